@@ -1,0 +1,1 @@
+"""The analyses that users ask for, each a path through the stages before it."""

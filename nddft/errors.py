@@ -1,0 +1,57 @@
+"""The errors that nddft raises, and how one points at its place in a file."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_EXCERPT_WIDTH = 100
+
+
+class NddftError(Exception):
+    """Base of every error that nddft raises."""
+
+
+class InputError(NddftError):
+    """A model, a strategy file or an argument cannot be used as it stands."""
+
+
+class StrategyError(NddftError):
+    """A strategy does something that the tree does not allow."""
+
+
+class LimitError(NddftError):
+    """A limit on size, memory or time was reached."""
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """A stretch of one line of a file. `line` and `column` count from 1."""
+
+    source: str
+    line: int
+    column: int
+    length: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.source}:{self.line}:{self.column}"
+
+
+def located(place: Place | None, cause: str, advice: str = "") -> str:
+    """A message that says where, what and how to mend it."""
+    if place is None:
+        return f"{cause}; {advice}" if advice else cause
+    start = max(0, place.column - 1 - _EXCERPT_WIDTH // 2) if len(place.text) > _EXCERPT_WIDTH else 0
+    excerpt = "".join(c if c.isprintable() else " " for c in place.text[start : start + _EXCERPT_WIDTH])
+    indent = place.column - 1 - start
+    marks = " " * indent + "^" * max(1, min(place.length, _EXCERPT_WIDTH - indent))
+    return f"{place}: {cause}\n    {excerpt.rstrip()}\n    {marks} {advice}".rstrip()
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """'did you mean ...?' for a word that is close to a known one, else nothing."""
+    by_lower_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
+    return f'did you mean "{by_lower_case[close[0]]}"?' if close else ""

@@ -1,0 +1,1 @@
+"""Figures and optimal choices of a Markov automaton. Only this folder imports Storm."""

@@ -1,0 +1,69 @@
+"""Radau collocation for y' = g(t) - E y, for many rates E at once.
+
+A function of time is held as its values at the NODES Radau points of each panel of a mesh. The
+method has order 2 * NODES - 1 at the ends of panels and is stable however large E is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from nddft.statespace.table import Array
+
+NODES = 6
+
+_roots = np.sort(legendre.legroots([0] * (NODES - 1) + [1, -1]).real)
+POINTS = (_roots + 1) / 2
+_basis = np.linalg.inv(legendre.legvander(_roots, NODES - 1))  # a column of Legendre coefficients per point
+_INTEGRALS = legendre.legvander(_roots, NODES) @ legendre.legint(_basis, lbnd=-1) / 2
+WEIGHTS = _INTEGRALS[-1]
+# f @ MIRROR @ g is the integral of f(t) g(1 - t) over a panel of width 1.
+MIRROR = _basis.T @ np.diag([(-1) ** k / (2 * k + 1) for k in range(NODES)]) @ _basis
+
+# The collocation equations decouple in the eigenvectors of the integration matrix. These come in conjugate
+# pairs, so one of each pair is carried, as a real and an imaginary part side by side.
+_values, _vectors = np.linalg.eig(_INTEGRALS)
+_upper = _values.imag > 0
+_EIGENVALUES = _values[_upper]
+_left = np.linalg.inv(_vectors)[_upper]
+_CONSTANT = _left.sum(axis=1)
+_INTO = np.ascontiguousarray(_left.T * _EIGENVALUES).view(float)
+_BACK = np.ascontiguousarray(2 * _vectors[:, _upper].conj()).view(float).T
+_END = 2 * _vectors[-1, _upper]
+
+
+def relax(rates: Array, forcing: Array, start: Array, widths: Array) -> Array:
+    """Solve y' = forcing - rates * y from y = start, a line per rate, over consecutive panels of these widths."""
+    count, panels = len(rates), len(widths)
+    damping = 1 / (1 + (rates[:, None] * widths)[:, :, None] * _EIGENVALUES)
+    modes = (forcing.reshape(-1, NODES) @ _INTO).view(complex).reshape(count, panels, -1)
+    modes *= damping
+    modes *= widths[:, None]
+    damping *= _CONSTANT
+    gained = (modes.reshape(count * panels, -1) @ _END).real.reshape(count, panels)
+    retained = (damping.reshape(count * panels, -1) @ _END).real.reshape(count, panels)
+    starts = np.empty((count, panels))
+    for panel in range(panels):
+        starts[:, panel] = start
+        start = gained[:, panel] + retained[:, panel] * start
+    damping *= starts[:, :, None]
+    modes += damping
+    return (modes.view(float).reshape(-1, NODES) @ _BACK).reshape(count, -1)
+
+
+def graded_meshes(end: float, fastest: float) -> Iterator[Array]:
+    """Ever finer meshes from 0 to `end`: even up to the time scale of the fastest rate, geometric beyond it.
+
+    They share no inner point. A kink right beside one would hide from each mesh alike, and feign convergence.
+    """
+    scale = min(end, 3 / fastest) if fastest else end
+    span = np.log1p(end / scale)
+    panels = int(np.ceil(span))
+    while True:
+        mesh = scale * np.expm1(np.linspace(0, span, panels + 1))
+        mesh[-1] = end
+        yield mesh
+        panels = 2 * panels + 1

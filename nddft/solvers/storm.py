@@ -1,0 +1,98 @@
+"""The bridge to the Storm model checker."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nddft.statespace.frame import CHANCE, CHOICE
+from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets
+from nddft.statespace.table import Array
+
+_ENTRIES_PER_CALL = 500_000
+
+
+class Storm:
+    """One Markov automaton in Storm. It must have no parallel edges, as a bisimulation quotient has none."""
+
+    def __init__(self, model: MarkovAutomaton) -> None:
+        import stormpy
+
+        stormpy.developer.set_log_level(stormpy.developer.LogLevel.OFF)  # it would write to standard output
+        self._stormpy = stormpy
+        self._model = model
+
+    def longest_life(self) -> Array:
+        """Per state, the position of the choice that maximises the mean time to failure."""
+        return self._scheduler('Tmax=? [F "failed"]')
+
+    def least_failure(self) -> Array:
+        """Per state, the position of the choice that minimises the probability of ever failing."""
+        return self._scheduler('Pmin=? [F "failed"]')
+
+    def failure_within(self, time: float) -> Array | None:
+        """Per state, Storm's least probability of failing within the time, or None if Storm declines.
+
+        Good for proposing choices only: it is too low where the best choice depends on the time left.
+        """
+        formula = f'Pmin=? [F<={np.format_float_positional(time, trim="0")} "failed"]'
+        try:
+            return np.array(self._check(formula, scheduler=False).get_value_vector())
+        except RuntimeError:  # as when failure is certain or impossible wherever there is a choice
+            return None
+
+    def _scheduler(self, formula: str) -> Array:
+        result = self._check(formula, scheduler=True)
+        scheduler = result.get_scheduler()
+        positions = np.zeros(self._model.states, np.int64)
+        for state in self._model.choice_states.tolist():
+            choice = scheduler.get_choice(state)
+            if choice.defined:
+                positions[state] = choice.get_deterministic_choice()
+        return positions
+
+    def _check(self, formula: str, *, scheduler: bool) -> Any:
+        storm = self._stormpy
+        return storm.model_checking(
+            self._automaton,
+            storm.parse_properties(formula)[0],
+            extract_scheduler=scheduler,
+            environment=storm.Environment(),
+        )
+
+    @cached_property
+    def _automaton(self) -> Any:
+        storm, model = self._stormpy, self._model
+        is_choice = model.kind == CHOICE
+        first_row = offsets(np.where(is_choice, model.degree, 1))
+        rank = np.arange(model.transitions) - model.start[model.source]
+        ends = np.flatnonzero(model.degree == 0)  # Storm wants a loop on each
+        row = np.concatenate([first_row[model.source] + rank * is_choice[model.source], first_row[ends]])
+        order = np.argsort(row, kind="stable")
+        column = np.concatenate([model.target, ends])[order]
+        value = np.concatenate([model.weight, np.ones(len(ends))])[order]
+        row = row[order]
+        builder = storm.datastructures.SparseMatrixBuilder[float](
+            int(first_row[-1]), model.states, len(row), True, True, model.states
+        )
+        first_entry = np.searchsorted(row, first_row)
+        step = max(1, _ENTRIES_PER_CALL * model.states // len(row))
+        for low in range(0, model.states, step):
+            high = min(low + step, model.states)
+            part = slice(first_entry[low], first_entry[high])
+            groups = first_row[low:high].tolist()
+            builder.add_next_values(row[part].tolist(), column[part].tolist(), value[part].tolist(), groups)
+        labeling = storm.models.StateLabeling(model.states)
+        for label, state in (("init", model.initial), ("failed", FAILED_STATE)):
+            labeling.add_label(label)
+            labeling.add_label_to_state(label, state)
+        timed = np.flatnonzero(~is_choice & (model.kind != CHANCE)).tolist()
+        components = storm.models.SparseModelComponents[float](
+            builder.build(),
+            labeling,
+            rate_transitions=True,
+            markovian_states=storm.datastructures.BitVector(model.states, timed),
+        )
+        return storm.models.SparseMA[float](components)

@@ -1,0 +1,151 @@
+"""One pass through an acyclic Markov automaton, backwards for values or forwards for flows.
+
+Values and flows are arrays with a line per state and any number of columns. A policy has, for each
+CHOICE state, the edge taken. Only sums of non-negative terms occur, so tiny figures keep their digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nddft.statespace.frame import CHANCE, CHOICE, TIMED
+from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets
+from nddft.statespace.table import Array
+
+# From this many products on, SciPy's sparse matrices repay the time that importing them takes.
+_WORTH_SCIPY = 3_000_000
+
+# How a CHOICE state gets its value: by a policy, or as np.minimum or np.maximum of its choices.
+Chooser = Array | np.ufunc
+
+
+class Group:
+    """States of one kind that depend only on earlier groups, with their edges."""
+
+    def __init__(self, model: MarkovAutomaton, kind: int, states: Array) -> None:
+        self.kind = kind
+        self.states = states
+        self.degree = model.degree[states]
+        self.edges = model.edges_of(states)
+        self.start = offsets(self.degree)
+        self.target = model.target[self.edges]
+        self.weight = model.weight[self.edges]
+        self.exit_rate = np.add.reduceat(self.weight, self.start[:-1])
+        self._model = model
+
+    @cached_property
+    def _matrix(self) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((self.weight, self.target, self.start), shape=(len(self.states), self._model.states))
+
+    def gather(self, values: Array) -> Array:
+        """Per state, the weighted sum of its successors' values."""
+        if values.shape[1] > 1 and self._model.transitions * values.shape[1] > _WORTH_SCIPY:
+            return self._matrix @ values
+        return np.add.reduceat(values.take(self.target, axis=0) * self.weight[:, None], self.start[:-1], axis=0)
+
+    @cached_property
+    def _by_target(self) -> tuple[Array, Array, Array, Array]:
+        order = np.argsort(self.target, kind="stable")
+        first = np.flatnonzero(np.diff(self.target[order], prepend=-1))
+        return order, first, self.target[order[first]], np.repeat(np.arange(len(self.states)), self.degree)[order]
+
+    def scatter(self, flows: Array, amounts: Array, weight: Array) -> None:
+        """Add each state's amount, times the weight of each of its edges, to the flow of that edge's target."""
+        order, first, targets, owner = self._by_target
+        if self._model.transitions * flows.shape[1] > _WORTH_SCIPY:
+            from scipy.sparse import csr_array
+
+            shape = (len(targets), len(self.states))
+            flows[targets] += csr_array((weight[order], owner, np.append(first, len(order))), shape=shape) @ amounts
+        else:
+            flows[targets] += np.add.reduceat(amounts.take(owner, axis=0) * weight[order, None], first, axis=0)
+
+
+class Sweep:
+    """A Markov automaton sorted for passes."""
+
+    def __init__(self, model: MarkovAutomaton) -> None:
+        self.model = model
+        self.lasting = model.layers[0][model.layers[0] != FAILED_STATE]
+        self.groups = [
+            Group(model, kind, states)
+            for layer in model.layers[1:]
+            for kind in (TIMED, CHANCE, CHOICE)
+            if (states := layer[model.kind[layer] == kind]).size
+        ]
+        rates = np.concatenate([np.zeros(0), *(group.exit_rate for group in self.groups if group.kind == TIMED)])
+        self.fastest = float(rates.max(initial=0))
+        self.slowest = float(rates.min(initial=np.inf))
+
+    @property
+    def fixed_order(self) -> Array:
+        return self.model.start[:-1]
+
+    def backward(self, values: Array, timed: Callable[[Group, Array], Array], chooser: Chooser) -> Array:
+        """Fill in `values` from those of the states without edges.
+
+        `timed` turns the rate-weighted sums of a group's successors into the group's own values.
+        """
+        for group in self.groups:
+            if group.kind == TIMED:
+                values[group.states] = timed(group, group.gather(values))
+            elif group.kind == CHANCE:
+                values[group.states] = group.gather(values)
+            elif isinstance(chooser, np.ufunc):
+                best = values.take(group.target[group.start[:-1]], axis=0)
+                for rank in range(1, int(group.degree.max())):
+                    edge = group.start[:-1] + np.minimum(rank, group.degree - 1)
+                    chooser(best, values.take(group.target[edge], axis=0), out=best)
+                values[group.states] = best
+            else:
+                values[group.states] = values.take(self.model.target[chooser[group.states]], axis=0)
+        return values
+
+    def forward(self, flows: Array, timed: Callable[[Group, Array], Array], policy: Array, leak: float = 0) -> Array:
+        """Add to `flows` what enters each state. `timed` turns a group's inflow into the time spent in it.
+
+        A share `leak` also takes each choice that the policy does not.
+        """
+        for group in reversed(self.groups):
+            amounts, weight = flows[group.states], group.weight
+            if group.kind == TIMED:
+                amounts = timed(group, amounts)
+            elif group.kind == CHOICE:
+                weight = np.where(group.edges == np.repeat(policy[group.states], group.degree), 1.0, leak)
+            group.scatter(flows, amounts, weight)
+        return flows
+
+    def visits(self, policy: Array) -> Array:
+        """Per state, the probability of ever entering it."""
+        flows = np.zeros((self.model.states, 1))
+        flows[self.model.initial] = 1
+        return self.forward(flows, lambda group, inflow: inflow / group.exit_rate[:, None], policy)[:, 0]
+
+    def mean_time(self, chooser: Chooser) -> Array:
+        """Per state, the mean time to failure; infinite where failure is not certain."""
+        values = np.zeros((self.model.states, 1))
+        values[self.lasting] = np.inf
+        return self.backward(values, lambda group, sums: (1 + sums) / group.exit_rate[:, None], chooser)[:, 0]
+
+    def chance_of(self, goal: Array | int, chooser: Chooser) -> Array:
+        """Per state, the probability of ending in one of the `goal` states, which have no edges."""
+        values = np.zeros((self.model.states, 1))
+        values[goal] = 1
+        return self.backward(values, lambda group, sums: sums / group.exit_rate[:, None], chooser)[:, 0]
+
+    def cheapest(self, cost: Array) -> Array:
+        """The policy that takes in each state the first edge of least cost."""
+        policy = self.fixed_order.copy()
+        for group in self.groups:
+            if group.kind == CHOICE:
+                own = cost[group.edges]
+                least = np.repeat(np.minimum.reduceat(own, group.start[:-1]), group.degree)
+                candidates = np.where(own == least, group.edges, self.model.transitions)
+                policy[group.states] = np.minimum.reduceat(candidates, group.start[:-1])
+        return policy

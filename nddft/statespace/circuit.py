@@ -1,0 +1,126 @@
+"""A tree with numbers for names, laid out for evaluation over arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nddft.statespace.table import Array
+from nddft.tree.elements import Event, Gate, Restriction, has_output, operands
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+
+_ORDER_KINDS = ("pand", "pand_i", "por_i", "sand")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Node:
+    """A gate. `slot` is its line in `Frame.using` or `Frame.order`, if it has one."""
+
+    index: int
+    kind: str
+    inputs: Array
+    threshold: int
+    slot: int
+
+    @property
+    def spent(self) -> int:
+        """The value of its line once a spare gate uses nothing, or a priority gate is disarmed."""
+        return len(self.inputs) if self.kind in ("spare", "pand") else 1
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Link:
+    """A dependency. `coin` is its line in `Frame.luck`, or -1."""
+
+    trigger: int
+    dependents: Array
+    value: float
+    coin: int
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Guard:
+    """A restriction, with the events that it can block and the gates between the two."""
+
+    kind: str
+    inputs: Array
+    events: Array
+    gates: tuple[Node, ...]
+
+
+class Circuit:
+    """Nodes are the events in file order, then the gates, each after its inputs."""
+
+    def __init__(self, tree: Tree) -> None:
+        self.tree = tree
+        self.structure = structure = Structure(tree)
+        self.events = events = tree.events
+        gates = [tree[n] for n in tree.bottom_up if has_output(tree[n]) and not isinstance(tree[n], Event)]
+        self.names = [element.name for element in (*events, *gates)]
+        self.index = index = {name: number for number, name in enumerate(self.names)}
+        self.top = index[tree.top]
+
+        remembering = [gate for gate in tree.gates if gate.kind in _ORDER_KINDS]
+        slots = {gate.name: slot for group in (tree.spare_gates, remembering) for slot, gate in enumerate(group)}
+        self.node = {
+            gate.name: Node(
+                index[gate.name],
+                gate.kind if isinstance(gate, Gate) else "and",
+                self.numbers(operands(gate)),
+                gate.threshold if isinstance(gate, Gate) else 0,
+                slots.get(gate.name, -1),
+            )
+            for gate in gates
+        }
+        self.gates = list(self.node.values())
+        self.spare_gates = [self.node[gate.name] for gate in tree.spare_gates]
+        self.order_gates = [self.node[gate.name] for gate in remembering]
+        self.por_gates = [self.node[gate.name] for gate in tree.gates if gate.kind == "por"]
+        # For each gate that takes turns, those of its kind beneath it: they go first.
+        self.nested: dict[Node, list[Node]] = {}
+        for group in (self.spare_gates, self.por_gates):
+            for gate in group:
+                below = tree.beneath([self.names[gate.index]])
+                self.nested[gate] = [g for g in group if g is not gate and self.names[g.index] in below]
+
+        self.forcing: list[Link] = []
+        self.stressing: list[Link] = []
+        self.coins: list[Link] = []
+        for dependency in tree.dependencies:
+            coin = len(self.coins) if dependency.kind == "pdep" else -1
+            link = Link(index[dependency.trigger], self.numbers(dependency.dependents), dependency.value, coin)
+            (self.stressing if dependency.kind == "rdep" else self.forcing).append(link)
+            if coin >= 0:
+                self.coins.append(link)
+        self.draws = [number for number, event in enumerate(events) if event.probability is not None]
+        self.wearing = [number for number, event in enumerate(events) if event.phases > 1]
+
+        self.guards = [self._guard(restriction) for restriction in tree.restrictions]
+        self.guards_of: dict[int, list[Guard]] = {}
+        for guard in self.guards:
+            for event in guard.events.tolist():
+                self.guards_of.setdefault(event, []).append(guard)
+
+        self.always_active = np.array([name in structure.always_active for name in self.names])
+        self.sensitive = np.array([name in structure.sensitive for name in self.names])
+        # From the top down: each gate that can switch something, with the positions of the inputs that it switches.
+        self.switching: list[tuple[Node, Array]] = []
+        for name, gate in reversed(self.node.items()):
+            switched = [
+                position
+                for position, below in enumerate(operands(tree[name]))
+                if below not in structure.always_active and name in structure.activators[below]
+            ]
+            if switched:
+                self.switching.append((gate, np.array(switched)))
+
+    def numbers(self, names: tuple[str, ...] | list[str]) -> Array:
+        return np.array([self.index[name] for name in names], np.intp)
+
+    def _guard(self, restriction: Restriction) -> Guard:
+        below = sorted(self.tree.beneath(restriction.inputs), key=self.index.__getitem__)
+        events = self.numbers([name for name in below if name not in self.node])
+        gates = tuple(self.node[name] for name in below if name in self.node)
+        return Guard(restriction.kind, self.numbers(restriction.inputs), events, gates)

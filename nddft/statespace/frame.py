@@ -1,0 +1,110 @@
+"""Many states of one tree side by side, and their packing into keys."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nddft.statespace.table import Array
+
+# Where a state stands. The first four are also the kinds of state of a Markov automaton.
+TIMED, CHANCE, CHOICE, FAILED, REPORT, RUNNING = range(6)
+
+# The outcome of a coin or a draw.
+UNTOSSED, MISS, HIT = range(3)
+
+
+class Frame(NamedTuple):
+    """States as columns: each field has a line per variable, so that a gate is one operation over all states."""
+
+    failed: Array  # per node: it has failed, or was forgotten
+    unreported: Array  # per watched event: it failed since the last report
+    using: Array  # per spare gate: the position of its unit, or the number of its units for none
+    order: Array  # per priority gate: what it knew at the start of the instant
+    wear: Array  # per event with phases: the steps taken
+    luck: Array  # per coin or draw
+    control: Array  # the variables of the driver
+    cursor: Array  # the stage, and the gate, coin or draw that it waits for
+
+    @property
+    def size(self) -> int:
+        return self.cursor.shape[1]
+
+    @property
+    def stage(self) -> Array:
+        return self.cursor[0]
+
+    @property
+    def subject(self) -> Array:
+        return self.cursor[1]
+
+    def take(self, states: Array) -> Frame:
+        return Frame(*(field.take(states, axis=1) for field in self))
+
+    def put(self, states: Array, part: Frame) -> None:
+        for field, values in zip(self, part, strict=True):
+            field[:, states] = values
+
+
+def assign(line: Array, mask: Array, value: int | Array) -> None:
+    """line[mask] = value for unsigned integers, without the branch per state that makes indexing slow."""
+    line += (np.asarray(value, line.dtype) - line) * mask
+
+
+def first_true(lines: Array | Sequence[Array]) -> Array:
+    """Per state, the position of the first line that is true, or the number of lines."""
+    none = ~lines[0]
+    position = none.astype(np.min_scalar_type(len(lines)))
+    for line in lines[1:]:
+        none &= ~line
+        position += none
+    return position
+
+
+class Layout:
+    """Packs the variables of a frame into as few 64-bit words as their ranges allow."""
+
+    def __init__(self, maxima: Sequence[Sequence[int]]) -> None:
+        """`maxima` has, for each field of a frame, the greatest value of each of its lines."""
+        self._shapes = [
+            (len(lines), np.dtype(bool) if field < 2 else np.min_scalar_type(max(lines, default=0)))
+            for field, lines in enumerate(maxima)
+        ]
+        self._pieces: list[tuple[int, int, int, int, int, int]] = []
+        used = 0
+        for field, lines in enumerate(maxima):
+            for line, maximum in enumerate(lines):
+                for low in range(0, maximum.bit_length(), 8):
+                    width = min(8, maximum.bit_length() - low)
+                    if used % 8 + width > 8:
+                        used += -used % 8
+                    self._pieces.append((field, line, low, width, *divmod(used, 8)))
+                    used += width
+        self.words = max(1, -(-used // 64))
+        self.lines = sum(count for count, _ in self._shapes)
+
+    def blank(self, size: int) -> Frame:
+        return Frame(*(np.zeros((count, size), dtype) for count, dtype in self._shapes))
+
+    def pack(self, frame: Frame) -> Array:
+        octets = np.zeros((8 * self.words, frame.size), np.uint8)
+        for field, line, low, _, octet, shift in self._pieces:
+            values = frame[field][line]
+            values = values.view(np.uint8) if values.itemsize == 1 else (values >> low).astype(np.uint8)
+            octets[octet] |= values * np.uint8(1 << shift)
+        keys = np.empty((self.words, frame.size, 8), np.uint8)
+        for octet, values in enumerate(octets):
+            keys[octet // 8, :, octet % 8] = values
+        return keys.view(np.uint64)[:, :, 0]
+
+    def unpack(self, keys: Array) -> Frame:
+        size = keys.shape[1]
+        split = np.ascontiguousarray(keys).view(np.uint8).reshape(self.words, size, 8)
+        octets = np.ascontiguousarray(split.transpose(0, 2, 1)).reshape(8 * self.words, size)
+        frame = self.blank(size)
+        for field, line, low, width, octet, shift in self._pieces:
+            values = ((octets[octet] >> shift) & ((1 << width) - 1)).astype(frame[field].dtype, copy=False)
+            frame[field][line] |= values << low if low else values
+        return frame

@@ -1,0 +1,1 @@
+"""Strategies: how they are drawn from optimal choices, made small, stored and run."""

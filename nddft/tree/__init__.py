@@ -1,0 +1,1 @@
+"""Fault trees: their elements, their validation and what their structure implies."""

@@ -1,0 +1,67 @@
+"""The elements of a fault tree. docs/semantics.md says what each one means."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare"]
+STATIC_KINDS = frozenset({"and", "or", "vote"})
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A basic event. It has a `rate`, or else a `probability` that is drawn once."""
+
+    name: str
+    rate: float = 0.0
+    dormancy: float = 1.0
+    phases: int = 1
+    probability: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Gate:
+    """A gate. `threshold` is the K of a vote; the first input of a spare gate is its primary."""
+
+    name: str
+    kind: GateKind
+    inputs: tuple[str, ...]
+    threshold: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Dependency:
+    """What a failed `trigger` does to `dependents`. `value` is the chance of a pdep or the factor of an rdep."""
+
+    name: str
+    kind: Literal["fdep", "pdep", "rdep"]
+    trigger: str
+    dependents: tuple[str, ...]
+    value: float = 1.0
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (self.trigger, *self.dependents)
+
+
+@dataclass(frozen=True, slots=True)
+class Restriction:
+    """Inputs that can fail only from left to right (seq), or of which only one can fail (mutex)."""
+
+    name: str
+    kind: Literal["seq", "mutex"]
+    inputs: tuple[str, ...]
+
+
+Element = Event | Gate | Dependency | Restriction
+
+
+def has_output(element: Element) -> bool:
+    """Whether the element can itself fail. A seq can: it then counts as an and gate."""
+    return isinstance(element, Event | Gate) or element.kind == "seq"
+
+
+def operands(element: Element) -> tuple[str, ...]:
+    """The elements from whose failures this one's own follows."""
+    return element.inputs if not isinstance(element, Event) and has_output(element) else ()

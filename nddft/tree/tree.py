@@ -1,0 +1,101 @@
+"""A validated, immutable fault tree."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property
+from graphlib import TopologicalSorter
+from types import MappingProxyType
+from typing import Any
+
+from nddft.errors import InputError
+from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Restriction, operands
+from nddft.tree.graph import reachable
+from nddft.tree.validate import Places, problems
+
+_PROBLEMS_SHOWN = 10
+
+
+@dataclass(frozen=True, repr=False)
+class Tree:
+    """A fault tree. `elements` are in file order, which settles races.
+
+    `places` lets an error point into the file that the tree came from.
+    """
+
+    top: str
+    elements: tuple[Element, ...]
+    name: str = field(default="tree", compare=False)
+    places: Places = field(default_factory=dict, compare=False)
+
+    def __post_init__(self) -> None:
+        found = problems(self.top, self.elements, self.places)
+        if len(found) > _PROBLEMS_SHOWN:
+            found[_PROBLEMS_SHOWN:] = [f"... and {len(found) - _PROBLEMS_SHOWN} more"]
+        if found:
+            raise InputError("\n".join(found))
+
+    def __repr__(self) -> str:
+        return f"<Tree {self.name!r}: {len(self.events)} events, {len(self.gates)} gates>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tree, (self.top, self.elements, self.name, self.places)
+
+    def __getitem__(self, name: str) -> Element:
+        return self.by_name[name]
+
+    @cached_property
+    def by_name(self) -> Mapping[str, Element]:
+        return MappingProxyType({element.name: element for element in self.elements})
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        return tuple(e for e in self.elements if isinstance(e, Event))
+
+    @cached_property
+    def gates(self) -> tuple[Gate, ...]:
+        return tuple(e for e in self.elements if isinstance(e, Gate))
+
+    @cached_property
+    def spare_gates(self) -> tuple[Gate, ...]:
+        return tuple(gate for gate in self.gates if gate.kind == "spare")
+
+    @cached_property
+    def dependencies(self) -> tuple[Dependency, ...]:
+        return tuple(e for e in self.elements if isinstance(e, Dependency))
+
+    @cached_property
+    def restrictions(self) -> tuple[Restriction, ...]:
+        return tuple(e for e in self.elements if isinstance(e, Restriction))
+
+    @cached_property
+    def bottom_up(self) -> tuple[str, ...]:
+        """Every name, each after its operands."""
+        return tuple(TopologicalSorter({e.name: operands(e) for e in self.elements}).static_order())
+
+    def beneath(self, names: Iterable[str]) -> set[str]:
+        """The named elements and all below them."""
+        return reachable(names, lambda name: operands(self[name]))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the tree's meaning. Comments, layout and any order that settles nothing leave it as it is."""
+
+        def order_class(element: Element) -> str:
+            if isinstance(element, Event):
+                return "draw" if element.probability is not None else ""
+            if isinstance(element, Dependency):
+                return "force" if element.kind != "rdep" else ""
+            return element.kind if element.kind in ("spare", "por") else ""
+
+        def meaning(element: Element) -> tuple[Any, ...]:
+            if isinstance(element, Gate) and element.kind in STATIC_KINDS:
+                element = replace(element, inputs=tuple(sorted(element.inputs)))
+            return astuple(element)
+
+        ordered = sorted(self.elements, key=lambda e: (order_class(e), "" if order_class(e) else e.name))
+        text = json.dumps([self.top, [meaning(element) for element in ordered]])
+        return "sha256:" + hashlib.sha256(text.encode()).hexdigest()

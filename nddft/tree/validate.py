@@ -1,0 +1,110 @@
+"""What makes a list of elements a fault tree."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+
+from nddft.errors import Place, located, suggestion
+from nddft.tree.elements import Dependency, Element, Event, Gate, Restriction, has_output, operands
+from nddft.tree.graph import reachable
+
+# Where a file mentions something: (element, "") is its name, (element, input) one of its inputs,
+# (element, "key=") one of its attributes, and ("", "") the top event.
+Places = Mapping[tuple[str, str], Place]
+
+# The element, the detail as in Places, the cause and the advice.
+_Problem = tuple[str, str, str, str]
+
+# Beyond this range, sums and products of rates leave floating point.
+_RATE_RANGE = (1e-100, 1e100)
+_SUGGESTIONS = 10
+
+
+def problems(top: str, elements: Sequence[Element], places: Places) -> list[str]:
+    """A message for each reason why these elements are no fault tree."""
+    by_name = {element.name: element for element in elements}
+    found = list(_names(top, elements, by_name))
+    if not found:
+        found += _cycle(elements) or _links(top, elements, by_name)
+    for element in elements:
+        found += _numbers(element)
+    return [
+        located(places.get((name, detail)) or places.get((name, "")), cause, advice)
+        for name, detail, cause, advice in found
+    ]
+
+
+def _names(top: str, elements: Sequence[Element], by_name: Mapping[str, Element]) -> Iterator[_Problem]:
+    for name, count in Counter(element.name for element in elements).items():
+        if count > 1:
+            yield name, "", f'"{name}" is defined {count} times', "give each element a name of its own"
+    if top not in by_name:
+        yield "", "", f'unknown top event "{top}"', suggestion(top, by_name)
+    unknown = [(e.name, name) for e in elements if not isinstance(e, Event) for name in e.inputs if name not in by_name]
+    for count, (user, name) in enumerate(unknown):
+        advice = suggestion(name, by_name) if count < _SUGGESTIONS else ""
+        yield user, name, f'unknown element "{name}"', advice or "define it, or is a semicolon missing before it?"
+
+
+def _cycle(elements: Sequence[Element]) -> list[_Problem]:
+    try:
+        TopologicalSorter({element.name: operands(element) for element in elements}).prepare()
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        return [(cycle[0], cycle[1], "the gates form a cycle: " + " -> ".join(cycle), "remove one of these inputs")]
+    return []
+
+
+def _links(top: str, elements: Sequence[Element], by_name: Mapping[str, Element]) -> Iterator[_Problem]:
+    if not has_output(by_name[top]):
+        yield "", "", f'"{top}" cannot fail, so it cannot be the top event', "name a gate or a basic event"
+    for element in elements:
+        if isinstance(element, Event):
+            continue
+        name = element.name
+        if isinstance(element, Dependency):
+            if not element.dependents:
+                yield name, "", f'"{name}" has no dependent', "list the trigger, then the events that it affects"
+            for dependent in element.dependents:
+                if not isinstance(by_name[dependent], Event):
+                    yield name, dependent, f'the dependent "{dependent}" is no basic event', "list its events instead"
+        elif not element.inputs:
+            yield name, "", f'"{name}" has no input that can fail', "list its inputs after the gate type"
+        elif element.kind not in ("and", "or"):
+            for twice in (n for n, count in Counter(element.inputs).items() if count > 1):
+                yield name, twice, f'"{name}" lists "{twice}" twice', "list each input once"
+        for source in (element.trigger,) if isinstance(element, Dependency) else element.inputs:
+            if not has_output(by_name[source]):
+                yield name, source, f'"{source}" cannot fail, so "{name}" cannot read it', "name a gate or an event"
+        if isinstance(element, Restriction):
+            for below in sorted(reachable(element.inputs, lambda n: operands(by_name[n]))):
+                gate = by_name[below]
+                if isinstance(gate, Gate) and gate.kind in ("spare", "por", "por_i"):
+                    cause = f'the {gate.kind} gate "{below}" lies beneath the restriction "{name}"'
+                    yield name, "", cause, "restrict its events instead"
+
+
+def _numbers(element: Element) -> Iterator[_Problem]:
+    def outside(key: str, value: float, limit: float) -> Iterator[_Problem]:
+        cause = f'{key}={value:g} of "{element.name}" is out of range'
+        if not (0 <= value <= limit and math.isfinite(value)):
+            wanted = "between 0 and 1" if limit == 1 else "finite and not negative"
+            yield element.name, f"{key}=", cause, f"it must be {wanted}"
+        elif value and not _RATE_RANGE[0] <= value <= _RATE_RANGE[1]:
+            yield element.name, f"{key}=", cause, "use 0, or a value from {:g} to {:g}".format(*_RATE_RANGE)
+
+    name = element.name
+    if isinstance(element, Event):
+        yield from outside("lambda", element.rate, math.inf)
+        yield from outside("dorm", element.dormancy, 1)
+        yield from outside("prob", element.probability or 0, 1)
+        if element.phases < 1:
+            yield name, "phases=", f'phases={element.phases} of "{name}" is out of range', "it must be at least 1"
+    elif isinstance(element, Dependency):
+        yield from outside(element.kind, element.value, math.inf if element.kind == "rdep" else 1)
+    elif isinstance(element, Gate) and element.kind == "vote" and not 1 <= element.threshold <= len(element.inputs):
+        cause = f'"{name}" waits for {element.threshold} of its {len(element.inputs)} inputs'
+        yield name, "", cause, "K must be between 1 and the number of inputs"
