@@ -1,10 +1,12 @@
-"""How large a run may grow, and how it tells of its progress."""
+"""How large and how long a run may grow, and how it tells of its progress."""
 
 from __future__ import annotations
 
+import math
 import os
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from nddft.errors import InputError, LimitError
@@ -12,10 +14,10 @@ from nddft.errors import InputError, LimitError
 DEFAULT_MAX_STATES = 5_000_000
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_ADVICE = "analyse a subsystem with --top, or merge events that always have the same effect"
+_INTERPRETER_BYTES = 150_000_000  # Python, NumPy, SciPy and Storm before any work
 
 
-def _usable_memory() -> int:
+def _usable_memory() -> float:
     """Three quarters of the machine's memory, or of the container's, in bytes."""
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     for name in _CONTAINER_LIMITS:
@@ -23,7 +25,7 @@ def _usable_memory() -> int:
             total = min(total, int(Path(name).read_text()))
         except (OSError, ValueError):
             continue
-    return total * 3 // 4
+    return total * 0.75
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,23 +33,51 @@ class Budget:
     """The limits of one run. Long loops report here, and are stopped from here."""
 
     max_states: int = DEFAULT_MAX_STATES
+    memory: float = field(default_factory=_usable_memory)
+    deadline: float = math.inf
     progress: Callable[[str], None] | None = None
-    memory: int = field(default_factory=_usable_memory)
 
-    def __post_init__(self) -> None:
-        if self.max_states < 1:
-            raise InputError(f"the state budget must be at least 1, not {self.max_states}")
+    @classmethod
+    def of(
+        cls,
+        max_states: int,
+        time_limit: float | None,
+        memory_limit: float | None,
+        progress: Callable[[str], None] | None,
+    ) -> Budget:
+        """A budget that starts now, from a user's limits in states, seconds and gigabytes."""
+        for name, limit in (("state budget", max_states), ("time limit", time_limit), ("memory limit", memory_limit)):
+            if limit is not None and not limit > 0:
+                raise InputError(f"the {name} must be positive, not {limit}")
+        memory = _usable_memory() if memory_limit is None else memory_limit * 1e9
+        return cls(max_states, memory, time.monotonic() + (time_limit or math.inf), progress)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def working_memory(self) -> float:
+        return max(self.memory - _INTERPRETER_BYTES, self.memory / 10)
+
+    def share(self, fraction: float) -> Budget:
+        """A budget that ends after this share of the time left."""
+        return replace(self, deadline=time.monotonic() + self.seconds_left * fraction)
+
+    def capped(self, states: int) -> Budget:
+        return replace(self, max_states=min(states, self.max_states))
 
     def tell(self, activity: str) -> None:
+        """Say what is going on, and stop if the time is up."""
         if self.progress:
             self.progress(activity)
+        if self.seconds_left < 0:
+            raise LimitError("the time limit was reached; raise --time-limit")
 
     def admit_states(self, count: int) -> None:
         if count > self.max_states:
-            raise LimitError(
-                f"the state space has more than {self.max_states:,} states; raise --max-states, {_ADVICE}"
-            )
+            raise LimitError(f"there are more than {self.max_states:,} states; raise --max-states")
 
-    def admit_bytes(self, count: int) -> None:
-        if count > self.memory:
-            raise LimitError(f"the analysis needs more than {self.memory / 2**30:.1f} GB of memory; {_ADVICE}")
+    def admit_bytes(self, count: float) -> None:
+        if count > self.working_memory:
+            raise LimitError(f"more than {self.memory / 1e9:.3g} GB of memory are needed; raise --memory-limit")

@@ -6,8 +6,6 @@ method has order 2 * NODES - 1 at the ends of panels and is stable however large
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -20,6 +18,7 @@ POINTS = (_roots + 1) / 2
 _basis = np.linalg.inv(legendre.legvander(_roots, NODES - 1))  # a column of Legendre coefficients per point
 _INTEGRALS = legendre.legvander(_roots, NODES) @ legendre.legint(_basis, lbnd=-1) / 2
 WEIGHTS = _INTEGRALS[-1]
+_TAILS = WEIGHTS - legendre.legvander(-_roots, NODES) @ legendre.legint(_basis, lbnd=-1) / 2
 # f @ MIRROR @ g is the integral of f(t) g(1 - t) over a panel of width 1.
 MIRROR = _basis.T @ np.diag([(-1) ** k / (2 * k + 1) for k in range(NODES)]) @ _basis
 
@@ -54,16 +53,25 @@ def relax(rates: Array, forcing: Array, start: Array, widths: Array) -> Array:
     return (modes.view(float).reshape(-1, NODES) @ _BACK).reshape(count, -1)
 
 
-def graded_meshes(end: float, fastest: float) -> Iterator[Array]:
-    """Ever finer meshes from 0 to `end`: even up to the time scale of the fastest rate, geometric beyond it.
+def graded_mesh(end: float, fastest: float, level: int) -> Array:
+    """Points from 0 to `end`: even up to the time scale of the fastest rate, geometric beyond it.
 
-    They share no inner point. A kink right beside one would hide from each mesh alike, and feign convergence.
+    Each level about doubles them, yet shares no inner point with the one before: a kink right beside
+    such a point would hide from both meshes alike, and feign convergence.
     """
     scale = min(end, 3 / fastest) if fastest else end
     span = np.log1p(end / scale)
-    panels = int(np.ceil(span))
-    while True:
-        mesh = scale * np.expm1(np.linspace(0, span, panels + 1))
-        mesh[-1] = end
-        yield mesh
-        panels = 2 * panels + 1
+    mesh = scale * np.expm1(np.linspace(0, span, (int(np.ceil(span)) + 1) << level))
+    mesh[-1] = end
+    return mesh
+
+
+def points(mesh: Array) -> Array:
+    return (mesh[:-1, None] + np.diff(mesh)[:, None] * POINTS).ravel()
+
+
+def remaining_integral(values: Array, widths: Array) -> Array:
+    """The integral of a function from each time to the end, at the points of the mesh run backwards."""
+    panels = (values.reshape(-1, NODES) * widths[:, None])[::-1]
+    whole = panels @ WEIGHTS
+    return ((np.cumsum(whole) - whole)[:, None] + panels @ _TAILS.T).ravel()

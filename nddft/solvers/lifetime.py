@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from nddft.budget import Budget
-from nddft.solvers.optimum import TIE, Optimum, regrets
+from nddft.solvers.optimum import TIE, Optimum, regrets, relative_loss
 from nddft.solvers.storm import Storm
 from nddft.solvers.sweep import Chooser, Sweep
 from nddft.statespace.bisimulation import Quotient
 from nddft.statespace.markov import FAILED_STATE
 from nddft.statespace.table import Array
+
+
+# Storm cannot be interrupted, so it is not started unless the time left is ample at this pace.
+_STORM_EDGES_PER_SECOND = 200_000
 
 
 def longest_life(sweep: Sweep, reduced: Quotient, budget: Budget) -> Optimum:
@@ -30,7 +33,7 @@ def longest_life(sweep: Sweep, reduced: Quotient, budget: Budget) -> Optimum:
         cost = _survival_lost if survival < 0.5 else _failure  # the smaller of the two chances has the digits
 
     policy = small.fixed_order
-    if reduced.model.choice_states.size:
+    if reduced.model.choice_states.size and reduced.model.transitions < _STORM_EDGES_PER_SECOND * budget.seconds_left:
         budget.tell(f"solving with Storm: {reduced.model.states:,} states")
         storm = Storm(reduced.model)
         policy = policy + (storm.least_failure() if survival else storm.longest_life())
@@ -49,10 +52,9 @@ def longest_life(sweep: Sweep, reduced: Quotient, budget: Budget) -> Optimum:
     regret, harm = regrets(sweep, edge_cost, abs(best))
 
     def loss(other: Array) -> float:
-        excess = float(cost(sweep, other)[model.initial]) - best
-        return excess / abs(best) if best else math.inf if excess else 0.0
+        return relative_loss(float(cost(sweep, other)[model.initial]), best)
 
-    return Optimum(math.inf if survival else abs(best), sweep.cheapest(regret), regret, harm, loss, sweep.visits)
+    return Optimum(abs(best), sweep.cheapest(regret), regret, harm, loss, sweep.visits)
 
 
 def _time_lost(sweep: Sweep, chooser: Chooser) -> Array:

@@ -1,74 +1,58 @@
-"""The policy without a clock that fails least often within a mission time, as far as local search finds it.
+"""The best policy without a clock, as far as local search finds it, when failure costs less the later it comes.
 
-A state is entered at most once, so the worth of a choice is its probability of failing in the time
-left, averaged over the times at which the policy enters the state. Each round takes the best choices by
-that measure, which shifts those times, and is then evaluated; the best policy seen is kept.
+For a mission time, failure costs 1 before it and nothing after. A state is entered at most once, so the
+worth of a choice is its expected cost, averaged over the times at which the policy enters the state. Each round
+takes the best choices by that measure, which shifts those times, and is then evaluated; the best one is kept.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from nddft.budget import Budget
 from nddft.solvers import transient
-from nddft.solvers.collocation import MIRROR, NODES, WEIGHTS, graded_meshes, relax
-from nddft.solvers.optimum import Optimum, regrets
+from nddft.solvers.collocation import MIRROR, NODES, WEIGHTS, graded_mesh, relax
+from nddft.solvers.optimum import Optimum, regrets, relative_loss
 from nddft.solvers.storm import Storm
 from nddft.solvers.sweep import Chooser, Group, Sweep
 from nddft.statespace.bisimulation import Quotient
 from nddft.statespace.table import Array
 
 _ROUNDS = 12
-_SETTLED = 1e-9
+_SETTLED = 1e-8
 # The share of the flow that takes the other choices, so that states off the policy get entry times too.
 _LEAK = 1e-7
 # How closely the search's one mesh must give the figure. The reported figures have meshes of their own.
-_MESH_ERROR = 1e-7
+_MESH_ERROR = 1e-6
 _MAX_SEARCH_PANELS = 256
 # Storm's work grows with edges times rate times time, and it cannot be interrupted.
 _STORM_WORK = 300_000
 _EDGES_PER_BLOCK = 100_000
 
 
-def least_unreliability(sweep: Sweep, reduced: Quotient, time: float, budget: Budget) -> Optimum:
-    model = sweep.model
-    bound = float(transient.unreliability(Sweep(reduced.model), np.array([time]), np.minimum, budget)[0])
-    search = _Search(sweep, time, budget)
-
+def least_unreliability(sweep: Sweep, reduced: Quotient, time: float, floor: float, budget: Budget) -> Optimum:
+    """Search from fixed order or from Storm's proposal. `floor` is the optimum with a clock."""
     starts = [sweep.fixed_order]
-    steps = sweep.fastest * time
-    if model.choice_states.size and (reduced.model.transitions + 100) * (steps + 10) < _STORM_WORK:
+    if sweep.model.choice_states.size and (reduced.model.transitions + 100) * (sweep.fastest * time + 10) < _STORM_WORK:
         budget.tell(f"solving with Storm: {reduced.model.states:,} states")
         proposal = Storm(reduced.model).failure_within(time)
         if proposal is not None:
-            starts.append(sweep.cheapest(proposal[reduced.block[model.target]]))
-    policy = min(starts, key=search.figure)
-    best = search.judge(policy, policy)
-    # The optimum with a clock proposes choices too: it sees gains that need several choices changed at once.
-    for trial in (best, None):
-        if best.figure <= bound * (1 + _SETTLED):
+            starts.append(sweep.cheapest(proposal[reduced.block[sweep.model.target]]))
+    # The mesh is symmetric: what a state is worth changes fastest at the end, and how often it is entered at the start.
+    search, figure = None, math.nan
+    for level in count():
+        half = np.diff(graded_mesh(time / 2, sweep.fastest, level))
+        finer = Search(sweep, np.concatenate([half, half[::-1]]), 1.0, budget)
+        previous, figure = figure, finer.figure(sweep.fixed_order)
+        if abs(figure - previous) <= _MESH_ERROR * figure or 2 * len(half) > _MAX_SEARCH_PANELS:
             break
-        trial = trial or search.judge(best.policy, np.minimum)
-        previous = math.inf
-        for _ in range(_ROUNDS):
-            policy = sweep.cheapest(trial.regret)
-            if trial is best and (policy == best.policy).all():
-                break
-            trial = search.judge(policy, policy)
-            if trial.figure <= best.figure:
-                best = trial
-            if trial.figure > previous * (1 - _SETTLED):
-                break
-            previous = trial.figure
-
-    def loss(other: Array) -> float:
-        excess = search.figure(other) - best.figure
-        return excess / best.figure if best.figure > 0 else math.inf if excess > 0 else 0.0
-
-    return Optimum(bound, best.policy, best.regret, best.harm, loss, search.visits)
+        search = finer
+    return (search or finer).optimum(starts, floor)
 
 
 class _Trial(NamedTuple):
@@ -78,59 +62,75 @@ class _Trial(NamedTuple):
     harm: Array
 
 
-class _Search:
-    """Evaluates policies on one mesh. It is symmetric, so that time spent and time left share their panels."""
+class Search:
+    """Judges policies on one mesh. `stake` is the cost of failing, also per point of the mesh run backwards."""
 
-    def __init__(self, sweep: Sweep, time: float, budget: Budget) -> None:
-        self.sweep, self.budget = sweep, budget
-        coarser, figure = np.zeros(0), math.nan
-        for half in graded_meshes(time / 2, sweep.fastest):
-            self.widths = np.concatenate([np.diff(half), np.diff(half)[::-1]])
-            finer = self.figure(sweep.fixed_order)
-            if abs(finer - figure) <= _MESH_ERROR * finer:
-                self.widths = coarser
+    def __init__(self, sweep: Sweep, widths: Array, stake: Array | float, budget: Budget) -> None:
+        self._sweep, self._widths, self._stake, self._budget = sweep, widths, stake, budget
+
+    def optimum(self, starts: Sequence[Array], floor: float = 0.0) -> Optimum:
+        sweep = self._sweep
+        self._budget.admit_bytes(4 * 8 * sweep.model.states * len(self._widths) * NODES)
+        start = min(starts, key=self.figure) if len(starts) > 1 else starts[0]
+        best = self._judge(start, start)
+        # The optimum with a clock proposes choices too: it sees gains that need several choices changed at once.
+        for clocked in (False, True):
+            if best.figure <= floor * (1 + _SETTLED):
                 break
-            if len(self.widths) > _MAX_SEARCH_PANELS:
-                break
-            coarser, figure = self.widths, finer
-        budget.admit_bytes(4 * 8 * sweep.model.states * len(self.widths) * NODES)
+            trial = self._judge(best.policy, np.minimum) if clocked else best
+            previous = math.inf
+            for _ in range(_ROUNDS):
+                policy = sweep.cheapest(trial.regret)
+                if (policy == best.policy).all():
+                    break
+                trial = self._judge(policy, policy)
+                best = trial if trial.figure <= best.figure else best
+                if trial.figure > previous * (1 - _SETTLED):
+                    break
+                previous = trial.figure
+
+        def loss(policy: Array) -> float:
+            return relative_loss(self.figure(policy), best.figure)
+
+        return Optimum(best.figure, best.policy, best.regret, best.harm, loss, self.visits)
 
     def figure(self, policy: Array) -> float:
-        return float(transient.initial_values(self.sweep, self.widths, policy, self.budget)[-1])
+        return float(transient.initial_values(self._sweep, self._widths[::-1], policy, self._budget, self._stake)[-1])
 
     def visits(self, policy: Array) -> Array:
         at_start, flows = self._entries(policy, 0)
-        return at_start + flows @ np.kron(self.widths, WEIGHTS)
+        return at_start + flows @ np.kron(self._widths, WEIGHTS)
 
-    def judge(self, policy: Array, afterwards: Chooser) -> _Trial:
+    def _judge(self, policy: Array, afterwards: Chooser) -> _Trial:
         """The cost of each choice, if `policy` leads up to it and `afterwards` chooses from then on."""
-        model = self.sweep.model
-        values = np.hstack(list(transient.blocks(self.sweep, self.widths, afterwards, self.budget)))
+        model = self._sweep.model
+        values = np.hstack(list(transient.blocks(self._sweep, self._widths[::-1], afterwards, self._budget, self._stake)))
         at_start, flows = self._entries(policy, _LEAK)
-        # Per state, the weight that its entry times put on each point of the time left.
-        weights = (flows.reshape(-1, NODES) @ MIRROR).reshape(model.states, -1, NODES)
-        weights *= self.widths[:, None]
-        weights = weights[:, ::-1].reshape(model.states, -1)
-        weights[:, -1] += at_start + np.finfo(float).tiny ** 0.5
+        # Per choice state, the weight that its entry times put on each point of the time left.
+        states = model.choice_states
+        weights = (flows[states].reshape(-1, NODES) @ MIRROR).reshape(len(states), len(self._widths), NODES)
+        weights *= self._widths[:, None]
+        weights = weights[:, ::-1].reshape(len(states), values.shape[1])
+        weights[:, -1] += at_start[states] + 1e-150
         weights /= weights.sum(axis=1, keepdims=True)
         cost = np.zeros(model.transitions)
-        edges = model.edges_of(model.choice_states)
+        edges, owner = model.edges_of(states), np.repeat(np.arange(len(states)), model.degree[states])
         for first in range(0, len(edges), _EDGES_PER_BLOCK):
-            part = edges[first : first + _EDGES_PER_BLOCK]
-            cost[part] = np.einsum("ij,ij->i", weights[model.source[part]], values[model.target[part]])
+            part = slice(first, first + _EDGES_PER_BLOCK)
+            cost[edges[part]] = np.einsum("ij,ij->i", weights[owner[part]], values[model.target[edges[part]]])
         figure = float(values[model.initial, -1])
-        return _Trial(policy, figure, *regrets(self.sweep, cost, abs(figure)))
+        return _Trial(policy, figure, *regrets(self._sweep, cost, abs(figure)))
 
     def _entries(self, policy: Array, leak: float) -> tuple[Array, Array]:
         """Per state, the probability of entering it at time 0, and the density of entering it later."""
-        sweep = self.sweep
+        sweep = self._sweep
         at_start = np.zeros((sweep.model.states, 1))
         at_start[sweep.model.initial] = 1
         sweep.forward(at_start, lambda _, inflow: np.zeros_like(inflow), policy, leak)
 
         def timed(group: Group, inflow: Array) -> Array:
-            self.budget.tell(f"improving the strategy: {sweep.model.states:,} states")
-            return relax(group.exit_rate, inflow, at_start[group.states, 0], self.widths)
+            self._budget.tell(f"improving the strategy: {sweep.model.states:,} states")
+            return relax(group.exit_rate, inflow, at_start[group.states, 0], self._widths)
 
-        flows = sweep.forward(np.zeros((sweep.model.states, len(self.widths) * NODES)), timed, policy, leak)
-        return at_start[:, 0], np.maximum(flows, 0, out=flows)
+        flows = sweep.forward(np.zeros((sweep.model.states, len(self._widths) * NODES)), timed, policy, leak)
+        return at_start[:, 0], np.abs(flows, out=flows)

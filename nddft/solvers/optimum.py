@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,7 +20,7 @@ TIE = 1e-10
 class Optimum:
     """The best policy found for an objective. Losses are shares of its figure."""
 
-    bound: float  # no strategy has a better figure
+    figure: float
     policy: Array
     regret: Array  # per edge: the loss for each visit to its state in which it is taken
     harm: Array  # per edge: the same loss as a share of what is at stake in that state alone
@@ -37,3 +38,7 @@ def regrets(sweep: Sweep, cost: Array, figure: float) -> tuple[Array, Array]:
     harm[edges] = share * (share > TIE)
     regret[edges] = np.minimum((own - least) * (share > TIE), 1e100 * figure) / (figure or 1)
     return regret, harm
+
+
+def relative_loss(cost: float, least: float) -> float:
+    return (cost - least) / abs(least) if least else math.inf if cost > 0 else 0.0

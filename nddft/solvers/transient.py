@@ -7,13 +7,14 @@ Taking the least at each t gives the optimum over all strategies, those with a c
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import count
 
 import numpy as np
 
 from nddft.budget import Budget
 from nddft.errors import LimitError
-from nddft.solvers.collocation import NODES, graded_meshes, relax
+from nddft.solvers.collocation import NODES, graded_mesh, relax
 from nddft.solvers.sweep import Chooser, Group, Sweep
 from nddft.statespace.markov import FAILED_STATE
 from nddft.statespace.table import Array
@@ -21,53 +22,83 @@ from nddft.statespace.table import Array
 # Two meshes must agree to this share of the figure.
 _AGREEMENT = 3e-8
 # Where the best choice changes with the time left, V has kinks. Past this many edges times panels, this will do.
-_PATIENCE, _ROUGH = 30_000_000, 1e-5
+_PATIENCE, _ROUGH = 20_000_000, 1e-5
 _MAX_PANELS = 20_000
 _BLOCK_VALUES = 12_000_000
 _NEGLIGIBLE = 1e-290
 
 
-def blocks(sweep: Sweep, all_widths: Array, chooser: Chooser, budget: Budget) -> Iterator[Array]:
-    """V at the points of panels of these widths, a line per state, in as many blocks as memory asks for."""
+def blocks(
+    sweep: Sweep, widths: Array, chooser: Chooser, budget: Budget, failed: Array | float = 1.0, working: float = 0.0
+) -> Iterator[Array]:
+    """V at the points of panels of these widths, a line per state, in as many blocks as memory asks for.
+
+    `failed` is the value of the failed state, also per point, and `working` that of all others with no time left.
+    """
     states = sweep.model.states
-    start = np.zeros(states)
+    at_failure = np.broadcast_to(failed, len(widths) * NODES)
+    start = np.full(states, working)
     step = max(1, _BLOCK_VALUES // (states * NODES))
-    for first in range(0, len(all_widths), step):
-        widths = all_widths[first : first + step]
+    for first in range(0, len(widths), step):
+        panels = widths[first : first + step]
 
-        def timed(group: Group, sums: Array, start: Array = start, widths: Array = widths) -> Array:
-            budget.tell(f"integrating over time: {states:,} states, {len(all_widths)} steps")
-            return relax(group.exit_rate, sums, start[group.states], widths)
+        def timed(group: Group, sums: Array, start: Array = start, panels: Array = panels) -> Array:
+            budget.tell(f"integrating over time: {states:,} states, {len(widths)} steps")
+            return relax(group.exit_rate, sums, start[group.states], panels)
 
-        values = np.zeros((states, len(widths) * NODES))
-        values[FAILED_STATE] = 1
+        values = np.empty((states, len(panels) * NODES))
+        values[sweep.lasting] = working
+        values[FAILED_STATE] = at_failure[first * NODES : (first + step) * NODES]
         yield sweep.backward(values, timed, chooser)
         start = values[:, -1].copy()
 
 
-def initial_values(sweep: Sweep, widths: Array, chooser: Chooser, budget: Budget) -> Array:
-    """V of the initial state at the points of panels of these widths."""
-    return np.concatenate([values[sweep.model.initial].copy() for values in blocks(sweep, widths, chooser, budget)])
+def initial_values(
+    sweep: Sweep, widths: Array, chooser: Chooser, budget: Budget, failed: Array | float = 1.0, working: float = 0.0
+) -> Array:
+    """The line of the initial state in `blocks`."""
+    found = blocks(sweep, widths, chooser, budget, failed, working)
+    return np.concatenate([values[sweep.model.initial].copy() for values in found])
+
+
+def is_kinked(sweep: Sweep, chooser: Chooser) -> bool:
+    return isinstance(chooser, np.ufunc) and sweep.model.choice_states.size > 0
+
+
+def converged(at_level: Callable[[int], tuple[Array, int]], edges: int, *, kinked: bool) -> tuple[Array, Array]:
+    """Refine a mesh until the figures on it settle. `at_level` gives the figures and the number of panels.
+
+    The second result is 0, or the error left where a large and kinked model converges too slowly.
+    """
+    previous = earlier_change = np.array(np.inf)
+    for level in count():
+        figures, panels = at_level(level)
+        change = np.abs(figures - previous)
+        # A kink's error falls with the square of the step, but unevenly: one small change may be luck.
+        error = np.maximum(change, np.minimum(earlier_change / 4, 1e4 * change)) if kinked else change
+        if (error <= _AGREEMENT * figures + _NEGLIGIBLE).all():
+            return figures, np.zeros_like(figures)
+        if kinked and panels * edges > _PATIENCE and (error <= _ROUGH * figures).all():
+            return figures, error
+        if panels > _MAX_PANELS:
+            break
+        previous, earlier_change = figures, change
+    raise LimitError(f"the integration over time did not converge within {_MAX_PANELS:,} steps")
 
 
 def unreliability(sweep: Sweep, times: Array, chooser: Chooser, budget: Budget) -> Array:
     """The probability of failure by each of these positive times, to about eight digits however small it is.
 
-    Where the optimum of a large model converges too slowly, it is lowered by its error, and so stays a bound.
+    An optimum that falls short of that is lowered by its error, and so stays a bound.
     """
-    kinked = isinstance(chooser, np.ufunc) and sweep.model.choice_states.size > 0
-    previous = earlier_change = np.full(len(times), np.inf)
-    for graded in graded_meshes(float(times.max()), sweep.fastest):
-        mesh = np.union1d(graded, times)
-        if len(mesh) > _MAX_PANELS:
-            break
-        figures = initial_values(sweep, np.diff(mesh), chooser, budget)[np.searchsorted(mesh, times) * NODES - 1]
-        change = np.abs(figures - previous)
-        # A kink's error falls with the square of the step, but unevenly: one small change may be luck.
-        error = np.maximum(change, np.minimum(earlier_change / 4, 1e4 * change)) if kinked else change
-        if (error <= _AGREEMENT * figures + _NEGLIGIBLE).all():
-            return np.clip(figures, 0, 1)
-        if kinked and len(mesh) * sweep.model.transitions > _PATIENCE and (error <= _ROUGH * figures).all():
-            return np.clip(figures - error, 0, 1)
-        previous, earlier_change = figures, change
-    raise LimitError(f"the unreliability did not converge within {_MAX_PANELS:,} time steps")
+
+    def at_level(level: int) -> tuple[Array, int]:
+        mesh = graded_mesh(float(times.max()), sweep.fastest, level)
+        if len(times) > 1:  # each stretch between two times must be refined too
+            coarse = np.union1d(graded_mesh(mesh[-1], sweep.fastest, 1), times)
+            mesh = np.interp(np.arange(((len(coarse) - 1) << level) + 1) / 2**level, np.arange(len(coarse)), coarse)
+        values = initial_values(sweep, np.diff(mesh), chooser, budget)
+        return values[np.searchsorted(mesh, times) * NODES - 1], len(mesh)
+
+    figures, error = converged(at_level, sweep.model.transitions, kinked=is_kinked(sweep, chooser))
+    return np.clip(figures - error, 0, 1)

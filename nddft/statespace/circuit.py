@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from nddft.statespace.table import Array
 from nddft.tree.elements import Event, Gate, Restriction, has_output, operands
 from nddft.tree.structure import Structure
-from nddft.tree.tree import Tree
 
 _ORDER_KINDS = ("pand", "pand_i", "por_i", "sand")
 
@@ -53,9 +53,9 @@ class Guard:
 class Circuit:
     """Nodes are the events in file order, then the gates, each after its inputs."""
 
-    def __init__(self, tree: Tree) -> None:
-        self.tree = tree
-        self.structure = structure = Structure(tree)
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.tree = tree = structure.tree
         self.events = events = tree.events
         gates = [tree[n] for n in tree.bottom_up if has_output(tree[n]) and not isinstance(tree[n], Event)]
         self.names = [element.name for element in (*events, *gates)]
@@ -88,6 +88,7 @@ class Circuit:
         self.forcing: list[Link] = []
         self.stressing: list[Link] = []
         self.coins: list[Link] = []
+        self._coin_names = [dependency.name for dependency in tree.dependencies if dependency.kind == "pdep"]
         for dependency in tree.dependencies:
             coin = len(self.coins) if dependency.kind == "pdep" else -1
             link = Link(index[dependency.trigger], self.numbers(dependency.dependents), dependency.value, coin)
@@ -116,8 +117,25 @@ class Circuit:
             if switched:
                 self.switching.append((gate, np.array(switched)))
 
-    def numbers(self, names: tuple[str, ...] | list[str]) -> Array:
+    def numbers(self, names: Iterable[str]) -> Array:
         return np.array([self.index[name] for name in names], np.intp)
+
+    def is_event(self, name: str) -> bool:
+        return name in self.index and name not in self.node
+
+    def lines_of(self, name: str) -> list[tuple[str, int]]:
+        """The variables that hold the state of an element, as fields of a frame and lines in them."""
+        if name not in self.index:
+            return [("luck", self._coin_names.index(name))] if name in self._coin_names else []
+        number = self.index[name]
+        lines = [("failed", number)]
+        if name in self.node and (gate := self.node[name]).slot >= 0:
+            lines.append(("using" if gate.kind == "spare" else "order", gate.slot))
+        if number in self.wearing:
+            lines.append(("wear", self.wearing.index(number)))
+        if number in self.draws:
+            lines.append(("luck", len(self.coins) + self.draws.index(number)))
+        return lines
 
     def _guard(self, restriction: Restriction) -> Guard:
         below = sorted(self.tree.beneath(restriction.inputs), key=self.index.__getitem__)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from nddft.statespace.circuit import Node
+from nddft.statespace.circuit import Circuit, Node
 from nddft.statespace.frame import Frame, first_true
 from nddft.statespace.table import Array
+from nddft.tree.symmetry import Symmetry
 
 
 class Driver:
@@ -16,10 +19,12 @@ class Driver:
     `states` are columns of the frame, and `free` has a line per unit and a column for each of `states`.
     """
 
-    watched: tuple[int, ...] = ()  # the events that are reported to it
-    kept: tuple[int, ...] = ()  # the nodes that it reads or commands, which are therefore never forgotten
-    control: tuple[int, ...] = ()  # the greatest value of each variable that it keeps in `Frame.control`
+    watched: Sequence[int] = ()  # the events that are reported to it
+    kept: Sequence[int] = ()  # the nodes that are never forgotten
+    reads: Sequence[tuple[Array, Array]] = ()  # gates, and the nodes that matter as long as one of them does
+    control: Sequence[int] = ()  # the greatest value of each variable that it keeps in `Frame.control`
     shows_reports = False  # whether each report is a state of the Markov automaton
+    seeks_halt = False  # whether the first state in which it halts ends the exploration
 
     def shows_turn(self, gate: Node, free: Array) -> Array:
         """Per state, whether this turn is a state of the Markov automaton, with an edge for each of `options`."""
@@ -35,15 +40,40 @@ class Driver:
     def report(self, frame: Frame, states: Array) -> None:
         """Read `frame.unreported`."""
 
-    def end_instant(self, frame: Frame, states: Array) -> None:
-        """No gate is due any more."""
+    def end_instant(self, frame: Frame, ended: Array) -> None:
+        """No gate is due any more where `ended` is true."""
+
+    def halts(self, frame: Frame) -> Array | None:
+        """Per state, whether to explore no further from it."""
+        return None
+
+    def forget(self, frame: Frame) -> None:
+        """Reset the variables that only served gates which are now forgotten."""
+
+    def moves_with(self, symmetry: Symmetry) -> list[list[int]] | None:
+        """The lines of `Frame.control` that belong to each block, or None if the driver tells the blocks apart."""
+        return [[] for _ in symmetry.blocks]
 
 
 class OpenChoice(Driver):
-    """The nondeterministic tree: a gate may claim any free unit, or give up."""
+    """The nondeterministic tree: a gate may claim any free unit, or give up.
+
+    Of spares that one of `symmetries` makes equal, only the first that is free is offered.
+    """
+
+    def __init__(self, circuit: Circuit, symmetries: Sequence[Symmetry] = ()) -> None:
+        self._runs: dict[Node, list[slice]] = {gate: [] for gate in circuit.spare_gates}
+        for group in symmetries:
+            if group.kind == "spares":
+                for gate in (circuit.node[name] for name in circuit.structure.claimants[group.blocks[0][0]]):
+                    places = np.flatnonzero(np.isin(gate.inputs, circuit.numbers([b[0] for b in group.blocks])))
+                    self._runs[gate].append(slice(places[0], places[-1] + 1))
 
     def shows_turn(self, gate: Node, free: Array) -> Array:
         return free.any(axis=0)
 
     def options(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
-        return np.vstack([free, np.ones(len(states), bool)])
+        options = np.vstack([free, np.ones(len(states), bool)])
+        for run in self._runs[gate]:
+            options[run][1:] &= ~np.logical_or.accumulate(free[run], axis=0)[:-1]
+        return options

@@ -1,98 +1,198 @@
-"""Builds the Markov automaton of a tree, breadth first and many states at a time."""
+"""Builds the Markov automaton of a tree, many states at a time."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from nddft.budget import Budget
+from nddft.errors import LimitError
+from nddft.statespace.canonical import Sorter
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import CHANCE, CHOICE, FAILED, REPORT, Frame, Layout
-from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets
+from nddft.statespace.frame import CHANCE, CHOICE, FAILED, HALTED, REPORT, TIMED, Frame, Layout
+from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets, spans
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import Semantics
 from nddft.statespace.table import Array, KeyTable
+from nddft.tree.symmetry import Symmetry
 
 # The successors of a batch should fit the processor's cache, yet make each NumPy call worth its cost.
 _BATCH_EDGES = 60_000
-_BATCH_BYTES = 20_000_000
+_BATCH_BYTES = 10_000_000
 # What solving takes at its peak, as measured, so that a run stops while it still has room.
-_BYTES_PER_EDGE = 120
-_BYTES_PER_STATE = 400
+_BYTES_PER_EDGE = 150
+_BYTES_PER_STATE = 500
+# A smaller model is always finished. A larger one only while what is left weighs more than this share of failure.
+_ALWAYS_FINISHED = 1_000_000
+_NEGLIGIBLE = 1e-9
+# Up to this share of the states allowed, breadth first is likely enough, and it keeps the batches large.
+_BREADTH_FIRST = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
-    """A Markov automaton that knows which state of the tree each of its states is."""
+    """A Markov automaton that knows which state of the tree each of its states is.
+
+    The states of the `frontier` were found but not explored, for the reason `cut`; they have no edges.
+    """
 
     circuit: Circuit
     model: MarkovAutomaton
     layout: Layout
     keys: Array
+    symmetries: tuple[Symmetry, ...]
+    frontier: Array
+    cut: str
 
     def frame(self, states: Array) -> Frame:
         return self.layout.unpack(self.keys.take(states, axis=1))
 
 
-def explore(circuit: Circuit, driver: Driver, budget: Budget, *, dont_care: bool = True) -> StateSpace:
-    """All states that the tree can reach under the driver."""
-    semantics = Semantics(circuit, driver)
-    layout = semantics.layout
-    table = KeyTable(layout.words)
-    sink = layout.blank(1)
-    sink.stage[:] = FAILED
-    table.add(layout.pack(sink))
+class Batch(NamedTuple):
+    """Some states with all their edges."""
 
-    def number(frame: Frame) -> Array:
-        if dont_care:
-            forget(circuit, frame, driver.kept)
+    states: Array
+    stage: Array
+    degree: Array
+    target: Array
+    weight: Array
+    label: Array
+
+
+class Explorer:
+    """Numbers the states that a tree can reach under a driver, and collects their edges."""
+
+    def __init__(
+        self, circuit: Circuit, driver: Driver, symmetries: Sequence[Symmetry] = (), *, dont_care: bool = True
+    ) -> None:
+        self._circuit, self._driver, self._dont_care = circuit, driver, dont_care
+        groups = [(group, lines) for group in symmetries if (lines := driver.moves_with(group)) is not None]
+        self._symmetries = tuple(group for group, _ in groups)
+        self._semantics = Semantics(circuit, driver)
+        self._layout = layout = self._semantics.layout
+        self._sorter = Sorter(circuit, layout, groups)
+        self._table = KeyTable(layout.words)
+        sink = layout.blank(1)
+        sink.stage[:] = FAILED
+        self._table.add(layout.pack(sink))
+        self._first_action = offsets(np.array([gate.spent + 1 for gate in circuit.spare_gates], int))
+        self._batches: list[Batch] = []
+        self._edges = 0
+        self._fan_out = float(len(circuit.events))
+        self._initial = int(self._number(self._semantics.start())[0])
+
+    def everything(self, budget: Budget) -> StateSpace:
+        """All states, breadth first; or those up to the first batch in which the driver halts, if it seeks that."""
+        done = 1
+        while done < len(self._table):
+            batch = self._expand(np.arange(done, min(done + self._batch_size, len(self._table))))
+            done += len(batch.states)
+            if self._driver.seeks_halt and (batch.stage == HALTED).any():
+                break
+            self._admit(budget)
+        return self._space("")
+
+    def likeliest(self, budget: Budget, time: float = math.inf, scale: float | None = None) -> StateSpace:
+        """All states if the budget allows, else those most likely to be reached within the time.
+
+        `scale` is about the probability of failure, if known; it tells what is too unlikely to matter.
+        """
+        mass = np.zeros(1024)
+        mass[self._initial] = 1
+        pending = np.arange(1, len(self._table))
+        try:
+            while pending.size:
+                found = len(self._table)
+                chosen = np.ones(len(pending), bool)
+                if found > _BREADTH_FIRST * budget.max_states:
+                    chosen = mass[pending] >= np.quantile(mass[pending], 0.5 if len(pending) > 4096 else 0)
+                states, pending = pending[chosen], pending[~chosen]
+                negligible = _NEGLIGIBLE * (scale or mass[FAILED_STATE]) if math.isfinite(time) else 0
+                if found > _ALWAYS_FINISHED and mass[states].sum() < negligible:
+                    return self._space("the rest is too unlikely to matter")
+                states = states[np.argsort(-mass[states], kind="stable")]
+                while states.size:
+                    batch = self._expand(states[: self._batch_size])
+                    states = states[len(batch.states) :]
+                    if len(mass) < len(self._table):
+                        mass = np.concatenate([mass, np.zeros(2 * len(self._table) - len(mass))])
+                    np.add.at(mass, batch.target, np.repeat(mass[batch.states], batch.degree) * _chances(batch, time))
+                    self._admit(budget)
+                pending = np.concatenate([pending, np.arange(found, len(self._table))])
+        except LimitError as limit:
+            return self._space(str(limit))
+        return self._space("")
+
+    @property
+    def _batch_size(self) -> int:
+        return 1 + int(min(_BATCH_EDGES, _BATCH_BYTES // self._layout.lines) / self._fan_out)
+
+    def _admit(self, budget: Budget) -> None:
+        count = len(self._table)
+        budget.admit_states(count)
+        budget.admit_bytes(self._edges * _BYTES_PER_EDGE + count * (_BYTES_PER_STATE + 32 * self._layout.words))
+        budget.tell(f"exploring: {count:,} states")
+
+    def _number(self, frame: Frame) -> Array:
+        if self._dont_care:
+            forget(self._circuit, frame, self._driver)
+        self._sorter.sort(frame)
         numbers = np.full(frame.size, FAILED_STATE, np.int32)
         running = np.flatnonzero(frame.stage != FAILED)
-        numbers[running] = table.add(layout.pack(frame).take(running, axis=1))
+        numbers[running] = self._table.add(self._layout.pack(frame).take(running, axis=1))
         return numbers
 
-    actions = [
-        (circuit.names[gate.index], unit)
-        for gate in circuit.spare_gates
-        for unit in (*(circuit.names[unit] for unit in gate.inputs), None)
-    ]
-    first_action = offsets(np.array([gate.spent + 1 for gate in circuit.spare_gates], int))
-    initial = int(number(semantics.start())[0])
-    kinds, degrees = [np.array([FAILED], np.uint8)], [np.zeros(1, np.int64)]
-    targets, weights, labels = [np.zeros(0, np.int32)], [np.zeros(0)], [np.zeros(0, np.int32)]
-    batch_edges = min(_BATCH_EDGES, _BATCH_BYTES // layout.lines)
-    done, edge_count, fan_out = 1, 0, float(len(circuit.events))
-    while done < len(table):
-        frame = layout.unpack(table.keys[:, done : done + 1 + int(batch_edges / fan_out)])
-        parts = []
-        for stage in np.flatnonzero(np.bincount(frame.stage)).tolist():
+    def _expand(self, numbers: Array) -> Batch:
+        frame = self._layout.unpack(self._table.keys.take(numbers, axis=1))
+        parts = [(np.zeros(0, np.intp), np.zeros(0, np.int32), np.zeros(0), np.zeros(0, np.int32))]
+        for stage in (TIMED, CHANCE, CHOICE, REPORT):
             states = np.flatnonzero(frame.stage == stage)
-            edges = semantics.step(frame.take(states), stage)
-            source = states[edges.source]
-            label = edges.label + first_action[frame.subject[source]] if stage == CHOICE else edges.label
-            parts.append((source, number(edges.targets), edges.weight, label.astype(np.int32)))
-        source, target, weight, label = (np.concatenate(column) for column in zip(*parts, strict=True))
-        by_source = np.argsort(source, kind="stable") if len(parts) > 1 else slice(None)
-        kinds.append(np.where(frame.stage == REPORT, CHANCE, frame.stage).astype(np.uint8))
-        degrees.append(np.bincount(source, minlength=frame.size))
-        targets.append(target[by_source])
-        weights.append(weight[by_source])
-        labels.append(label[by_source])
-        done += frame.size
-        edge_count += len(source)
-        fan_out = max(len(source) / frame.size, fan_out / 2, 1)
-        budget.admit_states(len(table))
-        budget.admit_bytes(edge_count * _BYTES_PER_EDGE + len(table) * (_BYTES_PER_STATE + 32 * layout.words))
-        budget.tell(f"exploring: {len(table):,} states")
-    model = MarkovAutomaton(
-        np.concatenate(kinds),
-        offsets(np.concatenate(degrees)),
-        np.concatenate(targets),
-        np.concatenate(weights),
-        np.concatenate(labels),
-        initial,
-        tuple(actions),
-    )
-    return StateSpace(circuit, model, layout, table.keys)
+            if states.size:
+                edges = self._semantics.step(frame.take(states), stage, self._sorter.pool_rates)
+                source = states[edges.source]
+                label = edges.label + self._first_action[frame.subject[source]] if stage == CHOICE else edges.label
+                parts.append((source, self._number(edges.targets), edges.weight, label.astype(np.int32)))
+        source, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
+        by_source = np.argsort(source, kind="stable") if len(parts) > 2 else slice(None)
+        degree = np.bincount(source, minlength=frame.size)
+        batch = Batch(numbers, frame.stage.astype(np.uint8), degree, *(column[by_source] for column in columns))
+        self._batches.append(batch)
+        self._edges += len(source)
+        self._fan_out = max(len(source) / frame.size, self._fan_out / 2, 1)
+        return batch
+
+    def _space(self, cut: str) -> StateSpace:
+        circuit, count = self._circuit, len(self._table)
+        kind, degree = np.full(count, TIMED, np.uint8), np.zeros(count, np.int64)
+        explored = np.zeros(count, bool)
+        kind[FAILED_STATE], explored[FAILED_STATE] = FAILED, True
+        for batch in self._batches:
+            kind[batch.states] = batch.stage
+            degree[batch.states], explored[batch.states] = batch.degree, True
+        kind[kind == REPORT], kind[kind == HALTED] = CHANCE, TIMED
+        start = offsets(degree)
+        target, weight, label = (np.empty(self._edges, dtype) for dtype in (np.int32, float, np.int32))
+        while self._batches:
+            batch = self._batches.pop()
+            edges = spans(start[batch.states], batch.degree)
+            target[edges], weight[edges], label[edges] = batch.target, batch.weight, batch.label
+        actions = tuple(
+            (circuit.names[gate.index], unit)
+            for gate in circuit.spare_gates
+            for unit in (*(circuit.names[unit] for unit in gate.inputs), None)
+        )
+        model = MarkovAutomaton(kind, start, target, weight, label, self._initial, actions)
+        keys = self._table.keys.copy()
+        return StateSpace(circuit, model, self._layout, keys, self._symmetries, np.flatnonzero(~explored), cut)
+
+
+def _chances(batch: Batch, time: float) -> Array:
+    """Per edge, about the probability that it is taken within the time. Every choice counts in full."""
+    owner = np.repeat(np.arange(len(batch.states)), batch.degree)
+    total = np.bincount(owner, batch.weight, len(batch.states))
+    return batch.weight / np.where(batch.stage == TIMED, np.maximum(total, 1 / time), 1)[owner]

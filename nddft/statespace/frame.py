@@ -10,7 +10,7 @@ import numpy as np
 from nddft.statespace.table import Array
 
 # Where a state stands. The first four are also the kinds of state of a Markov automaton.
-TIMED, CHANCE, CHOICE, FAILED, REPORT, RUNNING = range(6)
+TIMED, CHANCE, CHOICE, FAILED, REPORT, HALTED, RUNNING = range(7)
 
 # The outcome of a coin or a draw.
 UNTOSSED, MISS, HIT = range(3)
@@ -68,6 +68,7 @@ class Layout:
 
     def __init__(self, maxima: Sequence[Sequence[int]]) -> None:
         """`maxima` has, for each field of a frame, the greatest value of each of its lines."""
+        self.maxima = maxima
         self._shapes = [
             (len(lines), np.dtype(bool) if field < 2 else np.min_scalar_type(max(lines, default=0)))
             for field, lines in enumerate(maxima)

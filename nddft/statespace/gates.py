@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -57,6 +57,27 @@ def remember_order(circuit: Circuit, frame: Frame, ending: Array) -> None:
 def uses(gate: Node, frame: Frame) -> Array:
     """Per unit of a spare gate and state, whether the gate uses it."""
     return frame.using[gate.slot] == np.arange(len(gate.inputs), dtype=frame.using.dtype)[:, None]
+
+
+def is_due(gate: Node, frame: Frame) -> Array:
+    """Per state, whether a spare gate or a plain por gate waits for its turn."""
+    inputs = frame.failed[gate.inputs]
+    if gate.kind == "spare":
+        return (uses(gate, frame) & inputs).any(axis=0)
+    return inputs[0] & ~inputs[1:].any(axis=0) & ~frame.failed[gate.index]
+
+
+def turns(circuit: Circuit, frame: Frame, among: Array) -> Iterator[tuple[Node, Array]]:
+    """Each gate whose turn it is in some of the states `among`, with the mask of those."""
+    due = {gate: is_due(gate, frame) for gate in (*circuit.spare_gates, *circuit.por_gates)}
+    waiting = among.copy()
+    for gate, mask in due.items():
+        turn = mask & waiting
+        for below in circuit.nested[gate]:
+            turn &= ~due[below]
+        if turn.any():
+            waiting &= ~turn
+            yield gate, turn
 
 
 def in_use(circuit: Circuit, frame: Frame) -> Array:

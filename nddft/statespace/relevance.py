@@ -12,6 +12,7 @@ import numpy as np
 
 from nddft.statespace import gates
 from nddft.statespace.circuit import Circuit, Node
+from nddft.statespace.driver import Driver
 from nddft.statespace.frame import MISS, Frame, assign
 from nddft.statespace.table import Array
 
@@ -23,12 +24,12 @@ class Needs(NamedTuple):
     any: Array
 
 
-def needs(circuit: Circuit, frame: Frame, kept: tuple[int, ...] = ()) -> Needs:
-    """The least set of nodes that holds the top, the `kept`, and all that a working member depends on."""
+def needs(circuit: Circuit, frame: Frame, driver: Driver) -> Needs:
+    """The least set of nodes that holds the top, what the driver keeps, and all that a working member depends on."""
     c, failed = circuit, frame.failed
     working = ~failed
     read, need = np.zeros_like(failed), np.zeros_like(failed)
-    read[[c.top, *kept]] = True
+    read[[c.top, *driver.kept]] = True
     free = gates.free(c, frame)
     within_reach = {gate: free[gate.inputs] | gates.uses(gate, frame) for gate in c.spare_gates}
     listening = {gate: _listening(gate, frame, working) for gate in c.gates}
@@ -56,6 +57,8 @@ def needs(circuit: Circuit, frame: Frame, kept: tuple[int, ...] = ()) -> Needs:
             if gate.kind == "spare":
                 read[gate.index] |= switchable[below[below >= len(c.events)]].any(axis=0)
             switchable[gate.index] = switchable[below].any(axis=0)
+        for readers, nodes in driver.reads:
+            read[nodes] |= alive[readers].any(axis=0)
         for gate, nested in delaying:
             read[nested.index] |= alive[gate.index]
         if not (read & working & ~need).any():
@@ -82,10 +85,10 @@ def _delaying(circuit: Circuit) -> list[tuple[Node, Node]]:
     return pairs
 
 
-def forget(circuit: Circuit, frame: Frame, kept: tuple[int, ...]) -> None:
+def forget(circuit: Circuit, frame: Frame, driver: Driver) -> None:
     """Bring each state to the one form shared by all that differ from it only in what does not matter."""
     c, failed = circuit, frame.failed
-    failed |= ~needs(c, frame, kept).any
+    failed |= ~needs(c, frame, driver).any
     for gate in c.spare_gates:
         assign(frame.using[gate.slot], failed[gate.index], gate.spent)
     for gate in c.order_gates:
@@ -94,3 +97,4 @@ def forget(circuit: Circuit, frame: Frame, kept: tuple[int, ...]) -> None:
     for link in c.coins:
         assign(frame.luck[link.coin], failed[link.dependents].all(axis=0), MISS)
     assign(frame.luck[len(c.coins) :], failed[c.draws], MISS)
+    driver.forget(frame)

@@ -14,6 +14,7 @@ from nddft.statespace.frame import (
     CHANCE,
     CHOICE,
     FAILED,
+    HALTED,
     HIT,
     MISS,
     REPORT,
@@ -29,6 +30,10 @@ from nddft.statespace.table import Array
 
 # Below this many states, NumPy's cost per call outweighs what setting finished states aside would save.
 _WORTH_COMPACTING = 2_000
+
+
+# Moves the rates of events (a line each) onto others whose failure leads to an equivalent state.
+PoolRates = Callable[[Frame, Array], None]
 
 
 class Edges(NamedTuple):
@@ -72,10 +77,10 @@ class Semantics:
         self._settle(frame)
         return frame
 
-    def step(self, frame: Frame, stage: int) -> Edges:
+    def step(self, frame: Frame, stage: int, pool_rates: PoolRates) -> Edges:
         """The edges out of states that all wait at one stage."""
         steps: dict[int, Callable[[Frame], Edges]] = {
-            TIMED: self._wait,
+            TIMED: lambda states: self._wait(states, pool_rates),
             CHANCE: self._toss,
             CHOICE: self._decide,
             REPORT: self._acknowledge,
@@ -84,16 +89,17 @@ class Semantics:
         self._settle(edges.targets)
         return edges
 
-    def _wait(self, frame: Frame) -> Edges:
+    def _wait(self, frame: Frame, pool_rates: PoolRates) -> Edges:
         c = self.circuit
         count = len(c.events)
         rates = np.where(gates.active(c, frame)[:count], self._rates[:, 1:], self._rates[:, :1])
         for link in c.stressing:
             rates[np.unique(link.dependents)] *= np.where(frame.failed[link.trigger], link.value, 1.0)
-        possible = (rates > 0) & ~frame.failed[:count]
+        rates *= ~frame.failed[:count]
         for event in c.guards_of:
-            possible[event] &= ~gates.blocked(c, frame, event)
-        source, event_of = np.nonzero(possible.T)
+            rates[event] *= ~gates.blocked(c, frame, event)
+        pool_rates(frame, rates)
+        source, event_of = np.nonzero((rates > 0).T)
         targets = frame.take(source)
         failing = event_of == np.arange(count)[:, None]
         for line, event in enumerate(c.wearing):
@@ -151,8 +157,9 @@ class Semantics:
         self._run(frame)
         ended = frame.stage == TIMED
         gates.remember_order(self.circuit, frame, ended)
-        if self.driver.control:
-            self.driver.end_instant(frame, np.flatnonzero(ended))
+        self.driver.end_instant(frame, ended)
+        if (halting := self.driver.halts(frame)) is not None:
+            assign(frame.stage, halting, HALTED)
 
     def _run(self, frame: Frame) -> None:
         running = np.ones(frame.size, bool)
@@ -218,21 +225,12 @@ class Semantics:
     def _take_turn(self, frame: Frame, running: Array) -> Array:
         """Give one due gate its turn in each running state, and say in which states one was due."""
         c = self.circuit
-        failed = frame.failed
-        due = {gate: (gates.uses(gate, frame) & failed[gate.inputs]).any(axis=0) for gate in c.spare_gates}
-        for gate in c.por_gates:
-            due[gate] = failed[gate.inputs[0]] & ~failed[gate.inputs[1:]].any(axis=0) & ~failed[gate.index]
-        waiting = running.copy()
+        taken = np.zeros_like(running)
         free = None
-        for gate, is_due in due.items():
-            turn = is_due & waiting
-            for below in c.nested[gate]:
-                turn &= ~due[below]
-            if not turn.any():
-                continue
-            waiting &= ~turn
+        for gate, turn in gates.turns(c, frame, running):
+            taken |= turn
             if gate.kind == "por":
-                failed[gate.index] |= turn
+                frame.failed[gate.index] |= turn
                 continue
             free = gates.free(c, frame) if free is None else free
             states = np.flatnonzero(turn)
@@ -244,7 +242,7 @@ class Semantics:
                 states, units = states[~shown], units[:, ~shown]
             if states.size:
                 _switch(gate, frame, states, self.driver.choose(gate, frame, states, units))
-        return running & ~waiting
+        return taken
 
 
 def _switch(gate: Node, frame: Frame, states: Array, choice: Array) -> None:

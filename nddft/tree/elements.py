@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeVar
 
 GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare"]
 STATIC_KINDS = frozenset({"and", "or", "vote"})
@@ -28,6 +29,11 @@ class Gate:
     kind: GateKind
     inputs: tuple[str, ...]
     threshold: int = 0
+
+    @property
+    def needed(self) -> int:
+        """How many failed inputs fail a static gate."""
+        return {"and": len(self.inputs), "or": 1}.get(self.kind, self.threshold)
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,3 +71,17 @@ def has_output(element: Element) -> bool:
 def operands(element: Element) -> tuple[str, ...]:
     """The elements from whose failures this one's own follows."""
     return element.inputs if not isinstance(element, Event) and has_output(element) else ()
+
+
+Rename = Callable[[str], str]
+_E = TypeVar("_E", bound=Element)
+
+
+def renamed(element: _E, new: Rename) -> _E:
+    """The element with other names for itself and its inputs."""
+    changes: dict[str, Any] = {"name": new(element.name)}
+    if isinstance(element, Dependency):
+        changes |= {"trigger": new(element.trigger), "dependents": tuple(map(new, element.dependents))}
+    elif isinstance(element, Gate | Restriction):
+        changes["inputs"] = tuple(map(new, element.inputs))
+    return replace(element, **changes)

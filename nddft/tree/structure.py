@@ -3,24 +3,57 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
-from nddft.tree.elements import Event, Gate, Restriction, operands
-from nddft.tree.graph import reachable
+from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Restriction, operands, renamed
+from nddft.tree.graph import components, reachable
 from nddft.tree.tree import Tree
 
 
 class Structure:
-    """Relations between the elements of one tree, each worked out when first asked for."""
+    """Relations between the elements of one tree, each worked out when first asked for.
 
-    def __init__(self, tree: Tree) -> None:
+    A part of a tree is activated as it is in the `whole`.
+    """
+
+    def __init__(self, tree: Tree, whole: Structure | None = None) -> None:
         self.tree = tree
+        self._whole = whole
+
+    def part(self, names: Iterable[str], top: str, extra: Sequence[Element] = ()) -> Structure:
+        """The named elements as a tree of their own, with `extra` ones above them. `names` must be self-contained."""
+        members = set(names)
+        elements = [self.tree[name] for name in sorted(members, key=self.position.__getitem__)]
+        for index, element in enumerate(elements):
+            if isinstance(element, Dependency):
+                elements[index] = replace(element, dependents=tuple(n for n in element.dependents if n in members))
+        return Structure(Tree(top, (*elements, *extra), self.tree.name), self)
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {element.name: index for index, element in enumerate(self.tree.elements)}
+
+    def number(self, name: str) -> str:
+        """A name for an element that depends only on its place in the file."""
+        return str(self.position[name])
+
+    @cached_property
+    def shape(self) -> Hashable:
+        """Equal for two trees that differ only in their names."""
+        return self.number(self.tree.top), tuple(
+            (renamed(e, self.number), e.name in self.always_active, tuple(map(self.number, self.activators[e.name])))
+            for e in self.tree.elements
+        )
 
     @cached_property
     def activators(self) -> dict[str, list[str]]:
         """For each element, the gates through which it can become active."""
         tree = self.tree
+        if self._whole:
+            inherited = self._whole.activators
+            return {name: [g for g in inherited.get(name, ()) if g in tree.by_name] for name in tree.by_name}
         main = tree.beneath([tree.top])
         gates = tree.beneath([tree.top, *(gate.name for gate in tree.gates)])
         found: dict[str, list[str]] = {element.name: [] for element in tree.elements}
@@ -34,6 +67,8 @@ class Structure:
     @cached_property
     def always_active(self) -> set[str]:
         """The elements that a root reaches past no spare gate."""
+        if whole := self._whole:
+            return {name for name in self.tree.by_name if name in whole.always_active or name not in whole.position}
         active: set[str] = set()
         for name in reversed(self.tree.bottom_up):
             above = self.activators[name]
@@ -52,6 +87,18 @@ class Structure:
         }
 
     @cached_property
+    def dynamic(self) -> set[str]:
+        """The elements whose failure takes more than static logic over constant rates to describe."""
+        tree = self.tree
+        return (
+            self.sensitive
+            | {event.name for event in tree.events if event.phases > 1}
+            | {name for dependency in tree.dependencies if dependency.kind == "rdep" for name in dependency.dependents}
+            | {gate.name for gate in tree.gates if gate.kind not in STATIC_KINDS}
+            | {restriction.name for restriction in tree.restrictions}
+        )
+
+    @cached_property
     def claimants(self) -> dict[str, list[str]]:
         """For each unit, the spare gates that list it."""
         found = defaultdict(list)
@@ -64,15 +111,10 @@ class Structure:
     def pools(self) -> list[tuple[Gate, ...]]:
         """The spare gates, grouped by the units that they share, in file order."""
         gates = {gate.name: gate for gate in self.tree.spare_gates}
-        position = {name: index for index, name in enumerate(gates)}
-        pools: list[tuple[Gate, ...]] = []
-        placed: set[str] = set()
-        for name in gates:
-            if name not in placed:
-                members = reachable([name], self.rivals)
-                placed |= members
-                pools.append(tuple(gates[member] for member in sorted(members, key=position.__getitem__)))
-        return pools
+        return [
+            tuple(gates[name] for name in sorted(pool, key=self.position.__getitem__))
+            for pool in components(gates, self.rivals)
+        ]
 
     def is_spare_gate(self, name: str) -> bool:
         element = self.tree[name]
@@ -82,11 +124,7 @@ class Structure:
         """The spare gates that share a unit with the named one, itself included."""
         if not self.is_spare_gate(name):
             return []
-        return [rival for unit in operands(self.tree[name]) for rival in self.claimants[unit]]
-
-    def above(self, names: Iterable[str]) -> set[str]:
-        """The named elements and all that have one of them beneath."""
-        return reachable(names, self.parents.__getitem__)
+        return list(dict.fromkeys(rival for unit in operands(self.tree[name]) for rival in self.claimants[unit]))
 
     @cached_property
     def parents(self) -> dict[str, list[str]]:
@@ -111,7 +149,7 @@ class Structure:
             found[gate.name] += self.rivals(gate.name)
         for name in self.sensitive:
             switches = reachable([name], lambda n: [] if n in self.always_active else self.activators[n])
-            found[name] += filter(self.is_spare_gate, switches)
+            found[name] += sorted(filter(self.is_spare_gate, switches))
         return found
 
     def influences(self, name: str) -> list[str]:

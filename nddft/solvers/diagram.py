@@ -1,0 +1,87 @@
+"""Binary decision diagrams, built with OxiDD, for the pieces of static logic whose gates share inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from nddft.budget import Budget
+from nddft.errors import LimitError
+from nddft.tree.graph import independent_roots, postorder
+from nddft.tree.modules import MADE_UP, Threshold
+
+_FIRST_CAPACITY = 1 << 12
+_BYTES_PER_NODE = 300
+
+
+def regions(top: str, gates: Mapping[str, Threshold]) -> Iterator[tuple[str, list[str], list[str]]]:
+    """Each independent gate, bottom up, with the gates of its own and the independent inputs that they read."""
+
+    def inputs(name: str) -> tuple[str, ...]:
+        return gates[name].inputs if name in gates else ()
+
+    roots = independent_roots(top, inputs)
+    for root in postorder(top, inputs):
+        if root in roots and root in gates:
+
+            def own_inputs(name: str, root: str = root) -> list[str]:
+                # Plain inputs first: a variable near the root of the logic belongs near the root of the diagram.
+                return sorted(inputs(name), key=lambda n: n not in roots) if name == root or name not in roots else []
+
+            order = postorder(root, own_inputs)
+            inner = [name for name in order if name == root or name not in roots]
+            yield root, inner, [name for name in order if name != root and name in roots]
+
+
+class Diagram:
+    """The diagram of one region. `nodes` are (leaf, high, low), bottom up, and numbered from 2; 0 is false, 1 true."""
+
+    def __init__(
+        self, root: str, inner: list[str], leaves: list[str], gates: Mapping[str, Threshold], budget: Budget
+    ) -> None:
+        from oxidd.bdd import BDDManager
+        from oxidd.util import DDMemoryError
+
+        capacity = _FIRST_CAPACITY
+        while True:
+            manager = BDDManager(capacity, capacity, 1)
+            try:
+                function = _build(manager, root, inner, leaves, gates, budget)
+                break
+            except DDMemoryError:
+                capacity *= 8
+                if capacity * _BYTES_PER_NODE > 8 * budget.working_memory or capacity > 8 * budget.max_states + 2**15:
+                    name = root.partition(MADE_UP)[0]
+                    raise LimitError(f'the decision diagram of "{name}" is too large; raise --max-states') from None
+        number = {manager.false(): 0, manager.true(): 1}
+        self.nodes: list[tuple[int, int, int]] = []
+        for node in postorder(function, lambda f: f.cofactors() or ()):
+            if node not in number:
+                high, low = node.cofactors()
+                number[node] = len(number)
+                self.nodes.append((node.node_var(), number[high], number[low]))
+        self.root = number[function]
+
+
+def _build(
+    manager: Any, root: str, inner: list[str], leaves: list[str], gates: Mapping[str, Threshold], budget: Budget
+) -> Any:
+    """Gates on a cycle of dependencies start as working and are built again until none changes."""
+    value = {name: manager.var(variable) for name, variable in zip(leaves, manager.add_vars(len(leaves)), strict=True)}
+    value |= dict.fromkeys(inner, manager.false())
+    rank = {name: position for position, name in enumerate(inner)}
+    cyclic = any(rank.get(name, -1) >= rank[gate] for gate in inner for name in gates[gate].inputs)
+    changed = True
+    while changed:
+        changed = False
+        for name in inner:
+            budget.tell("building a decision diagram")
+            count, inputs = gates[name]
+            functions = sorted((value[i] for i in inputs), key=lambda f: -(f.node_level() or 0))
+            at_least = [manager.true()] + [manager.false()] * count
+            for seen, function in enumerate(functions, 1):
+                for wanted in range(min(count, seen), max(0, count - 1 - (len(inputs) - seen)), -1):
+                    at_least[wanted] = (function & at_least[wanted - 1]) | at_least[wanted]
+            changed |= cyclic and at_least[count] != value[name]
+            value[name] = at_least[count]
+    return value[root]

@@ -1,0 +1,142 @@
+"""The figures of a whole tree from those of its modules and static events."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from nddft.budget import Budget
+from nddft.solvers import transient
+from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh, points
+from nddft.solvers.formula import Formula
+from nddft.solvers.sweep import Chooser, Sweep
+from nddft.statespace.markov import FAILED_STATE
+from nddft.statespace.table import Array
+from nddft.tree.modules import Decomposition
+
+# The share of the mean time to failure that may lie beyond the end of the mesh.
+_TAIL = 1e-12
+
+
+class Law:
+    """When a module fails: under a policy, or, with none, as late as any strategy can make it for each time."""
+
+    def __init__(self, sweep: Sweep, policy: Array | None) -> None:
+        self.sweep = sweep
+        self.least: Chooser = np.minimum if policy is None else policy
+        self.most: Chooser = np.maximum if policy is None else policy
+        self._known: dict[bytes, Array] = {}
+
+    def unreliability(self, times: Array, budget: Budget) -> Array:
+        if times.tobytes() not in self._known:
+            self._known[times.tobytes()] = transient.unreliability(self.sweep, times, self.least, budget)
+        return self._known[times.tobytes()]
+
+    def survival(self, mesh: Array, budget: Budget) -> Array:
+        return transient.initial_values(self.sweep, np.diff(mesh), self.most, budget, failed=0.0, working=1.0)
+
+    def in_the_end(self) -> tuple[float, float]:
+        """The probability of ever failing, and of never failing."""
+        sweep, initial = self.sweep, self.sweep.model.initial
+        if not sweep.lasting.size:
+            return 1.0, 0.0
+        return sweep.chance_of(FAILED_STATE, self.least)[initial], sweep.chance_of(sweep.lasting, self.most)[initial]
+
+
+Laws = Mapping[str, Law]
+
+
+class Inputs(NamedTuple):
+    """Per module, the probability of having failed and of working, a column for each of `times`."""
+
+    times: Array
+    failed: Array
+    working: Array
+
+
+class System:
+    """The static logic of a decomposition. Each method takes a law per module; equal modules share one."""
+
+    def __init__(self, parts: Decomposition, budget: Budget) -> None:
+        self.parts = parts
+        self.formula = Formula(parts.top, parts.gates, [*parts.modules, *parts.events], budget)
+        self._rates = np.array([event.rate for event in parts.events.values()], float)[:, None]
+        self._drawn = np.array([event.probability or 0 for event in parts.events.values()], float)[:, None]
+
+    @property
+    def is_one_module(self) -> bool:
+        return len(self.parts.modules) == 1 and not self.parts.events
+
+    def at_times(self, laws: Laws, times: Array, budget: Budget) -> Inputs:
+        failed = self._each(laws, lambda law: law.unreliability(times, budget), len(times))
+        return Inputs(times, failed, 1 - failed)
+
+    def on_mesh(self, laws: Laws, mesh: Array, budget: Budget) -> Inputs:
+        times = points(mesh)
+        working = self._each(laws, lambda law: law.survival(mesh, budget), len(times))
+        return Inputs(times, 1 - working, working)
+
+    def in_the_end(self, laws: Laws) -> Inputs:
+        both = self._each(laws, lambda law: np.array(law.in_the_end()), 2)
+        return Inputs(np.array([np.inf]), both[:, :1], both[:, 1:])
+
+    def chances(self, inputs: Inputs) -> tuple[Array, Array]:
+        """The unreliability and the reliability at each time."""
+        found = [self.formula.chances(*self._lines(inputs, part)) for part in self.formula.blocks(len(inputs.times))]
+        return np.concatenate([failed for failed, _ in found]), np.concatenate([working for _, working in found])
+
+    def importance(self, inputs: Inputs) -> dict[str, Array]:
+        """Per module and time, how much the system's unreliability moves with the module's."""
+        count = len(self.parts.modules)
+        blocks = self.formula.blocks(len(inputs.times))
+        lines = np.hstack([self.formula.importance(*self._lines(inputs, part))[:count].copy() for part in blocks])
+        return dict(zip(self.parts.modules, np.maximum(lines, 0), strict=True))
+
+    def unreliability(self, laws: Laws, times: Array, budget: Budget) -> Array:
+        return np.minimum(self.chances(self.at_times(laws, times, budget))[0], 1)
+
+    def mean_time(self, laws: Laws, budget: Budget) -> float:
+        """The MTTF. For optimal laws of several modules, a bound on it: the best for each time, integrated."""
+        if self.is_one_module:
+            (law,) = laws.values()
+            return float(law.sweep.mean_time(law.most)[law.sweep.model.initial])
+        if self.chances(self.in_the_end(laws))[1][0] > 0:
+            return math.inf
+        return self.lifetime(laws, budget)[0]
+
+    def lifetime(self, laws: Laws, budget: Budget) -> tuple[float, Array]:
+        """A finite MTTF as the integral of the reliability, and a mesh that gives it to a few digits less."""
+        sweeps = {law.sweep for law in laws.values()}
+        rates = self._rates[self._rates > 0]
+        fastest = float(rates.sum()) + sum(law.sweep.fastest for law in laws.values())
+        # No module outlasts a run through all its layers at its slowest rate.
+        ends = [(2 * len(sweep.model.layers) + 80) / sweep.slowest for sweep in sweeps]
+        end = max([80 / rates.min(initial=np.inf), *ends]) or 1.0
+        meshes: list[Array] = []
+
+        def at_level(level: int) -> tuple[Array, int]:
+            nonlocal end
+            mesh = graded_mesh(end, fastest, level)
+            reliability = self.chances(self.on_mesh(laws, mesh, budget))[1]
+            areas = reliability.reshape(-1, NODES) @ WEIGHTS * np.diff(mesh)
+            beyond = np.cumsum(np.abs(areas[::-1]))[::-1]
+            end = mesh[max(1, np.count_nonzero(beyond > _TAIL * beyond[0]))]
+            meshes.append(mesh[mesh <= end])
+            return np.array([areas.sum()]), len(mesh)
+
+        kinked = any(transient.is_kinked(law.sweep, law.most) for law in laws.values())
+        figure, error = transient.converged(at_level, sum(s.model.transitions for s in sweeps), kinked=kinked)
+        return float(figure[0] + error[0]), meshes[-2]
+
+    def _each(self, laws: Laws, curve: Callable[[Law], Array], columns: int) -> Array:
+        curves = {law: curve(law) for law in dict.fromkeys(laws.values())}
+        return np.array([curves[laws[name]] for name in self.parts.modules]).reshape(-1, columns)
+
+    def _lines(self, inputs: Inputs, part: slice) -> tuple[Array, Array]:
+        times = inputs.times[part]
+        exposure = np.multiply(self._rates, times, out=np.zeros((len(self._rates), len(times))), where=self._rates > 0)
+        failed = np.vstack([inputs.failed[:, part], self._drawn - np.expm1(-exposure)])
+        return failed, np.vstack([inputs.working[:, part], np.exp(-exposure) - self._drawn])
