@@ -18,7 +18,11 @@ class InputError(NddftError):
 
 
 class StrategyError(NddftError):
-    """A strategy does something that the tree does not allow."""
+    """A strategy does something that the tree does not allow. `sequence` names the failures that lead there."""
+
+    def __init__(self, message: str, sequence: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.sequence = sequence
 
 
 class LimitError(NddftError):

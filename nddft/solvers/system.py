@@ -63,6 +63,7 @@ class System:
     def __init__(self, parts: Decomposition, budget: Budget) -> None:
         self.parts = parts
         self.formula = Formula(parts.top, parts.gates, [*parts.modules, *parts.events], budget)
+        self._mean_times: dict[tuple[Law, ...], float] = {}
         self._rates = np.array([event.rate for event in parts.events.values()], float)[:, None]
         self._drawn = np.array([event.probability or 0 for event in parts.events.values()], float)[:, None]
 
@@ -105,7 +106,10 @@ class System:
             return float(law.sweep.mean_time(law.most)[law.sweep.model.initial])
         if self.chances(self.in_the_end(laws))[1][0] > 0:
             return math.inf
-        return self.lifetime(laws, budget)[0]
+        key = tuple(laws[name] for name in self.parts.modules)
+        if key not in self._mean_times:
+            self._mean_times[key] = self.lifetime(laws, budget)[0]
+        return self._mean_times[key]
 
     def lifetime(self, laws: Laws, budget: Budget) -> tuple[float, Array]:
         """A finite MTTF as the integral of the reliability, and a mesh that gives it to a few digits less."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import StateSpace
-from nddft.statespace.frame import TIMED
+from nddft.statespace.frame import FAILED, TIMED
 from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton
 from nddft.tree.elements import STATIC_KINDS
 
@@ -33,6 +33,12 @@ def optimistic(space: StateSpace) -> MarkovAutomaton:
         weight=np.append(model.weight, np.full(steps, rate)),
         label=np.append(model.label, np.zeros(steps, np.int32)),
     )
+
+
+def immortal() -> MarkovAutomaton:
+    """The only bracket there is for a module of which nothing is known: it never fails."""
+    none = np.zeros(0, np.int32)
+    return MarkovAutomaton(np.array([FAILED, TIMED], np.uint8), np.zeros(3, np.int64), none, np.zeros(0), none, 1, ())
 
 
 def _redirected(space: StateSpace, state: int) -> MarkovAutomaton:

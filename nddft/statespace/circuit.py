@@ -8,10 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nddft.statespace.table import Array
-from nddft.tree.elements import Event, Gate, Restriction, has_output, operands
+from nddft.tree.elements import ORDER_KINDS, Event, Gate, Restriction, has_output, operands
 from nddft.tree.structure import Structure
-
-_ORDER_KINDS = ("pand", "pand_i", "por_i", "sand")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -62,7 +60,7 @@ class Circuit:
         self.index = index = {name: number for number, name in enumerate(self.names)}
         self.top = index[tree.top]
 
-        remembering = [gate for gate in tree.gates if gate.kind in _ORDER_KINDS]
+        remembering = [gate for gate in tree.gates if gate.kind in ORDER_KINDS]
         slots = {gate.name: slot for group in (tree.spare_gates, remembering) for slot, gate in enumerate(group)}
         self.node = {
             gate.name: Node(
@@ -88,7 +86,7 @@ class Circuit:
         self.forcing: list[Link] = []
         self.stressing: list[Link] = []
         self.coins: list[Link] = []
-        self._coin_names = [dependency.name for dependency in tree.dependencies if dependency.kind == "pdep"]
+        self.coin_names = [dependency.name for dependency in tree.dependencies if dependency.kind == "pdep"]
         for dependency in tree.dependencies:
             coin = len(self.coins) if dependency.kind == "pdep" else -1
             link = Link(index[dependency.trigger], self.numbers(dependency.dependents), dependency.value, coin)
@@ -126,7 +124,7 @@ class Circuit:
     def lines_of(self, name: str) -> list[tuple[str, int]]:
         """The variables that hold the state of an element, as fields of a frame and lines in them."""
         if name not in self.index:
-            return [("luck", self._coin_names.index(name))] if name in self._coin_names else []
+            return [("luck", self.coin_names.index(name))] if name in self.coin_names else []
         number = self.index[name]
         lines = [("failed", number)]
         if name in self.node and (gate := self.node[name]).slot >= 0:

@@ -19,7 +19,7 @@ def _fails(gate: Node, inputs: Array, order: Array) -> Array:
         case "or":
             return inputs.any(axis=0)
         case "vote":
-            return _count(inputs) >= gate.threshold
+            return count(inputs) >= gate.threshold
         case "por_i":
             return inputs[0] & (order[gate.slot] == 0)
         case "pand":
@@ -27,7 +27,7 @@ def _fails(gate: Node, inputs: Array, order: Array) -> Array:
     return inputs.all(axis=0) & (order[gate.slot] == 0)
 
 
-def _count(lines: Array) -> Array:
+def count(lines: Array) -> Array:
     return lines.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(lines) + 1))
 
 
@@ -48,9 +48,9 @@ def remember_order(circuit: Circuit, frame: Frame, ending: Array) -> None:
         working = ending & ~frame.failed[gate.index] & (order != gate.spent)
         disarmed = (inputs[1:] & ~inputs[:-1]).any(axis=0) if "pand" in gate.kind else inputs.any(axis=0)
         if gate.kind == "pand":
-            count = _count(inputs)
-            disarmed |= count > order + 1
-            assign(order, working, count)
+            down = count(inputs)
+            disarmed |= down > order + 1
+            assign(order, working, down)
         assign(order, working & disarmed, gate.spent)
 
 
@@ -116,7 +116,7 @@ def blocked(circuit: Circuit, frame: Frame, event: int) -> Array:
         if guard.kind == "seq":
             refused |= (newly[1:] & ~np.logical_and.accumulate(after[:-1], axis=0)).any(axis=0)
         else:
-            refused |= newly.any(axis=0) & (_count(after) > 1)
+            refused |= newly.any(axis=0) & (count(after) > 1)
     return refused
 
 

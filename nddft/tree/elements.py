@@ -8,6 +8,8 @@ from typing import Any, Literal, TypeVar
 
 GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare"]
 STATIC_KINDS = frozenset({"and", "or", "vote"})
+# The gates that remember in which order their inputs failed. A plain por need not: it takes a turn.
+ORDER_KINDS = frozenset({"pand", "pand_i", "por_i", "sand"})
 
 
 @dataclass(frozen=True, slots=True)

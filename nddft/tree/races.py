@@ -16,7 +16,7 @@ class Races:
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         tree = structure.tree
-        self._takers = {gate.name for gate in tree.gates if gate.kind in ("spare", "por")}
+        self.takers = dict.fromkeys(gate.name for gate in tree.gates if gate.kind in ("spare", "por"))
         self._dependents = defaultdict(list)
         for dependency in tree.dependencies:
             if dependency.kind != "rdep":
@@ -30,7 +30,7 @@ class Races:
         parents = self._structure.parents
 
         def following(name: str) -> list[str]:
-            above = [gate for gate in parents[name] if gate not in self._takers]
+            above = [gate for gate in parents[name] if gate not in self.takers]
             released = [event for gate in above for event in self._restricted.get(gate, ()) if event in self._forced]
             return above + self._dependents.get(name, []) + released
 
@@ -39,7 +39,7 @@ class Races:
     def _due(self, failed: set[str]) -> tuple[set[str], bool]:
         """The gates that these failures can make due, and whether two of them can be due at once."""
         structure = self._structure
-        slots = [(name, gate) for name in failed for gate in structure.parents[name] if gate in self._takers]
+        slots = [(name, gate) for name in failed for gate in structure.parents[name] if gate in self.takers]
         gates = {gate for _, gate in slots}
         holders = [structure.tree[gate] for gate in gates]
         one_unit = len({name for name, _ in slots}) == 1 and all(map(structure.is_spare_gate, gates))
@@ -52,7 +52,7 @@ class Races:
         tree = self._structure.tree
         return {
             gate: self._spread([gate, *(self._on_demand & tree.beneath([gate]) if self._on_demand else ())])
-            for gate in self._takers
+            for gate in self.takers
         }
 
     def echo(self, gate: str) -> set[str]:
@@ -62,7 +62,7 @@ class Races:
     @cached_property
     def racing(self) -> set[str]:
         """The spare and por gates that can be due while another is."""
-        if len(self._takers) < 2:
+        if len(self.takers) < 2:
             return set()
         tree = self._structure.tree
         drawn = [event.name for event in tree.events if event.probability is not None]

@@ -37,7 +37,10 @@ class Structure:
 
     def number(self, name: str) -> str:
         """A name for an element that depends only on its place in the file."""
-        return str(self.position[name])
+        return str(self.position.get(name, f"?{name}"))
+
+    def name_of(self, number: str) -> str:
+        return self.tree.elements[int(number)].name
 
     @cached_property
     def shape(self) -> Hashable:

@@ -34,9 +34,6 @@ class Symmetry:
         pairs = dict(zip(self.blocks[first], self.blocks[second], strict=True))
         return pairs | {image: name for name, image in pairs.items()}
 
-    def generators(self) -> list[dict[str, str]]:
-        return [self.swap(index - 1, index) for index in range(1, len(self.blocks))]
-
 
 def symmetries(structure: Structure) -> list[Symmetry]:
     """The symmetries of a tree, in the order in which to sort by them."""

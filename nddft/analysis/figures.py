@@ -1,0 +1,41 @@
+"""The figures of one way of running a tree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+FIGURES = ("unreliability", "mttf")
+
+
+@dataclass(frozen=True, slots=True)
+class Figures:
+    """A figure is None if it was not asked for or is beyond the budget. An infinite MTTF is `math.inf`.
+
+    Where a state space was explored only in part, `intervals` holds the range in which a figure surely lies,
+    and the figure itself is the worse end of it.
+    """
+
+    mttf: float | None = None
+    unreliability: float | None = None
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def to_json(self) -> dict[str, Any]:
+        found: dict[str, Any] = {name: number(getattr(self, name)) for name in FIGURES if getattr(self, name) is not None}
+        if self.intervals:
+            found["intervals"] = {name: [number(end) for end in ends] for name, ends in self.intervals.items()}
+        return found
+
+
+def number(value: float) -> float | None:
+    """A figure for JSON: null if infinite, and without the last digits, which are rounding."""
+    return None if math.isinf(value) else float(f"{value:.12g}")
+
+
+def distance(first: float, second: float) -> float:
+    """The difference as a share of the larger: 0 if equal, 1 if only one is infinite."""
+    if first == second:
+        return 0.0
+    return 1.0 if math.isinf(first) or math.isinf(second) else abs(first - second) / max(first, second)

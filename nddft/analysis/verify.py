@@ -1,0 +1,80 @@
+"""Proves that a strategy never makes an invalid claim, or finds a shortest way to one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from nddft.analysis.behaviour import Modeller, Plan
+from nddft.budget import Budget
+from nddft.errors import StrategyError
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.explore import StateSpace
+from nddft.statespace.frame import CHANCE, HALTED, TIMED
+from nddft.strategy.replay import Replay
+from nddft.tree.modules import closure, surroundings
+from nddft.tree.structure import Structure
+
+
+class Verifier:
+    """Checks each machine among only the elements that can influence it. Decisions are valid by construction."""
+
+    def __init__(self, modeller: Modeller) -> None:
+        self._modeller = modeller
+        self._valid: set[Hashable] = set()
+
+    def check(self, plan: Plan, budget: Budget) -> None:
+        modeller, structure = self._modeller, self._modeller.structure
+        looks = modeller.looks(plan)
+        for machine in plan.machines:
+            own = [name for name in (*machine.commanded, *machine.events) if name in structure.position]
+            part = surroundings(structure, closure(structure, own, looks))
+            local = self._with(plan.within(part), plan._replace(machines=(machine,)))
+            if (key := local.key(part)) in self._valid:
+                continue
+            if self._fault(part, local, budget, symmetric=True):
+                # Seen alone, the part may go on where the whole mission has ended; and a witness needs true names.
+                whole = structure.part(closure(structure, [*own, structure.tree.top], looks), structure.tree.top)
+                if error := self._fault(whole, self._with(plan.within(whole), local), budget, symmetric=False):
+                    raise error
+            else:
+                self._valid.add(key)
+
+    @staticmethod
+    def _with(plan: Plan, other: Plan) -> Plan:
+        """The plan with the other's machines too: one that commands no gate of the tree is in no part."""
+        return plan._replace(machines=(*plan.machines, *(m for m in other.machines if m not in plan.machines)))
+
+    def _fault(self, part: Structure, plan: Plan, budget: Budget, *, symmetric: bool) -> StrategyError | None:
+        circuit = Circuit(part)
+        driver = Replay(circuit, *plan, strict=True)
+        space = self._modeller.explorer(circuit, driver, symmetric=symmetric).everything(budget)
+        if not driver.faults:
+            return None
+        frame = space.frame(np.arange(space.model.states))
+        halted = np.flatnonzero(frame.stage == HALTED)
+        # States are found breadth first, so the first edge into each comes from a shortest way there.
+        first_edge = np.full(space.model.states, space.model.transitions)
+        np.minimum.at(first_edge, space.model.target, np.arange(space.model.transitions))
+        state = int(halted[first_edge[halted].argmin()])
+        fault = driver.faults[int(frame.control[0, state]) - 1]
+        steps = []
+        while state != space.model.initial:
+            steps.append(_cause(space, int(first_edge[state])))
+            state = int(space.model.source[first_edge[state]])
+        sequence = tuple(name for name in reversed(steps) if name)
+        when = "after the failure of " + ", then ".join(f'"{name}"' for name in sequence) if sequence else "at time 0"
+        return StrategyError(f"the strategy is invalid: {when}, {fault}", sequence)
+
+
+def _cause(space: StateSpace, edge: int) -> str:
+    """The event that fails along an edge, or the pdep that strikes; nothing for wear, or a coin that misses."""
+    model, circuit = space.model, space.circuit
+    state, label = int(model.source[edge]), int(model.label[edge])
+    frame = space.frame(np.array([state]))
+    if model.kind[state] == TIMED:
+        worn = label not in circuit.wearing or frame.wear[circuit.wearing.index(label), 0] + 1 == circuit.events[label].phases
+        return circuit.names[label] if worn else ""
+    chances = [*circuit.coin_names, *(circuit.names[event] for event in circuit.draws)]
+    return chances[int(frame.subject[0])] if model.kind[state] == CHANCE and label else ""

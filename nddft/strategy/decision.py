@@ -1,0 +1,120 @@
+"""The rule of one spare gate: a decision tree whose leaves say in which order to try the spares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from nddft.tree.elements import Gate, Rename
+
+FACT_KINDS = ("failed", "free", "in_use", "uses", "disarmed", "progress")
+
+
+class Fact(NamedTuple):
+    """Something that is true or not at a gate's turn.
+
+    failed:   `element` has failed
+    free:     the unit `element` works and no gate uses it
+    in_use:   the unit `element` works and a gate uses it
+    uses:     the spare gate `element` runs on `unit`, which works
+    disarmed: the priority gate `element` could no longer fail when this instant began
+    progress: `steps` inputs of the pand `element` had failed, in order, when this instant began
+    """
+
+    kind: str
+    element: str
+    unit: str = ""
+    steps: int = 0
+
+    def renamed(self, new: Rename) -> Fact:
+        return Fact(self.kind, new(self.element), self.unit and new(self.unit), self.steps)
+
+
+class Test(NamedTuple):
+    """True if at least `at_least` of the facts are."""
+
+    facts: frozenset[Fact]
+    at_least: int = 1
+
+
+# The gate claims the first of these units that is free, and gives up if none is.
+Order = tuple[str, ...]
+
+Branches = tuple[tuple[int, int, int], ...]
+
+_Node, _Test, _Unit = TypeVar("_Node"), TypeVar("_Test"), TypeVar("_Unit")
+
+
+def flatten(
+    root: _Node, expand: Callable[[_Node], tuple[_Test, _Node, _Node] | list[_Unit]]
+) -> tuple[tuple[_Test, ...], tuple[tuple[_Unit, ...], ...], Branches]:
+    """The tests, orders and branches of a tree whose nodes `expand` into a test with two subtrees, or into a list."""
+    tests: dict[_Test, int] = {}
+    orders: dict[tuple[_Unit, ...], int] = {}
+    branches: list[list[int]] = []
+    stack = [(root, [0], 0)]
+    while stack:
+        node, parent, side = stack.pop()
+        content = expand(node)
+        if isinstance(content, list):
+            parent[side] = ~orders.setdefault(tuple(content), len(orders))
+        else:
+            parent[side] = len(branches)
+            branches.append([tests.setdefault(content[0], len(tests)), 0, 0])
+            stack += [(content[2], branches[-1], 2), (content[1], branches[-1], 1)]
+    return tuple(tests), tuple(orders), tuple((test, yes, no) for test, yes, no in branches)
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """A branch is (test, next if true, next if false). `next` is a branch, or ~n for the leaf `orders[n]`.
+
+    The form is flat and canonical, so that equal trees are equal values and depth is no limit.
+    """
+
+    tests: tuple[Test, ...]
+    orders: tuple[Order, ...]
+    branches: Branches
+
+    @classmethod
+    def fixed_order(cls, gate: Gate) -> Decision:
+        return cls((), (gate.inputs[1:],), ())
+
+    @property
+    def root(self) -> int:
+        return 0 if self.branches else ~0
+
+    @property
+    def size(self) -> int:
+        """The number of leaves."""
+        return len(self.branches) + 1
+
+    @property
+    def facts(self) -> list[Fact]:
+        return sorted({fact for test in self.tests for fact in test.facts})
+
+    def order(self, holds: Callable[[Fact], bool]) -> Order:
+        at = self.root
+        while at >= 0:
+            test, yes, no = self.branches[at]
+            at = yes if sum(map(holds, self.tests[test].facts)) >= self.tests[test].at_least else no
+        return self.orders[~at]
+
+    def leaves(self) -> Iterator[tuple[tuple[tuple[Test, bool], ...], Order]]:
+        """Each leaf with the outcomes of the tests that lead to it, true before false."""
+        stack: list[tuple[int, tuple[tuple[Test, bool], ...]]] = [(self.root, ())]
+        while stack:
+            at, path = stack.pop()
+            if at < 0:
+                yield path, self.orders[~at]
+            else:
+                test, yes, no = self.branches[at]
+                stack += [(no, (*path, (self.tests[test], False))), (yes, (*path, (self.tests[test], True)))]
+
+    def mapped(self, new_fact: Callable[[Fact], Fact], new_unit: Rename) -> Decision:
+        tests = tuple(Test(frozenset(map(new_fact, test.facts)), test.at_least) for test in self.tests)
+        return Decision(tests, tuple(tuple(map(new_unit, order)) for order in self.orders), self.branches)
+
+    def renamed(self, new: Rename) -> Decision:
+        return self.mapped(lambda fact: fact.renamed(new), new)

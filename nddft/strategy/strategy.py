@@ -1,0 +1,60 @@
+"""A whole strategy, and the controller that runs it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from nddft.errors import InputError
+from nddft.files import StrPath
+from nddft.strategy.automaton import Action, Automaton
+from nddft.strategy.rules import RuleSet
+
+
+@dataclass(frozen=True, repr=False)
+class Strategy:
+    """Automata and rule sets that run side by side.
+
+    `record` is all else that its file says: the model, the objective, the figures, and keys of the user's own.
+    """
+
+    automata: tuple[Automaton, ...] = ()
+    rules: tuple[RuleSet, ...] = ()
+    record: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    def __repr__(self) -> str:
+        states = sum(automaton.states for automaton in self.automata)
+        return f"<Strategy: {len(self.automata)} automata with {states} states, {len(self.rules)} rule sets>"
+
+    def controller(self) -> Controller:
+        """A controller in its initial state."""
+        return Controller(self)
+
+    def save(self, path: StrPath) -> None:
+        """Write the strategy in the format that the extension names: `.json` is the one that loads again."""
+        from nddft.export.formats import write_strategy  # the exports come after this stage
+
+        write_strategy(self, path)
+
+
+class Controller:
+    """Answers reports of failures with actions. `copy.copy` gives one that goes on independently."""
+
+    def __init__(self, strategy: Strategy) -> None:
+        self._machines: tuple[Any, ...] = (*strategy.automata, *strategy.rules)
+        self._events = tuple(frozenset(machine.events) for machine in self._machines)
+        self._states = tuple(machine.initial for machine in self._machines)
+
+    def step(self, failed: Iterable[str] = ()) -> list[Action]:
+        """The actions for one report: all the basic events that failed together."""
+        if isinstance(failed, str):
+            raise InputError(f'step takes a set of names: write step({{"{failed}"}})')
+        report = frozenset(failed)
+        states, actions = [], []
+        for machine, events, state in zip(self._machines, self._events, self._states, strict=True):
+            following, answer = machine.react(state, report & events) if report & events else (state, ())
+            states.append(following)
+            actions += answer
+        self._states = tuple(states)
+        return actions
