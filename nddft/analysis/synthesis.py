@@ -12,9 +12,11 @@ from nddft.analysis.behaviour import Behaviour, Modeller, Plan, Reductions
 from nddft.analysis.choices import Choices, best_choices
 from nddft.analysis.evaluation import checked_time, measure
 from nddft.analysis.figures import Figures, distance, number
+from nddft.analysis.ties import without_ties
 from nddft.analysis.verify import Verifier
 from nddft.budget import DEFAULT_MAX_STATES, Budget
 from nddft.errors import InputError, LimitError, NddftError
+from nddft.strategy.automaton import Automaton
 from nddft.strategy.decision import Decision
 from nddft.strategy.extract import Extractor
 from nddft.strategy.rules import interruption, rule_sets
@@ -187,7 +189,13 @@ class Synthesizer:
                     f'{describe(module)} cannot have rules: a turn of "{obstacle}" can make further events fail in the '
                     "same instant, which rules would take for a new one; use --form auto"
                 )
-        return Strategy(tuple(self.extractor.automata(module, decisions, math.inf, self.budget)))
+        return self._shrunk(module, decisions, self.extractor.automata(module, decisions, math.inf, self.budget))
+
+    def _shrunk(self, module: Structure, decisions: Mapping[str, Decision], automata: list[Automaton]) -> Strategy:
+        if any(decision.tests for decision in decisions.values()):
+            with suppress(LimitError):
+                automata = without_ties(self.modeller, self.verifier, module, automata, self.budget.share(0.2))
+        return Strategy(tuple(automata))
 
     def _small_automata(self, module: Structure, decisions: Mapping[str, Decision]) -> Strategy | None:
         if any(decision.size > _AUTOMATON_STATES for decision in decisions.values()):
@@ -198,7 +206,7 @@ class Synthesizer:
             plan = Plan({}, tuple(automata))
             self.verifier.check(plan, budget.capped(_CHECKED_STATES))
             if not self.modeller.bracket(module, plan, budget.capped(_CHECKED_STATES)).cut:
-                return Strategy(tuple(automata))
+                return self._shrunk(module, decisions, automata)
             self.modeller.discard(module, plan)
         return None
 

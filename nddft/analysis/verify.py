@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
@@ -22,24 +22,32 @@ class Verifier:
 
     def __init__(self, modeller: Modeller) -> None:
         self._modeller = modeller
-        self._valid: set[Hashable] = set()
+        self._valid: dict[Hashable, bool] = {}
 
     def check(self, plan: Plan, budget: Budget) -> None:
-        modeller, structure = self._modeller, self._modeller.structure
-        looks = modeller.looks(plan)
+        """Raise StrategyError if some run makes the plan claim what it may not."""
+        structure = self._modeller.structure
+        for own, local in self._doubts(plan, budget):
+            # Seen alone, a part may go on where the whole mission has ended; and a witness needs true names.
+            names = closure(structure, [*own, structure.tree.top], self._modeller.looks(plan))
+            whole = structure.part(names, structure.tree.top)
+            if error := self._fault(whole, self._with(plan.within(whole), local), budget, symmetric=False):
+                raise error
+
+    def proves(self, plan: Plan, budget: Budget) -> bool:
+        """Whether the plan is valid whatever the rest of the tree does."""
+        return next(self._doubts(plan, budget), None) is None
+
+    def _doubts(self, plan: Plan, budget: Budget) -> Iterator[tuple[list[str], Plan]]:
+        structure, looks = self._modeller.structure, self._modeller.looks(plan)
         for machine in plan.machines:
             own = [name for name in (*machine.commanded, *machine.events) if name in structure.position]
             part = surroundings(structure, closure(structure, own, looks))
             local = self._with(plan.within(part), plan._replace(machines=(machine,)))
-            if (key := local.key(part)) in self._valid:
-                continue
-            if self._fault(part, local, budget, symmetric=True):
-                # Seen alone, the part may go on where the whole mission has ended; and a witness needs true names.
-                whole = structure.part(closure(structure, [*own, structure.tree.top], looks), structure.tree.top)
-                if error := self._fault(whole, self._with(plan.within(whole), local), budget, symmetric=False):
-                    raise error
-            else:
-                self._valid.add(key)
+            if (key := local.key(part)) not in self._valid:
+                self._valid[key] = self._fault(part, local, budget, symmetric=True) is None
+            if not self._valid[key]:
+                yield own, local
 
     @staticmethod
     def _with(plan: Plan, other: Plan) -> Plan:

@@ -48,23 +48,23 @@ class Facts:
 
     @cached_property
     def _certainty(self) -> tuple[Array, Array, Array]:
-        """Per node: whether its failure is known, whether it matters, and whether all its claimants are known."""
-        circuit = self._circuit
-        need = needs(circuit, self._frame, Driver())
-        status = ~self._frame.failed | need.read
-        claimants = np.ones_like(status)
+        """Per node: whether its failure is known, whether a working gate lists it, and whether all that do are known."""
+        circuit, failed = self._circuit, self._frame.failed
+        status = ~failed | needs(circuit, self._frame, Driver()).read
+        listed, claimants = np.zeros_like(status), np.ones_like(status)
         for gate in reversed(circuit.gates):
             # A unit that a forgotten gate held is marked failed, although it may still work.
-            status[gate.index] |= need.any[gate.index] & claimants[gate.index]
+            status[gate.index] |= listed[gate.index] & claimants[gate.index]
             if gate.kind == "spare":
+                listed[gate.inputs] |= ~failed[gate.index]
                 claimants[gate.inputs] &= status[gate.index]
-        return status | (need.any & claimants), need.any, claimants
+        return status | (listed & claimants), listed, claimants
 
     def _is_known(self, fact: Fact) -> Array:
-        status, matters, claimants = self._certainty
+        status, listed, claimants = self._certainty
         node = self._circuit.index[fact.element]
         if fact.kind == "free":
-            return status[node] | matters[node]
+            return status[node] | listed[node]
         return status[node] | claimants[node] if fact.kind == "in_use" else status[node]
 
 

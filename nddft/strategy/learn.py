@@ -65,14 +65,14 @@ def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget)
             decisions |= _named(shape, grower, space)
         loss, visits = optimum.loss(policy), optimum.visits(policy)
         reached = model.choice_states[visits[model.choice_states] > 0]
-        sound = not wasteful[policy[reached]].any() and all(
-            grower.reads_only_known(shape, visits) for grower, shape in zip(growers, shapes, strict=True)
-        )
-        if sound and loss < best.loss:
-            best = Learned({gate: decisions[gate] for gate in best.decisions}, policy, loss)
+        learned = Learned({gate: decisions[gate] for gate in best.decisions}, policy, loss)
+        certain = all(grower.reads_only_known(shape, visits) for grower, shape in zip(growers, shapes, strict=True))
+        if loss <= tolerance and certain and not wasteful[policy[reached]].any():
+            return learned
+        best = learned if loss < best.loss else best
         nothing_new = weight[reached].all()
         stuck = nothing_new and allowance < expected and loss <= 2 * expected
-        if best.loss <= tolerance or stuck or patience.seconds_left < 0:
+        if stuck or patience.seconds_left < 0:
             break
         allowance *= 0.7 if nothing_new else 1
         weight = np.maximum(weight, visits)
