@@ -1,0 +1,54 @@
+"""Synthesizes recovery strategies from dynamic fault trees.
+
+The names listed here are the public interface; docs/python.md describes them. All submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from nddft.errors import InputError, LimitError, NddftError, StrategyError
+from nddft.version import __version__
+
+if TYPE_CHECKING:
+    from nddft.analysis.evaluation import Analysis as Analysis
+    from nddft.analysis.evaluation import analyze as analyze
+    from nddft.analysis.figures import Figures as Figures
+    from nddft.analysis.synthesis import Synthesis as Synthesis
+    from nddft.analysis.synthesis import synthesize as synthesize
+    from nddft.formats.galileo import load as load
+    from nddft.formats.galileo import loads as loads
+    from nddft.strategy.automaton import Action as Action
+    from nddft.strategy.file import load_strategy as load_strategy
+    from nddft.strategy.strategy import Controller as Controller
+    from nddft.strategy.strategy import Strategy as Strategy
+    from nddft.tree.tree import Tree as Tree
+
+# Each is loaded on first use, so that a command or a controller pays only for what it needs.
+_HOMES = {
+    "Action": "strategy.automaton",
+    "Analysis": "analysis.evaluation",
+    "Controller": "strategy.strategy",
+    "Figures": "analysis.figures",
+    "Strategy": "strategy.strategy",
+    "Synthesis": "analysis.synthesis",
+    "Tree": "tree.tree",
+    "analyze": "analysis.evaluation",
+    "load": "formats.galileo",
+    "load_strategy": "strategy.file",
+    "loads": "formats.galileo",
+    "synthesize": "analysis.synthesis",
+}
+__all__ = ["InputError", "LimitError", "NddftError", "StrategyError", "__version__"]
+__all__ += _HOMES
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'nddft' has no attribute {name!r}")
+        return getattr(import_module(f"nddft.{_HOMES[name]}"), name)

@@ -43,10 +43,14 @@ class Value:
         """Refuse other keys: a misspelt one would otherwise be lost in silence."""
         for key in self._expect(dict, "an object"):
             if key not in keys:
-                raise self.error(f"unknown key {json.dumps(key)}; {suggestion(key, keys) or 'expected ' + ', '.join(keys)}")
+                raise self.error(
+                    f"unknown key {json.dumps(key)}; {suggestion(key, keys) or 'expected ' + ', '.join(keys)}"
+                )
 
     def items(self) -> list[Value]:
-        return [Value(item, self.source, f"{self.path}[{index}]") for index, item in enumerate(self._expect(list, "a list"))]
+        return [
+            Value(item, self.source, f"{self.path}[{index}]") for index, item in enumerate(self._expect(list, "a list"))
+        ]
 
     def name(self) -> str:
         text = self._expect(str, "a name")
@@ -56,7 +60,9 @@ class Value:
 
     def one_of(self, known: Collection[str]) -> str:
         if (text := self.name()) not in known:
-            raise self.error(f'"{text}" is not possible here; {suggestion(text, known) or "check its spelling and kind"}')
+            raise self.error(
+                f'"{text}" is not possible here; {suggestion(text, known) or "check its spelling and kind"}'
+            )
         return text
 
     def integer(self, least: int, most: int = 2**31 - 1) -> int:
@@ -100,7 +106,7 @@ def layout(document: Any) -> str:
         if not isinstance(value, dict | list) or not value:
             return flat(value)
         text = flat(value)
-        if len(text) + len(indent) <= _LINE and indent or (record and len(text) <= 3 * _LINE):
+        if (len(text) + len(indent) <= _LINE and indent) or (record and len(text) <= 2 * _LINE):
             return text
         inner = indent + "  "
         if isinstance(value, dict):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nddft.budget import Budget
-from nddft.errors import LimitError
+from nddft.errors import InputError, LimitError
 from nddft.solvers.sweep import Sweep
 from nddft.solvers.system import Law, System
 from nddft.statespace.bisimulation import quotient
@@ -63,7 +63,9 @@ class Plan(NamedTuple):
 
     def within(self, part: Structure) -> Plan:
         gates = {gate.name for gate in part.tree.spare_gates}
-        decisions = {gate.name: self.decisions[gate.name] for gate in part.tree.spare_gates if gate.name in self.decisions}
+        decisions = {
+            gate.name: self.decisions[gate.name] for gate in part.tree.spare_gates if gate.name in self.decisions
+        }
         return Plan(decisions, tuple(machine for machine in self.machines if not gates.isdisjoint(machine.commanded)))
 
     def key(self, part: Structure) -> Hashable:
@@ -130,6 +132,8 @@ class Modeller:
     """
 
     def __init__(self, tree: Tree, reductions: Reductions | None = None, horizon: float | None = None) -> None:
+        if tree.has_repair:
+            raise InputError("repair is not supported; remove repair= to analyse the system without it")
         self.reductions = reductions or Reductions()
         self.horizon = horizon or math.inf
         self.structure = Structure(factored(tree) if self.reductions.modules else tree)
@@ -143,9 +147,8 @@ class Modeller:
 
     def plan(self, strategy: Strategy) -> Plan:
         """A rule set need not be run if it surely knows the true state of what it looks at."""
-        machines: list[Machine] = [*strategy.automata, *strategy.rules]
         commands = defaultdict(list)
-        for machine in machines:
+        for machine in strategy.machines:
             for gate in machine.commanded:
                 commands[gate].append(machine)
         faithful = [r for r in strategy.rules if all(len(commands[g]) == 1 for g in r.commanded) and self._follows(r)]
@@ -167,7 +170,10 @@ class Modeller:
     def system(self, plan: Plan | None, budget: Budget) -> System:
         split = modules.decompose if self.reductions.modules else modules.undivided
         parts = split(self.structure, self.looks(plan) if plan else {})
-        key = tuple((name, len(module.tree.elements)) for name, module in parts.modules.items()), tuple(parts.gates.items())
+        key = (
+            tuple((name, len(module.tree.elements)) for name, module in parts.modules.items()),
+            tuple(parts.gates.items()),
+        )
         if key not in self._systems:
             self._systems[key] = System(parts, budget)
         return self._systems[key]

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -49,7 +50,9 @@ class Choices:
 class _Game:
     """A module with its choices left open."""
 
-    def __init__(self, modeller: Modeller, module: Structure, scale: float | None, budget: Budget, symmetric: bool) -> None:
+    def __init__(
+        self, modeller: Modeller, module: Structure, scale: float | None, budget: Budget, symmetric: bool
+    ) -> None:
         self.module = module
         circuit = Circuit(module)
         driver = OpenChoice(circuit, modeller.symmetries(module) if symmetric else ())
@@ -170,8 +173,10 @@ class _Chooser:
 
     def _weigh(self, importance: dict[str, Array], figure: float) -> None:
         for family in self.families:
-            if family.optimum and figure:
-                family.weight = sum(float(importance[name][0]) for name in family.names) * family.optimum.figure / figure
+            if family.optimum and family.optimum.figure and figure:
+                family.weight = (
+                    sum(float(importance[name][0]) for name in family.names) * family.optimum.figure / figure
+                )
 
     def _for_lifetime(self) -> None:
         for family, game in self._playing():
@@ -208,9 +213,7 @@ class _Chooser:
                 family.weight = family.optimum.figure / mttf
                 gained += family.optimum.loss(starts[1]) * family.weight
                 family.law = Law(game.sweep, family.optimum.policy)
-                family.solve = lambda game, stake=stake: Search(game.sweep, widths, stake, self.budget).optimum(  # type: ignore[misc]
-                    [game.sweep.fixed_order]
-                )
+                family.solve = partial(_search_from_fixed_order, widths=widths, stake=stake, budget=self.budget)
             if gained < 1e-7:
                 break
 
@@ -245,6 +248,10 @@ class _Chooser:
                         family.learned = learned
                         return plain
         return game
+
+
+def _search_from_fixed_order(game: _Game, widths: Array, stake: Array, budget: Budget) -> Optimum:
+    return Search(game.sweep, widths, stake, budget).optimum([game.sweep.fixed_order])
 
 
 def _needless_giving_up(game: _Game, policy: Array) -> list[str]:

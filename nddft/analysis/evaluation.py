@@ -74,7 +74,9 @@ def checked_time(time: float | None) -> float | None:
     return None if time is None else float(time)
 
 
-def checked_behaviour(modeller: Modeller, tree: Tree, strategy: Strategy, notes: list[str], budget: Budget) -> Behaviour:
+def checked_behaviour(
+    modeller: Modeller, tree: Tree, strategy: Strategy, notes: list[str], budget: Budget
+) -> Behaviour:
     """The behaviour under a strategy from anywhere."""
     notes += mismatches(tree, strategy)
     plan = modeller.plan(strategy)
@@ -89,7 +91,7 @@ def mismatches(tree: Tree, strategy: Strategy) -> list[str]:
     if isinstance(model, dict) and model.get("fingerprint", tree.fingerprint) != tree.fingerprint:
         notes.append("the strategy was made for another tree, or another version of it; its figures are for this one")
     events = {event.name for event in tree.events}
-    watched = (name for machine in (*strategy.automata, *strategy.rules) for name in machine.events)
+    watched = (name for machine in strategy.machines for name in machine.events)
     if unknown := sorted(set(watched) - events):
         notes.append("the strategy waits for events that the tree lacks: " + ", ".join(f'"{n}"' for n in unknown))
     return notes

@@ -23,7 +23,9 @@ class Figures:
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
-        found: dict[str, Any] = {name: number(getattr(self, name)) for name in FIGURES if getattr(self, name) is not None}
+        found: dict[str, Any] = {
+            name: number(getattr(self, name)) for name in FIGURES if getattr(self, name) is not None
+        }
         if self.intervals:
             found["intervals"] = {name: [number(end) for end in ends] for name, ends in self.intervals.items()}
         return found

@@ -16,6 +16,7 @@ from nddft.analysis.ties import without_ties
 from nddft.analysis.verify import Verifier
 from nddft.budget import DEFAULT_MAX_STATES, Budget
 from nddft.errors import InputError, LimitError, NddftError
+from nddft.solvers.system import System
 from nddft.strategy.automaton import Automaton
 from nddft.strategy.decision import Decision
 from nddft.strategy.extract import Extractor
@@ -25,7 +26,6 @@ from nddft.tree.modules import describe, undivided
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
-from nddft.solvers.system import System
 
 OBJECTIVES = {"mttf": "mttf", "reliability": "unreliability"}
 FORMS = ("auto", "automata", "rules")
@@ -236,7 +236,9 @@ class Synthesizer:
     def _fixed_order(self, fixed: Behaviour, baseline: float, rival: _Candidate | None) -> _Candidate:
         """Fixed order as a strategy. As rules it needs no further model, and so no time."""
         modules = fixed.system.parts.modules
-        decisions = {n: {gate.name: Decision.fixed_order(gate) for gate in m.tree.spare_gates} for n, m in modules.items()}
+        decisions = {
+            n: {gate.name: Decision.fixed_order(gate) for gate in m.tree.spare_gates} for n, m in modules.items()
+        }
         try:
             candidate = self._checked(fixed.system, decisions)
         except LimitError:
@@ -255,7 +257,9 @@ class Synthesizer:
 
     def _result(self, best: _Candidate, fixed: Behaviour, bound: float, model_states: int) -> Synthesis:
         others = [name for name in ("unreliability", "mttf") if name != self.figure and self.time is not None]
-        if "mttf" in others and not all(b.system.is_one_module or b.edges <= _CHEAP_EDGES for b in (fixed, best.behaviour)):
+        if "mttf" in others and not all(
+            b.system.is_one_module or b.edges <= _CHEAP_EDGES for b in (fixed, best.behaviour)
+        ):
             others = []
         before, after = (
             measure(behaviour, self.figure, others, self.time, self.notes, self.budget)
@@ -267,7 +271,7 @@ class Synthesizer:
             "automata": len(automata),
             "automaton_states": sum(automaton.states for automaton in automata),
             "automaton_transitions": sum(len(automaton.transitions) for automaton in automata),
-            "rules": sum(decision.size for rule_set in rules for decision in set(rule_set.decisions)),
+            "rules": sum(decision.size for rule_set in rules for decision, _ in rule_set.sharing),
         }
         gap = distance(best.figure, bound)
         notes = tuple(dict.fromkeys(self.notes))

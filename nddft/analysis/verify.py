@@ -82,7 +82,10 @@ def _cause(space: StateSpace, edge: int) -> str:
     state, label = int(model.source[edge]), int(model.label[edge])
     frame = space.frame(np.array([state]))
     if model.kind[state] == TIMED:
-        worn = label not in circuit.wearing or frame.wear[circuit.wearing.index(label), 0] + 1 == circuit.events[label].phases
+        worn = (
+            label not in circuit.wearing
+            or frame.wear[circuit.wearing.index(label), 0] + 1 == circuit.events[label].phases
+        )
         return circuit.names[label] if worn else ""
     chances = [*circuit.coin_names, *(circuit.names[event] for event in circuit.draws)]
     return chances[int(frame.subject[0])] if model.kind[state] == CHANCE and label else ""

@@ -150,8 +150,6 @@ class _Reader:
                 raise key.error(f"{word} is given twice", "keep one")
             value = values[word] = _number(assignment[1])
             self.places[name.text, f"{word}="] = assignment[1].place
-            if word == "repair" and value:
-                raise key.error("repair is not supported", "remove it to analyse the system without repair")
             if value != _NEUTRAL.get(word, value):
                 raise key.error(f"{word} is not supported", f"only {word}={_NEUTRAL[word]:g} is read")
             if word == "phases" and not (value.is_integer() and value <= _MAX_PHASES):
@@ -161,7 +159,8 @@ class _Reader:
         if "phases" in values and "prob" in values:
             raise name.error(f'"{name.text}" has phases without lambda', "remove phases")
         phases = int(values.get("phases", 1))
-        return Event(name.text, values.get("lambda", 0.0), values.get("dorm", 1.0), phases, values.get("prob"))
+        rate, dormancy, repair = values.get("lambda", 0.0), values.get("dorm", 1.0), values.get("repair", 0.0)
+        return Event(name.text, rate, dormancy, phases, values.get("prob"), repair)
 
 
 def _number(token: Token) -> float:

@@ -29,7 +29,7 @@ class Formula:
         node = {name: 2 + index for index, name in enumerate(inputs)}
         for root, inner, leaves in regions(top, gates):
             if inner == [root] and len(leaves) == len(gates[root].inputs):
-                node[root] = self._threshold(gates[root].count, [node[name] for name in leaves])
+                node[root] = self._threshold(gates[root].needed, [node[name] for name in leaves])
                 continue
             built = [_FALSE, _TRUE]
             diagram = Diagram(root, inner, leaves, gates, budget)
@@ -65,7 +65,7 @@ class Formula:
         return at_least[count]
 
     def _values(self, failed: Array, working: Array) -> tuple[Array, Array]:
-        """Each node's chance of being true, and of being false. Neither is 1 minus the other: both keep their digits."""
+        """Each node's chance of being true, and of being false. Each is worked out apart, to keep its digits."""
         true, false = np.empty((2, len(self._depth), failed.shape[1]))
         true[_FALSE], true[_TRUE], true[2 : self._first] = 0, 1, failed
         false[_FALSE], false[_TRUE], false[2 : self._first] = 1, 0, working

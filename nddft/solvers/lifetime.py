@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nddft.budget import Budget
+from nddft.cores import in_child
 from nddft.solvers.optimum import TIE, Optimum, regrets, relative_loss
 from nddft.solvers.storm import Storm
 from nddft.solvers.sweep import Chooser, Sweep
@@ -14,9 +15,8 @@ from nddft.statespace.bisimulation import Quotient
 from nddft.statespace.markov import FAILED_STATE
 from nddft.statespace.table import Array
 
-
-# Storm cannot be interrupted, so it is not started unless the time left is ample at this pace.
-_STORM_EDGES_PER_SECOND = 200_000
+# From this size on, Storm runs in a process of its own, where it can be interrupted.
+_LONG_FOR_STORM = 500_000
 
 
 def longest_life(sweep: Sweep, reduced: Quotient, budget: Budget) -> Optimum:
@@ -33,10 +33,13 @@ def longest_life(sweep: Sweep, reduced: Quotient, budget: Budget) -> Optimum:
         cost = _survival_lost if survival < 0.5 else _failure  # the smaller of the two chances has the digits
 
     policy = small.fixed_order
-    if reduced.model.choice_states.size and reduced.model.transitions < _STORM_EDGES_PER_SECOND * budget.seconds_left:
-        budget.tell(f"solving with Storm: {reduced.model.states:,} states")
-        storm = Storm(reduced.model)
-        policy = policy + (storm.least_failure() if survival else storm.longest_life())
+    if reduced.model.choice_states.size:
+        storm, activity = Storm(reduced.model), f"solving with Storm: {reduced.model.states:,} states"
+        solve = storm.least_failure if survival else storm.longest_life
+        budget.tell(activity)
+        policy = policy + (
+            in_child(solve, activity, budget) if reduced.model.transitions > _LONG_FOR_STORM else solve()
+        )
     values = cost(small, policy)
     # Storm stops at a precision of its own. Policy iteration from its scheduler removes what that leaves.
     while True:

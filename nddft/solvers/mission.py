@@ -104,7 +104,9 @@ class Search:
     def _judge(self, policy: Array, afterwards: Chooser) -> _Trial:
         """The cost of each choice, if `policy` leads up to it and `afterwards` chooses from then on."""
         model = self._sweep.model
-        values = np.hstack(list(transient.blocks(self._sweep, self._widths[::-1], afterwards, self._budget, self._stake)))
+        values = np.hstack(
+            list(transient.blocks(self._sweep, self._widths[::-1], afterwards, self._budget, self._stake))
+        )
         at_start, flows = self._entries(policy, _LEAK)
         # Per choice state, the weight that its entry times put on each point of the time left.
         states = model.choice_states

@@ -36,7 +36,7 @@ def regrets(sweep: Sweep, cost: Array, figure: float) -> tuple[Array, Array]:
     share = (own - least) / np.maximum(np.maximum(np.abs(own), np.abs(least)), np.finfo(float).tiny)
     regret, harm = np.zeros(model.transitions), np.zeros(model.transitions)
     harm[edges] = share * (share > TIE)
-    regret[edges] = np.minimum((own - least) * (share > TIE), 1e100 * figure) / (figure or 1)
+    regret[edges] = (own - least) * (share > TIE) / max(figure, 1e-150)
     return regret, harm
 
 

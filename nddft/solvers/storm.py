@@ -77,7 +77,7 @@ class Storm:
         builder = storm.datastructures.SparseMatrixBuilder[float](
             int(first_row[-1]), model.states, len(row), True, True, model.states
         )
-        first_entry = np.searchsorted(row, first_row)
+        first_entry: Array = np.searchsorted(row, first_row)
         step = max(1, _ENTRIES_PER_CALL * model.states // len(row))
         for low in range(0, model.states, step):
             high = min(low + step, model.states)

@@ -57,6 +57,9 @@ class Group:
 
     def scatter(self, flows: Array, amounts: Array, weight: Array) -> None:
         """Add each state's amount, times the weight of each of its edges, to the flow of that edge's target."""
+        if flows.shape[1] == 1:
+            np.add.at(flows[:, 0], self.target, np.repeat(amounts[:, 0], self.degree) * weight)
+            return
         order, first, targets, owner = self._by_target
         if self._model.transitions * flows.shape[1] > _WORTH_SCIPY:
             from scipy.sparse import csr_array

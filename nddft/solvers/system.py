@@ -111,28 +111,32 @@ class System:
             self._mean_times[key] = self.lifetime(laws, budget)[0]
         return self._mean_times[key]
 
-    def lifetime(self, laws: Laws, budget: Budget) -> tuple[float, Array]:
-        """A finite MTTF as the integral of the reliability, and a mesh that gives it to a few digits less."""
-        sweeps = {law.sweep for law in laws.values()}
+    def whole_life(self, laws: Laws, level: int, end: float = math.inf) -> Array:
+        """A mesh up to `end`, or up to a time by which all that can fail has."""
         rates = self._rates[self._rates > 0]
         fastest = float(rates.sum()) + sum(law.sweep.fastest for law in laws.values())
         # No module outlasts a run through all its layers at its slowest rate.
-        ends = [(2 * len(sweep.model.layers) + 80) / sweep.slowest for sweep in sweeps]
-        end = max([80 / rates.min(initial=np.inf), *ends]) or 1.0
+        ends = [(2 * len(law.sweep.model.layers) + 80) / law.sweep.slowest for law in laws.values()]
+        return graded_mesh(min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), fastest, level)
+
+    def lifetime(self, laws: Laws, budget: Budget) -> tuple[float, Array]:
+        """A finite MTTF as the integral of the reliability, and a mesh that gives it to a few digits less."""
+        end = math.inf
         meshes: list[Array] = []
 
         def at_level(level: int) -> tuple[Array, int]:
             nonlocal end
-            mesh = graded_mesh(end, fastest, level)
+            mesh = self.whole_life(laws, level, end)
             reliability = self.chances(self.on_mesh(laws, mesh, budget))[1]
             areas = reliability.reshape(-1, NODES) @ WEIGHTS * np.diff(mesh)
             beyond = np.cumsum(np.abs(areas[::-1]))[::-1]
-            end = mesh[max(1, np.count_nonzero(beyond > _TAIL * beyond[0]))]
+            end = mesh[max(1, int(np.count_nonzero(beyond > _TAIL * beyond[0])))]
             meshes.append(mesh[mesh <= end])
             return np.array([areas.sum()]), len(mesh)
 
+        edges = sum(law.sweep.model.transitions for law in set(laws.values()))
         kinked = any(transient.is_kinked(law.sweep, law.most) for law in laws.values())
-        figure, error = transient.converged(at_level, sum(s.model.transitions for s in sweeps), kinked=kinked)
+        figure, error = transient.converged(at_level, edges, kinked=kinked)
         return float(figure[0] + error[0]), meshes[-2]
 
     def _each(self, laws: Laws, curve: Callable[[Law], Array], columns: int) -> Array:

@@ -32,8 +32,10 @@ class Sorter:
         if choosing.any():
             for gate in self._plain:  # which failed unit a due gate is about to leave does not matter
                 frame.using[gate.slot] *= ~gates.is_due(gate, frame)
-        for group in (*self._slots, *self._blocks):
-            group.sort(frame)
+        for slots in self._slots:
+            slots.sort(frame)
+        for blocks in self._blocks:
+            blocks.sort(frame)
         if choosing.any():
             for gate, turn in gates.turns(self._circuit, frame, choosing):
                 if gate.kind == "spare":

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from nddft.budget import Budget
+from nddft.cores import in_threads
 from nddft.errors import LimitError
 from nddft.statespace.canonical import Sorter
 from nddft.statespace.circuit import Circuit
@@ -21,9 +22,9 @@ from nddft.statespace.semantics import Semantics
 from nddft.statespace.table import Array, KeyTable
 from nddft.tree.symmetry import Symmetry
 
-# The successors of a batch should fit the processor's cache, yet make each NumPy call worth its cost.
-_BATCH_EDGES = 60_000
-_BATCH_BYTES = 10_000_000
+# The successors of a batch should stay in the processor's cache, yet make each NumPy call long enough for threads.
+_BATCH_EDGES = 200_000
+_BATCH_BYTES = 30_000_000
 # What solving takes at its peak, as measured, so that a run stops while it still has room.
 _BYTES_PER_EDGE = 150
 _BYTES_PER_STATE = 500
@@ -79,22 +80,23 @@ class Explorer:
         self._table = KeyTable(layout.words)
         sink = layout.blank(1)
         sink.stage[:] = FAILED
-        self._table.add(layout.pack(sink))
+        self._failed_key = layout.pack(sink)
+        self._table.add(self._failed_key)
         self._first_action = offsets(np.array([gate.spent + 1 for gate in circuit.spare_gates], int))
         self._batches: list[Batch] = []
         self._edges = 0
         self._fan_out = float(len(circuit.events))
-        self._initial = int(self._number(self._semantics.start())[0])
+        self._initial = int(self._table.add(self._keys(self._semantics.start()))[0])
 
     def everything(self, budget: Budget) -> StateSpace:
         """All states, breadth first; or those up to the first batch in which the driver halts, if it seeks that."""
         done = 1
         while done < len(self._table):
-            batch = self._expand(np.arange(done, min(done + self._batch_size, len(self._table))))
-            done += len(batch.states)
-            if self._driver.seeks_halt and (batch.stage == HALTED).any():
-                break
-            self._admit(budget)
+            states, done = np.arange(done, len(self._table)), len(self._table)
+            for batch in self._expand(states):
+                if self._driver.seeks_halt and (batch.stage == HALTED).any():
+                    return self._space("")
+                self._admit(budget)
         return self._space("")
 
     def likeliest(self, budget: Budget, time: float = math.inf, scale: float | None = None) -> StateSpace:
@@ -115,10 +117,7 @@ class Explorer:
                 negligible = _NEGLIGIBLE * (scale or mass[FAILED_STATE]) if math.isfinite(time) else 0
                 if found > _ALWAYS_FINISHED and mass[states].sum() < negligible:
                     return self._space("the rest is too unlikely to matter")
-                states = states[np.argsort(-mass[states], kind="stable")]
-                while states.size:
-                    batch = self._expand(states[: self._batch_size])
-                    states = states[len(batch.states) :]
+                for batch in self._expand(states[np.argsort(-mass[states], kind="stable")]):
                     if len(mass) < len(self._table):
                         mass = np.concatenate([mass, np.zeros(2 * len(self._table) - len(mass))])
                     np.add.at(mass, batch.target, np.repeat(mass[batch.states], batch.degree) * _chances(batch, time))
@@ -128,43 +127,52 @@ class Explorer:
             return self._space(str(limit))
         return self._space("")
 
-    @property
-    def _batch_size(self) -> int:
-        return 1 + int(min(_BATCH_EDGES, _BATCH_BYTES // self._layout.lines) / self._fan_out)
-
     def _admit(self, budget: Budget) -> None:
         count = len(self._table)
         budget.admit_states(count)
         budget.admit_bytes(self._edges * _BYTES_PER_EDGE + count * (_BYTES_PER_STATE + 32 * self._layout.words))
         budget.tell(f"exploring: {count:,} states")
 
-    def _number(self, frame: Frame) -> Array:
+    def _keys(self, frame: Frame) -> Array:
+        """The key of each state's reduced form."""
         if self._dont_care:
             forget(self._circuit, frame, self._driver)
         self._sorter.sort(frame)
-        numbers = np.full(frame.size, FAILED_STATE, np.int32)
-        running = np.flatnonzero(frame.stage != FAILED)
-        numbers[running] = self._table.add(self._layout.pack(frame).take(running, axis=1))
-        return numbers
+        keys = self._layout.pack(frame)
+        keys *= frame.stage != FAILED
+        keys |= self._failed_key * (frame.stage == FAILED)
+        return keys
 
-    def _expand(self, numbers: Array) -> Batch:
-        frame = self._layout.unpack(self._table.keys.take(numbers, axis=1))
-        parts = [(np.zeros(0, np.intp), np.zeros(0, np.int32), np.zeros(0), np.zeros(0, np.int32))]
+    def _expand(self, numbers: Array) -> Iterator[Batch]:
+        """Add the edges of these states, a batch at a time. States are numbered alike with or without threads."""
+        size = 1 + int(min(_BATCH_EDGES, _BATCH_BYTES // self._layout.lines) / self._fan_out)
+        chunks = np.array_split(numbers, -(-len(numbers) // size))
+        work = ((chunk, self._table.keys.take(chunk, axis=1)) for chunk in chunks)
+        apply = in_threads if len(chunks) > 1 and not self._driver.watched else map
+        edges = self._edges
+        for batch in apply(self._successors, work):
+            self._batches.append(batch._replace(target=self._table.add(batch.target)))
+            self._edges += len(batch.label)
+            yield self._batches[-1]
+        self._fan_out = max((self._edges - edges) / len(numbers), self._fan_out / 2, 1)
+
+    def _successors(self, work: tuple[Array, Array]) -> Batch:
+        """The batch of some numbered keys, with keys for targets."""
+        numbers, keys = work
+        frame = self._layout.unpack(keys)
+        parts = [(np.zeros(0, np.intp), keys[:, :0], np.zeros(0), np.zeros(0, np.int32))]
         for stage in (TIMED, CHANCE, CHOICE, REPORT):
             states = np.flatnonzero(frame.stage == stage)
             if states.size:
                 edges = self._semantics.step(frame.take(states), stage, self._sorter.pool_rates)
                 source = states[edges.source]
                 label = edges.label + self._first_action[frame.subject[source]] if stage == CHOICE else edges.label
-                parts.append((source, self._number(edges.targets), edges.weight, label.astype(np.int32)))
-        source, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
-        by_source = np.argsort(source, kind="stable") if len(parts) > 2 else slice(None)
-        degree = np.bincount(source, minlength=frame.size)
-        batch = Batch(numbers, frame.stage.astype(np.uint8), degree, *(column[by_source] for column in columns))
-        self._batches.append(batch)
-        self._edges += len(source)
-        self._fan_out = max(len(source) / frame.size, self._fan_out / 2, 1)
-        return batch
+                parts.append((source, self._keys(edges.targets), edges.weight, label.astype(np.int32)))
+        source, *columns = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
+        if len(parts) > 2:
+            by_source = np.argsort(source, kind="stable")
+            columns = [column.take(by_source, axis=-1) for column in columns]
+        return Batch(numbers, frame.stage.astype(np.uint8), np.bincount(source, minlength=frame.size), *columns)
 
     def _space(self, cut: str) -> StateSpace:
         circuit, count = self._circuit, len(self._table)

@@ -59,7 +59,7 @@ class Semantics:
         self._forcing_order_matters = any(e in c.guards_of for link in c.forcing for e in link.dependents.tolist())
         self._rates = np.array([[event.rate * event.dormancy, event.rate] for event in c.events])
         self.layout = Layout(
-            Frame(  # type: ignore[arg-type]
+            Frame(
                 failed=[1] * len(c.names),
                 unreported=[1] * len(driver.watched),
                 using=[gate.spent for gate in c.spare_gates],

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+# NumPy types a reduction along an axis as an array or a scalar, so a precise type here would need casts throughout.
+Array = Any
 
 
 def scramble(words: Array) -> Array:
@@ -49,7 +49,7 @@ class KeyTable:
         pending = np.arange(keys.shape[1])
         slot = self._home(keys)
         while pending.size:
-            held = self._slots.take(slot)
+            held: Array = self._slots.take(slot)
             empty = np.flatnonzero(held < 0)
             if insert and empty.size:
                 wanted = slot[empty]

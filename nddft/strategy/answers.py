@@ -27,7 +27,9 @@ class Answer(NamedTuple):
         claims: list[Action] = []
         for gate in dict.fromkeys(action.gate for action in (*self.claims, *other.claims)):
             mine, theirs = ([action for action in answer.claims if action.gate == gate] for answer in (self, other))
-            short, long, closed = (mine, theirs, self.closed) if len(mine) < len(theirs) else (theirs, mine, other.closed)
+            short, long, closed = (
+                (mine, theirs, self.closed) if len(mine) < len(theirs) else (theirs, mine, other.closed)
+            )
             if long[: len(short)] != short or (len(short) < len(long) and gate in closed):
                 return None
             claims += long

@@ -10,7 +10,7 @@ from nddft.tree.elements import Rename
 
 @dataclass(frozen=True, slots=True)
 class Action:
-    """Spare gate `gate` puts `spare` to use; `action` is "claim"."""
+    """Spare gate `gate` puts the unit `spare` to use in place of any other ("claim"), or lets go of it ("free")."""
 
     action: str
     gate: str
@@ -19,7 +19,7 @@ class Action:
 
 @dataclass(frozen=True, slots=True)
 class Transition:
-    """In state `source`, on exactly the failures `on`: do `actions` and go to `target`.
+    """In state `source`, on exactly the failures `on` and the repairs `repaired`: do `actions` and go to `target`.
 
     `declined` lists the gates that may give up here although a unit is free. It explains; it has no effect.
     """
@@ -29,6 +29,7 @@ class Transition:
     target: int
     actions: tuple[Action, ...] = ()
     declined: tuple[str, ...] = ()
+    repaired: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -41,17 +42,21 @@ class Automaton:
     transitions: tuple[Transition, ...]
 
     @cached_property
-    def _table(self) -> dict[tuple[int, frozenset[str]], Transition]:
-        return {(transition.source, transition.on): transition for transition in self.transitions}
+    def _table(self) -> dict[tuple[int, frozenset[str], frozenset[str]], Transition]:
+        return {(t.source, t.on, t.repaired): t for t in self.transitions}
 
     @cached_property
     def commanded(self) -> tuple[str, ...]:
         """The gates that it acts for."""
         return tuple(dict.fromkeys(action.gate for transition in self.transitions for action in transition.actions))
 
-    def react(self, state: int, failed: frozenset[str]) -> tuple[int, tuple[Action, ...]]:
-        """The next state and the actions, for failures that are all among `events`."""
-        transition = self._table.get((state, failed))
+    @cached_property
+    def reads_repairs(self) -> bool:
+        return any(transition.repaired for transition in self.transitions)
+
+    def react(self, state: int, failed: frozenset[str], repaired: frozenset[str]) -> tuple[int, tuple[Action, ...]]:
+        """The next state and the actions, for a report whose events are all among `events`."""
+        transition = self._table.get((state, failed, repaired))
         return (transition.target, transition.actions) if transition else (state, ())
 
     def renamed(self, new: Rename) -> Automaton:
@@ -59,6 +64,7 @@ class Automaton:
             replace(
                 transition,
                 on=frozenset(map(new, transition.on)),
+                repaired=frozenset(map(new, transition.repaired)),
                 actions=tuple(Action(a.action, new(a.gate), new(a.spare)) for a in transition.actions),
                 declined=tuple(map(new, transition.declined)),
             )
@@ -70,7 +76,7 @@ class Automaton:
     def behaviour(self) -> object:
         """Equal for two automata that differ only in the order in which they list things."""
         moves = frozenset(
-            (t.source, t.on, t.target, tuple(sorted(t.actions, key=lambda action: action.gate)))
+            (t.source, t.on, t.repaired, t.target, tuple(sorted(t.actions, key=lambda a: "" if t.repaired else a.gate)))
             for t in self.transitions
             if t.actions or t.source != t.target
         )

@@ -18,7 +18,7 @@ class Fact(NamedTuple):
     free:     the unit `element` works and no gate uses it
     in_use:   the unit `element` works and a gate uses it
     uses:     the spare gate `element` runs on `unit`, which works
-    disarmed: the priority gate `element` could no longer fail when this instant began
+    disarmed: the earlier failures of the priority gate `element` keep it from failing
     progress: `steps` inputs of the pand `element` had failed, in order, when this instant began
     """
 
@@ -43,7 +43,9 @@ Order = tuple[str, ...]
 
 Branches = tuple[tuple[int, int, int], ...]
 
-_Node, _Test, _Unit = TypeVar("_Node"), TypeVar("_Test"), TypeVar("_Unit")
+_Node = TypeVar("_Node")
+_Test = TypeVar("_Test")
+_Unit = TypeVar("_Unit")
 
 
 def flatten(
@@ -78,8 +80,9 @@ class Decision:
     branches: Branches
 
     @classmethod
-    def fixed_order(cls, gate: Gate) -> Decision:
-        return cls((), (gate.inputs[1:],), ())
+    def fixed_order(cls, gate: Gate, *, repair: bool = False) -> Decision:
+        """Without repair, the primary has failed by the gate's first turn."""
+        return cls((), (gate.inputs if repair else gate.inputs[1:],), ())
 
     @property
     def root(self) -> int:

@@ -22,7 +22,9 @@ class Extractor:
         self._structure = structure
         self._known: dict[Hashable, Automaton] = {}
 
-    def automata(self, module: Structure, decisions: Mapping[str, Decision], limit: float, budget: Budget) -> list[Automaton]:
+    def automata(
+        self, module: Structure, decisions: Mapping[str, Decision], limit: float, budget: Budget
+    ) -> list[Automaton]:
         """Automata for all the gates of a module, with at most `limit` states in sum."""
         found: list[Automaton] = []
         try:

@@ -48,7 +48,7 @@ class Facts:
 
     @cached_property
     def _certainty(self) -> tuple[Array, Array, Array]:
-        """Per node: whether its failure is known, whether a working gate lists it, and whether all that do are known."""
+        """Per node: whether its failure is known, whether a working gate lists it, and if all that do are known."""
         circuit, failed = self._circuit, self._frame.failed
         status = ~failed | needs(circuit, self._frame, Driver()).read
         listed, claimants = np.zeros_like(status), np.ones_like(status)

@@ -49,7 +49,8 @@ def _automaton_json(automaton: Automaton) -> dict[str, Any]:
     def transition(t: Transition) -> dict[str, Any]:
         actions = [{"action": a.action, "gate": a.gate, "spare": a.spare} for a in t.actions]
         found = {"from": t.source, "on": sorted(t.on, key=position.__getitem__), "to": t.target, "actions": actions}
-        return found | ({"declined": list(t.declined)} if t.declined else {})
+        extras = {"repaired": sorted(t.repaired, key=position.__getitem__), "declined": list(t.declined)}
+        return found | {key: names for key, names in extras.items() if names}
 
     return {
         "events": list(automaton.events),
@@ -66,36 +67,41 @@ def _automaton(value: Value) -> Automaton:
     known, seen = set(events), set()
     transitions = []
     for entry in value["transitions"].items():
-        entry.allow("from", "on", "to", "actions", "declined")
-        on = frozenset(_among(entry["on"], known, '"events"'))
+        entry.allow("from", "on", "to", "actions", "repaired", "declined")
+        on, repaired = (frozenset(_among(entry.get(key, []), known, '"events"')) for key in ("on", "repaired"))
         source, target = (entry[key].integer(0, states - 1) for key in ("from", "to"))
-        if not on:
-            raise entry["on"].error("a transition needs at least one event")
-        if (source, on) in seen:
+        if not on | repaired or on & repaired:
+            raise entry.error('a transition needs at least one event, and none in both "on" and "repaired"')
+        if (source, on, repaired) in seen:
             raise entry.error(f"state {source} already has a transition on these events")
-        seen.add((source, on))
+        seen.add((source, on, repaired))
         actions = tuple(_action(action) for action in entry.get("actions", []).items())
-        transitions.append(Transition(source, on, target, actions, _distinct(entry.get("declined", []))))
+        transitions.append(Transition(source, on, target, actions, _distinct(entry.get("declined", [])), repaired))
     return Automaton(events, states, value["initial"].integer(0, states - 1), tuple(transitions))
 
 
 def _action(value: Value) -> Action:
     value.allow("action", "gate", "spare")
-    return Action(value["action"].one_of(["claim"]), value["gate"].name(), value["spare"].name())
+    return Action(value["action"].one_of(["claim", "free"]), value["gate"].name(), value["spare"].name())
 
 
 def _rules_json(rules: RuleSet) -> dict[str, Any]:
-    sharing: dict[Decision, list[str]] = {}
-    for gate, decision in zip(rules.commanded, rules.decisions, strict=True):
-        sharing.setdefault(decision, []).append(gate)
-    return {
+    found: dict[str, list[Any]] = {
         "events": list(rules.events),
         "gates": [
-            {"name": g.name, "type": g.kind, **({"k": g.threshold} if g.kind == "vote" else {}), "inputs": list(g.inputs)}
+            {
+                "name": g.name,
+                "type": g.kind,
+                **({"k": g.threshold} if g.kind == "vote" else {}),
+                "inputs": list(g.inputs),
+            }
             for g in rules.gates
         ],
-        "decisions": [{"gates": gates, "steps": _steps_json(decision)} for decision, gates in sharing.items()],
     }
+    for (decision, reassigning), gates in rules.sharing.items():
+        entry = {"gates": gates, "steps": _steps_json(decision)}
+        found.setdefault("reassignments" if reassigning else "decisions", []).append(entry)
+    return found
 
 
 def _steps_json(decision: Decision) -> list[dict[str, Any]]:
@@ -103,7 +109,9 @@ def _steps_json(decision: Decision) -> list[dict[str, Any]]:
         return at if at >= 0 else len(decision.branches) + ~at
 
     def fact_json(fact: Fact) -> dict[str, Any]:
-        detail = {"unit": fact.unit} if fact.kind == "uses" else {"steps": fact.steps} if fact.kind == "progress" else {}
+        detail = (
+            {"unit": fact.unit} if fact.kind == "uses" else {"steps": fact.steps} if fact.kind == "progress" else {}
+        )
         return {fact.kind: fact.element, **detail}
 
     tests = [{"at_least": t.at_least, "of": [fact_json(fact) for fact in sorted(t.facts)]} for t in decision.tests]
@@ -112,26 +120,35 @@ def _steps_json(decision: Decision) -> list[dict[str, Any]]:
 
 
 def _rules(value: Value) -> RuleSet:
-    value.allow("events", "gates", "decisions")
+    value.allow("events", "gates", "decisions", "reassignments")
     events = _distinct(value["events"])
     entries = value["gates"].items()
     names = set(_distinct(value["gates"], [*events, *(entry["name"].name() for entry in entries)]))
     gates = {entry["name"].name(): _gate(entry, names) for entry in entries}
     spare_gates = [name for name, gate in gates.items() if gate.kind == "spare"]
-    decisions: dict[str, Decision] = {}
-    for entry in value["decisions"].items():
-        entry.allow("gates", "steps")
-        own = _among(entry["gates"], set(spare_gates) - decisions.keys(), "the spare gates that have no decision yet")
-        units = set.intersection(*(set(gates[name].inputs) for name in own)) if own else names
-        decisions |= dict.fromkeys(own, _decision(entry["steps"], units, gates, names))
+    decisions, reassignments = (_decisions(value.get(key, []), gates, names) for key in ("decisions", "reassignments"))
     if missing := [name for name in spare_gates if name not in decisions]:
-        raise value["decisions"].error(f'the spare gate "{missing[0]}" has no decision')
-    rules = RuleSet(events, tuple(gates.values()), tuple(decisions[name] for name in spare_gates))
+        raise value.error(f'the spare gate "{missing[0]}" has no decision')
+    own = tuple(decisions[name] for name in spare_gates)
+    rules = RuleSet(events, tuple(gates.values()), own, tuple(map(reassignments.get, spare_gates)))
+    if missing := [gate.name for name in reassignments for gate in rules.pools[name] if gate.name not in reassignments]:
+        raise value.error(f'the spare gate "{missing[0]}" has no reassignment, unlike others of its pool')
     try:
         _ = rules.bottom_up
     except CycleError as cycle:
         raise value["gates"].error("the gates form a cycle: " + " <- ".join(cycle.args[1])) from None
     return rules
+
+
+def _decisions(value: Value, gates: dict[str, Gate], names: set[str]) -> dict[str, Decision]:
+    found: dict[str, Decision] = {}
+    for entry in value.items():
+        entry.allow("gates", "steps")
+        open_gates = {name for name, gate in gates.items() if gate.kind == "spare" and name not in found}
+        own = _among(entry["gates"], open_gates, "the spare gates that have no decision yet")
+        units = set.intersection(*(set(gates[name].inputs) for name in own)) if own else names
+        found |= dict.fromkeys(own, _decision(entry["steps"], units, gates, names))
+    return found
 
 
 def _gate(value: Value, names: set[str]) -> Gate:
@@ -178,7 +195,9 @@ def _fact(value: Value, gates: dict[str, Gate], names: set[str]) -> Fact:
     element = value[kind].one_of([name for name, gate in gates.items() if gate.kind in kinds] if kinds else names)
     if kind == "uses":
         return Fact(kind, element, value["unit"].one_of(gates[element].inputs))
-    return Fact(kind, element, steps=value["steps"].integer(0, len(gates[element].inputs) - 1) if kind == "progress" else 0)
+    return Fact(
+        kind, element, steps=value["steps"].integer(0, len(gates[element].inputs) - 1) if kind == "progress" else 0
+    )
 
 
 def _distinct(value: Value, names: Sequence[str] | None = None) -> tuple[str, ...]:

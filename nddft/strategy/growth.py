@@ -101,7 +101,9 @@ class Grower:
         opposite = harm.transpose(2, 1, 0)
         conflict = (harm * opposite / (harm + opposite + np.finfo(float).tiny)).sum(axis=(0, 2))
         tests = outcomes.shape[1]
-        return np.maximum(conflict[0] - conflict[1 : tests + 1] - conflict[tests + 1 :], 0) + 1e-9 * conflict[0] + 1e-300
+        return (
+            np.maximum(conflict[0] - conflict[1 : tests + 1] - conflict[tests + 1 :], 0) + 1e-9 * conflict[0] + 1e-300
+        )
 
     def _branch(self, twig: Twig, test: int) -> tuple[Twig, Twig]:
         holds = self._outcomes[twig.examples, test]

@@ -58,7 +58,8 @@ def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget)
             for twig in grower.reweigh(cost[grower.samples.edges.T], np.flatnonzero(weight[grower.samples.states]))
         ]
         expected = _grow(leaves, allowance, patience, budget)
-        decisions, policy = {}, fixed.copy()
+        decisions: dict[str, Decision] = {}
+        policy = fixed.copy()
         shapes = _pruned(growers, allowance - expected)
         for grower, shape in zip(growers, shapes, strict=True):
             policy[grower.samples.states] = grower.edges(shape)

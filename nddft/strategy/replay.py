@@ -175,7 +175,7 @@ class _Run:
         reactions = []
         for number, line in zip(keys[0].tolist(), bits, strict=True):
             failed = frozenset(self.events[index] for index in np.flatnonzero(line).tolist())
-            state, actions = self.machine.react(self._states[number], failed)
+            state, actions = self.machine.react(self._states[number], failed, frozenset())
             if self._state_numbers.setdefault(state, len(self._states)) == len(self._states):
                 self._states.append(state)
             reactions.append((self._state_numbers[state], self._answers.setdefault(actions, len(self._answers))))

@@ -6,24 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import NamedTuple
 
 from nddft.strategy.automaton import Action
-from nddft.strategy.decision import Decision, Fact
+from nddft.strategy.decision import Decision
+from nddft.strategy.instant import Instant, Knowledge
 from nddft.tree.elements import ORDER_KINDS, Event, Gate, Rename, operands, renamed
 from nddft.tree.graph import components, reachable
 from nddft.tree.races import Races
 from nddft.tree.structure import Structure
-
-DISARMED = -1
-
-
-class Knowledge(NamedTuple):
-    """What a rule set has worked out so far."""
-
-    failed: frozenset[str]
-    using: tuple[str | None, ...]  # per spare gate
-    order: tuple[int, ...]  # per priority gate: the inputs that failed in order, or DISARMED
 
 
 @dataclass(frozen=True)
@@ -31,11 +21,14 @@ class RuleSet:
     """A decision for each spare gate among `gates`, which with `events` are all that the decisions look at.
 
     It takes each report as an instant of its own, and plays the turns in it as docs/semantics.md orders them.
+    When a unit returns to work, all gates of its pool let go, and choose anew in file order by their
+    `reassignments`. A pool that has none is reassigned as under fixed order.
     """
 
     events: tuple[str, ...]
     gates: tuple[Gate, ...]
     decisions: tuple[Decision, ...]
+    reassignments: tuple[Decision | None, ...]
 
     @cached_property
     def spare_gates(self) -> tuple[Gate, ...]:
@@ -48,6 +41,16 @@ class RuleSet:
     @cached_property
     def commanded(self) -> tuple[str, ...]:
         return tuple(gate.name for gate in self.spare_gates)
+
+    @cached_property
+    def sharing(self) -> dict[tuple[Decision, bool], list[str]]:
+        """Each distinct decision, and whether it is for reassignments, with the gates that take it."""
+        found: dict[tuple[Decision, bool], list[str]] = {}
+        for reassigning, decisions in ((False, self.decisions), (True, self.reassignments)):
+            for gate, decision in zip(self.commanded, decisions, strict=True):
+                if decision:
+                    found.setdefault((decision, reassigning), []).append(gate)
+        return found
 
     @cached_property
     def bottom_up(self) -> tuple[Gate, ...]:
@@ -63,81 +66,30 @@ class RuleSet:
         below = {gate: reachable(gate.inputs, lambda name: inputs.get(name, ())) for gate in takers}
         return {gate: [g for g in takers if g.kind == gate.kind and g.name in below[gate]] for gate in takers}
 
+    @cached_property
+    def pools(self) -> dict[str, tuple[Gate, ...]]:
+        """For each spare gate, all that are linked to it by shared units."""
+        gates = self.spare_gates
+        groups = components(gates, lambda gate: [g for g in gates if not set(g.inputs).isdisjoint(gate.inputs)])
+        return {gate.name: tuple(g for g in gates if g in group) for group in groups for gate in group}
+
     @property
     def initial(self) -> Knowledge:
-        return Knowledge(frozenset(), tuple(gate.inputs[0] for gate in self.spare_gates), (0,) * len(self.order_gates))
+        return Knowledge(frozenset(), tuple(gate.inputs[0] for gate in self.spare_gates), frozenset())
 
-    def react(self, state: Knowledge, failed: frozenset[str]) -> tuple[Knowledge, tuple[Action, ...]]:
-        """The next state and the actions, for failures that are all among `events`."""
-        return _Instant(self, state, failed).play()
+    def react(
+        self, state: Knowledge, failed: frozenset[str], repaired: frozenset[str]
+    ) -> tuple[Knowledge, tuple[Action, ...]]:
+        """The next state and the actions, for a report whose events are all among `events`."""
+        return Instant(self, state).play(failed, repaired)
 
     def renamed(self, new: Rename) -> RuleSet:
-        gates = tuple(renamed(gate, new) for gate in self.gates)
-        return RuleSet(tuple(map(new, self.events)), gates, tuple(d.renamed(new) for d in self.decisions))
-
-
-class _Instant:
-    def __init__(self, rules: RuleSet, state: Knowledge, failed: frozenset[str]) -> None:
-        self.rules = rules
-        self.failed = set(state.failed | failed)
-        self.using = dict(zip(rules.commanded, state.using, strict=True))
-        self.order = {gate.name: order for gate, order in zip(rules.order_gates, state.order, strict=True)}
-
-    def play(self) -> tuple[Knowledge, tuple[Action, ...]]:
-        rules = self.rules
-        actions = []
-        while True:
-            self.failed.update(gate.name for gate in rules.bottom_up if self._fails(gate))
-            waiting = (g for g, below in rules.turn_order.items() if self._due(g) and not any(map(self._due, below)))
-            if (gate := next(waiting, None)) is None:
-                break
-            unit = None
-            if gate.kind == "spare":
-                order = rules.decisions[rules.commanded.index(gate.name)].order(self._holds)
-                unit = self.using[gate.name] = next((u for u in order if self._holds(Fact("free", u))), None)
-            if unit is None:
-                self.failed.add(gate.name)
-            else:
-                actions.append(Action("claim", gate.name, unit))
-        orders = tuple(map(self._order_after, rules.order_gates))
-        return Knowledge(frozenset(self.failed), tuple(self.using.values()), orders), tuple(actions)
-
-    def _fails(self, gate: Gate) -> bool:
-        down = [name in self.failed for name in gate.inputs]
-        match gate.kind:
-            case "spare" | "por":
-                return False
-            case "por_i":
-                return down[0] and self.order[gate.name] == 0
-            case "pand" | "pand_i" | "sand":
-                return all(down) and self.order[gate.name] == (len(down) - 1 if gate.kind == "pand" else 0)
-        return sum(down) >= gate.needed
-
-    def _due(self, gate: Gate) -> bool:
-        if gate.kind == "spare":
-            return self.using[gate.name] in self.failed
-        return gate.inputs[0] in self.failed and self.failed.isdisjoint((gate.name, *gate.inputs[1:]))
-
-    def _order_after(self, gate: Gate) -> int:
-        order, down = self.order[gate.name], [name in self.failed for name in gate.inputs]
-        if order == DISARMED or gate.name in self.failed:
-            return order
-        if gate.kind in ("por_i", "sand"):
-            return DISARMED if any(down) else 0
-        if down != sorted(down, reverse=True) or (gate.kind == "pand" and sum(down) > order + 1):
-            return DISARMED
-        return sum(down) if gate.kind == "pand" else 0
-
-    def _holds(self, fact: Fact) -> bool:
-        working = (fact.unit or fact.element) not in self.failed
-        match fact.kind:
-            case "failed":
-                return not working
-            case "uses":
-                return working and self.using[fact.element] == fact.unit
-            case "disarmed" | "progress":
-                return working and self.order[fact.element] == (DISARMED if fact.kind == "disarmed" else fact.steps)
-        return working and (fact.element in self.using.values()) == (fact.kind == "in_use")
+        return RuleSet(
+            tuple(map(new, self.events)),
+            tuple(renamed(gate, new) for gate in self.gates),
+            tuple(decision.renamed(new) for decision in self.decisions),
+            tuple(decision and decision.renamed(new) for decision in self.reassignments),
+        )
 
 
 def looks(decisions: Mapping[str, Decision]) -> dict[str, list[str]]:
@@ -167,7 +119,8 @@ def rule_sets(structure: Structure, decisions: Mapping[str, Decision]) -> list[R
     found = []
     for cluster in components(decisions, linked.__getitem__):
         events, gates = logic(structure, outlook(structure, list(cluster), tested))
-        found.append(RuleSet(events, gates, tuple(decisions[gate.name] for gate in gates if gate.kind == "spare")))
+        own = tuple(decisions[gate.name] for gate in gates if gate.kind == "spare")
+        found.append(RuleSet(events, gates, own, (None,) * len(own)))
     return found
 
 

@@ -66,7 +66,9 @@ class _Sampler:
         circuit, tree = self.circuit, self.structure.tree
         spares = dict.fromkeys(unit for gate in tree.spare_gates for unit in gate.inputs[1:])
         facts = [Fact("failed", name) for name in circuit.names if MADE_UP not in name and name != tree.top]
-        facts += [Fact(kind, unit) for kind in ("free", "in_use") for unit in self.structure.claimants if unit in spares]
+        facts += [
+            Fact(kind, unit) for kind in ("free", "in_use") for unit in self.structure.claimants if unit in spares
+        ]
         facts += [Fact("uses", gate.name, unit) for gate in tree.spare_gates for unit in gate.inputs]
         for gate in circuit.order_gates:
             facts.append(Fact("disarmed", circuit.names[gate.index]))
@@ -90,7 +92,7 @@ class _Sampler:
         return [self._family(min(family, key=self.structure.position.__getitem__)) for family in families]
 
     def _family(self, first: str) -> Samples:
-        # For each gate a permutation of the facts that leads to it; each other way to it gives one that fixes the first.
+        # For each gate a permutation of the facts that leads to it; each further way gives one that fixes the first.
         ways = {first: np.arange(len(self.facts))}
         fixing = {}
         queue = [first]
@@ -115,7 +117,7 @@ class _Sampler:
         ]
         own_events = self.structure.tree.beneath(self.structure.rivals(first))
         prices = [self._price([self.facts[fact] for fact in group], own_events) for group in groups]
-        distinct = {}
+        distinct: dict[bytes, tuple[int, int]] = {}
         for group, at_least in sorted(tests, key=lambda test: prices[test[0]]):
             outcome = counts[group] >= at_least
             distinct.setdefault(np.packbits([outcome ^ outcome[0], known[group]]).tobytes(), (group, at_least))
@@ -131,11 +133,12 @@ class _Sampler:
     def _groups(self, gate: str, orbit: Array) -> list[Array]:
         """The sets of facts that can be counted.
 
-        What is never true at the gate's own turn joins the count of its kin, so that equal gates get equal rules.
+        What is never true at the gate's own turn joins the count of its kin, so that slots get equal rules.
         """
         never = np.array([fact.element == gate and fact.kind in ("failed", "uses") for fact in self.facts])
+        is_slot = any(group.kind == "slots" and (gate,) in group.blocks for group in self.space.symmetries)
         return [
-            np.flatnonzero((orbit == least) | (never & (self.kin == self.kin[least])))
+            np.flatnonzero((orbit == least) | (never & is_slot & (self.kin == self.kin[least])))
             for least in np.unique(orbit[~never]).tolist()
         ]
 

@@ -27,6 +27,10 @@ class Strategy:
         states = sum(automaton.states for automaton in self.automata)
         return f"<Strategy: {len(self.automata)} automata with {states} states, {len(self.rules)} rule sets>"
 
+    @property
+    def machines(self) -> tuple[Automaton | RuleSet, ...]:
+        return (*self.automata, *self.rules)
+
     def controller(self) -> Controller:
         """A controller in its initial state."""
         return Controller(self)
@@ -42,18 +46,24 @@ class Controller:
     """Answers reports of failures with actions. `copy.copy` gives one that goes on independently."""
 
     def __init__(self, strategy: Strategy) -> None:
-        self._machines: tuple[Any, ...] = (*strategy.automata, *strategy.rules)
+        self._machines: tuple[Any, ...] = strategy.machines
         self._events = tuple(frozenset(machine.events) for machine in self._machines)
         self._states = tuple(machine.initial for machine in self._machines)
 
-    def step(self, failed: Iterable[str] = ()) -> list[Action]:
-        """The actions for one report: all the basic events that failed together."""
-        if isinstance(failed, str):
-            raise InputError(f'step takes a set of names: write step({{"{failed}"}})')
-        report = frozenset(failed)
-        states, actions = [], []
+    def step(self, failed: Iterable[str] = (), repaired: Iterable[str] = ()) -> list[Action]:
+        """The actions for one report: all the basic events that failed, or were repaired, together."""
+        for names in (failed, repaired):
+            if isinstance(names, str):
+                raise InputError(f'step takes a set of names: write {{"{names}"}}')
+        down, up = frozenset(failed), frozenset(repaired)
+        if down & up:
+            raise InputError(f'"{min(down & up)}" cannot both fail and be repaired in one report')
+        states = []
+        actions: list[Action] = []
         for machine, events, state in zip(self._machines, self._events, self._states, strict=True):
-            following, answer = machine.react(state, report & events) if report & events else (state, ())
+            following, answer = (
+                machine.react(state, down & events, up & events) if (down | up) & events else (state, ())
+            )
             states.append(following)
             actions += answer
         self._states = tuple(states)

@@ -80,7 +80,7 @@ class _Observer:
         frame = space.frame(np.arange(model.states))
         reporting = np.flatnonzero(frame.stage == REPORT)
         sets, which = np.unique(frame.unreported[:, reporting].T, axis=0, return_inverse=True)
-        names = [frozenset(events[index] for index in np.flatnonzero(line)) for line in sets]
+        names = [frozenset(events[index] for index in np.flatnonzero(line).tolist()) for line in sets]
         self.reports = {state: names[index] for state, index in zip(reporting.tolist(), which.tolist(), strict=True)}
         free = gates.free(circuit, frame)
         could_claim = np.zeros(model.states, bool)
@@ -106,7 +106,9 @@ class _Observer:
             elif kinds[state] == CHOICE:
                 gate_name, unit = model.actions[model.label[self.start[state]]]
                 needless = bool(could_claim[state])
-                self.needs[state] = tuple(a.after(gate_name, unit, needlessly=needless) for a in self.needs[following[0]])
+                self.needs[state] = tuple(
+                    a.after(gate_name, unit, needlessly=needless) for a in self.needs[following[0]]
+                )
 
     def run(self, budget: Budget) -> Specification:
         beliefs = [self.ahead[self.space.model.initial]]

@@ -14,13 +14,14 @@ ORDER_KINDS = frozenset({"pand", "pand_i", "por_i", "sand"})
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """A basic event. It has a `rate`, or else a `probability` that is drawn once."""
+    """A basic event. It has a `rate`, or else a `probability` that is drawn once. `repair` is a rate too."""
 
     name: str
     rate: float = 0.0
     dormancy: float = 1.0
     phases: int = 1
     probability: float | None = None
+    repair: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

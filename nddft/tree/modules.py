@@ -24,9 +24,9 @@ Looks = Mapping[str, Sequence[str]]
 
 
 class Threshold(NamedTuple):
-    """Failed while at least `count` of the inputs are."""
+    """Failed while at least `needed` of the inputs are."""
 
-    count: int
+    needed: int
     inputs: tuple[str, ...]
 
 
@@ -139,7 +139,7 @@ class _Splitter:
             passed = (n for region in regions for n in region if n not in core and n not in by_gate)
             inputs = self._flattened(gate, {n for n in passed if n not in self.dynamic and len(self.readers[n]) == 1})
             leading = [[i for i in region if i in inputs] for region in regions]
-            together = defaultdict(list)
+            together: dict[str, list[str]] = defaultdict(list)
             for group in leading:
                 for member in group:
                     together[member] += group

@@ -17,7 +17,7 @@ class Races:
         self._structure = structure
         tree = structure.tree
         self.takers = dict.fromkeys(gate.name for gate in tree.gates if gate.kind in ("spare", "por"))
-        self._dependents = defaultdict(list)
+        self._dependents: dict[str, list[str]] = defaultdict(list)
         for dependency in tree.dependencies:
             if dependency.kind != "rdep":
                 self._dependents[dependency.trigger] += dependency.dependents

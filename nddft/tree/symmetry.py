@@ -184,10 +184,12 @@ class _Finder:
     def _blocks(self, roots: list[str], *, as_spares: bool) -> list[tuple[str, ...]]:
         """The smallest block of the first root and those that can swap with it, or nothing."""
         found = (self._match(roots[0], root) for root in roots[1:])
-        matches = [pairs for pairs in found if pairs and self._keeps_spare_order(pairs, roots[0] if as_spares else None)]
+        matches = [
+            pairs for pairs in found if pairs and self._keeps_spare_order(pairs, roots[0] if as_spares else None)
+        ]
         if not matches:
             return []
-        blocks = [tuple(min(matches, key=len))]
+        blocks = [min((tuple(pairs) for pairs in matches), key=len)]
         used = set(blocks[0])
         for pairs in matches:
             if set(pairs) == set(blocks[0]) and used.isdisjoint(pairs.values()):
@@ -225,7 +227,8 @@ class _Finder:
         swap = pairs | {image: name for name, image in pairs.items()}
         gates = {gate for name in swap for gate in self.structure.claimants.get(name, ())}
         return all(
-            tuple(swap.get(name, name) for name in operands(self.tree[gate])) == operands(self.tree[swap.get(gate, gate)])
+            tuple(swap.get(name, name) for name in operands(self.tree[gate]))
+            == operands(self.tree[swap.get(gate, gate)])
             for gate in gates.difference(self.structure.claimants[unit] if unit else ())
         )
 
@@ -235,7 +238,9 @@ def _role(element: Element, position: int) -> int:
     assert not isinstance(element, Event)
     if element.kind in (*STATIC_KINDS, "mutex", "sand"):
         return 0
-    return min(position, 1) if isinstance(element, Dependency) or element.kind in ("spare", "por", "por_i") else position
+    return (
+        min(position, 1) if isinstance(element, Dependency) or element.kind in ("spare", "por", "por_i") else position
+    )
 
 
 def _numbered(traits: dict[str, Hashable]) -> dict[str, int]:

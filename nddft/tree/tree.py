@@ -56,6 +56,10 @@ class Tree:
         return tuple(e for e in self.elements if isinstance(e, Event))
 
     @cached_property
+    def has_repair(self) -> bool:
+        return any(event.repair for event in self.events)
+
+    @cached_property
     def gates(self) -> tuple[Gate, ...]:
         return tuple(e for e in self.elements if isinstance(e, Gate))
 

@@ -99,6 +99,7 @@ def _numbers(element: Element) -> Iterator[_Problem]:
     name = element.name
     if isinstance(element, Event):
         yield from outside("lambda", element.rate, math.inf)
+        yield from outside("repair", element.repair, math.inf)
         yield from outside("dorm", element.dormancy, 1)
         yield from outside("prob", element.probability or 0, 1)
         if element.phases < 1:

@@ -1,0 +1,5 @@
+import sys
+
+from nddft.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,62 @@
+"""Results to standard output; warnings, errors and progress to standard error."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+_QUIET_SECONDS, _REDRAW_SECONDS = 1.0, 0.1
+
+
+class Console:
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+        self._next_redraw = self._started + _QUIET_SECONDS if sys.stderr.isatty() else float("inf")
+        self._showing = False
+
+    def progress(self, activity: str) -> None:
+        """One line that is rewritten, on a terminal only, once a run has taken a while."""
+        now = time.monotonic()
+        if now >= self._next_redraw:
+            self._next_redraw, self._showing = now + _REDRAW_SECONDS, True
+            line = f"{now - self._started:4.0f} s  {activity}"[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def _clear(self) -> None:
+        if self._showing:
+            self._showing = False
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def note(self, text: str) -> None:
+        self._clear()
+        print(text, file=sys.stderr)
+
+    def error(self, text: str) -> None:
+        self.note(f"error: {text}")
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        for text in warnings:
+            self.note(f"warning: {text}")
+
+    def result(self, lines: Iterable[str]) -> None:
+        self._clear()
+        print("\n".join(lines))
+
+    def json(self, document: Any) -> None:
+        self.result([json.dumps(document, indent=2, allow_nan=False)])
+
+
+def columns(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
+    """Rows as aligned and indented lines. The columns listed in `right` are aligned to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  "
+        + "   ".join(
+            cell.rjust(w) if n in right else cell.ljust(w) for n, (cell, w) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]

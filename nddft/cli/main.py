@@ -1,0 +1,99 @@
+"""The entry point: picks the command, and turns errors into messages and exit statuses."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from nddft.cli.console import Console
+from nddft.errors import InputError, LimitError, NddftError
+from nddft.version import __version__
+
+# Each command is a module beside this one, loaded only when it is used. It has `configure(parser)`, and
+# `run(options, console)`, which may return an exit status.
+COMMANDS = {
+    "strategies": {
+        "synth": "find the best recovery strategy, and show its gain over fixed order",
+        "export": "write a stored strategy as C, a table, a state chart or a drawing",
+    },
+    "figures": {
+        "analyze": "compute the figures of fixed order, and check those of a stored strategy",
+        "plot": "draw reliability over time, fixed order against the strategy",
+        "simulate": "estimate the figures by Monte Carlo, or play one sequence of failures",
+        "critical": "list the minimal sets of failures that bring the system down",
+    },
+    "trade-offs": {
+        "sweep": "vary rates, and see where the best strategy changes",
+        "design": "compare redundancy architectures",
+        "report": "put everything on one HTML page for a review",
+    },
+    "models": {
+        "check": "validate a model, and list its warnings and what it holds",
+        "convert": "write a model in another format, or draw it",
+    },
+}
+COMMANDS = {t: {n: s for n, s in g.items() if importlib.util.find_spec(f"nddft.cli.{n}")} for t, g in COMMANDS.items()}
+CHECK_FAILED, BAD_INPUT, LIMIT_REACHED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
+
+
+def _parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
+    groups = (
+        f"{title}:\n" + "".join(f"  {name:<10}{summary}\n" for name, summary in group.items())
+        for title, group in COMMANDS.items()
+    )
+    parser = argparse.ArgumentParser(
+        prog="nddft",
+        usage="nddft COMMAND ...",
+        description="Synthesizes recovery strategies from dynamic fault trees.\n\n" + "\n".join(groups),
+        epilog="Start with: nddft synth MODEL.dft      Help on one command: nddft COMMAND --help",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"nddft {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", prog="nddft", help=argparse.SUPPRESS)
+    for group in COMMANDS.values():
+        for name, summary in group.items():
+            own = commands.add_parser(name, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False)
+            if name in wanted:
+                command = importlib.import_module(f"nddft.cli.{name}")
+                command.configure(own)
+                own.set_defaults(run=command.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = sys.argv[1:] if arguments is None else arguments
+    console = Console()
+    try:
+        parser = _parser(arguments[:1])
+        options = parser.parse_args(arguments)
+        if "run" not in options:
+            parser.print_help(sys.stderr)
+            return BAD_INPUT
+        status = options.run(options, console)
+        sys.stdout.flush()
+    except NddftError as error:
+        console.error(str(error))
+        return (
+            BAD_INPUT
+            if isinstance(error, InputError)
+            else LIMIT_REACHED
+            if isinstance(error, LimitError)
+            else CHECK_FAILED
+        )
+    except MemoryError:
+        console.error("out of memory; set a lower --memory-limit, or analyse a subsystem with --top")
+        return LIMIT_REACHED
+    except KeyboardInterrupt:
+        console.note("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        return PIPE_CLOSED
+    return status or 0

@@ -1,0 +1,66 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from nddft.budget import DEFAULT_MAX_STATES
+from nddft.cli.console import Console
+from nddft.errors import InputError
+from nddft.export.formats import extension
+from nddft.formats.galileo import load
+from nddft.tree.tree import Tree
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a fault tree in Galileo format")
+    parser.add_argument("--top", metavar="NAME", help="take this element as the top event")
+
+
+def model(options: argparse.Namespace) -> Tree:
+    return load(options.model, top=options.top)
+
+
+def add_time(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument("-t", "--mission-time", type=float, metavar="T", help=f"{purpose}, in the unit of the rates")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON document")
+
+
+def add_limits(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("limits")
+    group.add_argument(
+        "--max-states",
+        type=int,
+        default=DEFAULT_MAX_STATES,
+        metavar="N",
+        help=f"states of any one model (default {DEFAULT_MAX_STATES})",
+    )
+    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the whole run (default: none)")
+    group.add_argument("--memory-limit", type=float, metavar="GB", help="default: three quarters of the machine's")
+
+
+def limits(options: argparse.Namespace, console: Console) -> dict[str, Any]:
+    """The keyword arguments that every analysis takes."""
+    found = {name: getattr(options, name) for name in ("max_states", "time_limit", "memory_limit")}
+    return found | {"progress": console.progress}
+
+
+def output_format(path: str, known: Collection[str], *inputs: str | None) -> str:
+    """The extension of an output file. What would keep it from being written is found before the long run."""
+    suffix, target = extension(path, known), Path(path)
+    try:
+        if not target.parent.is_dir():
+            raise InputError(f"{path}: cannot write it: there is no folder {target.parent}")
+        if target.is_dir():
+            raise InputError(f"{path}: cannot write it: it is a folder")
+        if target.exists() and any(name and Path(name).exists() and target.samefile(name) for name in inputs):
+            raise InputError(f"{path}: this is an input of the command; choose another name for the output")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    return suffix

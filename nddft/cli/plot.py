@@ -1,0 +1,38 @@
+"""nddft plot"""
+
+from __future__ import annotations
+
+import argparse
+
+from nddft.analysis.curves import curves
+from nddft.analysis.synthesis import synthesize
+from nddft.budget import Budget
+from nddft.cli import options as shared
+from nddft.cli.console import Console
+from nddft.export.plot import PICTURE_FORMATS, curves_figure, rendered
+from nddft.files import write_whole
+from nddft.strategy.file import load_strategy
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    shared.add_model(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help=f"a {', '.join(PICTURE_FORMATS)} file")
+    shared.add_time(parser, "where the curves end (default: when most systems have failed)")
+    parser.add_argument("--strategy", metavar="FILE", help="a strategy file (default: synthesize one, as synth does)")
+    shared.add_limits(parser)
+
+
+def run(options: argparse.Namespace, console: Console) -> None:
+    suffix = shared.output_format(options.output, PICTURE_FORMATS, options.model, options.strategy)
+    tree, limits = shared.model(options), shared.limits(options, console)
+    budget = Budget.of(**limits)
+    notes: tuple[str, ...] = ()
+    if options.strategy is None:
+        result = synthesize(tree, options.mission_time, **limits)
+        strategy, notes = result.strategy, result.warnings
+    else:
+        strategy = load_strategy(options.strategy)
+    found = curves(tree, strategy, options.mission_time, budget)
+    console.warn(dict.fromkeys(notes + found.warnings))
+    write_whole(options.output, rendered(curves_figure(found, tree.name), suffix))
+    console.note(f"wrote {options.output}")

@@ -1,0 +1,98 @@
+"""Figures and strategies as text for the terminal."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+
+from nddft.analysis.figures import FIGURES, Figures
+from nddft.cli.console import columns
+from nddft.export.words import Table, counted, tables
+from nddft.strategy.strategy import Strategy
+
+_WIDTH = 100
+_CELL_WIDTH = 56
+_SCREEN_LINES = 16
+
+
+def number(value: float) -> str:
+    return "infinite" if math.isinf(value) else f"{value:.7g}"
+
+
+def figure_lines(fixed: Figures, strategy: Figures | None, time: float | None, first: str = "") -> list[str]:
+    """A table of the figures, with the one named `first` on top."""
+    names = {"mttf": "MTTF", "unreliability": f"unreliability at {time:g}" if time else ""}
+    sides = [fixed, strategy] if strategy else [fixed]
+    rows = [["", "fixed order", "strategy", "gain"] if strategy else ["", "fixed order"]]
+    for name in sorted(FIGURES, key=lambda figure: figure != first):
+        values = [getattr(side, name) for side in sides]
+        if any(value is not None for value in values):
+            rows.append([names[name], *(_cell(side, name) for side in sides)])
+            if strategy:
+                rows[-1].append("" if None in values else _gain(name, *values))
+    return columns(rows, right=(1, 2))
+
+
+def _cell(figures: Figures, name: str) -> str:
+    if name in figures.intervals:
+        return " to ".join(map(number, figures.intervals[name]))
+    return "-" if getattr(figures, name) is None else number(getattr(figures, name))
+
+
+def _gain(name: str, before: float, after: float) -> str:
+    if math.isclose(before, after, rel_tol=1e-8):
+        return "none"
+    up, down = ("longer", "shorter") if name == "mttf" else ("higher", "lower")
+    word = up if after > before else down
+    if not 0 < min(before, after) <= max(before, after) < math.inf:
+        return word
+    factor = max(before, after) / min(before, after)
+    return f"{factor:.3g} times {word}" if factor >= 2 else f"{abs(after / before - 1) * 100:.3g} % {word}"
+
+
+def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:
+    """The recovery tables. Unless `full`, as much of them as fits a screen, those with a giving-up first."""
+    found = tables(strategy)
+    if not found:
+        return ["No spare is ever claimed, so there is no recovery table."]
+    if not full:
+        found.sort(key=lambda table: not any("on purpose" in cell for row in table.rows for cell in row))
+    lines: list[str] = []
+    hidden = sum(len(table.rows) for table in found)
+    for table in found:
+        room = math.inf if full else _SCREEN_LINES - len(lines)
+        head, *rows = _table_lines(table if full else table._replace(rows=table.rows[:_SCREEN_LINES]))
+        if lines and len(head) + len(rows[0]) + 1 > room:
+            break
+        lines += [""] * bool(lines) + head
+        for index, row in enumerate(rows):
+            if index and not full and len(lines) + len(row) > _SCREEN_LINES:
+                break
+            lines += row
+            hidden -= 1
+    if hidden:
+        lines.append(f"  ... and {counted(hidden, 'more row')}; --full prints them all")
+    elif strategy.automata:
+        lines.append("Any other failure: do nothing, and stay. A gate that claims nothing has failed.")
+    return lines
+
+
+def _table_lines(table: Table) -> list[list[str]]:
+    """The lines of the heading, then those of each row."""
+    wrapped = [
+        [textwrap.wrap(cell, _CELL_WIDTH, break_long_words=False) for cell in row]
+        for row in (table.header, *table.rows)
+    ]
+    heights = [max(map(len, row)) for row in wrapped]
+    flat = iter(
+        columns(
+            [
+                [cell[n] if n < len(cell) else "" for cell in row]
+                for row, h in zip(wrapped, heights, strict=True)
+                for n in range(h)
+            ]
+        )
+    )
+    blocks = [[next(flat) for _ in range(height)] for height in heights]
+    blocks[0][:0] = textwrap.wrap(table.title, _WIDTH)
+    return blocks

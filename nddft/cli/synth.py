@@ -1,0 +1,89 @@
+"""nddft synth"""
+
+from __future__ import annotations
+
+import argparse
+
+from nddft.analysis.model import markov_automaton
+from nddft.analysis.synthesis import DEFAULT_TOLERANCE, FORMS, OBJECTIVES, Synthesis, synthesize
+from nddft.budget import Budget
+from nddft.cli import options as shared
+from nddft.cli import show
+from nddft.cli.console import Console
+from nddft.export.drn import drn
+from nddft.export.formats import STRATEGY_FORMATS
+from nddft.files import write_whole
+
+_FORMATS = (*STRATEGY_FORMATS, ".drn")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    shared.add_model(parser)
+    shared.add_time(parser, "the mission time")
+    parser.add_argument(
+        "--objective",
+        choices=["mttf", "reliability", "availability"],
+        help="what to optimise (default: reliability with -t, else mttf)",
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=DEFAULT_TOLERANCE,
+        metavar="X",
+        help=f"the relative loss to trade for a simpler strategy (default {DEFAULT_TOLERANCE:g})",
+    )
+    parser.add_argument("--form", choices=FORMS, default="auto", help="auto gives automata unless they are too large")
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"write the format that the extension names ({' '.join(_FORMATS)}); may be repeated",
+    )
+    parser.add_argument("--full", action="store_true", help="print the whole recovery table, however long")
+    shared.add_json(parser)
+    shared.add_limits(parser)
+
+
+def run(options: argparse.Namespace, console: Console) -> None:
+    outputs = {path: shared.output_format(path, _FORMATS, options.model) for path in options.output}
+    tree, limits = shared.model(options), shared.limits(options, console)
+    budget = Budget.of(**limits)
+    result = synthesize(
+        tree,
+        options.mission_time,
+        objective=options.objective,
+        tolerance=options.tolerance,
+        form=options.form,
+        **limits,
+    )
+    console.warn(result.warnings)
+    for path in sorted(outputs, key=lambda path: outputs[path] == ".drn"):  # last, as it may exceed the budget
+        if outputs[path] == ".drn":
+            write_whole(path, drn(markov_automaton(tree, budget)))
+        else:
+            result.strategy.save(path)
+        console.note(f"wrote {path}")
+    if options.json:
+        console.json(result.to_json())
+    else:
+        console.result(_lines(tree.name, result, full=options.full))
+
+
+def _lines(name: str, result: Synthesis, *, full: bool) -> list[str]:
+    figure = OBJECTIVES[result.objective]
+    goal = "the mean time to failure" if figure == "mttf" else f"reliability at time {result.mission_time:g}"
+    verdict = "Gap 0: no strategy does better."
+    if result.gap:
+        beyond = "an MTTF above" if figure == "mttf" else "an unreliability below"
+        verdict = f"Gap {result.gap:.2g}: no strategy, even with a clock, has {beyond} {show.number(result.bound)}."
+        verdict = verdict if result.gap < 1 else "Gap 1: how much better another strategy could be is not known."
+    return [
+        f"{name}: recovery strategy for {goal}",
+        "",
+        *show.figure_lines(result.fixed_order, result.figures, result.mission_time, figure),
+        f"  {verdict}",
+        "",
+        *show.strategy_lines(result.strategy, full=full),
+    ]

@@ -1,0 +1,75 @@
+"""A strategy as a Graphviz drawing."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from nddft.export import words
+from nddft.strategy.automaton import Automaton
+from nddft.strategy.decision import Decision
+from nddft.strategy.strategy import Strategy
+
+_WRAP = 44
+
+
+def label(lines: Iterable[str]) -> str:
+    """A quoted DOT string in which the lines are plain text, whatever they hold."""
+    escaped = (line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
+    return '"' + "\\n".join(escaped) + '"'
+
+
+def dot(strategy: Strategy) -> str:
+    clusters = [(words.automaton_title(a), _automaton(a, f"a{n}_")) for n, a in enumerate(strategy.automata)]
+    decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
+    for number, ((decision, reassigning), gates) in enumerate(decisions):
+        clusters.append((words.rule_title(gates, reassigning=reassigning), _decision(decision, f"r{number}_")))
+    lines = [
+        "digraph strategy {",
+        '  graph [rankdir=LR, fontname="Helvetica", fontsize=12, labeljust=l, color="#b0b7c0", style=rounded];',
+        '  node [fontname="Helvetica", fontsize=11, style=filled, fillcolor="#e8f0fa", color="#1f5fa8"];',
+        '  edge [fontname="Helvetica", fontsize=10, color="#55606c"];',
+    ]
+    for number, (title, body) in reversed(list(enumerate(clusters))):  # Graphviz stacks them from the bottom up
+        lines += [f"  subgraph cluster_{number} {{", f"    label={_wrapped(title, 80)};"]
+        lines += [*(f"    {line};" for line in body), "  }"]
+    if not clusters:
+        lines.append('  nothing [shape=plaintext, style="", label="No claim is ever made"];')
+    return "\n".join([*lines, "}"]) + "\n"
+
+
+def _wrapped(text: str, width: int = _WRAP) -> str:
+    return label(textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False))
+
+
+def _automaton(automaton: Automaton, prefix: str) -> Iterator[str]:
+    """What keeps the automaton in a state is written inside that state, as in a state chart."""
+    edges = defaultdict(list)
+    for t in automaton.transitions:
+        deeds = words.deeds(t)
+        edges[t.source, t.target].append(words.trigger(automaton, t) + (" / " + "; ".join(deeds) if deeds else ""))
+    yield f"{prefix}start [shape=point]"
+    for state in sorted({automaton.initial, *(state for pair in edges for state in pair)}):
+        inside = edges.pop((state, state), [])
+        shape = 'box, style="filled,rounded"' if inside else "circle"
+        yield f"{prefix}{state} [shape={shape}, label={label([str(state), *inside])}]"
+    yield f"{prefix}start -> {prefix}{automaton.initial}"
+    for (source, target), lines in edges.items():
+        yield f"{prefix}{source} -> {prefix}{target} [label={label(f' {line} ' for line in lines)}]"
+
+
+def _decision(decision: Decision, prefix: str) -> Iterator[str]:
+    def leaf(name: str, at: int) -> str:
+        return f'{name} [shape=box, style="filled,rounded", label={_wrapped(words.claim(decision.orders[~at]))}]'
+
+    if not decision.branches:
+        yield leaf(f"{prefix}only", decision.root)
+    for at, (test, *children) in enumerate(decision.branches):
+        question = _wrapped(words.condition(decision.tests[test]) + "?")
+        yield f"{prefix}{at} [shape=box, fillcolor=white, label={question}]"
+        for answer, child in zip(("yes", "no"), children, strict=True):
+            name = f"{prefix}{child}" if child >= 0 else f"{prefix}{at}{answer}"
+            if child < 0:
+                yield leaf(name, child)
+            yield f"{prefix}{at} -> {name} [label={answer}]"

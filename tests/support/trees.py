@@ -1,0 +1,77 @@
+"""Random small trees as Galileo text."""
+
+import random
+
+RATES = (0.3, 1, 1, 2.5)
+
+
+def random_tree(seed, *, exotic=True, repair=False):
+    """Any element, in any wiring that is legal."""
+    r = random.Random(seed)
+    events = [f"E{i}" for i in range(r.randint(3, 4 if repair else 6))]
+    kinds = ["and", "or", "or", "2of", "wsp", "wsp", "wsp", "csp", "pand"]
+    kinds += ["por", "pand_i", "por_i", "sand"] * exotic
+    names, plain, lines, unread = list(events), list(events), [], list(events)
+    for index in range(r.randint(2, 5)):
+        kind = r.choice(kinds)
+        inputs = r.sample(names, r.choice((2, 2, 3)))
+        if unread and unread[-1] not in inputs:
+            inputs[r.randrange(len(inputs))] = unread[-1]
+        lines.append(f"G{index} {kind}{len(inputs) if kind == '2of' else ''} {' '.join(inputs)};")
+        names.append(f"G{index}")
+        unread = [name for name in unread if name not in inputs]
+        unread.insert(r.randint(0, len(unread)), f"G{index}")
+        if "sp" not in kind and "por" not in kind and set(inputs) <= set(plain):
+            plain.append(f"G{index}")
+    inputs = list(dict.fromkeys([*(name for name in unread if r.random() < 0.9), names[-1], r.choice(names)]))
+    lines.append(f"Top {r.choice(('and', 'or', 'or'))} {' '.join(inputs)};")
+    for index in range(r.choice((0, 0, 1, 1, 2))):
+        kind = r.choice(("fdep", "fdep", "pdep=0.4", "rdep=3")) if exotic else "fdep"
+        lines.append(f"D{index} {kind} {r.choice(names)} {' '.join(r.sample(events, r.randint(1, 2)))};")
+    if exotic and r.random() < 0.2:
+        lines.append(f"R {r.choice(('seq', 'mutex'))} {' '.join(r.sample(plain, 2))};")
+    for name in events:
+        law = r.choice(("prob=0.3", "lambda=2 phases=2", "lambda=0")) if exotic and r.random() < 0.15 else ""
+        mending = f" repair={r.choice(RATES)}" if repair and r.random() < 0.8 else ""
+        lines.append(f"{name} {law or f'lambda={r.choice(RATES)}'} dorm={r.choice((0, 0, 0.5, 1))}{mending};")
+    r.shuffle(lines)
+    return "\n".join(["toplevel Top;", *lines])
+
+
+def symmetric_tree(seed, *, repair=False):
+    """Copies of one channel that share spares and a supply, sometimes with one copy slightly different."""
+    r = random.Random(seed)
+    count = r.choice((2, 2, 3))
+    spares = [f"S{i}" for i in range(r.randint(1, 5 - count))]
+    supply = r.choice(("", "", "input", "fdep", "pdep=0.5", "gate"))
+    joint = r.choice(("", "or", "or", "and", "pand")) if count == 2 or supply == "input" else ""
+    mending = f" repair={r.choice(RATES)}" * repair
+    lines, channels = [], []
+    rates = [r.choice(RATES)] * count if r.random() < 0.6 else r.choices(RATES, k=count)
+    for i in range(count):
+        lines += [f"G{i} wsp P{i} {' '.join(spares)};", f"P{i} lambda={rates[i]} dorm=0{mending};"]
+        channels.append(f"C{i}" if joint else f"G{i}")
+        if joint:
+            own = "Supply" if supply == "input" and (count > 2 or r.random() < 0.5) else f"X{i}"
+            lines += [f"C{i} {joint} {own} G{i}{' Supply' * (supply == 'input' and own != 'Supply')};"]
+            lines += [f"X{i} lambda=0.5{mending};"] * (own != "Supply")
+    law = r.choice(("lambda=1 dorm=0.5", "lambda=2 dorm=0", "lambda=2 dorm=0", "prob=0.4 dorm=0"))
+    lines += [f"{name} {law if r.random() < 0.8 else 'lambda=0.7 dorm=0.2'}{mending};" for name in spares]
+    if supply:
+        lines.append(f"Supply lambda=0.4{mending};")
+    if supply == "gate":
+        lines += [f"D{i} fdep G{i} Supply;" for i in range(count)] + [f"E fdep Supply {' '.join(spares)};"]
+    elif "dep" in supply:
+        lines.append(f"D {supply} Supply {' '.join(r.choice(([f'P{i}' for i in range(count)], spares)))};")
+    lines.append(f"Top {r.choice(('and', 'or', f'2of{count}'))} {' '.join(channels)};")
+    return "\n".join(["toplevel Top;", *lines])
+
+
+def pool(gates, spares, *, needed=1, dormancy=0.25, alike=False):
+    """Spare gates that share all spares, under a vote."""
+    units = " ".join(f"S{i}" for i in range(spares))
+    lines = ["toplevel Top;", f"Top vot{needed} {' '.join(f'G{i}' for i in range(gates))};"]
+    for i in range(gates):
+        lines += [f"G{i} wsp P{i} {units};", f"P{i} lambda={1 if alike else 1 + i / 7};"]
+    lines += [f"S{i} lambda={1 if alike else 2 - i / (spares + 1)} dorm={dormancy};" for i in range(spares)]
+    return "\n".join(lines)
