@@ -1,0 +1,1 @@
+"""Minimal critical sets: which failures, together, can bring a system down."""

@@ -1,0 +1,43 @@
+"""The warning that a strategy, though better by its objective, survives fewer failures than fixed order."""
+
+from __future__ import annotations
+
+import math
+
+from nddft.analysis.behaviour import Modeller
+from nddft.budget import Budget
+from nddft.critical.trees import Causes, qualitative
+from nddft.errors import LimitError
+from nddft.export.words import counted
+from nddft.strategy.strategy import Strategy
+from nddft.tree.tree import Tree
+
+# Together these bound the work: the first the number of modules and the cost of a state, the second each search.
+_ELEMENTS, _STATES = 100, 1_000
+
+
+def tolerance_warnings(tree: Tree, strategy: Strategy, budget: Budget) -> list[str]:
+    """A warning if a valid strategy tolerates fewer faults than fixed order; none where that is costly to know."""
+    if not tree.spare_gates or len(tree.elements) > _ELEMENTS:
+        return []
+    budget = budget.capped(_STATES)
+    modeller = Modeller(qualitative(tree))
+    try:
+        causes = Causes(modeller, modeller.plan(strategy), budget)
+        tolerated, exact = causes.tolerance(budget)
+        if not exact:
+            return []
+        fixed, exact = Causes(modeller, None, budget).tolerance(budget)
+        if fixed <= tolerated:
+            return []
+        order = int(tolerated) + 1
+        examples = (
+            [found.members for found in causes.sets([order])] if order and causes.counts[order] <= _STATES else []
+        )
+    except LimitError:
+        return []
+    other = "any number" if math.isinf(fixed) else f"{'' if exact else 'at least '}{fixed}"
+    text = f"the strategy tolerates {counted(max(order - 1, 0), 'fault')}, and fixed order {other}"
+    if examples:
+        text += ": under the strategy, " + " and ".join(f'"{name}"' for name in min(examples)) + " can be enough"
+    return [f"{text}; nddft critical --strategy compares the two"]

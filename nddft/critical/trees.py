@@ -1,0 +1,193 @@
+"""The minimal critical sets of a fault tree: a search in each dynamic module, decision diagrams above them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from nddft.analysis.behaviour import Modeller, Plan
+from nddft.analysis.evaluation import checked_time, mismatches
+from nddft.analysis.verify import Verifier
+from nddft.budget import DEFAULT_MAX_STATES, Budget
+from nddft.critical.families import ALWAYS, NEVER, Families, listable
+from nddft.critical.result import CriticalSet, CriticalSets, Step, check_order, ranked
+from nddft.critical.runs import Runs, can_be_member
+from nddft.critical.search import Found, Search
+from nddft.errors import LimitError
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import Driver
+from nddft.strategy.replay import Replay
+from nddft.strategy.strategy import Strategy
+from nddft.tree.elements import Dependency, Element, Event
+from nddft.tree.modules import MADE_UP, decompose, describe
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+from nddft.tree.warnings import warnings
+
+_BYTES_PER_MEMBER = 250  # as measured with --json
+# How far a module is searched beyond the greatest order, only to learn the fault tolerance.
+_STATES_FOR_TOLERANCE = 200_000
+
+
+def critical_sets(
+    tree: Tree,
+    mission_time: float | None = None,
+    strategy: Strategy | None = None,
+    *,
+    max_order: int | None = None,
+    permanent: bool = False,
+    max_states: int = DEFAULT_MAX_STATES,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> CriticalSets:
+    """The minimal sets of events whose failure can lead to the top event, under fixed order or a strategy.
+
+    With a mission time they are ranked by probability. `max_order` limits their size. With `permanent`, only a top
+    event counts that no sequence of repairs undoes. A strategy is first proved valid, or else raises StrategyError.
+    The limits are in states, seconds and gigabytes. `progress` is called often with what is being done.
+    """
+    mission_time = checked_time(mission_time)
+    check_order(max_order)
+    budget = Budget.of(max_states, time_limit, memory_limit, progress)
+    modeller, notes, plan = Modeller(qualitative(tree)), list(warnings(tree)), None
+    if strategy is not None:
+        notes += mismatches(tree, strategy)
+        plan = modeller.plan(strategy)
+        Verifier(modeller).check(plan, budget)
+    causes = Causes(modeller, plan, budget, permanent=permanent)
+    causes.search(max_order)
+    counts = causes.counts
+    sizes = listable(counts, max_order, _BYTES_PER_MEMBER, budget)
+    complete = causes.finished and len(sizes) == len(counts)
+    tolerance, exact = causes.tolerance(budget.capped(_STATES_FOR_TOLERANCE).share(0.5))
+    if not exact:
+        notes.append(f"the fault tolerance is at least {tolerance}; raise --max-order to learn more")
+    failures = [event for event in tree.events if can_be_member(event)]
+    chances = {event.name: _chance(event, mission_time) for event in failures} if mission_time else {}
+    sets = ranked(causes.sets(sizes), chances)
+    return CriticalSets(sets, tolerance, exact, complete, tuple(e.name for e in failures), chances, tuple(notes))
+
+
+def qualitative(tree: Tree) -> Tree:
+    """The tree with only what decides which runs are possible, so that more of it is static, and more modules equal."""
+
+    def plain(element: Element) -> Element:
+        if not isinstance(element, Event):
+            return element
+        chance = 0.5 if element.probability and can_be_member(element) else element.probability
+        rate, dormancy, repair = (float(value > 0) for value in (element.rate, element.dormancy, element.repair))
+        return replace(element, rate=rate, dormancy=dormancy, phases=1, probability=chance, repair=repair)
+
+    kept = (e for e in tree.elements if not (isinstance(e, Dependency) and e.kind == "rdep" and e.value > 0))
+    return Tree(tree.top, tuple(map(plain, kept)), tree.name)
+
+
+def _chance(event: Event, time: float) -> float:
+    """The probability that an event fails by then if it is active all the time and nothing else acts on it."""
+    if event.probability is not None:
+        return event.probability
+    if event.phases == 1:
+        return -math.expm1(-event.rate * time)
+    from scipy.special import gammainc
+
+    return float(gammainc(event.phases, event.rate * time))
+
+
+class _Piece(NamedTuple):
+    """A critical set of one module or static event, with the steps of its witness at time 0 and after."""
+
+    members: tuple[str, ...]
+    at_start: tuple[Step, ...]
+    later: tuple[Step, ...]
+
+
+def _assembled(pieces: tuple[_Piece, ...]) -> CriticalSet:
+    """Independent parts can fail one after the other."""
+    members, at_start, later = (sum(column, ()) for column in zip(*pieces, strict=True)) if pieces else ((), (), ())
+    return CriticalSet(tuple(sorted(members)), at_start + later)
+
+
+class Causes:
+    """The searches in all dynamic modules of a qualitative tree. Modules of one shape share theirs."""
+
+    def __init__(self, modeller: Modeller, plan: Plan | None, budget: Budget, *, permanent: bool = False) -> None:
+        self._budget, self._permanent = budget, permanent
+        self._parts = decompose(modeller.structure, modeller.looks(plan) if plan else {})
+        self._searches: dict[str, Search] = {}
+        self._composed: tuple[int, Families[_Piece], int] | None = None
+        by_shape: dict[Hashable, Search] = {}
+        for name, module in self._parts.modules.items():
+            own = plan.within(module) if plan else None
+            key = own.key(module) if own else module.shape
+            if key not in by_shape:
+                circuit = Circuit(module)
+                by_shape[key] = Search(Runs(circuit, Replay(circuit, *own) if own else Driver()), budget)
+            self._searches[name] = by_shape[key]
+
+    @property
+    def finished(self) -> bool:
+        return all(search.finished for search in self._searches.values())
+
+    def search(self, max_order: int | None) -> None:
+        for name, search in self._searches.items():
+            try:
+                while not search.finished and (max_order is None or search.order < max_order):
+                    search.deepen(self._budget)
+            except LimitError as limit:
+                module = describe(self._parts.modules[name])
+                raise LimitError(f"{module} is too large: {limit}, or stop at --max-order {search.order}") from None
+
+    def tolerance(self, budget: Budget) -> tuple[float, bool]:
+        """The fault tolerance and True, or, where searching on exceeds the budget, a lower bound and False."""
+        while True:
+            smallest = min(self.counts, default=math.inf)
+            # A larger set of a module that has one already makes no smaller set of the tree.
+            silent = [s for s in dict.fromkeys(self._searches.values()) if not s.found and not s.finished]
+            searched = min((search.order for search in silent), default=math.inf)
+            if smallest <= searched + 1:
+                return smallest - 1, True
+            try:
+                for search in silent:
+                    if search.order == searched:
+                        search.deepen(budget)
+            except LimitError:
+                return searched, False
+
+    @property
+    def counts(self) -> Mapping[int, int]:
+        """How many minimal critical sets of each size are known."""
+        families, top = self._families()
+        return families.counts[top]
+
+    def sets(self, sizes: Sequence[int]) -> Iterator[CriticalSet]:
+        families, top = self._families()
+        return map(_assembled, families.sets(top, sizes))
+
+    def _families(self) -> tuple[Families[_Piece], int]:
+        """All that was found so far, and the family of the top event."""
+        found = sum(len(search.found) for search in self._searches.values())
+        if not self._composed or self._composed[0] != found:
+            families: Families[_Piece] = Families(self._budget)
+            inputs = {name: self._of_event(event, families) for name, event in self._parts.events.items()}
+            for name, search in self._searches.items():
+                pieces = [(len(one.members), _named(one, self._parts.modules[name])) for one in search.found]
+                inputs[name] = ALWAYS if pieces and not pieces[0][0] else families.listed(pieces)
+            self._composed = found, families, families.of_logic(self._parts.top, self._parts.gates, inputs)
+        return self._composed[1:]
+
+    def _of_event(self, event: Event, families: Families[_Piece]) -> int:
+        if self._permanent and event.repair:
+            return NEVER
+        if MADE_UP in event.name or not can_be_member(event):  # the coin of a pdep may always strike
+            return ALWAYS if event.probability else NEVER
+        name = (event.name,)
+        return families.listed([(1, _Piece(name, name, ()) if event.probability else _Piece(name, (), name))])
+
+
+def _named(found: Found, module: Structure) -> _Piece:
+    names = [event.name for event in module.tree.events]
+    steps = tuple(names[m] if m < len(names) else {"repaired": names[m - len(names)]} for m in found.moves)
+    return _Piece(tuple(names[m] for m in found.members), steps[: found.at_start], steps[found.at_start :])
