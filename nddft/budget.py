@@ -74,9 +74,10 @@ class Budget:
         if self.seconds_left < 0:
             raise LimitError("the time limit was reached; raise --time-limit")
 
-    def admit_states(self, count: int) -> None:
-        if count > self.max_states:
-            raise LimitError(f"there are more than {self.max_states:,} states; raise --max-states")
+    def admit_states(self, count: int, weight: int = 1) -> None:
+        if count * weight > self.max_states:
+            each = f", each of which counts {weight} times" if weight > 1 else ""
+            raise LimitError(f"there are more than {self.max_states // weight:,} states{each}; raise --max-states")
 
     def admit_bytes(self, count: float) -> None:
         if count > self.working_memory:

@@ -7,24 +7,26 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from nddft.budget import Budget
-from nddft.errors import InputError, LimitError
+from nddft.errors import LimitError
+from nddft.solvers.law import Law
 from nddft.solvers.sweep import Sweep
-from nddft.solvers.system import Law, System
+from nddft.solvers.system import System
 from nddft.statespace.bisimulation import quotient
 from nddft.statespace.brackets import optimistic, pessimistic
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.explore import Explorer
+from nddft.statespace.explore import Explorer, StateSpace
 from nddft.statespace.markov import MarkovAutomaton
 from nddft.statespace.table import Array
 from nddft.strategy.decision import Decision
-from nddft.strategy.replay import Machine, Replay
-from nddft.strategy.rules import RuleSet, interruption, logic, looks, outlook
+from nddft.strategy.replay import Replay
+from nddft.strategy.rules import RuleSet, fixed_order, logic, looks, obstacle, outlook
+from nddft.strategy.run import Machine
 from nddft.strategy.strategy import Strategy
 from nddft.tree import modules
 from nddft.tree.factoring import factored
@@ -33,6 +35,11 @@ from nddft.tree.structure import Structure
 from nddft.tree.symmetry import Symmetry, symmetries
 from nddft.tree.tree import Tree
 
+if TYPE_CHECKING:
+    from nddft.solvers.repair.law import RepairLaw
+
+# Against --max-states, a state of a model with repair counts this many times.
+_WEIGHT_OF_REPAIR = 10
 # A figure known only to lie in a wider interval than this, as a share of it, is of no use.
 _WIDEST_INTERVAL = 0.1
 # Below this many edges, a quotient takes longer than it saves.
@@ -119,6 +126,12 @@ class Behaviour:
         self._narrow(np.array(low), np.array(high))
         return low, high
 
+    def unavailability(self, budget: Budget) -> tuple[float, float]:
+        high = self.system.unavailability(self.worst, budget)
+        low = min(self.system.unavailability(self.best, budget), high) if self.cut else high
+        self._narrow(np.array(low), np.array(high))
+        return low, high
+
     def _narrow(self, low: Array, high: Array) -> tuple[Array, Array]:
         if (low < high * (1 - _WIDEST_INTERVAL)).any():
             raise LimitError(f"{self.cut}, or analyse a subsystem with --top")
@@ -129,11 +142,13 @@ class Modeller:
     """Builds the models of one tree, each only once however many modules have its shape.
 
     If only the first `horizon` of time matters, a huge model may stop at what is likely within it.
+    In `endless` models, which are for availability, the top event does not end the mission.
     """
 
-    def __init__(self, tree: Tree, reductions: Reductions | None = None, horizon: float | None = None) -> None:
-        if tree.has_repair:
-            raise InputError("repair is not supported; remove repair= to analyse the system without it")
+    def __init__(
+        self, tree: Tree, reductions: Reductions | None = None, horizon: float | None = None, *, endless: bool = False
+    ) -> None:
+        self.tree, self.endless = tree, endless
         self.reductions = reductions or Reductions()
         self.horizon = horizon or math.inf
         self.structure = Structure(factored(tree) if self.reductions.modules else tree)
@@ -152,7 +167,7 @@ class Modeller:
             for gate in machine.commanded:
                 commands[gate].append(machine)
         faithful = [r for r in strategy.rules if all(len(commands[g]) == 1 for g in r.commanded) and self._follows(r)]
-        decisions = {gate: d for rules in faithful for gate, d in zip(rules.commanded, rules.decisions, strict=True)}
+        decisions = {gate: decision for rules in faithful for gate, decision in rules.by_gate.items()}
         return Plan(decisions, (*strategy.automata, *(r for r in strategy.rules if r not in faithful)))
 
     def _follows(self, rules: RuleSet) -> bool:
@@ -160,22 +175,25 @@ class Modeller:
         names = {*rules.events, *(gate.name for gate in rules.gates)}
         if not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:
             return False
-        tested = looks(dict(zip(rules.commanded, rules.decisions, strict=True)))
-        return outlook(structure, rules.commanded, tested) <= names and interruption(rules, self.races) is None
+        complete = outlook(structure, rules.commanded, looks(rules.by_gate)) <= names
+        return complete and obstacle(rules, structure, self.races) is None
 
     def looks(self, plan: Plan) -> dict[str, list[str]]:
         known = self.structure.position
         return {gate: [name for name in names if name in known] for gate, names in plan.looks().items()}
 
     def system(self, plan: Plan | None, budget: Budget) -> System:
-        split = modules.decompose if self.reductions.modules else modules.undivided
-        parts = split(self.structure, self.looks(plan) if plan else {})
+        read = self.looks(plan) if plan else {}
+        if self.reductions.modules:
+            parts = modules.decompose(self.structure, read, endless=self.endless)
+        else:
+            parts = modules.undivided(self.structure, read)
         key = (
             tuple((name, len(module.tree.elements)) for name, module in parts.modules.items()),
             tuple(parts.gates.items()),
         )
         if key not in self._systems:
-            self._systems[key] = System(parts, budget)
+            self._systems[key] = System(parts, budget, endless=self.endless)
         return self._systems[key]
 
     def behaviour(self, plan: Plan | None, budget: Budget) -> Behaviour:
@@ -185,16 +203,34 @@ class Modeller:
 
     def bracket(self, module: Structure, plan: Plan | None, budget: Budget) -> Bracket:
         plan = plan and plan.within(module)
-        if plan and plan == Plan({gate.name: Decision.fixed_order(gate) for gate in module.tree.spare_gates}, ()):
+        if plan and plan == Plan(fixed_order(module), ()):
             plan = None
         key = plan.key(module) if plan else module.shape
         if key not in self._brackets:
-            circuit = Circuit(module)
-            driver = Replay(circuit, *plan) if plan else Driver()
-            space = self.explorer(circuit, driver).likeliest(budget.share(0.3), self.horizon)
-            worst = _law(pessimistic(space))
-            self._brackets[key] = Bracket(worst, _law(optimistic(space)) if space.cut else worst, space.cut)
+            circuit = self.circuit(module)
+            explorer = self.explorer(circuit, Replay(circuit, *plan) if plan else Driver())
+            if circuit.has_repair:
+                law = self.repair_law(explorer, budget.share(0.3))[0]
+                self._brackets[key] = Bracket(law, law)
+            else:
+                space = explorer.likeliest(budget.share(0.3), self.horizon)
+                worst = _law(pessimistic(space))
+                self._brackets[key] = Bracket(worst, _law(optimistic(space)) if space.cut else worst, space.cut)
         return self._brackets[key]
+
+    def circuit(self, part: Structure) -> Circuit:
+        return Circuit(part, endless=self.endless and bool(part.restorable))
+
+    def repair_law(self, explorer: Explorer, budget: Budget) -> tuple[RepairLaw, StateSpace]:
+        """The optimal law of a module with repair. Its cycles rule out a partial model, and make solving slower."""
+        from nddft.solvers.repair.cycles import Cycles  # these import SciPy
+        from nddft.solvers.repair.law import RepairLaw
+
+        try:
+            space = explorer.everything(budget, weight=_WEIGHT_OF_REPAIR)
+        except LimitError as limit:
+            raise LimitError(f"{modules.describe(explorer.circuit.structure)} is too large: {limit}") from None
+        return RepairLaw(Cycles(space.model, space.down), None, endless=self.endless), space
 
     def discard(self, module: Structure, plan: Plan | None) -> None:
         """Drop a bracket that was cut by a small budget."""

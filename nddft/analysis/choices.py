@@ -8,31 +8,38 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from nddft.analysis.behaviour import Behaviour, Modeller
+from nddft.analysis.game import Game, opened
 from nddft.budget import Budget
 from nddft.errors import LimitError
 from nddft.solvers.collocation import remaining_integral
-from nddft.solvers.lifetime import longest_life
-from nddft.solvers.mission import Search, least_unreliability
-from nddft.solvers.optimum import Optimum
+from nddft.solvers.law import Law
+from nddft.solvers.mission import Search
+from nddft.solvers.optimum import Optimum, relative_loss
 from nddft.solvers.sweep import Sweep
-from nddft.solvers.system import Law, System
-from nddft.statespace.bisimulation import quotient
-from nddft.statespace.brackets import immortal, optimistic, pessimistic
-from nddft.statespace.circuit import Circuit
-from nddft.statespace.driver import OpenChoice
+from nddft.solvers.system import Inputs, System
+from nddft.statespace.brackets import immortal
 from nddft.statespace.table import Array
 from nddft.strategy.decision import Decision
 from nddft.strategy.learn import Learned, learn
+from nddft.strategy.rules import fixed_order
 from nddft.tree.modules import describe
-from nddft.tree.structure import Structure
 
 # Rules that keep a symmetry can only count; if that costs too much, a module up to this size is solved without it.
 _WITHOUT_SYMMETRY = 100_000
 _MUTUAL_ROUNDS = 4
+
+
+class Goal(NamedTuple):
+    """The figure to optimise ("mttf", "unreliability" at `time`, or "unavailability"), and the share of it to spare."""
+
+    figure: str
+    time: float | None
+    tolerance: float
 
 
 @dataclass(slots=True)
@@ -47,66 +54,57 @@ class Choices:
     notes: list[str]
 
 
-class _Game:
-    """A module with its choices left open."""
-
-    def __init__(
-        self, modeller: Modeller, module: Structure, scale: float | None, budget: Budget, symmetric: bool
-    ) -> None:
-        self.module = module
-        circuit = Circuit(module)
-        driver = OpenChoice(circuit, modeller.symmetries(module) if symmetric else ())
-        self.space = modeller.explorer(circuit, driver, symmetric=symmetric).likeliest(budget, modeller.horizon, scale)
-        self.sweep = Sweep(pessimistic(self.space))
-        self.reduced = quotient(self.sweep.model)
-        self.ideal = Law(Sweep((quotient(optimistic(self.space)) if self.space.cut else self.reduced).model), None)
-
-
 @dataclass(slots=True, eq=False)
 class _Family:
-    """Modules of one shape. Without a `game`, they stay with fixed order."""
+    """Modules of one shape. Without a `game`, or until something is `learned`, they stay with fixed order."""
 
     names: list[str]
+    fixed: Law
     law: Law  # under the best policy so far
     ideal: Law
-    game: _Game | None = None
-    solve: Callable[[_Game], Optimum] | None = None
+    repaired: bool
+    game: Game | None = None
+    solve: Callable[[Game], Optimum] | None = None
     optimum: Optimum | None = None
     weight: float = 1.0  # the share of the system's figure that is lost with all of the optimum's
     learned: Learned | None = None
 
 
-def best_choices(modeller: Modeller, fixed: Behaviour, time: float | None, tolerance: float, budget: Budget) -> Choices:
-    """For the unreliability at `time`, or for the MTTF if that is None."""
-    return _Chooser(modeller, fixed, time, budget).run(tolerance)
+def best_choices(modeller: Modeller, fixed: Behaviour, goal: Goal, budget: Budget, *, rough: bool = False) -> Choices:
+    """If `rough`, the bound may be a loose one where a tight one would take long."""
+    return _Chooser(modeller, fixed, goal, budget).run(rough=rough)
 
 
 class _Chooser:
-    def __init__(self, modeller: Modeller, fixed: Behaviour, time: float | None, budget: Budget) -> None:
-        self.modeller, self.system, self.time, self.budget = modeller, fixed.system, time, budget
+    def __init__(self, modeller: Modeller, fixed: Behaviour, goal: Goal, budget: Budget) -> None:
+        self.modeller, self.system, self.goal, self.budget = modeller, fixed.system, goal, budget
+        self.times = np.array([goal.time]) if goal.figure == "unreliability" else None
         self.modules = fixed.system.parts.modules
         self.notes: list[str] = []
         self.complete = True
         alike = defaultdict(list)
         for name, module in self.modules.items():
             alike[module.shape].append(name)
-        self.families = [_Family(names, *fixed.brackets[names[0]][:2]) for names in alike.values()]
+        self.families = []
+        for names in alike.values():
+            worst, best, _ = fixed.brackets[names[0]]
+            self.families.append(_Family(names, worst, worst, best, bool(self.modules[names[0]].restorable)))
 
-    def run(self, tolerance: float) -> Choices:
+    def run(self, *, rough: bool) -> Choices:
         self._open()
-        bound = self._bound()
-        if self.time is not None:
-            self._for_mission(self.time)
-        else:
-            self._for_lifetime()
-        self._learn(tolerance)
+        for family, game in self._playing():
+            with self._within_limits(family):
+                self._adopt(family, game, self._alone)
+        bound = self._bound(rough=rough)
+        with suppress(LimitError):
+            self._weigh()
+        self._learn()
         decisions = {}
         for family in self.families:
             first = self.modules[family.names[0]]
-            fixed = {gate.name: Decision.fixed_order(gate) for gate in first.tree.spare_gates}
+            own = family.learned.decisions if family.learned else fixed_order(first)
             for name in family.names:
                 new = dict(zip(first.position, self.modules[name].position, strict=True)).__getitem__
-                own = family.learned.decisions if family.learned else fixed
                 decisions[name] = {new(gate): decision.renamed(new) for gate, decision in own.items()}
         states = sum(family.ideal.sweep.model.states for family in self.families)
         return Choices(self.system, decisions, bound, states, self.complete, self.notes)
@@ -114,7 +112,7 @@ class _Chooser:
     def _laws(self, *, ideal: bool = False) -> dict[str, Law]:
         return {name: family.ideal if ideal else family.law for family in self.families for name in family.names}
 
-    def _playing(self) -> Iterator[tuple[_Family, _Game]]:
+    def _playing(self) -> Iterator[tuple[_Family, Game]]:
         return ((family, family.game) for family in self.families if family.game)
 
     def _fall_short(self, note: str) -> None:
@@ -126,7 +124,10 @@ class _Chooser:
         try:
             yield
         except LimitError as limit:
-            self._fall_short(f"{describe(self.modules[family.names[0]])} keeps fixed order: {limit}")
+            name = describe(self.modules[family.names[0]])
+            self._fall_short(f"{name} keeps fixed order: {str(limit).removeprefix(f'{name} is too large: ')}")
+            if family.repaired and family.optimum is None:
+                family.ideal = Law(Sweep(immortal()), None)
             family.game = family.optimum = None
 
     def _open(self) -> None:
@@ -136,134 +137,145 @@ class _Chooser:
                 continue
             family.ideal = Law(Sweep(immortal()), None)
             with self._within_limits(family):
-                scale = None if self.time is None else family.law.unreliability(np.array([self.time]), self.budget)[0]
-                game = _Game(self.modeller, module, scale, self.budget.share(0.2), symmetric=True)
-                if self.time is not None:
-                    game.ideal.unreliability(np.array([self.time]), self.budget.share(0.5))
+                scale = None if self.times is None else family.law.unreliability(self.times, self.budget)[0]
+                game = opened(self.modeller, module, scale, self.budget.share(0.2))
+                if self.times is not None:
+                    game.ideal.unreliability(self.times, self.budget.share(0.5))
                 family.game, family.ideal = game, game.ideal
                 if game.space.cut:
                     self._fall_short(f"the bound is loose, as {describe(module)} is too large: {game.space.cut}")
 
-    def _bound(self) -> float:
-        with suppress(LimitError):
-            if self.time is None:
-                return self.system.mean_time(self._laws(ideal=True), self.budget.share(0.5))
-            return float(self.system.unreliability(self._laws(ideal=True), np.array([self.time]), self.budget)[0])
-        self._fall_short("there was no time to bound the optimum; raise --time-limit")
-        return math.inf if self.time is None else 0.0
+    def _alone(self, game: Game) -> Optimum:
+        """As the static logic is monotone, a module's best is the system's, for every objective but the MTTF."""
+        budget = self.budget.share(0.5)
+        return game.for_ever(budget) if self.times is None else game.for_mission(float(self.times[0]), budget)
 
-    def _solve(self, family: _Family, game: _Game, solve: Callable[[_Game], Optimum]) -> None:
-        with self._within_limits(family):
-            family.solve, family.optimum = solve, solve(game)
-            family.law = Law(game.sweep, family.optimum.policy)
+    def _adopt(self, family: _Family, game: Game, solve: Callable[[Game], Optimum]) -> None:
+        family.solve, family.optimum = solve, solve(game)
+        family.law = game.law.following(family.optimum.policy)
 
-    def _for_mission(self, time: float) -> None:
-        """Each module's best is the system's best: the static logic is monotone."""
-        times = np.array([time])
+    def _bound(self, *, rough: bool) -> float:
+        laws, budget = self._laws(ideal=True), self.budget.share(0.5)
+        try:
+            if self.times is not None:
+                return float(self.system.unreliability(laws, self.times, budget)[0])
+            if self.goal.figure == "unavailability":
+                return self.system.unavailability(laws, budget)
+            # Modules with repair stand under or gates only, so the system does not outlast any of them.
+            repaired = [family.ideal.mean_time(budget) for family in self.families if family.repaired]
+            with suppress(*[LimitError] * bool(repaired)):
+                if not (repaired and rough):
+                    return self.system.mean_time(laws, budget)
+            return min(repaired)
+        except LimitError as limit:
+            self._fall_short(f"the optimum could not be bounded: {limit}")
+            return math.inf if self.goal.figure == "mttf" else 0.0
 
-        def solve(game: _Game) -> Optimum:
-            floor = float(game.ideal.unreliability(times, self.budget)[0])
-            return least_unreliability(game.sweep, game.reduced, time, floor, self.budget.share(0.5))
-
-        for family, game in self._playing():
-            self._solve(family, game, solve)
-        with suppress(LimitError):
-            inputs = self.system.at_times(self._laws(), times, self.budget)
-            self._weigh(self.system.importance(inputs), float(self.system.chances(inputs)[0][0]))
-
-    def _weigh(self, importance: dict[str, Array], figure: float) -> None:
-        for family in self.families:
-            if family.optimum and family.optimum.figure and figure:
-                family.weight = (
-                    sum(float(importance[name][0]) for name in family.names) * family.optimum.figure / figure
-                )
-
-    def _for_lifetime(self) -> None:
-        for family, game in self._playing():
-            self._solve(family, game, lambda game: longest_life(game.sweep, game.reduced, self.budget))
-        if self.system.is_one_module or not any(game.sweep.model.choice_states.size for _, game in self._playing()):
+    def _weigh(self) -> None:
+        """Find how much each module's figure counts in the system's."""
+        system = self.system
+        if system.is_one_module or not any(game.space.model.choice_states.size for _, game in self._playing()):
             return
-        inputs = self.system.in_the_end(self._laws())
-        failure, survival = (float(chance[0]) for chance in self.system.chances(inputs))
-        if survival:  # the chance of ever failing decides, and that composes
-            self._weigh(self.system.importance(inputs), min(failure, survival))
-            for family in self.families:
-                family.weight = family.weight if family.law.sweep.lasting.size else 1.0
-            return
-        with suppress(LimitError):
+        laws = self._laws()
+        inputs = (
+            system.in_the_end(laws, self.budget)
+            if self.times is None
+            else system.at_times(laws, self.times, self.budget)
+        )
+        failure, survival = (float(chance[0]) for chance in system.chances(inputs))
+        if self.goal.figure != "mttf":
+            self._share_out(inputs, failure)
+        elif survival:  # the chance of ever failing decides, and that composes
+            self._share_out(inputs, min(failure, survival))
+        else:
             self._improve_mutually(self.budget.share(0.5))
+
+    def _share_out(self, inputs: Inputs, figure: float) -> None:
+        importance = self.system.importance(inputs)
+        own = dict(zip(self.modules, inputs.failed[:, 0].tolist(), strict=True))
+        for family in self.families:
+            # A module that is sure to fail, or never to, keeps the strategy that is best for itself.
+            if figure and 0 < own[family.names[0]] < 1:
+                family.weight = sum(float(importance[name][0]) * own[name] for name in family.names) / figure
 
     def _improve_mutually(self, budget: Budget) -> None:
         """The MTTF is linear in each module's reliability curve, weighted by the module's importance at each time.
 
         So a module's failure at time t costs the integral of that importance from t on, given the other modules.
         """
+        players = [(family, game) for family, game in self._playing() if not family.repaired]
+        if not players:
+            return
         mttf, mesh = self.system.lifetime(self._laws(), budget)
         widths = np.diff(mesh)
         for _ in range(_MUTUAL_ROUNDS):
             importance = self.system.importance(self.system.on_mesh(self._laws(), mesh, budget))
             gained = 0.0
-            for family, game in self._playing():
-                assert family.optimum is not None
+            for family, game in players:
                 stake = remaining_integral(sum(importance[name] for name in family.names), widths)
-                if not stake[-1] > 0:
-                    continue
-                starts = [game.sweep.fixed_order, family.optimum.policy]
-                family.optimum = Search(game.sweep, widths, stake, budget).optimum(starts)
-                family.weight = family.optimum.figure / mttf
-                gained += family.optimum.loss(starts[1]) * family.weight
-                family.law = Law(game.sweep, family.optimum.policy)
-                family.solve = partial(_search_from_fixed_order, widths=widths, stake=stake, budget=self.budget)
+                if stake[-1] > 0:
+                    before = family.law.policy
+                    self._adopt(family, game, partial(_against_stake, widths, stake, game, before, self.budget))
+                    assert family.optimum is not None
+                    family.weight = family.optimum.figure / mttf
+                    gained += family.optimum.loss(before) * family.weight
             if gained < 1e-7:
                 break
 
-    def _learn(self, tolerance: float) -> None:
+    def _fixed_order_loss(self, family: _Family, game: Game, optimum: Optimum) -> float:
+        if not family.repaired:
+            return optimum.loss(game.law.policy)
+
+        def cost(law: Law) -> float:
+            """Fixed order keeps units through a reassignment, so it is no policy of the game."""
+            if self.times is not None:
+                return float(law.unreliability(self.times, self.budget)[0])
+            if self.goal.figure == "unavailability":
+                return law.downtime(self.budget)
+            failure, survival = law.in_the_end(self.budget)
+            if family.law.mean_time(self.budget) < math.inf:
+                return -law.mean_time(self.budget)
+            return failure if family.law.in_the_end(self.budget)[0] < 0.5 else -survival
+
+        return relative_loss(cost(family.fixed), cost(family.law))
+
+    def _learn(self) -> None:
         """Share the tolerance out, first to the modules that need least of it to stay with fixed order."""
-        left = 0.9 * tolerance / (1 + tolerance)  # losses compound, and are measured on a coarser mesh
+        left = 0.9 * self.goal.tolerance / (1 + self.goal.tolerance)  # losses compound, and are measured more coarsely
         wanting = []
         for family, game in self._playing():
             with self._within_limits(family):
                 assert family.optimum is not None
-                wanting.append((family.optimum.loss(game.sweep.fixed_order), family, game, family.optimum))
+                wanting.append((self._fixed_order_loss(family, game, family.optimum), family, game, family.optimum))
         wanting.sort(key=lambda entry: entry[0] * entry[1].weight if entry[1].weight else 0)
-        for done, (_, family, game, optimum) in enumerate(wanting):
+        for done, (loss, family, game, optimum) in enumerate(wanting):
             share = left / (len(wanting) - done)
-            allowed = share / family.weight if family.weight else math.inf
+            allowed = max(share / family.weight if family.weight else math.inf, 1e-11)
             with self._within_limits(family):
-                family.learned = learn(game.space, optimum, allowed, self.budget.share(1 / (len(wanting) - done)))
-                if family.learned.loss > max(allowed, 1e-9) and game.space.symmetries and not game.space.cut:
-                    game = self._without_symmetry(family, game, allowed)
-                left -= min(share, max(family.learned.loss, 0) * family.weight) if family.weight else 0
-                self.notes += _needless_giving_up(game, family.learned.policy)
+                if loss > allowed:
+                    learned = learn(game.space, optimum, allowed, self.budget.share(1 / (len(wanting) - done)))
+                    if learned.loss > max(allowed, 1e-9) and game.space.symmetries and not game.space.cut:
+                        game, optimum, learned = self._without_symmetry(family, game, optimum, learned, allowed)
+                    if learned.loss < loss:
+                        family.learned, loss = learned, learned.loss
+                        self.notes += game.needless_giving_up(optimum, learned.policy)
+                left -= min(share, max(loss, 0) * family.weight) if family.weight else 0
 
-    def _without_symmetry(self, family: _Family, game: _Game, allowed: float) -> _Game:
-        assert family.solve is not None and family.learned is not None
+    def _without_symmetry(
+        self, family: _Family, game: Game, optimum: Optimum, learned: Learned, allowed: float
+    ) -> tuple[Game, Optimum, Learned]:
+        assert family.solve is not None
         if game.space.model.states < _WITHOUT_SYMMETRY / 2:
             with suppress(LimitError):
-                budget = self.budget.share(0.5)
-                plain = _Game(self.modeller, game.module, None, budget.capped(_WITHOUT_SYMMETRY), symmetric=False)
+                budget, module = self.budget.share(0.5), self.modules[family.names[0]]
+                plain = opened(self.modeller, module, None, budget.capped(_WITHOUT_SYMMETRY), symmetric=False)
                 if not plain.space.cut:
-                    learned = learn(plain.space, family.solve(plain), allowed, budget)
-                    if learned.loss < family.learned.loss / 2:
-                        family.learned = learned
-                        return plain
-        return game
+                    best = family.solve(plain)
+                    if (better := learn(plain.space, best, allowed, budget)).loss < learned.loss / 2:
+                        return plain, best, better
+        return game, optimum, learned
 
 
-def _search_from_fixed_order(game: _Game, widths: Array, stake: Array, budget: Budget) -> Optimum:
-    return Search(game.sweep, widths, stake, budget).optimum([game.sweep.fixed_order])
-
-
-def _needless_giving_up(game: _Game, policy: Array) -> list[str]:
-    model, module = game.sweep.model, game.module
-    if not any(gate.kind in ("pand", "pand_i", "por", "por_i", "sand") for gate in module.tree.gates):
-        return []
-    states = model.choice_states
-    giving_up = states[(policy[states] == model.start[states + 1] - 1) & (game.sweep.visits(policy)[states] > 0)]
-    offered = (model.actions[label] for label in np.unique(model.label[model.edges_of(giving_up)]))
-    return [
-        f'"{gate}" sometimes gives up although "{unit}" is free and of use to no other gate; '
-        "check that disarming a priority gate in this way is real, and no artefact of the model"
-        for gate, unit in offered
-        if unit and len(module.claimants[unit]) == 1
-    ]
+def _against_stake(widths: Array, stake: Array, known: Game, policy: Array, budget: Budget, game: Game) -> Optimum:
+    """Search from fixed order, and from a policy of the `known` game."""
+    return Search(game.law.sweep, widths, stake, budget).optimum([game.law.policy, *[policy] * (game is known)])

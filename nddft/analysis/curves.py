@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nddft.analysis.behaviour import Behaviour, Modeller
-from nddft.analysis.evaluation import checked_behaviour, checked_time
+from nddft.analysis.behaviour import Behaviour
+from nddft.analysis.evaluation import checked, checked_time
+from nddft.analysis.subject import Modellers, Subject
 from nddft.budget import Budget
 from nddft.statespace.table import Array
 from nddft.strategy.strategy import Strategy
@@ -16,38 +17,43 @@ from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
 
 _POINTS = 100
-# Without a mission time, the curves run until this share of all that will ever fail has.
+# Without a mission time, the curves run until they have gone this share of the way to their final values.
 _SHOWN = 0.95
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """The unreliabilities at `times`, which start just after 0."""
+    """The unreliabilities at `times`, which start just after 0; or, if `availability`, the chances of being down."""
 
     times: Array
     fixed_order: Array
     strategy: Array
     warnings: tuple[str, ...]
+    availability: bool = False
 
 
-def curves(tree: Tree, strategy: Strategy, mission_time: float | None, budget: Budget) -> Curves:
-    modeller = Modeller(tree, horizon=checked_time(mission_time))
+def curves(tree: Tree, strategy: Strategy, end: float | None, budget: Budget, *, availability: bool = False) -> Curves:
+    modellers = Modellers(tree, None, checked_time(end))
     notes = list(warnings(tree))
-    both = modeller.behaviour(None, budget), checked_behaviour(modeller, tree, strategy, notes, budget)
-    end = mission_time or _rounded_up(max(_lifespan(behaviour, budget) for behaviour in both))
+    figure = "unavailability" if availability else "unreliability"
+    checked(modellers, strategy, [figure], notes, budget)
+    both = [Subject(modellers, own, None).behaviour(figure, budget) for own in (None, strategy)]
+    end = end or _rounded_up(max(_lifespan(behaviour, budget) for behaviour in both) * (2 if availability else 1))
     times = np.linspace(0, end, _POINTS + 1)
     times[0] = times[1] / 4
     notes += [f"a curve shows the worse end of an interval, as {b.cut}" for b in both if b.cut]
     fixed, own = (behaviour.unreliability(times, budget)[1] for behaviour in both)
-    return Curves(times, fixed, own, tuple(dict.fromkeys(notes)))
+    return Curves(times, fixed, own, tuple(dict.fromkeys(notes)), availability)
 
 
 def _lifespan(behaviour: Behaviour, budget: Budget) -> float:
+    """When the curve has come near its final value for good."""
     system, laws = behaviour.system, behaviour.worst
-    inputs = system.on_mesh(laws, system.whole_life(laws, level=1), budget)
+    inputs = system.on_mesh(laws, system.whole_life(laws, 1, budget), budget)
     failed = system.chances(inputs)[0]
-    rise = failed - failed[0]
-    return float(inputs.times[np.argmax(rise >= _SHOWN * rise[-1])]) if rise[-1] > 1e-13 else 1.0
+    remaining = np.abs(failed - failed[-1])
+    unsettled = np.flatnonzero(remaining > (1 - _SHOWN) * remaining.max())
+    return float(inputs.times[unsettled[-1] + 1]) if remaining.max() > 1e-14 else 1.0
 
 
 def _rounded_up(time: float) -> float:

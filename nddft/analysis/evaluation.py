@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from nddft.analysis.behaviour import Behaviour, Modeller
-from nddft.analysis.figures import Figures, distance
+from nddft.analysis.figures import Figures
+from nddft.analysis.subject import Modellers, Subject, figure_names
 from nddft.analysis.verify import Verifier
 from nddft.budget import DEFAULT_MAX_STATES, Budget
-from nddft.errors import InputError, LimitError
+from nddft.errors import InputError, StrategyError
 from nddft.strategy.strategy import Strategy
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
 
 _TIME_RANGE = (1e-100, 1e100)
-# An interval narrower than this share is below the precision of the figures.
-_EXACT = 1e-9
-_NAMES = {"mttf": "MTTF", "unreliability": "unreliability"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,14 +52,15 @@ def analyze(
     """
     mission_time = checked_time(mission_time)
     budget = Budget.of(max_states, time_limit, memory_limit, progress)
-    modeller = Modeller(tree, horizon=mission_time)
+    modellers = Modellers(tree, None, mission_time)
     notes = list(warnings(tree))
-    main, others = ("mttf", ()) if mission_time is None else ("unreliability", ("mttf",))
-    behaviours = [modeller.behaviour(None, budget)]
+    wanted = figure_names(tree, mission_time)
+    fixed = Subject(modellers, None, mission_time).figures(wanted, notes, budget)
+    own = None
     if strategy is not None:
-        behaviours.append(checked_behaviour(modeller, tree, strategy, notes, budget))
-    found = [measure(behaviour, main, others, mission_time, notes, budget) for behaviour in behaviours]
-    return Analysis(mission_time, found[0], found[1] if strategy else None, tuple(dict.fromkeys(notes)))
+        wanted = checked(modellers, strategy, wanted, notes, budget)
+        own = Subject(modellers, strategy, mission_time).figures(wanted, notes, budget)
+    return Analysis(mission_time, fixed, own, tuple(dict.fromkeys(notes)))
 
 
 def checked_time(time: float | None) -> float | None:
@@ -74,14 +69,19 @@ def checked_time(time: float | None) -> float | None:
     return None if time is None else float(time)
 
 
-def checked_behaviour(
-    modeller: Modeller, tree: Tree, strategy: Strategy, notes: list[str], budget: Budget
-) -> Behaviour:
-    """The behaviour under a strategy from anywhere."""
-    notes += mismatches(tree, strategy)
-    plan = modeller.plan(strategy)
-    Verifier(modeller).check(plan, budget)
-    return modeller.behaviour(plan, budget)
+def checked(modellers: Modellers, strategy: Strategy, wanted: list[str], notes: list[str], budget: Budget) -> list[str]:
+    """Prove a strategy from anywhere valid, and give those of the wanted figures for which it is."""
+    notes += mismatches(modellers.mission.tree, strategy)
+    Verifier(modellers.mission).check(modellers.mission.plan(strategy), budget)
+    if "unavailability" in wanted:
+        try:
+            Verifier(modellers.endless).check(modellers.endless.plan(strategy), budget)
+        except StrategyError as error:
+            if strategy.record.get("objective") not in ("mttf", "reliability") or len(wanted) == 1:
+                raise
+            notes.append(f"the availability is left out, as beyond the top event {error}")
+            return [name for name in wanted if name != "unavailability"]
+    return wanted
 
 
 def mismatches(tree: Tree, strategy: Strategy) -> list[str]:
@@ -95,26 +95,3 @@ def mismatches(tree: Tree, strategy: Strategy) -> list[str]:
     if unknown := sorted(set(watched) - events):
         notes.append("the strategy waits for events that the tree lacks: " + ", ".join(f'"{n}"' for n in unknown))
     return notes
-
-
-def measure(
-    behaviour: Behaviour, main: str, others: Sequence[str], time: float | None, notes: list[str], budget: Budget
-) -> Figures:
-    """The `main` figure, and those of the `others` that the budget allows."""
-    values, intervals = {}, {}
-    for name in (main, *others):
-        try:
-            if name == "mttf":
-                low, high = behaviour.mttf(budget)
-            else:
-                low, high = (float(end[0]) for end in behaviour.unreliability(np.array([time or math.nan]), budget))
-        except LimitError as limit:
-            if name == main:
-                raise
-            notes.append(f"the {_NAMES[name]} is left out: {limit}")
-            continue
-        values[name] = low if name == "mttf" else high
-        if distance(low, high) > _EXACT:
-            intervals[name] = low, high
-            notes.append(f"some figures are intervals, as {behaviour.cut}")
-    return Figures(**values, intervals=intervals)

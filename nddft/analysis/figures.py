@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-FIGURES = ("unreliability", "mttf")
+FIGURES = ("unreliability", "mttf", "availability", "unavailability")
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,12 +20,13 @@ class Figures:
 
     mttf: float | None = None
     unreliability: float | None = None
+    availability: float | None = None
+    unavailability: float | None = None  # 1 - availability, with all its digits
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
-        found: dict[str, Any] = {
-            name: number(getattr(self, name)) for name in FIGURES if getattr(self, name) is not None
-        }
+        values = {name: getattr(self, name) for name in FIGURES}
+        found: dict[str, Any] = {name: number(value) for name, value in values.items() if value is not None}
         if self.intervals:
             found["intervals"] = {name: [number(end) for end in ends] for name, ends in self.intervals.items()}
         return found
@@ -33,7 +34,7 @@ class Figures:
 
 def number(value: float) -> float | None:
     """A figure for JSON: null if infinite, and without the last digits, which are rounding."""
-    return None if math.isinf(value) else float(f"{value:.12g}")
+    return None if math.isinf(value) else float(f"{value:.{15 if 0.999 < value < 1 else 12}g}")
 
 
 def distance(first: float, second: float) -> float:

@@ -13,6 +13,10 @@ from nddft.tree.tree import Tree
 
 
 def markov_automaton(tree: Tree, budget: Budget) -> MarkovAutomaton:
-    """Reduced by don't-cares and bisimulation only: under symmetry, its actions would not name the true units."""
+    """Reduced by don't-cares and bisimulation only: under symmetry, its actions would not name the true units.
+
+    The mission ends with the top event. With repair, there is no bisimulation.
+    """
     circuit = Circuit(Structure(tree))
-    return quotient(Explorer(circuit, OpenChoice(circuit)).everything(budget).model).model
+    model = Explorer(circuit, OpenChoice(circuit)).everything(budget).model
+    return model if circuit.has_repair else quotient(model).model

@@ -22,13 +22,15 @@ from nddft.strategy.automaton import Automaton
 from nddft.tree.graph import reachable
 from nddft.tree.structure import Structure
 
-# Each trial builds two state spaces, so this is for small modules only.
+# Each trial builds two state spaces, so this is for small modules only, and those without repair.
 _MAX_STATES, _MAX_EDGES, _TRIALS = 12, 3_000, 16
 
 
 def without_ties(
     modeller: Modeller, verifier: Verifier, module: Structure, automata: list[Automaton], budget: Budget
 ) -> list[Automaton]:
+    if module.restorable:
+        return automata
     sweep = modeller.bracket(module, Plan({}, tuple(automata)), budget).worst.sweep
     if sweep.model.transitions > _MAX_EDGES or not sweep.fastest:
         return automata
@@ -36,7 +38,7 @@ def without_ties(
 
     def curve(plan: Plan) -> Array:
         law = modeller.bracket(module, plan, budget).worst
-        return initial_values(law.sweep, widths, law.least, budget)
+        return initial_values(law.sweep, widths, law.policy, budget)
 
     wanted = curve(Plan({}, tuple(automata)))
     trials = count(1)

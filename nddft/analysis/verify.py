@@ -55,7 +55,7 @@ class Verifier:
         return plan._replace(machines=(*plan.machines, *(m for m in other.machines if m not in plan.machines)))
 
     def _fault(self, part: Structure, plan: Plan, budget: Budget, *, symmetric: bool) -> StrategyError | None:
-        circuit = Circuit(part)
+        circuit = Circuit(part, endless=self._modeller.endless)
         driver = Replay(circuit, *plan, strict=True)
         space = self._modeller.explorer(circuit, driver, symmetric=symmetric).everything(budget)
         if not driver.faults:
@@ -73,14 +73,18 @@ class Verifier:
             state = int(space.model.source[first_edge[state]])
         sequence = tuple(name for name in reversed(steps) if name)
         when = "after the failure of " + ", then ".join(f'"{name}"' for name in sequence) if sequence else "at time 0"
+        if any(name.startswith("+") and name not in circuit.index for name in sequence):
+            when += " (where + marks a repair)"
         return StrategyError(f"the strategy is invalid: {when}, {fault}", sequence)
 
 
 def _cause(space: StateSpace, edge: int) -> str:
-    """The event that fails along an edge, or the pdep that strikes; nothing for wear, or a coin that misses."""
+    """The event that fails along an edge, "+" and the one repaired, or the pdep that strikes; else nothing."""
     model, circuit = space.model, space.circuit
     state, label = int(model.source[edge]), int(model.label[edge])
     frame = space.frame(np.array([state]))
+    if model.kind[state] == TIMED and label >= len(circuit.events):
+        return "+" + circuit.names[label - len(circuit.events)]
     if model.kind[state] == TIMED:
         worn = (
             label not in circuit.wearing

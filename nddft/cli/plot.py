@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from nddft.analysis.curves import curves
-from nddft.analysis.synthesis import synthesize
+from nddft.analysis.synthesis import OBJECTIVES, checked_objective, synthesize
 from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console
@@ -19,6 +19,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help=f"a {', '.join(PICTURE_FORMATS)} file")
     shared.add_time(parser, "where the curves end (default: when most systems have failed)")
     parser.add_argument("--strategy", metavar="FILE", help="a strategy file (default: synthesize one, as synth does)")
+    parser.add_argument(
+        "--objective",
+        choices=list(OBJECTIVES),
+        help="what the strategy is for; availability draws that (default: as in synth, or as in the strategy file)",
+    )
     shared.add_limits(parser)
 
 
@@ -28,11 +33,13 @@ def run(options: argparse.Namespace, console: Console) -> None:
     budget = Budget.of(**limits)
     notes: tuple[str, ...] = ()
     if options.strategy is None:
-        result = synthesize(tree, options.mission_time, **limits)
+        result = synthesize(tree, options.mission_time, objective=options.objective, **limits)
         strategy, notes = result.strategy, result.warnings
     else:
         strategy = load_strategy(options.strategy)
-    found = curves(tree, strategy, options.mission_time, budget)
+    objective = options.objective or (strategy.record.get("objective") if tree.has_repair else None)
+    availability = objective == "availability" and bool(checked_objective(tree, objective, options.mission_time))
+    found = curves(tree, strategy, options.mission_time, budget, availability=availability)
     console.warn(dict.fromkeys(notes + found.warnings))
     write_whole(options.output, rendered(curves_figure(found, tree.name), suffix))
     console.note(f"wrote {options.output}")

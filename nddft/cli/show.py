@@ -12,24 +12,29 @@ from nddft.strategy.strategy import Strategy
 
 _WIDTH = 100
 _CELL_WIDTH = 56
-_SCREEN_LINES = 16
+_SCREEN_LINES = 15
 
 
 def number(value: float) -> str:
-    return "infinite" if math.isinf(value) else f"{value:.7g}"
+    """Seven digits; and for a number just below 1, three beyond its nines."""
+    nines = int(-math.log10(1 - value)) if 0.9999 < value < 1 else 0
+    return "infinite" if math.isinf(value) else f"{value:.{min(max(7, nines + 3), 15)}g}"
 
 
 def figure_lines(fixed: Figures, strategy: Figures | None, time: float | None, first: str = "") -> list[str]:
     """A table of the figures, with the one named `first` on top."""
-    names = {"mttf": "MTTF", "unreliability": f"unreliability at {time:g}" if time else ""}
+    names = {name: name for name in FIGURES} | {
+        "mttf": "MTTF",
+        "unreliability": f"unreliability at {time:g}" if time else "",
+    }
     sides = [fixed, strategy] if strategy else [fixed]
     rows = [["", "fixed order", "strategy", "gain"] if strategy else ["", "fixed order"]]
-    for name in sorted(FIGURES, key=lambda figure: figure != first):
+    for name in sorted(FIGURES, key=lambda figure: figure not in (first, first.removeprefix("un"))):
         values = [getattr(side, name) for side in sides]
         if any(value is not None for value in values):
             rows.append([names[name], *(_cell(side, name) for side in sides)])
             if strategy:
-                rows[-1].append("" if None in values else _gain(name, *values))
+                rows[-1].append("" if None in values or name == "availability" else _gain(name, *values))
     return columns(rows, right=(1, 2))
 
 
@@ -73,7 +78,7 @@ def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:
     if hidden:
         lines.append(f"  ... and {counted(hidden, 'more row')}; --full prints them all")
     elif strategy.automata:
-        lines.append("Any other failure: do nothing, and stay. A gate that claims nothing has failed.")
+        lines.append("On anything else: do nothing, and stay. A gate that claims nothing has failed.")
     return lines
 
 

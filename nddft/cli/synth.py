@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 
+from nddft.analysis.forms import FORMS
 from nddft.analysis.model import markov_automaton
-from nddft.analysis.synthesis import DEFAULT_TOLERANCE, FORMS, OBJECTIVES, Synthesis, synthesize
+from nddft.analysis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, Synthesis, synthesize
 from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli import show
@@ -13,6 +14,7 @@ from nddft.cli.console import Console
 from nddft.export.drn import drn
 from nddft.export.formats import STRATEGY_FORMATS
 from nddft.files import write_whole
+from nddft.tree.tree import Tree
 
 _FORMATS = (*STRATEGY_FORMATS, ".drn")
 
@@ -22,8 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_time(parser, "the mission time")
     parser.add_argument(
         "--objective",
-        choices=["mttf", "reliability", "availability"],
-        help="what to optimise (default: reliability with -t, else mttf)",
+        choices=list(OBJECTIVES),
+        help="what to optimise (default: reliability with -t, else availability with repair, else mttf)",
     )
     parser.add_argument(
         "--tolerance",
@@ -68,22 +70,27 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if options.json:
         console.json(result.to_json())
     else:
-        console.result(_lines(tree.name, result, full=options.full))
+        console.result(_lines(tree, result, full=options.full))
 
 
-def _lines(name: str, result: Synthesis, *, full: bool) -> list[str]:
-    figure = OBJECTIVES[result.objective]
-    goal = "the mean time to failure" if figure == "mttf" else f"reliability at time {result.mission_time:g}"
-    verdict = "Gap 0: no strategy does better."
-    if result.gap:
-        beyond = "an MTTF above" if figure == "mttf" else "an unreliability below"
-        verdict = f"Gap {result.gap:.2g}: no strategy, even with a clock, has {beyond} {show.number(result.bound)}."
-        verdict = verdict if result.gap < 1 else "Gap 1: how much better another strategy could be is not known."
+def _lines(tree: Tree, result: Synthesis, *, full: bool) -> list[str]:
+    goal, beyond = {
+        "mttf": ("the mean time to failure", "an MTTF above"),
+        "reliability": (f"reliability at time {result.mission_time or 0:g}", "an unreliability below"),
+        "availability": ("long-run availability", "an availability above"),
+    }[result.objective]
+    remarks = ["Gap 0: no strategy does better."]
+    if result.gap == 1:
+        remarks = ["Gap 1: how much better another strategy could be is not known."]
+    elif result.gap:
+        remarks = [f"Gap {result.gap:.2g}: no strategy, even with a clock, has {beyond} {show.number(result.bound)}."]
+    if tree.has_repair and tree.spare_gates:
+        remarks.append("Fixed order never switches back to a repaired unit; part of any gain may come from that.")
     return [
-        f"{name}: recovery strategy for {goal}",
+        f"{tree.name}: recovery strategy for {goal}",
         "",
-        *show.figure_lines(result.fixed_order, result.figures, result.mission_time, figure),
-        f"  {verdict}",
+        *show.figure_lines(result.fixed_order, result.figures, result.mission_time, OBJECTIVES[result.objective]),
+        *(f"  {remark}" for remark in remarks),
         "",
         *show.strategy_lines(result.strategy, full=full),
     ]

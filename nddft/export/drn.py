@@ -20,12 +20,14 @@ def drn(model: MarkovAutomaton) -> str:
     lines += ["@nr_states", str(model.states), "@nr_choices", str(choices), "@model"]
     for state, kind in enumerate(model.kind.tolist()):
         edges = range(start[state], start[state + 1])
-        moves = [(target[edge], weight[edge]) for edge in edges] or [(state, 1.0)]
-        total = sum(rate for _, rate in moves)
+        moves = {} if edges else {state: 1.0}
+        for edge in edges:
+            moves[target[edge]] = moves.get(target[edge], 0) + weight[edge]
+        total = sum(moves.values())
         marks = " init" * (state == model.initial) + " failed" * (state == FAILED_STATE)
         lines.append(f"state {state} !{0 if kind in (CHANCE, CHOICE) else total!r}{marks}")
         if kind == CHOICE:
             lines += [f"\taction {actions[label[edge]]}\n\t\t{target[edge]} : 1" for edge in edges]
         else:
-            lines += ["\taction __NOLABEL__", *(f"\t\t{to} : {rate / total!r}" for to, rate in moves)]
+            lines += ["\taction __NOLABEL__", *(f"\t\t{to} : {rate / total!r}" for to, rate in sorted(moves.items()))]
     return "\n".join(lines) + "\n"

@@ -48,8 +48,8 @@ def rendered(figure: Figure, suffix: str) -> bytes:
 
 def curves_figure(curves: Curves, name: str) -> Figure:
     highest = max(curves.fixed_order.max(), curves.strategy.max())
-    logarithmic = 0 < highest < _RARE
-    quantity = "Unreliability" if logarithmic else "Reliability"
+    logarithmic = bool(0 < highest < _RARE)
+    quantity = ("un" * logarithmic + ("availability" if curves.availability else "reliability")).capitalize()
     figure, axes = new_axes(f"{quantity} of {name}", "Time (in the unit of the rates)", quantity)
     for values, label, style in (
         (curves.strategy, "NDDFT (strategy)", {"color": STRATEGY_COLOUR}),

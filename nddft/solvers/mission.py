@@ -55,7 +55,7 @@ def least_unreliability(sweep: Sweep, reduced: Quotient, time: float, floor: flo
     return (search or finer).optimum(starts, floor)
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
     policy: Array
     figure: float
     regret: Array
@@ -64,6 +64,8 @@ class _Trial(NamedTuple):
 
 class Search:
     """Judges policies on one mesh. `stake` is the cost of failing, also per point of the mesh run backwards."""
+
+    has_clocked_values = True
 
     def __init__(self, sweep: Sweep, widths: Array, stake: Array | float, budget: Budget) -> None:
         self._sweep, self._widths, self._stake, self._budget = sweep, widths, stake, budget
@@ -74,7 +76,7 @@ class Search:
         start = min(starts, key=self.figure) if len(starts) > 1 else starts[0]
         best = self._judge(start, start)
         # The optimum with a clock proposes choices too: it sees gains that need several choices changed at once.
-        for clocked in (False, True):
+        for clocked in (False, True)[: 1 + self.has_clocked_values]:
             if best.figure <= floor * (1 + _SETTLED):
                 break
             trial = self._judge(best.policy, np.minimum) if clocked else best
@@ -101,7 +103,7 @@ class Search:
         at_start, flows = self._entries(policy, 0)
         return at_start + flows @ np.kron(self._widths, WEIGHTS)
 
-    def _judge(self, policy: Array, afterwards: Chooser) -> _Trial:
+    def _judge(self, policy: Array, afterwards: Chooser) -> Trial:
         """The cost of each choice, if `policy` leads up to it and `afterwards` chooses from then on."""
         model = self._sweep.model
         values = np.hstack(
@@ -121,7 +123,7 @@ class Search:
             part = slice(first, first + _EDGES_PER_BLOCK)
             cost[edges[part]] = np.einsum("ij,ij->i", weights[owner[part]], values[model.target[edges[part]]])
         figure = float(values[model.initial, -1])
-        return _Trial(policy, figure, *regrets(self._sweep, cost, abs(figure)))
+        return Trial(policy, figure, *regrets(self._sweep, cost, abs(figure)))
 
     def _entries(self, policy: Array, leak: float) -> tuple[Array, Array]:
         """Per state, the probability of entering it at time 0, and the density of entering it later."""

@@ -15,14 +15,15 @@ _ENTRIES_PER_CALL = 500_000
 
 
 class Storm:
-    """One Markov automaton in Storm. It must have no parallel edges, as a bisimulation quotient has none."""
+    """One Markov automaton in Storm. The states that are `down`, by default the FAILED one, are labelled "failed"."""
 
-    def __init__(self, model: MarkovAutomaton) -> None:
+    def __init__(self, model: MarkovAutomaton, down: Array | None = None) -> None:
         import stormpy
 
         stormpy.developer.set_log_level(stormpy.developer.LogLevel.OFF)  # it would write to standard output
         self._stormpy = stormpy
         self._model = model
+        self._down = [FAILED_STATE] if down is None else np.flatnonzero(down).tolist()
 
     def longest_life(self) -> Array:
         """Per state, the position of the choice that maximises the mean time to failure."""
@@ -31,6 +32,10 @@ class Storm:
     def least_failure(self) -> Array:
         """Per state, the position of the choice that minimises the probability of ever failing."""
         return self._scheduler('Pmin=? [F "failed"]')
+
+    def least_downtime(self) -> Array:
+        """Per state, the position of the choice that minimises the long-run share of time spent down."""
+        return self._scheduler('LRAmin=? ["failed"]')
 
     def failure_within(self, time: float) -> Array | None:
         """Per state, Storm's least probability of failing within the time, or None if Storm declines.
@@ -70,10 +75,11 @@ class Storm:
         rank = np.arange(model.transitions) - model.start[model.source]
         ends = np.flatnonzero(model.degree == 0)  # Storm wants a loop on each
         row = np.concatenate([first_row[model.source] + rank * is_choice[model.source], first_row[ends]])
-        order = np.argsort(row, kind="stable")
-        column = np.concatenate([model.target, ends])[order]
-        value = np.concatenate([model.weight, np.ones(len(ends))])[order]
-        row = row[order]
+        entry = (row << 32) | np.concatenate([model.target, ends])
+        order = np.argsort(entry, kind="stable")
+        distinct = np.flatnonzero(np.diff(entry[order], prepend=-1))
+        value = np.add.reduceat(np.concatenate([model.weight, np.ones(len(ends))])[order], distinct)
+        row, column = np.divmod(entry[order[distinct]], 1 << 32)
         builder = storm.datastructures.SparseMatrixBuilder[float](
             int(first_row[-1]), model.states, len(row), True, True, model.states
         )
@@ -85,9 +91,9 @@ class Storm:
             groups = first_row[low:high].tolist()
             builder.add_next_values(row[part].tolist(), column[part].tolist(), value[part].tolist(), groups)
         labeling = storm.models.StateLabeling(model.states)
-        for label, state in (("init", model.initial), ("failed", FAILED_STATE)):
+        for label, states in (("init", [model.initial]), ("failed", self._down)):
             labeling.add_label(label)
-            labeling.add_label_to_state(label, state)
+            labeling.set_states(label, storm.datastructures.BitVector(model.states, states))
         timed = np.flatnonzero(~is_choice & (model.kind != CHANCE)).tolist()
         components = storm.models.SparseModelComponents[float](
             builder.build(),

@@ -73,12 +73,13 @@ class Group:
 class Sweep:
     """A Markov automaton sorted for passes."""
 
-    def __init__(self, model: MarkovAutomaton) -> None:
+    def __init__(self, model: MarkovAutomaton, layers: list[Array] | None = None) -> None:
         self.model = model
-        self.lasting = model.layers[0][model.layers[0] != FAILED_STATE]
+        layers = layers or model.layers
+        self.lasting = layers[0][layers[0] != FAILED_STATE]
         self.groups = [
             Group(model, kind, states)
-            for layer in model.layers[1:]
+            for layer in layers[1:]
             for kind in (TIMED, CHANCE, CHOICE)
             if (states := layer[model.kind[layer] == kind]).size
         ]

@@ -12,38 +12,12 @@ from nddft.budget import Budget
 from nddft.solvers import transient
 from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh, points
 from nddft.solvers.formula import Formula
-from nddft.solvers.sweep import Chooser, Sweep
-from nddft.statespace.markov import FAILED_STATE
+from nddft.solvers.law import Law
 from nddft.statespace.table import Array
 from nddft.tree.modules import Decomposition
 
 # The share of the mean time to failure that may lie beyond the end of the mesh.
 _TAIL = 1e-12
-
-
-class Law:
-    """When a module fails: under a policy, or, with none, as late as any strategy can make it for each time."""
-
-    def __init__(self, sweep: Sweep, policy: Array | None) -> None:
-        self.sweep = sweep
-        self.least: Chooser = np.minimum if policy is None else policy
-        self.most: Chooser = np.maximum if policy is None else policy
-        self._known: dict[bytes, Array] = {}
-
-    def unreliability(self, times: Array, budget: Budget) -> Array:
-        if times.tobytes() not in self._known:
-            self._known[times.tobytes()] = transient.unreliability(self.sweep, times, self.least, budget)
-        return self._known[times.tobytes()]
-
-    def survival(self, mesh: Array, budget: Budget) -> Array:
-        return transient.initial_values(self.sweep, np.diff(mesh), self.most, budget, failed=0.0, working=1.0)
-
-    def in_the_end(self) -> tuple[float, float]:
-        """The probability of ever failing, and of never failing."""
-        sweep, initial = self.sweep, self.sweep.model.initial
-        if not sweep.lasting.size:
-            return 1.0, 0.0
-        return sweep.chance_of(FAILED_STATE, self.least)[initial], sweep.chance_of(sweep.lasting, self.most)[initial]
 
 
 Laws = Mapping[str, Law]
@@ -58,13 +32,17 @@ class Inputs(NamedTuple):
 
 
 class System:
-    """The static logic of a decomposition. Each method takes a law per module; equal modules share one."""
+    """The static logic of a decomposition. Each method takes a law per module; equal modules share one.
 
-    def __init__(self, parts: Decomposition, budget: Budget) -> None:
+    If `endless`, the top event ends nothing, and "unreliability" is the probability of being down at a time.
+    """
+
+    def __init__(self, parts: Decomposition, budget: Budget, *, endless: bool = False) -> None:
         self.parts = parts
         self.formula = Formula(parts.top, parts.gates, [*parts.modules, *parts.events], budget)
         self._mean_times: dict[tuple[Law, ...], float] = {}
         self._rates = np.array([event.rate for event in parts.events.values()], float)[:, None]
+        self._repairs = np.array([event.repair * endless for event in parts.events.values()], float)[:, None]
         self._drawn = np.array([event.probability or 0 for event in parts.events.values()], float)[:, None]
 
     @property
@@ -80,8 +58,8 @@ class System:
         working = self._each(laws, lambda law: law.survival(mesh, budget), len(times))
         return Inputs(times, 1 - working, working)
 
-    def in_the_end(self, laws: Laws) -> Inputs:
-        both = self._each(laws, lambda law: np.array(law.in_the_end()), 2)
+    def in_the_end(self, laws: Laws, budget: Budget) -> Inputs:
+        both = self._each(laws, lambda law: np.array(law.in_the_end(budget)), 2)
         return Inputs(np.array([np.inf]), both[:, :1], both[:, 1:])
 
     def chances(self, inputs: Inputs) -> tuple[Array, Array]:
@@ -99,24 +77,30 @@ class System:
     def unreliability(self, laws: Laws, times: Array, budget: Budget) -> Array:
         return np.minimum(self.chances(self.at_times(laws, times, budget))[0], 1)
 
+    def unavailability(self, laws: Laws, budget: Budget) -> float:
+        """In the long run. For optimal laws, a bound on it."""
+        if self.is_one_module:
+            (law,) = laws.values()
+            return law.downtime(budget)
+        return float(self.chances(self.in_the_end(laws, budget))[0][0])
+
     def mean_time(self, laws: Laws, budget: Budget) -> float:
         """The MTTF. For optimal laws of several modules, a bound on it: the best for each time, integrated."""
         if self.is_one_module:
             (law,) = laws.values()
-            return float(law.sweep.mean_time(law.most)[law.sweep.model.initial])
-        if self.chances(self.in_the_end(laws))[1][0] > 0:
+            return law.mean_time(budget)
+        if self.chances(self.in_the_end(laws, budget))[1][0] > 0:
             return math.inf
         key = tuple(laws[name] for name in self.parts.modules)
         if key not in self._mean_times:
             self._mean_times[key] = self.lifetime(laws, budget)[0]
         return self._mean_times[key]
 
-    def whole_life(self, laws: Laws, level: int, end: float = math.inf) -> Array:
+    def whole_life(self, laws: Laws, level: int, budget: Budget, end: float = math.inf) -> Array:
         """A mesh up to `end`, or up to a time by which all that can fail has."""
-        rates = self._rates[self._rates > 0]
+        rates = (self._rates + self._repairs)[self._rates + self._repairs > 0]
         fastest = float(rates.sum()) + sum(law.sweep.fastest for law in laws.values())
-        # No module outlasts a run through all its layers at its slowest rate.
-        ends = [(2 * len(law.sweep.model.layers) + 80) / law.sweep.slowest for law in laws.values()]
+        ends = [law.horizon(budget) for law in set(laws.values())]
         return graded_mesh(min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), fastest, level)
 
     def lifetime(self, laws: Laws, budget: Budget) -> tuple[float, Array]:
@@ -126,7 +110,7 @@ class System:
 
         def at_level(level: int) -> tuple[Array, int]:
             nonlocal end
-            mesh = self.whole_life(laws, level, end)
+            mesh = self.whole_life(laws, level, budget, end)
             reliability = self.chances(self.on_mesh(laws, mesh, budget))[1]
             areas = reliability.reshape(-1, NODES) @ WEIGHTS * np.diff(mesh)
             beyond = np.cumsum(np.abs(areas[::-1]))[::-1]
@@ -135,7 +119,7 @@ class System:
             return np.array([areas.sum()]), len(mesh)
 
         edges = sum(law.sweep.model.transitions for law in set(laws.values()))
-        kinked = any(transient.is_kinked(law.sweep, law.most) for law in laws.values())
+        kinked = any(law.is_kinked for law in laws.values())
         figure, error = transient.converged(at_level, edges, kinked=kinked)
         return float(figure[0] + error[0]), meshes[-2]
 
@@ -145,6 +129,11 @@ class System:
 
     def _lines(self, inputs: Inputs, part: slice) -> tuple[Array, Array]:
         times = inputs.times[part]
-        exposure = np.multiply(self._rates, times, out=np.zeros((len(self._rates), len(times))), where=self._rates > 0)
-        failed = np.vstack([inputs.failed[:, part], self._drawn - np.expm1(-exposure)])
-        return failed, np.vstack([inputs.working[:, part], np.exp(-exposure) - self._drawn])
+        pace = self._rates + self._repairs
+        exposure = np.multiply(pace, times, out=np.zeros((len(pace), len(times))), where=pace > 0)
+        down, up = (
+            np.divide(rate, pace, out=np.zeros_like(pace), where=pace > 0) for rate in (self._rates, self._repairs)
+        )
+        as_at_first, settled = np.exp(-exposure), -np.expm1(-exposure)
+        failed = np.vstack([inputs.failed[:, part], self._drawn * as_at_first + down * settled])
+        return failed, np.vstack([inputs.working[:, part], (1 - self._drawn) * as_at_first + up * settled])

@@ -8,7 +8,7 @@ import numpy as np
 
 from nddft.statespace import gates
 from nddft.statespace.circuit import Circuit
-from nddft.statespace.frame import CHANCE, CHOICE, Frame, Layout, assign
+from nddft.statespace.frame import CHOICE, FAILED, TIMED, Frame, Layout, assign
 from nddft.statespace.table import Array
 from nddft.tree.symmetry import Symmetry, is_sealed
 
@@ -26,12 +26,13 @@ class Sorter:
     def sort(self, frame: Frame) -> None:
         if not self._slots and not self._blocks:
             return
-        tossing = np.flatnonzero(frame.stage == CHANCE)  # their cursor names a coin, so they stay as they are
-        unsorted = frame.take(tossing)
-        choosing = frame.stage == CHOICE
+        # Other states stay as they are: their cursor names a coin, or a gate amid a reassignment.
+        choosing = (frame.stage == CHOICE) & (not self._circuit.has_repair)
+        others = np.flatnonzero((frame.stage != TIMED) & (frame.stage != FAILED) & ~choosing)
+        unsorted = frame.take(others)
         if choosing.any():
             for gate in self._plain:  # which failed unit a due gate is about to leave does not matter
-                frame.using[gate.slot] *= ~gates.is_due(gate, frame)
+                frame.using[gate.slot] *= ~gates.is_due(self._circuit, gate, frame)
         for slots in self._slots:
             slots.sort(frame)
         for blocks in self._blocks:
@@ -40,7 +41,7 @@ class Sorter:
             for gate, turn in gates.turns(self._circuit, frame, choosing):
                 if gate.kind == "spare":
                     assign(frame.subject, turn, gate.slot)
-        frame.put(tossing, unsorted)
+        frame.put(others, unsorted)
 
     def pool_rates(self, frame: Frame, rates: Array) -> None:
         """Of neighbouring blocks in one state, let the first fail for all."""
@@ -93,6 +94,8 @@ class _Blocks:
         self._dtype = np.min_scalar_type((1 << min(max(used, 32), 64)) - 1)
         events = [[circuit.index[n] for n in block if circuit.is_event(n)] for block in group.blocks]
         self._events = np.array(events, np.intp)
+        if circuit.has_repair:
+            self._events = np.hstack([self._events, self._events + len(circuit.events)])
 
     def _keys(self, frame: Frame) -> Array:
         keys = np.zeros((self._words, len(self._events), frame.size), self._dtype)

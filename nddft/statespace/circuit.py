@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nddft.statespace.marks import BEFORE, OLD, RETURNED, UNSETTLED, WAS, Marks
 from nddft.statespace.table import Array
 from nddft.tree.elements import ORDER_KINDS, Event, Gate, Restriction, has_output, operands
 from nddft.tree.structure import Structure
@@ -14,13 +15,17 @@ from nddft.tree.structure import Structure
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Node:
-    """A gate. `slot` is its line in `Frame.using` or `Frame.order`, if it has one."""
+    """A gate. `slot` is its line in `Frame.using` or `Frame.order`, if it has one.
+
+    A priority gate that is `restorable` has lines of `Frame.marks` instead.
+    """
 
     index: int
     kind: str
     inputs: Array
     threshold: int
     slot: int
+    restorable: bool
 
     @property
     def spent(self) -> int:
@@ -49,10 +54,13 @@ class Guard:
 
 
 class Circuit:
-    """Nodes are the events in file order, then the gates, each after its inputs."""
+    """Nodes are the events in file order, then the gates, each after its inputs.
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure = structure
+    If `endless`, the top event ends nothing.
+    """
+
+    def __init__(self, structure: Structure, *, endless: bool = False) -> None:
+        self.structure, self.endless = structure, endless
         self.tree = tree = structure.tree
         self.events = events = tree.events
         gates = [tree[n] for n in tree.bottom_up if has_output(tree[n]) and not isinstance(tree[n], Event)]
@@ -60,7 +68,9 @@ class Circuit:
         self.index = index = {name: number for number, name in enumerate(self.names)}
         self.top = index[tree.top]
 
-        remembering = [gate for gate in tree.gates if gate.kind in ORDER_KINDS]
+        remembering = [
+            gate for gate in tree.gates if gate.kind in ORDER_KINDS and gate.name not in structure.restorable
+        ]
         slots = {gate.name: slot for group in (tree.spare_gates, remembering) for slot, gate in enumerate(group)}
         self.node = {
             gate.name: Node(
@@ -69,6 +79,7 @@ class Circuit:
                 self.numbers(operands(gate)),
                 gate.threshold if isinstance(gate, Gate) else 0,
                 slots.get(gate.name, -1),
+                gate.name in structure.restorable,
             )
             for gate in gates
         }
@@ -115,6 +126,28 @@ class Circuit:
             if switched:
                 self.switching.append((gate, np.array(switched)))
 
+        self._lay_out_repair()
+
+    def _lay_out_repair(self) -> None:
+        structure = self.structure
+        self.has_repair = bool(structure.restorable)
+        self.restorable = np.array([name in structure.restorable for name in self.names])
+        pools = [tuple(self.node[gate.name] for gate in pool) for pool in structure.pools]
+        self.pool = {gate: pool for pool in pools for gate in pool}
+        self.marks = marks = Marks()
+        reassigned = [gate for gate in self.spare_gates if gate.restorable]
+        self.unsettled = {gate: int(marks.lines(UNSETTLED, [gate.index])[0]) for gate in reassigned}
+        self.sharing_primary = {
+            g: [h for h in reassigned if h is not g and h.inputs[0] == g.inputs[0]] for g in reassigned
+        }
+        self.returning = sorted({int(unit) for gate in reassigned for unit in gate.inputs if self.restorable[unit]})
+        self.was, self.returned = marks.lines(WAS, self.returning), marks.lines(RETURNED, self.returning)
+        priority = [gate for gate in self.gates if gate.restorable and gate.kind in (*ORDER_KINDS, "por")]
+        self.old = {gate: marks.lines(OLD, gate.inputs.tolist()) for gate in priority}
+        self.before = {gate: marks.lines(BEFORE, gate.inputs[1:].tolist()) for gate in priority if gate.kind == "por"}
+        self.ordered = {gate: marks.pairs(gate.index, len(gate.inputs) - 1) for gate in priority if "and" in gate.kind}
+        self.all_old, self.all_before = marks.of_kind(OLD), marks.of_kind(BEFORE)
+
     def numbers(self, names: Iterable[str]) -> Array:
         return np.array([self.index[name] for name in names], np.intp)
 
@@ -126,7 +159,7 @@ class Circuit:
         if name not in self.index:
             return [("luck", self.coin_names.index(name))] if name in self.coin_names else []
         number = self.index[name]
-        lines = [("failed", number)]
+        lines = [("failed", number), *(("marks", line) for line in self.marks.of_node(number))]
         if name in self.node and (gate := self.node[name]).slot >= 0:
             lines.append(("using" if gate.kind == "spare" else "order", gate.slot))
         if number in self.wearing:

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nddft.statespace import gates
 from nddft.statespace.circuit import Circuit, Node
 from nddft.statespace.frame import Frame, first_true
+from nddft.statespace.reassignment import Pool
 from nddft.statespace.table import Array
 from nddft.tree.symmetry import Symmetry
 
@@ -24,6 +26,7 @@ class Driver:
     reads: Sequence[tuple[Array, Array]] = ()  # gates, and the nodes that matter as long as one of them does
     control: Sequence[int] = ()  # the greatest value of each variable that it keeps in `Frame.control`
     shows_reports = False  # whether each report is a state of the Markov automaton
+    leaves_open = False  # whether the gates of a shown reassignment have `options`
     seeks_halt = False  # whether the first state in which it halts ends the exploration
 
     def shows_turn(self, gate: Node, free: Array) -> Array:
@@ -36,6 +39,16 @@ class Driver:
 
     def choose(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
         return first_true(free)
+
+    def shows_reassignment(self, pool: Pool) -> bool:
+        """Whether it is a state of the Markov automaton: with one edge, or with `options` if `leaves_open`."""
+        return False
+
+    def reassign(self, circuit: Circuit, pool: Pool, frame: Frame, states: Array) -> None:
+        """Set `frame.using` for the pool. Under fixed order, only failed gates claim."""
+        for gate in pool:
+            idle = states[frame.using[gate.slot, states] == gate.spent]
+            frame.using[gate.slot, idle] = first_true(gates.choosable(circuit, gate, frame, idle))
 
     def report(self, frame: Frame, states: Array) -> None:
         """Read `frame.unreported`."""
@@ -61,6 +74,8 @@ class OpenChoice(Driver):
     Of spares that one of `symmetries` makes equal, only the first that is free is offered.
     """
 
+    leaves_open = True
+
     def __init__(self, circuit: Circuit, symmetries: Sequence[Symmetry] = ()) -> None:
         self._runs: dict[Node, list[slice]] = {gate: [] for gate in circuit.spare_gates}
         for group in symmetries:
@@ -71,6 +86,9 @@ class OpenChoice(Driver):
 
     def shows_turn(self, gate: Node, free: Array) -> Array:
         return free.any(axis=0)
+
+    def shows_reassignment(self, pool: Pool) -> bool:
+        return True
 
     def options(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
         options = np.vstack([free, np.ones(len(states), bool)])

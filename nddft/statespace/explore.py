@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from nddft.errors import LimitError
 from nddft.statespace.canonical import Sorter
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import CHANCE, CHOICE, FAILED, HALTED, REPORT, TIMED, Frame, Layout
+from nddft.statespace.frame import CHANCE, CHOICE, FAILED, HALTED, REASSIGNING, REPORT, TIMED, Frame, Layout
 from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets, spans
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import Semantics
@@ -31,8 +32,8 @@ _BYTES_PER_STATE = 500
 # A smaller model is always finished. A larger one only while what is left weighs more than this share of failure.
 _ALWAYS_FINISHED = 1_000_000
 _NEGLIGIBLE = 1e-9
-# Up to this share of the states allowed, breadth first is likely enough, and it keeps the batches large.
-_BREADTH_FIRST = 0.02
+# Each round explores the states nearly as likely as the likeliest, and at least this share of the states allowed.
+_AS_LIKELY, _LEAST_ROUND = 0.01, 0.004
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,14 @@ class StateSpace:
     symmetries: tuple[Symmetry, ...]
     frontier: Array
     cut: str
+
+    @cached_property
+    def down(self) -> Array:
+        """Per state, whether the top event is failed."""
+        parts = np.array_split(np.arange(self.model.states), 1 + self.model.states // _BATCH_EDGES)
+        down = np.concatenate([self.frame(states).failed[self.circuit.top] for states in parts])
+        down[FAILED_STATE] = True
+        return down
 
     def frame(self, states: Array) -> Frame:
         return self.layout.unpack(self.keys.take(states, axis=1))
@@ -71,7 +80,7 @@ class Explorer:
     def __init__(
         self, circuit: Circuit, driver: Driver, symmetries: Sequence[Symmetry] = (), *, dont_care: bool = True
     ) -> None:
-        self._circuit, self._driver, self._dont_care = circuit, driver, dont_care
+        self.circuit, self._driver, self._dont_care = circuit, driver, dont_care
         groups = [(group, lines) for group in symmetries if (lines := driver.moves_with(group)) is not None]
         self._symmetries = tuple(group for group, _ in groups)
         self._semantics = Semantics(circuit, driver)
@@ -88,15 +97,18 @@ class Explorer:
         self._fan_out = float(len(circuit.events))
         self._initial = int(self._table.add(self._keys(self._semantics.start()))[0])
 
-    def everything(self, budget: Budget) -> StateSpace:
-        """All states, breadth first; or those up to the first batch in which the driver halts, if it seeks that."""
+    def everything(self, budget: Budget, weight: int = 1) -> StateSpace:
+        """All states, breadth first; or those up to the first batch in which the driver halts, if it seeks that.
+
+        Each state counts `weight` times against the budget.
+        """
         done = 1
         while done < len(self._table):
             states, done = np.arange(done, len(self._table)), len(self._table)
             for batch in self._expand(states):
                 if self._driver.seeks_halt and (batch.stage == HALTED).any():
                     return self._space("")
-                self._admit(budget)
+                self._admit(budget, weight)
         return self._space("")
 
     def likeliest(self, budget: Budget, time: float = math.inf, scale: float | None = None) -> StateSpace:
@@ -110,13 +122,13 @@ class Explorer:
         try:
             while pending.size:
                 found = len(self._table)
-                chosen = np.ones(len(pending), bool)
-                if found > _BREADTH_FIRST * budget.max_states:
-                    chosen = mass[pending] >= np.quantile(mass[pending], 0.5 if len(pending) > 4096 else 0)
-                states, pending = pending[chosen], pending[~chosen]
+                own = mass[pending]
                 negligible = _NEGLIGIBLE * (scale or mass[FAILED_STATE]) if math.isfinite(time) else 0
-                if found > _ALWAYS_FINISHED and mass[states].sum() < negligible:
+                if found > _ALWAYS_FINISHED and own.sum() < negligible:
                     return self._space("the rest is too unlikely to matter")
+                least = min(len(own), 1 + int(_LEAST_ROUND * budget.max_states))
+                chosen = own >= min(own.max() * _AS_LIKELY, np.partition(own, -least)[-least])
+                states, pending = pending[chosen], pending[~chosen]
                 for batch in self._expand(states[np.argsort(-mass[states], kind="stable")]):
                     if len(mass) < len(self._table):
                         mass = np.concatenate([mass, np.zeros(2 * len(self._table) - len(mass))])
@@ -127,16 +139,16 @@ class Explorer:
             return self._space(str(limit))
         return self._space("")
 
-    def _admit(self, budget: Budget) -> None:
+    def _admit(self, budget: Budget, weight: int = 1) -> None:
         count = len(self._table)
-        budget.admit_states(count)
+        budget.admit_states(count, weight)
         budget.admit_bytes(self._edges * _BYTES_PER_EDGE + count * (_BYTES_PER_STATE + 32 * self._layout.words))
         budget.tell(f"exploring: {count:,} states")
 
     def _keys(self, frame: Frame) -> Array:
         """The key of each state's reduced form."""
         if self._dont_care:
-            forget(self._circuit, frame, self._driver)
+            forget(self.circuit, frame, self._driver)
         self._sorter.sort(frame)
         keys = self._layout.pack(frame)
         keys *= frame.stage != FAILED
@@ -161,12 +173,14 @@ class Explorer:
         numbers, keys = work
         frame = self._layout.unpack(keys)
         parts = [(np.zeros(0, np.intp), keys[:, :0], np.zeros(0), np.zeros(0, np.int32))]
-        for stage in (TIMED, CHANCE, CHOICE, REPORT):
+        for stage in (TIMED, CHANCE, CHOICE, REPORT, REASSIGNING):
             states = np.flatnonzero(frame.stage == stage)
             if states.size:
                 edges = self._semantics.step(frame.take(states), stage, self._sorter.pool_rates)
                 source = states[edges.source]
-                label = edges.label + self._first_action[frame.subject[source]] if stage == CHOICE else edges.label
+                label = edges.label
+                if stage in (CHOICE, REASSIGNING):
+                    label = label + self._first_action[frame.subject[source]]
                 parts.append((source, self._keys(edges.targets), edges.weight, label.astype(np.int32)))
         source, *columns = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
         if len(parts) > 2:
@@ -175,14 +189,14 @@ class Explorer:
         return Batch(numbers, frame.stage.astype(np.uint8), np.bincount(source, minlength=frame.size), *columns)
 
     def _space(self, cut: str) -> StateSpace:
-        circuit, count = self._circuit, len(self._table)
+        circuit, count = self.circuit, len(self._table)
         kind, degree = np.full(count, TIMED, np.uint8), np.zeros(count, np.int64)
         explored = np.zeros(count, bool)
         kind[FAILED_STATE], explored[FAILED_STATE] = FAILED, True
         for batch in self._batches:
             kind[batch.states] = batch.stage
             degree[batch.states], explored[batch.states] = batch.degree, True
-        kind[kind == REPORT], kind[kind == HALTED] = CHANCE, TIMED
+        kind[kind == REPORT], kind[kind == HALTED], kind[kind == REASSIGNING] = CHANCE, TIMED, CHOICE
         start = offsets(degree)
         target, weight, label = (np.empty(self._edges, dtype) for dtype in (np.int32, float, np.int32))
         while self._batches:

@@ -10,7 +10,7 @@ import numpy as np
 from nddft.statespace.table import Array
 
 # Where a state stands. The first four are also the kinds of state of a Markov automaton.
-TIMED, CHANCE, CHOICE, FAILED, REPORT, HALTED, RUNNING = range(7)
+TIMED, CHANCE, CHOICE, FAILED, REPORT, HALTED, REASSIGNING, RUNNING = range(8)
 
 # The outcome of a coin or a draw.
 UNTOSSED, MISS, HIT = range(3)
@@ -20,7 +20,8 @@ class Frame(NamedTuple):
     """States as columns: each field has a line per variable, so that a gate is one operation over all states."""
 
     failed: Array  # per node: it has failed, or was forgotten
-    unreported: Array  # per watched event: it failed since the last report
+    unreported: Array  # per watched event: it failed, or was repaired, since the last report
+    marks: Array  # see marks.py; there are none without repair
     using: Array  # per spare gate: the position of its unit, or the number of its units for none
     order: Array  # per priority gate: what it knew at the start of the instant
     wear: Array  # per event with phases: the steps taken
@@ -70,7 +71,7 @@ class Layout:
         """`maxima` has, for each field of a frame, the greatest value of each of its lines."""
         self.maxima = maxima
         self._shapes = [
-            (len(lines), np.dtype(bool) if field < 2 else np.min_scalar_type(max(lines, default=0)))
+            (len(lines), np.dtype(bool) if field < 3 else np.min_scalar_type(max(lines, default=0)))
             for field, lines in enumerate(maxima)
         ]
         self._pieces: list[tuple[int, int, int, int, int, int]] = []

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nddft.statespace.frame import CHOICE
+from nddft.statespace.frame import CHOICE, TIMED
 from nddft.statespace.table import Array
 
 FAILED_STATE = 0
@@ -67,17 +67,27 @@ class MarkovAutomaton:
     @cached_property
     def layers(self) -> list[Array]:
         """The states in groups, each with edges only into earlier groups. Without repair there is no cycle."""
-        by_target = np.sort((self.target.astype(np.int64) << 32) | self.source)
-        predecessors = by_target.astype(np.int32)
-        count = np.bincount(self.target, minlength=self.states)
-        first = offsets(count)
-        open_edges = self.degree.copy()
-        layers = []
-        layer = np.flatnonzero(open_edges == 0)
-        while layer.size:
-            layers.append(layer)
-            touched, edges = np.unique(predecessors[spans(first[layer], count[layer])], return_counts=True)
-            open_edges[touched] -= edges
-            layer = touched[open_edges[touched] == 0]
-        assert not open_edges.any(), "the Markov automaton has a cycle"
-        return layers
+        return layered(self.states, self.source, self.target)
+
+    @cached_property
+    def instant_layers(self) -> list[Array]:
+        """The same without the edges of TIMED states, which thus all come first. An instant has no cycle."""
+        instant = self.kind[self.source] != TIMED
+        return layered(self.states, self.source[instant], self.target[instant])
+
+
+def layered(count: int, source: Array, target: Array) -> list[Array]:
+    """The nodes of an acyclic graph in groups, each with edges only into earlier groups."""
+    predecessors = np.sort((target.astype(np.int64) << 32) | source).astype(np.int32)
+    entering = np.bincount(target, minlength=count)
+    first = offsets(entering)
+    open_edges = np.bincount(source, minlength=count)
+    layers = []
+    layer = np.flatnonzero(open_edges == 0)
+    while layer.size:
+        layers.append(layer)
+        touched, edges = np.unique(predecessors[spans(first[layer], entering[layer])], return_counts=True)
+        open_edges[touched] -= edges
+        layer = touched[open_edges[touched] == 0]
+    assert not open_edges.any(), "the graph has a cycle"
+    return layers

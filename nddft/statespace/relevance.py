@@ -2,6 +2,7 @@
 
 A forgotten node is marked failed, which is harmless because all that reads it is failed,
 disarmed or forgotten too. States that differ only in forgotten nodes thus become one.
+What can return to work is never forgotten.
 """
 
 from __future__ import annotations
@@ -27,11 +28,11 @@ class Needs(NamedTuple):
 def needs(circuit: Circuit, frame: Frame, driver: Driver) -> Needs:
     """The least set of nodes that holds the top, what the driver keeps, and all that a working member depends on."""
     c, failed = circuit, frame.failed
-    working = ~failed
+    working = ~failed | c.restorable[:, None] if c.has_repair else ~failed
     read, need = np.zeros_like(failed), np.zeros_like(failed)
-    read[[c.top, *driver.kept]] = True
+    read[[c.top, *driver.kept]] = read[c.restorable] = True
     free = gates.free(c, frame)
-    within_reach = {gate: free[gate.inputs] | gates.uses(gate, frame) for gate in c.spare_gates}
+    within_reach = {gate: free[gate.inputs] | gates.uses(gate, frame) | gate.restorable for gate in c.spare_gates}
     listening = {gate: _listening(gate, frame, working) for gate in c.gates}
     delaying = _delaying(c)
     while True:
@@ -45,7 +46,9 @@ def needs(circuit: Circuit, frame: Frame, driver: Driver) -> Needs:
         alive = need & working
         for link in (*c.forcing, *c.stressing):
             matters = alive[link.dependents].any(axis=0)
-            read[link.trigger] |= matters if link.coin < 0 else matters & (frame.luck[link.coin] != MISS)
+            read[link.trigger] |= (
+                matters if link.coin < 0 or c.restorable[link.trigger] else matters & (frame.luck[link.coin] != MISS)
+            )
         for guard in c.guards:
             read[guard.inputs] |= alive[guard.events].any(axis=0)
         # A gate matters while it can take or hold a unit that matters, or switch on an event deeper down that does.
@@ -67,7 +70,7 @@ def needs(circuit: Circuit, frame: Frame, driver: Driver) -> Needs:
 
 def _listening(gate: Node, frame: Frame, working: Array) -> Array:
     """Whether the gate can still be failed by its inputs."""
-    if gate.kind == "por":
+    if gate.kind == "por" and not gate.restorable:
         return working[gate.index] & working[gate.inputs[1:]].all(axis=0)
     if gate.kind != "spare" and gate.slot >= 0:
         return working[gate.index] & (frame.order[gate.slot] != gate.spent)
@@ -89,12 +92,13 @@ def forget(circuit: Circuit, frame: Frame, driver: Driver) -> None:
     """Bring each state to the one form shared by all that differ from it only in what does not matter."""
     c, failed = circuit, frame.failed
     failed |= ~needs(c, frame, driver).any
+    gone = failed & ~c.restorable[:, None] if c.has_repair else failed
     for gate in c.spare_gates:
-        assign(frame.using[gate.slot], failed[gate.index], gate.spent)
+        assign(frame.using[gate.slot], gone[gate.index], gate.spent)
     for gate in c.order_gates:
-        assign(frame.order[gate.slot], failed[gate.index], gate.spent)
+        assign(frame.order[gate.slot], gone[gate.index], gate.spent)
     frame.wear[:] *= ~failed[c.wearing]
     for link in c.coins:
-        assign(frame.luck[link.coin], failed[link.dependents].all(axis=0), MISS)
-    assign(frame.luck[len(c.coins) :], failed[c.draws], MISS)
+        assign(frame.luck[link.coin], gone[link.dependents].all(axis=0), MISS)
+    assign(frame.luck[len(c.coins) :], gone[c.draws], MISS)
     driver.forget(frame)

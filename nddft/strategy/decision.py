@@ -73,11 +73,13 @@ class Decision:
     """A branch is (test, next if true, next if false). `next` is a branch, or ~n for the leaf `orders[n]`.
 
     The form is flat and canonical, so that equal trees are equal values and depth is no limit.
+    `on_return` is the gate's decision in a reassignment, if that is not to be as under fixed order.
     """
 
     tests: tuple[Test, ...]
     orders: tuple[Order, ...]
     branches: Branches
+    on_return: Decision | None = None
 
     @classmethod
     def fixed_order(cls, gate: Gate, *, repair: bool = False) -> Decision:
@@ -91,11 +93,17 @@ class Decision:
     @property
     def size(self) -> int:
         """The number of leaves."""
-        return len(self.branches) + 1
+        return len(self.branches) + 1 + (self.on_return.size if self.on_return else 0)
 
     @property
     def facts(self) -> list[Fact]:
-        return sorted({fact for test in self.tests for fact in test.facts})
+        return sorted(
+            {fact for test in self.tests for fact in test.facts}.union(self.on_return.facts if self.on_return else ())
+        )
+
+    @property
+    def all_orders(self) -> tuple[Order, ...]:
+        return self.orders + (self.on_return.orders if self.on_return else ())
 
     def order(self, holds: Callable[[Fact], bool]) -> Order:
         at = self.root
@@ -117,7 +125,8 @@ class Decision:
 
     def mapped(self, new_fact: Callable[[Fact], Fact], new_unit: Rename) -> Decision:
         tests = tuple(Test(frozenset(map(new_fact, test.facts)), test.at_least) for test in self.tests)
-        return Decision(tests, tuple(tuple(map(new_unit, order)) for order in self.orders), self.branches)
+        orders = tuple(tuple(map(new_unit, order)) for order in self.orders)
+        return Decision(tests, orders, self.branches, self.on_return and self.on_return.mapped(new_fact, new_unit))
 
     def renamed(self, new: Rename) -> Decision:
         return self.mapped(lambda fact: fact.renamed(new), new)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 
 from nddft.budget import Budget
+from nddft.errors import StrategyError
 from nddft.statespace.circuit import Circuit
 from nddft.strategy.automaton import Automaton
 from nddft.strategy.decision import Decision
@@ -55,6 +56,10 @@ class Extractor:
                 except Ambiguity as ambiguity:
                     if not abstain:
                         raise
+                    if not ambiguity.turns:
+                        raise StrategyError(
+                            "no automaton can tell from the reports which reassignment is due"
+                        ) from None
                     doubtful |= ambiguity.turns
             self._known[key] = minimize(table, events, limit, budget).renamed(part.number)
         return self._known[key].renamed(part.name_of)

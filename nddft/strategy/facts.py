@@ -44,6 +44,13 @@ class Facts:
         gate = circuit.node[fact.element]
         if fact.kind == "uses":
             return ~frame.failed[node] & (frame.using[gate.slot] == gate.inputs.tolist().index(node))
+        if gate.restorable:
+            old = frame.marks[circuit.old[gate]]
+            disarmed = old.any(axis=0)
+            if "pand" in gate.kind:
+                disarmed = (old[1:] & ~(old[:-1] & frame.marks[circuit.ordered[gate]])).any(axis=0)
+            holds = disarmed if fact.kind == "disarmed" else ~disarmed & (gates.count(old) == fact.steps)
+            return ~frame.failed[node] & holds
         return ~frame.failed[node] & (frame.order[gate.slot] == (gate.spent if fact.kind == "disarmed" else fact.steps))
 
     @cached_property
@@ -56,7 +63,7 @@ class Facts:
             # A unit that a forgotten gate held is marked failed, although it may still work.
             status[gate.index] |= listed[gate.index] & claimants[gate.index]
             if gate.kind == "spare":
-                listed[gate.inputs] |= ~failed[gate.index]
+                listed[gate.inputs] |= ~failed[gate.index] | gate.restorable
                 claimants[gate.inputs] &= status[gate.index]
         return status | (listed & claimants), listed, claimants
 

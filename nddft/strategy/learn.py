@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from nddft.statespace.explore import StateSpace
 from nddft.statespace.table import Array
 from nddft.strategy.decision import Decision, flatten
 from nddft.strategy.growth import Grower, Shape, Twig
+from nddft.strategy.rules import fixed_order
 from nddft.strategy.samples import samples
 from nddft.tree.elements import operands
 
@@ -38,10 +40,12 @@ class Learned(NamedTuple):
 
 
 def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget) -> Learned:
-    model, tree = space.model, space.circuit.tree
+    model, module = space.model, space.circuit.structure
     tolerance = max(tolerance, _ROUNDING)
     fixed = model.start[:-1]
-    best = Learned({gate.name: Decision.fixed_order(gate) for gate in tree.spare_gates}, fixed, optimum.loss(fixed))
+    # The first edges take the leftmost unit. In a reassignment that switches back, which fixed order never does.
+    leftmost = {g: replace(d, on_return=d) if g in module.restorable else d for g, d in fixed_order(module).items()}
+    best = Learned(leftmost, fixed, optimum.loss(fixed))
     if best.loss <= tolerance:
         return best
     growers = [Grower(family) for family in samples(space)]
@@ -63,7 +67,10 @@ def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget)
         shapes = _pruned(growers, allowance - expected)
         for grower, shape in zip(growers, shapes, strict=True):
             policy[grower.samples.states] = grower.edges(shape)
-            decisions |= _named(shape, grower, space)
+            for gate, decision in _named(shape, grower, space).items():
+                decisions[gate] = (
+                    replace(decisions[gate], on_return=decision) if grower.samples.reassigning else decision
+                )
         loss, visits = optimum.loss(policy), optimum.visits(policy)
         reached = model.choice_states[visits[model.choice_states] > 0]
         learned = Learned({gate: decisions[gate] for gate in best.decisions}, policy, loss)

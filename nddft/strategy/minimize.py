@@ -1,7 +1,8 @@
 """Merges states that answer alike on every report possible in both.
 
-An event fails at most once, so most reports are impossible in most states. Finding the fewest states is NP-hard;
-this is the greedy red-blue method: each new state joins the first settled one that it can, with all that follows it.
+A failed event cannot fail, nor a working one be repaired, so most reports are impossible in most states.
+Finding the fewest states is NP-hard; this is the greedy red-blue method: each new state joins the first settled one
+that it can, with all that follows it.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from itertools import islice
 
 from nddft.budget import Budget
 from nddft.errors import LimitError
-from nddft.strategy.answers import Answer, Specification
+from nddft.strategy.answers import Answer, Report, Specification
 from nddft.strategy.automaton import Automaton, Transition
 
 # Up to this many states, several orders of trying are worth their time.
@@ -38,7 +39,7 @@ def minimize(specification: Specification, events: Sequence[str], limit: float, 
 
 class _Merger:
     def __init__(self, specification: Specification) -> None:
-        reports: dict[frozenset[str], int] = {}
+        reports: dict[Report, int] = {}
         self.numbers: dict[Answer, int] = {}
         self.answers: list[Answer] = []
         self.joins: dict[tuple[int, int], int] = {}
@@ -150,7 +151,7 @@ class _Merger:
 
     def automaton(self, events: tuple[str, ...]) -> Automaton:
         position = {name: index for index, name in enumerate(events)}
-        sorting = [(len(report), sorted(map(position.__getitem__, report))) for report in self.reports]
+        sorting = [(len(up), len(down), sorted(map(position.__getitem__, down | up))) for down, up in self.reports]
         order = [self._find(0)]
         number = {order[0]: 0}
         transitions = []
@@ -160,8 +161,10 @@ class _Merger:
                 answer, target = self.answers[answer_number], state if target == _NO_STATE else self._find(target)
                 if number.setdefault(target, len(order)) == len(order):
                     order.append(target)
-                if target != state or answer.claims or answer.declined:
+                if target != state or answer.actions or answer.declined:
                     declined = tuple(sorted(answer.declined))
-                    on = self.reports[report]
-                    transitions.append(Transition(number[state], on, number[target], answer.claims, declined))
+                    on, repaired = self.reports[report]
+                    transitions.append(
+                        Transition(number[state], on, number[target], answer.actions, declined, repaired)
+                    )
         return Automaton(events, len(order), 0, tuple(transitions))

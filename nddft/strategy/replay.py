@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from nddft.statespace import gates
 from nddft.statespace.circuit import Circuit, Node
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import Frame
-from nddft.statespace.table import Array, KeyTable
-from nddft.strategy.automaton import Action, Automaton
+from nddft.statespace.reassignment import Pool, release
+from nddft.statespace.table import Array
+from nddft.strategy.automaton import Automaton
 from nddft.strategy.decision import Decision
 from nddft.strategy.facts import Chooser
-from nddft.strategy.rules import RuleSet, looks
+from nddft.strategy.rules import looks
+from nddft.strategy.run import NO_CLAIM, NOT_A_UNIT, Machine, Run
 from nddft.strategy.swaps import swaps
 from nddft.tree.symmetry import Symmetry
 
-Machine = Automaton | RuleSet
-
-_NO_CLAIM, _NOT_A_UNIT = -1, -2
-_UNBOUNDED = 2**32 - 1
 _MAX_FAULTS = 2**16 - 1
 
 
@@ -37,12 +35,15 @@ class Replay(Driver):
     ) -> None:
         self._circuit, self._decisions = circuit, decisions
         self._choosers = {circuit.node[g]: Chooser(circuit, circuit.node[g], d) for g, d in decisions.items()}
+        self._returners = {
+            circuit.node[g]: Chooser(circuit, circuit.node[g], d.on_return) for g, d in decisions.items() if d.on_return
+        }
         self.seeks_halt = strict
         self.faults: list[str] = []
         watched = dict.fromkeys(name for machine in machines for name in machine.events if circuit.is_event(name))
         self.watched = circuit.numbers(watched).tolist()
         control = [_MAX_FAULTS if strict else 0]
-        self._runs = [_Run(circuit, machine, list(watched), control) for machine in machines]
+        self._runs = [Run(circuit, machine, list(watched), control) for machine in machines]
         self.control = control
         reads = [(circuit.numbers([gate]), circuit.numbers(names)) for gate, names in looks(decisions).items() if names]
         followed = [(run.gate_nodes, circuit.numbers(run.events)) for run in self._runs]
@@ -64,22 +65,37 @@ class Replay(Driver):
             claim, named = run.next_claim(gate, frame, states[undecided])
             valid = (claim >= 0) & free[np.maximum(claim, 0), undecided]
             choice[undecided[valid]] = claim[valid]
-            for at in np.flatnonzero(~valid & (claim != _NO_CLAIM))[:1].tolist() if self.seeks_halt else ():
+            for at in np.flatnonzero(~valid & (claim != NO_CLAIM))[:1].tolist() if self.seeks_halt else ():
                 state, action = states[undecided[at]], run.action(named[at])
-                if claim[at] == _NOT_A_UNIT:
+                if claim[at] == NOT_A_UNIT:
                     cause = "is not one of its units"
                 else:
                     cause = "has failed" if frame.failed[gate.inputs[claim[at]], state] else "is in use"
                 self._fault(frame, state, f'"{action.gate}" claims "{action.spare}", which {cause}')
         return choice
 
+    def reassign(self, circuit: Circuit, pool: Pool, frame: Frame, states: Array) -> None:
+        if pool[0] in self._returners:
+            release(pool, frame, states)
+            for gate in pool:
+                units = gates.choosable(circuit, gate, frame, states)
+                frame.using[gate.slot, states] = self._returners[gate].choose(frame, states, units)
+        elif pool[0] in self._choosers:
+            super().reassign(circuit, pool, frame, states)
+        else:
+            for run in self._runs:
+                for state, fault in run.reassign(pool, frame, states):
+                    self._fault(frame, state, fault)
+
     def end_instant(self, frame: Frame, ended: Array) -> None:
         for run in self._runs:
             for state in np.flatnonzero(ended & run.has_unused(frame))[:1].tolist() if self.seeks_halt else ():
                 action = run.first_unused(frame, state)
                 known = self._circuit.node.get(action.gate) in run.gates
-                cause = "its unit has not failed" if known else "the tree has no such spare gate"
-                self._fault(frame, state, f'"{action.gate}" is to claim "{action.spare}", but {cause}')
+                cause = "it gets no turn, as its unit has not failed" if known else "the tree has no such spare gate"
+                if known and self._circuit.has_repair:
+                    cause = "no turn or reassignment uses that action"
+                self._fault(frame, state, f'"{action.gate}" is to {action.action} "{action.spare}", but {cause}')
             frame.control[run.pending] *= ~ended
 
     def halts(self, frame: Frame) -> Array | None:
@@ -87,7 +103,7 @@ class Replay(Driver):
 
     def forget(self, frame: Frame) -> None:
         for run in () if self.seeks_halt else self._runs:
-            frame.control[run.lines] *= ~frame.failed[run.gate_nodes].all(axis=0)
+            frame.control[run.lines] *= ~frame.failed[run.gate_nodes].all(axis=0) | any(g.restorable for g in run.gates)
 
     def moves_with(self, symmetry: Symmetry) -> list[list[int]] | None:
         generators = swaps(self._circuit.structure, symmetry)
@@ -112,107 +128,6 @@ class Replay(Driver):
         return [[line[automaton.behaviour] for automaton in block] for block in twins]
 
     def _fault(self, frame: Frame, state: int, text: str) -> None:
-        if not frame.control[0, state] and len(self.faults) < _MAX_FAULTS:
+        if self.seeks_halt and not frame.control[0, state] and len(self.faults) < _MAX_FAULTS:
             self.faults.append(text)
             frame.control[0, state] = len(self.faults)
-
-
-class _Run:
-    """One machine in many states. Its lines of control: its state, its latest answer, and per gate the claims used.
-
-    The machine is asked once for each distinct pair of state and report.
-    """
-
-    def __init__(self, circuit: Circuit, machine: Machine, watched: list[str], control: list[int]) -> None:
-        self.machine, self._circuit = machine, circuit
-        self.events = [name for name in machine.events if circuit.is_event(name)]
-        self._event_lines = np.array([watched.index(name) for name in self.events], np.intp)
-        nodes = (circuit.node.get(name) for name in machine.commanded)
-        self.gates = [gate for gate in nodes if gate and gate.kind == "spare"]
-        self.gate_nodes = np.array([gate.index for gate in self.gates], np.intp)
-        self.names = {*self.events, *machine.commanded}
-        first = len(control)
-        self._states: list[Any] = [machine.initial]
-        if isinstance(machine, Automaton):
-            self._states += sorted({t.target for t in machine.transitions} - {machine.initial})
-            control += [len(self._states) - 1, len(machine.transitions)]
-        else:
-            control += [_UNBOUNDED, _UNBOUNDED]
-        control += [gate.spent + 1 for gate in self.gates]
-        self.lines, self.pending = slice(first, len(control)), slice(first + 1, len(control))
-        self._state_numbers = {state: number for number, state in enumerate(self._states)}
-        self._asked = KeyTable(1 + -(-len(self.events) // 64))
-        self._reactions = np.zeros((0, 2), np.int64)
-        self._answers: dict[tuple[Action, ...], int] = {(): 0}
-        self._actions: list[Action] = []
-        self._lengths = np.zeros(1, np.int64)
-        # Per answer, gate and claims used so far: the position of the next unit, and the number of that action.
-        self._claims = np.full((1, len(self.gates), 1, 2), _NO_CLAIM)
-
-    def action(self, number: int) -> Action:
-        return self._actions[number]
-
-    def report(self, frame: Frame, states: Array) -> None:
-        seen = frame.unreported[self._event_lines].take(states, axis=1)
-        concerned = seen.any(axis=0)
-        states, seen = states[concerned], seen[:, concerned]
-        if not states.size:
-            return
-        keys = np.zeros((len(states), 8 * len(self._asked.keys)), np.uint8)
-        keys[:, 8 : 8 + -(-len(seen) // 8)] = np.packbits(seen, axis=0).T
-        words = keys.view(np.uint64).T
-        words[0] = frame.control[self.lines.start, states]
-        asked = self._asked.add(words)
-        if len(self._asked) > len(self._reactions):
-            self._ask()
-        frame.control[self.pending, states] = 0
-        frame.control[self.lines.start : self.lines.start + 2, states] = self._reactions[asked].T
-
-    def _ask(self) -> None:
-        keys = self._asked.keys[:, len(self._reactions) :]
-        bits = np.unpackbits(np.ascontiguousarray(keys[1:].T).view(np.uint8), axis=1)
-        known = len(self._answers)
-        reactions = []
-        for number, line in zip(keys[0].tolist(), bits, strict=True):
-            failed = frozenset(self.events[index] for index in np.flatnonzero(line).tolist())
-            state, actions = self.machine.react(self._states[number], failed, frozenset())
-            if self._state_numbers.setdefault(state, len(self._states)) == len(self._states):
-                self._states.append(state)
-            reactions.append((self._state_numbers[state], self._answers.setdefault(actions, len(self._answers))))
-        self._reactions = np.concatenate([self._reactions, reactions])
-        if new := list(self._answers)[known:]:
-            self._tabulate(new)
-
-    def _tabulate(self, answers: list[tuple[Action, ...]]) -> None:
-        names = self._circuit.names
-        known, _, depth, _ = self._claims.shape
-        deeper = max(0, 1 + max(map(len, answers)) - depth)
-        self._claims = np.pad(self._claims, ((0, len(answers)), (0, 0), (0, deeper), (0, 0)), constant_values=_NO_CLAIM)
-        self._lengths = np.concatenate([self._lengths, [len(actions) for actions in answers]])
-        for column, gate in enumerate(self.gates):
-            place = {names[unit]: index for index, unit in enumerate(gate.inputs.tolist())}
-            for answer, actions in enumerate(answers, known):
-                for used, action in enumerate(a for a in actions if a.gate == names[gate.index]):
-                    self._claims[answer, column, used] = place.get(action.spare, _NOT_A_UNIT), len(self._actions)
-                    self._actions.append(action)
-
-    def next_claim(self, gate: Node, frame: Frame, states: Array) -> tuple[Array, Array]:
-        """Use up the gate's first unused claim: the position of its unit, and the number of the action."""
-        column = self.gates.index(gate)
-        used = frame.control[self.pending.start + 1 + column]
-        claim, number = self._claims[frame.control[self.pending.start, states], column, used[states]].T
-        used[states[claim != _NO_CLAIM]] += 1
-        return claim, number
-
-    def has_unused(self, frame: Frame) -> Array:
-        answer, *used = frame.control[self.pending]
-        return self._lengths[answer] > np.sum(used, axis=0)
-
-    def first_unused(self, frame: Frame, state: int) -> Action:
-        answer, *counts = frame.control[self.pending, state].tolist()
-        used = {self._circuit.names[gate.index]: count for gate, count in zip(self.gates, counts, strict=True)}
-        for action in list(self._answers)[answer]:
-            used[action.gate] = used.get(action.gate, 0) - 1
-            if used[action.gate] < 0:
-                return action
-        raise AssertionError("no action is left")

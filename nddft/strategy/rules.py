@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
 
@@ -41,6 +41,12 @@ class RuleSet:
     @cached_property
     def commanded(self) -> tuple[str, ...]:
         return tuple(gate.name for gate in self.spare_gates)
+
+    @cached_property
+    def by_gate(self) -> dict[str, Decision]:
+        """Each spare gate's decision, with that for reassignments in it."""
+        parts = zip(self.commanded, self.decisions, self.reassignments, strict=True)
+        return {gate: replace(decision, on_return=on_return) for gate, decision, on_return in parts}
 
     @cached_property
     def sharing(self) -> dict[tuple[Decision, bool], list[str]]:
@@ -92,6 +98,10 @@ class RuleSet:
         )
 
 
+def fixed_order(module: Structure) -> dict[str, Decision]:
+    return {g.name: Decision.fixed_order(g, repair=g.name in module.restorable) for g in module.tree.spare_gates}
+
+
 def looks(decisions: Mapping[str, Decision]) -> dict[str, list[str]]:
     """For each spare gate, the elements that its decision tests."""
     return {gate: list(dict.fromkeys(f.element for f in decision.facts)) for gate, decision in decisions.items()}
@@ -120,7 +130,9 @@ def rule_sets(structure: Structure, decisions: Mapping[str, Decision]) -> list[R
     for cluster in components(decisions, linked.__getitem__):
         events, gates = logic(structure, outlook(structure, list(cluster), tested))
         own = tuple(decisions[gate.name] for gate in gates if gate.kind == "spare")
-        found.append(RuleSet(events, gates, own, (None,) * len(own)))
+        found.append(
+            RuleSet(events, gates, tuple(replace(d, on_return=None) for d in own), tuple(d.on_return for d in own))
+        )
     return found
 
 
@@ -131,14 +143,25 @@ def logic(structure: Structure, names: set[str]) -> tuple[tuple[str, ...], tuple
     return tuple(e.name for e in elements if isinstance(e, Event)), tuple(gates)
 
 
-def interruption(rules: RuleSet, races: Races) -> str | None:
-    """A gate whose turn can cause a second report that the rule set would wrongly take for a new instant.
+def obstacle(rules: RuleSet, structure: Structure, races: Races) -> str | None:
+    """Why the rule set could lose track of the tree, if it could.
 
-    That report would drop actions still unused, or hide from a priority gate that failures were simultaneous.
+    It takes each report for a new instant. A second report in one instant would drop actions still unused, or
+    hide from a priority gate that failures were simultaneous. And with repair, one list of actions cannot say which
+    of several steps of an instant each is for.
     """
-    remembers = bool(rules.order_gates) or any(gate.kind == "por" for gate in rules.gates)
+    repair = not structure.restorable.isdisjoint(rules.events)
+    remembers = repair or bool(rules.order_gates) or any(gate.kind == "por" for gate in rules.gates)
     contested = not races.racing.isdisjoint(rules.commanded)
     for gate in races.takers:
         if (remembers or (contested and gate in races.racing)) and not races.echo(gate).isdisjoint(rules.events):
-            return gate
+            return f'a turn of "{gate}" can make further events fail in the same instant'
+    if repair:
+        takers = {gate.name for gate in rules.turn_order}
+        for gate in rules.commanded:
+            if inner := takers & structure.tree.beneath(operands(structure.tree[gate])):
+                return f'with repair, "{min(inner)}" inside a unit of "{gate}" can change more than once in an instant'
+        restricted = {name for r in structure.tree.restrictions for name in structure.restricted(r)}
+        if restricted & {name for d in structure.tree.dependencies for name in d.dependents}:
+            return "a repair can release a blocked dependent in the same instant"
     return None

@@ -12,11 +12,12 @@ import numpy as np
 
 from nddft.statespace import gates
 from nddft.statespace.explore import StateSpace
+from nddft.statespace.frame import REASSIGNING
 from nddft.statespace.table import Array
 from nddft.strategy.decision import Fact, Test
 from nddft.strategy.facts import Facts
 from nddft.strategy.swaps import swaps
-from nddft.tree.elements import operands
+from nddft.tree.elements import ORDER_KINDS, operands
 from nddft.tree.graph import components
 from nddft.tree.modules import MADE_UP
 
@@ -33,6 +34,7 @@ class Samples:
     An option is a run of equal spares, given as positions among the gate's inputs. The last option gives up.
     """
 
+    reassigning: bool  # whether these are the choices of reassignments, or of turns
     views: dict[str, list[Test]]  # for each gate, the tests as it names them
     options: list[list[int]]
     states: Array
@@ -64,15 +66,16 @@ class _Sampler:
 
     def _all_facts(self) -> list[Fact]:
         circuit, tree = self.circuit, self.structure.tree
-        spares = dict.fromkeys(unit for gate in tree.spare_gates for unit in gate.inputs[1:])
+        spares = dict.fromkeys(unit for gate in tree.spare_gates for unit in gate.inputs[self._first_unit(gate.name) :])
         facts = [Fact("failed", name) for name in circuit.names if MADE_UP not in name and name != tree.top]
         facts += [
             Fact(kind, unit) for kind in ("free", "in_use") for unit in self.structure.claimants if unit in spares
         ]
         facts += [Fact("uses", gate.name, unit) for gate in tree.spare_gates for unit in gate.inputs]
-        for gate in circuit.order_gates:
-            facts.append(Fact("disarmed", circuit.names[gate.index]))
-            facts += [Fact("progress", circuit.names[gate.index], steps=steps) for steps in range(1, gate.spent)]
+        for gate in (gate for gate in tree.gates if gate.kind in ORDER_KINDS):
+            facts.append(Fact("disarmed", gate.name))
+            if gate.kind == "pand":
+                facts += [Fact("progress", gate.name, steps=steps) for steps in range(1, len(gate.inputs))]
         return facts
 
     def _orbits(self, permutations: list[Array]) -> Array:
@@ -89,9 +92,16 @@ class _Sampler:
     def run(self) -> list[Samples]:
         names = [gate.name for gate in self.structure.tree.spare_gates]
         families = components(names, lambda gate: [swap.name(gate) for swap, _ in self.swaps])
-        return [self._family(min(family, key=self.structure.position.__getitem__)) for family in families]
+        firsts = [min(family, key=self.structure.position.__getitem__) for family in families]
+        return [self._family(first, reassigning=False) for first in firsts] + [
+            self._family(first, reassigning=True) for first in firsts if first in self.structure.restorable
+        ]
 
-    def _family(self, first: str) -> Samples:
+    def _first_unit(self, gate: str) -> int:
+        """Without repair, no gate can claim its primary."""
+        return int(gate not in self.structure.restorable)
+
+    def _family(self, first: str, *, reassigning: bool) -> Samples:
         # For each gate a permutation of the facts that leads to it; each further way gives one that fixes the first.
         ways = {first: np.arange(len(self.facts))}
         fixing = {}
@@ -107,7 +117,9 @@ class _Sampler:
                     fixing[loop.tobytes()] = loop
         groups = self._groups(first, self._orbits(list(fixing.values())))
         options = self._options(first)
-        parts = [self._examples(gate, [way[group] for group in groups], options) for gate, way in ways.items()]
+        parts = [
+            self._examples(gate, [way[group] for group in groups], options, reassigning) for gate, way in ways.items()
+        ]
         states, edges, counts, known = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
 
         tests = [
@@ -128,14 +140,15 @@ class _Sampler:
         }
         outcomes = np.array([counts[group] >= n for group, n in tests], bool).reshape(len(tests), len(states))
         chosen = np.array([group for group, _ in tests], np.intp)
-        return Samples(views, options, states, edges, outcomes, known[chosen], np.array(prices)[chosen])
+        return Samples(reassigning, views, options, states, edges, outcomes, known[chosen], np.array(prices)[chosen])
 
     def _groups(self, gate: str, orbit: Array) -> list[Array]:
         """The sets of facts that can be counted.
 
         What is never true at the gate's own turn joins the count of its kin, so that slots get equal rules.
         """
-        never = np.array([fact.element == gate and fact.kind in ("failed", "uses") for fact in self.facts])
+        kinds = ("uses",) if gate in self.structure.restorable else ("failed", "uses")
+        never = np.array([fact.element == gate and fact.kind in kinds for fact in self.facts])
         is_slot = any(group.kind == "slots" and (gate,) in group.blocks for group in self.space.symmetries)
         return [
             np.flatnonzero((orbit == least) | (never & is_slot & (self.kin == self.kin[least])))
@@ -146,13 +159,17 @@ class _Sampler:
         runs = (symmetry for symmetry in self.space.symmetries if symmetry.kind == "spares")
         run_of = {block[0]: run.blocks[0][0] for run in runs for block in run.blocks}
         options: dict[str, list[int]] = {}
-        for position, unit in enumerate(operands(self.structure.tree[gate])[1:], 1):
+        for position, unit in list(enumerate(operands(self.structure.tree[gate])))[self._first_unit(gate) :]:
             options.setdefault(run_of.get(unit, unit), []).append(position)
         return [*options.values(), []]
 
-    def _examples(self, name: str, groups: list[Array], options: list[list[int]]) -> tuple[Array, Array, Array, Array]:
+    def _examples(
+        self, name: str, groups: list[Array], options: list[list[int]], reassigning: bool
+    ) -> tuple[Array, Array, Array, Array]:
         model, gate = self.space.model, self.circuit.node[name]
         states = self.open_states[self.gate_of[model.label[model.start[self.open_states]]] == gate.slot]
+        if gate.restorable:
+            states = states[(self.space.frame(states).stage == REASSIGNING) == reassigning]
         option_of = np.full(gate.spent + 1, len(options) - 1)
         for option, positions in enumerate(options):
             option_of[positions] = option

@@ -35,7 +35,7 @@ class Swap:
             image = decision.mapped(self.fact, lambda unit: unit if unit in alike else self.name(unit))
             if image != decisions.get(self.name(gate)):
                 return False
-            for order in decision.orders if alike else ():
+            for order in decision.all_orders if alike else ():
                 places = [place for place, unit in enumerate(order) if unit in alike]
                 if places and not len(places) == places[-1] - places[0] + 1 == len(alike):
                     return False

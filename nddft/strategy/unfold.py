@@ -7,7 +7,9 @@ therefore the set of all the reports, each with the true state behind it, that c
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from itertools import compress
 
 import numpy as np
 
@@ -15,11 +17,15 @@ from nddft.budget import Budget
 from nddft.statespace import gates
 from nddft.statespace.circuit import Circuit, Node
 from nddft.statespace.explore import Explorer, StateSpace
-from nddft.statespace.frame import CHANCE, CHOICE, REPORT, TIMED, Frame
+from nddft.statespace.frame import CHANCE, CHOICE, REASSIGNING, REPORT, TIMED, Frame
+from nddft.statespace.reassignment import Pool
 from nddft.statespace.table import Array
 from nddft.strategy.answers import Answer, Specification
+from nddft.strategy.automaton import Action
 from nddft.strategy.decision import Decision
+from nddft.strategy.instant import moves
 from nddft.strategy.replay import Replay
+from nddft.tree.graph import reachable
 
 
 class Ambiguity(Exception):
@@ -66,6 +72,9 @@ class _Unfolding(Replay):
     def shows_turn(self, gate: Node, free: Array) -> Array:
         return np.full(free.shape[1], gate in self._commanded)
 
+    def shows_reassignment(self, pool: Pool) -> bool:
+        return pool[0] in self._commanded
+
     def choose(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
         choice = super().choose(gate, frame, states, free)
         if self._abstain:
@@ -77,59 +86,87 @@ class _Observer:
     def __init__(self, space: StateSpace, commanded: Sequence[str], events: Sequence[str]) -> None:
         self.space = space
         model, circuit = space.model, space.circuit
-        frame = space.frame(np.arange(model.states))
-        reporting = np.flatnonzero(frame.stage == REPORT)
-        sets, which = np.unique(frame.unreported[:, reporting].T, axis=0, return_inverse=True)
-        names = [frozenset(events[index] for index in np.flatnonzero(line).tolist()) for line in sets]
-        self.reports = {state: names[index] for state, index in zip(reporting.tolist(), which.tolist(), strict=True)}
-        free = gates.free(circuit, frame)
-        could_claim = np.zeros(model.states, bool)
-        for gate in circuit.spare_gates:
-            could_claim |= (frame.subject == gate.slot) & free[gate.inputs].any(axis=0)
-
-        # For each state, bottom up: what must be answered from here until the next report, and which can be next.
-        self.needs: list[tuple[Answer, ...]] = [(Answer(),)] * model.states
-        self.ahead: list[frozenset[int]] = [frozenset()] * model.states
+        self.frame = frame = space.frame(np.arange(model.states))
         self.start, self.target = model.start.tolist(), model.target.tolist()
-        ended = (Answer(closed=frozenset(commanded)),)
-        kinds = model.kind.tolist()
-        for state in np.concatenate(model.layers).tolist():
-            following = self.target[self.start[state] : self.start[state + 1]]
-            if state in self.reports:
-                self.ahead[state] = frozenset([state])
-                continue
-            self.ahead[state] = frozenset().union(*(self.ahead[target] for target in following))
-            if kinds[state] == TIMED:
+        reporting = np.flatnonzero(frame.stage == REPORT)
+        changed, down = frame.unreported[:, reporting], frame.failed[circuit.numbers(events)][:, reporting]
+        kinds, which = np.unique((changed.astype(np.int8) + (changed & ~down)).T, axis=0, return_inverse=True)
+        reports = [(frozenset(compress(events, line == 1)), frozenset(compress(events, line == 2))) for line in kinds]
+        self.rank = {report: -rank for rank, report in enumerate(reports)}
+        self.reports = {state: reports[index] for state, index in zip(reporting.tolist(), which.tolist(), strict=True)}
+        free, everywhere = gates.free(circuit, frame), np.arange(model.states)
+        self.could_claim = {
+            g: gates.choosable(circuit, g, frame, everywhere, free).any(axis=0) for g in circuit.spare_gates
+        }
+
+        # For each state, bottom up: what must be answered from it until the next report or the end of the instant.
+        nothing = Answer(ordered=circuit.has_repair)
+        ended = (nothing._replace(closed=frozenset(map(nothing.queue, commanded))),)
+        self.needs: list[tuple[Answer, ...]] = [(nothing,)] * model.states
+        stages = frame.stage.tolist()
+        for state in np.concatenate(model.instant_layers).tolist():
+            if stages[state] == TIMED:
                 self.needs[state] = ended
-            elif kinds[state] == CHANCE:
-                self.needs[state] = tuple(dict.fromkeys(answer for t in following for answer in self.needs[t]))
-            elif kinds[state] == CHOICE:
-                gate_name, unit = model.actions[model.label[self.start[state]]]
-                needless = bool(could_claim[state])
-                self.needs[state] = tuple(
-                    a.after(gate_name, unit, needlessly=needless) for a in self.needs[following[0]]
-                )
+            elif stages[state] == CHANCE:
+                self.needs[state] = tuple(dict.fromkeys(a for t in self._following(state) for a in self.needs[t]))
+            elif stages[state] in (CHOICE, REASSIGNING):
+                step = self._turn(state) if stages[state] == CHOICE else self._reassignment(state)
+                self.needs[state] = tuple(answer.after(*step) for answer in self.needs[self._following(state)[0]])
+
+    def _following(self, state: int) -> list[int]:
+        return self.target[self.start[state] : self.start[state + 1]]
+
+    def _turn(self, state: int) -> tuple[list[Action], list[str], list[str]]:
+        model = self.space.model
+        gate, unit = model.actions[model.label[self.start[state]]]
+        if unit is not None:
+            return [Action("claim", gate, unit)], [], []
+        return [], [gate], [gate] * bool(self.could_claim[self.space.circuit.node[gate]][state])
+
+    def _reassignment(self, state: int) -> tuple[list[Action], list[str], list[str]]:
+        """All the pool's turns are states, so its assignment in the next state is the one made here."""
+        circuit, after = self.space.circuit, self._following(state)[0]
+        pool = {
+            circuit.names[gate.index]: gate for gate in circuit.pool[circuit.spare_gates[self.frame.subject[state]]]
+        }
+        old, new = (
+            {
+                name: circuit.names[gate.inputs[place]]
+                if (place := self.frame.using[gate.slot, at]) < gate.spent
+                else None
+                for name, gate in pool.items()
+            }
+            for at in (state, after)
+        )
+        declined = [name for name, gate in pool.items() if not new[name] and self.could_claim[gate][after]]
+        return moves(pool, old, new), list(pool), declined
+
+    def _ahead(self, states: Iterable[int]) -> frozenset[int]:
+        """The reports that can come next."""
+        passed = reachable(states, lambda state: () if state in self.reports else self._following(state))
+        return frozenset(passed & self.reports.keys())
 
     def run(self, budget: Budget) -> Specification:
-        beliefs = [self.ahead[self.space.model.initial]]
+        ahead = cache(self._ahead)
+        beliefs = [self._ahead([self.space.model.initial])]
         number = {beliefs[0]: 0}
         table: Specification = []
         for belief in beliefs:
             budget.admit_states(len(beliefs))
             budget.tell(f"deriving an automaton: {len(beliefs):,} states")
-            by_report = defaultdict(list)
+            by_report = defaultdict(set)
             for state in belief:
-                by_report[self.reports[state]].append(self.target[self.start[state]])
+                by_report[self.reports[state]].add(self.target[self.start[state]])
             table.append({})
-            for report in sorted(by_report, key=lambda names: sorted(map(self.space.circuit.index.__getitem__, names))):
-                states = sorted(by_report[report])
-                following = frozenset().union(*(self.ahead[state] for state in states))
+            for report in sorted(by_report, key=self.rank.__getitem__):
+                states = tuple(sorted(by_report[report]))
+                following = ahead(states)
                 if following and number.setdefault(following, len(beliefs)) == len(beliefs):
                     beliefs.append(following)
                 table[-1][report] = self._answer(states), number[following] if following else None
         return table
 
-    def _answer(self, states: list[int]) -> Answer:
+    def _answer(self, states: Sequence[int]) -> Answer:
         answers = [answer for state in states for answer in self.needs[state]]
         common = answers[0]
         for answer in answers[1:]:
@@ -138,22 +175,17 @@ class _Observer:
             common = joined
         return common
 
-    def _disputed(self, states: list[int], answers: list[Answer]) -> set[bytes]:
+    def _disputed(self, states: Sequence[int], answers: list[Answer]) -> set[bytes]:
         """The claims, from these states until the next report, of the gates on which the answers disagree."""
-        model = self.space.model
 
         def only(gate: str, answer: Answer) -> Answer:
-            return answer._replace(claims=tuple(action for action in answer.claims if action.gate == gate))
+            return answer._replace(actions=tuple(action for action in answer.actions if action.gate == gate))
 
-        claimed = {action.gate for answer in answers for action in answer.claims}
-        disputed = {g for g in claimed if any(only(g, a).joined(only(g, b)) is None for a in answers for b in answers)}
-        turns, stack = set(), list(states)
-        while stack:
-            state = stack.pop()
-            if model.kind[state] == CHOICE:
-                gate, unit = model.actions[model.label[self.start[state]]]
-                if gate in disputed and unit is not None:
-                    turns.add(state)
-            if model.kind[state] != TIMED and state not in self.reports:
-                stack += self.target[self.start[state] : self.start[state + 1]]
-        return set(_identities(self.space.frame(np.array(sorted(turns)))))
+        def within_instant(state: int) -> list[int]:
+            return [] if self.frame.stage[state] in (TIMED, REPORT) else self._following(state)
+
+        acting = {action.gate for answer in answers for action in answer.actions}
+        disputed = {g for g in acting if any(only(g, a).joined(only(g, b)) is None for a in answers for b in answers)}
+        turns = [state for state in reachable(states, within_instant) if self.frame.stage[state] == CHOICE]
+        claims = [state for state in turns if any(action.gate in disputed for action in self._turn(state)[0])]
+        return set(_identities(self.frame.take(np.array(claims, np.intp))))

@@ -58,8 +58,11 @@ def undivided(structure: Structure, looks: Looks) -> Decomposition:
     return Decomposition(top, {}, {}, {top: structure.part(closure(structure, [top], looks), top)})
 
 
-def decompose(structure: Structure, looks: Looks) -> Decomposition:
-    return _Splitter(structure, looks).run()
+def decompose(structure: Structure, looks: Looks, *, endless: bool = False) -> Decomposition:
+    """With repair, the first failure composes only under or gates; being down at a time (`endless`) under all."""
+    gates = () if endless else structure.tree.gates
+    timing = {gate.name for gate in gates if gate.kind != "or" and gate.name in structure.restorable}
+    return _Splitter(structure, looks, structure.dynamic | timing).run()
 
 
 def surroundings(structure: Structure, names: set[str]) -> Structure:
@@ -74,6 +77,8 @@ def surroundings(structure: Structure, names: set[str]) -> Structure:
 
     above = reachable(names, static_parents) - names
     kept: dict[str, Element] = {}
+    if tree.has_repair:  # then a strategy must stay valid after the top event, too
+        return structure.part(names, MADE_UP, [Event(MADE_UP)])
     if tree.top in above:
         for name in postorder(tree.top, lambda n: [i for i in structure.influences(n) if i in above]):
             gate = tree[name]
@@ -87,14 +92,14 @@ def surroundings(structure: Structure, names: set[str]) -> Structure:
 
 
 class _Splitter:
-    def __init__(self, structure: Structure, looks: Looks) -> None:
+    def __init__(self, structure: Structure, looks: Looks, dynamic: set[str]) -> None:
         self.structure, self.looks = structure, looks
         tree = structure.tree
         self.top = tree.top
         self.elements: dict[str, Element] = dict(tree.by_name)
         self.edges = {name: [*structure.influences(name), *looks.get(name, ())] for name in tree.by_name}
         self.made_up: set[str] = set()
-        self.dynamic = set(structure.dynamic)
+        self.dynamic = dynamic
 
     def run(self) -> Decomposition:
         while True:

@@ -90,11 +90,18 @@ class Structure:
         }
 
     @cached_property
+    def restorable(self) -> set[str]:
+        """The elements that can return to work: repairable events, all above them, and the pools among those."""
+        repairable = [event.name for event in self.tree.events if event.repair]
+        return reachable(repairable, lambda name: [*self.parents[name], *self.rivals(name)])
+
+    @cached_property
     def dynamic(self) -> set[str]:
         """The elements whose failure takes more than static logic over constant rates to describe."""
         tree = self.tree
         return (
             self.sensitive
+            | {n for d in tree.dependencies for n in d.dependents if not self.restorable.isdisjoint((n, d.trigger))}
             | {event.name for event in tree.events if event.phases > 1}
             | {name for dependency in tree.dependencies if dependency.kind == "rdep" for name in dependency.dependents}
             | {gate.name for gate in tree.gates if gate.kind not in STATIC_KINDS}

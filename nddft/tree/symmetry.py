@@ -43,8 +43,13 @@ def symmetries(structure: Structure) -> list[Symmetry]:
     if restricted & (forced | {event.name for event in tree.events if event.probability is not None}):
         return []  # file order decides which of them a restriction lets through
     finder = _Finder(structure)
-    contested = Races(structure).contested
+    # A reassignment serves the gates of a pool in file order.
+    reassigned = {
+        g.name for g in tree.spare_gates if g.name in structure.restorable and len(structure.rivals(g.name)) > 1
+    }
+    contested = Races(structure).contested | reassigned
     slots = [group for group in finder.slots() if _side_by_side(structure, group, contested)]
+    slots = [group for group in slots if group.blocks[0][0] not in reassigned]
     slot_group = {block[0]: group for group in slots for block in group.blocks}
 
     def fair(group: Symmetry) -> bool:
@@ -158,9 +163,11 @@ class _Finder:
         structure, element = self.structure, self.tree[unit]
         if any(operands(self.tree[gate])[0] == unit for gate in structure.claimants[unit]):
             return False
+        if unit in structure.restorable and not (isinstance(element, Event) and element.probability is None):
+            return False
         if isinstance(element, Event) and element.phases == 1:
             return element.probability is None or element.dormancy > 0 or self._untouched(unit)
-        return self._untouched(unit)
+        return unit not in structure.restorable and self._untouched(unit)
 
     def _untouched(self, unit: str) -> bool:
         """Whether nothing can happen inside the unit until it is claimed."""

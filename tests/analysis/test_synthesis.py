@@ -13,6 +13,8 @@ from tests.support import naive
 from tests.support.common import EXAMPLES, close, machines
 from tests.support.trees import pool
 
+RARELY_MATTERS = "P lambda=1; Q lambda=0.01; S lambda=1 dorm=0; X lambda=1;"
+
 
 def example(name):
     return nddft.load(EXAMPLES / f"{name}.dft")
@@ -37,7 +39,7 @@ def test_an_infinite_mttf_minimises_the_chance_of_ever_failing():
     result = nddft.synthesize(nddft.loads(text))
     assert (result.figures.mttf, result.bound, result.gap) == (math.inf, math.inf, 0)
     assert naive.Model(text, machines(result.strategy)).ever_fails() == close(0.5)
-    assert any("disarming a priority gate" in warning for warning in result.warnings)
+    assert any("disarm a priority gate" in warning for warning in result.warnings)
 
 
 def test_a_failure_that_can_be_avoided_is_avoided():
@@ -72,10 +74,7 @@ def test_a_large_warm_pool_becomes_one_rule():
 
 
 def test_tolerance_buys_simplicity_and_shows_its_price():
-    tree = nddft.loads(
-        "toplevel T; T or A D; D and C X Y; A wsp PA S; C wsp PC S; "
-        "PA lambda=0.2; PC lambda=0.1; S lambda=0.1; X lambda=1; Y lambda=1;"
-    )
+    tree = nddft.loads("toplevel T; T or A D; D and C X; A wsp P S; C wsp Q S; " + RARELY_MATTERS)
     exact, rough = nddft.synthesize(tree), nddft.synthesize(tree, tolerance=1e-2)
     assert rough.sizes["automaton_states"] < exact.sizes["automaton_states"]
     assert exact.gap <= 1e-6 < rough.gap <= 1e-2
@@ -102,8 +101,8 @@ def test_a_module_that_is_too_large_is_bracketed():
 
 
 def test_brackets_hold_the_true_figure():
-    tree = nddft.loads(pool(2, 14, needed=1).replace("P0 lambda=1.0", "P0 lambda=9").replace("dorm=0.25", "dorm=0.01"))
-    exact, partial = nddft.analyze(tree).fixed_order, nddft.analyze(tree, max_states=6000).fixed_order
+    tree = nddft.loads(pool(2, 12).replace("dorm=0.25", "dorm=0.0001"))
+    exact, partial = nddft.analyze(tree).fixed_order, nddft.analyze(tree, max_states=3000).fixed_order
     low, high = partial.intervals["mttf"]
     assert partial.mttf == low < exact.mttf < high
 

@@ -17,7 +17,7 @@ ODD = r"<b>&amp; \N $x^$ é\\"
 def test_storm_reads_the_markov_automaton_and_finds_the_same_optimum(run, tmp_path, name):
     assert run("synth", EXAMPLES / f"{name}.dft", "-o", tmp_path / "model.drn")[0] == 0
     options = stormpy.developer.DirectEncodingParserOptions()
-    options.build_choice_labels = True
+    options.build_choice_labeling = True
     model = stormpy.build_model_from_drn(tmp_path / "model.drn", options=options)
     values = stormpy.model_checking(model, stormpy.parse_properties('Tmax=? [F "failed"]')[0])
     assert values.get_value(model.initial_states[0]) == close(

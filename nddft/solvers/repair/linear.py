@@ -1,0 +1,86 @@
+"""Solves (D - A) x = b for non-negative A and b, where D is A's row sums plus `leaving`, to full relative accuracy.
+
+Ordinary elimination subtracts nearly equal numbers on the diagonal, and so loses a rare way out beside fast repairs.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import diags_array
+from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
+
+from nddft.budget import Budget
+from nddft.errors import LimitError
+from nddft.statespace.table import Array
+
+DENSE_STATES = 1_500
+_REFINEMENTS, _ITERATIONS = 12, 3_000
+# Each equation must hold to the first share of its own terms, or at the least to the second.
+_RESIDUAL, _WORST_RESIDUAL = 2e-14, 1e-11
+
+
+def inverse(rates: Array, leaving: Array) -> Array:
+    """(D - A)^-1 by elimination without a subtraction (after Grassmann, Taksar and Heyman), in halves.
+
+    The diagonal of `rates` is ignored.
+    """
+    if len(leaving) <= 1:
+        return 1 / leaving[:, None]
+    half = len(leaving) // 2
+    out, back = rates[:half, half:], rates[half:, :half]
+    first = inverse(rates[:half, :half], leaving[:half] + out.sum(axis=1))
+    onward, returning = first @ out, back @ first
+    second = inverse(rates[half:, half:] + back @ onward, leaving[half:] + returning @ leaving[:half])
+    result = np.empty_like(rates)
+    result[half:, half:] = second
+    result[:half, half:] = onward @ second
+    result[half:, :half] = second @ returning
+    result[:half, :half] = first + result[:half, half:] @ returning
+    return result
+
+
+class Equations:
+    """Small systems are inverted. Large ones are iterated until every equation holds by itself."""
+
+    def __init__(self, rates: Any, leaving: Array, budget: Budget) -> None:
+        self._rates, self._budget = rates, budget
+        self._diagonal = rates.sum(axis=1) + leaving
+        self._inverse = inverse(rates.toarray(), leaving) if 0 < len(leaving) <= DENSE_STATES else None
+
+    def solve(self, right: Array, *, transposed: bool = False, rough: bool = False) -> Array:
+        if self._inverse is not None:
+            return right @ self._inverse if transposed else self._inverse @ right
+        if not right.any():
+            return right
+        step = (diags_array(1 / self._diagonal) @ (self._rates.T if transposed else self._rates)).tocsr()
+        return self._iterated(step, right / self._diagonal, 1e-9 if rough else _RESIDUAL)
+
+    def _iterated(self, step: Any, right: Array, wanted: float) -> Array:
+        """x = step @ x + right. Corrections are sought relative to x, so that its tiny entries converge too."""
+        x, support, error = right, -1, np.inf
+        for attempt in range(_REFINEMENTS):
+            while support < (support := int(np.count_nonzero(x))):
+                for _ in range(10):
+                    x = step @ x + right
+            scale = np.where(x > 0, x, 1.0)
+            residual = (step @ x + right - x) / scale
+            earlier, error = error, float(np.abs(residual).max())
+            if error <= wanted or (error <= _WORST_RESIDUAL and error > earlier / 2):
+                return x
+
+            def apply(change: Array, scale: Array = scale) -> Array:
+                self._budget.tell(f"solving equations: {len(right):,} states")
+                return change - step @ (change * scale) / scale
+
+            operator = LinearOperator(step.shape, apply, dtype=float)
+            accuracy = max(1e-7, wanted / error / 10)
+            with np.errstate(all="ignore"):
+                change, failure = bicgstab(operator, residual / error, rtol=accuracy, maxiter=_ITERATIONS)
+                if failure or not np.isfinite(change).all():
+                    change, failure = lgmres(operator, residual / error, rtol=accuracy, maxiter=_ITERATIONS // 30)
+            if failure and attempt > 1:
+                break
+            x = step @ np.maximum(x + change * error * scale, x / 100) + right
+        raise LimitError(f"the equations of {len(right):,} states with repair do not converge")

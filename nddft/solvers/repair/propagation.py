@@ -1,0 +1,70 @@
+"""A Markov chain over time, by sums of non-negative terms alone."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.sparse import diags_array
+from scipy.special import gammaln, xlogy
+
+from nddft.budget import Budget
+from nddft.errors import LimitError
+from nddft.statespace.table import Array
+
+_SERIES_TERMS = 40
+_BLOCK = 64
+# Rough seconds per multiplication in a dense and in a sparse product, and per call.
+_DENSE, _SPARSE, _CALL = 5e-11, 2e-9, 8e-6
+_PATIENCE_SECONDS = 300
+
+
+def propagated(
+    rates: Any, start: Array, times: Array, budget: Budget, *, forwards: bool, observe: Array | None = None
+) -> Array:
+    """Forwards, the distribution at each time (a column each); backwards, the expected value of `start` by then.
+
+    `observe` turns each column into fewer numbers. Short times are summed jump by jump (uniformisation); long ones
+    in a small chain come from squaring its matrix.
+    """
+    count = len(start)
+    exit_rate = rates.sum(axis=1)
+    pace = 1.05 * float(exit_rate.max()) or 1 / float(times.max())
+    jump = (rates / pace + diags_array(1 - exit_rate / pace)).tocsr()
+    jumps = pace * times
+    by_jumps = float(jumps.max()) * (_CALL + _SPARSE * jump.nnz + 1e-8 * len(times))
+    by_squares = (math.log2(jumps.max() + 2) + 4) * _DENSE * count**2 * (count + len(times)) + 1e-3
+    if min(by_jumps, by_squares) > _PATIENCE_SECONDS:
+        raise LimitError(f"a chain of {count:,} states is too large to follow through {jumps.max():.1g} repairs")
+    step = jump.T.tocsr() if forwards else jump
+    if by_jumps <= by_squares:
+        return _summed(step, start, jumps, observe, budget)
+    whole = np.floor(jumps)
+    columns = _summed(step, start, jumps - whole, None, budget)
+    matrix, term = np.zeros((count, count)), np.eye(count) / math.e
+    for number in range(1, _SERIES_TERMS):
+        matrix += term
+        term = jump @ term / number
+    while whole.any():
+        budget.tell(f"integrating over time: {count:,} states")
+        matrix /= matrix.sum(axis=1, keepdims=True)  # or rounding would leak probability, doubled in each squaring
+        odd = whole % 2 == 1
+        columns[:, odd] = (matrix.T if forwards else matrix) @ columns[:, odd]
+        matrix, whole = matrix @ matrix, whole // 2
+    return columns if observe is None else observe @ columns
+
+
+def _summed(step: Any, vector: Array, jumps: Array, observe: Array | None, budget: Budget) -> Array:
+    most = float(jumps.max())
+    total, mass = 0.0, np.zeros(len(jumps))
+    for first in range(0, int(most + 12 * math.sqrt(most)) + _SERIES_TERMS, _BLOCK):
+        budget.tell(f"integrating over time: {len(vector):,} states")
+        vectors = []
+        for _ in range(_BLOCK):
+            vectors.append(vector if observe is None else observe @ vector)
+            vector = step @ vector
+        numbers = np.arange(first, first + _BLOCK)[:, None]
+        weights = np.exp(xlogy(numbers, jumps) - jumps - gammaln(numbers + 1))
+        total, mass = total + np.array(vectors).T @ weights, mass + weights.sum(axis=0)
+    return total / mass

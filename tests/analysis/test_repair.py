@@ -1,0 +1,124 @@
+"""Repair: reference values, closed forms, and the naive solver."""
+
+import json
+import math
+from fractions import Fraction
+
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import nddft
+from nddft.solvers.repair import linear
+from tests.support import naive
+from tests.support.common import EXAMPLES, close, machines, reference_cases
+from tests.support.trees import random_tree, symmetric_tree
+
+FILES = ("cases/corners.jsonl", "cases/random/repair.jsonl", "corpus/dialects/expected.jsonl")
+seeds = st.integers(0, 10**6)
+trees = seeds.map(lambda seed: random_tree(seed, repair=True)) | seeds.map(lambda s: symmetric_tree(s, repair=True))
+
+
+@pytest.mark.parametrize("objective", ["availability", "mttf", "reliability"])
+@pytest.mark.parametrize("case", reference_cases(*FILES, repair=True))
+def test_reference(case, objective):
+    time = case["mission_time"] if objective == "reliability" else None
+    result = nddft.synthesize(nddft.loads(case["galileo"]), time, objective=objective)
+    name = "unreliability" if time else objective
+    fixed, optimum, own = case["fixed_order"][name], case["optimum"][name], getattr(result.figures, name)
+    same = (lambda value: pytest.approx(value, abs=1e-8)) if name == "availability" else close
+    assert getattr(result.fixed_order, name) == same(fixed)
+    assert result.bound == same(optimum)
+    if time:
+        assert result.bound <= own <= fixed * (1 + 1e-8)
+    else:
+        assert result.gap <= 1e-6
+
+
+def cold_standby(units, failure, repair):
+    """Exact unavailability and MTTF of equal cold units that are repaired side by side: a birth-death chain."""
+    weights = [Fraction(failure, repair) ** down / math.factorial(down) for down in range(units + 1)]
+    return weights[-1] / sum(weights), sum(sum(weights[: k + 1]) / (failure * weights[k]) for k in range(units))
+
+
+@pytest.mark.parametrize("dense", [True, False])
+@pytest.mark.parametrize("units", [2, 3, 4])
+def test_repairs_a_million_times_faster_keep_their_digits(units, dense, monkeypatch):
+    monkeypatch.setattr(linear, "DENSE_STATES", 1500 if dense else 0)
+    names = [f"U{i}" for i in range(units)]
+    tree = nddft.loads(
+        f"toplevel G; G wsp {' '.join(names)};" + "".join(f"{n} lambda=1 dorm=0 repair=1e6;" for n in names)
+    )
+    unavailability, mttf = map(float, cold_standby(units, 1, 10**6))
+    fixed = nddft.analyze(tree, 100).fixed_order
+    assert (fixed.unavailability, fixed.mttf) == (close(unavailability, 1e-8), close(mttf, 1e-8))
+    assert fixed.unreliability == close(-math.expm1(-100 / mttf), 1e-6)
+
+
+@pytest.mark.parametrize("objective", ["availability", "mttf"])
+def test_the_best_choice_is_found_among_fast_repairs(objective):
+    # Running on the good unit whenever it works halves the failures, though each single choice changes next to nothing.
+    text = "toplevel G; G wsp Poor Good Last;"
+    text += "".join(f"{n} lambda={r} dorm=0.5 repair=1e6;" for n, r in (("Poor", 4), ("Good", 1), ("Last", 9)))
+    result = nddft.synthesize(nddft.loads(text), objective=objective)
+    assert result.gap <= 1e-6
+    assert result.figures.unavailability < 0.95 * result.fixed_order.unavailability
+    assert result.figures.mttf > 1.05 * result.fixed_order.mttf
+
+
+def test_independent_modules_in_series_with_fast_repairs():
+    gates = "".join(
+        f"G{i} csp A{i} B{i}; A{i} lambda=1 dorm=0 repair=1e6; B{i} lambda=1 repair=1e6;" for i in range(10)
+    )
+    figures = nddft.analyze(
+        nddft.loads(f"toplevel T; T or {' '.join(f'G{i}' for i in range(10))}; {gates}")
+    ).fixed_order
+    unavailability, mttf = map(float, cold_standby(2, 1, 10**6))
+    assert (figures.unavailability, figures.mttf) == (close(10 * unavailability), close(mttf / 10))
+
+
+def test_switching_back(run, tmp_path):
+    status, out, _ = run("synth", EXAMPLES / "pumps.dft", "-o", tmp_path / "pumps.json")
+    assert status == 0
+    assert all(text in out for text in ("unavailability", "never switches back", "repaired"))
+    controller = nddft.load_strategy(tmp_path / "pumps.json").controller()
+    assert controller.step({"Electric"}) == [nddft.Action("claim", "Cooling", "Diesel")]
+    assert controller.step(repaired={"Electric"}) == [nddft.Action("claim", "Cooling", "Electric")]
+    figures = json.loads(run("analyze", EXAMPLES / "pumps.dft", "--strategy", tmp_path / "pumps.json", "--json")[1])
+    assert figures["strategy"]["availability"] > figures["fixed_order"]["availability"]
+    assert run("plot", EXAMPLES / "pumps.dft", "-o", tmp_path / "a.svg")[0] == 0
+    assert "navailability of pumps" in (tmp_path / "a.svg").read_text()
+
+
+def test_a_module_that_is_too_large_is_refused():
+    events = [f"E{i}" for i in range(12)]
+    text = f"toplevel T; T pand {' '.join(events)};" + "".join(f"{name} lambda=1 repair=1;" for name in events)
+    with pytest.raises(nddft.LimitError, match='the module "T" is too large'):
+        nddft.synthesize(nddft.loads(text), max_states=20_000)
+
+
+@settings(max_examples=20)
+@given(trees, st.sampled_from(["auto", "rules"]))
+def test_availability_against_the_naive_solver(text, form):
+    tree = nddft.loads(text)
+    assume(tree.has_repair and len(tree.events) <= 5)
+    try:
+        result = nddft.synthesize(tree, form=form)
+    except nddft.InputError as refusal:
+        assume("cannot have rules" not in str(refusal))
+        raise
+    found = [result.fixed_order.availability, result.bound, result.figures.availability]
+    wanted = [naive.Model(text, s, endless=True).availability() for s in ("fixed", "best", machines(result.strategy))]
+    assert found == pytest.approx(wanted, abs=1e-7)
+
+
+@settings(max_examples=20)
+@given(trees, st.sampled_from([None, 1]))
+def test_missions_against_the_naive_solver(text, time):
+    tree = nddft.loads(text)
+    assume(len(tree.events) <= 5)
+    result = nddft.synthesize(tree, time, objective="reliability" if time else "mttf")
+    name = "unreliability" if time else "mttf"
+    found = [getattr(result.fixed_order, name), result.bound, getattr(result.figures, name)]
+    models = [naive.Model(text, s) for s in ("fixed", "best", machines(result.strategy))]
+    assert found == [close(model.unreliability(time) if time else model.mttf()) for model in models]
