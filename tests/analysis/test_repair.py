@@ -57,13 +57,11 @@ def test_repairs_a_million_times_faster_keep_their_digits(units, dense, monkeypa
 
 @pytest.mark.parametrize("objective", ["availability", "mttf"])
 def test_the_best_choice_is_found_among_fast_repairs(objective):
-    # Running on the good unit whenever it works halves the failures, though each single choice changes next to nothing.
-    text = "toplevel G; G wsp Poor Good Last;"
-    text += "".join(f"{n} lambda={r} dorm=0.5 repair=1e6;" for n, r in (("Poor", 4), ("Good", 1), ("Last", 9)))
-    result = nddft.synthesize(nddft.loads(text), objective=objective)
-    assert result.gap <= 1e-6
-    assert result.figures.unavailability < 0.95 * result.fixed_order.unavailability
-    assert result.figures.mttf > 1.05 * result.fixed_order.mttf
+    # Hot wears whether it runs or not. While it runs, both are lost at rate 1e-6 * 1; while Cold runs, at twice that.
+    tree = nddft.loads("toplevel G; G wsp Cold Hot; Cold lambda=1 dorm=0 repair=1e6; Hot lambda=1 dorm=1 repair=1e6;")
+    result = nddft.synthesize(tree, objective=objective)
+    assert (result.figures.mttf, result.gap) == (close(1e6, 1e-5), 0)
+    assert result.fixed_order.mttf == close(1e6 / 1.5, 1e-5)
 
 
 def test_independent_modules_in_series_with_fast_repairs():
