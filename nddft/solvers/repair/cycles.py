@@ -8,6 +8,7 @@ yet choices hang on their differences. So each component has a base, the value o
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ class Costs(NamedTuple):
     edge: Array  # per edge of a choice, its target's value less the base of its source
     noise: Array  # per edge, the size of the terms of which that is the difference
     longest: float  # the greatest finite value of any state
-    visits: Array  # per state, how often it is entered
+    visits: Callable[[], Array]  # per state, how often it is entered
 
 
 class Cycles(Sweep):
@@ -120,13 +121,16 @@ class Cycles(Sweep):
             base, value[batch], offset[batch], noise[batch] = block.values(cost[batch] + rows @ value)
             bases[own[batch]] = base
             blocks.append((batch, rows, block))
-        inflow = start.copy()
-        for batch, rows, block in reversed(blocks):
-            spent[batch] = block.time_spent(inflow[batch])
-            inflow += rows.T @ spent[batch]
-        edge, edge_noise = self._edges(policy, bases, offset, noise)
+
+        def visits() -> Array:
+            inflow = start.copy()
+            for batch, rows, block in reversed(blocks):
+                spent[batch] = block.time_spent(inflow[batch])
+                inflow += rows.T @ spent[batch]
+            return self.entries(spent[:, None], 1, policy)[:, 0]
+
         longest = float(value[value * self.cut_off < _ENDLESS].max(initial=0))
-        return Costs(float(start @ value), edge, edge_noise, longest, self.entries(spent[:, None], 1, policy)[:, 0])
+        return Costs(float(start @ value), *self._edges(policy, bases, offset, noise), longest, visits)
 
     def _edges(self, policy: Array, bases: Array, resting_offset: Array, resting_noise: Array) -> tuple[Array, Array]:
         model, component = self.model, self._component

@@ -5,20 +5,23 @@ Ordinary elimination subtracts nearly equal numbers on the diagonal, and so lose
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import diags_array
-from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
+from scipy.sparse import diags_array, eye_array
+from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres, spilu
 
 from nddft.budget import Budget
 from nddft.errors import LimitError
 from nddft.statespace.table import Array
 
 DENSE_STATES = 1_500
-_REFINEMENTS, _ITERATIONS = 12, 3_000
+_REFINEMENTS, _ITERATIONS = 12, 1_000
 # Each equation must hold to the first share of its own terms, or at the least to the second.
-_RESIDUAL, _WORST_RESIDUAL = 2e-14, 1e-11
+_RESIDUAL, _WORST_RESIDUAL = 1e-13, 1e-11
+_ROUGH_RESIDUAL = 1e-7
 
 
 def inverse(rates: Array, leaving: Array) -> Array:
@@ -54,10 +57,25 @@ class Equations:
             return right @ self._inverse if transposed else self._inverse @ right
         if not right.any():
             return right
-        step = (diags_array(1 / self._diagonal) @ (self._rates.T if transposed else self._rates)).tocsr()
-        return self._iterated(step, right / self._diagonal, 1e-9 if rough else _RESIDUAL)
+        diagonal, wanted = self._diagonal, _ROUGH_RESIDUAL if rough else _RESIDUAL
+        if not transposed:
+            return self._iterated(self._step, right / diagonal, lambda v: self._factors.solve(v), wanted)
+        step = (diags_array(1 / diagonal) @ self._rates.T).tocsr()
+        return self._iterated(
+            step, right / diagonal, lambda v: self._factors.solve(v * diagonal, "T") / diagonal, wanted
+        )
 
-    def _iterated(self, step: Any, right: Array, wanted: float) -> Array:
+    @cached_property
+    def _step(self) -> Any:
+        return (diags_array(1 / self._diagonal) @ self._rates).tocsr()
+
+    @cached_property
+    def _factors(self) -> Any:
+        """An incomplete factorisation. The slight shift keeps it regular where a way out is below rounding."""
+        matrix = (1 + 1e-12) * eye_array(len(self._diagonal)) - self._step
+        return spilu(matrix.tocsc(), drop_tol=1e-2, fill_factor=4, diag_pivot_thresh=0, permc_spec="NATURAL")
+
+    def _iterated(self, step: Any, right: Array, guess: Callable[[Array], Array], wanted: float) -> Array:
         """x = step @ x + right. Corrections are sought relative to x, so that its tiny entries converge too."""
         x, support, error = right, -1, np.inf
         for attempt in range(_REFINEMENTS):
@@ -74,12 +92,17 @@ class Equations:
                 self._budget.tell(f"solving equations: {len(right):,} states")
                 return change - step @ (change * scale) / scale
 
-            operator = LinearOperator(step.shape, apply, dtype=float)
+            def precondition(change: Array, scale: Array = scale) -> Array:
+                return guess(change * scale) / scale
+
+            operator, helper = (LinearOperator(step.shape, f, dtype=float) for f in (apply, precondition))
             accuracy = max(1e-7, wanted / error / 10)
             with np.errstate(all="ignore"):
-                change, failure = bicgstab(operator, residual / error, rtol=accuracy, maxiter=_ITERATIONS)
+                change, failure = bicgstab(operator, residual / error, rtol=accuracy, M=helper, maxiter=_ITERATIONS)
                 if failure or not np.isfinite(change).all():
-                    change, failure = lgmres(operator, residual / error, rtol=accuracy, maxiter=_ITERATIONS // 30)
+                    change, failure = lgmres(
+                        operator, residual / error, rtol=accuracy, M=helper, maxiter=_ITERATIONS // 30
+                    )
             if failure and attempt > 1:
                 break
             x = step @ np.maximum(x + change * error * scale, x / 100) + right

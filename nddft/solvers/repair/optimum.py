@@ -87,7 +87,7 @@ def _iterated(cycles: Cycles, cost: Array, sign: int, policy: Array, budget: Bud
     policy = simplest if loss(simplest) < 1e-9 else policy
     harm = excess / np.maximum(noise, np.finfo(float).tiny)
     return Optimum(
-        found.total, policy, excess / max(found.total, 1e-150), harm, loss, lambda other: costs(other).visits
+        found.total, policy, excess / max(found.total, 1e-150), harm, loss, lambda other: costs(other).visits()
     )
 
 
