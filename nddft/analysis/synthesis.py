@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from nddft.analysis.behaviour import Behaviour, Reductions
+from nddft.analysis.causes import causes_json
 from nddft.analysis.choices import Choices, Goal, best_choices
 from nddft.analysis.evaluation import checked_time
 from nddft.analysis.figures import Figures, distance, number
@@ -264,5 +265,6 @@ class Synthesizer:
             "objective": self.objective,
             "mission_time": self.time,
             "figures": {key: summary[key] for key in ("fixed_order", "strategy", "bound", "gap")},
+            "causes": causes_json(self.tree),
         }
         return replace(result, strategy=replace(best.strategy, record=record))
