@@ -9,7 +9,7 @@ import stormpy
 import stormpy.dft
 
 stormpy.developer.set_log_level(stormpy.developer.LogLevel.OFF)
-formula = f'P=? [F<={sys.argv[2]} "failed"]' if sys.argv[2:] else 'T=? [F "failed"]'
+formula = f'Pmin=? [F<={sys.argv[2]} "failed"]' if sys.argv[2:] else 'Tmin=? [F "failed"]'
 tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(sys.argv[1]))
 environment = stormpy.dft.DftEnvironment()
 environment.analysis_environment.use_modularisation = bool(sys.argv[2:])  # Storm has modules for probabilities only

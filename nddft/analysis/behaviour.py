@@ -76,9 +76,9 @@ class Plan(NamedTuple):
         return Plan(decisions, tuple(machine for machine in self.machines if not gates.isdisjoint(machine.commanded)))
 
     def key(self, part: Structure) -> Hashable:
-        """Equal for parts that behave alike under their plans."""
+        """Equal for plans that differ only in the names of their parts' elements."""
         decisions = tuple((part.number(gate), d.renamed(part.number)) for gate, d in self.decisions.items())
-        return part.shape, decisions, tuple(machine.renamed(part.number) for machine in self.machines)
+        return decisions, tuple(machine.renamed(part.number) for machine in self.machines)
 
 
 class Bracket(NamedTuple):
@@ -205,7 +205,7 @@ class Modeller:
         plan = plan and plan.within(module)
         if plan and plan == Plan(fixed_order(module), ()):
             plan = None
-        key = plan.key(module) if plan else module.shape
+        key = module.shape, plan and plan.key(module)
         if key not in self._brackets:
             circuit = self.circuit(module)
             explorer = self.explorer(circuit, Replay(circuit, *plan) if plan else Driver())
@@ -234,7 +234,7 @@ class Modeller:
 
     def discard(self, module: Structure, plan: Plan | None) -> None:
         """Drop a bracket that was cut by a small budget."""
-        self._brackets.pop(plan.within(module).key(module) if plan else module.shape, None)
+        self._brackets.pop((module.shape, plan and plan.within(module).key(module)), None)
 
     def symmetries(self, part: Structure) -> list[Symmetry]:
         key = part.tree

@@ -44,7 +44,7 @@ class Verifier:
             own = [name for name in (*machine.commanded, *machine.events) if name in structure.position]
             part = surroundings(structure, closure(structure, own, looks))
             local = self._with(plan.within(part), plan._replace(machines=(machine,)))
-            if (key := local.key(part)) not in self._valid:
+            if (key := (part.outline, local.key(part))) not in self._valid:
                 self._valid[key] = self._fault(part, local, budget, symmetric=True) is None
             if not self._valid[key]:
                 yield own, local

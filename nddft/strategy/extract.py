@@ -17,7 +17,7 @@ from nddft.tree.structure import Structure
 
 
 class Extractor:
-    """Derives the automata of one tree, once for all pools that differ only in their names."""
+    """Derives the automata of one tree, once for all pools that differ only in their names and rates."""
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
@@ -45,7 +45,7 @@ class Extractor:
         part = surroundings(structure, closure(structure, gates, tested))
         decisions = {gate.name: decisions[gate.name] for gate in part.tree.spare_gates}
         events, _ = logic(structure, outlook(structure, gates, tested))
-        key = part.shape, tuple(d.renamed(part.number) for d in decisions.values()), tuple(map(part.number, gates))
+        key = part.outline, tuple(d.renamed(part.number) for d in decisions.values()), tuple(map(part.number, gates))
         if key not in self._known:
             circuit = Circuit(part)
             doubtful: set[bytes] = set()

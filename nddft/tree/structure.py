@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
@@ -45,9 +46,27 @@ class Structure:
     @cached_property
     def shape(self) -> Hashable:
         """Equal for two trees that differ only in their names."""
+        return self._described(self.tree.elements)
+
+    @cached_property
+    def outline(self) -> Hashable:
+        """Equal for two trees in which the same can happen, however likely. Valid claims depend on no more."""
+
+        def possible(element: Element) -> Element:
+            if isinstance(element, Event):
+                chance = element.probability and math.ceil(element.probability) + math.floor(element.probability)
+                rates = {key: float(getattr(element, key) > 0) for key in ("rate", "dormancy", "repair")}
+                return replace(element, probability=chance, **rates)  # type: ignore[arg-type]
+            if isinstance(element, Dependency):
+                return replace(element, value=(element.value > 0) + (element.value == 1))
+            return element
+
+        return self._described(map(possible, self.tree.elements))
+
+    def _described(self, elements: Iterable[Element]) -> Hashable:
         return self.number(self.tree.top), tuple(
             (renamed(e, self.number), e.name in self.always_active, tuple(map(self.number, self.activators[e.name])))
-            for e in self.tree.elements
+            for e in elements
         )
 
     @cached_property
