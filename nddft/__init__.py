@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from nddft.analysis.figures import Figures as Figures
     from nddft.analysis.synthesis import Synthesis as Synthesis
     from nddft.analysis.synthesis import synthesize as synthesize
-    from nddft.formats.galileo import load as load
-    from nddft.formats.galileo import loads as loads
+    from nddft.formats.source import load as load
+    from nddft.formats.source import loads as loads
     from nddft.strategy.automaton import Action as Action
     from nddft.strategy.file import load_strategy as load_strategy
     from nddft.strategy.strategy import Controller as Controller
@@ -33,9 +33,9 @@ _HOMES = {
     "Synthesis": "analysis.synthesis",
     "Tree": "tree.tree",
     "analyze": "analysis.evaluation",
-    "load": "formats.galileo",
+    "load": "formats.source",
     "load_strategy": "strategy.file",
-    "loads": "formats.galileo",
+    "loads": "formats.source",
     "synthesize": "analysis.synthesis",
 }
 __all__ = ["InputError", "LimitError", "NddftError", "StrategyError", "__version__"]

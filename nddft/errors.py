@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _EXCERPT_WIDTH = 100
+_PROBLEMS_SHOWN = 10
+_NAMES_SHOWN = 6
 
 
 class NddftError(Exception):
@@ -54,8 +56,20 @@ def located(place: Place | None, cause: str, advice: str = "") -> str:
     return f"{place}: {cause}\n    {excerpt.rstrip()}\n    {marks} {advice}".rstrip()
 
 
+def refusal(problems: Sequence[str]) -> InputError:
+    """One error for several messages."""
+    more = [f"... and {len(problems) - _PROBLEMS_SHOWN} more"] * (len(problems) > _PROBLEMS_SHOWN)
+    return InputError("\n".join([*problems[:_PROBLEMS_SHOWN], *more]))
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few names in quotes, and how many more there are."""
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(f'"{name}"' for name in names[:_NAMES_SHOWN]) + more
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """'did you mean ...?' for a word that is close to a known one, else nothing."""
-    by_lower_case = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
+    by_lower_case = {name[:_EXCERPT_WIDTH].lower(): name for name in known}
+    close = difflib.get_close_matches(word[:_EXCERPT_WIDTH].lower(), by_lower_case, n=1, cutoff=0.7)
     return f'did you mean "{by_lower_case[close[0]]}"?' if close else ""

@@ -11,17 +11,39 @@ from nddft.budget import DEFAULT_MAX_STATES
 from nddft.cli.console import Console
 from nddft.errors import InputError
 from nddft.export.formats import extension
-from nddft.formats.galileo import load
+from nddft.formats.arithmetic import evaluate
+from nddft.formats.dialects import DIALECTS
+from nddft.formats.source import load
 from nddft.tree.tree import Tree
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a fault tree in Galileo format")
+    parser.add_argument("model", metavar="MODEL", help="a fault tree: Galileo, Storm JSON or Open-PSA; - is stdin")
     parser.add_argument("--top", metavar="NAME", help="take this element as the top event")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="give a parameter its value; may be repeated"
+    )
+    parser.add_argument("--dialect", choices=DIALECTS, help="read a Galileo file as Storm or Virtual Satellite does")
 
 
 def model(options: argparse.Namespace) -> Tree:
-    return load(options.model, top=options.top)
+    return load(options.model, top=options.top, parameters=parameters(options), dialect=options.dialect)
+
+
+def parameters(options: argparse.Namespace) -> dict[str, float]:
+    """The values that --set gives."""
+    found: dict[str, float] = {}
+    for setting in options.set:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value:
+            raise InputError(f"--set {setting}: write a name and a value, as in --set x=0.1")
+        if name in found:
+            raise InputError(f'--set {setting}: "{name}" is set twice')
+        try:
+            found[name] = evaluate(value)
+        except InputError as error:
+            raise InputError(f"--set {setting}: {error}") from None
+    return found
 
 
 def add_time(parser: argparse.ArgumentParser, purpose: str) -> None:

@@ -4,171 +4,191 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 from nddft.errors import InputError, Place, suggestion
-from nddft.files import StrPath, read_text
-from nddft.formats.tokens import Token, statements
-from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Restriction, has_output
-from nddft.tree.tree import Tree
+from nddft.formats import limits
+from nddft.formats.arithmetic import NAME, TYPESET
+from nddft.formats.draft import Draft
+from nddft.formats.tokens import Token, semicolons, statements
+from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Restriction
 
 _GATES: dict[str, GateKind] = {
     "and": "and",
     "or": "or",
     "sand": "sand",
     **dict.fromkeys(("csp", "wsp", "hsp", "spare"), "spare"),
-    **dict.fromkeys(("pand", "pand-excl", "pand<"), "pand"),
-    **dict.fromkeys(("pand_i", "pand-incl", "pand<="), "pand_i"),
-    **dict.fromkeys(("por", "por-excl", "por<"), "por"),
-    **dict.fromkeys(("por_i", "por-incl", "por<="), "por_i"),
+    **dict.fromkeys(("pand", "pand-excl", "pand-ex", "pand<"), "pand"),
+    **dict.fromkeys(("pand_i", "pand-incl", "pand-inc", "pand<=", "pand\u2264"), "pand_i"),
+    **dict.fromkeys(("por", "por-excl", "por-ex", "por<"), "por"),
+    **dict.fromkeys(("por_i", "por-incl", "por-inc", "por<=", "por\u2264"), "por_i"),
 }
+_KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex")
 _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
 _ATTRIBUTES = ("lambda", "dorm", "prob", "phases", "repair")
-_NEUTRAL = {"repl": 1.0, "cov": 1.0, "res": 0.0}
-_MAX_PHASES = 10_000
+# The value at which each changes nothing, what it stands for, and how else to say that.
+_NEUTRAL = {
+    "repl": (1.0, "replication", "write out each copy as an event"),
+    "cov": (1.0, "imperfect coverage", "model an uncovered failure with a pdep"),
+    "res": (0.0, "restoration after a transient fault", "scale lambda to the permanent failures"),
+}
+_WEAR = "approximate it by an Erlang law: lambda= with phases="
+# The words of other tools for what cannot be modelled here.
+_FOREIGN = {
+    "observer|obsrate": ("an observer", "every failure is seen at once here; remove it if that is so"),
+    "delay": ("a delay", "a failure spreads at once here; a csp gate over an event can stand for a random delay"),
+    r"[0-9]*insp[0-9.e+-]*|inspection|interval|maintain": ("an inspection", "only repair= at a constant rate is"),
+    "ru|repairunit|fcfs": ("a repair unit", "each event is repaired on its own, by repair="),
+    "rate|shape|scale|weibull": ("a Weibull law", f"write lambda= for a constant rate, or {_WEAR}"),
+    "mean|stddev|lognormal": ("a log-normal law", _WEAR),
+    "not|xor|nand|nor": ("a non-coherent gate", "a failure may never mend a gate; restate it with and, or and mutex"),
+}
+_OPERATORS = tuple("+-*/^")
 
 
-def load(path: StrPath, *, top: str | None = None) -> Tree:
-    """Read a Galileo file. `top` names a top event in place of the file's own."""
-    return _Reader(str(path)).read(read_text(path), Path(path).stem, top)
+def read(text: str, draft: Draft) -> None:
+    if text.count(";") > limits.MAX_ELEMENTS:
+        limits.admit_elements(semicolons(text) - 1, draft.source)
+    reader = _Reader(draft)
+    found = list(statements(text, draft.source))
+    for statement in sorted(found, key=lambda tokens: not _declares(tokens)):
+        with draft.part():
+            reader.statement(statement)
+    for token in reader.keywords_as_inputs:
+        with draft.part():
+            if token.text not in draft.elements:
+                raise token.error(
+                    f'"{token.text}" stands among the inputs of a gate', "is a semicolon missing earlier?"
+                )
 
 
-def loads(text: str, *, top: str | None = None) -> Tree:
-    """Read Galileo text.
+def _declares(tokens: list[Token]) -> bool:
+    """Whether a statement declares a parameter, and does not define an element that is called param."""
+    return tokens[0].keyword == "param" and (
+        len(tokens) < 3 or not (_is_kind(tokens[1].keyword) or tokens[1].keyword in _ATTRIBUTES)
+    )
 
-    >>> loads("toplevel Pump; Pump csp Main Spare; Main lambda=1; Spare lambda=2;")
-    <Tree 'tree': 2 events, 1 gates>
-    """
-    return _Reader("<text>").read(text, "tree", top)
+
+def _is_kind(word: str) -> bool:
+    return word in _KINDS or bool(_VOTE.fullmatch(word))
+
+
+def _unsupported(token: Token, role: str, known: tuple[str, ...], otherwise: str) -> InputError:
+    for pattern, (what, advice) in _FOREIGN.items():
+        if re.fullmatch(pattern, token.keyword):
+            return token.error(f'the {role} "{token.text}" is not supported: {what} cannot be modelled', advice)
+    return token.error(f'the {role} "{token.text}" is not supported', suggestion(token.text, known) or otherwise)
 
 
 class _Reader:
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self.top: Token | None = None
-        self.elements: list[Element] = []
-        self.places: dict[tuple[str, str], Place] = {}
-        self.cold_gates: set[str] = set()
-        self.vote_sizes: dict[str, tuple[int, Token]] = {}
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        self.keywords_as_inputs: list[Token] = []
 
-    def read(self, text: str, name: str, top: str | None) -> Tree:
-        for statement in statements(text, self.source):
-            self._statement(statement)
-        if not self.elements:
-            raise InputError(f"{self.source}: there is no fault tree in it: no gate or event is defined")
-        if top is None:
-            if self.top is None:
-                raise InputError(f'{self.source}: the top event is not named; add a line: toplevel "Name";')
-            top, self.places["", ""] = self.top.text, self.top.place
-        silent = {element.name for element in self.elements if not has_output(element)}
-        tree = Tree(top, tuple(self._without(silent, e) for e in self.elements), name, self.places)
-        cold = tree.beneath(unit for g in tree.spare_gates if g.name in self.cold_gates for unit in g.inputs[1:])
-        elements = tuple(
-            replace(e, dormancy=0.0)
-            if isinstance(e, Event) and e.name in cold and (e.name, "dorm=") not in self.places
-            else e
-            for e in tree.elements
-        )
-        return replace(tree, elements=elements)
-
-    def _without(self, silent: set[str], element: Element) -> Element:
-        """A gate without those inputs that have no output."""
-        if not isinstance(element, Gate | Restriction):
-            return element
-        inputs = tuple(name for name in element.inputs if name not in silent)
-        if element.name in self.vote_sizes:
-            size, token = self.vote_sizes[element.name]
-            if size not in (len(inputs), len(element.inputs)):
-                cause = f'"{element.name}" is a vote among {size}, but has {len(inputs)} inputs'
-                raise token.error(cause, "correct the number or the inputs")
-        return replace(element, inputs=inputs)
-
-    def _statement(self, tokens: list[Token]) -> None:
+    def statement(self, tokens: list[Token]) -> None:
+        draft = self.draft
         name, *rest = tokens
         if name.keyword == "toplevel":
             if len(rest) != 1:
-                raise (rest[1] if rest else name).error("toplevel takes one name", "is a semicolon missing?")
-            if self.top is not None:
-                raise name.error(f"a second toplevel; the first is on line {self.top.place.line}", "keep one")
-            self.top = rest[0]
-            return
-        if name.keyword == "param" and len(rest) == 1:
-            raise name.error("parameters are not supported", "write the numbers into the rates")
-        if not rest:
+                advice = "is a semicolon missing, or are quotes around a name with spaces?"
+                raise (rest[1] if rest else name).error("toplevel takes one name", advice)
+            if draft.top is not None:
+                raise name.error(f"a second toplevel; the first is on line {draft.places['', ''].line}", "keep one")
+            draft.top, draft.places["", ""] = rest[0].text, rest[0].place
+        elif _declares(tokens):
+            if len(rest) != 1 or not NAME.fullmatch(rest[0].text):
+                advice = "write param x; and give its value with --set x=0.1"
+                raise name.error("param takes one name, of letters, digits and underscores", advice)
+            draft.parameters[rest[0].text] = rest[0].place
+        elif name.keyword.startswith(("#", "%")) and not (rest and _is_kind(rest[0].keyword)) and len(rest) != 3:
+            raise name.error(f"{name.text[0]} starts no comment in Galileo", "use // or /* */")
+        elif not rest:
             raise name.error(f'"{name.text}" is not defined as anything', "add a gate type and inputs, or lambda=")
-        self.places[name.text, ""] = name.place
-        if len(rest) > 1 and rest[1].keyword == "=" and rest[0].keyword not in ("pdep", "rdep"):
-            self.elements.append(self._event(name, rest))
+        elif len(rest) > 1 and rest[1].keyword == "=" and rest[0].keyword not in ("pdep", "rdep"):
+            draft.define(self._event(name, rest), name.place)
         else:
-            self.elements.append(self._connective(name.text, rest[0], rest[1:]))
+            self._connective(name, rest[0], rest[1:])
 
-    def _connective(self, name: str, kind: Token, rest: list[Token]) -> Element:
-        word = kind.keyword
+    def _value(self, tokens: list[Token], start: int) -> tuple[float, Place, int]:
+        """The expression that begins at a token, its place, and where it ends. Operators hold its words together."""
+        end, depth = start, 0
+        while True:
+            word = tokens[end].text.translate(TYPESET)
+            depth += word.count("(") - word.count(")")
+            end += 1
+            following = tokens[end].keyword.translate(TYPESET) if end < len(tokens) else ""
+            if not following or not (depth > 0 or word.endswith(_OPERATORS) or following.startswith(_OPERATORS)):
+                break
+        place, last = tokens[start].place, tokens[end - 1].place
+        if last is not place and last.line == place.line:
+            place = replace(place, length=last.column + last.length - place.column)
+        return self.draft.number(" ".join(token.text for token in tokens[start:end]), place), place, end
+
+    def _connective(self, name: Token, kind: Token, rest: list[Token]) -> None:
+        draft, word = self.draft, kind.keyword.translate(TYPESET)
+        if not _is_kind(word):
+            if word in _ATTRIBUTES:
+                raise kind.error(f'"=" and a value must follow {word}', f"write {word}=0.5")
+            advice = "expected a type such as and, or, 2of3, wsp or fdep; a name with spaces needs quotes"
+            raise _unsupported(kind, "gate type", _KINDS, advice)
         value = 1.0
         if word in ("pdep", "rdep"):
+            if [token.keyword for token in rest[:2]] == [{"pdep": "prob", "rdep": "ratefactor"}[word], "="]:
+                rest = rest[1:]
             if len(rest) < 2 or rest[0].keyword != "=":
                 raise kind.error(f"{word} needs a number", f"write {word}=0.5")
-            value, rest = _number(rest[1]), rest[2:]
-            self.places[name, f"{word}="] = kind.place
-        vote = _VOTE.fullmatch(word)
-        others = ("fdep", "pdep", "rdep", "seq", "mutex")
-        if not (vote or word in _GATES or word in others):
-            advice = suggestion(word, [*_GATES, *others]) or "expected a gate type such as and, or, 2of3, wsp or fdep"
-            raise kind.error(f'the gate type "{kind.text}" is not supported', advice)
+            value, draft.places[name.text, f"{word}="], end = self._value(rest, 1)
+            rest = rest[end:]
         for token in rest:
             if token.keyword == "=":
-                raise token.error(f'"=" among the inputs of "{name}"', "is a semicolon missing before this element?")
-            self.places[name, token.text] = token.place
-        inputs = tuple(token.text for token in rest)
-        if not inputs:
-            raise kind.error(f'"{name}" has no inputs', "list them after the gate type")
-        match word:
-            case "fdep" | "pdep" | "rdep":
-                return Dependency(name, word, inputs[0], inputs[1:], value)
-            case "seq" | "mutex":
-                return Restriction(name, word, inputs)
-            case "csp":
-                self.cold_gates.add(name)
-        if not vote:
-            return Gate(name, _GATES[word], inputs)
-        if vote[2]:
-            self.vote_sizes[name] = int(vote[2]), kind
-        return Gate(name, "vote", inputs, int(vote[1] or vote[3]))
+                cause = f'"=" among the inputs of "{name.text}"'
+                raise token.error(cause, "a gate takes no attributes; is a semicolon missing before this element?")
+            draft.places[name.text, token.text] = token.place
+        self.keywords_as_inputs += (token for token in rest if token.keyword in _KINDS)
+        if not rest:
+            raise kind.error(f'"{name.text}" has no inputs', "list them after the gate type")
+        draft.define(_element(name.text, word, tuple(token.text for token in rest), value), name.place)
+        if word == "csp":
+            draft.unsettled.cold_gates.add(name.text)
+        elif word in ("pand", "por"):
+            draft.unsettled.priority_gates.add(name.text)
+        elif (vote := _VOTE.fullmatch(word)) and vote[2]:
+            draft.vote_sizes[name.text] = int(vote[2]), kind.place
 
     def _event(self, name: Token, tokens: list[Token]) -> Event:
+        draft = self.draft
         values: dict[str, float] = {}
-        for start in range(0, len(tokens), 3):
-            key, *assignment = tokens[start : start + 3]
-            word = key.keyword
-            if len(assignment) < 2 or assignment[0].keyword != "=":
-                raise key.error("expected an attribute such as lambda=0.001", "is a semicolon missing before it?")
+        start = 0
+        while start < len(tokens):
+            key = tokens[start]
+            word = "lambda" if key.keyword == "\u03bb" else key.keyword
+            if start + 2 >= len(tokens) or tokens[start + 1].keyword != "=":
+                advice = "is a semicolon missing before it? A number takes no unit and no spaces"
+                raise key.error("expected an attribute such as lambda=0.001", advice)
             if word not in _ATTRIBUTES and word not in _NEUTRAL:
-                advice = suggestion(word, _ATTRIBUTES) or "an event takes lambda, dorm, phases or prob"
-                raise key.error(f'the attribute "{key.text}" is not supported', advice)
+                raise _unsupported(key, "attribute", _ATTRIBUTES, "an event takes lambda, dorm, phases, prob or repair")
             if word in values:
                 raise key.error(f"{word} is given twice", "keep one")
-            value = values[word] = _number(assignment[1])
-            self.places[name.text, f"{word}="] = assignment[1].place
-            if value != _NEUTRAL.get(word, value):
-                raise key.error(f"{word} is not supported", f"only {word}={_NEUTRAL[word]:g} is read")
-            if word == "phases" and not (value.is_integer() and value <= _MAX_PHASES):
-                raise assignment[1].error(f"phases must be a whole number up to {_MAX_PHASES:,}")
+            values[word], draft.places[name.text, f"{word}="], start = self._value(tokens, start + 2)
+            if word in _NEUTRAL and values[word] != _NEUTRAL[word][0]:
+                neutral, what, advice = _NEUTRAL[word]
+                raise key.error(f"{word} ({what}) is not supported, except as {word}={neutral:g}", advice)
         if ("lambda" in values) == ("prob" in values):
             raise name.error(f'"{name.text}" needs either lambda or prob', "give exactly one of the two")
         if "phases" in values and "prob" in values:
             raise name.error(f'"{name.text}" has phases without lambda', "remove phases")
-        phases = int(values.get("phases", 1))
+        if "dorm" not in values:
+            draft.unsettled.events.add(name.text)
+        phases = draft.phases(values.get("phases", 1.0), draft.places.get((name.text, "phases=")))
         rate, dormancy, repair = values.get("lambda", 0.0), values.get("dorm", 1.0), values.get("repair", 0.0)
         return Event(name.text, rate, dormancy, phases, values.get("prob"), repair)
 
 
-def _number(token: Token) -> float:
-    match = _NUMBER.fullmatch(token.text)
-    if not match:
-        comma = _NUMBER.fullmatch(token.text.replace(",", "."))
-        raise token.error(f'"{token.text}" is not a number', "use a decimal point" if comma else "write it like 1.5e-6")
-    value = float(token.text)
-    if value == 0 and float(match[1]) != 0:
-        raise token.error(f"{token.text} is too small to compute with", "use 0 or a larger value")
-    return value + 0.0  # -0 is 0
+def _element(name: str, word: str, inputs: tuple[str, ...], value: float) -> Element:
+    match word:
+        case "fdep" | "pdep" | "rdep":
+            return Dependency(name, word, inputs[0], inputs[1:], value)
+        case "seq" | "mutex":
+            return Restriction(name, word, inputs)
+    if vote := _VOTE.fullmatch(word):
+        return Gate(name, "vote", inputs, int(vote[1] or vote[3]))
+    return Gate(name, _GATES[word], inputs)

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from nddft.errors import InputError, Place, located
 
+_QUOTES = '"\u201c\u201d\u201e\u201f\u00ab\u00bb'
+_BLANK = r"\s\u200b\u2060\ufeff"
+_COMMENT = r"//[^\n]*|/\*.*?\*/"
+# Straight quotes may enclose a pair of curly ones. Else any quotation mark closes any other: editors mix them.
+_QUOTED = rf"""
+    "(?:[^"\u201c\u201d\u201e\n]|[\u201c\u201e][^"\u201c\u201d\u201e\n]*+[\u201c\u201d])*+"
+  | [{_QUOTES}][^{_QUOTES}\n]*+[{_QUOTES}]"""
 _TOKEN = re.compile(
-    r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/)
+    rf"""(?P<skip>[{_BLANK}]+|{_COMMENT})
       | (?P<end>;)
-      | "(?P<quoted>[^"\n]*)"
-      | (?P<word>(?:[^\s;"=/]|/(?![/*])|(?<=<)=)+|=)
+      | (?P<quoted>{_QUOTED})
+      | (?P<word>(?:[^{_BLANK};{_QUOTES}=/]|/(?![/*])|(?<=<)=)++|=)
       | (?P<stray>.)""",
     re.VERBOSE | re.DOTALL,
 )
+_NO_CODE = re.compile(rf"{_COMMENT}|/\*.*|{_QUOTED}", re.VERBOSE | re.DOTALL)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,32 +44,50 @@ class Token:
         return InputError(located(self.place, cause, advice))
 
 
-def statements(text: str, source: str) -> list[list[Token]]:
-    """The statements of a file, without their semicolons and comments."""
-    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
+def can_be_quoted(name: str) -> bool:
+    """Whether the name, put in quotes, is read back as it is."""
+    return bool(re.fullmatch(_QUOTED, f'"{name}"', re.VERBOSE))
+
+
+def flaw(name: str) -> str:
+    """Why a text cannot be a name, or nothing."""
+    if not name.strip():
+        return "a name is empty"
+    if not name.isprintable():
+        for character in name:
+            if not (character.isprintable() or character == "\t" or unicodedata.category(character) == "Zs"):
+                return f"the invisible character U+{ord(character):04X} stands in a name"
+    return ""
+
+
+def semicolons(text: str) -> int:
+    """How many statements end in a text, found much sooner than by reading them."""
+    return _NO_CODE.sub("", text).count(";")
+
+
+def statements(text: str, source: str) -> Iterator[list[Token]]:
+    """The statements of a text whose lines end in line feeds, without their semicolons and comments."""
     lines = text.split("\n")
-    found: list[list[Token]] = [[]]
+    found: list[Token] = []
     line = line_start = 0
     for match in _TOKEN.finditer(text):
-        kind = match.lastgroup
-        assert kind is not None
+        kind, word = match.lastgroup, match[0]
         if kind == "skip":
-            if "\n" in match[0]:
-                line += match[0].count("\n")
-                line_start = match.start() + match[0].rindex("\n") + 1
+            if "\n" in word:
+                line += word.count("\n")
+                line_start = match.start() + word.rindex("\n") + 1
         elif kind == "end":
-            found.append([])
+            if found:
+                yield found
+            found = []
         else:
-            place = Place(source, line + 1, match.start() - line_start + 1, len(match[0]), lines[line])
-            token = Token(match[kind], kind == "quoted", place)
+            place = Place(source, line + 1, match.start() - line_start + 1, len(word), lines[line])
+            token = Token(word[1:-1] if kind == "quoted" else word, kind == "quoted", place)
             if kind == "stray":
-                what, mend = ("quotation", '"') if token.text == '"' else ("comment", "*/")
+                what, mend = ("comment", "*/") if word == "/" else ("quotation", '" on the same line')
                 raise token.error(f"this {what} never ends", f"close it with {mend}")
-            if not token.text.strip():
-                raise token.error("a name is empty")
-            if odd := [c for c in token.text if not (c.isprintable() or c in "\t\xa0")]:
-                raise token.error(f"the invisible character U+{ord(odd[0]):04X} stands here", "remove it")
-            if kind == "word" and token.text[0] in "\u201c\u201d\u201e":
-                raise token.error("this name has curly quotes", 'use straight ones: "')
-            found[-1].append(token)
-    return [statement for statement in found if statement]
+            if cause := flaw(token.text):
+                raise token.error(cause, "type it again")
+            found.append(token)
+    if found:
+        yield found

@@ -11,38 +11,34 @@ from graphlib import TopologicalSorter
 from types import MappingProxyType
 from typing import Any
 
-from nddft.errors import InputError
+from nddft.errors import refusal
 from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Restriction, operands
 from nddft.tree.graph import reachable
 from nddft.tree.validate import Places, problems
-
-_PROBLEMS_SHOWN = 10
 
 
 @dataclass(frozen=True, repr=False)
 class Tree:
     """A fault tree. `elements` are in file order, which settles races.
 
-    `places` lets an error point into the file that the tree came from.
+    `places` lets an error point into the file that the tree came from, and `notes` are its reader's warnings.
     """
 
     top: str
     elements: tuple[Element, ...]
     name: str = field(default="tree", compare=False)
     places: Places = field(default_factory=dict, compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
-        found = problems(self.top, self.elements, self.places)
-        if len(found) > _PROBLEMS_SHOWN:
-            found[_PROBLEMS_SHOWN:] = [f"... and {len(found) - _PROBLEMS_SHOWN} more"]
-        if found:
-            raise InputError("\n".join(found))
+        if found := problems(self.top, self.elements, self.places):
+            raise refusal(found)
 
     def __repr__(self) -> str:
         return f"<Tree {self.name!r}: {len(self.events)} events, {len(self.gates)} gates>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tree, (self.top, self.elements, self.name, self.places)
+        return Tree, (self.top, self.elements, self.name, self.places, self.notes)
 
     def __getitem__(self, name: str) -> Element:
         return self.by_name[name]
@@ -79,6 +75,10 @@ class Tree:
     def bottom_up(self) -> tuple[str, ...]:
         """Every name, each after its operands."""
         return tuple(TopologicalSorter({e.name: operands(e) for e in self.elements}).static_order())
+
+    def remark(self, name: str, text: str) -> str:
+        """A warning about an element, with the element's place if it has one."""
+        return f"{self.places[name, '']}: {text}" if (name, "") in self.places else text
 
     def beneath(self, names: Iterable[str]) -> set[str]:
         """The named elements and all below them."""

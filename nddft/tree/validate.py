@@ -21,6 +21,7 @@ _Problem = tuple[str, str, str, str]
 # Beyond this range, sums and products of rates leave floating point.
 _RATE_RANGE = (1e-100, 1e100)
 _SUGGESTIONS = 10
+_CYCLE_SHOWN = 20
 
 
 def problems(top: str, elements: Sequence[Element], places: Places) -> list[str]:
@@ -54,7 +55,8 @@ def _cycle(elements: Sequence[Element]) -> list[_Problem]:
         TopologicalSorter({element.name: operands(element) for element in elements}).prepare()
     except CycleError as error:
         cycle = error.args[1][::-1]
-        return [(cycle[0], cycle[1], "the gates form a cycle: " + " -> ".join(cycle), "remove one of these inputs")]
+        shown = cycle if len(cycle) <= _CYCLE_SHOWN else [*cycle[: _CYCLE_SHOWN - 3], "...", *cycle[-2:]]
+        return [(cycle[0], cycle[1], "the gates form a cycle: " + " -> ".join(shown), "remove one of these inputs")]
     return []
 
 

@@ -2,49 +2,59 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import combinations, islice
 
-from nddft.tree.elements import has_output
+from nddft.errors import listed
+from nddft.tree.elements import Event, Gate, has_output, operands
 from nddft.tree.graph import reachable
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
-_NAMES_SHOWN = 6
+_SHOWN_OF_A_KIND = 10
 
 
 def warnings(tree: Tree) -> tuple[str, ...]:
-    """A sentence on each doubtful part of the tree."""
+    """The reader's warnings, and a sentence on each doubtful part of the tree."""
     structure = Structure(tree)
-    return tuple(
-        f"{tree.places[name, '']}: {text}" if (name, "") in tree.places else text
-        for check in (_unused, _overlapping_units, _spares_kept_active)
-        for name, text in check(structure)
-    )
+    found = list(tree.notes)
+    for check in (_unused, _overlapping_units, _spares_kept_active, _never_restored):
+        texts = [tree.remark(name, text) for name, text in islice(check(structure), _SHOWN_OF_A_KIND + 1)]
+        if len(texts) > _SHOWN_OF_A_KIND:
+            texts[-2:] = [f"{texts[-2]} (and there are more of this kind)"]
+        found += texts
+    return tuple(found)
 
 
 def _unused(structure: Structure) -> Iterator[tuple[str, str]]:
     tree = structure.tree
     used = reachable([tree.top], structure.influences)
-    unused = [e.name for e in tree.elements if e.name not in used and has_output(e)]
-    if unused:
-        names = ", ".join(f'"{name}"' for name in unused[:_NAMES_SHOWN])
-        more = f" and {len(unused) - _NAMES_SHOWN} more" if len(unused) > _NAMES_SHOWN else ""
-        yield unused[0], f'{names}{more} cannot affect the top event "{tree.top}"'
+    if unused := [e.name for e in tree.elements if e.name not in used and has_output(e)]:
+        yield unused[0], f'{listed(unused)} cannot affect the top event "{tree.top}"'
 
 
 def _overlapping_units(structure: Structure) -> Iterator[tuple[str, str]]:
-    tree = structure.tree
-    told: set[tuple[str, str]] = set()
-    owners: dict[str, list[tuple[str, set[str]]]] = {}
-    for unit, gates in structure.claimants.items():
-        inside = tree.beneath([unit])
-        for name in sorted(inside):
-            for other, other_inside in owners.setdefault(name, []):
-                nested = other_inside.issuperset(gates) or inside.issuperset(structure.claimants[other])
-                if not nested and (unit, other) not in told:
-                    told.add((unit, other))
-                    yield unit, f'the units "{other}" and "{unit}" both contain "{name}": both can run on it at once'
-            owners[name].append((unit, inside))
+    """A spare gate keeps its own units apart, so only the units nearest above an element can clash over it."""
+    tree, claimants = structure.tree, structure.claimants
+    if not claimants:
+        return
+    judged: set[tuple[str, str]] = set()
+    nearest: dict[str, list[str]] = {}
+    for name in reversed(tree.bottom_up):
+        sources = [nearest[p] for p in structure.parents[name] if nearest[p] and not structure.is_spare_gate(p)]
+        sources += [[name]] * (name in claimants)
+        if len(sources) == 1:
+            nearest[name] = sources[0]
+            continue
+        nearest[name] = sorted({unit for units in sources for unit in units}, key=structure.position.__getitem__)
+        for pair in combinations(nearest[name], 2):
+            if pair not in judged:
+                judged.add(pair)
+                one, other = pair
+                if not any(tree.beneath([a]).issuperset(claimants[b]) for a, b in ((one, other), (other, one))):
+                    text = f'the units "{one}" and "{other}" both contain "{name}": both can run on it at once'
+                    yield other, f"{text} (Storm refuses such a tree)"
 
 
 def _spares_kept_active(structure: Structure) -> Iterator[tuple[str, str]]:
@@ -54,3 +64,38 @@ def _spares_kept_active(structure: Structure) -> Iterator[tuple[str, str]]:
         if event.dormancy < 1 and event.name in kept_active:
             text = f'the spare "{event.name}" is never dormant: a second path from the top keeps it active'
             yield event.name, text
+
+
+def _never_restored(structure: Structure) -> Iterator[tuple[str, str]]:
+    """A forced event is not repaired, so a trigger that its own dependents hold down stays down."""
+    tree = structure.tree
+    forces: dict[str, list[str]] = defaultdict(list)
+    for dependency in tree.dependencies if tree.has_repair else ():
+        if dependency.kind != "rdep" and dependency.value > 0:
+            forces[dependency.trigger] += dependency.dependents
+    for trigger in forces:
+        if isinstance(tree[trigger], Event):
+            continue
+        events = [e for e in map(tree.__getitem__, tree.beneath([trigger])) if isinstance(e, Event)]
+        forced = _consequences(structure, forces, forces[trigger])
+        own = sorted(event.name for event in events if event.repair and event.name in forced)
+        lasting = [event.name for event in events if not event.repair and (event.rate or event.probability)]
+        if own and trigger in _consequences(structure, forces, [*forces[trigger], *lasting]):
+            yield trigger, f'"{trigger}" triggers its own repairable units ({listed(own)}): it can never be restored'
+
+
+def _consequences(structure: Structure, forces: dict[str, list[str]], failed: list[str]) -> set[str]:
+    """All that can be held failed by these failures."""
+    counts: Counter[str] = Counter()
+
+    def following(name: str) -> Iterator[str]:
+        yield from forces.get(name, ())
+        for parent in structure.parents[name]:
+            gate = structure.tree[parent]
+            counts[parent] += 1
+            if isinstance(gate, Gate) and gate.kind in ("por", "por_i"):
+                yield from [parent] * (name == gate.inputs[0])
+            elif counts[parent] >= ((isinstance(gate, Gate) and gate.needed) or len(operands(gate))):
+                yield parent
+
+    return reachable(failed, following)

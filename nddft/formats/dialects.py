@@ -1,0 +1,74 @@
+"""What a Galileo file leaves open, how each tool settles it, and warnings where that can change a figure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from nddft.errors import listed
+from nddft.formats.differences import Differences
+from nddft.tree.elements import Element, Event, Gate, operands
+from nddft.tree.graph import reachable
+from nddft.tree.tree import Tree
+
+DIALECTS = ("storm", "virsat")
+
+
+@dataclass(slots=True)
+class Unsettled:
+    """The priority gates that say nothing of ties, the events without dorm, and the csp gates."""
+
+    priority_gates: set[str] = field(default_factory=set)
+    events: set[str] = field(default_factory=set)
+    cold_gates: set[str] = field(default_factory=set)
+
+    def settled(self, elements: Mapping[str, Element], dialect: str | None) -> list[Element]:
+        """The elements as the dialect reads them. They come with exclusive priority gates and a dormancy of 1."""
+        cold = self.events if dialect == "virsat" else set()
+        if dialect is None:
+            spares = (unit for name in self.cold_gates for unit in operands(elements[name])[1:])
+            cold = self.events & reachable(spares, lambda name: operands(elements[name]) if name in elements else ())
+
+        def read(element: Element) -> Element:
+            if isinstance(element, Event) and element.name in cold:
+                return replace(element, dormancy=0.0)
+            if isinstance(element, Gate) and dialect == "storm" and element.name in self.priority_gates:
+                return replace(element, kind="pand_i" if element.kind == "pand" else "por_i")
+            return element
+
+        return [read(element) for element in elements.values()]
+
+    def warnings(self, tree: Tree, dialect: str | None) -> Iterator[str]:
+        """One warning on all that a dialect would settle, and one on each difference from Storm that none does."""
+        differences = Differences(tree)
+        if dialect is None and (doubts := list(self._doubts(differences))):
+            text = "; ".join(text for _, text in doubts)
+            advice = "Say which is meant in the file, or with --dialect storm or --dialect virsat"
+            yield tree.remark(doubts[0][0], f"other tools read this tree differently: {text}. {advice}")
+        if dialect != "virsat":
+            yield from storm_warnings(differences)
+
+    def _doubts(self, differences: Differences) -> Iterator[tuple[str, str]]:
+        tree = differences.tree
+        if gates := [g.name for g in tree.gates if g.name in self.priority_gates and differences.ties_matter(g)]:
+            yield gates[0], f"failures in one instant are out of order for {listed(gates)} (Storm: in order)"
+        if events := [e for e in tree.events if e.name in self.events and differences.dormancy_matters(e)]:
+            taken = (
+                f"{value} for {listed(names)}"
+                for value in (0, 1)
+                if (names := [event.name for event in events if event.dormancy == value])
+            )
+            yield events[0].name, f"a missing dorm is {' and '.join(taken)} (Storm: 1, Virtual Satellite: 0)"
+        if sequences := differences.sequences_as_inputs():
+            yield sequences[0], f"as an input, the seq {listed(sequences)} counts as an and gate (Storm drops it)"
+
+
+def storm_warnings(differences: Differences) -> Iterator[str]:
+    """Where Storm may give another figure for the very same tree."""
+    tree = differences.tree
+    if names := differences.ordered_dependencies():
+        text = f"the dependents of {listed(names)} fail with their trigger, but in Storm one by one after it"
+        yield tree.remark(names[0], f"{text}; here that order can matter, so Storm's figures may differ")
+    if names := [e.name for e in tree.events if e.name in differences.left_over and e.dormancy < 1]:
+        text = f"the rest of a replaced unit ({listed(names)}) turns dormant, but stays active in Storm"
+        yield tree.remark(names[0], f"{text}, whose figures may differ")

@@ -1,0 +1,189 @@
+"""Where the points on which tools differ can change a tree's figures, judged from its shape alone.
+
+Each answer errs on the side of yes.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import cached_property
+
+from nddft.tree.elements import ORDER_KINDS, Event, Gate, Restriction, operands
+from nddft.tree.graph import reachable
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+
+# The cause of all draws at time 0. No element has this name.
+_START = ""
+# After walks over so many elements, a question is answered with yes.
+_PATIENCE = 2_000_000
+
+
+class Differences:
+    def __init__(self, tree: Tree) -> None:
+        self.tree = tree
+        self._structure = Structure(tree)
+        self._walked = 0
+
+    @cached_property
+    def _relevant(self) -> set[str]:
+        return reachable([self.tree.top], self._structure.influences)
+
+    @cached_property
+    def _causes(self) -> dict[str, list[str]]:
+        """For each element, those whose failure can make it fail in the same instant."""
+        tree, structure = self.tree, self._structure
+        found = {_START: [], **{element.name: list(operands(element)) for element in tree.elements}}
+        for dependency in tree.dependencies:
+            for name in dependency.dependents if dependency.kind != "rdep" else ():
+                found[name].append(dependency.trigger)
+        for restriction in tree.restrictions:
+            for name in structure.restricted(restriction):
+                if found[name]:  # it is forced once the restriction lets it
+                    found[name] += restriction.inputs
+        for event in tree.events:
+            if event.probability:
+                found[event.name] += [_START, *filter(structure.is_spare_gate, structure.influences(event.name))]
+        return found
+
+    @cached_property
+    def _effects(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {name: [] for name in self._causes}
+        for name, causes in self._causes.items():
+            for cause in causes:
+                found[cause].append(name)
+        return found
+
+    @cached_property
+    def _with_shared_cause(self) -> set[str]:
+        return reachable(
+            (name for name, effects in self._effects.items() if len(effects) > 1), self._effects.__getitem__
+        )
+
+    def _origins(self, name: str) -> dict[str, set[str]]:
+        """What can fail an element at once, each with the shared spares through which it does ("" for none)."""
+        spares: set[str] = set()
+
+        def direct(node: str) -> list[str]:
+            if node == _START or not self._structure.is_spare_gate(node):
+                return self._causes[node]
+            primary, *rest = self._causes[node]
+            shared = {unit for unit in rest if len(self._structure.claimants[unit]) > 1}
+            spares.update(shared)
+            return [primary, *(unit for unit in rest if unit not in shared)]
+
+        found = {node: {""} for node in reachable([name], direct)}
+        for spare in spares:
+            for node in reachable([spare], self._causes.__getitem__):
+                found.setdefault(node, set()).add(spare)
+        self._walked += sum(map(len, found.values()))
+        return found
+
+    def _fail_together(self, first: str, second: str) -> bool:
+        """A shared spare serves one gate at a time, so its failure alone fails no two of them."""
+        if not self._with_shared_cause.issuperset((first, second)):
+            return False
+        if self._walked > _PATIENCE:
+            return True
+        ours, theirs = self._origins(first), self._origins(second)
+        ways = (ours[node] | theirs[node] for node in ours.keys() & theirs.keys())
+        return any("" in through or len(through) > 1 for through in ways)
+
+    def ties_matter(self, gate: Gate) -> bool:
+        """Whether the inclusive and the exclusive form of a priority gate can behave differently."""
+        if gate.name not in self._relevant:
+            return False
+        first, *rest = gate.inputs
+        if gate.kind in ("pand", "pand_i"):
+            return any(map(self._fail_together, gate.inputs, rest))
+        # An exclusive por also waits for its turn, which shows if a spare gate or another por then acts on it.
+        return gate.name in self._before_turns or any(self._fail_together(first, other) for other in rest)
+
+    @cached_property
+    def _before_turns(self) -> set[str]:
+        gates = [gate.name for gate in self.tree.spare_gates if len(self._structure.rivals(gate.name)) > 1]
+        units = [unit for gate in gates for unit in self._causes[gate]]
+        return reachable(units, self._causes.__getitem__)
+
+    @cached_property
+    def _active_at_first(self) -> set[str]:
+        structure = self._structure
+        active: set[str] = set()
+        for name in reversed(self.tree.bottom_up):
+            above = structure.activators[name]
+            if not above or any(
+                gate in active and (not structure.is_spare_gate(gate) or operands(self.tree[gate])[0] == name)
+                for gate in above
+            ):
+                active.add(name)
+        return active
+
+    def dormancy_matters(self, event: Event) -> bool:
+        name = event.name
+        if not (self.tree.spare_gates and (event.rate or event.probability)):
+            return False
+        if name in self._structure.always_active or name not in self._relevant:
+            return False
+        return name not in self._active_at_first or name in self.left_over or (self.tree.has_repair and event.rate > 0)
+
+    @cached_property
+    def left_over(self) -> set[str]:
+        """The events that can outlive their unit, turn dormant, and still matter to something outside it."""
+        tree, structure = self.tree, self._structure
+        units = [unit for unit in structure.claimants if operands(tree[unit])]
+        if not units:
+            return set()
+        readers = {name: list(gates) for name, gates in structure.parents.items()}
+        for dependency in tree.dependencies:
+            readers[dependency.trigger] += dependency.dependents
+        for gate in tree.spare_gates:
+            readers[gate.name] += [rival for rival in structure.rivals(gate.name) if rival != gate.name]
+        leaky = reachable((name for name, own in readers.items() if len(own) > 1), structure.parents.__getitem__)
+        leaks: set[str] = set()
+        for unit in (unit for unit in units if unit in leaky):
+            inside = {unit, *operands(tree[unit])} if self._walked > _PATIENCE else tree.beneath([unit])
+            self._walked += len(inside)
+            leaks.update(n for n in inside - {unit} if not inside.issuperset(readers[n]) or self._walked > _PATIENCE)
+        found = (tree.beneath(leaks) & self._relevant) - structure.always_active
+        return {event.name for event in tree.events if event.name in found and event.rate}
+
+    def sequences_as_inputs(self) -> list[str]:
+        parents = self._structure.parents if self.tree.restrictions else {}
+        return [r.name for r in self.tree.restrictions if self._relevant.intersection(parents[r.name])]
+
+    def ordered_dependencies(self) -> list[str]:
+        """The dependencies among whose trigger and dependents something can tell which failed first."""
+        tree = self.tree
+        forcing = [d for d in tree.dependencies if d.kind != "rdep" and d.name in self._relevant]
+        if not forcing:
+            return []
+        # For each element, the judges that watch it: a gate or a restriction by its inputs, a pool by its gates.
+        judges: dict[str, list[str]] = defaultdict(list)
+        ordering: list[Gate | Restriction] = [g for g in tree.gates if g.kind in ORDER_KINDS or g.kind == "por"]
+        for judge in (*ordering, *tree.restrictions):
+            for name in judge.inputs if judge.name in self._relevant else ():
+                judges[name].append(judge.name)
+        for pool in self._structure.pools:
+            for gate in pool if len(pool) > 1 else ():
+                judges[gate.name].append(pool[0].name)
+        watched = tree.beneath(judges) | reachable(judges, self._causes.__getitem__)
+        members: dict[str, set[str]] = defaultdict(set)
+        for dependency in forcing:
+            members[dependency.trigger].update(watched.intersection(dependency.inputs))
+
+        def judged(trigger: str) -> bool:
+            seen: dict[str, set[tuple[str, str]]] = defaultdict(set)
+            for member in members[trigger]:
+                if self._walked > _PATIENCE:
+                    return True
+                onward = reachable(
+                    [member], lambda n: [e for e in self._effects[n] if e in watched and e not in members[trigger]]
+                )
+                self._walked += len(onward)
+                for name in onward:
+                    for judge in judges.get(name, ()):
+                        seen[judge].add((member, name))
+            return any(all(len(set(side)) > 1 for side in zip(*pairs, strict=True)) for pairs in seen.values())
+
+        ordered = {trigger for trigger in members if len(members[trigger]) > 1 and judged(trigger)}
+        return [dependency.name for dependency in forcing if dependency.trigger in ordered]

@@ -1,0 +1,165 @@
+"""What a reader has found in a file so far, and how that becomes a tree. All formats share it."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from nddft.errors import InputError, LimitError, Place, listed, located, refusal, suggestion
+from nddft.formats import arithmetic, limits
+from nddft.formats.dialects import Unsettled
+from nddft.tree.elements import Element, Event, Gate, Restriction, has_output, operands, renamed
+from nddft.tree.tree import Tree
+from nddft.tree.validate import problems
+
+_MAX_PROBLEMS = 100
+
+
+class Draft:
+    """Collects problems instead of stopping at the first. `values` are those that the user gave to parameters."""
+
+    def __init__(self, source: str, values: Mapping[str, float], top: str | None, dialect: str | None) -> None:
+        self.source, self.values, self.chosen_top, self.dialect = source, values, top, dialect
+        self.top: str | None = None
+        self.elements: dict[str, Element] = {}
+        self.places: dict[tuple[str, str], Place] = {}
+        self.parameters: dict[str, Place | None] = {}
+        self.vote_sizes: dict[str, tuple[int, Place]] = {}
+        self.unsettled = Unsettled()
+        self.notes: list[str] = []
+        self.used: set[str] = set()
+        self._problems: list[str] = []
+
+    def error(self, place: Place | None, cause: str, advice: str = "") -> InputError:
+        return InputError(located(place, cause if place else f"{self.source}: {cause}", advice))
+
+    @contextmanager
+    def part(self) -> Iterator[None]:
+        """A part of the file after whose error reading can go on."""
+        try:
+            yield
+        except InputError as error:
+            if str(error) not in self._problems:
+                self._problems.append(str(error))
+            if len(self._problems) > _MAX_PROBLEMS:
+                raise InputError(f"{refusal(self._problems)}; reading stopped there") from None
+
+    def define(self, element: Element, place: Place | None) -> None:
+        name = element.name
+        if name in self.elements:
+            first = f"it is also on line {self.places[name, ''].line}; " if (name, "") in self.places else ""
+            raise self.error(place, f'"{name}" is defined 2 times', f"{first}give each element a name of its own")
+        self.elements[name] = element
+        limits.admit_elements(len(self.elements), self.source)
+        if place:
+            self.places[name, ""] = place
+
+    def number(self, text: str, place: Place | None) -> float:
+        """The value of arithmetic over the declared parameters."""
+
+        def value_of(name: str) -> float | None:
+            if name not in self.parameters:
+                return None
+            self.used.add(name)
+            if name not in self.values:
+                raise _UnsetError
+            return self.values[name]
+
+        try:
+            return arithmetic.evaluate(text, value_of)
+        except _UnsetError:
+            self.used.update(self.parameters.keys() & arithmetic.NAME.findall(text))
+            return 1.0  # the tree is refused before this is used
+        except InputError as error:
+            cause, _, advice = str(error).rpartition("; ")
+            raise self.error(place, *((cause, advice) if cause else (advice,))) from None
+
+    def phases(self, value: float, place: Place | None) -> int:
+        if not (value.is_integer() and value <= limits.MAX_PHASES):
+            raise self.error(place, f"phases must be a whole number up to {limits.MAX_PHASES:,}")
+        return int(value)
+
+    def tree(self, name: str) -> Tree:
+        if self._problems:
+            raise refusal(self._problems)
+        if not self.elements:
+            raise self.error(None, "there is no fault tree in it: no gate or event is defined")
+        self._check_parameters()
+        top = self.top if self.chosen_top is None else self.chosen_top
+        if top is None:
+            raise self.error(None, "the top event is not named", 'add a line: toplevel "Name";')
+        if self.chosen_top is not None:
+            self.places.pop(("", ""), None)
+        top = self._respell(top)
+        elements = self._without_silent_inputs(self.unsettled.settled(self.elements, self.dialect))
+        if self._problems:
+            raise refusal(self._problems + problems(top, elements, self.places))
+        tree = Tree(top, elements, name, self.places)
+        self._check_depth(tree)
+        notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))
+        return replace(tree, notes=notes) if notes else tree
+
+    def _check_parameters(self) -> None:
+        for name in self.values:
+            if name not in self.parameters:
+                known = f"it has {listed(list(self.parameters))}" if self.parameters else "it has none"
+                raise self.error(None, f'there is no parameter "{name}"', suggestion(name, self.parameters) or known)
+            if name not in self.used:
+                self.notes.append(f'{self.source}: the parameter "{name}" is set, but nothing uses it')
+        unset = [
+            str(self.error(place, f'the parameter "{name}" has no value', f"give one, as in --set {name}=0.1"))
+            for name, place in self.parameters.items()
+            if name in self.used and name not in self.values
+        ]
+        if unset:
+            raise refusal(unset)
+
+    def _respell(self, top: str) -> str:
+        """Let a name stand for the one element that looks the same: with other kinds of space, or a ligature."""
+        mentioned = {top, *(n for e in self.elements.values() if not isinstance(e, Event) for n in e.inputs)}
+        if not (unknown := mentioned - self.elements.keys()):
+            return top
+
+        def look(name: str) -> str:
+            return "".join(
+                " " if c.isspace() else unicodedata.normalize("NFKC", c) if "\ufb00" <= c <= "\ufb06" else c
+                for c in unicodedata.normalize("NFC", name)
+            )
+
+        alike: dict[str, list[str]] = {}
+        for name in self.elements:
+            alike.setdefault(name if name.isascii() else look(name), []).append(name)
+        meant = {name: found[0] for name in unknown if len(found := alike.get(look(name), [])) == 1}
+        if meant:
+            self.elements = {name: renamed(e, lambda n: meant.get(n, n)) for name, e in self.elements.items()}
+        return meant.get(top, top)
+
+    def _without_silent_inputs(self, elements: list[Element]) -> tuple[Element, ...]:
+        """Drop from each gate the inputs that have no output. The N of KofN may count them or not."""
+        silent = {e.name for e in elements if not has_output(e)}
+        if self.dialect == "storm":
+            silent |= {e.name for e in elements if isinstance(e, Restriction)}
+        for index, element in enumerate(elements):
+            if isinstance(element, Gate | Restriction):
+                inputs = tuple(name for name in element.inputs if name not in silent)
+                size, place = self.vote_sizes.get(element.name, (len(inputs), None))
+                if size not in (len(inputs), len(element.inputs)):
+                    cause = f'"{element.name}" is a vote among {size}, but has {len(inputs)} inputs'
+                    self._problems.append(located(place, cause, "correct the number or the inputs"))
+                if inputs != element.inputs:
+                    elements[index] = replace(element, inputs=inputs)
+        return tuple(elements)
+
+    def _check_depth(self, tree: Tree) -> None:
+        if len(tree.elements) - len(tree.events) > limits.MAX_DEPTH:
+            depth: dict[str, int] = {}
+            for name in tree.bottom_up:
+                depth[name] = max((depth[below] + 1 for below in operands(tree[name])), default=0)
+            if max(depth.values()) > limits.MAX_DEPTH:
+                raise LimitError(f"{self.source}: the tree is deeper than the limit of {limits.MAX_DEPTH:,} gates")
+
+
+class _UnsetError(Exception):
+    """An expression needs a parameter that has no value."""
