@@ -24,7 +24,7 @@ def evaluate(text: str, value_of: Callable[[str], float | None] = lambda name: N
     """
     plain = text.translate(TYPESET)
     if _NUMBER.fullmatch(plain):
-        return _literal(plain)
+        return literal(plain)
     shown = text if len(text) <= 60 else text[:57] + "..."
     if re.search(r"[0-9],[0-9]|^,[0-9]", plain):
         raise InputError(f'"{shown}" has a decimal comma or a thousands separator; use a decimal point, and no commas')
@@ -42,7 +42,11 @@ def evaluate(text: str, value_of: Callable[[str], float | None] = lambda name: N
     return value + 0.0
 
 
-def _literal(text: str) -> float:
+def literal(text: str) -> float:
+    """The value of a plain number."""
+    if not _NUMBER.fullmatch(text):
+        advice = "use a decimal point, not a comma" if "," in text else "write it like 1.5e-6"
+        raise InputError(f'"{text[:60]}" is not a number; {advice}')
     value = float(text)
     if value == 0 and re.search("[1-9]", text.lower().partition("e")[0]):
         raise InputError(f"{text} is too small to compute with; use 0 or a larger value")
@@ -95,7 +99,7 @@ class _Parser:
             return inner
         piece = self.pieces.pop() if self.pieces else ""
         if _NUMBER.fullmatch(piece):
-            return _literal(piece)
+            return literal(piece)
         if not NAME.fullmatch(piece):
             raise self.malformed()
         if (value := self.value_of(piece)) is not None:

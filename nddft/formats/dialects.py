@@ -10,6 +10,7 @@ from nddft.formats.differences import Differences
 from nddft.tree.elements import Element, Event, Gate, operands
 from nddft.tree.graph import reachable
 from nddft.tree.tree import Tree
+from nddft.tree.warnings import overlapping_units
 
 DIALECTS = ("storm", "virsat")
 
@@ -69,6 +70,10 @@ def storm_warnings(differences: Differences) -> Iterator[str]:
     if names := differences.ordered_dependencies():
         text = f"the dependents of {listed(names)} fail with their trigger, but in Storm one by one after it"
         yield tree.remark(names[0], f"{text}; here that order can matter, so Storm's figures may differ")
-    if names := [e.name for e in tree.events if e.name in differences.left_over and e.dormancy < 1]:
+    if names := differences.certain_on_demand():
+        text = f"with prob=1 and dorm=0, {listed(names)} fails when first used, but in Storm at time 0"
+        yield tree.remark(names[0], text)
+    names = [e.name for e in tree.events if e.name in differences.left_over and e.dormancy < 1]
+    if names and not any(overlapping_units(differences.structure)):  # Storm refuses those, and so gives no figure
         text = f"the rest of a replaced unit ({listed(names)}) turns dormant, but stays active in Storm"
         yield tree.remark(names[0], f"{text}, whose figures may differ")

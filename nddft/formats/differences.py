@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from functools import cached_property
 
-from nddft.tree.elements import ORDER_KINDS, Event, Gate, Restriction, operands
+from nddft.tree.elements import ORDER_KINDS, STATIC_KINDS, Event, Gate, Restriction, operands
 from nddft.tree.graph import reachable
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
@@ -22,17 +22,17 @@ _PATIENCE = 2_000_000
 class Differences:
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
-        self._structure = Structure(tree)
+        self.structure = Structure(tree)
         self._walked = 0
 
     @cached_property
     def _relevant(self) -> set[str]:
-        return reachable([self.tree.top], self._structure.influences)
+        return reachable([self.tree.top], self.structure.influences)
 
     @cached_property
     def _causes(self) -> dict[str, list[str]]:
         """For each element, those whose failure can make it fail in the same instant."""
-        tree, structure = self.tree, self._structure
+        tree, structure = self.tree, self.structure
         found = {_START: [], **{element.name: list(operands(element)) for element in tree.elements}}
         for dependency in tree.dependencies:
             for name in dependency.dependents if dependency.kind != "rdep" else ():
@@ -65,10 +65,10 @@ class Differences:
         spares: set[str] = set()
 
         def direct(node: str) -> list[str]:
-            if node == _START or not self._structure.is_spare_gate(node):
+            if node == _START or not self.structure.is_spare_gate(node):
                 return self._causes[node]
             primary, *rest = self._causes[node]
-            shared = {unit for unit in rest if len(self._structure.claimants[unit]) > 1}
+            shared = {unit for unit in rest if len(self.structure.claimants[unit]) > 1}
             spares.update(shared)
             return [primary, *(unit for unit in rest if unit not in shared)]
 
@@ -101,13 +101,13 @@ class Differences:
 
     @cached_property
     def _before_turns(self) -> set[str]:
-        gates = [gate.name for gate in self.tree.spare_gates if len(self._structure.rivals(gate.name)) > 1]
+        gates = [gate.name for gate in self.tree.spare_gates if len(self.structure.rivals(gate.name)) > 1]
         units = [unit for gate in gates for unit in self._causes[gate]]
         return reachable(units, self._causes.__getitem__)
 
     @cached_property
     def _active_at_first(self) -> set[str]:
-        structure = self._structure
+        structure = self.structure
         active: set[str] = set()
         for name in reversed(self.tree.bottom_up):
             above = structure.activators[name]
@@ -122,14 +122,14 @@ class Differences:
         name = event.name
         if not (self.tree.spare_gates and (event.rate or event.probability)):
             return False
-        if name in self._structure.always_active or name not in self._relevant:
+        if name in self.structure.always_active or name not in self._relevant:
             return False
         return name not in self._active_at_first or name in self.left_over or (self.tree.has_repair and event.rate > 0)
 
     @cached_property
     def left_over(self) -> set[str]:
         """The events that can outlive their unit, turn dormant, and still matter to something outside it."""
-        tree, structure = self.tree, self._structure
+        tree, structure = self.tree, self.structure
         units = [unit for unit in structure.claimants if operands(tree[unit])]
         if not units:
             return set()
@@ -147,9 +147,27 @@ class Differences:
         found = (tree.beneath(leaks) & self._relevant) - structure.always_active
         return {event.name for event in tree.events if event.name in found and event.rate}
 
+    def certain_on_demand(self) -> list[str]:
+        certain = [event.name for event in self.tree.events if event.probability == 1 and event.dormancy == 0]
+        return [name for name in certain if name not in self._active_at_first and name in self._relevant]
+
     def sequences_as_inputs(self) -> list[str]:
-        parents = self._structure.parents if self.tree.restrictions else {}
+        parents = self.structure.parents if self.tree.restrictions else {}
         return [r.name for r in self.tree.restrictions if self._relevant.intersection(parents[r.name])]
+
+    @cached_property
+    def _triggered(self) -> dict[str, str]:
+        """For each trigger, one of its dependencies."""
+        return {dependency.trigger: dependency.name for dependency in self.tree.dependencies}
+
+    def _interchangeable(self, pool: tuple[Gate, ...]) -> bool:
+        """Whether it is all the same which gate of a pool gets which spare."""
+        if len(pool) == 1:
+            return True
+        parents = self.structure.parents
+        seats = {(gate.inputs[1:], tuple(parents[gate.name]), self._triggered.get(gate.name)) for gate in pool}
+        readers = (self.tree[name] for name in parents[pool[0].name])
+        return len(seats) == 1 and all(isinstance(gate, Gate) and gate.kind in STATIC_KINDS for gate in readers)
 
     def ordered_dependencies(self) -> list[str]:
         """The dependencies among whose trigger and dependents something can tell which failed first."""
@@ -163,8 +181,8 @@ class Differences:
         for judge in (*ordering, *tree.restrictions):
             for name in judge.inputs if judge.name in self._relevant else ():
                 judges[name].append(judge.name)
-        for pool in self._structure.pools:
-            for gate in pool if len(pool) > 1 else ():
+        for pool in self.structure.pools:
+            for gate in () if self._interchangeable(pool) else pool:
                 judges[gate.name].append(pool[0].name)
         watched = tree.beneath(judges) | reachable(judges, self._causes.__getitem__)
         members: dict[str, set[str]] = defaultdict(set)

@@ -26,6 +26,7 @@ class Draft:
         self.elements: dict[str, Element] = {}
         self.places: dict[tuple[str, str], Place] = {}
         self.parameters: dict[str, Place | None] = {}
+        self.defaulted = False  # whether the file gives its parameters values of its own
         self.vote_sizes: dict[str, tuple[int, Place]] = {}
         self.unsettled = Unsettled()
         self.notes: list[str] = []
@@ -56,8 +57,8 @@ class Draft:
         if place:
             self.places[name, ""] = place
 
-    def number(self, text: str, place: Place | None) -> float:
-        """The value of arithmetic over the declared parameters."""
+    def number(self, text: str, place: Place | None, *, literal: bool = False) -> float:
+        """The value of arithmetic over the declared parameters, or of a `literal` number."""
 
         def value_of(name: str) -> float | None:
             if name not in self.parameters:
@@ -68,7 +69,7 @@ class Draft:
             return self.values[name]
 
         try:
-            return arithmetic.evaluate(text, value_of)
+            return arithmetic.literal(text) if literal else arithmetic.evaluate(text, value_of)
         except _UnsetError:
             self.used.update(self.parameters.keys() & arithmetic.NAME.findall(text))
             return 1.0  # the tree is refused before this is used
@@ -111,7 +112,7 @@ class Draft:
         unset = [
             str(self.error(place, f'the parameter "{name}" has no value', f"give one, as in --set {name}=0.1"))
             for name, place in self.parameters.items()
-            if name in self.used and name not in self.values
+            if name in self.used and name not in self.values and not self.defaulted
         ]
         if unset:
             raise refusal(unset)

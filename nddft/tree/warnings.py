@@ -19,7 +19,7 @@ def warnings(tree: Tree) -> tuple[str, ...]:
     """The reader's warnings, and a sentence on each doubtful part of the tree."""
     structure = Structure(tree)
     found = list(tree.notes)
-    for check in (_unused, _overlapping_units, _spares_kept_active, _never_restored):
+    for check in (_unused, overlapping_units, _spares_kept_active, _never_restored):
         texts = [tree.remark(name, text) for name, text in islice(check(structure), _SHOWN_OF_A_KIND + 1)]
         if len(texts) > _SHOWN_OF_A_KIND:
             texts[-2:] = [f"{texts[-2]} (and there are more of this kind)"]
@@ -34,7 +34,7 @@ def _unused(structure: Structure) -> Iterator[tuple[str, str]]:
         yield unused[0], f'{listed(unused)} cannot affect the top event "{tree.top}"'
 
 
-def _overlapping_units(structure: Structure) -> Iterator[tuple[str, str]]:
+def overlapping_units(structure: Structure) -> Iterator[tuple[str, str]]:
     """A spare gate keeps its own units apart, so only the units nearest above an element can clash over it."""
     tree, claimants = structure.tree, structure.claimants
     if not claimants:

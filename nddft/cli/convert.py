@@ -1,0 +1,40 @@
+"""nddft convert"""
+
+from __future__ import annotations
+
+import argparse
+
+from nddft.cli import options as shared
+from nddft.cli.console import Console
+from nddft.errors import InputError
+from nddft.export.models import MODEL_FORMATS
+from nddft.files import write_whole
+from nddft.tree.warnings import warnings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    shared.add_model(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        required=True,
+        metavar="FILE",
+        help=".dft (Galileo), .json (Storm), .xml (Open-PSA, for static trees) or .svg (a drawing); may be repeated",
+    )
+
+
+def run(options: argparse.Namespace, console: Console) -> None:
+    formats = {path: shared.output_format(path, MODEL_FORMATS, options.model) for path in options.output}
+    tree = shared.model(options)
+    notes, texts = list(warnings(tree)), {}
+    for path, suffix in formats.items():
+        try:
+            texts[path], own = MODEL_FORMATS[suffix](tree)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        notes += (f"{path}: {note}" for note in own if note not in notes)
+    console.warn(notes)
+    for path, text in texts.items():
+        write_whole(path, text)
+        console.note(f"wrote {path}")

@@ -1,0 +1,40 @@
+"""Which extension writes a tree in which format."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+from nddft.errors import listed
+from nddft.export.tree_drawing import tree_svg
+from nddft.formats.dialects import storm_warnings
+from nddft.formats.differences import Differences
+from nddft.formats.galileo_writer import galileo
+from nddft.formats.openpsa_writer import openpsa
+from nddft.formats.storm_json import storm_json
+from nddft.tree.tree import Tree
+
+# The text of a file, and warnings about it.
+Written = tuple[str, list[str]]
+
+
+def _galileo(tree: Tree) -> Written:
+    text = galileo(tree)
+    awkward = [name for name in tree.by_name if re.search(r"[\s\[\]()*+?\\^$|{}]|//|/\*", name)]
+    return text, [f"Storm cannot read the names {listed(awkward)} in Galileo; for Storm, write .json"] * bool(awkward)
+
+
+def _storm_json(tree: Tree) -> Written:
+    text, differences = storm_json(tree), Differences(tree)
+    notes = list(storm_warnings(differences))
+    if names := [gate.name for gate in tree.gates if gate.kind in ("pand", "por") and differences.ties_matter(gate)]:
+        notes.append(f"Storm reads exclusive priority gates ({listed(names)}), but does not analyse them")
+    return text, notes
+
+
+MODEL_FORMATS: dict[str, Callable[[Tree], Written]] = {
+    ".dft": _galileo,
+    ".json": _storm_json,
+    ".xml": openpsa,
+    ".svg": lambda tree: (tree_svg(tree), []),
+}

@@ -1,0 +1,189 @@
+"""The reader of fault trees in the Open-PSA Model Exchange Format. It reads what lies beneath the top event."""
+
+from __future__ import annotations
+
+from nddft.errors import listed, suggestion
+from nddft.formats.draft import Draft
+from nddft.formats.openpsa_document import Definition, Document, Node
+from nddft.formats.openpsa_values import Timed, Values
+from nddft.tree.elements import Dependency, Element, Event, Gate
+from nddft.tree.graph import reachable
+
+_REFERENCES = ("event", "gate", "basic-event", "house-event")
+_NON_COHERENT = ("not", "nand", "nor", "xor", "iff", "imply", "cardinality")
+
+
+def read(text: str, draft: Draft) -> None:
+    document = Document(text, draft)
+    draft.parameters = {name: document.place(definition.node) for name, definition in document.parameters.items()}
+    draft.defaulted = True
+    with draft.part():
+        _Reader(document).read()
+
+
+class _Reader:
+    def __init__(self, document: Document) -> None:
+        self.document, self.draft, self.values = document, document.draft, Values(document)
+        self.taken = set(document.events)
+        self.counts: dict[str, int] = {}
+        self.members: dict[Definition, list[Definition]] = {}
+        # A member of a common cause group keeps its name for its own failure. Gates read it under this one.
+        self.any_cause: dict[str, str] = {}
+
+    def read(self) -> None:
+        document, draft = self.document, self.draft
+        if not document.events:
+            return
+        inputs = {
+            name: [
+                found.name
+                for node in own.node.iterdescendants(*_REFERENCES)
+                if (found := document.find(node, own.scope))
+            ]
+            for name, own in document.events.items()
+        }
+        top = self._top(inputs)
+        wanted = reachable([top], inputs.__getitem__)
+        for own in document.events.values():
+            if own.group and own.name in wanted:
+                self.members.setdefault(own.group, []).append(own)
+                self.any_cause[own.name] = self._fresh(f"{own.name}-or-{own.group.name}")
+        draft.top, draft.chosen_top = self.any_cause.get(top, top), None
+        for own in document.events.values():
+            if own.name in wanted and not own.group:
+                with draft.part():
+                    self._definition(own)
+        for group, members in self.members.items():
+            with draft.part():
+                self._group(group, members)
+        if unused := [name for name in document.events if name not in wanted]:
+            self._note(document.events[unused[0]].node, f'{listed(unused)} cannot affect the top event "{top}"')
+        if deviates := list(self.values.deviates):
+            count = f"each of {len(deviates)} random deviates" if deviates[1:] else "a random deviate"
+            self._note(deviates[0], f"{count} counts as its mean; the figures show no uncertainty")
+        for node in list(self.values.units)[:1]:
+            self._note(node, f'the unit "{node.get("unit")}" is not converted: rates and times must be in one unit')
+
+    def _note(self, node: Node, text: str) -> None:
+        self.draft.notes.append(f"{self.document.place(node)}: {text}")
+
+    def _top(self, inputs: dict[str, list[str]]) -> str:
+        events, draft = self.document.events, self.draft
+        gates = [name for name, own in events.items() if own.node.tag == "define-gate"]
+        read = {name for names in inputs.values() for name in names}
+        roots = [name for name in gates if name not in read] or gates[:1]  # without a root there is a cycle to show
+        if (top := draft.chosen_top) is not None:
+            if top not in events:
+                raise draft.error(None, f'unknown top event "{top}"', suggestion(top, events) or f"try {listed(roots)}")
+            return top
+        if len(roots) == 1:
+            return roots[0]
+        for own in (events[name] for name in gates):  # a misspelt name leaves a false root behind
+            for node in own.node.iterdescendants(*_REFERENCES):
+                with draft.part():
+                    self.document.resolve(node, own.scope)
+        cause = f"there are several top events: {listed(roots)}" if roots else "no gate is defined"
+        raise draft.error(None, cause, "choose the top event with --top")
+
+    def _fresh(self, wish: str) -> str:
+        name = wish
+        while name in self.taken:
+            self.counts[wish] = self.counts.get(wish, 0) + 1
+            name = f"{wish}-{self.counts[wish]}"
+        self.taken.add(name)
+        return name
+
+    def _define(self, element: Element, node: Node) -> None:
+        self.draft.define(element, self.document.place(node))
+
+    def _definition(self, own: Definition) -> None:
+        document, node = self.document, own.node
+        if node.tag == "define-gate":
+            formula = document.only(node, "formula")
+            if formula.tag in (*_REFERENCES, "constant"):
+                self._define(Gate(own.name, "or", (self._input(formula, own),)), node)
+            else:
+                self._define(self._gate(own.name, formula, own), node)
+        elif node.tag == "define-house-event":
+            state = bool(document.content(node)) and self.values.truth(document.only(node, "constant"))
+            self._define(Event(own.name, probability=float(state)), node)
+        else:
+            self._define(self._event(own.name, document.only(node, "probability"), own.scope), node)
+
+    def _event(self, name: str, expression: Node, scope: str) -> Event:
+        value = self.values.of(expression, scope)
+        if not isinstance(value, Timed):
+            return Event(name, probability=value)
+        if value.form != "failure":
+            cause = f'the probability of "{name}" depends on the mission time, but is no exponential law'
+            raise self.document.error(expression, cause, "write <exponential> of a rate and <system-mission-time/>")
+        return Event(name, value.factor)
+
+    def _gate(self, name: str, formula: Node, owner: Definition) -> Gate:
+        document, tag = self.document, formula.tag
+        if tag in _NON_COHERENT:
+            cause = f'the non-coherent gate <{tag!s}> in "{owner.name}" is not supported'
+            raise document.error(formula, cause, "a failure may never mend a gate; use and, or and atleast")
+        if tag not in ("and", "or", "atleast"):
+            raise document.error(formula, f"the formula <{tag!s}> is not supported", "use and, or or atleast")
+        inputs = []
+        for node in document.content(formula):
+            with self.draft.part():
+                inputs.append(self._input(node, owner))
+        if tag != "atleast":
+            return Gate(name, "and" if tag == "and" else "or", tuple(inputs))
+        needed = document.attribute(formula, "min")
+        if not (needed.isascii() and needed.isdigit() and len(needed) < 10):
+            raise document.error(formula, f'min="{needed}" is no whole number')
+        return Gate(name, "vote", tuple(inputs), int(needed))
+
+    def _input(self, node: Node, owner: Definition) -> str:
+        """The element that an argument stands for. A nested formula is named after its gate, with a number."""
+        if node.tag not in _REFERENCES:
+            name = self._fresh(owner.name)
+            if node.tag == "constant":
+                self._define(Event(name, probability=float(self.values.truth(node))), node)
+            else:
+                self._define(self._gate(name, node, owner), node)
+            return name
+        found = self.document.resolve(node, owner.scope)
+        kind, said = str(found.node.tag).removeprefix("define-"), node.get("type", node.tag)
+        if said not in ("event", kind):
+            raise self.document.error(node, f'"{found.name}" is a {kind}, not a {said!s}', f"write <{kind}>")
+        return self.any_cause.get(found.name, found.name)
+
+    def _group(self, group: Definition, members: list[Definition]) -> None:
+        """Of each member's probability, the share beta goes to one event that fails them all."""
+        document, node = self.document, group.node
+        if (model := document.attribute(node, "model")) != "beta-factor":
+            raise document.error(node, f'the common cause model "{model}" is not supported', "use beta-factor")
+        content = document.content(node)
+        if " ".join(str(child.tag) for child in content).removesuffix("s") != "members distribution factor":
+            raise document.error(node, f'"{group.name}" needs <members>, <distribution> and <factor>, in that order')
+        factor = content[2] if content[2].tag == "factor" else document.only(content[2], "factor")
+        size = len(document.content(content[0]))
+        if size < 2 or factor.get("level", str(size)).strip() != str(size):
+            cause = f'"{group.name}" needs two or more members, and their number as the level of its factor'
+            raise document.error(factor, cause)
+        beta = self.values.constant(document.only(factor, "value"), group.scope)
+        total = self._event(group.name, document.only(content[1], "probability"), group.scope)
+        for what, value in (("beta factor", beta), ("probability", total.probability or 0)):
+            if not 0 <= value <= 1:
+                raise document.error(node, f'the {what} {value:g} of "{group.name}" is not between 0 and 1')
+        common = self._fresh(group.name)
+        causes = [(common, beta, members), *((member.name, 1 - beta, [member]) for member in members)]
+        if total.probability is not None:
+            for name, share, _ in causes:
+                self._define(Event(name, probability=share * total.probability), node)
+            for member in members:
+                self._define(Gate(self.any_cause[member.name], "or", (member.name, common)), member.node)
+            return
+        # A share of 1 - exp(-rate * t) is no exponential law, but a pdep gives it exactly.
+        for name, share, struck in causes:
+            self._define(Event(name, total.rate), node)
+            dependents = tuple(self.any_cause[member.name] for member in struck)
+            self._define(Dependency(self._fresh(f"{name}-share"), "pdep", name, dependents, share), node)
+        for member in members:
+            self._define(Event(self.any_cause[member.name]), member.node)
+        text = f'the group "{group.name}" splits the probability of failure, not the rate, as Open-PSA defines it'
+        self._note(node, f"{text}; so a member may never fail, and the MTTF can be infinite")

@@ -1,0 +1,92 @@
+"""Writes a static tree in the Open-PSA Model Exchange Format."""
+
+from __future__ import annotations
+
+import re
+
+from lxml import etree
+
+from nddft.errors import InputError, listed
+from nddft.formats.portable import number, unused_name
+from nddft.tree.elements import STATIC_KINDS, Element, Event, Gate
+from nddft.tree.graph import reachable
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+
+_IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*(-[A-Za-z0-9_]+)*")
+
+
+def openpsa(tree: Tree) -> tuple[str, list[str]]:
+    """The XML of all that bears on the top event, and a warning on each thing that had to change."""
+    relevant = reachable([tree.top], Structure(tree).influences)
+    elements = [element for element in tree.elements if element.name in relevant]
+    if dynamic := [f'"{element.name}" {cause}' for element in elements if (cause := _not_static(element))]:
+        more = f", and {len(dynamic) - 3} more" * (len(dynamic) > 3)
+        raise InputError(f"Open-PSA holds static trees only, but {', '.join(dynamic[:3])}{more}; write .dft instead")
+    taken = set(relevant)
+    names = {element.name: _identifier(element.name, taken) for element in elements}
+    root = etree.Element("opsa-mef")
+    gates = etree.SubElement(root, "define-fault-tree", name=_identifier(tree.name, set()))
+    data = etree.SubElement(root, "model-data")
+    if isinstance(tree[tree.top], Event):
+        gate = etree.SubElement(gates, "define-gate", name=unused_name("top", taken))
+        etree.SubElement(gate, _tag(tree[tree.top]), name=names[tree.top])
+    for element in elements:
+        parent = data if isinstance(element, Event) else gates
+        node = etree.SubElement(parent, f"define-{_tag(element)}", name=names[element.name])
+        if names[element.name] != element.name:
+            etree.SubElement(node, "label").text = element.name
+        if isinstance(element, Event):
+            _law(node, element)
+        elif isinstance(element, Gate):
+            inputs = dict.fromkeys(element.inputs)
+            formula = _formula(node, element.needed if element.kind != "and" else len(inputs), len(inputs))
+            for name in inputs:
+                etree.SubElement(formula, _tag(tree[name]), name=names[name])
+    notes = []
+    if changed := [name for name, new in names.items() if new != name]:
+        notes.append(f"Open-PSA does not allow the names {listed(changed)}; they are changed, and kept as labels")
+    if dropped := [element.name for element in tree.elements if element.name not in relevant]:
+        notes.append(f"left out, as an Open-PSA tree is known by its one root: {listed(dropped)}")
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + etree.tostring(
+        root, encoding="unicode", pretty_print=True
+    ), notes
+
+
+def _not_static(element: Element) -> str:
+    if isinstance(element, Event):
+        return "has repair" if element.repair else "has phases" if element.phases > 1 else ""
+    return "" if element.kind in STATIC_KINDS else f"is of the type {element.kind}"
+
+
+def _identifier(name: str, taken: set[str]) -> str:
+    if not _IDENTIFIER.fullmatch(name):
+        name = unused_name(re.sub(r"^(?![A-Za-z_])|[^A-Za-z0-9_]+", "_", name), taken)
+        taken.add(name)
+    return name
+
+
+def _tag(element: Element) -> str:
+    if not isinstance(element, Event):
+        return "gate"
+    return "house-event" if element.probability in (0, 1) else "basic-event"
+
+
+def _law(node: etree._Element, event: Event) -> None:
+    if event.probability is None:
+        law = etree.SubElement(node, "exponential")
+        etree.SubElement(law, "float", value=number(event.rate))
+        etree.SubElement(law, "system-mission-time")
+    elif _tag(event) == "house-event":
+        etree.SubElement(node, "constant", value="true" if event.probability else "false")
+    else:
+        etree.SubElement(node, "float", value=number(event.probability))
+
+
+def _formula(gate: etree._Element, needed: int, count: int) -> etree._Element:
+    """The node that takes a gate's inputs. The format has no connective of one input, and no vote of one or of all."""
+    if count == 1:
+        return gate
+    if needed in (1, count):
+        return etree.SubElement(gate, "or" if needed == 1 else "and")
+    return etree.SubElement(gate, "atleast", min=str(needed))

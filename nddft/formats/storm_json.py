@@ -1,0 +1,206 @@
+"""Storm's JSON format, in and out. It is always read as Storm means it, whatever the dialect."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any
+
+from nddft import jsonfile
+from nddft.errors import InputError, Place, listed
+from nddft.formats import limits
+from nddft.formats.differences import Differences
+from nddft.formats.draft import Draft
+from nddft.formats.portable import number, portable_elements
+from nddft.jsonfile import Value
+from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Restriction
+from nddft.tree.tree import Tree
+
+# What editors note on a node. None of it bears on a figure.
+_COMMON_KEYS = ("id", "name", "type", "label", "description", "relevant", "parent")
+_CONNECTIVE_KEYS = {
+    **dict.fromkeys(("and", "or", "spare", "seq", "mutex", "fdep"), ()),
+    **dict.fromkeys(("pand", "por"), ("inclusive",)),
+    "vot": ("voting",),
+    "pdep": ("probability", "prob"),
+}
+_LAW_KEYS = {
+    **dict.fromkeys(("exponential", "exp"), ("rate",)),
+    "erlang": ("rate", "phases"),
+    "probability": ("prob",),
+    "const": ("failed",),
+}
+_FOREIGN_LAWS = {"weibull": "Weibull", "lognormal": "log-normal"}
+_GATES: dict[tuple[str, bool], GateKind] = {
+    ("and", True): "and",
+    ("or", True): "or",
+    ("spare", True): "spare",
+    ("pand", True): "pand_i",
+    ("pand", False): "pand",
+    ("por", True): "por_i",
+    ("por", False): "por",
+}
+_NAME = re.compile(r'"name"\s*:\s*("(?:[^"\\\n]|\\.)*+")')
+
+
+def read(text: str, draft: Draft) -> None:
+    if draft.dialect == "virsat":
+        raise draft.error(None, "this is Storm's JSON format, which has no dialects", "leave out --dialect virsat")
+    draft.dialect = "storm"
+    limits.admit_elements(len(re.findall(r'"data"\s*:', text)), draft.source)
+    document = jsonfile.parse(text, draft.source)
+    if not document.has("nodes"):
+        what = "a strategy" if document.has("automata") else 'JSON without the key "nodes"'
+        raise document.error(f"this is {what}, not a fault tree in Storm's format")
+    declared = document.get("parameters", [])
+    for name in declared.data if isinstance(declared.data, dict) else map(Value.name, declared.items()):
+        draft.parameters[name] = None
+    nodes = [node["data"] for node in document["nodes"].items()]
+    nodes = [node for node in nodes if node["type"].data != "compound"]  # a frame that an editor draws around others
+    reader = _Reader(draft, nodes, _places(text, draft.source))
+    for node in nodes:
+        with draft.part():
+            reader.node(node)
+    if draft.chosen_top is None:
+        draft.top = reader.name_of(document["toplevel"])
+
+
+def _places(text: str, source: str) -> dict[str, list[Place]]:
+    """Where each name stands, last first."""
+    found = defaultdict(list)
+    for index, line in enumerate(text.split("\n"), 1):
+        for match in _NAME.finditer(line):
+            with suppress(ValueError):
+                found[json.loads(match[1])].append(Place(source, index, match.start(1) + 1, len(match[1]), line))
+    return {name: places[::-1] for name, places in found.items()}
+
+
+def _text(value: Value) -> str:
+    """Storm takes a number with or without quotes."""
+    if type(value.data) not in (str, int, float):
+        raise value.error(f"expected a number, not {json.dumps(value.data)[:40]}")
+    return str(value.data)
+
+
+def _flag(value: Value) -> bool:
+    if not isinstance(value.data, bool):
+        raise value.error("expected true or false")
+    return value.data
+
+
+class _Reader:
+    def __init__(self, draft: Draft, nodes: list[Value], places: dict[str, list[Place]]) -> None:
+        self.draft, self.places = draft, places
+        self.place: Place | None = None
+        self.names: dict[str, str] = {}
+        for node in nodes:
+            if (key := _text(node["id"])) in self.names:
+                raise node["id"].error(f'"{self.names[key]}" has the id {key} too; give each node its own')
+            self.names[key] = node["name"].name()
+
+    def name_of(self, key: Value) -> str:
+        if _text(key) not in self.names:
+            raise key.error(f"no node has the id {json.dumps(key.data)}")
+        return self.names[_text(key)]
+
+    def node(self, node: Value) -> None:
+        name, kind = node["name"].name(), node["type"].name()
+        self.place = self.places[name].pop() if self.places.get(name) else None
+        if kind in ("be", "be_exp"):
+            self.draft.define(self._event(name, node), self.place)
+        elif kind in _CONNECTIVE_KEYS:
+            self.draft.define(self._connective(name, kind, node), self.place)
+        else:
+            known = ", ".join(["be", *_CONNECTIVE_KEYS])
+            raise self.draft.error(self.place, f'the type "{kind}" of "{name}" is not supported', f"use one of {known}")
+
+    def _number(self, value: Value) -> float:
+        return self.draft.number(_text(value), self.place)
+
+    def _event(self, name: str, node: Value) -> Event:
+        law = node.get("distribution", "exponential")
+        if law.name() in _FOREIGN_LAWS:
+            cause = f'the {_FOREIGN_LAWS[law.data]} law of "{name}" is not supported'
+            raise self.draft.error(self.place, cause, 'approximate it by the distribution "erlang"')
+        keys = _LAW_KEYS[law.one_of(_LAW_KEYS)]
+        node.allow(*_COMMON_KEYS, "distribution", "dorm", "transient", "repair", *keys)
+        if _flag(node.get("transient", False)):
+            raise self.draft.error(
+                self.place, f'the transient event "{name}" is not supported', "give it a repair rate"
+            )
+        dormancy, repair = self._number(node.get("dorm", 1)), self._number(node.get("repair", 0))
+        if law.data == "const":
+            return Event(name, probability=float(_flag(node["failed"])), repair=repair)
+        if law.data == "probability":
+            return Event(name, dormancy=dormancy, probability=self._number(node["prob"]), repair=repair)
+        phases = self.draft.phases(self._number(node["phases"]), self.place) if law.data == "erlang" else 1
+        return Event(name, self._number(node["rate"]), dormancy, phases, repair=repair)
+
+    def _connective(self, name: str, kind: str, node: Value) -> Element:
+        node.allow(*_COMMON_KEYS, "children", *_CONNECTIVE_KEYS[kind])
+        inputs = tuple(map(self.name_of, node["children"].items()))
+        if not inputs:
+            raise self.draft.error(self.place, f'"{name}" has no inputs', 'list their ids under "children"')
+        match kind:
+            case "fdep":
+                return Dependency(name, kind, inputs[0], inputs[1:])
+            case "pdep":
+                if node.has("prob") and node.has("probability"):
+                    raise node.error('"prob" and "probability" are both given; keep one')
+                chance = self._number(node["prob" if node.has("prob") else "probability"])
+                return Dependency(name, kind, inputs[0], inputs[1:], chance)
+            case "seq" | "mutex":
+                return Restriction(name, kind, inputs)
+            case "vot":
+                if not (needed := self._number(node["voting"])).is_integer():
+                    raise node["voting"].error("expected a whole number")
+                return Gate(name, "vote", inputs, int(needed))
+        return Gate(name, _GATES[kind, _flag(node.get("inclusive", True))], inputs)
+
+
+def storm_json(tree: Tree) -> str:
+    """The tree for Storm, which has no repair, no rdep and no sand."""
+    lacking = {
+        "repair": [event.name for event in tree.events if event.repair],
+        "rdep": [dependency.name for dependency in tree.dependencies if dependency.kind == "rdep"],
+        "sand": [gate.name for gate in tree.gates if gate.kind == "sand"],
+    }
+    if causes := [f"no {what} ({listed(names)})" for what, names in lacking.items() if names]:
+        raise InputError(f"Storm's JSON format has {' and '.join(causes)}; write Galileo (.dft) instead")
+    elements, differences = portable_elements(tree), Differences(tree)
+    for_storm: dict[str, str] = {}
+    for element in elements:
+        if (other := for_storm.setdefault(re.sub("[ -]", "_", element.name), element.name)) != element.name:
+            raise InputError(f'Storm takes "{other}" and "{element.name}" for the same name; rename one')
+    ids = {element.name: str(index) for index, element in enumerate(elements)}
+    nodes = []
+    for element in elements:
+        own = _law(element) if isinstance(element, Event) else _kind(element, differences)
+        if not isinstance(element, Event):
+            own["children"] = [ids[name] for name in element.inputs]
+        data = {"id": ids[element.name], "name": element.name, **own}
+        nodes.append({"data": data, "group": "nodes", "classes": own["type"]})
+    return jsonfile.layout({"toplevel": ids[tree.top], "nodes": nodes})
+
+
+def _law(event: Event) -> dict[str, Any]:
+    law: dict[str, Any] = {"distribution": "exponential", "rate": number(event.rate)}
+    if event.probability is not None:
+        law = {"distribution": "probability", "prob": number(event.probability)}
+    elif event.phases > 1:
+        law |= {"distribution": "erlang", "phases": event.phases}
+    return {"type": "be", **law, "dorm": number(event.dormancy)}
+
+
+def _kind(element: Gate | Dependency | Restriction, differences: Differences) -> dict[str, Any]:
+    if isinstance(element, Dependency) and element.kind == "pdep":
+        return {"type": "pdep", "probability": number(element.value)}
+    if isinstance(element, Gate) and element.kind == "vote":
+        return {"type": "vot", "voting": element.threshold}
+    if isinstance(element, Gate) and element.kind.startswith(("pand", "por")):
+        # Storm reads exclusive gates but analyses only inclusive ones, so those stand wherever it is all the same.
+        inclusive = element.kind.endswith("_i") or not differences.ties_matter(element)
+        return {"type": element.kind.removesuffix("_i"), "inclusive": inclusive}
+    return {"type": element.kind}
