@@ -91,7 +91,9 @@ def effects(tree: Tree, strategy: Strategy | None, budget: Budget) -> dict[str, 
 
 def _without_static_draws(tree: Tree) -> Tree:
     """Draws are made one by one, so give a rate to those for which time 0 is like any other time."""
-    static = {event.name for event in decompose(Structure(tree), {}).events.values() if can_be_member(event)}
+    static = {
+        event.name for event in decompose(Structure(tree), {}, endless=True).events.values() if can_be_member(event)
+    }
     timed = {e.name: replace(e, rate=1.0, probability=None) for e in tree.events if e.name in static}
     return Tree(tree.top, tuple(timed.get(element.name, element) for element in tree.elements), tree.name)
 

@@ -92,7 +92,7 @@ class Search:
         useful = ~self._reached_with_less(keys)
         useful[useful] = ~contain_any(keys[1:, useful], self._critical)
         numbers, keys = numbers[useful], keys[:, useful]
-        hazard = self._runs.is_hazard(keys[0].astype(np.intp))
+        hazard = self._runs.is_hazard(keys[0].astype(np.intp), self._budget)
         sets, first = np.unique(keys[1:, hazard], axis=1, return_index=True)
         self._critical = np.hstack([self._critical, sets])
         self.found += map(self._witness, unpacked(sets), numbers[hazard][first].tolist())

@@ -6,7 +6,7 @@ import math
 
 from nddft.analysis.behaviour import Modeller
 from nddft.budget import Budget
-from nddft.critical.trees import Causes, qualitative
+from nddft.critical.trees import qualitative, searched
 from nddft.errors import LimitError
 from nddft.export.words import counted
 from nddft.strategy.strategy import Strategy
@@ -23,11 +23,10 @@ def tolerance_warnings(tree: Tree, strategy: Strategy, budget: Budget) -> list[s
     budget = budget.capped(_STATES)
     modeller = Modeller(qualitative(tree))
     try:
-        causes = Causes(modeller, modeller.plan(strategy), budget)
-        tolerated, exact = causes.tolerance(budget)
+        causes, tolerated, exact = searched(modeller, modeller.plan(strategy), 0, budget)
         if not exact:
             return []
-        fixed, exact = Causes(modeller, None, budget).tolerance(budget)
+        _, fixed, exact = searched(modeller, None, 0, budget)
         if fixed <= tolerated:
             return []
         order = int(tolerated) + 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from nddft.analysis.verify import Verifier
 from nddft.budget import DEFAULT_MAX_STATES, Budget
 from nddft.critical.families import ALWAYS, NEVER, Families, listable
 from nddft.critical.result import CriticalSet, CriticalSets, Step, check_order, ranked
-from nddft.critical.runs import Runs, can_be_member
+from nddft.critical.runs import FleetingError, Runs, can_be_member
 from nddft.critical.search import Found, Search
 from nddft.errors import LimitError
 from nddft.statespace.circuit import Circuit
@@ -21,7 +21,7 @@ from nddft.statespace.driver import Driver
 from nddft.strategy.replay import Replay
 from nddft.strategy.strategy import Strategy
 from nddft.tree.elements import Dependency, Element, Event
-from nddft.tree.modules import MADE_UP, decompose, describe
+from nddft.tree.modules import MADE_UP, Looks, closure, decompose, describe
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
@@ -52,23 +52,40 @@ def critical_sets(
     mission_time = checked_time(mission_time)
     check_order(max_order)
     budget = Budget.of(max_states, time_limit, memory_limit, progress)
-    modeller, notes, plan = Modeller(qualitative(tree)), list(warnings(tree)), None
+    modeller, notes, plan = (
+        Modeller(qualitative(tree), endless=permanent and tree.has_repair),
+        list(warnings(tree)),
+        None,
+    )
     if strategy is not None:
         notes += mismatches(tree, strategy)
         plan = modeller.plan(strategy)
         Verifier(modeller).check(plan, budget)
-    causes = Causes(modeller, plan, budget, permanent=permanent)
-    causes.search(max_order)
-    counts = causes.counts
-    sizes = listable(counts, max_order, _BYTES_PER_MEMBER, budget)
-    complete = causes.finished and len(sizes) == len(counts)
-    tolerance, exact = causes.tolerance(budget.capped(_STATES_FOR_TOLERANCE).share(0.5))
+    causes, tolerance, exact = searched(modeller, plan, max_order, budget, permanent=permanent)
+    sizes = listable(causes.counts, max_order, _BYTES_PER_MEMBER, budget)
+    complete = exact and causes.finished and len(sizes) == len(causes.counts)
     if not exact:
         notes.append(f"the fault tolerance is at least {tolerance}; raise --max-order to learn more")
     failures = [event for event in tree.events if can_be_member(event)]
     chances = {event.name: _chance(event, mission_time) for event in failures} if mission_time else {}
     sets = ranked(causes.sets(sizes), chances)
     return CriticalSets(sets, tolerance, exact, complete, tuple(e.name for e in failures), chances, tuple(notes))
+
+
+def searched(
+    modeller: Modeller, plan: Plan | None, max_order: int | None, budget: Budget, *, permanent: bool = False
+) -> tuple[Causes, float, bool]:
+    """The causes up to an order, the fault tolerance, and whether that is exact."""
+
+    def attempt(*, waiting: bool) -> tuple[Causes, float, bool]:
+        causes = Causes(modeller, plan, budget, permanent=permanent, waiting=waiting)
+        causes.search(max_order)
+        return causes, *causes.tolerance(budget.capped(_STATES_FOR_TOLERANCE).share(0.5))
+
+    try:
+        return attempt(waiting=True)
+    except FleetingError:
+        return attempt(waiting=False)
 
 
 def qualitative(tree: Tree) -> Tree:
@@ -83,6 +100,17 @@ def qualitative(tree: Tree) -> Tree:
 
     kept = (e for e in tree.elements if not (isinstance(e, Dependency) and e.kind == "rdep" and e.value > 0))
     return Tree(tree.top, tuple(map(plain, kept)), tree.name)
+
+
+def _without_harmless_repairs(structure: Structure, looks: Looks) -> Structure:
+    """A repair cannot hasten the top event if only static gates and dependencies read its event."""
+
+    def repairing(kept: Container[str]) -> Structure:
+        final = {event.name: replace(event, repair=0.0) for event in tree.events if event.name not in kept}
+        return Structure(Tree(tree.top, tuple(final.get(e.name, e) for e in tree.elements), tree.name))
+
+    tree = structure.tree
+    return repairing(closure(structure, list(repairing(()).dynamic), looks)) if tree.has_repair else structure
 
 
 def _chance(event: Event, time: float) -> float:
@@ -111,20 +139,29 @@ def _assembled(pieces: tuple[_Piece, ...]) -> CriticalSet:
 
 
 class Causes:
-    """The searches in all dynamic modules of a qualitative tree. Modules of one shape share theirs."""
+    """The searches in all dynamic modules of a qualitative tree. Modules of one shape share theirs.
 
-    def __init__(self, modeller: Modeller, plan: Plan | None, budget: Budget, *, permanent: bool = False) -> None:
+    A run may put off every repair, so a failed module can be `waiting` for the others, and composes under any gate.
+    """
+
+    def __init__(
+        self, modeller: Modeller, plan: Plan | None, budget: Budget, *, permanent: bool, waiting: bool
+    ) -> None:
         self._budget, self._permanent = budget, permanent
-        self._parts = decompose(modeller.structure, modeller.looks(plan) if plan else {})
+        looks = modeller.looks(plan) if plan else {}
+        structure = modeller.structure if permanent else _without_harmless_repairs(modeller.structure, looks)
+        self._parts = decompose(structure, looks, endless=waiting)
         self._searches: dict[str, Search] = {}
         self._composed: tuple[int, Families[_Piece], int] | None = None
         by_shape: dict[Hashable, Search] = {}
         for name, module in self._parts.modules.items():
             own = plan.within(module) if plan else None
-            key = own.key(module) if own else module.shape
+            key = module.shape, own and own.key(module)
             if key not in by_shape:
-                circuit = Circuit(module)
-                by_shape[key] = Search(Runs(circuit, Replay(circuit, *own) if own else Driver()), budget)
+                circuit = Circuit(module, endless=permanent and name in module.restorable)
+                lasting = waiting and not permanent and name != self._parts.top
+                runs = Runs(circuit, Replay(circuit, *own) if own else Driver(), lasting=lasting)
+                by_shape[key] = Search(runs, budget)
             self._searches[name] = by_shape[key]
 
     @property

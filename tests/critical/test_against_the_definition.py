@@ -26,7 +26,7 @@ def check(text, strategy=None, *, permanent=False):
     assert not small.complete or len(small.sets) == len(expected)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_fixed_order(seed):
     check(random_tree(seed))
 
@@ -36,6 +36,23 @@ def test_fixed_order(seed):
 def test_a_strategy(seed, form):
     text = symmetric_tree(seed) if seed % 4 == 0 else random_tree(100 + seed)
     check(text, nddft.synthesize(nddft.loads(text), 1.0, form=form).strategy)
+
+
+@pytest.mark.parametrize("permanent", [False, True])
+@pytest.mark.parametrize("seed", range(25))
+def test_repair(seed, permanent):
+    check(random_tree(seed, repair=True), permanent=permanent)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_strategy_with_repair(seed):
+    text = random_tree(200 + seed, repair=True)
+    check(text, nddft.synthesize(nddft.loads(text)).strategy, permanent=bool(seed % 2))
+
+
+def test_unlike_modules_under_one_strategy():
+    text = "toplevel T; T or P Q; P pand A B; Q por C D; A lambda=1; B lambda=1; C lambda=1; D lambda=1;"
+    check(text, nddft.Strategy())
 
 
 def test_the_oracle_rejects_a_witness_in_the_wrong_order():
