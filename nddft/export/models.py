@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from nddft.errors import listed
 from nddft.export.tree_drawing import tree_svg
-from nddft.formats.dialects import storm_warnings
+from nddft.formats.dialects import exclusive_gates, storm_warnings
 from nddft.formats.differences import Differences
 from nddft.formats.galileo_writer import galileo
 from nddft.formats.openpsa_writer import openpsa
@@ -25,11 +25,8 @@ def _galileo(tree: Tree) -> Written:
 
 
 def _storm_json(tree: Tree) -> Written:
-    text, differences = storm_json(tree), Differences(tree)
-    notes = list(storm_warnings(differences))
-    if names := [gate.name for gate in tree.gates if gate.kind in ("pand", "por") and differences.ties_matter(gate)]:
-        notes.append(f"Storm reads exclusive priority gates ({listed(names)}), but does not analyse them")
-    return text, notes
+    differences = Differences(tree)
+    return storm_json(tree), [*storm_warnings(differences), *exclusive_gates(differences)]
 
 
 MODEL_FORMATS: dict[str, Callable[[Tree], Written]] = {

@@ -11,9 +11,15 @@ from nddft.errors import InputError
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)(e[+-]?[0-9]++)?", re.IGNORECASE)
 _PIECE = re.compile(rf"(?![+-])(?:{_NUMBER.pattern})(?![\w.])|\*\*|[\w.]+|\S", re.IGNORECASE)
-# The dashes and the signs for "times" that typesetting puts in.
-TYPESET = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-") | dict.fromkeys("\u00d7\u00b7\u22c5", "*"))
+_TYPESET = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-") | dict.fromkeys("\u00d7\u00b7\u22c5", "*")
+)
 _MAX_NESTING = 100
+
+
+def typed(text: str) -> str:
+    """A text with - and * for the dashes and the signs for "times" that typesetting puts in."""
+    return text if text.isascii() else text.translate(_TYPESET)
 
 
 def evaluate(text: str, value_of: Callable[[str], float | None] = lambda name: None) -> float:
@@ -22,7 +28,7 @@ def evaluate(text: str, value_of: Callable[[str], float | None] = lambda name: N
     >>> evaluate("2 * (x + .5) / 1E1", {"x": 1.5}.get)
     0.4
     """
-    plain = text.translate(TYPESET)
+    plain = typed(text)
     if _NUMBER.fullmatch(plain):
         return literal(plain)
     shown = text if len(text) <= 60 else text[:57] + "..."

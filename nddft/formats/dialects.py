@@ -48,6 +48,8 @@ class Unsettled:
             yield tree.remark(doubts[0][0], f"other tools read this tree differently: {text}. {advice}")
         if dialect != "virsat":
             yield from storm_warnings(differences)
+        if dialect == "storm":
+            yield from exclusive_gates(differences)
 
     def _doubts(self, differences: Differences) -> Iterator[tuple[str, str]]:
         tree = differences.tree
@@ -77,3 +79,10 @@ def storm_warnings(differences: Differences) -> Iterator[str]:
     if names and not any(overlapping_units(differences.structure)):  # Storm refuses those, and so gives no figure
         text = f"the rest of a replaced unit ({listed(names)}) turns dormant, but stays active in Storm"
         yield tree.remark(names[0], f"{text}, whose figures may differ")
+
+
+def exclusive_gates(differences: Differences) -> Iterator[str]:
+    tree = differences.tree
+    if names := [gate.name for gate in tree.gates if gate.kind in ("pand", "por") and differences.ties_matter(gate)]:
+        text = f"Storm reads exclusive priority gates ({listed(names)}) but analyses them as inclusive"
+        yield tree.remark(names[0], f"{text}, so its figures may differ")

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from nddft.errors import InputError, Place, suggestion
 from nddft.formats import limits
-from nddft.formats.arithmetic import NAME, TYPESET
+from nddft.formats.arithmetic import NAME, typed
 from nddft.formats.draft import Draft
 from nddft.formats.tokens import Token, semicolons, statements
 from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Restriction
@@ -49,8 +50,10 @@ def read(text: str, draft: Draft) -> None:
     if text.count(";") > limits.MAX_ELEMENTS:
         limits.admit_elements(semicolons(text) - 1, draft.source)
     reader = _Reader(draft)
-    found = list(statements(text, draft.source))
-    for statement in sorted(found, key=lambda tokens: not _declares(tokens)):
+    found: Iterable[list[Token]] = statements(text, draft.source)
+    if "param" in text.lower():  # a parameter may be used ahead of its declaration
+        found = sorted(found, key=lambda tokens: not _declares(tokens))
+    for statement in found:
         with draft.part():
             reader.statement(statement)
     for token in reader.keywords_as_inputs:
@@ -112,10 +115,10 @@ class _Reader:
         """The expression that begins at a token, its place, and where it ends. Operators hold its words together."""
         end, depth = start, 0
         while True:
-            word = tokens[end].text.translate(TYPESET)
+            word = typed(tokens[end].text)
             depth += word.count("(") - word.count(")")
             end += 1
-            following = tokens[end].keyword.translate(TYPESET) if end < len(tokens) else ""
+            following = typed(tokens[end].keyword) if end < len(tokens) else ""
             if not following or not (depth > 0 or word.endswith(_OPERATORS) or following.startswith(_OPERATORS)):
                 break
         place, last = tokens[start].place, tokens[end - 1].place
@@ -124,7 +127,7 @@ class _Reader:
         return self.draft.number(" ".join(token.text for token in tokens[start:end]), place), place, end
 
     def _connective(self, name: Token, kind: Token, rest: list[Token]) -> None:
-        draft, word = self.draft, kind.keyword.translate(TYPESET)
+        draft, word = self.draft, typed(kind.keyword)
         if not _is_kind(word):
             if word in _ATTRIBUTES:
                 raise kind.error(f'"=" and a value must follow {word}', f"write {word}=0.5")

@@ -11,7 +11,6 @@ from typing import Any
 from nddft import jsonfile
 from nddft.errors import InputError, Place, listed
 from nddft.formats import limits
-from nddft.formats.differences import Differences
 from nddft.formats.draft import Draft
 from nddft.formats.portable import number, portable_elements
 from nddft.jsonfile import Value
@@ -169,7 +168,7 @@ def storm_json(tree: Tree) -> str:
     }
     if causes := [f"no {what} ({listed(names)})" for what, names in lacking.items() if names]:
         raise InputError(f"Storm's JSON format has {' and '.join(causes)}; write Galileo (.dft) instead")
-    elements, differences = portable_elements(tree), Differences(tree)
+    elements = portable_elements(tree)
     for_storm: dict[str, str] = {}
     for element in elements:
         if (other := for_storm.setdefault(re.sub("[ -]", "_", element.name), element.name)) != element.name:
@@ -177,7 +176,7 @@ def storm_json(tree: Tree) -> str:
     ids = {element.name: str(index) for index, element in enumerate(elements)}
     nodes = []
     for element in elements:
-        own = _law(element) if isinstance(element, Event) else _kind(element, differences)
+        own = _law(element) if isinstance(element, Event) else _kind(element)
         if not isinstance(element, Event):
             own["children"] = [ids[name] for name in element.inputs]
         data = {"id": ids[element.name], "name": element.name, **own}
@@ -194,13 +193,11 @@ def _law(event: Event) -> dict[str, Any]:
     return {"type": "be", **law, "dorm": number(event.dormancy)}
 
 
-def _kind(element: Gate | Dependency | Restriction, differences: Differences) -> dict[str, Any]:
+def _kind(element: Gate | Dependency | Restriction) -> dict[str, Any]:
     if isinstance(element, Dependency) and element.kind == "pdep":
         return {"type": "pdep", "probability": number(element.value)}
     if isinstance(element, Gate) and element.kind == "vote":
         return {"type": "vot", "voting": element.threshold}
     if isinstance(element, Gate) and element.kind.startswith(("pand", "por")):
-        # Storm reads exclusive gates but analyses only inclusive ones, so those stand wherever it is all the same.
-        inclusive = element.kind.endswith("_i") or not differences.ties_matter(element)
-        return {"type": element.kind.removesuffix("_i"), "inclusive": inclusive}
+        return {"type": element.kind.removesuffix("_i"), "inclusive": element.kind.endswith("_i")}
     return {"type": element.kind}

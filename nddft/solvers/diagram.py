@@ -12,6 +12,7 @@ from nddft.tree.modules import MADE_UP, Threshold
 
 _FIRST_CAPACITY = 1 << 12
 _BYTES_PER_NODE = 300
+_CHAIN = 32  # up to this height, gates keep the order of the file
 
 
 def regions(top: str, gates: Mapping[str, Threshold]) -> Iterator[tuple[str, list[str], list[str]]]:
@@ -21,12 +22,20 @@ def regions(top: str, gates: Mapping[str, Threshold]) -> Iterator[tuple[str, lis
         return gates[name].inputs if name in gates else ()
 
     roots = independent_roots(top, inputs)
-    for root in postorder(top, inputs):
+    bottom_up = postorder(top, inputs)
+    height: dict[str, int] = {}
+    for name in bottom_up:
+        height[name] = 1 + max((height.get(n, 0) for n in inputs(name) if n not in roots), default=0)
+
+    def rank(name: str) -> int:
+        """What is near the root of the logic belongs near the root of the diagram: plain inputs first, chains last."""
+        return 0 if name in roots else max(height[name], _CHAIN)
+
+    for root in bottom_up:
         if root in roots and root in gates:
 
             def own_inputs(name: str, root: str = root) -> list[str]:
-                # Plain inputs first: a variable near the root of the logic belongs near the root of the diagram.
-                return sorted(inputs(name), key=lambda n: n not in roots) if name == root or name not in roots else []
+                return sorted(inputs(name), key=rank) if name == root or name not in roots else []
 
             order = postorder(root, own_inputs)
             inner = [name for name in order if name == root or name not in roots]

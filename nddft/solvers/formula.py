@@ -41,7 +41,33 @@ class Formula:
         depth = np.array(self._depth[self._first :], np.intp)
         order = np.argsort(depth, kind="stable")
         layers = np.split(order, np.flatnonzero(np.diff(depth[order])) + 1)
-        self._layers = [(layer + self._first, *table[layer].T) for layer in layers]
+        self._layers = [np.vstack([layer + self._first, table[layer].T]) for layer in layers]
+        self._share_lines(table, depth)
+
+    def _share_lines(self, table: Array, depth: Array) -> None:
+        """Let a node take over the line of one that is no longer read.
+
+        A deep network then fits into memory with many more columns, and so is walked fewer times.
+        """
+        last_read = np.array(self._depth, np.intp)
+        np.maximum.at(last_read, table, depth[:, None])
+        last_read[: self._first] = last_read[self._top] = -1
+        line = list(range(len(self._depth)))
+        ending: dict[int, list[int]] = {}
+        free: list[int] = []
+        self._lines = self._first
+        ends = last_read.tolist()
+        for level, layer in enumerate(self._layers, 1):
+            free += ending.pop(level - 1, ())
+            for node in layer[0].tolist():
+                if not free:
+                    free.append(self._lines)
+                    self._lines += 1
+                line[node] = free.pop()
+                ending.setdefault(ends[node], []).append(line[node])
+        lines = np.array(line, np.intp)
+        self._top_line = line[self._top]
+        self._packed = [lines[layer] for layer in self._layers]
 
     def _choice(self, condition: int, high: int, low: int) -> int:
         if (high, low) == (_TRUE, _FALSE):
@@ -64,31 +90,35 @@ class Formula:
                 at_least[wanted] = self._choice(condition, at_least[wanted - 1], at_least[wanted])
         return at_least[count]
 
-    def _values(self, failed: Array, working: Array) -> tuple[Array, Array]:
-        """Each node's chance of being true, and of being false. Each is worked out apart, to keep its digits."""
-        true, false = np.empty((2, len(self._depth), failed.shape[1]))
-        true[_FALSE], true[_TRUE], true[2 : self._first] = 0, 1, failed
-        false[_FALSE], false[_TRUE], false[2 : self._first] = 1, 0, working
-        for nodes, condition, high, low in self._layers:
-            yes, no = true[condition], false[condition]
-            true[nodes] = yes * true[high] + no * true[low]
-            false[nodes] = yes * false[high] + no * false[low]
-        return true, false
+    def _values(self, failed: Array, working: Array, layers: list[Array], lines: int) -> Array:
+        """Each line's chance of being true, and of being false. Each is worked out apart, to keep its digits."""
+        values = np.empty((lines, 2, failed.shape[1]))
+        values[_FALSE], values[_TRUE] = [[0], [1]], [[1], [0]]
+        values[2 : self._first, 0], values[2 : self._first, 1] = failed, working
+        for layer in layers:
+            condition, high, low = values.take(layer[1:], axis=0)
+            high *= condition[:, :1]
+            low *= condition[:, 1:]
+            values[layer[0]] = high + low
+        return values
 
     def blocks(self, columns: int) -> list[slice]:
         """Runs of columns that fit into memory together."""
-        step = max(1, _BLOCK_VALUES // len(self._depth))
-        return [slice(first, first + step) for first in range(0, columns, step)]
+        return _blocks(columns, self._lines)
 
     def chances(self, failed: Array, working: Array) -> tuple[Array, Array]:
         """The probability that the top has failed, and that it has not."""
-        true, false = self._values(failed, working)
-        return true[self._top].copy(), false[self._top].copy()
+        true, false = self._values(failed, working, self._packed, self._lines)[self._top_line].copy()
+        return true, false
 
     def importance(self, failed: Array, working: Array) -> Array:
         """Birnbaum importance: per input, the derivative of the top's probability by the input's."""
-        true, false = self._values(failed, working)
-        slope = np.zeros_like(true)
+        parts = _blocks(failed.shape[1], len(self._depth))
+        return np.hstack([self._slopes(failed[:, part], working[:, part]) for part in parts])
+
+    def _slopes(self, failed: Array, working: Array) -> Array:
+        true, false = self._values(failed, working, self._layers, len(self._depth)).swapaxes(0, 1)
+        slope = np.zeros(true.shape)
         slope[self._top] = 1
         for nodes, condition, high, low in reversed(self._layers):
             own = slope[nodes]
@@ -96,4 +126,9 @@ class Formula:
             np.add.at(slope, condition, own * step)
             np.add.at(slope, high, own * true[condition])
             np.add.at(slope, low, own * false[condition])
-        return slope[2 : self._first]
+        return slope[2 : self._first].copy()
+
+
+def _blocks(columns: int, lines: int) -> list[slice]:
+    step = max(1, _BLOCK_VALUES // lines)
+    return [slice(first, first + step) for first in range(0, columns, step)]

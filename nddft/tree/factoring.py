@@ -16,6 +16,8 @@ from nddft.tree.tree import Tree
 
 
 def factored(tree: Tree) -> Tree:
+    if tree.is_plain_logic and all(event.phases == 1 for event in tree.events):
+        return tree
     structure = Structure(tree)
     order = postorder(tree.top, structure.influences)
     core = reachable(structure.dynamic.intersection(order), structure.influences)

@@ -72,6 +72,11 @@ class Tree:
         return tuple(e for e in self.elements if isinstance(e, Restriction))
 
     @cached_property
+    def is_plain_logic(self) -> bool:
+        """Whether only static gates tie the elements together."""
+        return not (self.dependencies or self.restrictions) and all(gate.kind in STATIC_KINDS for gate in self.gates)
+
+    @cached_property
     def bottom_up(self) -> tuple[str, ...]:
         """Every name, each after its operands."""
         return tuple(TopologicalSorter({e.name: operands(e) for e in self.elements}).static_order())

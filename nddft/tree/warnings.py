@@ -29,7 +29,7 @@ def warnings(tree: Tree) -> tuple[str, ...]:
 
 def _unused(structure: Structure) -> Iterator[tuple[str, str]]:
     tree = structure.tree
-    used = reachable([tree.top], structure.influences)
+    used = tree.beneath([tree.top]) if tree.is_plain_logic else reachable([tree.top], structure.influences)
     if unused := [e.name for e in tree.elements if e.name not in used and has_output(e)]:
         yield unused[0], f'{listed(unused)} cannot affect the top event "{tree.top}"'
 
@@ -59,6 +59,8 @@ def overlapping_units(structure: Structure) -> Iterator[tuple[str, str]]:
 
 def _spares_kept_active(structure: Structure) -> Iterator[tuple[str, str]]:
     tree = structure.tree
+    if not tree.spare_gates:
+        return
     kept_active = structure.always_active & tree.beneath(unit for gate in tree.spare_gates for unit in gate.inputs[1:])
     for event in tree.events:
         if event.dormancy < 1 and event.name in kept_active:
