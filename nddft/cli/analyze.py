@@ -4,28 +4,73 @@ from __future__ import annotations
 
 import argparse
 
-from nddft.analysis.evaluation import analyze
+from nddft.analysis.evaluation import analyze, mismatches
+from nddft.analysis.requirements import Verdict, judged, requirement
 from nddft.cli import options as shared
 from nddft.cli import show
-from nddft.cli.console import Console
+from nddft.cli.console import Console, columns
+from nddft.errors import NddftError, StrategyError
 from nddft.strategy.file import load_strategy
+from nddft.strategy.strategy import Strategy
+from nddft.tree.tree import Tree
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
     shared.add_time(parser, "also give the unreliability at this time")
     parser.add_argument("--strategy", metavar="FILE", help="a strategy file, to be proved valid and evaluated")
+    parser.add_argument(
+        "--require",
+        action="append",
+        default=[],
+        metavar="LIMIT",
+        help="such as 'unreliability<=1e-4', 'mttf>=5e4' or 'availability>=0.999': exit with status 1 unless the "
+        "strategy, or without one fixed order, keeps it; may be repeated",
+    )
     shared.add_json(parser)
     shared.add_limits(parser)
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
     tree = shared.model(options)
+    wanted = [requirement(text, tree, options.mission_time) for text in options.require]
     strategy = None if options.strategy is None else load_strategy(options.strategy)
-    result = analyze(tree, options.mission_time, strategy, **shared.limits(options, console))
+    try:
+        result = analyze(tree, options.mission_time, strategy, **shared.limits(options, console))
+    except StrategyError as error:
+        report_invalid(error, tree, strategy, options, console, sequence=list(error.sequence))
+        raise
+    verdicts = [judged(each, result.strategy or result.fixed_order) for each in wanted]
     console.warn(result.warnings)
     if options.json:
-        console.json(result.to_json())
+        checks = {"requirements": [verdict.to_json() for verdict in verdicts]} if verdicts else {}
+        console.json(result.to_json() | ({"valid": True} if strategy else {}) | checks)
     else:
         title = f"{tree.name}: every claim of the strategy is valid" if strategy else tree.name
-        console.result([title, "", *show.figure_lines(result.fixed_order, result.strategy, result.mission_time)])
+        lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, result.mission_time)]
+        rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v)) for v in verdicts]
+        heading = f"Requirements on {'the strategy' if strategy else 'fixed order'}"
+        console.result(lines + (["", heading, *columns(rows)] if rows else []))
+    if failed := [f"{v.requirement.text} ({_finding(v)})" for v in verdicts if not v.holds]:
+        raise NddftError("not met: " + ", ".join(failed))
+
+
+def report_invalid(
+    error: StrategyError,
+    tree: Tree,
+    strategy: Strategy | None,
+    options: argparse.Namespace,
+    console: Console,
+    **more: object,
+) -> None:
+    """What goes with the error message: that the tree has changed, which may be the cause, and the JSON document."""
+    notes = mismatches(tree, strategy) if strategy else []
+    console.warn(notes)
+    if options.json:
+        console.json({"valid": False, "error": str(error), **more, "warnings": notes})
+
+
+def _finding(verdict: Verdict) -> str:
+    if verdict.value is None:
+        return "the figure is left out; see the warning"
+    return f"{'it may be' if verdict.is_bound else 'it is'} {show.number(verdict.value)}"

@@ -39,6 +39,12 @@ def dot(strategy: Strategy) -> str:
     return "\n".join([*lines, "}"]) + "\n"
 
 
+def arrows(strategy: Strategy) -> int:
+    """How many the drawing has."""
+    moves = sum(len({(t.source, t.target) for t in a.transitions if t.source != t.target}) for a in strategy.automata)
+    return moves + sum(2 * len(decision.branches) for rules in strategy.rules for decision, _ in rules.sharing)
+
+
 def _wrapped(text: str, width: int = _WRAP) -> str:
     return label(textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False))
 

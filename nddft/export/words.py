@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from nddft.strategy.automaton import Automaton, Transition
-from nddft.strategy.decision import Fact, Order, Test
+from nddft.strategy.decision import Decision, Fact, Order, Test
 from nddft.strategy.rules import RuleSet
 from nddft.strategy.strategy import Strategy
 
@@ -54,9 +54,12 @@ def trigger(automaton: Automaton, transition: Transition) -> str:
     )
 
 
+def acts(transition: Transition) -> list[str]:
+    return [f"{action.gate} {action.action}s {action.spare}" for action in transition.actions]
+
+
 def deeds(transition: Transition) -> list[str]:
-    actions = [f"{action.gate} {action.action}s {action.spare}" for action in transition.actions]
-    return actions + [f"{gate} gives up on purpose" for gate in transition.declined]
+    return acts(transition) + [f"{gate} gives up on purpose" for gate in transition.declined]
 
 
 def rule_title(gates: Sequence[str], *, reassigning: bool) -> str:
@@ -80,17 +83,18 @@ def _automaton_table(automaton: Automaton) -> Table:
 
 def _rule_tables(rules: RuleSet) -> Iterator[Table]:
     for (decision, reassigning), gates in rules.sharing.items():
-        title = rule_title(gates, reassigning=reassigning)
-        # The leaves come true before false, so what a line needs to be false, an earlier line has caught.
-        conditions = {test: condition(test) for test in decision.tests}
-        rows: list[tuple[str, ...]] = [
-            ("; and ".join(conditions[test] for test, holds in path if holds) or "otherwise", claim(order))
-            for path, order in decision.leaves()
-        ]
-        if len(rows) == 1:
-            yield Table(title, ("if", "do"), [("always", rows[0][1])])
-        else:
-            yield Table(f"{title}; the first line that fits applies", ("if", "do"), rows)
+        title = rule_title(gates, reassigning=reassigning) + "; the first line that fits applies" * (decision.size > 1)
+        yield Table(title, ("if", "do"), [(when, claim(order)) for when, order in lines(decision)])
+
+
+def lines(decision: Decision) -> list[tuple[str, Order]]:
+    """A condition for each leaf. They come true before false, so what a line needs false, an earlier one caught."""
+    conditions = {test: condition(test) for test in decision.tests}
+    last = "otherwise" if decision.branches else "always"
+    return [
+        ("; and ".join(conditions[test] for test, holds in path if holds) or last, order)
+        for path, order in decision.leaves()
+    ]
 
 
 def claim(order: Order) -> str:

@@ -1,0 +1,42 @@
+"""nddft export"""
+
+from __future__ import annotations
+
+import argparse
+
+from nddft.cli import options as shared
+from nddft.cli.console import Console
+from nddft.errors import InputError
+from nddft.export.formats import STRATEGY_FORMATS, exported
+from nddft.strategy.file import load_strategy
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("strategy", metavar="STRATEGY", help="a strategy file, as from synth -o FILE.json")
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        required=True,
+        metavar="FILE",
+        help=f"write the format that the extension names ({' '.join(STRATEGY_FORMATS)}); may be repeated",
+    )
+    group = parser.add_argument_group("C (FILE.c comes with FILE.h)")
+    group.add_argument("--prefix", metavar="NAME", help="begins every public name (default: the name of the file)")
+    group.add_argument("--vectors", action="store_true", help="also write FILE_vectors.c: test vectors and a harness")
+
+
+def run(options: argparse.Namespace, console: Console) -> None:
+    suffixes = [shared.output_format(path, STRATEGY_FORMATS, options.strategy) for path in options.output]
+    if (options.prefix is not None or options.vectors) and ".c" not in suffixes:
+        raise InputError("--prefix and --vectors are for C; add -o FILE.c")
+    strategy = load_strategy(options.strategy)
+    exports = [
+        exported(strategy, path, prefix=options.prefix, vectors=options.vectors, source=options.strategy)
+        for path in options.output
+    ]
+    for export in exports:
+        console.warn(export.warnings)
+        export.write()
+        for path in export.files:
+            console.note(f"wrote {path}")

@@ -1,0 +1,100 @@
+"""nddft simulate"""
+
+from __future__ import annotations
+
+import argparse
+import math
+
+from nddft.analysis.estimates import Estimate
+from nddft.analysis.figures import FIGURES
+from nddft.analysis.simulation import DEFAULT_CONFIDENCE, DEFAULT_RUNS, Simulation, simulate
+from nddft.analysis.trace import Trace, trace
+from nddft.cli import options as shared
+from nddft.cli.analyze import report_invalid
+from nddft.cli.console import Console, columns
+from nddft.errors import StrategyError
+from nddft.export.words import counted
+from nddft.strategy.file import load_strategy
+from nddft.tree.tree import Tree
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    shared.add_model(parser)
+    shared.add_time(parser, "estimate the unreliability at this time, in place of the MTTF")
+    parser.add_argument("--strategy", metavar="FILE", help="a strategy file, to be run beside fixed order")
+    parser.add_argument("--runs", type=int, default=DEFAULT_RUNS, metavar="N", help=f"default {DEFAULT_RUNS}")
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="S", help="the same seed gives the same result (default 0)"
+    )
+    parser.add_argument(
+        "--confidence",
+        type=float,
+        default=DEFAULT_CONFIDENCE,
+        metavar="P",
+        help=f"the level of the intervals (default {DEFAULT_CONFIDENCE})",
+    )
+    parser.add_argument(
+        "--trace",
+        nargs="*",
+        metavar="EVENT",
+        help="instead, play these failures in turn and show each action and gate; +EVENT is a repair",
+    )
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the whole run (default: none)")
+    shared.add_json(parser)
+
+
+def run(options: argparse.Namespace, console: Console) -> None:
+    tree = shared.model(options)
+    strategy = None if options.strategy is None else load_strategy(options.strategy)
+    result: Trace | Simulation
+    if options.trace is not None:
+        result = trace(tree, options.trace, strategy)
+        lines = [f"{tree.name} under {'the strategy' if strategy else 'fixed order'}", "", *_trace_lines(tree, result)]
+    else:
+        settings = {name: getattr(options, name) for name in ("runs", "seed", "confidence", "time_limit")}
+        try:
+            result = simulate(tree, options.mission_time, strategy, progress=console.progress, **settings)
+        except StrategyError as error:
+            report_invalid(error, tree, strategy, options, console)
+            raise
+        lines = [f"{tree.name}: {counted(result.runs, 'run')}, seed {result.seed}", "", *_estimate_lines(result)]
+    console.warn(result.warnings)
+    if options.json:
+        console.json(result.to_json())
+    else:
+        console.result(lines)
+    if isinstance(result, Trace) and result.fault:
+        raise StrategyError(result.fault)
+
+
+def _estimate_lines(result: Simulation) -> list[str]:
+    labels = {"mttf": "MTTF", "unreliability": f"unreliability at {result.mission_time or 0:g}"}
+    rows = [["", "", "estimate", f"{result.confidence * 100:g} % interval"]]
+    for name in FIGURES:
+        label = labels.get(name, name)
+        for side, estimates in (("fixed order", result.fixed_order), ("strategy", result.strategy or {})):
+            if name in estimates:
+                rows.append([label, side, *_cells(estimates[name])])
+                label = ""
+    return columns(rows, right=(2,))
+
+
+def _cells(estimate: Estimate) -> list[str]:
+    """With as many digits as the interval has meaning for."""
+    value, low, high, _ = estimate
+    if math.isinf(value):
+        return ["infinite", "a run came to where nothing can fail any more"]
+    digits = 2 + max(0, math.ceil(math.log10(high / (high - low)))) if low < high < math.inf else 3
+    return [f"{value:#.{digits}g}".rstrip("."), " to ".join(f"{end:#.{digits}g}".rstrip(".") for end in (low, high))]
+
+
+def _trace_lines(tree: Tree, result: Trace) -> list[str]:
+    rows = []
+    for number, step in enumerate(result.steps, int(not result.steps or bool(result.steps[0].cause))):
+        for place, effect in enumerate(step.effects):
+            label = "" if place else f"{number}." if step.cause else "time 0"
+            rows.append([label, "  " * bool(place and step.cause) + " ".join(effect).rstrip()])
+    using = [f"{gate} runs on {unit}" for gate, unit in result.using.items() if unit and not result.top_failed]
+    state = "has failed" if result.top_failed else "has not failed"
+    ending = ["Stopped by an invalid action."] if result.fault else [f'The top event "{tree.top}" {state}.', *using]
+    return [*columns(rows), "", *ending] if rows else ending

@@ -1,0 +1,1 @@
+"""A strategy as C99 for flight software."""

@@ -1,0 +1,89 @@
+"""Strategies for the tests of the exports, and the tools that build their C."""
+
+import json
+import random
+import shutil
+import subprocess
+
+import pytest
+
+import nddft
+from nddft.analysis.causes import causes_json
+from nddft.strategy.decision import Decision, Fact, flatten
+from nddft.strategy.decision import Test as Question
+from nddft.strategy.rules import RuleSet, logic
+from nddft.strategy.strategy import Strategy
+from nddft.tree.elements import ORDER_KINDS
+from nddft.tree.structure import Structure
+
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+ODD_NAMES = ["two words", "two-words", "two_words", "two.words", 'say "hi"', "Réacteur", "Reacteur", "*/ x /*", "=1+1"]
+ODD_NAMES += ["1st", "int", "??/", "a|b <i>&amp; `c` [d](e) \\", "電源", "回路", "$p ${P}", "@end", "x" * 70, "x" * 71]
+
+
+def needs(*programs):
+    return pytest.mark.skipif(not all(map(shutil.which, programs)), reason=f"needs {' and '.join(programs)}")
+
+
+def call(*command, cwd, stdin=""):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, input=stdin, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def odd_strategy(form):
+    """One gate per odd name, whose spare has that name."""
+    count = len(ODD_NAMES)
+    lines = [f"G{i} csp P{i} S{i}; P{i} lambda=1; S{i} lambda=1;" for i in range(count)]
+    plain = nddft.loads(f"toplevel T; T or {' '.join(f'G{i}' for i in range(count))}; {' '.join(lines)}")
+    names = {
+        f"{kind}{i}": name + tail
+        for i, name in enumerate(ODD_NAMES)
+        for kind, tail in zip("SPG", ("", "!", "!!"), strict=True)
+    }
+    found = nddft.synthesize(plain, 1, form=form).strategy
+    automata, rules = (tuple(machine.renamed(names.get) for machine in part) for part in (found.automata, found.rules))
+    return Strategy(automata, rules, {"model": {"name": "*/ <b> ??/", "fingerprint": '"\n#error'}})
+
+
+def hand_written(path, *transitions, events=("A", "B", "C"), states=1, **more):
+    """A strategy file with one automaton. A transition is (from, on, to, claims), and a claim (gate, spare)."""
+    listed = [
+        {
+            "from": source,
+            "on": list(on),
+            "to": to,
+            "actions": [{"action": "claim", "gate": g, "spare": s} for g, s in claims],
+        }
+        for source, on, to, claims in transitions
+    ]
+    automaton = {"events": list(events), "states": states, "initial": 0, "transitions": listed}
+    path.write_text(json.dumps({"format": "nddft-strategy", "version": 1, "automata": [automaton], **more}))
+    return path
+
+
+def random_rules(text, seed):
+    """Rules over all of a tree that test any kind of fact, as a person might write them."""
+    r, tree = random.Random(seed), nddft.loads(text)
+    events, gates = logic(
+        Structure(tree), tree.beneath([*(g.name for g in tree.gates), *(e.name for e in tree.events)])
+    )
+    facts = [Fact(kind, name) for kind in ("failed", "free", "in_use") for name in (*events, *(g.name for g in gates))]
+    facts += [Fact("uses", gate.name, unit) for gate in tree.spare_gates for unit in gate.inputs] * 2
+    facts += [Fact("disarmed", gate.name) for gate in gates if gate.kind in ORDER_KINDS] * 6
+    facts += [Fact("progress", g.name, steps=n) for g in gates if g.kind == "pand" for n in range(len(g.inputs))] * 4
+
+    def decision(gate):
+        def expand(depth):
+            if depth > 2 or r.random() < 0.2:
+                return r.sample(gate.inputs, r.randint(r.random() < 0.9, len(gate.inputs)))
+            chosen = frozenset(r.sample(facts, r.choice((1, 1, 3))))
+            return Question(chosen, r.randint(1, len(chosen))), depth + 1, depth + 1
+
+        return Decision(*flatten(0, expand))
+
+    reassigning = tree.has_repair and r.random() < 0.7
+    own = tuple(map(decision, tree.spare_gates))
+    rules = RuleSet(events, gates, own, tuple(decision(gate) if reassigning else None for gate in tree.spare_gates))
+    return Strategy(rules=(rules,), record={"causes": causes_json(tree)})
