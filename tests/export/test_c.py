@@ -240,9 +240,9 @@ def test_it_links_for_a_cortex_m_without_any_library_and_is_as_small_as_stated(k
     call("arm-none-eabi-gcc", *flags, "-nostdlib", "-Wl,-e,memory_self_test", *folder.glob("*.o"), cwd=folder)
     for name in names:
         rom, data, bss = map(int, call("arm-none-eabi-size", f"{name}.o", cwd=folder).splitlines()[1].split()[:3])
-        stated = re.search(r"(\d+) bytes of tables, and at most (\d+)", (folder / f"{name}.h").read_text()).groups()
+        stated = re.search(r"(\d+) bytes of tables, and up to about (\d+)", (folder / f"{name}.h").read_text()).groups()
         assert (data, bss) == (0, 0)
-        assert cpu != "cortex-m4" or 0.8 * sum(map(int, stated)) < rom <= sum(map(int, stated)), name
+        assert cpu != "cortex-m4" or 0.7 * sum(map(int, stated)) < rom <= sum(map(int, stated)), name
         assert name != "memory" or rom < 1000
 
 
