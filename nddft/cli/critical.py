@@ -15,11 +15,17 @@ from nddft.critical.fmea import Row, effects, fmea, fmea_csv
 from nddft.critical.metrics import Adaptability, adaptability
 from nddft.critical.result import CriticalSet, CriticalSets
 from nddft.critical.trees import critical_sets
+from nddft.errors import InputError
 from nddft.export.words import counted
 from nddft.files import write_whole
+from nddft.saml import is_saml
 from nddft.strategy.file import load_strategy
 
 _SETS_SHOWN = 50
+_TREE_FLAGS = {"mission_time": "-t", "strategy": "--strategy"}
+_SAML_FLAGS = {
+    name: f"--{name.replace('_', '-')}" for name in ("hazard", "failures", "steps", "probability", "no_confirm")
+}
 _METRICS = {
     "minimal": "ratio of the sizes of the smallest sets",
     "average": "ratio of the mean sizes",
@@ -37,24 +43,45 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--permanent", action="store_true", help="count only a hazard that can last for ever")
     parser.add_argument("--fmea", action="store_true", help="also print the table of single failures")
     parser.add_argument("-o", "--output", metavar="FILE.csv", help="write the table of single failures")
-    parser.add_argument("--full", action="store_true", help=f"print all sets, not the first {_SETS_SHOWN}")
+    parser.add_argument(
+        "--full", action="store_true", help=f"print all sets, not the first {_SETS_SHOWN}, and whole runs"
+    )
     shared.add_json(parser)
+    group = parser.add_argument_group("for a SAML model (MODEL.saml)")
+    group.add_argument("--hazard", metavar="NAME", help="the formula of the hazard (default: the one declared)")
+    group.add_argument("--failures", metavar="A,B", help="the formulas of the failure modes (default: those declared)")
+    group.add_argument(
+        "--steps", type=int, metavar="K", help="rank the sets, and give the hazard's probability, in K steps"
+    )
+    group.add_argument("--probability", action="store_true", help="give the probability that the hazard ever occurs")
+    group.add_argument("--no-confirm", action="store_true", help="save the time in which Storm confirms the sets")
     shared.add_limits(parser)
 
 
 class Findings(NamedTuple):
-    """`baseline` is what the result is compared with, and its name."""
+    """`baseline` is what the result is compared with, and its name. `basis` says what a member's probability is.
+
+    `hazard` is the worst-case probability of a SAML model's hazard: "ever", and "within" `steps`.
+    """
 
     title: str
     result: CriticalSets
     baseline: tuple[str, CriticalSets] | None
+    basis: str
     effects: Mapping[str, str]
+    hazard: Mapping[str, float]
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
-    if options.output:
+    if options.output is not None:
         shared.output_format(options.output, [".csv"], options.model, options.baseline, options.strategy)
-    found = _of_tree(options, console)
+    saml = is_saml(options.model)
+    if options.baseline is not None and is_saml(options.baseline) != saml:
+        raise InputError("a model and its baseline must both be fault trees, or both be SAML models")
+    for name, flag in (_TREE_FLAGS if saml else _SAML_FLAGS).items():
+        if getattr(options, name) is not None and getattr(options, name) is not False:
+            raise InputError(f"{flag} is for {'fault trees' if saml else 'SAML models'} only")
+    found = (_of_saml if saml else _of_tree)(options, _Limits(options, console))
     result = found.result
     rows = fmea(result, found.effects) if options.fmea or options.output else []
     metrics = adaptability(result, found.baseline[1]) if found.baseline else Adaptability()
@@ -63,12 +90,15 @@ def run(options: argparse.Namespace, console: Console) -> None:
         write_whole(options.output, fmea_csv(rows))
         console.note(f"wrote {options.output}")
     if options.json:
-        document = result.to_json()
+        document = result.to_json() | ({"hazard_probability": found.hazard} if found.hazard else {})
         if found.baseline:
             document |= {"baseline": found.baseline[1].to_json(), "metrics": metrics.to_json()}
         console.json(document | ({"fmea": list(map(_row_json, rows))} if options.fmea else {}))
         return
-    lines = [found.title, "", *columns(_summary(result)), *_set_lines(result.sets, full=options.full)]
+    lines = [found.title, "", *columns(_summary(result) + _hazard_rows(found.hazard))]
+    lines += _set_lines(result.sets, found.basis, full=options.full)
+    if options.full and saml:
+        lines += [line for one in result.sets for line in _trace_lines(one)]
     if options.fmea:
         lines += ["", "Single failures", "", *_table_lines(rows)]
     if found.baseline:
@@ -77,22 +107,61 @@ def run(options: argparse.Namespace, console: Console) -> None:
     console.result(lines)
 
 
-def _of_tree(options: argparse.Namespace, console: Console) -> Findings:
-    tree, limits = shared.model(options), shared.limits(options, console)
-    budget = Budget.of(**limits)
+class _Limits:
+    """The limits of the command, whose time is shared by all its analyses."""
+
+    def __init__(self, options: argparse.Namespace, console: Console) -> None:
+        self._limits = shared.limits(options, console)
+        self.budget = Budget.of(**self._limits)
+
+    def left(self) -> dict[str, Any]:
+        return self._limits | {"time_limit": max(self.budget.seconds_left, 1e-9)}
+
+
+def _of_tree(options: argparse.Namespace, limits: _Limits) -> Findings:
+    tree, time = shared.model(options), options.mission_time
     strategy = None if options.strategy is None else load_strategy(options.strategy)
-    other = options.baseline and shared.model(argparse.Namespace(**vars(options) | {"model": options.baseline}))
-    settings = {"max_order": options.max_order, "permanent": options.permanent, **limits}
-    result, baseline = critical_sets(tree, options.mission_time, strategy, **settings), None
+    other = None
+    if options.baseline is not None:
+        other = shared.model(argparse.Namespace(**vars(options) | {"model": options.baseline}))
+    settings = {"max_order": options.max_order, "permanent": options.permanent}
+    result, baseline = critical_sets(tree, time, strategy, **settings, **limits.left()), None
     if other or strategy:
-        settings["time_limit"] = options.time_limit and max(budget.seconds_left, 1e-9)
         baseline = (
             other.name if other else "fixed order",
-            critical_sets(other or tree, options.mission_time, **settings),
+            critical_sets(other or tree, time, **settings, **limits.left()),
         )
     title = f'{tree.name}: what can fail "{tree.top}"{" for good" * options.permanent}'
     title += " under the strategy" if strategy else " under fixed order" * bool(tree.spare_gates)
-    return Findings(title, result, baseline, effects(tree, strategy, budget) if options.fmea or options.output else {})
+    single = effects(tree, strategy, limits.budget) if options.fmea or options.output else {}
+    return Findings(title, result, baseline, "each as if active all the time", single, {})
+
+
+def _of_saml(options: argparse.Namespace, limits: _Limits) -> Findings:
+    from nddft.cli.saml import models
+    from nddft.saml.dcca import saml_critical_sets
+    from nddft.saml.questions import chosen_hazard, hazard_probability
+
+    model, *others = models(options, [path for path in (options.model, options.baseline) if path is not None])
+    hazard, steps = chosen_hazard(model, options.hazard), options.steps
+    named = None if options.failures is None else options.failures.replace(",", " ").split()
+    settings = {"steps": steps, "max_order": options.max_order, "permanent": options.permanent}
+    settings["confirm"] = not options.no_confirm
+    result, baseline = saml_critical_sets(model, hazard, named, **settings, **limits.left()), None
+    for other in others:  # the design may have failure modes that its baseline lacks
+        own = named and [name for name in named if name in other.conditions]
+        baseline = other.name, saml_critical_sets(other, options.hazard, own, **settings, **limits.left())
+    chances = {"ever": hazard_probability(model, hazard, **limits.left())} if options.probability else {}
+    if steps is not None:
+        chances |= {"steps": steps, "within": hazard_probability(model, hazard, steps, **limits.left())}
+    title = f'{model.name}: what can cause "{hazard}"{" for good" * options.permanent}'
+    basis = f"each on one demand, or else within {counted(1 if steps is None else steps, 'step')}"
+    return Findings(title, result, baseline, basis, {}, chances)
+
+
+def _hazard_rows(hazard: Mapping[str, float]) -> list[tuple[str, str]]:
+    spans = {"within": f"within {counted(int(hazard.get('steps', 0)), 'step')}", "ever": "ever"}
+    return [(f"hazard {span}", f"{show.number(hazard[key])} at worst") for key, span in spans.items() if key in hazard]
 
 
 def _summary(result: CriticalSets) -> list[tuple[str, str]]:
@@ -110,7 +179,7 @@ def _summary(result: CriticalSets) -> list[tuple[str, str]]:
     return [("minimal critical sets", count + beyond), ("fault tolerance", verdict)]
 
 
-def _set_lines(sets: Sequence[CriticalSet], *, full: bool) -> list[str]:
+def _set_lines(sets: Sequence[CriticalSet], basis: str, *, full: bool) -> list[str]:
     shown = sets if full else sets[:_SETS_SHOWN]
     if not shown:
         return []
@@ -121,12 +190,31 @@ def _set_lines(sets: Sequence[CriticalSet], *, full: bool) -> list[str]:
     if shown[0].probability is None:
         rows = [[row[0], *row[2:]] for row in rows]
     rest = [f"  ... and {len(sets) - len(shown):,} more; --full or --json gives all"] * (len(shown) < len(sets))
-    note = ["", "  A probability is the product of the members' own, each as if active all the time."]
+    note = ["", f"  A probability is the product of the members' own, {basis}."]
     return ["", *columns(rows, [0]), *rest, *(note if shown[0].probability is not None else [])]
 
 
 def _witness(found: CriticalSet) -> str:
-    return " > ".join(step if isinstance(step, str) else f"repair of {step['repaired']}" for step in found.witness)
+    """In a SAML model, the first onset of each failure, and the length of the run."""
+    if not (found.witness and isinstance(found.witness[0], Mapping) and "values" in found.witness[0]):
+        return " > ".join(s if isinstance(s, str) else f"repair of {s['repaired']}" for s in found.witness)
+    onsets: dict[str, int] = {}
+    for number, step in enumerate(found.witness):
+        assert isinstance(step, Mapping)
+        onsets |= {name: number for name in step["failed"] if name not in onsets}
+    end = f"hazard at {len(found.witness) - 1}" if found.loop is None else f"hazard for ever from {found.loop}"
+    return ", ".join([*(f"{name} at {number}" for name, number in onsets.items()), end])
+
+
+def _trace_lines(found: CriticalSet) -> list[str]:
+    """A run of a SAML model: the first state, then what changes in each step."""
+    rows = []
+    for number, step in enumerate(found.witness):
+        assert isinstance(step, Mapping)
+        rows.append((str(number), ", ".join(f"{name}={value}" for name, value in step["values"].items())))
+    if found.loop is not None:
+        rows.append((str(len(rows)), f"as at {found.loop}, and so on"))
+    return ["", f"A run with {', '.join(found.members) or 'no failure'}", *columns(rows, [0])]
 
 
 def _table_lines(rows: Sequence[Row]) -> list[str]:

@@ -78,5 +78,5 @@ def ranked(sets: Iterable[CriticalSet], probabilities: Mapping[str, float]) -> t
 
 
 def check_order(max_order: int | None) -> None:
-    if max_order is not None and max_order < 0:
-        raise InputError(f"the greatest order cannot be negative, as {max_order} is")
+    if max_order is not None and max_order < 1:
+        raise InputError(f"the greatest order must be at least 1, not {max_order}")

@@ -175,7 +175,8 @@ class Causes:
                     search.deepen(self._budget)
             except LimitError as limit:
                 module = describe(self._parts.modules[name])
-                raise LimitError(f"{module} is too large: {limit}, or stop at --max-order {search.order}") from None
+                advice = f", or stop at --max-order {search.order}" * (search.order > 0)
+                raise LimitError(f"{module} is too large: {limit}{advice}") from None
 
     def tolerance(self, budget: Budget) -> tuple[float, bool]:
         """The fault tolerance and True, or, where searching on exceeds the budget, a lower bound and False."""

@@ -1,0 +1,9 @@
+"""SAML: synchronous automata with probabilities and choices, as a second kind of model for critical sets."""
+
+from __future__ import annotations
+
+import os
+
+
+def is_saml(path: str | os.PathLike[str]) -> bool:
+    return os.fspath(path).lower().endswith(".saml")

@@ -1,0 +1,64 @@
+"""Storm's explicit graph of the PRISM output is the reference for the analysis and for the NuSMV output."""
+
+import itertools
+
+import pytest
+
+from nddft.budget import Budget
+from nddft.saml.dcca import saml_critical_sets
+from nddft.saml.nusmv import nusmv
+from nddft.saml.space import Space
+from nddft.tree.graph import reachable
+from tests.support.saml import model_of, random_model, storm_graph
+from tests.support.smv import Smv
+
+
+def is_critical(graph, barred, permanent):
+    first, successors, labels = graph
+    allowed = {state for state in successors if not labels[state] & barred}
+    goal = {state for state in allowed if "H" in labels[state]}
+    while permanent and (ending := {state for state in goal if not successors[state] & goal}):
+        goal -= ending
+    return bool(goal & reachable({first} & allowed, lambda state: successors[state] & allowed))
+
+
+def check_witness(graph, found, barred, permanent):
+    first, successors, labels = graph
+    values = itertools.accumulate((step["values"] for step in found.witness), lambda state, change: state | change)
+    run = [frozenset(state.items()) for state in values]
+    assert run[0] == first
+    assert all(after in successors[before] for before, after in itertools.pairwise(run))
+    assert not any(labels[state] & barred for state in run)
+    assert {name for step in found.witness for name in step["failed"]} == set(found.members)
+    assert all("H" in labels[state] for state in run[found.loop if permanent else -1 :])
+    assert not permanent or run[found.loop] in successors[run[-1]]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_definition_on_every_subset(seed, tmp_path):
+    model = model_of(random_model(seed), tmp_path)
+    graph, modes = storm_graph(model, tmp_path), set(model.failures)
+    subsets = [set(s) for size in range(4) for s in itertools.combinations(modes, size)]
+    for permanent in (False, True):
+        critical = [s for s in subsets if is_critical(graph, modes - s, permanent)]
+        result = saml_critical_sets(model, permanent=permanent, confirm=seed == 3, max_states=20_000)
+        expected = [tuple(sorted(s)) for s in critical if not any(other < s for other in critical)]
+        assert sorted(found.members for found in result.sets) == sorted(expected)
+        for found in result.sets:
+            check_witness(graph, found, modes - set(found.members), permanent)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_nusmv_output_has_the_same_steps(seed, tmp_path):
+    model = model_of(random_model(seed), tmp_path)
+    first, successors, labels = storm_graph(model, tmp_path)
+    smv = Smv(nusmv(Space(model, Budget(max_states=20_000))))
+
+    def plain(state):
+        return frozenset((name.rstrip("_"), value) for (_, name), value in state.items())
+
+    assert (plain(smv.initial), smv.specs) == (first, 1)
+    for state, following in successors.items():
+        own = {key: dict(state)[key[1].rstrip("_")] for key in smv.initial}
+        assert set(map(plain, smv.successors(own))) == following
+        assert smv.value("H_", own) == ("H" in labels[state])
