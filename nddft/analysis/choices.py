@@ -94,7 +94,7 @@ class _Chooser:
         self._open()
         for family, game in self._playing():
             with self._within_limits(family):
-                self._adopt(family, game, self._alone)
+                self._adopt(family, game, partial(self._alone, family.ideal))
         bound = self._bound(rough=rough)
         with suppress(LimitError):
             self._weigh()
@@ -138,17 +138,23 @@ class _Chooser:
             family.ideal = Law(Sweep(immortal()), None)
             with self._within_limits(family):
                 scale = None if self.times is None else family.law.unreliability(self.times, self.budget)[0]
-                game = opened(self.modeller, module, scale, self.budget.share(0.2))
-                if self.times is not None:
-                    game.ideal.unreliability(self.times, self.budget.share(0.5))
-                family.game, family.ideal = game, game.ideal
+                game = opened(self.modeller, module, scale, self.budget.share(0.35))
+                family.game = game
+                try:
+                    if self.times is not None:
+                        game.ideal.unreliability(self.times, self.budget.share(0.5))
+                    family.ideal = game.ideal
+                except LimitError as limit:
+                    self._fall_short(f"the bound is loose, as the optimum of {describe(module)} is unknown: {limit}")
                 if game.space.cut:
                     self._fall_short(f"the bound is loose, as {describe(module)} is too large: {game.space.cut}")
 
-    def _alone(self, game: Game) -> Optimum:
+    def _alone(self, ideal: Law, game: Game) -> Optimum:
         """As the static logic is monotone, a module's best is the system's, for every objective but the MTTF."""
         budget = self.budget.share(0.5)
-        return game.for_ever(budget) if self.times is None else game.for_mission(float(self.times[0]), budget)
+        if self.times is None:
+            return game.for_ever(budget)
+        return game.for_mission(float(self.times[0]), float(ideal.unreliability(self.times, budget)[0]), budget)
 
     def _adopt(self, family: _Family, game: Game, solve: Callable[[Game], Optimum]) -> None:
         family.solve, family.optimum = solve, solve(game)

@@ -30,8 +30,8 @@ class Game(ABC):
     ideal: Law
 
     @abstractmethod
-    def for_mission(self, time: float, budget: Budget) -> Optimum:
-        """For the unreliability at a time."""
+    def for_mission(self, time: float, floor: float, budget: Budget) -> Optimum:
+        """For the unreliability at a time, which cannot be below `floor`."""
 
     @abstractmethod
     def for_ever(self, budget: Budget) -> Optimum:
@@ -51,9 +51,6 @@ class Game(ABC):
             "disarm a priority gate, check that this is real and no artefact of the model"
             for gate, unit in private.items()
         ]
-
-    def _floor(self, time: float, budget: Budget) -> float:
-        return float(self.ideal.unreliability(np.array([time]), budget)[0])
 
 
 def opened(
@@ -76,8 +73,8 @@ class _WithoutRepair(Game):
         self.law = Law(sweep, sweep.fixed_order)
         self.ideal = Law(Sweep((quotient(optimistic(space)) if space.cut else self._reduced).model), None)
 
-    def for_mission(self, time: float, budget: Budget) -> Optimum:
-        return least_unreliability(self.law.sweep, self._reduced, time, self._floor(time, budget), budget)
+    def for_mission(self, time: float, floor: float, budget: Budget) -> Optimum:
+        return least_unreliability(self.law.sweep, self._reduced, time, floor, budget)
 
     def for_ever(self, budget: Budget) -> Optimum:
         return longest_life(self.law.sweep, self._reduced, budget)
@@ -88,8 +85,8 @@ class _WithRepair(Game):
         self._ideal, self.space = modeller.repair_law(explorer, budget)
         self.law, self.ideal = self._ideal.following(self._ideal.sweep.fixed_order), self._ideal
 
-    def for_mission(self, time: float, budget: Budget) -> Optimum:
-        return self._ideal.for_mission(time, self._floor(time, budget), budget)
+    def for_mission(self, time: float, floor: float, budget: Budget) -> Optimum:
+        return self._ideal.for_mission(time, floor, budget)
 
     def for_ever(self, budget: Budget) -> Optimum:
         return self._ideal.optimum(budget)

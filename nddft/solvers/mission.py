@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from nddft.budget import Budget
 from nddft.solvers import transient
 from nddft.solvers.collocation import MIRROR, NODES, WEIGHTS, graded_mesh, relax
 from nddft.solvers.optimum import Optimum, regrets, relative_loss
-from nddft.solvers.storm import Storm
+from nddft.solvers.storm import Storm, proposal
 from nddft.solvers.sweep import Chooser, Group, Sweep
 from nddft.statespace.bisimulation import Quotient
 from nddft.statespace.table import Array
@@ -30,19 +31,20 @@ _LEAK = 1e-7
 # How closely the search's one mesh must give the figure. The reported figures have meshes of their own.
 _MESH_ERROR = 1e-6
 _MAX_SEARCH_PANELS = 256
-# Storm's work grows with edges times rate times time, and it cannot be interrupted.
-_STORM_WORK = 300_000
+# Storm's work grows with edges times rate times time, and with the range of the rates and of the figure.
+_STORM_WORK, _STORM_RANGE = 300_000, 1e4
 _EDGES_PER_BLOCK = 100_000
 
 
 def least_unreliability(sweep: Sweep, reduced: Quotient, time: float, floor: float, budget: Budget) -> Optimum:
     """Search from fixed order or from Storm's proposal. `floor` is the optimum with a clock."""
     starts = [sweep.fixed_order]
-    if sweep.model.choice_states.size and (reduced.model.transitions + 100) * (sweep.fastest * time + 10) < _STORM_WORK:
-        budget.tell(f"solving with Storm: {reduced.model.states:,} states")
-        proposal = Storm(reduced.model).failure_within(time)
-        if proposal is not None:
-            starts.append(sweep.cheapest(proposal[reduced.block[sweep.model.target]]))
+    work = (reduced.model.transitions + 100) * (sweep.fastest * time + 10)
+    well_scaled = floor > 1 / _STORM_RANGE and sweep.fastest < _STORM_RANGE * sweep.model.weight.min(initial=np.inf)
+    if sweep.model.choice_states.size and work < _STORM_WORK and well_scaled:
+        values = proposal(partial(Storm(reduced.model).failure_within, time), budget)
+        if values is not None:
+            starts.append(sweep.cheapest(values[reduced.block[sweep.model.target]]))
     # The mesh is symmetric: what a state is worth changes fastest at the end, and how often it is entered at the start.
     search, figure = None, math.nan
     for level in count():

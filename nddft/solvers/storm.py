@@ -2,16 +2,38 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from nddft.budget import Budget
+from nddft.cores import in_child
+from nddft.errors import LimitError
 from nddft.statespace.frame import CHANCE, CHOICE
 from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets
 from nddft.statespace.table import Array
 
 _ENTRIES_PER_CALL = 500_000
+_PROPOSAL_SECONDS = 5
+
+
+def proposal(question: Callable[[], Array], budget: Budget) -> Array | None:
+    """An answer that we can do without. Storm may refuse a model, or iterate on it for ever, so it gets a deadline."""
+
+    def answer() -> Array | None:
+        with suppress(RuntimeError):
+            return question()
+        return None
+
+    with suppress(LimitError):
+        hurry = replace(budget, deadline=min(budget.share(0.2).deadline, time.monotonic() + _PROPOSAL_SECONDS))
+        return in_child(answer, "solving with Storm", hurry)
+    return None
 
 
 class Storm:
@@ -37,16 +59,13 @@ class Storm:
         """Per state, the position of the choice that minimises the long-run share of time spent down."""
         return self._scheduler('LRAmin=? ["failed"]')
 
-    def failure_within(self, time: float) -> Array | None:
-        """Per state, Storm's least probability of failing within the time, or None if Storm declines.
+    def failure_within(self, span: float) -> Array:
+        """Per state, Storm's least probability of failing within a span of time.
 
         Good for proposing choices only: it is too low where the best choice depends on the time left.
         """
-        formula = f'Pmin=? [F<={np.format_float_positional(time, trim="0")} "failed"]'
-        try:
-            return np.array(self._check(formula, scheduler=False).get_value_vector())
-        except RuntimeError:  # as when failure is certain or impossible wherever there is a choice
-            return None
+        formula = f'Pmin=? [F<={np.format_float_positional(span, trim="0")} "failed"]'
+        return np.array(self._check(formula, scheduler=False).get_value_vector())
 
     def _scheduler(self, formula: str) -> Array:
         result = self._check(formula, scheduler=True)

@@ -55,7 +55,8 @@ def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget)
     weight, allowance = optimum.visits(optimum.policy), tolerance
     patience = budget.share(0.6)
     for _ in range(_ROUNDS):
-        cost = optimum.regret * weight[model.source] + 2 * tolerance * wasteful
+        with np.errstate(over="ignore"):  # any loss is a huge share of a figure of 0
+            cost = np.minimum(optimum.regret * weight[model.source], 1e100) + 2 * tolerance * wasteful
         leaves = [
             (grower, twig)
             for grower in growers

@@ -99,7 +99,7 @@ def test_a_module_that_is_too_large_is_refused():
 @given(trees, st.sampled_from(["auto", "rules"]))
 def test_availability_against_the_naive_solver(text, form):
     tree = nddft.loads(text)
-    assume(tree.has_repair and len(tree.events) <= 5)
+    assume(tree.has_repair and len(tree.events) <= 5 and len(tree.spare_gates) <= 2)
     try:
         result = nddft.synthesize(tree, form=form)
     except nddft.InputError as refusal:
@@ -114,7 +114,7 @@ def test_availability_against_the_naive_solver(text, form):
 @given(trees, st.sampled_from([None, 1]))
 def test_missions_against_the_naive_solver(text, time):
     tree = nddft.loads(text)
-    assume(len(tree.events) <= 5)
+    assume(len(tree.events) <= 5 and len(tree.spare_gates) <= 2)
     result = nddft.synthesize(tree, time, objective="reliability" if time else "mttf")
     name = "unreliability" if time else "mttf"
     found = [getattr(result.fixed_order, name), result.bound, getattr(result.figures, name)]

@@ -4,6 +4,7 @@ A state is one immutable value, an instant is a recursion, and priority gates co
 """
 
 import copy
+import functools
 import itertools
 import math
 import re
@@ -50,6 +51,7 @@ class Tree:
                 self.events[name] = {k: float(v) for k, v in (pair.split("=") for pair in (kind, *rest))}
             else:
                 (self.limits if kind in ("seq", "mutex") else self.gates)[name] = kind, rest
+        self.below = functools.cache(self.below)
         self.spares = {g: units for g, (kind, units) in self.gates.items() if kind in SPARE}
         cold = {e for kind, units in self.gates.values() if kind == "csp" for u in units[1:] for e in self.below(u)}
         for name, event in self.events.items():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from nddft.solvers.repair.cycles import Cycles
 from nddft.statespace.markov import FAILED_STATE
 from nddft.statespace.table import Array
 
-_ACCURACY = 1e-10
+_ACCURACY, _ROUGH = 1e-8, 1e-4
+_MOST_STIFF_STEPS = 3_000
 # Up to this many jumps of the fastest state, explicit steps are quicker. Implicit ones need a factorisation,
 # whose rounding acts like a leak, and so they cannot go on for ever either.
 _EXPLICIT_JUMPS, _MOST_JUMPS = 300, 1e11
@@ -25,20 +27,29 @@ _MOST_WORK, _LATE_WORK = 3e9, 1e8
 
 
 def _steps(cycles: Cycles, end: float, accuracy: float, smallest: float, budget: Budget) -> Iterator[Any]:
-    """The integrator after each of its steps through dV/dt = rates @ (the least of each choice) - exit rate * V."""
+    """The integrator after each of its steps through dV/dt = the sum of rate * (least V ahead - V)."""
     count = len(cycles.resting)
 
+    rates = cycles.rates.tocoo()
+
     def slope(_: float, values: Array) -> Array:
-        return cycles.rates @ cycles.settle(values[:, None], np.minimum)[:, 0] - cycles.exit_rate * values
+        # Differences first: or the rounding of fast rates would act like a leak.
+        changes = cycles.settle(values[:, None], np.minimum)[rates.col, 0] - values[rates.row]
+        return np.bincount(rates.row, rates.data * changes, count)
+
+    @lru_cache(maxsize=16)
+    def generator(policy: bytes) -> Any:
+        chain, _ = cycles.chain(np.frombuffer(policy, cycles.fixed_order.dtype))
+        matrix = chain - diags_array(chain.sum(axis=1))
+        return matrix.toarray() if count <= _DENSE_STATES else matrix.tocsc()
 
     def jacobian(_: float, values: Array) -> Any:
         best = cycles.settle(values[:, None], np.minimum)[:, 0]
-        chain, _start = cycles.chain(cycles.cheapest(best[cycles.model.target]))
-        generator = chain - diags_array(chain.sum(axis=1))
-        return generator.toarray() if count <= _DENSE_STATES else generator.tocsc()
+        return generator(cycles.cheapest(best[cycles.model.target]).tobytes())
 
-    common = {"y0": cycles.down.astype(float), "t_bound": end, "rtol": accuracy, "atol": accuracy * smallest}
     implicit = cycles.fastest * end > _EXPLICIT_JUMPS and count <= _IMPLICIT_STATES
+    accuracy /= 1 if implicit else 100  # only the implicit method's estimate of its error is a cautious one
+    common = {"y0": cycles.down.astype(float), "t_bound": end, "rtol": accuracy, "atol": accuracy * smallest}
     solver = Radau(slope, 0, jac=jacobian, **common) if implicit else DOP853(slope, 0, **common)
     while solver.status == "running":
         budget.tell(f"integrating over time: {count:,} states")
@@ -54,15 +65,24 @@ def least_down(cycles: Cycles, times: Array, budget: Budget) -> Array:
         len(cycles.resting) > _IMPLICIT_STATES and 3 * jumps * cycles.model.transitions > _MOST_WORK
     ):
         raise LimitError("the mission is too long, beside the repairs, to bound the optimum of so large a model")
-    smallest = 1e-3
-    while True:
+
+    def attempt(accuracy: float, smallest: float) -> Array | None:
         found: list[Array] = []
-        for solver in _steps(cycles, float(times[-1]), _ACCURACY, smallest, budget):
+        for steps, solver in enumerate(_steps(cycles, float(times[-1]), accuracy, smallest, budget)):
             if (passed := times[len(found) : np.searchsorted(times, solver.t, "right")]).size:
                 found += list(cycles.settle(solver.dense_output()(passed), np.minimum)[cycles.model.initial])
-        if not 0 < abs(found[-1]) < smallest / 10 or smallest < 1e-100:
-            return np.clip(found, 0, 1)
-        smallest = abs(found[-1]) / 10
+            if steps > _MOST_STIFF_STEPS and isinstance(solver, Radau):
+                return None
+        return np.array(found)
+
+    smallest = 1e-3  # errors count relative to values above this, so first find the size of the figure
+    while (rough := attempt(_ROUGH, smallest)) is not None and 0 < abs(rough[-1]) < smallest > 1e-100:
+        smallest = abs(rough[-1]) / 10
+    if rough is None:
+        raise LimitError("the best choices change too abruptly over time to integrate")
+    found = attempt(_ACCURACY, max(smallest, rough[-1] / 10))
+    # What is lost in accuracy is taken off, so that this stays a bound.
+    return np.clip(rough * (1 - 100 * _ROUGH) if found is None else found, 0, 1)
 
 
 def least_down_late(cycles: Cycles, scale: float, budget: Budget) -> float:
@@ -74,9 +94,13 @@ def least_down_late(cycles: Cycles, scale: float, budget: Budget) -> float:
     bound = 0.0
     possible = cycles.resting != FAILED_STATE
     end = min(100 / cycles.slowest, _MOST_JUMPS / 100 / (cycles.fastest or 1)) or 1.0
-    for solver in _steps(cycles, end, accuracy, scale / 100 or 1e-12, budget):
+    for steps, solver in enumerate(_steps(cycles, end, accuracy, scale / 100 or 1e-12, budget)):
         values = solver.y[possible]
         bound = max(0.0, float(values.min()))
-        if values.max() <= bound * (1 + 1e-4) or solver.nfev * cycles.model.transitions > _LATE_WORK:
+        if (
+            values.max() <= bound * (1 + 1e-4)
+            or steps > _MOST_STIFF_STEPS
+            or solver.nfev * cycles.model.transitions > _LATE_WORK
+        ):
             break
     return bound * (1 - 100 * accuracy)

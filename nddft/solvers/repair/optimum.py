@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -14,14 +13,14 @@ from nddft.solvers.mission import Search, Trial
 from nddft.solvers.optimum import Optimum, regrets, relative_loss
 from nddft.solvers.repair.cycles import Costs, Cycles
 from nddft.solvers.repair.propagation import propagated
-from nddft.solvers.storm import Storm
+from nddft.solvers.storm import Storm, proposal
 from nddft.solvers.sweep import Chooser
 from nddft.statespace.frame import CHOICE
 from nddft.statespace.table import Array
 
 _ROUNDS = 100
 _NOISE = 1e-11
-# Storm iterates about as often as the fastest rate exceeds the slowest, and cannot be interrupted.
+# Storm iterates about as often as the fastest rate exceeds the slowest.
 _STORM_WORK = 3_000_000
 _LEAK = 1e-7
 
@@ -43,9 +42,9 @@ def _proposal(cycles: Cycles, question: str, budget: Budget) -> Array:
     """Storm's scheduler, where it is quick. Its precision is absolute, so it can only be a start."""
     model = cycles.model
     if model.choice_states.size and model.transitions * (cycles.fastest / cycles.slowest) ** 2 < _STORM_WORK:
-        budget.tell(f"solving with Storm: {model.states:,} states")
-        with suppress(RuntimeError):
-            return cycles.fixed_order + getattr(Storm(model, cycles.down_states), question)()
+        positions = proposal(getattr(Storm(model, cycles.down_states), question), budget)
+        if positions is not None:
+            return cycles.fixed_order + positions
     return cycles.fixed_order
 
 
