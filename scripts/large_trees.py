@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SECONDS = 60
+SECONDS = 120
 
 
 def events(count: int) -> Iterator[str]:

@@ -21,17 +21,18 @@ Written = tuple[str, list[str]]
 def _galileo(tree: Tree) -> Written:
     text = galileo(tree)
     awkward = [name for name in tree.by_name if re.search(r"[\s\[\]()*+?\\^$|{}]|//|/\*", name)]
-    return text, [f"Storm cannot read the names {listed(awkward)} in Galileo; for Storm, write .json"] * bool(awkward)
+    notes = [f"Storm cannot read the names {listed(awkward)} in Galileo; for Storm, write .json"] * bool(awkward)
+    return text, [*notes, *_for_storm(tree)]
 
 
-def _storm_json(tree: Tree) -> Written:
+def _for_storm(tree: Tree) -> list[str]:
     differences = Differences(tree)
-    return storm_json(tree), [*storm_warnings(differences), *exclusive_gates(differences)]
+    return [*storm_warnings(differences), *exclusive_gates(differences)]
 
 
 MODEL_FORMATS: dict[str, Callable[[Tree], Written]] = {
     ".dft": _galileo,
-    ".json": _storm_json,
+    ".json": lambda tree: (storm_json(tree), _for_storm(tree)),
     ".xml": openpsa,
     ".svg": lambda tree: (tree_svg(tree), []),
 }

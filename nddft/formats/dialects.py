@@ -75,8 +75,15 @@ def storm_warnings(differences: Differences) -> Iterator[str]:
     if names := differences.certain_on_demand():
         text = f"with prob=1 and dorm=0, {listed(names)} fails when first used, but in Storm at time 0"
         yield tree.remark(names[0], text)
-    names = [e.name for e in tree.events if e.name in differences.left_over and e.dormancy < 1]
-    if names and not any(overlapping_units(differences.structure)):  # Storm refuses those, and so gives no figure
+    if names := differences.forced_with_phases():
+        text = f"a dependency fails {listed(names)} in any phase, but Storm splits phases into events of their own"
+        yield tree.remark(names[0], f"{text}, so its figures may differ")
+    if any(overlapping_units(differences.structure)):
+        return  # Storm refuses those, and so gives no figure
+    if names := differences.beside_active():
+        text = f"a part of the spare with {listed(names)} is always active, so Storm takes all of it to be"
+        yield tree.remark(names[0], f"{text}, and its figures may differ")
+    if names := [e.name for e in tree.events if e.name in differences.left_over and e.dormancy < 1]:
         text = f"the rest of a replaced unit ({listed(names)}) turns dormant, but stays active in Storm"
         yield tree.remark(names[0], f"{text}, whose figures may differ")
 

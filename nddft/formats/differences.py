@@ -151,6 +151,23 @@ class Differences:
         certain = [event.name for event in self.tree.events if event.probability == 1 and event.dormancy == 0]
         return [name for name in certain if name not in self._active_at_first and name in self._relevant]
 
+    def forced_with_phases(self) -> list[str]:
+        forced = {name for d in self.tree.dependencies if d.kind != "rdep" for name in d.dependents}
+        return [e.name for e in self.tree.events if e.phases > 1 and e.name in forced and e.name in self._relevant]
+
+    def beside_active(self) -> list[str]:
+        """The dormant events of those spares of which another part is always active."""
+        tree, structure = self.tree, self.structure
+        spares = {unit for gate in tree.spare_gates for unit in gate.inputs[1:] if operands(tree[unit])}
+        if not spares:
+            return []
+
+        def within_unit(name: str) -> list[str]:
+            return [parent for parent in structure.parents[name] if not structure.is_spare_gate(parent)]
+
+        touched = tree.beneath(spares & reachable(structure.always_active, within_unit))
+        return sorted(touched & structure.sensitive & self._relevant, key=structure.position.__getitem__)
+
     def sequences_as_inputs(self) -> list[str]:
         parents = self.structure.parents if self.tree.restrictions else {}
         return [r.name for r in self.tree.restrictions if self._relevant.intersection(parents[r.name])]

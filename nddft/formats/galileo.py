@@ -37,7 +37,7 @@ _WEAR = "approximate it by an Erlang law: lambda= with phases="
 _FOREIGN = {
     "observer|obsrate": ("an observer", "every failure is seen at once here; remove it if that is so"),
     "delay": ("a delay", "a failure spreads at once here; a csp gate over an event can stand for a random delay"),
-    r"[0-9]*insp[0-9.e+-]*|inspection|interval|maintain": ("an inspection", "only repair= at a constant rate is"),
+    r"[0-9]*insp[0-9.e+-]*|inspection|interval|maintain": ("an inspection", "only repair at a constant rate can be: repair="),
     "ru|repairunit|fcfs": ("a repair unit", "each event is repaired on its own, by repair="),
     "rate|shape|scale|weibull": ("a Weibull law", f"write lambda= for a constant rate, or {_WEAR}"),
     "mean|stddev|lognormal": ("a log-normal law", _WEAR),

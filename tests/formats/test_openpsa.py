@@ -1,0 +1,170 @@
+import math
+import re
+import shutil
+import subprocess
+
+import pytest
+
+import nddft
+from nddft.formats.openpsa_writer import openpsa
+from tests.support.common import close
+
+TIME = "<system-mission-time/>"
+needs_scram = pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
+
+
+def floats(*values):
+    return "".join(f'<float value="{value}"/>' for value in values)
+
+
+def gate(name, formula):
+    return f'<define-gate name="{name}">{formula}</define-gate>\n'
+
+
+def event(name, expression):
+    return f'<define-basic-event name="{name}">{expression}</define-basic-event>\n'
+
+
+def model(*parts):
+    tree = f'<define-fault-tree name="F">\n{"".join(parts)}</define-fault-tree>'
+    return f'<?xml version="1.0"?>\n<opsa-mef>{tree}</opsa-mef>'
+
+
+def group(law, kind="beta-factor"):
+    return f"""<define-CCF-group name="Pumps" model="{kind}">
+      <members><basic-event name="a"/><basic-event name="b"/></members>
+      <distribution>{law}</distribution><factor level="2">{floats(0.2)}</factor></define-CCF-group>"""
+
+
+def single(expression, *more):
+    return model(gate("top", '<event name="a"/>'), event("a", expression), *more)
+
+
+def figure(text, **options):
+    return nddft.analyze(nddft.loads(text, **options), 2).fixed_order.unreliability
+
+
+def scram(text, folder):
+    (folder / "a.xml").write_text(text)
+    command = ["scram", "--probability", "true", "--ccf", "true", "--mission-time", "2", folder / "a.xml"]
+    report = subprocess.run(command, capture_output=True, text=True, timeout=20, check=True).stdout
+    return float(re.search(r'<sum-of-products[^>]* probability="([^"]*)"', report)[1])
+
+
+A, B, C = (f'<basic-event name="{name}"/>' for name in "abc")
+RATE = '<define-parameter name="rate"><div><int value="1"/><int value="4"/></div></define-parameter>'
+WORN = -math.expm1(-0.5)
+CASES = [
+    (single(f'<exponential><parameter name="rate"/>{TIME}</exponential>', RATE), WORN),
+    (single(f"<exponential>{floats(0.5)}<div>{TIME}{floats(2)}</div></exponential>"), WORN),
+    (single(f"<exponential>{floats(0.1, 5)}</exponential>"), WORN),
+    (single(f"<sub>{floats(1)}<exp><neg><mul>{floats(0.25)}{TIME}</mul></neg></exp></sub>"), WORN),
+    (single(f"<uniform-deviate>{floats(0.1, 0.3)}</uniform-deviate>"), 0.2),
+    (single(f"<normal-deviate>{floats(0.1, 0.001)}</normal-deviate>"), 0.1),
+    (single(f"<lognormal-deviate>{floats(0.01, 3, 0.95)}</lognormal-deviate>"), 0.01),
+    (single(f"<lognormal-deviate>{floats(-6, 1)}</lognormal-deviate>"), math.exp(-5.5)),
+    (single(f"<gamma-deviate>{floats(2, 0.01)}</gamma-deviate>"), 0.02),
+    (single(f"<beta-deviate>{floats(1, 9)}</beta-deviate>"), 0.1),
+    (single(f"<histogram>{floats(0)}<bin>{floats(0.2, 3)}</bin><bin>{floats(0.8, 1)}</bin></histogram>"), 0.2),
+    (model(gate("top", f'<atleast min="2">{A}{B}{C}</atleast>'), *(event(n, floats(0.1)) for n in "abc")), 0.028),
+    (model(gate("top", f"<and>{A}{B}</and>"), group(floats(0.1))), 0.02 + 0.98 * 0.08**2),
+    (
+        model(gate("top", f"<and>{A}{B}</and>"), group(f"<exponential>{floats(0.25)}{TIME}</exponential>")),
+        0.2 * WORN + (1 - 0.2 * WORN) * (0.8 * WORN) ** 2,
+    ),
+    (
+        model(
+            gate("top", f'<and>{A}<gate name="c.top"/><house-event name="on"/></and>'),
+            event("a", floats(0.5)),
+            '<define-house-event name="on"><constant value="true"/></define-house-event>',
+            f'<define-component name="c" role="private">{gate("top", A)}{event("a", floats(0.1))}</define-component>',
+        ),
+        0.05,
+    ),
+]
+
+
+@pytest.mark.parametrize(("text", "expected"), CASES, ids=range(len(CASES)))
+def test_figures(text, expected):
+    assert figure(text) == close(expected)
+    assert any("its mean" in note for note in nddft.loads(text).notes) == ("deviate" in text or "histogram" in text)
+
+
+@needs_scram
+@pytest.mark.parametrize(("text", "expected"), CASES, ids=range(len(CASES)))
+def test_scram_reads_the_same(tmp_path, text, expected):
+    assert scram(text, tmp_path) == close(expected, 1e-5)
+
+
+def test_nested_formulas_and_constants():
+    formula = f'<or><and>{A}{B}</and><and>{A}<constant value="false"/></and></or>'
+    assert figure(model(gate("top", formula), event("a", floats(0.5)), event("b", floats(0.1)))) == close(0.05)
+
+
+def test_a_parameter_can_be_set():
+    assert figure(CASES[0][0], parameters={"rate": 1}) == close(-math.expm1(-2))
+
+
+def test_top_chooses_among_roots():
+    text = single(floats(0.1), gate("other", f"<not>{A}</not>"))
+    with pytest.raises(nddft.InputError, match=r'several top events: "top", "other".*--top'):
+        nddft.loads(text)
+    assert figure(text, top="top") == close(0.1)
+
+
+def test_a_declared_encoding(tmp_path):
+    text = single(floats(0.1)).replace('"a"', '"\u043d\u0430\u0441\u043e\u0441"')
+    (tmp_path / "a.xml").write_bytes(text.replace("?>", ' encoding="windows-1251"?>').encode("cp1251"))
+    assert nddft.load(tmp_path / "a.xml") == nddft.loads(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        *(
+            (model(gate("top", f"<{g}>{A}</{g}>"), event("a", floats(1))), f":3:.*non-coherent gate <{g}>")
+            for g in ("not", "xor")
+        ),
+        (single(f"<Weibull>{floats(1, 2, 0)}{TIME}</Weibull>"), ":4:.*Weibull law"),
+        (single(f"<mul>{floats(0.1)}{TIME}</mul>"), "no exponential law"),
+        (single(f"<exponential>{floats(1)}<add>{floats(1)}{TIME}</add></exponential>"), "no exponential law"),
+        (single(f"<exponential>{floats(-1)}{TIME}</exponential>"), "out of range"),
+        (single(floats("0,1")), "decimal point"),
+        (single(floats(2)), "out of range"),
+        (single(""), "no probability"),
+        (
+            single('<parameter name="p"/>', '<define-parameter name="p"><parameter name="p"/></define-parameter>'),
+            "p -> p",
+        ),
+        (single(floats(0.1), event("a", floats(0.2))), "also on line 4"),
+        (single('<float value="1" scale="2"/>'), 'no attribute "scale"'),
+        (single(floats(0.1), '<define-substitution name="s"/>'), "<define-substitution> is not supported"),
+        (model(gate("top", f"<and>{A}{B}</and>"), group(floats(0.1), "MGL")), '"MGL" is not supported'),
+        (model(gate("top", '<gate name="top"/>')), "top -> top"),
+        (model(gate("top", '<gate name="tpo"/>')), 'unknown element "tpo"'),
+        (single(floats(0.1)).replace("<opsa", '<!DOCTYPE a [<!ENTITY e "0.1">]><opsa', 1), ":2: XML entities"),
+        (single(floats(0.1))[:-5], "not valid XML"),
+        ("<html/>", "no Open-PSA model"),
+    ],
+    ids=lambda value: value[:30] if value[0] != "<" else "",
+)
+def test_refusals(text, cause):
+    with pytest.raises(nddft.InputError, match=f"(?s){cause}"):
+        nddft.loads(text)
+
+
+AWKWARD = """toplevel "a <top>"; "a <top>" or V W 1 On; V 2of3 a.b a_b 1; W 2of2 One H; One and a.b a.b; On and H Off;
+             a.b lambda=0.1; a_b prob=0.3; 1 lambda=1e-2; H prob=1; Off prob=0; Unused lambda=1"""
+
+
+def test_written_and_read_back():
+    text, notes = openpsa(nddft.loads(AWKWARD))
+    assert figure(text) == close(figure(AWKWARD))
+    assert ['"a.b"' in notes[0], '"Unused"' in notes[1]] == [True, True]
+    with pytest.raises(nddft.InputError, match=r'static trees only.*"T" is of the type pand.*"A" has repair'):
+        openpsa(nddft.loads("toplevel T; T pand A B; A lambda=1 repair=1; B lambda=1"))
+
+
+@needs_scram
+def test_scram_reads_what_is_written(tmp_path):
+    assert scram(openpsa(nddft.loads(AWKWARD))[0], tmp_path) == close(figure(AWKWARD), 1e-5)
