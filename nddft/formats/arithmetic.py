@@ -34,8 +34,10 @@ def evaluate(text: str, value_of: Callable[[str], float | None] = lambda name: N
     shown = text if len(text) <= 60 else text[:57] + "..."
     if re.search(r"[0-9],[0-9]|^,[0-9]", plain):
         raise InputError(f'"{shown}" has a decimal comma or a thousands separator; use a decimal point, and no commas')
-    if re.search(r"(?<![\w.])10 ?- ?[0-9]", plain):
-        raise InputError(f'"{shown}" looks like a power of ten that lost its superscript; write it like 1.5e-6')
+    if re.search(r"(?<!\w)10 ?- ?[0-9]++(?![.eE])|[0-9]\.10 ?(\^|\*\*)", plain):
+        raise InputError(
+            f'"{shown}" looks like a power of ten that lost its superscript or its sign for times; write it like 1.5e-6'
+        )
     parser = _Parser([match[0] for match in _PIECE.finditer(plain)], value_of, shown)
     try:
         value = parser.sum(0)

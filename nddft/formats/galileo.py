@@ -37,7 +37,7 @@ _WEAR = "approximate it by an Erlang law: lambda= with phases="
 _FOREIGN = {
     "observer|obsrate": ("an observer", "every failure is seen at once here; remove it if that is so"),
     "delay": ("a delay", "a failure spreads at once here; a csp gate over an event can stand for a random delay"),
-    r"[0-9]*insp[0-9.e+-]*|inspection|interval|maintain": ("an inspection", "only repair at a constant rate can be: repair="),
+    r"[0-9]*insp[0-9.e+-]*|inspection|interval|maintain": ("an inspection", "use a constant rate: repair="),
     "ru|repairunit|fcfs": ("a repair unit", "each event is repaired on its own, by repair="),
     "rate|shape|scale|weibull": ("a Weibull law", f"write lambda= for a constant rate, or {_WEAR}"),
     "mean|stddev|lognormal": ("a log-normal law", _WEAR),
@@ -66,9 +66,11 @@ def read(text: str, draft: Draft) -> None:
 
 def _declares(tokens: list[Token]) -> bool:
     """Whether a statement declares a parameter, and does not define an element that is called param."""
-    return tokens[0].keyword == "param" and (
-        len(tokens) < 3 or not (_is_kind(tokens[1].keyword) or tokens[1].keyword in _ATTRIBUTES)
-    )
+    return tokens[0].keyword == "param" and not _defines(tokens)
+
+
+def _defines(tokens: list[Token]) -> bool:
+    return len(tokens) > 2 and (_is_kind(tokens[1].keyword) or tokens[1].keyword in _ATTRIBUTES)
 
 
 def _is_kind(word: str) -> bool:
@@ -102,7 +104,7 @@ class _Reader:
                 advice = "write param x; and give its value with --set x=0.1"
                 raise name.error("param takes one name, of letters, digits and underscores", advice)
             draft.parameters[rest[0].text] = rest[0].place
-        elif name.keyword.startswith(("#", "%")) and not (rest and _is_kind(rest[0].keyword)) and len(rest) != 3:
+        elif name.keyword.startswith(("#", "%")) and not _defines(tokens):
             raise name.error(f"{name.text[0]} starts no comment in Galileo", "use // or /* */")
         elif not rest:
             raise name.error(f'"{name.text}" is not defined as anything', "add a gate type and inputs, or lambda=")

@@ -111,6 +111,8 @@ def test_files_that_hold_no_text(tmp_path, data, cause):
         ("C lambda=1 res=0.1", "restoration"),
         ("C lambda=1 colour=3", '"colour" is not supported'),
         ("C lambda=2*10-3", "superscript"),
+        ("C lambda=5.10-3", "superscript"),
+        ("C lambda=5.10^-3", "sign for times"),
         ("C lambda=1 000", "no spaces"),
         ("C lambda=1/0", "divides by zero"),
         ("C lambda=1e-200*1e-200", "too small"),
