@@ -1,0 +1,1 @@
+"""Figures and best strategies over ranges of rates, on local cores or on a cluster."""

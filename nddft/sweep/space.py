@@ -1,0 +1,178 @@
+"""What a sweep varies, at which points, and the tree at each of them."""
+
+from __future__ import annotations
+
+import math
+import random
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from itertools import product
+
+from nddft.errors import InputError, suggestion
+from nddft.tree.elements import Event
+from nddft.tree.tree import Tree
+
+MAX_POINTS = 100_000
+_STEPS = 9
+_ATTRIBUTES = {"lambda": "rate", "repair": "repair", "dorm": "dormancy", "prob": "probability"}
+_SHARES = ("dormancy", "probability")
+_RANGE = re.compile(r"(?:x([^:]+)|([^:]+):([^:]+))(?::([0-9]{1,9}))?(:lin)?")
+_FORMS = "write NAME=x3, NAME=LOW:HIGH, either with :COUNT or :lin after it, or NAME=A,B,C"
+
+Point = tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Axis:
+    """A parameter, or the `attribute` of an `event`. On a grid it takes `values`.
+
+    Samples are drawn from these if they are `listed`, else from between the first and the last.
+    """
+
+    name: str
+    nominal: float | None
+    values: tuple[float, ...] = ()
+    logarithmic: bool = False
+    listed: bool = False
+    event: str | None = None
+    attribute: str = ""
+
+    def at(self, share: float) -> float:
+        """The value this share of the way along."""
+        if self.listed:
+            return self.values[min(int(share * len(self.values)), len(self.values) - 1)]
+        return _between(self.values[0], self.values[-1], share, logarithmic=self.logarithmic)
+
+
+def _between(low: float, high: float, share: float, *, logarithmic: bool) -> float:
+    """Rounded, so that the table shows exactly what was computed."""
+    value = low ** (1 - share) * high**share if logarithmic else low + (high - low) * share
+    return float(f"{value:.10g}")
+
+
+Build = Callable[[Mapping[str, float]], Tree]
+
+
+@dataclass(frozen=True)
+class Space:
+    """`tree` is the model as it stands. `build` gives it for other values of the parameters among the `axes`."""
+
+    tree: Tree
+    build: Build
+    axes: tuple[Axis, ...]
+
+    @classmethod
+    def of(cls, build: Build, parameters: Mapping[str, float | None], requests: Sequence[str]) -> Space:
+        """With the axes that texts such as "Pump=x3" ask for. A later request for an axis replaces an earlier.
+
+        A varied parameter that has no value stands at the middle of its range.
+        """
+        names = [request.rpartition("=")[0].strip() for request in requests]
+        varied = {
+            name: _spanned(Axis(name, parameters[name]), request)
+            for name, request in zip(names, requests, strict=True)
+            if name in parameters
+        }
+        try:
+            tree = build({})
+        except InputError:
+            tree = build({name: axis.at(0.5) for name, axis in varied.items() if axis.nominal is None})
+        axes: dict[tuple[str | None, str], Axis] = {}
+        for name, request in zip(names, requests, strict=True):
+            if name in varied:
+                axes[None, name] = varied[name]
+                continue
+            for axis in _of_events(tree, name, parameters, request):
+                axes[axis.event, axis.attribute] = _spanned(axis, request)
+        return cls(tree, build, tuple(axes.values()))
+
+    def grid(self) -> list[Point]:
+        if math.prod(len(axis.values) for axis in self.axes) > MAX_POINTS:
+            raise InputError(f"the grid has more than {MAX_POINTS:,} points; vary less, or draw --samples")
+        return list(product(*(axis.values for axis in self.axes)))
+
+    def samples(self, count: int, seed: int) -> list[Point]:
+        """Independent draws. More of them with the same seed begin with the same points."""
+        if not 1 <= count <= MAX_POINTS:
+            raise InputError(f"the number of samples must be from 1 to {MAX_POINTS:,}, not {count}")
+        draws = random.Random(seed)
+        return [tuple(axis.at(draws.random()) for axis in self.axes) for _ in range(count)]
+
+    def tree_at(self, point: Point) -> Tree:
+        settings = dict(zip(self.axes, point, strict=True))
+        parameters = {axis.name: value for axis, value in settings.items() if axis.event is None}
+        tree = self.build(parameters) if parameters else self.tree
+        elements = dict(tree.by_name)
+        for axis, value in settings.items():
+            if axis.event is not None:
+                elements[axis.event] = replace(elements[axis.event], **{axis.attribute: value})  # type: ignore[arg-type]
+        return Tree(tree.top, tuple(elements.values()), tree.name)
+
+
+def _attribute(event: Event, key: str) -> str:
+    return _ATTRIBUTES[key] if key else "rate" if event.probability is None else "probability"
+
+
+def _refusal(request: str, cause: str) -> InputError:
+    return InputError(f'cannot vary "{request}": {cause}')
+
+
+def _of_events(tree: Tree, pattern: str, parameters: Collection[str], request: str) -> Iterator[Axis]:
+    """A pattern with wildcards passes over the events for which the value is 0."""
+    if not pattern:
+        raise _refusal(request, _FORMS)
+    events = {event.name: event for event in tree.events}
+    stem, _, key = pattern.rpartition(".")
+    if pattern in events or key not in _ATTRIBUTES:
+        stem, key = pattern, ""
+    fitting = (e for e in tree.events if fnmatchcase(e.name, stem) and getattr(e, _attribute(e, key)))
+    if not (chosen := [events[stem]] if stem in events else list(fitting)):
+        advice = suggestion(stem, [*parameters, *events])
+        raise _refusal(request, f"no parameter or basic event fits the name{'; ' * bool(advice)}{advice}")
+    for event in chosen:
+        attribute = _attribute(event, key)
+        if attribute == ("probability" if event.probability is None else "rate"):
+            raise _refusal(request, f'"{event.name}" has no {key}')
+        shown = key or ("lambda" if attribute == "rate" else "prob") * (event.name in parameters)
+        name = f"{event.name}.{shown}" if shown else event.name
+        yield Axis(name, getattr(event, attribute), event=event.name, attribute=attribute)
+
+
+def _spanned(axis: Axis, request: str) -> Axis:
+    try:
+        return _with_values(axis, request.rpartition("=")[2].replace(" ", ""))
+    except InputError as error:
+        raise _refusal(request, str(error)) from None
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f'"{text}" is no finite number; {_FORMS}')
+
+
+def _with_values(axis: Axis, span: str) -> Axis:
+    found = _RANGE.fullmatch(span)
+    if not found:
+        values = tuple(sorted({_number(text) for text in span.split(",")}))
+        wide = values[0] > 0 and values[-1] >= 10 * values[0]
+        return replace(axis, values=values, logarithmic=wide, listed=True)
+    factor, first, last, steps, linear = found.groups()
+    if factor is None:
+        low, high = _number(first), _number(last)
+    elif _number(factor) <= 1 or axis.nominal is None or axis.nominal <= 0:
+        raise InputError("a factor must be above 1, and needs a value above 0 in the model or --set; or give LOW:HIGH")
+    else:
+        low, high = axis.nominal / _number(factor), axis.nominal * _number(factor)
+        high = min(high, 1.0) if axis.attribute in _SHARES else high
+    count = int(steps or _STEPS)
+    if not (low < high and math.isfinite(high - low) and 2 <= count <= MAX_POINTS):
+        raise InputError(f"a range needs LOW below HIGH, and from 2 to {MAX_POINTS:,} steps")
+    logarithmic = low > 0 and not linear
+    values = tuple(dict.fromkeys(_between(low, high, n / (count - 1), logarithmic=logarithmic) for n in range(count)))
+    return replace(axis, values=values, logarithmic=logarithmic)
