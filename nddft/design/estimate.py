@@ -1,0 +1,38 @@
+"""The probability that an architecture is down, where its tree is too large to solve.
+
+Mostly a function is down because some subfunction has no implementation left. That part is static, and is computed
+exactly. Only the rest, an unresolved failure while each subfunction has one left, is simulated.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nddft.analysis.estimates import Estimate
+from nddft.analysis.simulation import Simulator
+from nddft.budget import Budget
+from nddft.design.architecture import Architecture
+from nddft.design.exact import down_at
+from nddft.tree.elements import Gate
+from nddft.tree.tree import Tree
+
+DEFAULT_RUNS = 20_000
+
+
+class Estimator(Simulator):
+    def __init__(self, architecture: Architecture, runs: int, seed: int, budget: Budget) -> None:
+        super().__init__(architecture.tree(), runs=runs, seed=seed, budget=budget)
+        self._outright = tuple(architecture.outright)
+
+    def down_at(self, time: float) -> Estimate:
+        tree, top = self._tree, Gate(f"{self._tree.top}: outright", "or", self._outright)
+        beneath = tree.beneath(self._outright)
+        static = Tree(top.name, (top, *(element for element in tree.elements if element.name in beneath)))
+        known, hits = down_at(static, None, time, self._budget), 0
+        for sampler, frame in self._starts(self._runs, endless=True):
+            circuit, failed = sampler.circuit, sampler.advance(frame, time).frame.failed
+            outright = failed[[circuit.index[name] for name in self._outright]].any(axis=0)
+            hits += int(np.count_nonzero(failed[circuit.top] & ~outright))
+        rest = self._counted(hits, "ended with only an unresolved failure")
+        value, low, high = (min(known + part, 1.0) for part in (rest.value, rest.low, rest.high))
+        return Estimate(value, low, high, hits)

@@ -1,0 +1,63 @@
+"""Sets the train door example beside tables 10 and 13 of Aizpurua et al. Usage: train_door.py [RUNS]"""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from nddft.budget import Budget
+from nddft.design.architecture import Architecture
+from nddft.design.comparison import Assessment, compare
+from nddft.design.estimate import DEFAULT_RUNS
+from nddft.design.exact import down_at
+from nddft.design.file import load_design
+
+EXAMPLE = Path(__file__).parents[1] / "design_examples" / "train_door.toml"
+TABLE_10 = {
+    "#1": (1.221, 0.583),
+    "#2": (1.248, 0.576),
+    "#3": (1.281, 0.57),
+    "#4": (1.308, 0.562),
+    "#5": (1.2903, 0.556),
+}
+TABLE_13 = {
+    "#1": 0.348,
+    "#1, ideal reconfiguration": 0.347,
+    "#1, ideal detection": 0.347,
+    "#1, ideal communication": 0.342,
+}
+SENSORS = frozenset({"OpenSensor", "ClosedSensor", "ObstacleSensor", "SpeedSensor"})
+ASSUMED = frozenset({"EnableButton", "CloseButton", "DriverOpenButton", "PassengerOpenButton", "Motor"})
+
+
+def figure(own: Assessment, unit: float = 1.0) -> str:
+    return f"{own.failure / unit:.4f} ± {(own.ends[1] - own.failure) / unit:.4f}"
+
+
+def main(runs: int) -> None:
+    design, budget = load_design(EXAMPLE), Budget()
+    named = {alternative.name: alternative for alternative in design.alternatives}
+
+    def assessed(names: list[str], time: float) -> tuple[Assessment, ...]:
+        chosen = replace(design, mission_time=time, alternatives=tuple(named[name] for name in names))
+        return compare(chosen, budget, runs=runs, strategies=False).assessments
+
+    def nominal_with(ideal: frozenset[str]) -> float:
+        return down_at(Architecture(design, replace(named["nominal"], ideal=ideal)).tree(), None, 30, budget)
+
+    nominal, *others = assessed(["nominal", *TABLE_10], 30)
+    print(f"Nominal: equipment {nominal.equipment_cost:g}, down at 30 years {nominal.failure:.4f}\n")
+    print("| | down at 30 years | equipment ratio | paper | downtime ratio | paper |\n" + "|---" * 6 + "|")
+    for own, (equipment, downtime) in zip(others, TABLE_10.values(), strict=True):
+        ours = f"{own.equipment_cost / nominal.equipment_cost:.3f}", figure(own, nominal.failure)
+        print(f"| {own.alternative.name} | {figure(own)} | {ours[0]} | {equipment} | {ours[1]} | {downtime} |")
+    print("\n| | down at 15 years | paper |\n|---|---|---|")
+    for own, printed in zip(assessed(list(TABLE_13), 15), TABLE_13.values(), strict=True):
+        print(f"| {own.alternative.name} | {figure(own)} | {printed} |")
+    print(f"\nDowntime ratio with sensors that never fail: {nominal_with(SENSORS) / nominal.failure:.3f}")
+    print(f"The same, if motor and buttons never fail: {nominal_with(SENSORS | ASSUMED) / nominal_with(ASSUMED):.3f}")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else DEFAULT_RUNS)
