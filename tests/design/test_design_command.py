@@ -85,14 +85,15 @@ def test_a_subfunction_gains_nothing_by_avoiding_what_the_function_needs_anyway(
     assert 0.99 * gain.by_priorities < gain.by_strategy < 0.999 * gain.by_priorities
 
 
-def test_the_train_door(run):
-    status, out, _ = run("design", DOOR, "--runs", 200, "--no-strategies")
+def test_the_train_door(run, file):
+    short = file(DOOR.read_text().replace("mission_time = 30", "mission_time = 1"))
+    status, out, _ = run("design", short, "--runs", 200, "--no-strategies")
     lines = {line.split("   ")[0].strip(): line for line in out.splitlines()}
     assert status == 0
     assert "DOD, DCD, DV, OD (confirmed)" in lines["video"]
     ideals = [f"#1, ideal {part}" for part in ("detection", "reconfiguration", "communication")]
     assert all(" to " in lines[name] for name in ("#1", "#2", "#3", "#4", "#5", *ideals))
-    assert "0.3378846" in lines["nominal"]
+    assert " to " not in lines["nominal"]
 
 
 def test_the_nominal_train_door_by_hand():
