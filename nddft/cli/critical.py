@@ -85,6 +85,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
     result = found.result
     rows = fmea(result, found.effects) if options.fmea or options.output else []
     metrics = adaptability(result, found.baseline[1]) if found.baseline else Adaptability()
+    if rows and result.fault_tolerance < 0:
+        console.warn(["the hazard needs no failure at all, so no single failure is listed as its cause"])
     console.warn(dict.fromkeys(result.warnings + (found.baseline[1].warnings if found.baseline else ())))
     if options.output:
         write_whole(options.output, fmea_csv(rows))
@@ -196,8 +198,8 @@ def _set_lines(sets: Sequence[CriticalSet], basis: str, *, full: bool) -> list[s
 
 def _witness(found: CriticalSet) -> str:
     """In a SAML model, the first onset of each failure, and the length of the run."""
-    if not (found.witness and isinstance(found.witness[0], Mapping) and "values" in found.witness[0]):
-        return " > ".join(s if isinstance(s, str) else f"repair of {s['repaired']}" for s in found.witness)
+    if all(isinstance(step, str) for step in found.witness):
+        return " > ".join(map(str, found.witness))
     onsets: dict[str, int] = {}
     for number, step in enumerate(found.witness):
         assert isinstance(step, Mapping)

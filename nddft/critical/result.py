@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from nddft.errors import InputError
 
-# In a tree, the name of an event that fails, or {"repaired": name}. In a SAML model, the variables that change.
+# In a tree, the name of an event that fails, or with a + before it, is repaired. In a SAML model, a state:
+# the "values" that have changed, and the modes that have just "failed".
 Step = str | Mapping[str, Any]
 
 

@@ -227,5 +227,5 @@ class Causes:
 
 def _named(found: Found, module: Structure) -> _Piece:
     names = [event.name for event in module.tree.events]
-    steps = tuple(names[m] if m < len(names) else {"repaired": names[m - len(names)]} for m in found.moves)
+    steps = tuple(names[m] if m < len(names) else f"+{names[m - len(names)]}" for m in found.moves)
     return _Piece(tuple(names[m] for m in found.members), steps[: found.at_start], steps[found.at_start :])

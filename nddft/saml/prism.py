@@ -13,7 +13,7 @@ _RESERVED = """
     A C E F G I P Pmax Pmin R Rmax Rmin S U W X bool ceil clock const csg ctmc ctmdp deadlock double dtmc endinit
     endinvariant endmodule endobservables endplayer endrewards endsystem false filter floor formula func global init int
     invariant label log ma max mdp min mod module nondeterministic observable observables of player pomdp popta pow prob
-    probabilistic pta rate rewards round smg stochastic system true
+    atLeastOneOf atMostOneOf exactlyOneOf probabilistic pta rate rewards round smg stochastic system true
 """
 _DIGITS = Context(prec=30)
 

@@ -19,10 +19,11 @@ class Writer:
         self.model = model
         own = [*model.constants, *model.formulas, *model.variables]
         self._taken = {*self.reserved, *own}
-        self.names = {name: self.fresh(name) if name in self.reserved else name for name in own}
+        self.names = {name: self.fresh(name) if name in self.reserved or name[:2] == "__" else name for name in own}
         self.modules = {module.name: self.fresh(module.name.replace("-", "_")) for module in model.modules}
 
     def fresh(self, name: str) -> str:
+        name = f"v{name}" if name.startswith("__") else name  # Storm keeps such names for itself
         while name in self._taken:
             name += "_"
         self._taken.add(name)

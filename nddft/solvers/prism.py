@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from nddft.budget import Budget
-from nddft.errors import LimitError
+from nddft.errors import InputError, LimitError
 
 # ("holds", formula), ("within", label, steps) or ("ever", label); the last two ask for the greatest probability.
 Question = tuple[str, str] | tuple[str, str, int]
@@ -32,6 +32,8 @@ def ask_storm(program: str, questions: Sequence[Question], budget: Budget) -> tu
     megabytes = _FIRST_MEGABYTES
     while "crash" in (outcome := _run(program, job | {"megabytes": megabytes}, budget)) and megabytes < most:
         megabytes = min(megabytes * _GROWTH, most)
+    if "error" in outcome:
+        raise InputError(f"Storm cannot handle this model: {outcome['error']}")
     if "answers" not in outcome:
         cause = outcome.get("crash") or outcome["limit"]
         raise LimitError(f"Storm could not finish: {cause}; try a higher --memory-limit or --max-states")

@@ -76,6 +76,8 @@ def main(folder: Path) -> None:
         outcome = {"states": checker.model.nr_states, "answers": answers}
     except (_TooLargeError, MemoryError) as error:
         outcome = {"limit": str(error) or "out of memory"}
+    except RuntimeError as error:
+        outcome = {"error": " ".join(str(error).split())}
     (folder / "answers.json").write_text(json.dumps(outcome))
 
 

@@ -18,7 +18,7 @@ def check(text, strategy=None, *, permanent=False):
     tolerance = min(map(len, expected), default=float("inf")) - 1
     assert (result.fault_tolerance, result.tolerance_is_exact, result.complete) == (tolerance, True, True)
     for found in result.sets:
-        assert {step for step in found.witness if isinstance(step, str)} == set(found.members)
+        assert {step for step in found.witness if step[0] != "+"} == set(found.members)
         assert dcca.follows(text, driver, found.witness, permanent=permanent)
     small = critical_sets(tree, None, strategy, max_order=1, permanent=permanent)
     assert {found.members for found in small.sets} == {s for s in expected if len(s) <= 1}

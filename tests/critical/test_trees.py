@@ -51,7 +51,7 @@ def test_sets_are_ranked_by_the_product_of_their_members():
 
 def test_a_witness_can_need_a_repair():
     model = tree("T and B Fired; D fdep A Fired; M mutex A B; A lambda=1 repair=1; Fired lambda=0;", "B")
-    assert critical_sets(model).sets[0].witness == ("A", {"repaired": "A"}, "B")
+    assert critical_sets(model).sets[0].witness == ("A", "+A", "B")
 
 
 def test_a_permanent_top_event_outlasts_all_repairs():

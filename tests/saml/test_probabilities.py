@@ -57,6 +57,11 @@ def test_storm_would_notice_a_wrong_answer(wrong, tmp_path, monkeypatch):
         dcca.saml_critical_sets(model)
 
 
+def test_names_that_storm_reserves(tmp_path):
+    text = "hazard label := __x = 1; module mdp __x : [0..1] init 0; one : [3..3] init 3; true -> (__x'=1); endmodule"
+    assert hazard_probability(model_of(text, tmp_path), steps=0) == 0
+
+
 def test_the_time_limit_stops_storm(tmp_path):
     with pytest.raises(LimitError, match="time limit"):
         hazard_probability(model_of(RACE, tmp_path, P="1e-12"), steps=2_000_000_000, time_limit=1)

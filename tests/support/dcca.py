@@ -80,7 +80,7 @@ class _Replayed(naive.Model):
             changed = (following.down ^ s.down) & self.tree.events.keys()
             if not changed:
                 yield rate, following
-            elif self.next(s) == ({"repaired": min(changed)} if changed <= s.down else min(changed)):
+            elif self.next(s) == (f"+{min(changed)}" if changed <= s.down else min(changed)):
                 yield rate, self.advanced(following)
 
     def toss(self, chance, hit, miss):
