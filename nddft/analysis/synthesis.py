@@ -17,6 +17,7 @@ from nddft.analysis.forms import FORMS, Former
 from nddft.analysis.subject import Modellers, Subject, figure_names
 from nddft.analysis.verify import Verifier
 from nddft.budget import DEFAULT_MAX_STATES, Budget
+from nddft.critical.tolerance import tolerance_warnings
 from nddft.errors import InputError, LimitError, NddftError, StrategyError
 from nddft.solvers.system import System
 from nddft.strategy.decision import Decision
@@ -257,7 +258,7 @@ class Synthesizer:
         }
         gap = distance(best.figure, bound)
         bound = 1 - bound if self.objective == "availability" else bound
-        notes = tuple(dict.fromkeys(self.notes))
+        notes = tuple(dict.fromkeys(self.notes + tolerance_warnings(self.tree, best.strategy, self.budget)))
         result = Synthesis(best.strategy, self.objective, self.time, before, after, bound, gap, sizes, notes)
         summary = result.to_json()
         record = {

@@ -15,7 +15,7 @@ PLAIN = """
 
 
 def test_a_strategy_is_compared_with_fixed_order(run, tmp_path):
-    run("synth", COOLING, "-o", tmp_path / "s.json")
+    assert "tolerates 1 fault, and fixed order 2" in run("synth", COOLING, "-o", tmp_path / "s.json")[2]
     status, out, _ = run("critical", COOLING, "--strategy", tmp_path / "s.json", "-t", 1, "--json")
     found = json.loads(out)
     assert (status, found["fault_tolerance"], found["baseline"]["fault_tolerance"]) == (0, 1, 2)
