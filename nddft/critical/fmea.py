@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,6 +14,7 @@ from nddft.budget import Budget
 from nddft.critical.result import CriticalSets
 from nddft.critical.runs import NOTHING, can_be_member, moves
 from nddft.critical.trees import qualitative
+from nddft.export.sheet import sheet
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import CHANCE, TIMED, Frame
@@ -61,14 +60,7 @@ def fmea(result: CriticalSets, effects: Mapping[str, str]) -> list[Row]:
 
 
 def fmea_csv(rows: Sequence[Row]) -> str:
-    def cell(value: object) -> object:
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-
-    text = io.StringIO()
-    csv.writer(text).writerows([Row._fields, *(map(cell, row) for row in rows)])
-    return text.getvalue()
+    return sheet([Row._fields, *((row.failure, "yes" if row.single_point else "no", *row[2:]) for row in rows)])
 
 
 def effects(tree: Tree, strategy: Strategy | None, budget: Budget) -> dict[str, str]:
