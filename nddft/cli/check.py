@@ -7,6 +7,7 @@ import argparse
 from nddft.analysis.inventory import inventory
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
+from nddft.saml import is_saml
 
 _POOLS_SHOWN = 10
 
@@ -17,6 +18,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
+    if is_saml(options.model):
+        from nddft.cli import saml
+
+        saml.check(options, console)
+        return
     found = inventory(shared.model(options))
     console.warn(found["warnings"])
     if options.json:

@@ -9,6 +9,7 @@ from nddft.cli.console import Console
 from nddft.errors import InputError
 from nddft.export.models import MODEL_FORMATS
 from nddft.files import write_whole
+from nddft.saml import is_saml
 from nddft.tree.warnings import warnings
 
 
@@ -20,11 +21,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="FILE",
-        help=".dft (Galileo), .json (Storm), .xml (Open-PSA, for static trees) or .svg (a drawing); may be repeated",
+        help=".dft (Galileo), .json (Storm), .xml (Open-PSA, for static trees) or .svg (a drawing); "
+        "for a SAML model .prism or .smv (NuSMV); may be repeated",
     )
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
+    if is_saml(options.model):
+        from nddft.cli import saml
+
+        saml.convert(options, console)
+        return
     formats = {path: shared.output_format(path, MODEL_FORMATS, options.model) for path in options.output}
     tree = shared.model(options)
     notes, texts = list(warnings(tree)), {}

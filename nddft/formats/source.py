@@ -15,6 +15,7 @@ from nddft.errors import InputError, LimitError, listed
 from nddft.formats import limits
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.draft import Draft
+from nddft.saml import is_saml
 from nddft.tree.tree import Tree
 
 Parameters = Mapping[str, float]
@@ -56,6 +57,8 @@ class Source:
     @classmethod
     def of(cls, path: files.StrPath) -> Source:
         label = files.label(path)
+        if is_saml(path):
+            raise InputError(f"{label}: a fault tree is needed here; only critical, check and convert take SAML models")
         text, encoding = files.decoded(files.read_bytes(path, limits.MAX_BYTES), label)
         return cls(text, label, "tree" if path == files.STANDARD_INPUT else Path(path).stem, encoding)
 

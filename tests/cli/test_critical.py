@@ -5,6 +5,7 @@ import pytest
 
 from tests.support.common import EXAMPLES, close
 from tests.support.saml import SAML_EXAMPLES
+from tests.support.smv import Smv
 
 COOLING, SENSORS = EXAMPLES / "cooling.dft", SAML_EXAMPLES / "two_sensors.saml"
 PLAIN = """
@@ -51,6 +52,29 @@ def test_a_model_in_plain_saml(run, tmp_path):
     found = json.loads(out)
     assert (status, found["sets"], found["probabilities"]) == (0, [["broken", "worn"]], [close(0.01)])
     assert found["hazard_probability"] == {"ever": 1, "steps": 1, "within": close(0.01)}
+
+
+def test_checking_a_saml_model(run):
+    status, out, _ = run("check", SENSORS, "--json")
+    assert (status, json.loads(out)["states"], json.loads(out)["hazards"]) == (0, 501, ["NoSignal"])
+    assert "a valid SAML model" in run("check", SENSORS)[1]
+    status, _, error = run("check", SENSORS, "--set", "P_ACTIVATION=2")
+    assert (status, "this probability is 2" in error) == (2, True)
+
+
+def test_converting_a_saml_model(run, tmp_path):
+    import stormpy
+
+    assert run("convert", SENSORS, "-o", tmp_path / "m.prism", "-o", tmp_path / "m.smv")[0] == 0
+    assert stormpy.build_model(stormpy.parse_prism_program(str(tmp_path / "m.prism"))).nr_states == 501
+    assert len(Smv((tmp_path / "m.smv").read_text()).instances) == 9
+    assert run("convert", SENSORS, "-o", tmp_path / "m.dft")[0] == 2
+
+
+@pytest.mark.parametrize("command", ["synth", "analyze", "simulate"])
+def test_other_commands_refuse_a_saml_model(run, command):
+    status, _, error = run(command, SENSORS)
+    assert (status, "only critical, check and convert take SAML" in error) == (2, True)
 
 
 def test_whole_runs(run):
