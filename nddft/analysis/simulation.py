@@ -20,6 +20,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame
 from nddft.statespace.table import Array
 from nddft.strategy.strategy import Strategy
+from nddft.tree.elements import STATIC_KINDS, Event
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
@@ -30,8 +31,10 @@ DEFAULT_RUNS, DEFAULT_CONFIDENCE = 100_000, 0.95
 _SCOUTS, _SCOUT_STEPS = 100, 3_000
 # The long run is measured on one in so many runs, over stretches that double until two agree.
 _LONG_RUN_SHARE, _FEWEST_LONG_RUNS = 50, 200
-# The first stretch lasts this many cycles of the slowest event, and none takes more than about this many steps.
-_CYCLES, _STRETCH_STEPS, _DOUBLINGS = 5, 4_000, 12
+# The measured stretch lasts at least so many times as long as the slowest lasting change, and begins after twice that.
+_CYCLES, _DOUBLINGS = 4, 12
+# No stretch takes more than about this many steps, or steps times elements.
+_STRETCH_STEPS, _STRETCH_WORK = 10_000, 600_000
 # Two stretches agree if they differ by no more than this many standard errors.
 _AGREEMENT = 2
 
@@ -113,8 +116,7 @@ class Simulator:
     def figures(self, time: float | None) -> dict[str, Estimate]:
         found = {"mttf": self.mttf()} if time is None else {"unreliability": self.unreliability(time)}
         try:
-            if self._tree.has_repair:
-                down = self.unavailability()
+            if self._tree.has_repair and (down := self.unavailability()):
                 found |= {"availability": down.complement(), "unavailability": down}
         except StrategyError as error:
             if not self._strategy or self._strategy.record.get("objective") not in ("mttf", "reliability"):
@@ -136,7 +138,8 @@ class Simulator:
 
     def mttf(self) -> Estimate | None:
         """Infinite if a run came to where nothing can happen any more. None if runs go on for too long."""
-        rounds = [(min(_SCOUTS, self._runs), _SCOUT_STEPS), (self._runs, 20 * _SCOUT_STEPS)]
+        patience = min(_SCOUT_STEPS, _STRETCH_WORK // len(self._tree.elements))
+        rounds = [(min(_SCOUTS, self._runs), patience), (self._runs, 20 * patience)]
         for runs, steps in rounds if self._tree.has_repair else [(self._runs, math.inf)]:
             stretches: list[tuple[Array, Array]] = []
             for sampler, frame in self._starts(runs):
@@ -154,11 +157,20 @@ class Simulator:
             self.notes.append(f"{self._runs} runs are too few for the interval of the MTTF to hold; raise --runs")
         return mean(np.concatenate([clock for clock, _ in stretches]), self._confidence)
 
-    def unavailability(self) -> Estimate:
-        """The long-run share of time down: that of a late stretch of each of a number of long runs."""
+    def unavailability(self) -> Estimate | None:
+        """The long-run share of time down: that of a late stretch of each of a number of long runs.
+
+        None if the runs cannot be made long enough.
+        """
         runs = min(self._runs, max(_FEWEST_LONG_RUNS, self._runs // _LONG_RUN_SHARE))
         wanted, longest = _time_scales(self._tree)
-        length = min(wanted, longest / 4)
+        if wanted > longest:
+            self.notes.append(
+                f"the availability is left out: the long run begins only after a time of about {2 * wanted:.1g}, "
+                "and too much happens until then to simulate it; nddft analyze computes it exactly"
+            )
+            return None
+        length = wanted / 2
         samplers, frames = map(list, zip(*self._starts(runs, endless=True), strict=True))
 
         def stretch(duration: float) -> Array:
@@ -174,7 +186,7 @@ class Simulator:
             length *= 2
             earlier, shares = shares, stretch(length)
             change = shares - earlier
-            settled = length >= wanted and abs(change.mean()) <= _AGREEMENT * change.std() / math.sqrt(runs) + 1e-12
+            settled = abs(change.mean()) <= _AGREEMENT * change.std() / math.sqrt(runs) + 1e-12
         if not settled:
             self.notes.append(
                 f"the availability had not settled by time {2 * length:.3g}, so that of the long run may lie "
@@ -211,10 +223,16 @@ class Simulator:
 
 def _time_scales(tree: Tree) -> tuple[float, float]:
     """How long it takes for even the slowest event to have had its effect, and how long a stretch can be afforded."""
+    # The failure of any other event is forgotten with its repair, however rare it is.
+    dynamic = (e for e in tree.elements if not isinstance(e, Event) and e.kind not in STATIC_KINDS)
+    lasting = tree.beneath(name for element in dynamic for name in element.inputs)
     slowest, steps = 0.0, 0.0
     for event in tree.events:
         life = event.phases / event.rate if event.rate else 0
         repair = 1 / event.repair if event.repair else 0
-        slowest = max(slowest, life + repair if repair else life / (event.dormancy or 1))
+        if not repair:
+            slowest = max(slowest, life / (event.dormancy or 1))
+        else:
+            slowest = max(slowest, repair, life if event.name in lasting or event.phases > 1 else 0)
         steps += (event.phases + 1) / (life + repair) if life and repair else 0
-    return _CYCLES * slowest, _STRETCH_STEPS / steps if steps else math.inf
+    return _CYCLES * slowest, min(_STRETCH_STEPS, _STRETCH_WORK / len(tree.elements)) / steps if steps else math.inf

@@ -76,7 +76,7 @@ def _estimate_lines(result: Simulation) -> list[str]:
             if name in estimates:
                 rows.append([label, side, *_cells(estimates[name])])
                 label = ""
-    return columns(rows, right=(2,))
+    return columns(rows, right=(2,)) if rows[1:] else ["  No figure could be estimated; see the warnings."]
 
 
 def _cells(estimate: Estimate) -> list[str]:

@@ -21,6 +21,7 @@ def label(lines: Iterable[str]) -> str:
 
 
 def dot(strategy: Strategy) -> str:
+    strategy = words.unambiguous(strategy)
     clusters = [(words.automaton_title(a), _automaton(a, f"a{n}_")) for n, a in enumerate(strategy.automata)]
     decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
     for number, ((decision, reassigning), gates) in enumerate(decisions):
@@ -32,7 +33,7 @@ def dot(strategy: Strategy) -> str:
         '  edge [fontname="Helvetica", fontsize=10, color="#55606c"];',
     ]
     for number, (title, body) in reversed(list(enumerate(clusters))):  # Graphviz stacks them from the bottom up
-        lines += [f"  subgraph cluster_{number} {{", f"    label={_wrapped(title, 80)};"]
+        lines += [f"  subgraph cluster_{number} {{", f"    label={_wrapped(title, 100)};"]
         lines += [*(f"    {line};" for line in body), "  }"]
     if not clusters:
         lines.append('  nothing [shape=plaintext, style="", label="No claim is ever made"];')

@@ -20,6 +20,7 @@ _NOTES = (
 
 def _parts(strategy: Strategy) -> Iterator[tuple[str, str, list[tuple[str, ...]]]]:
     """Per automaton or rule: its title, what it watches, and its rows."""
+    strategy = words.unambiguous(strategy)
     for automaton in strategy.automata:
         rows: list[tuple[str, ...]] = []
         for t in sorted(automaton.transitions, key=lambda transition: transition.source):

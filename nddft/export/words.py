@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -26,8 +27,19 @@ class Table(NamedTuple):
 
 
 def tables(strategy: Strategy) -> list[Table]:
+    strategy = unambiguous(strategy)
     found = [_automaton_table(automaton) for automaton in strategy.automata]
     return found + [table for rules in strategy.rules for table in _rule_tables(rules)]
+
+
+def unambiguous(strategy: Strategy) -> Strategy:
+    """The strategy with quotes around each name that could be taken for several, or for part of the sentence."""
+
+    def shown(name: str) -> str:
+        return f"“{name}”" if re.search(r"[,;“”]|^\s|\s$|\s(and|/)\s", name) else name
+
+    automata = tuple(automaton.renamed(shown) for automaton in strategy.automata)
+    return Strategy(automata, tuple(rules.renamed(shown) for rules in strategy.rules), strategy.record)
 
 
 def listing(names: Sequence[str], last: str = "and") -> str:

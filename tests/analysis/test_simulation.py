@@ -55,11 +55,12 @@ def test_the_long_run_waits_for_a_slow_event():
 
 
 def test_it_says_when_the_long_run_is_out_of_reach(monkeypatch):
-    monkeypatch.setattr("nddft.analysis.simulation._STRETCH_STEPS", 100)
     monkeypatch.setattr("nddft.analysis.simulation._SCOUT_STEPS", 100)
     result = simulate(nddft.loads("toplevel T; T and A B; A lambda=1 repair=1; B lambda=1e-9;"), runs=100)
-    assert "mttf" not in result.fixed_order
-    assert all(any(words in note for note in result.warnings) for words in ("MTTF is left out", "had not settled"))
+    assert not result.fixed_order
+    assert all(
+        any(words in note for note in result.warnings) for words in ("MTTF is left out", "availability is left out")
+    )
 
 
 def test_a_tree_far_too_large_to_solve():

@@ -233,16 +233,16 @@ def kinds(tmp_path_factory):
 
 @needs("arm-none-eabi-gcc")
 @pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m4"])
-def test_it_links_for_a_cortex_m_without_any_library_and_is_as_small_as_stated(kinds, cpu):
+def test_it_links_for_a_cortex_m_without_any_library_and_is_as_large_as_stated(kinds, cpu):
     folder, names = kinds
     flags = [*STRICT, f"-mcpu={cpu}", "-mthumb", "-Os", "-ffreestanding", "-DMEMORY_NO_MAIN"]
     call("arm-none-eabi-gcc", *flags, "-c", *folder.glob("*.c"), cwd=folder)
     call("arm-none-eabi-gcc", *flags, "-nostdlib", "-Wl,-e,memory_self_test", *folder.glob("*.o"), cwd=folder)
     for name in names:
         rom, data, bss = map(int, call("arm-none-eabi-size", f"{name}.o", cwd=folder).splitlines()[1].split()[:3])
-        stated = re.search(r"(\d+) bytes of tables, and up to about (\d+)", (folder / f"{name}.h").read_text()).groups()
+        stated = re.search(r"(\d+) bytes of tables, and about (\d+)", (folder / f"{name}.h").read_text()).groups()
         assert (data, bss) == (0, 0)
-        assert cpu != "cortex-m4" or 0.7 * sum(map(int, stated)) < rom <= sum(map(int, stated)), name
+        assert cpu != "cortex-m4" or rom == pytest.approx(sum(map(int, stated)), rel=0.15), name
         assert name != "memory" or rom < 1000
 
 

@@ -59,6 +59,14 @@ def test_repairs_and_frees_are_in_every_format(tmp_path):
     assert Chart(scxml(strategy)).step({"A"}, {"B"}) == list(actions)
 
 
+def test_a_name_is_not_taken_for_two(tmp_path):
+    moves = (0, ["A", "B"], 0, []), (0, ["A and B"], 0, [])
+    nddft.load_strategy(hand_written(tmp_path / "s.json", *moves, events=["A", "B", "A and B"])).save(
+        tmp_path / "s.csv"
+    )
+    assert [row[2] for row in rows(tmp_path / "s.csv")[1:3]] == ["A and B failed", "“A and B” failed"]
+
+
 def test_a_spreadsheet_finds_no_formula_and_every_name(odd, tmp_path):
     odd.save(tmp_path / "s.csv")
     cells = [cell for row in rows(tmp_path / "s.csv") for cell in row]

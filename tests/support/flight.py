@@ -19,7 +19,7 @@ from nddft.tree.structure import Structure
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 ODD_NAMES = ["two words", "two-words", "two_words", "two.words", 'say "hi"', "Réacteur", "Reacteur", "*/ x /*", "=1+1"]
-ODD_NAMES += ["1st", "int", "??/", "a|b <i>&amp; `c` [d](e) \\", "電源", "回路", "$p ${P}", "@end", "x" * 70, "x" * 71]
+ODD_NAMES += ["1st", "int", "??/", "a|b <i>&lt `c` [d](e) \\", "電源", "回路", "$p ${P}", "@end", "x" * 70, "x" * 71]
 
 
 def needs(*programs):

@@ -18,9 +18,9 @@ _PREFIX = re.compile(r"[a-z][a-z0-9_]{0,19}")
 _FILE_NAME = re.compile(r"[^\"'\\\x00-\x1f]+")
 _WIDTH = 116
 
-# The code for each feature, in bytes on a Cortex-M4 with gcc -Os, rounded up. The tests compare them with a build.
-_CODE_BYTES = {"always": 860, "repairs": 50, "guessing": 160, "causes": 40, "links": 160, "drawn": 140}
-_CODE_BYTES |= {"pdep": 100, "tangled": 140, "engine": 1200, "rules": 1100, "triggers": 400}
+# The code for each feature, in bytes on a Cortex-M4 with gcc -Os. The tests compare them with a build.
+_CODE_BYTES = {"always": 740, "repairs": 40, "guessing": 130, "causes": 20, "links": 140, "drawn": 130}
+_CODE_BYTES |= {"pdep": 90, "tangled": 120, "engine": 1100, "rules": 800, "triggers": 300}
 
 
 def default_prefix(stem: str) -> str:
