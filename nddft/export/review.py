@@ -72,7 +72,7 @@ def as_markdown(strategy: Strategy) -> str:
         table = [_COLUMNS[1:], ("---",) * 4, *(tuple(map(_plain, row)) for row in rows)]
         lines += ["", f"## {_plain(title)}", "", *([_plain(sight), ""] if sight else [])]
         lines += [f"| {' | '.join(row[: 4 if sight else 3])} |" for row in table]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines).encode(errors="replace").decode() + "\n"
 
 
 def _plain(text: str) -> str:

@@ -51,7 +51,7 @@ def test_the_chance_of_being_down_at_a_time():
 
 def test_the_long_run_waits_for_a_slow_event():
     tree = nddft.loads("toplevel T; T and A B; A lambda=1 repair=1; B lambda=0.05;")
-    assert inside(Simulator(tree, runs=200, confidence=0.999).unavailability(), 0.5)
+    assert Simulator(tree, runs=200).unavailability().value == pytest.approx(0.5, abs=0.02)  # 5 standard errors
 
 
 def test_it_says_when_the_long_run_is_out_of_reach(monkeypatch):

@@ -36,7 +36,11 @@ def literal(text: str) -> str:
     "\303\251 \042\052/"
     """
     return (
-        '"' + "".join(chr(b) if 32 <= b < 127 and chr(b) not in '"\\*?' else f"\\{b:03o}" for b in text.encode()) + '"'
+        '"'
+        + "".join(
+            chr(b) if 32 <= b < 127 and chr(b) not in '"\\*?' else f"\\{b:03o}" for b in text.encode(errors="replace")
+        )
+        + '"'
     )
 
 
