@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -68,6 +69,7 @@ def critical_sets(
         notes.append(f"the fault tolerance is at least {tolerance}; raise --max-order to learn more")
     failures = [event for event in tree.events if can_be_member(event)]
     chances = {event.name: _chance(event, mission_time) for event in failures} if mission_time else {}
+    chances |= {name: chances[name] * share for name, share in _shares(tree).items() if name in chances}
     sets = ranked(causes.sets(sizes), chances)
     return CriticalSets(sets, tolerance, exact, complete, tuple(e.name for e in failures), chances, tuple(notes))
 
@@ -111,6 +113,13 @@ def _without_harmless_repairs(structure: Structure, looks: Looks) -> Structure:
 
     tree = structure.tree
     return repairing(closure(structure, list(repairing(()).dynamic), looks)) if tree.has_repair else structure
+
+
+def _shares(tree: Tree) -> dict[str, float]:
+    """The events that act through one pdep alone, as the causes of a beta-factor group do, with its chance."""
+    mentions = Counter(name for element in tree.elements if not isinstance(element, Event) for name in element.inputs)
+    mentions[tree.top] += 1
+    return {d.trigger: d.value for d in tree.dependencies if d.kind == "pdep" and mentions[d.trigger] == 1}
 
 
 def _chance(event: Event, time: float) -> float:
