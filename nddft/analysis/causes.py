@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from nddft.jsonfile import Value
 from nddft.strategy.decision import Decision
-from nddft.strategy.file import _among, _distinct, _gate
+from nddft.strategy.file import distinct_names, gate_json, names_among, read_gate
 from nddft.strategy.rules import RuleSet, logic
 from nddft.strategy.strategy import Strategy
 from nddft.tree.elements import operands
@@ -48,10 +48,7 @@ def causes_json(tree: Tree) -> dict[str, Any]:
     found: dict[str, Any] = {
         "events": _causes_first(structure),
         "drawn": [event.name for event in tree.events if event.probability is not None],
-        "gates": [
-            {"name": g.name, "type": g.kind, **({"k": g.threshold} if g.threshold else {}), "inputs": list(g.inputs)}
-            for g in gates
-        ],
+        "gates": [gate_json(g) for g in gates],
         "dependencies": [{"type": d.kind, "trigger": d.trigger, "dependents": list(d.dependents)} for d in forcing],
     }
     return {key: value for key, value in found.items() if value or key == "events"}
@@ -81,15 +78,15 @@ def read_causes(strategy: Strategy, source: str = "the strategy") -> Causes | No
         return None
     value = Value(strategy.record["causes"], source, "causes")
     value.allow("events", "drawn", "gates", "dependencies")
-    events, entries = _distinct(value["events"]), value.get("gates", []).items()
-    names = set(_distinct(value, [*events, *(entry["name"].name() for entry in entries)]))
+    events, entries = distinct_names(value["events"]), value.get("gates", []).items()
+    names = set(distinct_names(value, [*events, *(entry["name"].name() for entry in entries)]))
     known = set(events)
     links = []
     for entry in value.get("dependencies", []).items():
         entry.allow("type", "trigger", "dependents")
-        dependents = tuple(dict.fromkeys(_among(entry["dependents"], known, '"events"', repeats=True)))
+        dependents = tuple(dict.fromkeys(names_among(entry["dependents"], known, '"events"', repeats=True)))
         links.append(Link(entry["trigger"].one_of(names), dependents, entry["type"].one_of(["fdep", "pdep"]) == "fdep"))
-    gates = tuple(_gate(entry, names) for entry in entries)
+    gates = tuple(read_gate(entry, names) for entry in entries)
     read = {name for gate in gates for name in gate.inputs}
     spares = sum(gate.kind == "spare" for gate in gates)
     rules = RuleSet(tuple(e for e in events if e in read), gates, (Decision((), ((),), ()),) * spares, (None,) * spares)
@@ -97,4 +94,4 @@ def read_causes(strategy: Strategy, source: str = "the strategy") -> Causes | No
         _ = rules.bottom_up
     except CycleError as cycle:
         raise value["gates"].error("the gates form a cycle: " + " <- ".join(cycle.args[1])) from None
-    return Causes(events, _among(value.get("drawn", []), known, '"events"'), tuple(links), rules)
+    return Causes(events, names_among(value.get("drawn", []), known, '"events"'), tuple(links), rules)

@@ -36,7 +36,4 @@ def run(options: argparse.Namespace, console: Console) -> None:
         for path in options.output
     ]
     for export in exports:
-        console.warn(export.warnings)
-        export.write()
-        for path in export.files:
-            console.note(f"wrote {path}")
+        shared.deliver(export, console)

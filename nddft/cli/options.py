@@ -10,7 +10,7 @@ from typing import Any
 from nddft.budget import DEFAULT_MAX_STATES
 from nddft.cli.console import Console
 from nddft.errors import InputError
-from nddft.export.formats import extension
+from nddft.export.formats import Export, extension
 from nddft.formats.arithmetic import evaluate
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.source import load
@@ -86,3 +86,10 @@ def output_format(path: str, known: Collection[str], *inputs: str | None) -> str
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
     return suffix
+
+
+def deliver(export: Export, console: Console) -> None:
+    console.warn(export.warnings)
+    export.write()
+    for path in export.files:
+        console.note(f"wrote {path}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
 from nddft.analysis.forms import FORMS
 from nddft.analysis.model import markov_automaton
@@ -12,8 +13,7 @@ from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console
 from nddft.export.drn import drn
-from nddft.export.formats import STRATEGY_FORMATS
-from nddft.files import write_whole
+from nddft.export.formats import STRATEGY_FORMATS, Export, exported
 from nddft.tree.tree import Tree
 
 _FORMATS = (*STRATEGY_FORMATS, ".drn")
@@ -61,12 +61,11 @@ def run(options: argparse.Namespace, console: Console) -> None:
         **limits,
     )
     console.warn(result.warnings)
-    for path in sorted(outputs, key=lambda path: outputs[path] == ".drn"):  # last, as it may exceed the budget
+    for path in sorted(outputs, key=lambda path: _FORMATS.index(outputs[path])):  # the strategy file is safe first
         if outputs[path] == ".drn":
-            write_whole(path, drn(markov_automaton(tree, budget)))
+            shared.deliver(Export({Path(path): drn(markov_automaton(tree, budget))}, []), console)
         else:
-            result.strategy.save(path)
-        console.note(f"wrote {path}")
+            shared.deliver(exported(result.strategy, path), console)
     if options.json:
         console.json(result.to_json())
     else:

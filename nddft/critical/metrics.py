@@ -1,4 +1,4 @@
-"""The adaptability metrics of Güdemann, Ortmeier and Reif: how much better one design's critical sets are."""
+"""The adaptability metrics of adaptive DCCA: how much better one design's critical sets are."""
 
 from __future__ import annotations
 

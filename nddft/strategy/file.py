@@ -62,13 +62,13 @@ def _automaton_json(automaton: Automaton) -> dict[str, Any]:
 
 def _automaton(value: Value) -> Automaton:
     value.allow("events", "states", "initial", "transitions")
-    events = _distinct(value["events"])
+    events = distinct_names(value["events"])
     states = value["states"].integer(1)
     known, seen = set(events), set()
     transitions = []
     for entry in value["transitions"].items():
         entry.allow("from", "on", "to", "actions", "repaired", "declined")
-        on, repaired = (frozenset(_among(entry.get(key, []), known, '"events"')) for key in ("on", "repaired"))
+        on, repaired = (frozenset(names_among(entry.get(key, []), known, '"events"')) for key in ("on", "repaired"))
         source, target = (entry[key].integer(0, states - 1) for key in ("from", "to"))
         if not on | repaired or on & repaired:
             raise entry.error('a transition needs at least one event, and none in both "on" and "repaired"')
@@ -76,7 +76,7 @@ def _automaton(value: Value) -> Automaton:
             raise entry.error(f"state {source} already has a transition on these events")
         seen.add((source, on, repaired))
         actions = tuple(_action(action) for action in entry.get("actions", []).items())
-        transitions.append(Transition(source, on, target, actions, _distinct(entry.get("declined", [])), repaired))
+        transitions.append(Transition(source, on, target, actions, distinct_names(entry.get("declined", [])), repaired))
     return Automaton(events, states, value["initial"].integer(0, states - 1), tuple(transitions))
 
 
@@ -88,20 +88,17 @@ def _action(value: Value) -> Action:
 def _rules_json(rules: RuleSet) -> dict[str, Any]:
     found: dict[str, list[Any]] = {
         "events": list(rules.events),
-        "gates": [
-            {
-                "name": g.name,
-                "type": g.kind,
-                **({"k": g.threshold} if g.kind == "vote" else {}),
-                "inputs": list(g.inputs),
-            }
-            for g in rules.gates
-        ],
+        "gates": [gate_json(gate) for gate in rules.gates],
     }
     for (decision, reassigning), gates in rules.sharing.items():
         entry = {"gates": gates, "steps": _steps_json(decision)}
         found.setdefault("reassignments" if reassigning else "decisions", []).append(entry)
     return found
+
+
+def gate_json(gate: Gate) -> dict[str, Any]:
+    threshold = {"k": gate.threshold} if gate.kind == "vote" else {}
+    return {"name": gate.name, "type": gate.kind, **threshold, "inputs": list(gate.inputs)}
 
 
 def _steps_json(decision: Decision) -> list[dict[str, Any]]:
@@ -121,10 +118,10 @@ def _steps_json(decision: Decision) -> list[dict[str, Any]]:
 
 def _rules(value: Value) -> RuleSet:
     value.allow("events", "gates", "decisions", "reassignments")
-    events = _distinct(value["events"])
+    events = distinct_names(value["events"])
     entries = value["gates"].items()
-    names = set(_distinct(value["gates"], [*events, *(entry["name"].name() for entry in entries)]))
-    gates = {entry["name"].name(): _gate(entry, names) for entry in entries}
+    names = set(distinct_names(value["gates"], [*events, *(entry["name"].name() for entry in entries)]))
+    gates = {entry["name"].name(): read_gate(entry, names) for entry in entries}
     spare_gates = [name for name, gate in gates.items() if gate.kind == "spare"]
     decisions, reassignments = (_decisions(value.get(key, []), gates, names) for key in ("decisions", "reassignments"))
     if missing := [name for name in spare_gates if name not in decisions]:
@@ -145,16 +142,16 @@ def _decisions(value: Value, gates: dict[str, Gate], names: set[str]) -> dict[st
     for entry in value.items():
         entry.allow("gates", "steps")
         open_gates = {name for name, gate in gates.items() if gate.kind == "spare" and name not in found}
-        own = _among(entry["gates"], open_gates, "the spare gates that have no decision yet")
+        own = names_among(entry["gates"], open_gates, "the spare gates that have no decision yet")
         units = set.intersection(*(set(gates[name].inputs) for name in own)) if own else names
         found |= dict.fromkeys(own, _decision(entry["steps"], units, gates, names))
     return found
 
 
-def _gate(value: Value, names: set[str]) -> Gate:
+def read_gate(value: Value, names: set[str]) -> Gate:
     value.allow("name", "type", "k", "inputs")
     kind = cast(GateKind, value["type"].one_of(get_args(GateKind)))
-    inputs = _among(value["inputs"], names, '"events" or "gates"', repeats=kind in ("and", "or"))
+    inputs = names_among(value["inputs"], names, '"events" or "gates"', repeats=kind in ("and", "or"))
     if not inputs:
         raise value["inputs"].error("a gate needs at least one input")
     return Gate(value["name"].name(), kind, inputs, value["k"].integer(1, len(inputs)) if kind == "vote" else 0)
@@ -171,7 +168,7 @@ def _decision(value: Value, units: set[str], gates: dict[str, Gate], names: set[
         step = steps[at]
         if step.has("claim"):
             step.allow("claim")
-            return list(_among(step["claim"], units, "the units of the gate"))
+            return list(names_among(step["claim"], units, "the units of the gate"))
         step.allow("at_least", "of", "then", "else")
         if at in passed:
             raise step.error("two steps lead to this test; a decision must be a tree")
@@ -200,15 +197,15 @@ def _fact(value: Value, gates: dict[str, Gate], names: set[str]) -> Fact:
     )
 
 
-def _distinct(value: Value, names: Sequence[str] | None = None) -> tuple[str, ...]:
+def distinct_names(value: Value, names: Sequence[str] | None = None) -> tuple[str, ...]:
     names = [item.name() for item in value.items()] if names is None else names
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise value.error(f'"{twice[0]}" is listed twice')
     return tuple(names)
 
 
-def _among(value: Value, known: Iterable[str], where: str, *, repeats: bool = False) -> tuple[str, ...]:
-    names = tuple(item.name() for item in value.items()) if repeats else _distinct(value)
+def names_among(value: Value, known: Iterable[str], where: str, *, repeats: bool = False) -> tuple[str, ...]:
+    names = tuple(item.name() for item in value.items()) if repeats else distinct_names(value)
     if unknown := [name for name in names if name not in known]:
         raise value.error(f'"{unknown[0]}" is not among {where}')
     return names

@@ -129,3 +129,8 @@ def test_the_warning_on_a_lower_tolerance():
     assert 'tolerates 1 fault, and fixed order 2: under the strategy, "Pump1" and "Pump2"' in warning
     assert tolerance_warnings(memory, nddft.synthesize(memory).strategy, Budget()) == []
     assert tolerance_warnings(cooling, nddft.synthesize(cooling).strategy, Budget(max_states=3)) == []
+
+
+def test_an_event_that_only_tosses_a_coin_ranks_with_its_share():
+    (found,) = critical_sets(nddft.loads("toplevel T; T lambda=0; D pdep=0.1 C T; C lambda=1;"), 1).sets
+    assert (found.members, found.probability) == (("C",), close(0.1 * -math.expm1(-1)))
