@@ -86,7 +86,7 @@ def _write_trees(result: Comparison, folder: Path, prefix: str, console: Console
             write_whole(path := folder / f"{prefix}{stem}.dft", galileo(tree))
             if strategy:
                 strategy.save(path.with_suffix(".json"))
-            console.note(f"wrote {path}{' and its strategy' if strategy else ''}")
+    console.note(f"wrote {counted(len(stems), 'tree')} as {folder / (prefix + '*.dft')}")
 
 
 def _matches(design: Design) -> Iterator[str]:

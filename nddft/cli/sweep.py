@@ -107,7 +107,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if options.json:
         console.json(result.to_json())
     else:
-        console.result(_lines(result, options.strategy))
+        basis = ", ".join(f"{name}={value:.4g}" for name, value in space.assumed.items()) or "the model as it stands"
+        console.result(_lines(result, options.strategy or f"the best for {basis}"))
     failed = [row for row in result.rows if row.error]
     if failed and (error := failed[0].error):
         where = f"{len(failed):,} of {counted(len(points), 'point')} failed; the first, at {_place(result, failed[0])}"
@@ -147,9 +148,9 @@ def _place(sweep: Sweep, row: Row) -> str:
     return ", ".join(parts if len(parts) <= 2 * _AXES_SHOWN else [*parts[: 2 * _AXES_SHOWN], "..."])
 
 
-def _lines(sweep: Sweep, stored: str | None) -> Iterator[str]:
+def _lines(sweep: Sweep, stored: str) -> Iterator[str]:
     yield f"{sweep.name}: {figure_name(sweep)} at {counted(len(sweep.rows), 'sample' if sweep.sampled else 'point')}"
-    yield f"Strategy {STORED} is {stored or 'the best for the model as it stands'}."
+    yield f"Strategy {STORED} is {stored}."
     if len(sweep.rows) <= _ROWS_SHOWN and len(sweep.axes) <= _AXES_SHOWN:
         table = [[*(axis.name for axis in sweep.axes), "fixed order", "best", STORED, f"loss of {STORED}", "best is"]]
         for row in sweep.rows:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nddft.analysis.estimates import Estimate
+from nddft.analysis.estimates import Estimate, proportion
 from nddft.analysis.simulation import Simulator
 from nddft.budget import Budget
 from nddft.design.architecture import Architecture
@@ -17,6 +17,8 @@ from nddft.tree.elements import Gate
 from nddft.tree.tree import Tree
 
 DEFAULT_RUNS = 20_000
+# An interval wider than this share of its figure is worth a warning.
+_WIDE = 0.5
 
 
 class Estimator(Simulator):
@@ -33,6 +35,11 @@ class Estimator(Simulator):
             circuit, failed = sampler.circuit, sampler.advance(frame, time).frame.failed
             outright = failed[[circuit.index[name] for name in self._outright]].any(axis=0)
             hits += int(np.count_nonzero(failed[circuit.top] & ~outright))
-        rest = self._counted(hits, "ended with only an unresolved failure")
+        rest = proportion(hits, self._runs, self._confidence)
         value, low, high = (min(known + part, 1.0) for part in (rest.value, rest.low, rest.high))
+        if high - low > _WIDE * value:
+            self.notes.append(
+                f"{hits} of {self._runs:,} runs ended with an unresolved failure alone, which is too few to tell the "
+                "figure: rely on its interval, or raise --runs"
+            )
         return Estimate(value, low, high, hits)

@@ -8,12 +8,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from nddft.analysis.figures import distance
 from nddft.analysis.synthesis import Synthesis, synthesize
 from nddft.budget import Budget
 from nddft.design.architecture import Architecture
 from nddft.design.exact import down_at, worth_trying
 from nddft.design.model import RECONFIGURATION, Alternative, Design
-from nddft.errors import LimitError
+from nddft.errors import InputError, LimitError
 from nddft.strategy.strategy import Strategy
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
@@ -63,7 +64,9 @@ class Improver:
                 unsolved.append(name)
         if unsolved:
             names = ", ".join(unsolved)
-            self.notes.append(f'"{alternative.name}": no strategy for {names} within the limits; raise --max-states')
+            self.notes.append(
+                f'"{alternative.name}": no strategy for {names} could be synthesized; --max-states may help'
+            )
 
     def _parts(self, alternative: Alternative, whole: Architecture, name: str) -> list[tuple[Tree, tuple[str, ...]]]:
         """Ever smaller trees of a subfunction that leave a choice, each with what it takes as ideal.
@@ -80,7 +83,7 @@ class Improver:
         if tree.fingerprint not in self._solved:
             try:
                 self._solved[tree.fingerprint] = self._solve(tree)
-            except LimitError:
+            except (LimitError, InputError):
                 self._solved[tree.fingerprint] = None
                 self._budget.tell("synthesizing")
         found = self._solved[tree.fingerprint]
@@ -91,19 +94,22 @@ class Improver:
         if not worth_trying(tree, budget):
             return None
         before = down_at(tree, None, time, budget)
-        result = self._synthesized(tree)
+        try:
+            result = self._synthesized(tree, "rules")  # the quicker form, which not every tree allows
+        except InputError:
+            result = self._synthesized(tree, "auto")
         if result.gap > _TOLERANCE and set(result.warnings) - set(warnings(tree)) and _unchanged(result):
             return None  # a limit left it with the priorities, which must not pass for "no gain"
         return result.strategy, before, down_at(tree, result.strategy, time, budget)
 
-    def _synthesized(self, tree: Tree) -> Synthesis:
+    def _synthesized(self, tree: Tree, form: str) -> Synthesis:
         budget = self._budget
         budget.tell("synthesizing")
         return synthesize(
             tree,
             objective="availability",
             tolerance=_TOLERANCE,
-            form="rules",
+            form=form,
             max_states=budget.max_states,
             time_limit=max(budget.seconds_left, 1e-3),
             memory_limit=budget.memory / 1e9,
@@ -116,4 +122,4 @@ def _has_choice(tree: Tree) -> bool:
 
 
 def _unchanged(result: Synthesis) -> bool:
-    return result.figures.unavailability == result.fixed_order.unavailability
+    return distance(result.figures.unavailability or 0, result.fixed_order.unavailability or 0) < _TOLERANCE

@@ -62,12 +62,13 @@ class Space:
     tree: Tree
     build: Build
     axes: tuple[Axis, ...]
+    assumed: Mapping[str, float]
 
     @classmethod
     def of(cls, build: Build, parameters: Mapping[str, float | None], requests: Sequence[str]) -> Space:
         """With the axes that texts such as "Pump=x3" ask for. A later request for an axis replaces an earlier.
 
-        A varied parameter that has no value stands at the middle of its range.
+        A varied parameter that has no value is `assumed` to stand at the middle of its range.
         """
         names = [request.rpartition("=")[0].strip() for request in requests]
         varied = {
@@ -75,10 +76,11 @@ class Space:
             for name, request in zip(names, requests, strict=True)
             if name in parameters
         }
+        assumed = {name: axis.at(0.5) for name, axis in varied.items() if axis.nominal is None}
         try:
-            tree = build({})
+            tree, assumed = build({}), {}
         except InputError:
-            tree = build({name: axis.at(0.5) for name, axis in varied.items() if axis.nominal is None})
+            tree = build(assumed)
         axes: dict[tuple[str | None, str], Axis] = {}
         for name, request in zip(names, requests, strict=True):
             if name in varied:
@@ -86,7 +88,7 @@ class Space:
                 continue
             for axis in _of_events(tree, name, parameters, request):
                 axes[axis.event, axis.attribute] = _spanned(axis, request)
-        return cls(tree, build, tuple(axes.values()))
+        return cls(tree, build, tuple(axes.values()), assumed)
 
     def grid(self) -> list[Point]:
         if math.prod(len(axis.values) for axis in self.axes) > MAX_POINTS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -174,5 +175,10 @@ class Cluster:
             raise LimitError(f"the scheduler at {self._address} was lost ({type(error).__name__})") from None
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._client.close()
+        log = logging.getLogger("distributed.client")
+        was, log.disabled = log.disabled, True  # it would print the traceback of an attempt to reconnect
+        try:
+            with suppress(OSError):
+                self._client.close()
+        finally:
+            log.disabled = was

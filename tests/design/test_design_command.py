@@ -85,6 +85,27 @@ def test_a_subfunction_gains_nothing_by_avoiding_what_the_function_needs_anyway(
     assert 0.99 * gain.by_priorities < gain.by_strategy < 0.999 * gain.by_priorities
 
 
+def test_a_strategy_for_two_standbys(file):
+    design = load_design(file(BOILER + '[alternatives.A]\nuse = ["steam", "pipe"]\nideal = ["reconfiguration"]'))
+    result = compare(design, Budget())
+    (gain,) = result.assessments[1].gains
+    assert gain.by_strategy < 0.95 * gain.by_priorities
+    assert "only approximates" in result.warnings[0]
+
+
+def test_a_limit_does_not_pass_for_no_gain(file):
+    """Here the priorities can be evaluated, but the choices are too many to explore."""
+    design = load_design(file(BOILER + '[alternatives.A]\nuse = ["steam", "pipe"]\nideal = ["reconfiguration"]'))
+    improver = Improver(design, Budget(max_states=1_000_000))
+    assert not list(improver.gains(design.alternatives[1]))
+    assert "no strategy for Temperature" in improver.notes[0]
+
+
+def test_a_wide_interval_is_a_warning(file):
+    result = compare(load_design(file(PIPE)), Budget(max_states=3), runs=20, strategies=False)
+    assert "rely on its interval" in result.warnings[0]
+
+
 def test_the_train_door(run, file):
     short = file(DOOR.read_text().replace("mission_time = 30", "mission_time = 1"))
     status, out, _ = run("design", short, "--runs", 200, "--no-strategies")
