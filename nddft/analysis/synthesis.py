@@ -95,10 +95,14 @@ def synthesize(
     objective = checked_objective(tree, objective, mission_time)
     if form not in FORMS:
         raise InputError(f'unknown form "{form}"; choose one of {", ".join(FORMS)}')
-    if not 0 <= tolerance < 1:
-        raise InputError(f"the tolerance must be at least 0 and below 1, not {tolerance}")
+    check_tolerance(tolerance)
     budget = Budget.of(max_states, time_limit, memory_limit, progress)
     return Synthesizer(tree, objective, mission_time, tolerance, form, budget).run()
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not 0 <= tolerance < 1:
+        raise InputError(f"the tolerance must be at least 0 and below 1, not {tolerance}")
 
 
 def checked_objective(tree: Tree, objective: str | None, time: float | None) -> str:

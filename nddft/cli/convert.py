@@ -15,14 +15,11 @@ from nddft.tree.warnings import warnings
 
 def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        required=True,
-        metavar="FILE",
-        help=".dft (Galileo), .json (Storm), .xml (Open-PSA, for static trees) or .svg (a drawing); "
+    shared.add_outputs(
+        parser,
+        ".dft (Galileo), .json (Storm), .xml (Open-PSA, for static trees) or .svg (a drawing); "
         "for a SAML model .prism or .smv (NuSMV); may be repeated",
+        required=True,
     )
 
 

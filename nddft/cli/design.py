@@ -30,13 +30,9 @@ _STEM_LENGTH = 50
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("design", metavar="FILE.toml", help="functions, implementations, resources and alternatives")
-    parser.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help=f"the table (.csv), the Pareto plot ({' '.join(PICTURE_FORMATS)}), or the trees and strategies: in a "
+    shared.add_outputs(
+        parser,
+        f"the table (.csv), the Pareto plot ({' '.join(PICTURE_FORMATS)}), or the trees and strategies: in a "
         "folder, or for NAME.dft as NAME-ALTERNATIVE.dft; may be repeated",
     )
     parser.add_argument(

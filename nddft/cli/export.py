@@ -13,13 +13,10 @@ from nddft.strategy.file import load_strategy
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("strategy", metavar="STRATEGY", help="a strategy file, as from synth -o FILE.json")
-    parser.add_argument(
-        "-o",
-        "--output",
-        action="append",
+    shared.add_outputs(
+        parser,
+        f"write the format that the extension names ({' '.join(STRATEGY_FORMATS)}); may be repeated",
         required=True,
-        metavar="FILE",
-        help=f"write the format that the extension names ({' '.join(STRATEGY_FORMATS)}); may be repeated",
     )
     group = parser.add_argument_group("C (FILE.c comes with FILE.h)")
     group.add_argument("--prefix", metavar="NAME", help="begins every public name (default: the name of the file)")

@@ -50,6 +50,10 @@ def add_time(parser: argparse.ArgumentParser, purpose: str) -> None:
     parser.add_argument("-t", "--mission-time", type=float, metavar="T", help=f"{purpose}, in the unit of the rates")
 
 
+def add_outputs(parser: argparse.ArgumentParser, formats: str, *, required: bool = False) -> None:
+    parser.add_argument("-o", "--output", action="append", default=[], required=required, metavar="FILE", help=formats)
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as one JSON document")
 

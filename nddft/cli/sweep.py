@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from nddft.analysis.evaluation import checked_time
-from nddft.analysis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, checked_objective
+from nddft.analysis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, check_tolerance, checked_objective
 from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli import show
@@ -55,13 +55,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"a strategy that loses no more than this share counts as best (default {DEFAULT_TOLERANCE:g})",
     )
     parser.add_argument("--strategy", metavar="FILE", help="the stored strategy (default: the best for the model)")
-    parser.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help=f"a table or a plot ({' '.join(_FORMATS)}); may be repeated. With one, an interrupted sweep resumes",
+    shared.add_outputs(
+        parser, f"a table or a plot ({' '.join(_FORMATS)}); may be repeated. With one, an interrupted sweep resumes"
     )
     parser.add_argument("--save-strategies", metavar="FOLDER", help="write the best strategies as A.json, B.json, ...")
     where = parser.add_mutually_exclusive_group()
@@ -132,8 +127,7 @@ def _limits(options: argparse.Namespace, budget: Budget) -> tuple[int, Limits]:
     for name, value in (("--jobs", jobs), ("--point-time-limit", options.point_time_limit)):
         if value is not None and not value > 0:
             raise InputError(f"{name} must be positive, not {value}")
-    if not 0 <= options.tolerance < 1:
-        raise InputError(f"the tolerance must be at least 0 and below 1, not {options.tolerance}")
+    check_tolerance(options.tolerance)
     memory = budget.memory / jobs / 1e9 if options.scheduler is None else options.memory_limit
     return jobs, Limits(options.max_states, options.point_time_limit, memory)
 

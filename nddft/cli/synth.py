@@ -35,14 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"the relative loss to trade for a simpler strategy (default {DEFAULT_TOLERANCE:g})",
     )
     parser.add_argument("--form", choices=FORMS, default="auto", help="auto gives automata unless they are too large")
-    parser.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help=f"write the format that the extension names ({' '.join(_FORMATS)}); may be repeated",
-    )
+    shared.add_outputs(parser, f"write the format that the extension names ({' '.join(_FORMATS)}); may be repeated")
     parser.add_argument("--full", action="store_true", help="print the whole recovery table, however long")
     shared.add_json(parser)
     shared.add_limits(parser)

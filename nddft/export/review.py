@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 
 from nddft.export import words
+from nddft.export.sheet import inert
 from nddft.strategy.strategy import Strategy
 
 _COLUMNS = ("table", "state or condition", "observed", "action", "next state")
@@ -46,13 +47,8 @@ def as_csv(strategy: Strategy) -> str:
     writer = csv.writer(text, quoting=csv.QUOTE_ALL)
     writer.writerow(_COLUMNS)
     for title, _, rows in _parts(strategy):
-        writer.writerows([_inert(cell) for cell in (title, *row)] for row in rows)
+        writer.writerows([inert(cell) for cell in (title, *row)] for row in rows)
     return "\ufeff" + text.getvalue()
-
-
-def _inert(cell: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from taking a name for a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@", "'")) or cell.startswith("\t") else cell
 
 
 def as_markdown(strategy: Strategy) -> str:
