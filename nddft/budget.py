@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from nddft.errors import InputError, LimitError
 
@@ -63,6 +64,11 @@ class Budget:
     def share(self, fraction: float) -> Budget:
         """A budget that ends after this share of the time left."""
         return replace(self, deadline=time.monotonic() + self.seconds_left * fraction)
+
+    def limits(self) -> dict[str, Any]:
+        """What is left, as the keyword arguments of an analysis."""
+        left = {"time_limit": max(self.seconds_left, 1e-9), "memory_limit": self.memory / 1e9}
+        return left | {"max_states": self.max_states, "progress": self.progress}
 
     def capped(self, states: int) -> Budget:
         return replace(self, max_states=min(states, self.max_states))

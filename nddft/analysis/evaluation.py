@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from nddft.analysis.figures import Figures
@@ -26,6 +27,9 @@ class Analysis:
     fixed_order: Figures
     strategy: Figures | None
     warnings: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        return import_module("nddft.report.notebook").analysis_html(self)
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft analyze --json` prints."""

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from nddft.analysis.behaviour import Behaviour, Reductions
@@ -57,6 +58,9 @@ class Synthesis:
     gap: float
     sizes: Mapping[str, int]
     warnings: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        return import_module("nddft.report.notebook").synthesis_html(self)
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft synth --json` prints."""

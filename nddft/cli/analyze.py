@@ -10,6 +10,7 @@ from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console, columns
 from nddft.errors import NddftError, StrategyError
+from nddft.export.results import number
 from nddft.strategy.file import load_strategy
 from nddft.strategy.strategy import Strategy
 from nddft.tree.tree import Tree
@@ -73,4 +74,4 @@ def report_invalid(
 def _finding(verdict: Verdict) -> str:
     if verdict.value is None:
         return "the figure is left out; see the warning"
-    return f"{'it may be' if verdict.is_bound else 'it is'} {show.number(verdict.value)}"
+    return f"{'it may be' if verdict.is_bound else 'it is'} {number(verdict.value)}"

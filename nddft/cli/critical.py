@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nddft.budget import Budget
 from nddft.cli import options as shared
-from nddft.cli import show
 from nddft.cli.console import Console, columns
 from nddft.critical.fmea import Row, effects, fmea, fmea_csv
 from nddft.critical.metrics import Adaptability, adaptability
 from nddft.critical.result import CriticalSet, CriticalSets
 from nddft.critical.trees import critical_sets
 from nddft.errors import InputError
+from nddft.export import results
 from nddft.export.words import counted
 from nddft.files import write_whole
 from nddft.saml import is_saml
@@ -81,7 +80,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     for name, flag in (_TREE_FLAGS if saml else _SAML_FLAGS).items():
         if getattr(options, name) is not None and getattr(options, name) is not False:
             raise InputError(f"{flag} is for {'fault trees' if saml else 'SAML models'} only")
-    found = (_of_saml if saml else _of_tree)(options, _Limits(options, console))
+    found = (_of_saml if saml else _of_tree)(options, Budget.of(**shared.limits(options, console)))
     result = found.result
     rows = fmea(result, found.effects) if options.fmea or options.output else []
     metrics = adaptability(result, found.baseline[1]) if found.baseline else Adaptability()
@@ -97,49 +96,38 @@ def run(options: argparse.Namespace, console: Console) -> None:
             document |= {"baseline": found.baseline[1].to_json(), "metrics": metrics.to_json()}
         console.json(document | ({"fmea": list(map(_row_json, rows))} if options.fmea else {}))
         return
-    lines = [found.title, "", *columns(_summary(result) + _hazard_rows(found.hazard))]
+    lines = [found.title, "", *columns(results.critical_summary(result) + _hazard_rows(found.hazard))]
     lines += _set_lines(result.sets, found.basis, full=options.full)
     if options.full and saml:
         lines += [line for one in result.sets for line in _trace_lines(one)]
     if options.fmea:
         lines += ["", "Single failures", "", *_table_lines(rows)]
     if found.baseline:
-        lines += ["", f"Against {found.baseline[0]}", "", *columns(_summary(found.baseline[1])), ""]
+        lines += ["", f"Against {found.baseline[0]}", "", *columns(results.critical_summary(found.baseline[1])), ""]
         lines += columns([(name, _figure(getattr(metrics, name)), text) for name, text in _METRICS.items()], [1])
     console.result(lines)
 
 
-class _Limits:
-    """The limits of the command, whose time is shared by all its analyses."""
-
-    def __init__(self, options: argparse.Namespace, console: Console) -> None:
-        self._limits = shared.limits(options, console)
-        self.budget = Budget.of(**self._limits)
-
-    def left(self) -> dict[str, Any]:
-        return self._limits | {"time_limit": max(self.budget.seconds_left, 1e-9)}
-
-
-def _of_tree(options: argparse.Namespace, limits: _Limits) -> Findings:
+def _of_tree(options: argparse.Namespace, budget: Budget) -> Findings:
     tree, time = shared.model(options), options.mission_time
     strategy = None if options.strategy is None else load_strategy(options.strategy)
     other = None
     if options.baseline is not None:
         other = shared.model(argparse.Namespace(**vars(options) | {"model": options.baseline}))
     settings = {"max_order": options.max_order, "permanent": options.permanent}
-    result, baseline = critical_sets(tree, time, strategy, **settings, **limits.left()), None
+    result, baseline = critical_sets(tree, time, strategy, **settings, **budget.limits()), None
     if other or strategy:
         baseline = (
             other.name if other else "fixed order",
-            critical_sets(other or tree, time, **settings, **limits.left()),
+            critical_sets(other or tree, time, **settings, **budget.limits()),
         )
     title = f'{tree.name}: what can fail "{tree.top}"{" for good" * options.permanent}'
     title += " under the strategy" if strategy else " under fixed order" * bool(tree.spare_gates)
-    single = effects(tree, strategy, limits.budget) if options.fmea or options.output else {}
+    single = effects(tree, strategy, budget) if options.fmea or options.output else {}
     return Findings(title, result, baseline, "each as if active all the time", single, {})
 
 
-def _of_saml(options: argparse.Namespace, limits: _Limits) -> Findings:
+def _of_saml(options: argparse.Namespace, budget: Budget) -> Findings:
     from nddft.cli.saml import models
     from nddft.saml.dcca import saml_critical_sets
     from nddft.saml.questions import chosen_hazard, hazard_probability
@@ -149,13 +137,13 @@ def _of_saml(options: argparse.Namespace, limits: _Limits) -> Findings:
     named = None if options.failures is None else options.failures.replace(",", " ").split()
     settings = {"steps": steps, "max_order": options.max_order, "permanent": options.permanent}
     settings["confirm"] = not options.no_confirm
-    result, baseline = saml_critical_sets(model, hazard, named, **settings, **limits.left()), None
+    result, baseline = saml_critical_sets(model, hazard, named, **settings, **budget.limits()), None
     for other in others:  # the design may have failure modes that its baseline lacks
         own = named and [name for name in named if name in other.conditions]
-        baseline = other.name, saml_critical_sets(other, options.hazard, own, **settings, **limits.left())
-    chances = {"ever": hazard_probability(model, hazard, **limits.left())} if options.probability else {}
+        baseline = other.name, saml_critical_sets(other, options.hazard, own, **settings, **budget.limits())
+    chances = {"ever": hazard_probability(model, hazard, **budget.limits())} if options.probability else {}
     if steps is not None:
-        chances |= {"steps": steps, "within": hazard_probability(model, hazard, steps, **limits.left())}
+        chances |= {"steps": steps, "within": hazard_probability(model, hazard, steps, **budget.limits())}
     title = f'{model.name}: what can cause "{hazard}"{" for good" * options.permanent}'
     basis = f"each on one demand, or else within {counted(1 if steps is None else steps, 'step')}"
     return Findings(title, result, baseline, basis, {}, chances)
@@ -163,22 +151,9 @@ def _of_saml(options: argparse.Namespace, limits: _Limits) -> Findings:
 
 def _hazard_rows(hazard: Mapping[str, float]) -> list[tuple[str, str]]:
     spans = {"within": f"within {counted(int(hazard.get('steps', 0)), 'step')}", "ever": "ever"}
-    return [(f"hazard {span}", f"{show.number(hazard[key])} at worst") for key, span in spans.items() if key in hazard]
-
-
-def _summary(result: CriticalSets) -> list[tuple[str, str]]:
-    orders = ", ".join(f"{count:,} of order {order}" for order, count in result.orders.items())
-    count = f"{len(result.sets):,}" + (f" ({orders})" if orders else "")
-    tolerance = result.fault_tolerance
-    if math.isinf(tolerance):
-        verdict = "infinite: no set of failures is critical"
-    elif tolerance < 0:
-        verdict = "none: the hazard needs no failure at all"
-    else:
-        verdict = f"{'' if result.tolerance_is_exact else 'at least '}{tolerance}"
-        verdict += f" ({counted(result.orders[1], 'single point')} of failure)" if 1 in result.orders else ""
-    beyond = "" if result.complete else "; any larger ones are left out"
-    return [("minimal critical sets", count + beyond), ("fault tolerance", verdict)]
+    return [
+        (f"hazard {span}", f"{results.number(hazard[key])} at worst") for key, span in spans.items() if key in hazard
+    ]
 
 
 def _set_lines(sets: Sequence[CriticalSet], basis: str, *, full: bool) -> list[str]:
@@ -233,4 +208,4 @@ def _row_json(row: Row) -> dict[str, Any]:
 
 
 def _figure(value: float | None) -> str:
-    return "-" if value is None else show.number(value)
+    return "-" if value is None else results.number(value)

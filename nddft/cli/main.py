@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import importlib.util
+import importlib
 import io
 import os
 import sys
@@ -36,7 +36,6 @@ COMMANDS = {
         "convert": "write a model in another format, or draw it",
     },
 }
-COMMANDS = {t: {n: s for n, s in g.items() if importlib.util.find_spec(f"nddft.cli.{n}")} for t, g in COMMANDS.items()}
 CHECK_FAILED, BAD_INPUT, LIMIT_REACHED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import textwrap
 
-from nddft.analysis.figures import FIGURES, Figures
+from nddft.analysis.figures import Figures
 from nddft.cli.console import columns
+from nddft.export.results import figure_rows
 from nddft.export.words import Table, counted, tables
 from nddft.strategy.strategy import Strategy
 
@@ -15,44 +16,8 @@ _CELL_WIDTH = 56
 _SCREEN_LINES = 15
 
 
-def number(value: float) -> str:
-    """Seven digits; and for a number just below 1, three beyond its nines."""
-    nines = int(-math.log10(1 - value)) if 0.9999 < value < 1 else 0
-    return "infinite" if math.isinf(value) else f"{value:.{min(max(7, nines + 3), 15)}g}"
-
-
 def figure_lines(fixed: Figures, strategy: Figures | None, time: float | None, first: str = "") -> list[str]:
-    """A table of the figures, with the one named `first` on top."""
-    names = {name: name for name in FIGURES} | {
-        "mttf": "MTTF",
-        "unreliability": f"unreliability at {time:g}" if time else "",
-    }
-    sides = [fixed, strategy] if strategy else [fixed]
-    rows = [["", "fixed order", "strategy", "gain"] if strategy else ["", "fixed order"]]
-    for name in sorted(FIGURES, key=lambda figure: figure not in (first, first.removeprefix("un"))):
-        values = [getattr(side, name) for side in sides]
-        if any(value is not None for value in values):
-            rows.append([names[name], *(_cell(side, name) for side in sides)])
-            if strategy:
-                rows[-1].append("" if None in values or name == "availability" else _gain(name, *values))
-    return columns(rows, right=(1, 2))
-
-
-def _cell(figures: Figures, name: str) -> str:
-    if name in figures.intervals:
-        return " to ".join(map(number, figures.intervals[name]))
-    return "-" if getattr(figures, name) is None else number(getattr(figures, name))
-
-
-def _gain(name: str, before: float, after: float) -> str:
-    if math.isclose(before, after, rel_tol=1e-8):
-        return "none"
-    up, down = ("longer", "shorter") if name == "mttf" else ("higher", "lower")
-    word = up if after > before else down
-    if not 0 < min(before, after) <= max(before, after) < math.inf:
-        return word
-    factor = max(before, after) / min(before, after)
-    return f"{factor:.3g} times {word}" if factor >= 2 else f"{abs(after / before - 1) * 100:.3g} % {word}"
+    return columns(figure_rows(fixed, strategy, time, first), right=(1, 2))
 
 
 def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:

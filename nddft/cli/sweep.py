@@ -10,10 +10,10 @@ from nddft.analysis.evaluation import checked_time
 from nddft.analysis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, check_tolerance, checked_objective
 from nddft.budget import Budget
 from nddft.cli import options as shared
-from nddft.cli import show
 from nddft.cli.console import Console, columns
 from nddft.cli.folders import output_folder
 from nddft.errors import InputError, LimitError
+from nddft.export import results
 from nddft.export.plot import PICTURE_FORMATS, rendered
 from nddft.export.sweep import figure_name, sweep_csv, sweep_figure
 from nddft.export.words import counted, tables
@@ -149,7 +149,7 @@ def _lines(sweep: Sweep, stored: str) -> Iterator[str]:
         table = [[*(axis.name for axis in sweep.axes), "fixed order", "best", STORED, f"loss of {STORED}", "best is"]]
         for row in sweep.rows:
             figures = (
-                "-" if value is None else show.number(value) for value in (row.fixed_order, row.best, row.stored)
+                "-" if value is None else results.number(value) for value in (row.fixed_order, row.best, row.stored)
             )
             table.append([*(f"{value:.4g}" for value in row.point), *figures, _percent(row.loss), row.strategy or "-"])
         yield from ("", *columns(table, right=range(len(table[0]) - 1)))

@@ -12,6 +12,7 @@ from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console
+from nddft.export import results
 from nddft.export.drn import drn
 from nddft.export.formats import STRATEGY_FORMATS, Export, exported
 from nddft.tree.tree import Tree
@@ -66,20 +67,9 @@ def run(options: argparse.Namespace, console: Console) -> None:
 
 
 def _lines(tree: Tree, result: Synthesis, *, full: bool) -> list[str]:
-    goal, beyond = {
-        "mttf": ("the mean time to failure", "an MTTF above"),
-        "reliability": (f"reliability at time {result.mission_time or 0:g}", "an unreliability below"),
-        "availability": ("long-run availability", "an availability above"),
-    }[result.objective]
-    remarks = ["Gap 0: no strategy does better."]
-    if result.gap == 1:
-        remarks = ["Gap 1: how much better another strategy could be is not known."]
-    elif result.gap:
-        remarks = [f"Gap {result.gap:.2g}: no strategy, even with a clock, has {beyond} {show.number(result.bound)}."]
-    if tree.has_repair and tree.spare_gates:
-        remarks.append("Fixed order never switches back to a repaired unit; part of any gain may come from that.")
+    remarks = results.remarks(result, switching_back=tree.has_repair and bool(tree.spare_gates))
     return [
-        f"{tree.name}: recovery strategy for {goal}",
+        f"{tree.name}: recovery strategy for {results.goal(result)}",
         "",
         *show.figure_lines(result.fixed_order, result.figures, result.mission_time, OBJECTIVES[result.objective]),
         *(f"  {remark}" for remark in remarks),

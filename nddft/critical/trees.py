@@ -68,7 +68,7 @@ def critical_sets(
     if not exact:
         notes.append(f"the fault tolerance is at least {tolerance}; raise --max-order to learn more")
     failures = [event for event in tree.events if can_be_member(event)]
-    chances = {event.name: _chance(event, mission_time) for event in failures} if mission_time else {}
+    chances = {event.name: own_chance(event, mission_time) for event in failures} if mission_time else {}
     chances |= {name: chances[name] * share for name, share in _shares(tree).items() if name in chances}
     sets = ranked(causes.sets(sizes), chances)
     return CriticalSets(sets, tolerance, exact, complete, tuple(e.name for e in failures), chances, tuple(notes))
@@ -122,7 +122,7 @@ def _shares(tree: Tree) -> dict[str, float]:
     return {d.trigger: d.value for d in tree.dependencies if d.kind == "pdep" and mentions[d.trigger] == 1}
 
 
-def _chance(event: Event, time: float) -> float:
+def own_chance(event: Event, time: float) -> float:
     """The probability that an event fails by then if it is active all the time and nothing else acts on it."""
     if event.probability is not None:
         return event.probability

@@ -103,18 +103,8 @@ class Improver:
         return result.strategy, before, down_at(tree, result.strategy, time, budget)
 
     def _synthesized(self, tree: Tree, form: str) -> Synthesis:
-        budget = self._budget
-        budget.tell("synthesizing")
-        return synthesize(
-            tree,
-            objective="availability",
-            tolerance=_TOLERANCE,
-            form=form,
-            max_states=budget.max_states,
-            time_limit=max(budget.seconds_left, 1e-3),
-            memory_limit=budget.memory / 1e9,
-            progress=budget.progress,
-        )
+        self._budget.tell("synthesizing")
+        return synthesize(tree, objective="availability", tolerance=_TOLERANCE, form=form, **self._budget.limits())
 
 
 def _has_choice(tree: Tree) -> bool:

@@ -12,6 +12,12 @@ from nddft.strategy.decision import Decision
 from nddft.strategy.strategy import Strategy
 
 _WRAP = 44
+_HEAD = (
+    "digraph strategy {",
+    '  graph [rankdir=LR, fontname="Helvetica", fontsize=12, labeljust=l, color="#b0b7c0", style=rounded];',
+    '  node [fontname="Helvetica", fontsize=11, style=filled, fillcolor="#e8f0fa", color="#1f5fa8"];',
+    '  edge [fontname="Helvetica", fontsize=10, color="#55606c"];',
+)
 
 
 def label(lines: Iterable[str]) -> str:
@@ -21,17 +27,27 @@ def label(lines: Iterable[str]) -> str:
 
 
 def dot(strategy: Strategy) -> str:
+    return _graph(_clusters(strategy))
+
+
+def dots(strategy: Strategy) -> Iterator[tuple[str, int]]:
+    """An untitled drawing of each automaton and rule, with the number of its arrows. State s of automaton n is an_s."""
+    for _, body in _clusters(strategy):
+        lines = list(body)
+        yield "\n".join([*_HEAD, *(f"  {line};" for line in lines), "}"]), sum(" -> " in line for line in lines)
+
+
+def _clusters(strategy: Strategy) -> list[tuple[str, Iterator[str]]]:
     strategy = words.unambiguous(strategy)
     clusters = [(words.automaton_title(a), _automaton(a, f"a{n}_")) for n, a in enumerate(strategy.automata)]
     decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
     for number, ((decision, reassigning), gates) in enumerate(decisions):
         clusters.append((words.rule_title(gates, reassigning=reassigning), _decision(decision, f"r{number}_")))
-    lines = [
-        "digraph strategy {",
-        '  graph [rankdir=LR, fontname="Helvetica", fontsize=12, labeljust=l, color="#b0b7c0", style=rounded];',
-        '  node [fontname="Helvetica", fontsize=11, style=filled, fillcolor="#e8f0fa", color="#1f5fa8"];',
-        '  edge [fontname="Helvetica", fontsize=10, color="#55606c"];',
-    ]
+    return clusters
+
+
+def _graph(clusters: list[tuple[str, Iterator[str]]]) -> str:
+    lines = list(_HEAD)
     for number, (title, body) in reversed(list(enumerate(clusters))):  # Graphviz stacks them from the bottom up
         lines += [f"  subgraph cluster_{number} {{", f"    label={_wrapped(title, 100)};"]
         lines += [*(f"    {line};" for line in body), "  }"]

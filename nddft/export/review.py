@@ -11,7 +11,7 @@ from nddft.export import words
 from nddft.export.sheet import inert
 from nddft.strategy.strategy import Strategy
 
-_COLUMNS = ("table", "state or condition", "observed", "action", "next state")
+COLUMNS = ("table", "state or condition", "observed", "action", "next state")
 _NOTES = (
     "A report is one failure with all that it takes along. Each automaton sees the part of it that it watches.",
     "Of a rule's lines, the first that fits applies.",
@@ -19,7 +19,13 @@ _NOTES = (
 )
 
 
-def _parts(strategy: Strategy) -> Iterator[tuple[str, str, list[tuple[str, ...]]]]:
+def notes(strategy: Strategy) -> list[str]:
+    """How to read the tables."""
+    shown = (strategy.automata, strategy.rules, strategy.machines)
+    return [note for note, wanted in zip(_NOTES, shown, strict=True) if wanted] or ["No spare is ever claimed."]
+
+
+def parts(strategy: Strategy) -> Iterator[tuple[str, str, list[tuple[str, ...]]]]:
     """Per automaton or rule: its title, what it watches, and its rows."""
     strategy = words.unambiguous(strategy)
     for automaton in strategy.automata:
@@ -45,8 +51,8 @@ def as_csv(strategy: Strategy) -> str:
     """With a byte-order mark, without which spreadsheets misread accents."""
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    writer.writerow(_COLUMNS)
-    for title, _, rows in _parts(strategy):
+    writer.writerow(COLUMNS)
+    for title, _, rows in parts(strategy):
         writer.writerows([inert(cell) for cell in (title, *row)] for row in rows)
     return "\ufeff" + text.getvalue()
 
@@ -62,10 +68,9 @@ def as_markdown(strategy: Strategy) -> str:
     }
     if known := [f"- {name}: {_plain(str(value))}" for name, value in facts.items() if value is not None]:
         lines += [*known, ""]
-    shown = (strategy.automata, strategy.rules, strategy.machines)
-    lines += [note for note, wanted in zip(_NOTES, shown, strict=True) if wanted] or ["No spare is ever claimed."]
-    for title, sight, rows in _parts(strategy):
-        table = [_COLUMNS[1:], ("---",) * 4, *(tuple(map(_plain, row)) for row in rows)]
+    lines += notes(strategy)
+    for title, sight, rows in parts(strategy):
+        table = [COLUMNS[1:], ("---",) * 4, *(tuple(map(_plain, row)) for row in rows)]
         lines += ["", f"## {_plain(title)}", "", *([_plain(sight), ""] if sight else [])]
         lines += [f"| {' | '.join(row[: 4 if sight else 3])} |" for row in table]
     return "\n".join(lines).encode(errors="replace").decode() + "\n"

@@ -2,7 +2,7 @@
 
 Inputs stand from left to right in their order, which a general graph layout would not promise. An element with several
 readers is drawn in full once; elsewhere an event is repeated, and a gate becomes a transfer triangle. Dependencies,
-restrictions and other roots stand below the top event's tree.
+restrictions and other roots stand below the top event's tree. For a page, the drawing is cut into numbered sheets.
 
 Each occurrence of an element is a <g> with the classes "element" and `node_id(name)`, and with the name in
 `data-name`. The full one has `node_id(name)` as its id too. Shapes inherit `fill` from that <g>, so CSS can colour it.
@@ -16,6 +16,7 @@ import unicodedata
 from collections import Counter, deque
 from dataclasses import dataclass, field
 from html import escape
+from itertools import accumulate
 
 from nddft.errors import LimitError
 from nddft.tree.elements import Dependency, Element, Event, Gate
@@ -25,6 +26,7 @@ from nddft.tree.tree import Tree
 MAX_NODES = 20_000
 _GAP, _MARGIN, _LINE, _LETTER, _SYMBOL, _DROP = 14, 20, 14, 7.2, 40, 44
 _WRAP, _LINES, _LEAST_WIDTH, _ROW_WIDTH = 18, 4, 84, 900
+_SHEET_WIDTH, _SHEET_LEVELS = 960, 4
 _INK = "#1f2933"
 
 # Outlines 40 high, with the output at (0, 0).
@@ -60,13 +62,14 @@ class _Node:
     """One occurrence. `span` is the width of all beneath it, and `x` its centre, at first within that span."""
 
     element: Element
-    level: int
     role: str = ""
+    level: int = 0
     full: bool = False
     inputs: list[_Node] = field(default_factory=list)
     span: float = 0
     left: float = 0
     x: float = 0
+    caption: str = ""
 
     @property
     def lines(self) -> list[str]:
@@ -85,47 +88,125 @@ class _Node:
 
 def tree_svg(tree: Tree) -> str:
     """One <svg> element, which can be a file or stand inside an HTML page."""
+    mentions = _mentions(tree)
+    parts: list[str] = []
+    x = y = width = height = float(_MARGIN)
+    for root in _roots(tree, mentions):
+        body, span, depth = _body(root, mentions)
+        if x + span > max(width, _ROW_WIDTH) or len(parts) == 1:
+            x, y = _MARGIN, height + _MARGIN if parts else _MARGIN
+        parts.append(_moved(body, x, y))
+        x += span + _MARGIN
+        width, height = max(width, x), max(height, y + depth + _MARGIN)
+    return _svg("\n".join(parts), width, height, tree.top)
+
+
+def tree_sheets(tree: Tree) -> list[str]:
+    """The drawing as <svg> elements that each fit a page. A transfer triangle names the sheet, counted from 1."""
+    mentions = _mentions(tree)
+    sheets = []
+    for root in _roots(tree, mentions):
+        waiting = [root]
+        while waiting:
+            sheets.append(waiting.pop())
+            waiting += reversed(_cut(sheets[-1]))
+    home: dict[str, int] = {}
+    for number, sheet in enumerate(sheets, 1):
+        for node in postorder(sheet, lambda n: n.inputs):
+            if node.inputs:
+                home.setdefault(node.element.name, number)
+    found = []
+    for sheet in sheets:
+        for node in postorder(sheet, lambda n: n.inputs):
+            if not node.inputs and node.element.name in home:
+                node.caption = f"sheet {home[node.element.name]}"
+        body, span, depth = _body(sheet, mentions)
+        found.append(_svg(_moved(body, 0, 2), span, depth + 2, sheet.element.name))
+    return found
+
+
+def _mentions(tree: Tree) -> Counter[str]:
     mentions = Counter(name for e in tree.elements if not isinstance(e, Event) for name in e.inputs)
     if mentions.total() > MAX_NODES:
         raise LimitError(f"the drawing would have more than {MAX_NODES:,} symbols; draw a part of the tree with --top")
+    return mentions
+
+
+def _roots(tree: Tree, mentions: Counter[str]) -> list[_Node]:
     drawn: set[str] = set()
-    parts: list[str] = []
-    x = y = width = height = float(_MARGIN)
-    for name in (tree.top, *(e.name for e in tree.elements if not mentions[e.name])):
-        if name in drawn:
-            continue
-        nodes = _unfolded(tree, name, drawn)
-        _place(nodes)
-        if x + nodes[0].span > max(width, _ROW_WIDTH) or len(parts) == 1:
-            x, y = _MARGIN, height + _MARGIN if parts else _MARGIN
-        box = _LINE * max(len(node.lines) for node in nodes) + 10
-        step = box + 8 + _SYMBOL + _DROP
-        body = "\n".join(_links(n, box, step) + _symbol(n, box, step, mentions[n.element.name] > 1) for n in nodes)
-        parts.append(f'<g transform="translate({x:.0f} {y:.0f})">\n{body}\n</g>')
-        x += nodes[0].span + _MARGIN
-        width, height = max(width, x), max(height, y + step * (nodes[-1].level + 1) + _MARGIN)
-    size = f'width="{width:.0f}" height="{height:.0f}"'
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {width:.0f} {height:.0f}" role="img"'
-        f' aria-label="The fault tree of {escape(tree.top)}" font-family="Helvetica, Arial, sans-serif" font-size="12"'
-        f' text-anchor="middle">\n<rect {size} fill="#fff"/>\n' + "\n".join(parts) + "\n</svg>\n"
-    )
+    names = (tree.top, *(e.name for e in tree.elements if not mentions[e.name]))
+    return [_unfolded(tree, name, drawn) for name in names if name not in drawn]
 
 
-def _unfolded(tree: Tree, root: str, drawn: set[str]) -> list[_Node]:
+def _unfolded(tree: Tree, name: str, drawn: set[str]) -> _Node:
     """The occurrences beneath a root, level by level, so that each element is drawn in full as high as it can be."""
-    nodes: list[_Node] = []
-    queue = deque([_Node(tree[root], 0)])
+    queue = deque([root := _Node(tree[name])])
     while queue:
-        nodes.append(node := queue.popleft())
-        element = node.element
+        element = (node := queue.popleft()).element
         node.full = element.name not in drawn
         drawn.add(element.name)
         if node.full and not isinstance(element, Event):
             first = "trigger" if isinstance(element, Dependency) else "primary" if element.kind == "spare" else ""
-            node.inputs = [_Node(tree[n], node.level + 1, "" if i else first) for i, n in enumerate(element.inputs)]
+            node.inputs = [_Node(tree[n], "" if i else first) for i, n in enumerate(element.inputs)]
             queue += node.inputs
-    return nodes
+    return root
+
+
+def _cut(root: _Node) -> list[_Node]:
+    """Prune a sheet to what fits a page, and give the roots of the sheets that continue it."""
+
+    def room(nodes: list[_Node]) -> float:
+        return sum(node.width + _GAP for node in nodes)
+
+    rest = []
+    if room(root.inputs) > _SHEET_WIDTH:
+        rows: list[list[_Node]] = [[]]
+        for child in root.inputs:
+            if room([*rows[-1], child]) > _SHEET_WIDTH:
+                rows.append([])
+            rows[-1].append(child)
+        ends = list(accumulate(map(len, rows)))
+        captions = [f"inputs {end - len(row) + 1} to {end} of {ends[-1]}" for row, end in zip(rows, ends, strict=True)]
+        rest = [_Node(root.element, inputs=row, caption=text) for row, text in zip(rows[1:], captions[1:], strict=True)]
+        root.inputs, root.caption = rows[0], captions[0]
+    width, queue, below = room(root.inputs), deque((child, 2) for child in root.inputs), []
+    while queue:
+        node, level = queue.popleft()
+        more = max(0, room(node.inputs) - room([node]))
+        if level < _SHEET_LEVELS and width + more <= _SHEET_WIDTH:
+            width += more
+            queue += ((child, level + 1) for child in node.inputs)
+        elif node.inputs:
+            below.append(_Node(node.element, full=True, inputs=node.inputs))
+            node.full, node.inputs = False, []
+    return below + rest
+
+
+def _body(root: _Node, mentions: Counter[str]) -> tuple[str, float, float]:
+    """The shapes of all beneath a root, their width and their height."""
+    nodes = [root]
+    for node in nodes:
+        for child in node.inputs:
+            child.level = node.level + 1
+        nodes += node.inputs
+    _place(nodes)
+    box = _LINE * max(len(node.lines) for node in nodes) + 10
+    step = box + 8 + _SYMBOL + _DROP
+    body = "\n".join(_links(n, box, step) + _symbol(n, box, step, mentions[n.element.name] > 1) for n in nodes)
+    return body, root.span, step * (nodes[-1].level + 1)
+
+
+def _moved(body: str, x: float, y: float) -> str:
+    return f'<g transform="translate({x:.0f} {y:.0f})">\n{body}\n</g>'
+
+
+def _svg(body: str, width: float, height: float, top: str) -> str:
+    size = f'width="{width:.0f}" height="{height:.0f}"'
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {width:.0f} {height:.0f}" role="img"'
+        f' aria-label="The fault tree of {escape(top)}" font-family="Helvetica, Arial, sans-serif" font-size="12"'
+        f' text-anchor="middle">\n<rect {size} fill="#fff"/>\n{body}\n</svg>\n'
+    )
 
 
 def _place(nodes: list[_Node]) -> None:
@@ -181,7 +262,7 @@ def _symbol(node: _Node, box: float, step: float, shared: bool) -> str:
     element, name, lines = node.element, node.element.name, node.lines
     if isinstance(element, Event):
         outline, marks = _HOUSE if element.probability in (0, 1) else _CIRCLE, [""]
-    elif not node.full:
+    elif not node.inputs:
         outline, marks = _TRANSFER, [""]
     elif isinstance(element, Gate) and element.kind == "vote":
         outline, marks = _OR, [f"{element.threshold}/{len(element.inputs)}"]
@@ -192,6 +273,7 @@ def _symbol(node: _Node, box: float, step: float, shared: bool) -> str:
     top, first = box + 8, (box - _LINE * len(lines)) / 2 + 11
     raised = 5 * (len(marks) > 1 or marks[0] in ("SPARE", "SEQ")) + 2 * (len(marks[0]) == 1)
     small = ' font-size="10"'
+    aside = small + ' text-anchor="end"' * bool(node.inputs)
     shapes = [
         f"<title>{escape(', '.join([name, *_figures(element)]))}</title>",
         f'<rect x="{-node.width / 2:.0f}" width="{node.width:.0f}" height="{box:.0f}" rx="2"/>',
@@ -205,6 +287,7 @@ def _symbol(node: _Node, box: float, step: float, shared: bool) -> str:
             if mark
         ),
         *(_text(0, top + _SYMBOL + 13 + 12 * index, line, small) for index, line in enumerate(_figures(element))),
+        *[_text(-4 if node.inputs else 0, top + _SYMBOL + 13, node.caption, aside)] * bool(node.caption),
     ]
     own = f' id="{node_id(name)}"' if node.full else ""
     return (

@@ -74,6 +74,12 @@ class System:
         lines = np.hstack([self.formula.importance(*self._lines(inputs, part))[:count].copy() for part in blocks])
         return dict(zip(self.parts.modules, np.maximum(lines, 0), strict=True))
 
+    def birnbaum(self, inputs: Inputs) -> dict[str, tuple[float, float]]:
+        """Per module and static event, at the first time: its importance, and its probability of being failed."""
+        failed, working = self._lines(inputs, slice(1))
+        pairs = zip(self.formula.importance(failed, working)[:, 0].tolist(), failed[:, 0].tolist(), strict=True)
+        return dict(zip([*self.parts.modules, *self.parts.events], pairs, strict=True))
+
     def unreliability(self, laws: Laws, times: Array, budget: Budget) -> Array:
         return np.minimum(self.chances(self.at_times(laws, times, budget))[0], 1)
 

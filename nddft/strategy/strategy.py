@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
 from nddft.errors import InputError
@@ -26,6 +27,9 @@ class Strategy:
     def __repr__(self) -> str:
         states = sum(automaton.states for automaton in self.automata)
         return f"<Strategy: {len(self.automata)} automata with {states} states, {len(self.rules)} rule sets>"
+
+    def _repr_html_(self) -> str:
+        return import_module("nddft.report.notebook").strategy_html(self)
 
     @property
     def machines(self) -> tuple[Automaton | RuleSet, ...]:

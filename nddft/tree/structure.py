@@ -32,6 +32,11 @@ class Structure:
                 elements[index] = replace(element, dependents=tuple(n for n in element.dependents if n in members))
         return Structure(Tree(top, (*elements, *extra), self.tree.name), self)
 
+    def replacing(self, new: Element) -> Structure:
+        """The same tree, with `new` in place of the element of its name."""
+        elements = tuple(new if element.name == new.name else element for element in self.tree.elements)
+        return Structure(replace(self.tree, elements=elements), self)
+
     @cached_property
     def position(self) -> dict[str, int]:
         return {element.name: index for index, element in enumerate(self.tree.elements)}

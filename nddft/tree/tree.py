@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
+from importlib import import_module
 from types import MappingProxyType
 from typing import Any
 
@@ -36,6 +37,9 @@ class Tree:
 
     def __repr__(self) -> str:
         return f"<Tree {self.name!r}: {len(self.events)} events, {len(self.gates)} gates>"
+
+    def _repr_html_(self) -> str:
+        return import_module("nddft.report.notebook").tree_html(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tree, (self.top, self.elements, self.name, self.places, self.notes)

@@ -1,0 +1,49 @@
+"""nddft report"""
+
+from __future__ import annotations
+
+import argparse
+
+from nddft.analysis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES
+from nddft.budget import Budget
+from nddft.cli import options as shared
+from nddft.cli.console import Console
+from nddft.errors import InputError
+from nddft.files import write_whole
+from nddft.report.findings import findings
+from nddft.report.page import page
+from nddft.strategy.file import load_strategy
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    shared.add_model(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the .html file")
+    shared.add_time(parser, "the mission time")
+    parser.add_argument(
+        "--strategy", metavar="FILE", help="report on this strategy file (default: synthesize one, as synth does)"
+    )
+    parser.add_argument("--objective", choices=list(OBJECTIVES), help="default: as in synth, or in the strategy file")
+    parser.add_argument("--tolerance", type=float, metavar="X", help="as in synth")
+    parser.add_argument(
+        "--max-order", type=int, metavar="N", help="the size of the largest critical sets (default: what is quick)"
+    )
+    shared.add_limits(parser)
+
+
+def run(options: argparse.Namespace, console: Console) -> None:
+    shared.output_format(options.output, (".html", ".htm"), options.model, options.strategy)
+    if options.strategy is not None and options.tolerance is not None:
+        raise InputError("--tolerance shapes a new strategy, so it cannot go with --strategy")
+    tree, budget = shared.model(options), Budget.of(**shared.limits(options, console))
+    found = findings(
+        tree,
+        options.mission_time,
+        None if options.strategy is None else load_strategy(options.strategy),
+        budget,
+        objective=options.objective,
+        tolerance=DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance,
+        max_order=options.max_order,
+    )
+    console.warn(found.warnings)
+    write_whole(options.output, page(found))
+    console.note(f"wrote {options.output}")

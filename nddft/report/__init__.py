@@ -1,0 +1,1 @@
+"""Results as HTML: one page for a review, and what a notebook displays."""

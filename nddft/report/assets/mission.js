@@ -1,0 +1,195 @@
+// The whole tree under a strategy, or under fixed order if there is none, with the reader in place of chance.
+
+class Mission extends Logic {
+  /** `chosen` names the pdeps that strike, and the events with a probability that fail, whenever they are drawn. */
+  constructor(tree, strategy, chosen) {
+    super(tree.gates);
+    Object.assign(this, { tree, chosen, machines: strategy && machinesOf(strategy) });
+    this.events = new Map(
+      tree.events.map(([name, rate, dormancy, chance, repair]) => [name, { name, rate, dormancy, chance, repair }]),
+    );
+    this.links = tree.dependencies.map(([name, kind, trigger, dependents, value]) => ({ name, kind, trigger, dependents, value }));
+    this.undrawn = new Set([...this.events.values()].filter((event) => event.chance !== null));
+    this.tossed = new Map(); // per pdep whose trigger is failed: whether it struck
+    this.guards = new Map();
+    for (const [kind, inputs, events] of tree.restrictions) for (const name of events) append(this.guards, name, { kind, inputs });
+    this.unreported = new Set();
+    this.unused = new Map(); // per machine, the actions of its latest answer that are left
+    this.noted = new Set();
+    this.fault = null;
+    this.steps = [];
+    this.runInstant(null);
+  }
+
+  get over() {
+    return this.fault !== null || (this.failed.has(this.tree.top) && !this.tree.endless);
+  }
+
+  dormant() {
+    const dormant = new Set();
+    for (const [name, gates] of this.tree.activators) {
+      const passes = (gate) => !dormant.has(gate) && (!this.using.has(gate) || this.using.get(gate) === name);
+      if (!gates.some(passes)) dormant.add(name);
+    }
+    return dormant;
+  }
+
+  /** Why the event cannot fail now, or be repaired; null if it can. */
+  obstacle({ name, repair }) {
+    const event = this.events.get(name);
+    const acting = this.links.filter((link) => link.dependents.includes(name) && this.fires(link));
+    if (this.over) return "the mission is over";
+    if (this.failed.has(name) !== repair) return repair ? "it has not failed" : "it has failed already";
+    if (repair) {
+      if (!event.repair) return "it has no repair rate";
+      return acting.some((link) => link.kind !== "rdep") ? "a dependency is forcing it" : null;
+    }
+    if (!event.rate || acting.some((link) => link.kind === "rdep" && !link.value)) return "its rate is 0";
+    if (!event.dormancy && this.dormant().has(name)) return "it is a cold spare, and dormant";
+    return this.isBlocked(name) ? "a seq or mutex blocks it" : null;
+  }
+
+  play(move) {
+    this.flip(move.name);
+    this.runInstant(move);
+  }
+
+  flip(name) {
+    for (const set of [this.failed, this.unreported]) if (!set.delete(name)) set.add(name);
+  }
+
+  fires(link) {
+    return link.kind === "pdep" ? this.tossed.get(link) === true : this.failed.has(link.trigger);
+  }
+
+  isBlocked(name) {
+    if (!this.guards.has(name)) return false;
+    const supposed = new Set(this.failed).add(name);
+    for (const gate of this.bottomUp) if (this.fails(gate, supposed)) supposed.add(gate.name);
+    return this.guards.get(name).some(({ kind, inputs }) => {
+      const after = inputs.map((input) => supposed.has(input));
+      const newly = inputs.map((input, i) => after[i] && !this.failed.has(input));
+      if (kind === "seq") return newly.some((fails, i) => fails && after.slice(0, i).includes(false));
+      return newly.includes(true) && after.filter(Boolean).length > 1;
+    });
+  }
+
+  runInstant(move) {
+    this.step = { move, effects: [], actions: [], rows: [] };
+    this.note(move?.name);
+    while (this.fault === null) {
+      this.spread();
+      if (this.over) break;
+      if (this.tossOrDraw()) continue;
+      this.report();
+      if (!this.takeTurn()) break;
+    }
+    const [left] = [...this.unused.values()].flat();
+    if (left && !this.over) this.fault = `no turn uses that ${left.gate} is to ${left.action} ${left.spare}`;
+    this.unused.clear();
+    this.endInstant();
+    if (move || this.step.effects.length) this.steps.push(this.step);
+  }
+
+  /** Write down what has changed, the cause first. */
+  note(cause) {
+    const changed = [...this.noted].filter((name) => !this.failed.has(name));
+    for (const name of this.failed) if (!this.noted.has(name)) changed.push(name);
+    for (const element of changed) {
+      const what = this.failed.has(element) ? "fails" : element === cause ? "is repaired" : "is restored";
+      this.step.effects.push({ element, what });
+    }
+    this.noted = new Set(this.failed);
+  }
+
+  spread() {
+    for (;;) {
+      this.evaluate();
+      for (const link of this.tossed.keys()) if (!this.failed.has(link.trigger)) this.tossed.delete(link);
+      const forcing = this.links.filter((link) => link.kind !== "rdep" && this.fires(link));
+      const due = new Set(forcing.flatMap((link) => link.dependents).filter((n) => !this.failed.has(n) && !this.isBlocked(n)));
+      if (!due.size) return this.note();
+      // Only a restriction can tell in which order dependents fail.
+      for (const name of this.guards.size ? [...due].slice(0, 1) : due) this.flip(name);
+    }
+  }
+
+  /** Whether a coin or a draw has changed something. */
+  tossOrDraw() {
+    const hits = (name, chance) => chance === 1 || (chance > 0 && this.chosen.has(name));
+    for (const link of this.links) {
+      if (link.kind !== "pdep" || this.tossed.has(link) || !this.failed.has(link.trigger)) continue;
+      this.tossed.set(link, hits(link.name, link.value));
+      this.step.effects.push({ element: link.name, what: this.fires(link) ? "strikes" : "misses" });
+      if (this.fires(link)) return true;
+    }
+    const dormant = this.undrawn.size ? this.dormant() : null;
+    for (const event of this.undrawn) {
+      if (!event.dormancy && dormant.has(event.name)) continue;
+      this.undrawn.delete(event);
+      if (hits(event.name, event.chance) && !this.failed.has(event.name) && !this.isBlocked(event.name)) {
+        this.flip(event.name);
+        return true;
+      }
+    }
+    return false;
+  }
+
+  report() {
+    for (const machine of this.unreported.size ? this.machines ?? [] : []) {
+      const seen = [...this.unreported].filter((name) => machine.events.has(name));
+      if (!seen.length) continue;
+      const { actions, rows } = machine.react(seen.filter((n) => this.failed.has(n)), seen.filter((n) => !this.failed.has(n)));
+      this.unused.set(machine, [...actions]);
+      this.step.actions.push(...actions);
+      this.step.rows.push(...rows);
+    }
+    this.unreported.clear();
+  }
+
+  takeTurn() {
+    const turn = this.nextTurn();
+    if (!turn) return false;
+    const previous = new Map(this.using);
+    if (turn.pool) this.reassign(turn.pool);
+    else if (turn.gate.type === "por") this.failed.add(turn.gate.name);
+    else if (this.machines) this.claim(turn.gate);
+    else this.take(turn.gate, turn.gate.inputs);
+    for (const [element, unit] of this.using) {
+      const old = previous.get(element);
+      if (unit === old) continue;
+      if (unit !== null) this.step.effects.push({ element, what: "claims", unit });
+      else this.step.effects.push(this.failed.has(old) ? { element, what: "gives up" } : { element, what: "frees", unit: old });
+    }
+    return true;
+  }
+
+  claim(gate) {
+    this.using.set(gate.name, null);
+    for (const actions of this.unused.values()) {
+      const at = actions.findIndex((action) => action.gate === gate.name);
+      if (at >= 0 && actions[at].action === "claim") return this.apply(gate, actions.splice(at, 1)[0]);
+    }
+  }
+
+  reassign(pool) {
+    if (!this.machines) {
+      for (const gate of pool) if (this.using.get(gate.name) === null) this.take(gate, gate.inputs);
+      return;
+    }
+    for (const machine of this.machines) {
+      const actions = this.unused.get(machine) ?? [];
+      for (const action of actions.filter(({ gate }) => pool.includes(this.byName.get(gate)))) {
+        if (action.action === "claim" && this.failed.has(action.spare)) break;
+        actions.splice(actions.indexOf(action), 1);
+        this.apply(this.byName.get(action.gate), action);
+      }
+    }
+  }
+
+  apply(gate, { action, spare }) {
+    const valid = this.using.get(gate.name) === spare || (action === "claim" && this.isFree(gate, spare));
+    if (valid) this.using.set(gate.name, action === "claim" ? spare : null);
+    else this.fault = `${gate.name} cannot ${action} ${spare}`;
+  }
+}

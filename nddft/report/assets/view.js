@@ -1,0 +1,163 @@
+// Shows a mission on the page, and lets the reader play it. Names reach the page as text only.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const $ = (id) => document.getElementById(id);
+const parts = [...document.querySelectorAll(".part")];
+const symbols = new Map();
+for (const symbol of document.querySelectorAll(".element")) append(symbols, symbol.dataset.name, symbol);
+
+// What the reader chose. Each change plays the mission again from its start, so it holds under either mode.
+const choices = [{ moves: [], chosen: new Set() }];
+let mission;
+
+function make(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+function isDrawn(name) {
+  const chance = mission.events.get(name)?.chance ?? mission.links.find((l) => l.name === name && l.kind === "pdep")?.value;
+  return chance > 0 && chance < 1;
+}
+
+function refusal({ name, repair }, obstacle) {
+  return `${name} cannot ${repair ? "be repaired" : "fail"}: ${obstacle}.`;
+}
+
+function replay() {
+  const { moves, chosen } = choices[choices.length - 1];
+  mission = new Mission(data.tree, $("by-order").checked ? null : data.strategy, chosen);
+  const skipped = [];
+  for (const move of moves) {
+    const obstacle = mission.obstacle(move);
+    if (obstacle) skipped.push(refusal(move, obstacle));
+    else mission.play(move);
+  }
+  $("refusal").textContent = skipped.join(" ");
+  $("undo").disabled = $("reset").disabled = choices.length === 1;
+  showTree();
+  showTables();
+  showLog();
+}
+
+function choose(name) {
+  const { moves, chosen } = choices[choices.length - 1];
+  const event = mission.events.get(name);
+  const move = { name, repair: mission.failed.has(name) };
+  if (isDrawn(name) && !(move.repair && event.repair)) {
+    const toggled = new Set(chosen);
+    if (!toggled.delete(name)) toggled.add(name);
+    choices.push({ moves, chosen: toggled });
+  } else if (!event || mission.obstacle(move)) {
+    $("refusal").textContent = event ? refusal(move, mission.obstacle(move)) : `“${name}” is no basic event of the tree.`;
+    return;
+  } else {
+    choices.push({ moves: [...moves, move], chosen });
+  }
+  replay();
+}
+
+function find(name) {
+  for (const symbol of document.querySelectorAll(".element.found")) symbol.classList.remove("found");
+  const own = symbols.get(name) ?? [];
+  for (const symbol of own) symbol.classList.add("found");
+  own.find((symbol) => symbol.id)?.closest("figure").scrollIntoView({ block: "nearest" });
+  $("refusal").textContent = own.length ? "" : `“${name}” is not in the drawing.`;
+}
+
+function showTree() {
+  const [dormant, used] = [mission.dormant(), new Set(mission.using.values())];
+  for (const [name, own] of symbols) {
+    for (const { classList } of own) {
+      classList.toggle("failed", mission.failed.has(name));
+      classList.toggle("used", used.has(name));
+      classList.toggle("dormant", dormant.has(name));
+      classList.toggle("chosen", mission.chosen.has(name));
+    }
+  }
+  const down = mission.failed.has(data.tree.top);
+  const verdict = down ? `The top event, ${data.tree.top}, has occurred.` : "The system works.";
+  $("verdict").textContent = mission.fault === null ? verdict : `The strategy is invalid here: ${mission.fault}.`;
+  $("verdict").className = down || mission.fault !== null ? "failed" : "";
+}
+
+/** Mark each automaton's state and the rows just taken, and repeat the drawing of one that has just answered. */
+function showTables() {
+  for (const marked of document.querySelectorAll(".taken, .current")) marked.classList.remove("taken", "current");
+  for (const { table, state } of (mission.machines ?? []).filter((machine) => machine.automaton)) {
+    const titles = [...parts[table].querySelectorAll(".node > title")];
+    titles.find((title) => title.textContent === `a${table}_${state}`)?.parentNode.classList.add("current");
+  }
+  const { rows } = mission.step;
+  for (const { table, row } of rows) parts[table].querySelector("tbody").rows[row].classList.add("taken");
+  const drawing = rows.map(({ table }) => parts[table].querySelector(".current")?.closest("svg")).find(Boolean);
+  const copy = drawing?.cloneNode(true);
+  for (const element of copy?.querySelectorAll("[id]") ?? []) element.removeAttribute("id");
+  $("live").replaceChildren(...(copy ? [copy] : []));
+}
+
+function showLog() {
+  const sentence = ({ element, what, unit }) => [element, what, unit ?? []].flat().join(" ");
+  const entries = mission.steps.map(({ move, effects, rows }) => {
+    const entry = make("li");
+    const list = make("ul");
+    entry.append(make("strong", move ? sentence(effects[0]) : "At time 0"), list);
+    for (const effect of effects.slice(move ? 1 : 0)) {
+      list.append(make("li", sentence(effect), ["claims", "frees", "gives up"].includes(effect.what) ? "action" : ""));
+    }
+    for (const { table, row, from, to } of rows) {
+      const title = parts[table].querySelector("summary").firstChild.textContent.replace(/, (starting in|when) [^,]*$/, "");
+      const change = from === undefined ? `line ${row + 1}` : from === to ? `stays in ${to}` : `state ${from} → ${to}`;
+      list.append(make("li", `${title}: ${change}`, "aside"));
+    }
+    return entry;
+  });
+  $("log").replaceChildren(...entries.reverse());
+}
+
+function suggest() {
+  const typed = $("name").value.toLowerCase();
+  const names = [...new Set([...mission.events.keys(), ...symbols.keys()])].filter((n) => n.toLowerCase().includes(typed));
+  $("names").replaceChildren(...names.slice(0, 50).map((name) => Object.assign(make("option"), { value: name })));
+}
+
+replay();
+for (const [name, own] of symbols) {
+  const playable = mission.events.has(name) || isDrawn(name);
+  for (const symbol of own.filter(({ id }) => playable || !id)) {
+    symbol.classList.add("live");
+    symbol.addEventListener("click", () => (playable ? choose(name) : find(name)));
+  }
+}
+$("chosen-key").hidden = ![...symbols.keys()].some(isDrawn);
+$("panel").hidden = false;
+if (symbols.size > 1000) {
+  // Sheets out of sight are then not laid out.
+  for (const figure of $("sheets").children) {
+    const { width, height } = figure.querySelector("svg").viewBox.baseVal;
+    figure.style.containIntrinsicSize = `${width}px ${height + 24}px`;
+  }
+  $("sheets").className = "many";
+}
+$("picker").addEventListener("submit", (event) => {
+  event.preventDefault();
+  find($("name").value);
+  choose($("name").value);
+});
+$("find").addEventListener("click", () => find($("name").value));
+for (const type of ["input", "focus"]) $("name").addEventListener(type, suggest);
+for (const id of ["by-strategy", "by-order"]) $(id).addEventListener("change", replay);
+for (const [id, kept] of [["undo", -1], ["reset", 1]]) {
+  $(id).addEventListener("click", () => {
+    choices.splice(kept);
+    replay();
+  });
+}
+
+let folded = [];
+addEventListener("beforeprint", () => {
+  folded = parts.filter((part) => !part.open);
+  for (const part of folded) part.open = true;
+});
+addEventListener("afterprint", () => {
+  for (const part of folded) part.open = false;
+});
