@@ -22,6 +22,8 @@ _REFINEMENTS, _ITERATIONS = 12, 1_000
 # Each equation must hold to the first share of its own terms, or at the least to the second.
 _RESIDUAL, _WORST_RESIDUAL = 1e-13, 1e-11
 _ROUGH_RESIDUAL = 1e-7
+# A fuller factorisation saves iterations, but its time can grow with the square of the states, and it cannot be stopped.
+_FULLER_STATES = 35_000
 
 
 def inverse(rates: Array, leaving: Array) -> Array:
@@ -73,7 +75,8 @@ class Equations:
     def _factors(self) -> Any:
         """An incomplete factorisation. The slight shift keeps it regular where a way out is below rounding."""
         matrix = (1 + 1e-12) * eye_array(len(self._diagonal)) - self._step
-        return spilu(matrix.tocsc(), drop_tol=1e-2, fill_factor=4, diag_pivot_thresh=0, permc_spec="NATURAL")
+        dropped = 1e-2 if len(self._diagonal) <= _FULLER_STATES else 5e-2
+        return spilu(matrix.tocsc(), drop_tol=dropped, fill_factor=4, diag_pivot_thresh=0, permc_spec="NATURAL")
 
     def _iterated(self, step: Any, right: Array, guess: Callable[[Array], Array], wanted: float) -> Array:
         """x = step @ x + right. Corrections are sought relative to x, so that its tiny entries converge too."""
