@@ -26,6 +26,8 @@ _PATIENCE, _ROUGH = 20_000_000, 1e-5
 _MAX_PANELS = 20_000
 _BLOCK_VALUES = 12_000_000
 _NEGLIGIBLE = 1e-290
+# The start of a curve can lie hundreds of decades below its end. An error of this share of the end shows in no plot.
+_UNSEEN = 1e-25
 
 
 def blocks(
@@ -76,7 +78,7 @@ def converged(at_level: Callable[[int], tuple[Array, int]], edges: int, *, kinke
         change = np.abs(figures - previous)
         # A kink's error falls with the square of the step, but unevenly: one small change may be luck.
         error = np.maximum(change, np.minimum(earlier_change / 4, 1e4 * change)) if kinked else change
-        if (error <= _AGREEMENT * figures + _NEGLIGIBLE).all():
+        if (error <= _AGREEMENT * figures + max(_NEGLIGIBLE, _UNSEEN * figures.max())).all():
             return figures, np.zeros_like(figures)
         if kinked and panels * edges > _PATIENCE and (error <= _ROUGH * figures).all():
             return figures, error

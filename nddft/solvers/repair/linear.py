@@ -22,7 +22,7 @@ _REFINEMENTS, _ITERATIONS = 12, 1_000
 # Each equation must hold to the first share of its own terms, or at the least to the second.
 _RESIDUAL, _WORST_RESIDUAL = 1e-13, 1e-11
 _ROUGH_RESIDUAL = 1e-7
-# A fuller factorisation saves iterations, but its time can grow with the square of the states, and it cannot be stopped.
+# A fuller factorisation saves iterations, but its time can grow with the square of the states, unstoppably.
 _FULLER_STATES = 35_000
 
 
