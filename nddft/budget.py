@@ -7,10 +7,11 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from nddft.errors import InputError, LimitError
+from nddft.errors import InputError, LimitError, expect
 
 DEFAULT_MAX_STATES = 5_000_000
 
@@ -48,6 +49,7 @@ class Budget:
     ) -> Budget:
         """A budget that starts now, from a user's limits in states, seconds and gigabytes."""
         for name, limit in (("state budget", max_states), ("time limit", time_limit), ("memory limit", memory_limit)):
+            expect(limit, Real | None, f"the {name} must be a number")
             if limit is not None and not limit > 0:
                 raise InputError(f"the {name} must be positive, not {limit}")
         memory = _usable_memory() if memory_limit is None else memory_limit * 1e9
@@ -82,8 +84,8 @@ class Budget:
 
     def admit_states(self, count: int, weight: int = 1) -> None:
         if count * weight > self.max_states:
-            each = f", each of which counts {weight} times" if weight > 1 else ""
-            raise LimitError(f"there are more than {self.max_states // weight:,} states{each}; raise --max-states")
+            each = f", as each counts {weight} times" if weight > 1 else ""
+            raise LimitError(f"there are more than {self.max_states:,} states{each}; raise --max-states")
 
     def admit_bytes(self, count: float) -> None:
         if count > self.working_memory:

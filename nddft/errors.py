@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from types import UnionType
 
 _EXCERPT_WIDTH = 100
 _PROBLEMS_SHOWN = 10
@@ -54,6 +55,12 @@ def located(place: Place | None, cause: str, advice: str = "") -> str:
     indent = place.column - 1 - start
     marks = " " * indent + "^" * max(1, min(place.length, _EXCERPT_WIDTH - indent))
     return f"{place}: {cause}\n    {excerpt.rstrip()}\n    {marks} {advice}".rstrip()
+
+
+def expect(value: object, kind: type | UnionType, advice: str) -> None:
+    """Refuse an argument of the public interface that has the wrong type."""
+    if not isinstance(value, kind):
+        raise InputError(f"{advice}, but it is of type {type(value).__name__}")
 
 
 def refusal(problems: Sequence[str]) -> InputError:

@@ -8,7 +8,7 @@ import re
 import sys
 from pathlib import Path
 
-from nddft.errors import InputError, LimitError
+from nddft.errors import InputError, LimitError, expect
 
 StrPath = str | os.PathLike[str]
 
@@ -39,6 +39,9 @@ def label(path: StrPath) -> str:
 
 def read_bytes(path: StrPath, limit: int = _MAX_BYTES) -> bytes:
     """The content of a file, or of standard input for "-", if it has no more than `limit` bytes."""
+    expect(path, str | os.PathLike, "the path must name a file")
+    if path == "":
+        raise InputError("the name of a file to be read is empty")
     try:
         if path != STANDARD_INPUT:
             with Path(path).open("rb") as file:

@@ -29,3 +29,20 @@ def test_the_examples_in_docstrings(name):
     result = doctest.testmod(importlib.import_module(name))
     assert result.attempted
     assert not result.failed
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda tree: nddft.synthesize("memory.dft"),
+        lambda tree: nddft.synthesize(tree, "1"),
+        lambda tree: nddft.synthesize(tree, time_limit="1"),
+        lambda tree: nddft.analyze(tree, 1, "memory.json"),
+        lambda tree: nddft.loads(b"toplevel A;"),
+        lambda tree: nddft.load(tree),
+        lambda tree: nddft.load_strategy(tree),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_bad_input(call):
+    with pytest.raises(nddft.InputError, match="but it is of type"):
+        call(nddft.loads("toplevel A; A lambda=1;"))

@@ -41,6 +41,7 @@ def curves(tree: Tree, strategy: Strategy, end: float | None, budget: Budget, *,
     end = end or _rounded_up(max(_lifespan(behaviour, budget) for behaviour in both) * (2 if availability else 1))
     times = np.linspace(0, end, _POINTS + 1)
     times[0] = times[1] / 4
+    times = np.insert(times, 0, end * 1e-9)  # shows the first drop, however long the time
     notes += [f"a curve shows the worse end of an interval, as {b.cut}" for b in both if b.cut]
     fixed, own = (behaviour.unreliability(times, budget)[1] for behaviour in both)
     return Curves(times, fixed, own, tuple(dict.fromkeys(notes)), availability)

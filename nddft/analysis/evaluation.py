@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
+from numbers import Real
 from typing import Any
 
 from nddft.analysis.figures import Figures
 from nddft.analysis.subject import Modellers, Subject, figure_names
 from nddft.analysis.verify import Verifier
 from nddft.budget import DEFAULT_MAX_STATES, Budget
-from nddft.errors import InputError, StrategyError
+from nddft.errors import InputError, StrategyError, expect, suggestion
+from nddft.strategy.automaton import Action
 from nddft.strategy.strategy import Strategy
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
 
 _TIME_RANGE = (1e-100, 1e100)
+_IDLE_ACTIONS_SHOWN = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +57,8 @@ def analyze(
 
     The limits are in states, seconds and gigabytes. `progress` is called often with what is being done.
     """
+    expect(tree, Tree, "the tree must come from nddft.load or nddft.loads")
+    expect(strategy, Strategy | None, "the strategy must come from nddft.load_strategy, or be a result's .strategy")
     mission_time = checked_time(mission_time)
     budget = Budget.of(max_states, time_limit, memory_limit, progress)
     modellers = Modellers(tree, None, mission_time)
@@ -68,6 +73,7 @@ def analyze(
 
 
 def checked_time(time: float | None) -> float | None:
+    expect(time, Real | None, "the mission time must be a number")
     if time is not None and not _TIME_RANGE[0] <= time <= _TIME_RANGE[1]:
         raise InputError(f"the mission time must be a positive number (from 1e-100 to 1e100), not {time}")
     return None if time is None else float(time)
@@ -98,4 +104,22 @@ def mismatches(tree: Tree, strategy: Strategy) -> list[str]:
     watched = (name for machine in strategy.machines for name in machine.events)
     if unknown := sorted(set(watched) - events):
         notes.append("the strategy waits for events that the tree lacks: " + ", ".join(f'"{n}"' for n in unknown))
-    return notes
+    return notes + list(dict.fromkeys(_idle_actions(tree, strategy)))[:_IDLE_ACTIONS_SHOWN]
+
+
+def _idle_actions(tree: Tree, strategy: Strategy) -> Iterator[str]:
+    """Actions that no turn can use. The proof of validity passes one that only comes as the mission ends."""
+    units = {gate.name: gate.inputs for gate in tree.spare_gates}
+    actions = [a for automaton in strategy.automata for t in automaton.transitions for a in t.actions]
+    for rules in strategy.rules:
+        actions += (Action("claim", g, u) for g, d in rules.by_gate.items() for order in d.all_orders for u in order)
+    for action in dict.fromkeys(actions):
+        if action.gate not in units:
+            advice = suggestion(action.gate, units)
+            yield f'the strategy acts for "{action.gate}", which is no spare gate of the tree' + f"; {advice}" * bool(
+                advice
+            )
+        elif action.spare not in units[action.gate]:
+            yield f'the strategy names "{action.spare}" for "{action.gate}", which has no such unit'
+        elif action.action == "free" and not tree.has_repair:
+            yield f'the strategy has "{action.gate}" free "{action.spare}", which means nothing without repair'

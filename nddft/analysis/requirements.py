@@ -13,6 +13,8 @@ from nddft.tree.tree import Tree
 
 _COMPARISONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
 _FIGURES = ("unreliability", "reliability", "mttf", "availability", "unavailability")
+# A reliability or an availability is 1 less the computed figure; below this, it is that figure's error.
+_RESOLUTION = 1e-7
 _FORM = re.compile(r"\s*([A-Za-z]+)\s*(<=|>=|<|>)\s*(\S+)\s*")
 
 
@@ -65,6 +67,8 @@ def judged(wanted: Requirement, figures: Figures) -> Verdict:
     if (value := getattr(figures, name)) is None:
         return Verdict(wanted, None, False)
     ends = [1 - end if complement else end for end in figures.intervals.get(name, (value, value))]
+    if noise := complement and min(ends) < _RESOLUTION:
+        ends = [0.0, max(*ends, _RESOLUTION)]
     worst = max(ends) if "<" in wanted.comparison else min(ends)
     holds = _COMPARISONS[wanted.comparison](worst, wanted.limit)
-    return Verdict(wanted, worst, bool(holds), name in figures.intervals)
+    return Verdict(wanted, worst, bool(holds), noise or name in figures.intervals)

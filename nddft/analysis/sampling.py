@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,9 @@ def driver_of(circuit: Circuit, plan: Plan | None) -> Driver:
     return Driver() if plan is None else Replay(circuit, plan.decisions, plan.machines, strict=True)
 
 
-def batches(circuit: Circuit, runs: int) -> list[int]:
+def batches(circuit: Circuit, runs: int) -> Iterator[int]:
     size = max(_FEWEST_RUNS, _CELLS // len(circuit.names))
-    return [min(size, runs - start) for start in range(0, runs, size)]
+    return (min(size, runs - start) for start in range(0, runs, size))
 
 
 class Sampler(Semantics):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
+from numbers import Real
 from typing import Any, NamedTuple
 
 from nddft.analysis.behaviour import Behaviour, Reductions
@@ -19,7 +20,7 @@ from nddft.analysis.subject import Modellers, Subject, figure_names
 from nddft.analysis.verify import Verifier
 from nddft.budget import DEFAULT_MAX_STATES, Budget
 from nddft.critical.tolerance import tolerance_warnings
-from nddft.errors import InputError, LimitError, NddftError, StrategyError
+from nddft.errors import InputError, LimitError, NddftError, StrategyError, expect
 from nddft.solvers.system import System
 from nddft.strategy.decision import Decision
 from nddft.strategy.rules import fixed_order, rule_sets
@@ -95,6 +96,7 @@ def synthesize(
     "automata", "rules", or "auto": automata where they stay small. The limits are in states, seconds and gigabytes.
     `progress` is called often with what is being done.
     """
+    expect(tree, Tree, "the tree must come from nddft.load or nddft.loads")
     mission_time = checked_time(mission_time)
     objective = checked_objective(tree, objective, mission_time)
     if form not in FORMS:
@@ -105,6 +107,7 @@ def synthesize(
 
 
 def check_tolerance(tolerance: float) -> None:
+    expect(tolerance, Real, "the tolerance must be a number")
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance must be at least 0 and below 1, not {tolerance}")
 

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import sys
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+from nddft.errors import InputError
+from nddft.files import StrPath, write_whole
 
 _QUIET_SECONDS, _REDRAW_SECONDS = 1.0, 0.1
 
@@ -35,6 +39,10 @@ class Console:
         self._clear()
         print(text, file=sys.stderr)
 
+    def write(self, path: StrPath, content: str | bytes) -> None:
+        write_whole(path, content)
+        self.note(f"wrote {path}")
+
     def error(self, text: str) -> None:
         self.note(f"error: {text}")
 
@@ -44,7 +52,13 @@ class Console:
 
     def result(self, lines: Iterable[str]) -> None:
         self._clear()
-        print("\n".join(lines))
+        try:
+            print("\n".join(lines), flush=True)
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+            if isinstance(error, BrokenPipeError):
+                raise
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
     def json(self, document: Any) -> None:
         self.result([json.dumps(document, indent=2, allow_nan=False)])

@@ -8,7 +8,6 @@ from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.errors import InputError
 from nddft.export.models import MODEL_FORMATS
-from nddft.files import write_whole
 from nddft.saml import is_saml
 from nddft.tree.warnings import warnings
 
@@ -40,5 +39,4 @@ def run(options: argparse.Namespace, console: Console) -> None:
         notes += (f"{path}: {note}" for note in own if note not in notes)
     console.warn(notes)
     for path, text in texts.items():
-        write_whole(path, text)
-        console.note(f"wrote {path}")
+        console.write(path, text)

@@ -16,7 +16,6 @@ from nddft.critical.trees import critical_sets
 from nddft.errors import InputError
 from nddft.export import results
 from nddft.export.words import counted
-from nddft.files import write_whole
 from nddft.saml import is_saml
 from nddft.strategy.file import load_strategy
 
@@ -41,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-order", type=int, metavar="K", help="list only sets of up to K failures")
     parser.add_argument("--permanent", action="store_true", help="count only a hazard that can last for ever")
     parser.add_argument("--fmea", action="store_true", help="also print the table of single failures")
-    parser.add_argument("-o", "--output", metavar="FILE.csv", help="write the table of single failures")
+    shared.add_outputs(parser, "write the table of single failures as .csv")
     parser.add_argument(
         "--full", action="store_true", help=f"print all sets, not the first {_SETS_SHOWN}, and whole runs"
     )
@@ -72,8 +71,8 @@ class Findings(NamedTuple):
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
-    if options.output is not None:
-        shared.output_format(options.output, [".csv"], options.model, options.baseline, options.strategy)
+    for path in options.output:
+        shared.output_format(path, [".csv"], options.model, options.baseline, options.strategy)
     saml = is_saml(options.model)
     if options.baseline is not None and is_saml(options.baseline) != saml:
         raise InputError("a model and its baseline must both be fault trees, or both be SAML models")
@@ -87,9 +86,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if rows and result.fault_tolerance < 0:
         console.warn(["the hazard needs no failure at all, so no single failure is listed as its cause"])
     console.warn(dict.fromkeys(result.warnings + (found.baseline[1].warnings if found.baseline else ())))
-    if options.output:
-        write_whole(options.output, fmea_csv(rows))
-        console.note(f"wrote {options.output}")
+    for path in options.output:
+        console.write(path, fmea_csv(rows))
     if options.json:
         document = result.to_json() | ({"hazard_probability": found.hazard} if found.hazard else {})
         if found.baseline:

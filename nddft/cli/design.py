@@ -60,8 +60,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         _write_trees(result, folder, prefix, console)
     for path, suffix in files.items():
         if suffix != ".dft":
-            write_whole(path, comparison_csv(result) if suffix == ".csv" else rendered(pareto_figure(result), suffix))
-            console.note(f"wrote {path}")
+            console.write(path, comparison_csv(result) if suffix == ".csv" else rendered(pareto_figure(result), suffix))
     if options.json:
         console.json(result.to_json())
     else:

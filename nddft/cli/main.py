@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import importlib
 import io
-import os
 import sys
 from collections.abc import Sequence
 
@@ -70,13 +69,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     console = Console()
     try:
+        if sys.stdout is None:
+            raise InputError("standard output is closed")
         parser = _parser(arguments[:1])
         options = parser.parse_args(arguments)
         if "run" not in options:
             parser.print_help(sys.stderr)
             return BAD_INPUT
         status = options.run(options, console)
-        sys.stdout.flush()
     except NddftError as error:
         console.error(str(error))
         return (
@@ -93,6 +93,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console.note("interrupted")
         return INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
         return PIPE_CLOSED
     return status or 0

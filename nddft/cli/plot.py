@@ -10,13 +10,12 @@ from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.export.plot import PICTURE_FORMATS, curves_figure, rendered
-from nddft.files import write_whole
 from nddft.strategy.file import load_strategy
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
-    parser.add_argument("-o", "--output", required=True, metavar="FILE", help=f"a {', '.join(PICTURE_FORMATS)} file")
+    shared.add_outputs(parser, f"a {', '.join(PICTURE_FORMATS)} file; may be repeated", required=True)
     shared.add_time(parser, "where the curves end (default: when most systems have failed)")
     parser.add_argument("--strategy", metavar="FILE", help="a strategy file (default: synthesize one, as synth does)")
     parser.add_argument(
@@ -28,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
-    suffix = shared.output_format(options.output, PICTURE_FORMATS, options.model, options.strategy)
+    outputs = {p: shared.output_format(p, PICTURE_FORMATS, options.model, options.strategy) for p in options.output}
     tree, limits = shared.model(options), shared.limits(options, console)
     budget = Budget.of(**limits)
     notes: tuple[str, ...] = ()
@@ -41,5 +40,5 @@ def run(options: argparse.Namespace, console: Console) -> None:
     availability = objective == "availability" and bool(checked_objective(tree, objective, options.mission_time))
     found = curves(tree, strategy, options.mission_time, budget, availability=availability)
     console.warn(dict.fromkeys(notes + found.warnings))
-    write_whole(options.output, rendered(curves_figure(found, tree.name), suffix))
-    console.note(f"wrote {options.output}")
+    for path, suffix in outputs.items():
+        console.write(path, rendered(curves_figure(found, tree.name), suffix))

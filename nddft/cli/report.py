@@ -9,7 +9,6 @@ from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.errors import InputError
-from nddft.files import write_whole
 from nddft.report.findings import findings
 from nddft.report.page import page
 from nddft.strategy.file import load_strategy
@@ -17,7 +16,7 @@ from nddft.strategy.file import load_strategy
 
 def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
-    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the .html file")
+    shared.add_outputs(parser, "the .html file", required=True)
     shared.add_time(parser, "the mission time")
     parser.add_argument(
         "--strategy", metavar="FILE", help="report on this strategy file (default: synthesize one, as synth does)"
@@ -31,7 +30,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
-    shared.output_format(options.output, (".html", ".htm"), options.model, options.strategy)
+    for path in options.output:
+        shared.output_format(path, (".html", ".htm"), options.model, options.strategy)
     if options.strategy is not None and options.tolerance is not None:
         raise InputError("--tolerance shapes a new strategy, so it cannot go with --strategy")
     tree, budget = shared.model(options), Budget.of(**shared.limits(options, console))
@@ -45,5 +45,5 @@ def run(options: argparse.Namespace, console: Console) -> None:
         max_order=options.max_order,
     )
     console.warn(found.warnings)
-    write_whole(options.output, page(found))
-    console.note(f"wrote {options.output}")
+    for path in options.output:
+        console.write(path, page(found))

@@ -9,7 +9,6 @@ from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.errors import InputError
-from nddft.files import write_whole
 from nddft.saml.checks import reachable_states
 from nddft.saml.model import Model
 from nddft.saml.nusmv import nusmv
@@ -57,5 +56,4 @@ def convert(options: argparse.Namespace, console: Console) -> None:
         reachable_states(space)
         texts = {path: nusmv(space) if suffix == ".smv" else prism(model) for path, suffix in formats.items()}
     for path, text in texts.items():
-        write_whole(path, text)
-        console.note(f"wrote {path}")
+        console.write(path, text)

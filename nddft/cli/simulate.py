@@ -12,7 +12,7 @@ from nddft.analysis.trace import Trace, trace
 from nddft.cli import options as shared
 from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns
-from nddft.errors import StrategyError
+from nddft.errors import InputError, StrategyError
 from nddft.export.words import counted
 from nddft.strategy.file import load_strategy
 from nddft.tree.tree import Tree
@@ -48,6 +48,11 @@ def run(options: argparse.Namespace, console: Console) -> None:
     strategy = None if options.strategy is None else load_strategy(options.strategy)
     result: Trace | Simulation
     if options.trace is not None:
+        given = (options.mission_time, options.runs, options.seed, options.confidence)
+        if given != (None, DEFAULT_RUNS, 0, DEFAULT_CONFIDENCE):
+            raise InputError(
+                "--trace plays one given sequence; -t, --runs, --seed and --confidence are for random runs"
+            )
         result = trace(tree, options.trace, strategy)
         lines = [f"{tree.name} under {'the strategy' if strategy else 'fixed order'}", "", *_trace_lines(tree, result)]
     else:

@@ -17,7 +17,6 @@ from nddft.export import results
 from nddft.export.plot import PICTURE_FORMATS, rendered
 from nddft.export.sweep import figure_name, sweep_csv, sweep_figure
 from nddft.export.words import counted, tables
-from nddft.files import write_whole
 from nddft.formats.source import Source
 from nddft.strategy.file import load_strategy
 from nddft.sweep.jobs import Limits, Question
@@ -71,6 +70,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {path: shared.output_format(path, _FORMATS, options.model, options.strategy) for path in options.output}
     budget, space = Budget.of(**shared.limits(options, console)), _space(options)
     samples = _SAMPLES if options.samples is None and not options.vary else options.samples
+    if samples is None and options.seed:
+        raise InputError("--seed is for random points; add --samples N")
     points = space.grid() if samples is None else space.samples(samples, options.seed)
     time = checked_time(options.mission_time)
     question = Question(checked_objective(space.tree, options.objective, time), time, options.tolerance)
@@ -93,8 +94,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if len(result.warnings) > _WARNINGS_SHOWN:
         console.warn([f"{len(result.warnings) - _WARNINGS_SHOWN} more warnings are in the CSV table and in --json"])
     for path, suffix in outputs.items():
-        write_whole(path, sweep_csv(result) if suffix == ".csv" else rendered(sweep_figure(result), suffix))
-        console.note(f"wrote {path}")
+        console.write(path, sweep_csv(result) if suffix == ".csv" else rendered(sweep_figure(result), suffix))
     if folder:
         for label, strategy in result.strategies.items():
             strategy.save(folder / f"{label}.json")

@@ -13,12 +13,14 @@ from nddft.analysis.simulation import Simulator
 from nddft.budget import Budget
 from nddft.design.architecture import Architecture
 from nddft.design.exact import down_at
+from nddft.errors import LimitError
 from nddft.tree.elements import Gate
 from nddft.tree.tree import Tree
 
 DEFAULT_RUNS = 20_000
 # An interval wider than this share of its figure is worth a warning.
 _WIDE = 0.5
+_MOST_FAILURES = 2_000
 
 
 class Estimator(Simulator):
@@ -27,6 +29,12 @@ class Estimator(Simulator):
         self._outright = tuple(architecture.outright)
 
     def down_at(self, time: float) -> Estimate:
+        rates = [(event.rate, event.repair) for event in self._tree.events if event.rate and event.repair]
+        if (failures := time * sum(1 / (1 / rate + 1 / repair) for rate, repair in rates)) > _MOST_FAILURES:
+            raise LimitError(
+                f"a simulated run would see about {failures:,.0f} failures, which takes too long; "
+                "is mission_time in the unit of the rates?"
+            )
         tree, top = self._tree, Gate(f"{self._tree.top}: outright", "or", self._outright)
         beneath = tree.beneath(self._outright)
         static = Tree(top.name, (top, *(element for element in tree.elements if element.name in beneath)))

@@ -70,8 +70,8 @@ def _automaton(automaton: Automaton, prefix: str) -> Iterator[str]:
     """What keeps the automaton in a state is written inside that state, as in a state chart."""
     edges = defaultdict(list)
     for t in automaton.transitions:
-        deeds = words.deeds(t)
-        edges[t.source, t.target].append(words.trigger(automaton, t) + (" / " + "; ".join(deeds) if deeds else ""))
+        deeds = "; ".join(words.deeds(t)) or "nothing"
+        edges[t.source, t.target].append(f"{words.trigger(automaton, t)} / {deeds}")
     yield f"{prefix}start [shape=point]"
     for state in sorted({automaton.initial, *(state for pair in edges for state in pair)}):
         inside = edges.pop((state, state), [])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from nddft.analysis.figures import number
 from nddft.design.comparison import Comparison
-from nddft.export.plot import FIXED_COLOUR, STRATEGY_COLOUR, new_axes
+from nddft.export.plot import FIXED_COLOUR, STRATEGY_COLOUR, any_glyph, new_axes
 from nddft.export.sheet import sheet
 
 if TYPE_CHECKING:
@@ -59,7 +59,8 @@ def pareto_figure(comparison: Comparison) -> Figure:
         right.yaxis.set_major_formatter(lambda cost, _: f"{cost:,.0f}" if abs(cost) >= 100 else f"{cost:.3g}")
     axes.margins(x=0.2, y=0.1)
     figure.legend(frameon=False, loc="outside lower center", ncols=5, fontsize="small")
-    _name_points(figure, axes, comparison)
+    with any_glyph():
+        _name_points(figure, axes, comparison)
     return figure
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import io
 import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from nddft.analysis.curves import Curves
@@ -34,14 +36,21 @@ def new_axes(title: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
+@contextmanager
+def any_glyph() -> Iterator[None]:
+    """A letter that the font lacks is drawn as a box, without a word from Matplotlib."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def rendered(figure: Figure, suffix: str) -> bytes:
     """The file's content, with no time stamp in it."""
     import matplotlib
 
     buffer = io.BytesIO()
     undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(suffix, {})
-    with matplotlib.rc_context({"svg.hashsalt": "nddft"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context({"svg.hashsalt": "nddft"}), any_glyph():
         figure.savefig(buffer, format=suffix[1:], dpi=150, metadata=undated)
     return buffer.getvalue()
 

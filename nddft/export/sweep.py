@@ -100,6 +100,9 @@ def _curves(axes: Axes, sweep: Sweep, rows: list[Row]) -> None:
         values = _drawable([getattr(row, key) for row in rows])
         axes.plot(across, values, label=label, color=colour, linestyle=line, linewidth=2, marker="." * (len(rows) < 2))
         drawn += [value for value in values if not math.isnan(value)]
+    if not drawn:
+        axes.text(0.5, 0.5, "no point has a finite figure", transform=axes.transAxes, ha="center")
+        axes.set_yticks([])
     if drawn and 0 < 30 * min(drawn) < max(drawn):
         axes.set_yscale("log")
     for change in sweep.changes:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from importlib import import_module
 from pathlib import Path
 
 from nddft import files
-from nddft.errors import InputError, LimitError, listed
+from nddft.errors import InputError, LimitError, expect, listed
 from nddft.formats import limits
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.draft import Draft
@@ -40,6 +41,7 @@ def loads(
     >>> loads("param x; toplevel Pump; Pump csp Main Spare; Main lambda=x; Spare lambda=2*x;", parameters={"x": 1})
     <Tree 'tree': 2 events, 1 gates>
     """
+    expect(text, str, "the model must be text")
     if len(text) > limits.MAX_BYTES:
         raise LimitError(f"the text is larger than the limit of {limits.MAX_BYTES / 1e6:,.0f} MB")
     return Source(text).tree(top=top, parameters=parameters, dialect=dialect)
@@ -56,9 +58,12 @@ class Source:
 
     @classmethod
     def of(cls, path: files.StrPath) -> Source:
+        expect(path, str | os.PathLike, "the path must name a file")
         label = files.label(path)
         if is_saml(path):
             raise InputError(f"{label}: a fault tree is needed here; only critical, check and convert take SAML models")
+        if Path(path).suffix.lower() == ".toml":
+            raise InputError(f"{label}: a fault tree is needed here; a design file is for nddft design")
         text, encoding = files.decoded(files.read_bytes(path, limits.MAX_BYTES), label)
         return cls(text, label, "tree" if path == files.STANDARD_INPUT else Path(path).stem, encoding)
 

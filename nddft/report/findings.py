@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from nddft.analysis.curves import Curves, curves
-from nddft.analysis.evaluation import analyze
+from nddft.analysis.evaluation import analyze, checked_time
 from nddft.analysis.figures import distance
 from nddft.analysis.importance import Importances, importances
 from nddft.analysis.synthesis import OBJECTIVES, Synthesis, synthesize
 from nddft.budget import Budget
 from nddft.critical.result import CriticalSets, check_order
 from nddft.critical.trees import critical_sets
-from nddft.errors import LimitError
+from nddft.errors import InputError, LimitError
 from nddft.strategy.strategy import Strategy
 from nddft.tree.tree import Tree
 
@@ -86,7 +86,10 @@ def findings(
 def _purpose(strategy: Strategy, time: float | None, objective: str | None) -> tuple[float | None, str | None]:
     made_for, made_at = strategy.record.get("objective"), strategy.record.get("mission_time")
     if time is None and isinstance(made_at, int | float):
-        time = made_at
+        try:
+            time = checked_time(made_at)
+        except InputError as error:
+            raise InputError(f"in the strategy file, {error}") from None
     return time, objective or next((name for name in OBJECTIVES if name == made_for), None)
 
 

@@ -61,7 +61,7 @@ def saml_critical_sets(
     chances = failure_probabilities(model, failures, 1 if steps is None else steps, budget)
     if ignored := [name for name in model.failures if name not in failures]:
         notes.append(f"these failure modes may occur in every run, as they were not named: {', '.join(ignored)}")
-    if not failures:
+    if not failures and not model.failures:
         notes.append("the model declares no failure mode; name the formulas that are with --failures")
     tolerance = min(counts, default=math.inf) - 1
     return CriticalSets(

@@ -18,7 +18,7 @@ MAX_POINTS = 100_000
 _STEPS = 9
 _ATTRIBUTES = {"lambda": "rate", "repair": "repair", "dorm": "dormancy", "prob": "probability"}
 _SHARES = ("dormancy", "probability")
-_RANGE = re.compile(r"(?:x([^:]+)|([^:]+):([^:]+))(?::([0-9]{1,9}))?(:lin)?")
+_RANGE = re.compile(r"(?:x([^:]+)|([^:]+):([^:]+))(?::([0-9]{1,99}))?(:lin)?")
 _FORMS = "write NAME=x3, NAME=LOW:HIGH, either with :COUNT or :lin after it, or NAME=A,B,C"
 
 Point = tuple[float, ...]

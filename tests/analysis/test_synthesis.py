@@ -157,5 +157,5 @@ def test_curves_pass_through_the_figures_and_choose_their_end():
     given = curves(tree, result.strategy, 1, Budget())
     assert given.fixed_order[-1] == close(result.fixed_order.unreliability)
     assert given.strategy[-1] == close(result.figures.unreliability)
-    assert given.strategy[50] == close(nddft.analyze(tree, 0.5, result.strategy).strategy.unreliability)
+    assert given.strategy[51] == close(nddft.analyze(tree, 0.5, result.strategy).strategy.unreliability)
     assert 0.95 <= curves(tree, result.strategy, None, Budget()).strategy[-1] < 0.995

@@ -80,3 +80,11 @@ def test_a_claim_of_a_unit_in_use(tmp_path):
     tree = nddft.loads("toplevel T; T or G H; G csp A S; H csp B S; A lambda=1; B lambda=1; S lambda=1;")
     with pytest.raises(nddft.StrategyError, match='"A", then "B", "H" claims "S", which is in use'):
         nddft.analyze(tree, strategy=strategy_of(tmp_path, [always(("A", "G", "S"), ("B", "H", "S"))]))
+
+
+def test_a_misspelt_gate_is_a_warning_although_its_action_only_comes_as_the_mission_ends(tmp_path):
+    tree = nddft.load(EXAMPLES / "memory.dft")
+    text = dumps(nddft.synthesize(tree).strategy)
+    (tmp_path / "typo.json").write_text(text.replace('"gate": "SPARE1"', '"gate": "SPRAE1"', 1))
+    (warning,) = nddft.analyze(tree, 1, nddft.load_strategy(tmp_path / "typo.json")).warnings
+    assert warning.endswith('"SPRAE1", which is no spare gate of the tree; did you mean "SPARE1"?')

@@ -4,6 +4,7 @@ import pty
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -102,3 +103,16 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_cleanly(tmp_path):
     assert process.returncode == 130
     assert b"Traceback" not in shown
     assert [path.name for path in tmp_path.iterdir()] == ["large.dft"]
+
+
+def test_every_output_of_plot_is_written(run, tmp_path):
+    assert run("plot", EXAMPLES / "memory.dft", "-o", tmp_path / "a.svg", "-o", tmp_path / "b.pdf")[0] == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.svg", "b.pdf"]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no device that is always full")
+def test_a_full_disk_under_standard_output_is_an_error_message():
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "nddft", "check", EXAMPLES / "memory.dft"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert (done.returncode, done.stderr) == (2, "error: cannot write to standard output: No space left on device\n")

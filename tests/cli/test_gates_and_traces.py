@@ -132,3 +132,8 @@ def test_a_trace_follows_the_strategy(run, model, tmp_path):
 def test_an_impossible_trace_says_why(run, model, sequence, message):
     status, _, errors = run("simulate", model(MIXED), "--trace", *sequence.split())
     assert (status, message in errors) == (2, True)
+
+
+def test_rounding_noise_meets_no_requirement(run):
+    assert run("analyze", EXAMPLES / "memory.dft", "-t", 100, "--require", "reliability>=1e-14")[0] == 1
+    assert run("analyze", EXAMPLES / "memory.dft", "-t", 100, "--require", "reliability<=1e-3")[0] == 0
