@@ -61,13 +61,6 @@ class Plan(NamedTuple):
     decisions: Mapping[str, Decision]
     machines: tuple[Machine, ...]
 
-    def looks(self) -> dict[str, list[str]]:
-        found = defaultdict(list, looks(self.decisions))
-        for machine in self.machines:
-            for gate in machine.commanded:
-                found[gate] += [*machine.events, *machine.commanded]
-        return found
-
     def within(self, part: Structure) -> Plan:
         gates = {gate.name for gate in part.tree.spare_gates}
         decisions = {
@@ -175,12 +168,16 @@ class Modeller:
         names = {*rules.events, *(gate.name for gate in rules.gates)}
         if not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:
             return False
-        complete = outlook(structure, rules.commanded, looks(rules.by_gate)) <= names
+        complete = outlook(structure, rules.commanded, looks(structure, rules.by_gate)) <= names
         return complete and obstacle(rules, structure, self.races) is None
 
     def looks(self, plan: Plan) -> dict[str, list[str]]:
-        known = self.structure.position
-        return {gate: [name for name in names if name in known] for gate, names in plan.looks().items()}
+        """For each spare gate, the elements of the tree on which the plan makes its claims depend."""
+        found = defaultdict(list, looks(self.structure, plan.decisions))
+        for machine in plan.machines:
+            for gate in machine.commanded:
+                found[gate] += [*machine.events, *machine.commanded]
+        return {gate: [name for name in names if name in self.structure.position] for gate, names in found.items()}
 
     def system(self, plan: Plan | None, budget: Budget) -> System:
         read = self.looks(plan) if plan else {}

@@ -2,7 +2,7 @@
 
 With Q the system's figure, Q0 the figure if the event never fails of its own accord, and q the event's probability on
 its own, the importance is (Q - Q0) / q. In a static tree that is the textbook derivative of Q by q. Unlike the
-derivative, it keeps its meaning under dynamic gates: Q given that the event's life is shorter than the mission, less Q
+derivative, it keeps a meaning under dynamic gates: Q given that the event's life is shorter than the mission, less Q
 given that it is not. And a strategy stays valid in a tree that has lost a failure, but not in one that has gained one.
 """
 
@@ -30,6 +30,8 @@ from nddft.tree.tree import Tree
 _EDGES_IN_ALL, _LEAST_COST = 3_000_000, 5_000
 # A smaller change in a module's figure, as a share of it, cannot be told from the error of integration.
 _RESOLUTION = 1e-6
+# An event that is too rare for that is weighed as if it had this probability, which changes the fourth digit.
+_RAISED_CHANCE = 1e-3
 
 
 class Importance(NamedTuple):
@@ -71,16 +73,14 @@ def importances(tree: Tree, strategy: Strategy, time: float | None, budget: Budg
     breakdown = _Breakdown(modeller, plan, time, budget)
     for name in sorted(laws, key=lambda name: -leaves[name][0] * leaves[name][1]):
         module, (slope, failed) = system.parts.modules[name], leaves[name]
-        if (spared := breakdown.without_each(module, laws[name])) is None:
+        if (own := breakdown.within(module, laws[name])) is None:
             modules.append(row(describe(module), slope, failed))
             continue
-        for event, figure in zip(module.tree.events, spared, strict=True):
-            if figure is None:
-                continue
-            if abs(failed - figure) <= _RESOLUTION * failed or not (chance := _chance(event, time)):
+        for event, inner in zip(filter(can_be_member, module.tree.events), own, strict=True):
+            if inner is None:
                 negligible.append(event.name)
             else:
-                events.append(row(event.name, slope * (failed - figure) / chance, chance))
+                events.append(row(event.name, slope * inner, _chance(event, time)))
     return Importances(_ranked(events), _ranked(modules), tuple(negligible))
 
 
@@ -93,7 +93,7 @@ def _chance(event: Event, time: float | None) -> float:
     if time is not None:
         return own_chance(event, time)
     if event.probability is not None:
-        return 0.0 if event.repair else event.probability
+        return event.probability
     return event.rate / (event.rate + event.phases * event.repair)
 
 
@@ -105,30 +105,40 @@ class _Breakdown:
         self._left = _EDGES_IN_ALL
         self._known: dict[Law, list[float | None] | None] = {}
 
-    def without_each(self, module: Structure, law: Law) -> list[float | None] | None:
-        """Per event that can fail, the module's figure if it never does. None if that is too much work."""
+    def within(self, module: Structure, law: Law) -> list[float | None] | None:
+        """Per event that can fail, its importance for the module, if measurable. None if that is too much work."""
         if law not in self._known:
             self._known[law] = None
             if _cost(law) * len(module.tree.events) <= self._left:
                 try:
-                    self._known[law] = [
-                        self._without(module, e) if can_be_member(e) else None for e in module.tree.events
-                    ]
+                    figure = self._figure(law)
+                    self._known[law] = [self._weigh(module, e, figure) for e in module.tree.events if can_be_member(e)]
                 except LimitError:
                     self._budget.tell("weighing the events")  # the user's own limit ends the whole
         return self._known[law]
 
-    def _without(self, module: Structure, event: Event) -> float:
-        budget = self._budget.capped(max(self._left, 1))
-        variant = module.replacing(replace(event, rate=0.0, phases=1, probability=None))
+    def _weigh(self, module: Structure, event: Event, figure: float) -> float | None:
+        spared = self._figure(self._law(module, replace(event, rate=0.0, phases=1, probability=None)))
+        factor = _RAISED_CHANCE / max(_chance(event, self._time), 1e-200)
+        if abs(figure - spared) <= 100 * _RESOLUTION * figure and factor > 1:
+            chance = event.probability and _RAISED_CHANCE
+            event = replace(event, rate=event.rate * factor ** (1 / event.phases), probability=chance)
+            figure = self._figure(self._law(module, event))
+        return (figure - spared) / _chance(event, self._time) if abs(figure - spared) > _RESOLUTION * figure else None
+
+    def _law(self, module: Structure, changed: Event) -> Law:
+        budget, variant = self._budget.capped(max(self._left, 1)), module.replacing(changed)
         law, _, cut = self._modeller.bracket(variant, self._plan, budget)
         self._modeller.discard(variant, self._plan)
         self._left -= _cost(law)
         if cut:
             raise LimitError(cut)
+        return law
+
+    def _figure(self, law: Law) -> float:
         if self._time is None:
-            return law.downtime(budget)
-        return float(law.unreliability(np.array([self._time]), budget)[0])
+            return law.downtime(self._budget)
+        return float(law.unreliability(np.array([self._time]), self._budget)[0])
 
 
 def _cost(law: Law) -> int:

@@ -226,13 +226,16 @@ def _time_scales(tree: Tree) -> tuple[float, float]:
     # The failure of any other event is forgotten with its repair, however rare it is.
     dynamic = (e for e in tree.elements if not isinstance(e, Event) and e.kind not in STATIC_KINDS)
     lasting = tree.beneath(name for element in dynamic for name in element.inputs)
-    slowest, steps = 0.0, 0.0
+    slowest, in_turn, steps = 0.0, 0.0, 0.0
+    waiting = tree.beneath(name for restriction in tree.restrictions for name in restriction.inputs)
     for event in tree.events:
         life = event.phases / event.rate if event.rate else 0
         repair = 1 / event.repair if event.repair else 0
         if not repair:
             slowest = max(slowest, life / (event.dormancy or 1))
+            in_turn += life * (not event.dormancy or event.name in waiting)  # these age one after the other
         else:
             slowest = max(slowest, repair, life if event.name in lasting or event.phases > 1 else 0)
         steps += (event.phases + 1) / (life + repair) if life and repair else 0
-    return _CYCLES * slowest, min(_STRETCH_STEPS, _STRETCH_WORK / len(tree.elements)) / steps if steps else math.inf
+    affordable = min(_STRETCH_STEPS, _STRETCH_WORK / len(tree.elements)) / steps if steps else math.inf
+    return max(_CYCLES * slowest, 3 * in_turn), affordable

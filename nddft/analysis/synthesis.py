@@ -38,7 +38,7 @@ _JOINT_STATES, _JOINT_STATES_WITH_REPAIR = 60_000, 300_000
 # Beside the objective, a figure is given if it needs no model beyond this many states, nor composing these edges.
 _CHEAP_STATES, _CHEAP_EDGES = 20_000, 100_000
 # Figures closer than this share differ by rounding; a bound may be beaten by the error of integration only.
-_ROUNDING, _INTEGRATION_ERROR = 1e-9, 1e-6
+ROUNDING, INTEGRATION_ERROR = 1e-9, 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,14 +157,14 @@ class Synthesizer:
         joinable = self._joinable(fixed)
         choices = best_choices(self.modeller, fixed, self.goal, self.budget.share(0.7), rough=joinable)
         best = self._candidate(choices)
-        if best and joinable and distance(best.figure, choices.bound) > _ROUNDING:
+        if best and joinable and distance(best.figure, choices.bound) > ROUNDING:
             best, choices = self._jointly(best, choices)
         self.notes += choices.notes
-        if best is None or self._gain(best.figure, baseline) < -_ROUNDING:
+        if best is None or self._gain(best.figure, baseline) < -ROUNDING:
             best = self._fixed_order(fixed.system, _Candidate(Strategy(), subject, baseline), best)
-        if self._gain(best.figure, choices.bound) > _INTEGRATION_ERROR:
+        if self._gain(best.figure, choices.bound) > INTEGRATION_ERROR:
             raise NddftError(f"internal error: the strategy's {best.figure} beats the bound {choices.bound}")
-        bound = best.figure if self._gain(best.figure, choices.bound) > -_ROUNDING else choices.bound
+        bound = best.figure if self._gain(best.figure, choices.bound) > -ROUNDING else choices.bound
         return self._result(best, subject, bound, choices.model_states)
 
     def _gain(self, figure: float, other: float) -> float:
@@ -216,7 +216,7 @@ class Synthesizer:
             choices = replace(choices, bound=joint.bound, model_states=joint.model_states)
             if distance(best.figure, joint.bound) > self.goal.tolerance:
                 candidate = self._checked(system, joint.decisions)
-                if self._gain(candidate.figure, best.figure) > _ROUNDING:
+                if self._gain(candidate.figure, best.figure) > ROUNDING:
                     return candidate, joint
         return best, choices
 
@@ -238,7 +238,7 @@ class Synthesizer:
                 ) from None
             candidate = rival
         best = rival if rival and self._gain(rival.figure, candidate.figure) > 0 else candidate
-        if self._gain(best.figure, baseline.figure) < -_INTEGRATION_ERROR:
+        if self._gain(best.figure, baseline.figure) < -INTEGRATION_ERROR:
             self.notes.append(
                 "the strategy is worse than fixed order: reports do not show all that happens within an instant, "
                 "and where that leaves a claim in doubt, the gate gives up"

@@ -65,7 +65,9 @@ def remarks(result: Synthesis, *, switching_back: bool) -> list[str]:
     """What the gap means; and where a gain comes from, in a tree whose gates can be `switching_back`."""
     beyond = {"mttf": "an MTTF above", "reliability": "an unreliability below", "availability": "an availability above"}
     gap = "Gap 0: no strategy does better."
-    if result.gap == 1:
+    if result.objective == "mttf" and result.figures.mttf == math.inf:
+        gap = "Gap 0: the MTTF is infinite, as some runs never fail. To compare strategies, give a mission time."
+    elif result.gap == 1:
         gap = "Gap 1: how much better another strategy could be is not known."
     elif result.gap:
         limit = f"{beyond[result.objective]} {number(result.bound)}"

@@ -12,18 +12,17 @@ from nddft.analysis.curves import Curves, curves
 from nddft.analysis.evaluation import analyze, checked_time
 from nddft.analysis.figures import distance
 from nddft.analysis.importance import Importances, importances
-from nddft.analysis.synthesis import OBJECTIVES, Synthesis, synthesize
+from nddft.analysis.synthesis import INTEGRATION_ERROR, OBJECTIVES, ROUNDING, Synthesis, synthesize
 from nddft.budget import Budget
 from nddft.critical.result import CriticalSets, check_order
 from nddft.critical.trees import critical_sets
-from nddft.errors import InputError, LimitError
+from nddft.errors import InputError, LimitError, NddftError
 from nddft.strategy.strategy import Strategy
 from nddft.tree.tree import Tree
 
 # Unless an order is asked for, the critical sets are those of the first of these orders that needs no more states,
 # and no more gigabytes, than this.
 _ORDERS, _CRITICAL_STATES, _CRITICAL_MEMORY = (None, 4, 3, 2, 1), 200_000, 0.4
-_ROUNDING = 1e-9
 
 _Part = TypeVar("_Part")
 
@@ -102,13 +101,17 @@ def _judged(tree: Tree, strategy: Strategy, time: float | None, objective: str |
         raise LimitError(f"the strategy's {name} is not known: " + "; ".join(own.warnings))
     # An availability near 1 has lost the digits of its unavailability.
     bound = getattr(best.figures, name) * (1 - best.gap) if name == "unavailability" else best.bound
-    gap = distance(figure, bound) if (figure < bound) == (name == "mttf") else 0.0
+    gap = distance(figure, bound)
+    if (figure < bound) != (name == "mttf"):
+        if gap > INTEGRATION_ERROR:
+            raise NddftError(f"internal error: the strategy's {figure} beats the bound {bound}")
+        gap = 0.0
     return replace(
         best,
         strategy=strategy,
         fixed_order=own.fixed_order,
         figures=own.strategy,
-        gap=gap * (gap > _ROUNDING),
+        gap=gap * (gap > ROUNDING),
         warnings=own.warnings,
     )
 

@@ -41,7 +41,7 @@ class Extractor:
         self, gates: Sequence[str], decisions: Mapping[str, Decision], limit: float, budget: Budget, *, abstain: bool
     ) -> Automaton:
         structure = self._structure
-        tested = looks(decisions)
+        tested = looks(structure, decisions)
         part = surroundings(structure, closure(structure, gates, tested))
         decisions = {gate.name: decisions[gate.name] for gate in part.tree.spare_gates}
         events, _ = logic(structure, outlook(structure, gates, tested))

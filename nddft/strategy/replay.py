@@ -15,7 +15,6 @@ from nddft.statespace.table import Array
 from nddft.strategy.automaton import Automaton
 from nddft.strategy.decision import Decision
 from nddft.strategy.facts import Chooser
-from nddft.strategy.rules import looks
 from nddft.strategy.run import NO_CLAIM, NOT_A_UNIT, Machine, Run
 from nddft.strategy.swaps import swaps
 from nddft.tree.symmetry import Symmetry
@@ -45,7 +44,10 @@ class Replay(Driver):
         control = [_MAX_FAULTS if strict else 0]
         self._runs = [Run(circuit, machine, list(watched), control) for machine in machines]
         self.control = control
-        reads = [(circuit.numbers([gate]), circuit.numbers(names)) for gate, names in looks(decisions).items() if names]
+        tested = {gate: [fact.element for fact in decision.facts] for gate, decision in decisions.items()}
+        reads = [
+            (circuit.numbers([gate]), np.unique(circuit.numbers(names))) for gate, names in tested.items() if names
+        ]
         followed = [(run.gate_nodes, circuit.numbers(run.events)) for run in self._runs]
         self.reads = reads + followed
         self.kept = [node for pair in followed for nodes in pair for node in nodes.tolist()] if strict else []

@@ -8,7 +8,7 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 
 from nddft.strategy.automaton import Action
-from nddft.strategy.decision import Decision
+from nddft.strategy.decision import Decision, Fact
 from nddft.strategy.instant import Instant, Knowledge
 from nddft.tree.elements import ORDER_KINDS, Event, Gate, Rename, operands, renamed
 from nddft.tree.graph import components, reachable
@@ -102,25 +102,27 @@ def fixed_order(module: Structure) -> dict[str, Decision]:
     return {g.name: Decision.fixed_order(g, repair=g.name in module.restorable) for g in module.tree.spare_gates}
 
 
-def looks(decisions: Mapping[str, Decision]) -> dict[str, list[str]]:
-    """For each spare gate, the elements that its decision tests."""
-    return {gate: list(dict.fromkeys(f.element for f in decision.facts)) for gate, decision in decisions.items()}
+def looks(structure: Structure, decisions: Mapping[str, Decision]) -> dict[str, list[str]]:
+    """For each spare gate, the elements that its decision tests; for a unit's being free, also who could use it."""
+
+    def read(fact: Fact) -> list[str]:
+        return [fact.element, *(structure.claimants.get(fact.element, ()) if fact.kind in ("free", "in_use") else ())]
+
+    return {gate: list(dict.fromkeys(n for f in own.facts for n in read(f))) for gate, own in decisions.items()}
 
 
 def outlook(structure: Structure, gates: Sequence[str], tested: Mapping[str, Sequence[str]]) -> set[str]:
     """The elements that must be followed to take these gates' decisions."""
 
     def needed(name: str) -> list[str]:
-        units = tested.get(name, ())
-        holders = [gate for unit in units for gate in structure.claimants.get(unit, ())]
-        return [*operands(structure.tree[name]), *structure.rivals(name), *units, *holders]
+        return [*operands(structure.tree[name]), *structure.rivals(name), *tested.get(name, ())]
 
     return reachable(gates, needed)
 
 
 def rule_sets(structure: Structure, decisions: Mapping[str, Decision]) -> list[RuleSet]:
     """The decisions in as many separate rule sets as they allow."""
-    tested = looks(decisions)
+    tested = looks(structure, decisions)
     linked: dict[str, set[str]] = {gate: set() for gate in decisions}
     for gate in decisions:
         for other in outlook(structure, [gate], tested).intersection(decisions):

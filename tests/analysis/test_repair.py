@@ -12,7 +12,7 @@ import nddft
 from nddft.solvers.repair import linear
 from tests.support import naive
 from tests.support.common import EXAMPLES, close, machines, reference_cases
-from tests.support.trees import random_tree, symmetric_tree
+from tests.support.trees import lasting_tree, random_tree, symmetric_tree
 
 FILES = ("cases/corners.jsonl", "cases/random/repair.jsonl", "corpus/dialects/expected.jsonl")
 seeds = st.integers(0, 10**6)
@@ -120,3 +120,37 @@ def test_missions_against_the_naive_solver(text, time):
     found = [getattr(result.fixed_order, name), result.bound, getattr(result.figures, name)]
     models = [naive.Model(text, s) for s in ("fixed", "best", machines(result.strategy))]
     assert found == [close(model.unreliability(time) if time else model.mttf()) for model in models]
+
+
+def test_staying_down_for_ever_can_be_best():
+    # If P fails before X, a gate that never claims again keeps the pand disarmed. Each single reclaim seems harmless.
+    tree = nddft.loads(
+        "toplevel T; T pand X G; G csp P S; X lambda=1e-4; P lambda=1e-3 dorm=0.3 repair=0.1; S lambda=1e-3;"
+    )
+    result = nddft.synthesize(tree)
+    assert (result.figures.unavailability, result.gap) == (close(1 / 11 / 101), 0)
+
+
+@pytest.mark.parametrize("objective", ["availability", "mttf"])
+@pytest.mark.parametrize("seed", range(25))
+def test_the_optimum_does_not_depend_on_a_start_from_storm(seed, objective, monkeypatch):
+    monkeypatch.setattr("nddft.solvers.repair.optimum._STORM_WORK", 0)
+    text = lasting_tree(seed)
+    result = nddft.synthesize(nddft.loads(text), objective=objective)
+    if objective == "availability":
+        assert result.bound == pytest.approx(naive.Model(text, "best", endless=True).availability(), abs=1e-7)
+    else:
+        own = naive.Model(text, machines(result.strategy))
+        assert (result.bound, own.ever_fails()) == (
+            close((best := naive.Model(text, "best")).mttf()),
+            pytest.approx(best.ever_fails(), abs=2e-6),
+        )
+    assert result.gap <= 1e-6
+
+
+def test_a_decision_that_reads_a_hot_spare_of_another_pool():
+    text = """toplevel T; T or G1 U; U and G2 Y; G1 wsp A C; G2 wsp B C; Y and G H; G wsp P S; H wsp Q S;
+        A lambda=1 repair=2; B lambda=0.1; C lambda=0.1 repair=2; P lambda=1; Q lambda=0.1; S lambda=1 repair=2;"""
+    result = nddft.synthesize(nddft.loads(text))
+    own = naive.Model(text, machines(result.strategy), endless=True).availability()
+    assert result.figures.availability == pytest.approx(own, abs=1e-7)

@@ -87,3 +87,11 @@ def test_an_invalid_claim_is_never_simulated_past(tmp_path):
     tree = nddft.loads("toplevel G; G wsp A B; A lambda=1; B lambda=0.01; C lambda=0;")
     with pytest.raises(nddft.StrategyError, match='"G" claims "B", which has failed'):
         simulate(tree, 1, nddft.load_strategy(path), runs=5000)
+
+
+def test_the_long_run_outlasts_a_chain_of_cold_spares():
+    units = [f"S{i}" for i in range(20)]
+    text = f"toplevel T; T or X G; X lambda=1 repair=100; G csp {' '.join(units)};" + "".join(
+        f"{u} lambda=1 dorm=0;" for u in units
+    )
+    assert simulate(nddft.loads(text), 1, runs=200).fixed_order["availability"].value == 0

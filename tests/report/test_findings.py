@@ -52,6 +52,16 @@ def test_the_share_is_what_goes_if_the_event_never_fails(seed):
         assert total * (1 - share) == pytest.approx(without, abs=2e-6 * total + 1e-12) or not total
 
 
+def test_a_rare_single_point_of_failure_ranks_first():
+    found = weighed("toplevel T; T or G Bus; G csp P S; D fdep Bus S; P lambda=1; S lambda=1; Bus lambda=1e-9;", 1)
+    assert (found.events[0].name, found.events[0].birnbaum) == ("Bus", close(2 / math.e, 1e-3))
+
+
+def test_a_repairable_draw_that_has_a_lasting_effect():
+    found = birnbaum("toplevel T; T or B X; D fdep A B; A prob=0.3 repair=1; B lambda=0; X lambda=0.01 repair=1;", None)
+    assert found["A"] == close(100 / 101)
+
+
 def test_a_module_that_takes_too_long_is_weighed_as_a_whole(monkeypatch):
     monkeypatch.setattr("nddft.analysis.importance._EDGES_IN_ALL", 10)
     found = weighed("toplevel T; T or G C; G csp A B; A lambda=1; B lambda=1; C prob=0.25;", 1)

@@ -67,6 +67,19 @@ def symmetric_tree(seed, *, repair=False):
     return "\n".join(["toplevel Top;", *lines])
 
 
+def lasting_tree(seed):
+    """Spare gates under a priority gate, with repair for only some events: a choice can then matter for ever."""
+    r = random.Random(seed)
+    other = r.choice(("X", "X", "H"))
+    lines = [f"Race {r.choice(('pand', 'pand', 'pand_i', 'por'))} {' '.join(r.sample(['G', other], 2))};", "G wsp P S;"]
+    lines += ["H wsp X S;"] * (other == "H") + [f"Top {r.choice(('or Race', 'or Race', 'and Race Y', 'or Race Y'))};"]
+    mended = r.choice("PS")
+    for name in "PSX" + "Y" * ("Y" in lines[-1]):
+        mending = f" repair={r.choice((1, 5))}" * (name == mended or r.random() < 0.4)
+        lines.append(f"{name} lambda={r.choice(RATES)} dorm={r.choice((0, 0.3, 1))}{mending};")
+    return "\n".join(["toplevel Top;", *lines])
+
+
 def pool(gates, spares, *, needed=1, dormancy=0.25, alike=False):
     """Spare gates that share all spares, under a vote."""
     units = " ".join(f"S{i}" for i in range(spares))

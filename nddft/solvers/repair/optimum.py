@@ -12,6 +12,7 @@ from nddft.solvers.collocation import WEIGHTS, graded_mesh, points
 from nddft.solvers.mission import Search, Trial
 from nddft.solvers.optimum import Optimum, regrets, relative_loss
 from nddft.solvers.repair.cycles import Costs, Cycles
+from nddft.solvers.repair.ends import Ends
 from nddft.solvers.repair.propagation import propagated
 from nddft.solvers.storm import Storm, proposal
 from nddft.solvers.sweep import Chooser
@@ -48,35 +49,56 @@ def _proposal(cycles: Cycles, question: str, budget: Budget) -> Array:
     return cycles.fixed_order
 
 
-def _iterated(cycles: Cycles, cost: Array, sign: int, policy: Array, budget: Budget) -> Optimum:
+class _Improver:
     """Policy iteration towards the least of the total cost times the sign."""
-    model = cycles.model
-    edges = np.flatnonzero(model.kind[model.source] == CHOICE)
-    states = model.choice_states
 
-    @lru_cache(maxsize=2)
-    def costs_of(choices: bytes) -> Costs:
-        whole = cycles.fixed_order.copy()
-        whole[states] = np.frombuffer(choices, whole.dtype)
-        return cycles.costs(whole, cost, budget)
+    def __init__(self, cycles: Cycles, cost: Array, sign: int, budget: Budget) -> None:
+        self._cycles, self._sign = cycles, sign
+        self._states = cycles.model.choice_states
 
-    def costs(policy: Array) -> Costs:
-        return costs_of(policy[states].tobytes())
+        @lru_cache(maxsize=2)
+        def costs_of(choices: bytes) -> Costs:
+            whole = cycles.fixed_order.copy()
+            whole[cycles.model.choice_states] = np.frombuffer(choices, whole.dtype)
+            return cycles.costs(whole, cost, budget)
 
-    for _ in range(_ROUNDS):
-        found = costs(policy)
-        best = cycles.cheapest(sign * found.edge)[model.source[edges]]
+        self._costs_of = costs_of
+
+    def costs(self, policy: Array) -> Costs:
+        return self._costs_of(policy[self._states].astype(self._cycles.fixed_order.dtype).tobytes())
+
+    def excess(self, policy: Array) -> tuple[Array, Array]:
+        """Per edge, by how much it is worse than the best of its state, and the size of the terms behind that."""
+        model, found = self._cycles.model, self.costs(policy)
+        edges = np.flatnonzero(model.kind[model.source] == CHOICE)
+        best = self._cycles.cheapest(self._sign * found.edge)[model.source[edges]]
         excess, noise = np.zeros((2, model.transitions))
         noise[edges] = found.noise[edges] + found.noise[best]
-        excess[edges] = sign * (found.edge[edges] - found.edge[best])
-        excess *= excess > _NOISE * noise
-        improvable = states[excess[policy[states]] > 0]
-        if not improvable.size:
-            break
-        policy = policy.copy()
-        policy[improvable] = cycles.cheapest(sign * found.edge)[improvable]
-    else:
+        excess[edges] = self._sign * (found.edge[edges] - found.edge[best])
+        return excess * (excess > _NOISE * noise), noise
+
+    def settled(self, policy: Array, ends: Ends | None) -> Array:
+        """A policy that no step improves. With `ends`, all on the way have one closed class in each."""
+        improvable = self._states[:0]
+        for _ in range(_ROUNDS):
+            policy = ends.gathered(policy, improvable) if ends else policy
+            improvable = self._states[self.excess(policy)[0][policy[self._states]] > 0]
+            if not improvable.size:
+                return policy
+            best = self._cycles.cheapest(self._sign * self.costs(policy).edge)
+            policy = policy.copy()
+            policy[improvable] = best[improvable]
         raise LimitError(f"the best choices did not settle within {_ROUNDS} rounds")
+
+
+def _iterated(cycles: Cycles, cost: Array, sign: int, policy: Array, budget: Budget) -> Optimum:
+    """The least of the total cost times the sign; ends.py says why it takes two rounds."""
+    ends, improver = Ends(cycles, budget), _Improver(cycles, cost, sign, budget)
+    if ends.confined is cycles:
+        policy = improver.settled(policy, ends)
+    else:
+        policy = improver.settled(_Improver(ends.confined, cost, sign, budget).settled(policy, ends), None)
+    costs, found, (excess, noise) = improver.costs, improver.costs(policy), improver.excess(policy)
 
     def loss(other: Array) -> float:
         return relative_loss(sign * costs(other).total, sign * found.total)
