@@ -52,11 +52,12 @@ def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget)
     gives_up = np.zeros(model.transitions, bool)
     gives_up[model.start[model.choice_states + 1] - 1] = True
     wasteful = gives_up & (optimum.harm > _HARMLESS)
+    straying = np.zeros(model.transitions, bool)
     weight, allowance = optimum.visits(optimum.policy), tolerance
     patience = budget.share(0.6)
     for _ in range(_ROUNDS):
         with np.errstate(over="ignore"):  # any loss is a huge share of a figure of 0
-            cost = np.minimum(optimum.regret * weight[model.source], 1e100) + 2 * tolerance * wasteful
+            cost = np.minimum(optimum.regret * weight[model.source], 1e100) + 2 * tolerance * (wasteful | straying)
         leaves = [
             (grower, twig)
             for grower in growers
@@ -80,6 +81,10 @@ def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget)
             return learned
         best = learned if loss < best.loss else best
         nothing_new = weight[reached].all()
+        if module.restorable and nothing_new and loss > 2 * max(expected, tolerance):
+            # To put a step off costs nothing each time, yet all if it is for ever. No regret shows that.
+            straying[model.edges_of(reached[policy[reached] != optimum.policy[reached]])] = True
+            straying[optimum.policy[model.choice_states]] = False
         stuck = nothing_new and allowance < expected and loss <= 2 * expected
         if stuck or patience.seconds_left < 0:
             break

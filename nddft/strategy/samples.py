@@ -67,7 +67,8 @@ class _Sampler:
     def _all_facts(self) -> list[Fact]:
         circuit, tree = self.circuit, self.structure.tree
         spares = dict.fromkeys(unit for gate in tree.spare_gates for unit in gate.inputs[self._first_unit(gate.name) :])
-        facts = [Fact("failed", name) for name in circuit.names if MADE_UP not in name and name != tree.top]
+        seen = (name for name in circuit.names if MADE_UP not in name and (name != tree.top or circuit.endless))
+        facts = [Fact("failed", name) for name in seen]
         facts += [
             Fact(kind, unit) for kind in ("free", "in_use") for unit in self.structure.claimants if unit in spares
         ]

@@ -154,3 +154,17 @@ def test_a_decision_that_reads_a_hot_spare_of_another_pool():
     result = nddft.synthesize(nddft.loads(text))
     own = naive.Model(text, machines(result.strategy), endless=True).availability()
     assert result.figures.availability == pytest.approx(own, abs=1e-7)
+
+
+def test_a_decision_may_ask_whether_the_top_has_failed():
+    # To give up for good while X is down disarms the por. If the por has failed, the gate must claim.
+    events = "P lambda=2.5 dorm=0.3; S lambda=2.5 dorm=0.3 repair=1; X lambda=2.5 repair=5;"
+    result = nddft.synthesize(nddft.loads(f"toplevel Race; Race por G X; G wsp P S; {events}"))
+    assert (result.figures.unavailability, result.gap) == (0, 0)
+
+
+def test_a_step_that_may_be_put_off_but_not_for_ever():
+    text = """toplevel Top; E0 lambda=1e-06 dorm=0 repair=2.5; D0 fdep G3 E2 E1; E1 lambda=0.0025 repair=1;
+        G3 wsp G0 E0; E2 lambda=0.025 dorm=0 repair=1; G2 wsp G0 E1; E3 lambda=0.001 dorm=0; G1 wsp E3 G0;
+        Top or G3 G2 G1; G0 por E3 E2;"""
+    assert nddft.synthesize(nddft.loads(text)).gap <= 1e-6
