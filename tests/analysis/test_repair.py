@@ -45,6 +45,7 @@ def cold_standby(units, failure, repair):
 @pytest.mark.parametrize("units", [2, 3, 4])
 def test_repairs_a_million_times_faster_keep_their_digits(units, dense, monkeypatch):
     monkeypatch.setattr(linear, "DENSE_STATES", 1500 if dense else 0)
+    monkeypatch.setattr(linear, "_MOST_DENSE_STATES", 0)
     names = [f"U{i}" for i in range(units)]
     tree = nddft.loads(
         f"toplevel G; G wsp {' '.join(names)};" + "".join(f"{n} lambda=1 dorm=0 repair=1e6;" for n in names)
@@ -168,3 +169,19 @@ def test_a_step_that_may_be_put_off_but_not_for_ever():
         G3 wsp G0 E0; E2 lambda=0.025 dorm=0 repair=1; G2 wsp G0 E1; E3 lambda=0.001 dorm=0; G1 wsp E3 G0;
         Top or G3 G2 G1; G0 por E3 E2;"""
     assert nddft.synthesize(nddft.loads(text)).gap <= 1e-6
+
+
+def test_iteration_gives_way_where_some_states_are_almost_never_left(monkeypatch):
+    # E3 wears only while E1 and E2 are down, so any values for its second phase satisfy the equations to 1e-13.
+    monkeypatch.setattr(linear, "DENSE_STATES", 0)
+    events = "".join(f"E{i} lambda=1e-6 phases=2 repair=5;" for i in (1, 2, 3))
+    tree = nddft.loads(f"toplevel G; G or E1 E2 E3; D seq E1 E2 E3; {events}")
+    assert nddft.analyze(tree).fixed_order.unavailability == close(1e-7)
+    monkeypatch.setattr(linear, "_MOST_DENSE_STATES", 0)
+    assert any("too far apart" in warning for warning in nddft.analyze(tree).warnings)
+
+
+def test_a_tiny_unavailability_is_not_zero():
+    units = [f"U{i}" for i in range(6)]
+    text = f"toplevel G; G wsp {' '.join(units)};" + "".join(f"{n} lambda=1 dorm=0 repair=1e6;" for n in units)
+    assert nddft.analyze(nddft.loads(text)).fixed_order.unavailability == close(float(cold_standby(6, 1, 10**6)[0]))

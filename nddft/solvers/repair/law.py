@@ -14,6 +14,9 @@ from nddft.solvers.repair.optimum import least_downtime, least_unreliability, lo
 from nddft.solvers.repair.propagation import propagated
 from nddft.statespace.table import Array
 
+# Less than this share of the time to the cut-off is the down time of a passing phase, not of the long run.
+_LEAST_SHARE = 1e-70
+
 
 class RepairLaw(Law):
     """In an `endless` model the top event ends nothing, and "unreliability" is the probability of being down."""
@@ -64,7 +67,9 @@ class RepairLaw(Law):
 
     def _share(self, budget: Budget, *, down: bool) -> float:
         total = self._time(budget, down=down).total
-        return min(1.0, total * self.cycles.cut_off) if self.cycles.finite(total) == np.inf else 0.0
+        share = total * self.cycles.cut_off
+        lasting = share > _LEAST_SHARE if down and self._endless else self.cycles.finite(total) == np.inf
+        return min(1.0, share) if lasting else 0.0
 
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
         if not self._endless:

@@ -17,13 +17,19 @@ from nddft.budget import Budget
 from nddft.errors import LimitError
 from nddft.statespace.table import Array
 
-DENSE_STATES = 1_500
+DENSE_STATES, _MOST_DENSE_STATES = 1_500, 6_000
 _REFINEMENTS, _ITERATIONS = 12, 1_000
 # Each equation must hold to the first share of its own terms, or at the least to the second.
 _RESIDUAL, _WORST_RESIDUAL = 1e-13, 1e-11
 _ROUGH_RESIDUAL = 1e-7
+# The error allowed in a solution, and the least residual that can be told from rounding.
+_ERROR, _ROUNDING = 2e-7, 1e-15
 # A fuller factorisation saves iterations, but its time can grow with the square of the states, unstoppably.
 _FULLER_STATES = 35_000
+
+
+class _StalledError(Exception):
+    """Iteration does not reach the accuracy."""
 
 
 def inverse(rates: Array, leaving: Array) -> Array:
@@ -47,25 +53,55 @@ def inverse(rates: Array, leaving: Array) -> Array:
 
 
 class Equations:
-    """Small systems are inverted. Large ones are iterated until every equation holds by itself."""
+    """Small systems are inverted. Large ones are iterated until every equation holds by itself.
+
+    An iterated solution is off by its residual times the number of jumps that a run makes before it leaves. Where
+    that is too much, or the iteration fails, the system is inverted after all, or refused.
+    """
 
     def __init__(self, rates: Any, leaving: Array, budget: Budget) -> None:
-        self._rates, self._budget = rates, budget
+        self._rates, self._leaving, self._budget = rates, leaving, budget
         self._diagonal = rates.sum(axis=1) + leaving
         self._inverse = inverse(rates.toarray(), leaving) if 0 < len(leaving) <= DENSE_STATES else None
 
     def solve(self, right: Array, *, transposed: bool = False, rough: bool = False) -> Array:
-        if self._inverse is not None:
-            return right @ self._inverse if transposed else self._inverse @ right
-        if not right.any():
-            return right
-        diagonal, wanted = self._diagonal, _ROUGH_RESIDUAL if rough else _RESIDUAL
+        """A `rough` solution only guides a search, and has no promised accuracy."""
+        if self._inverse is None:
+            if not right.any():
+                return right
+            try:
+                return self._approached(right, transposed=transposed, rough=rough)
+            except _StalledError:
+                if len(right) > _MOST_DENSE_STATES:
+                    raise LimitError(
+                        f"the equations of {len(right):,} states with repair cannot be solved to six digits, "
+                        "as their rates are too far apart"
+                    ) from None
+                self._budget.admit_bytes(3 * 8 * len(right) ** 2)
+                self._inverse = inverse(self._rates.toarray(), self._leaving)
+        return right @ self._inverse if transposed else self._inverse @ right
+
+    def _approached(self, right: Array, *, transposed: bool, rough: bool) -> Array:
+        diagonal = self._diagonal
+        worst = _ROUGH_RESIDUAL if rough else min(_WORST_RESIDUAL, _ERROR / self._jumps)
+        wanted = worst if rough else min(_RESIDUAL, worst)
+        if wanted < _ROUNDING:
+            raise _StalledError
         if not transposed:
-            return self._iterated(self._step, right / diagonal, lambda v: self._factors.solve(v), wanted)
+            return self._iterated(self._step, right / diagonal, self._factors.solve, wanted, worst)
         step = (diags_array(1 / diagonal) @ self._rates.T).tocsr()
         return self._iterated(
-            step, right / diagonal, lambda v: self._factors.solve(v * diagonal, "T") / diagonal, wanted
+            step, right / diagonal, lambda v: self._factors.solve(v * diagonal, "T") / diagonal, wanted, worst
         )
+
+    @cached_property
+    def _jumps(self) -> float:
+        """The most jumps to be expected from any state. A solution whose residual is well below one jump proves it."""
+        for residual in (1e-5, 1e-10):
+            found = self._iterated(self._step, np.ones(len(self._diagonal)), self._factors.solve, residual, residual)
+            if found.max() * residual < 0.2:
+                return float(found.max())
+        return np.inf
 
     @cached_property
     def _step(self) -> Any:
@@ -78,7 +114,7 @@ class Equations:
         dropped = 1e-2 if len(self._diagonal) <= _FULLER_STATES else 5e-2
         return spilu(matrix.tocsc(), drop_tol=dropped, fill_factor=4, diag_pivot_thresh=0, permc_spec="NATURAL")
 
-    def _iterated(self, step: Any, right: Array, guess: Callable[[Array], Array], wanted: float) -> Array:
+    def _iterated(self, step: Any, right: Array, guess: Callable[[Array], Array], wanted: float, worst: float) -> Array:
         """x = step @ x + right. Corrections are sought relative to x, so that its tiny entries converge too."""
         x, support, error = right, -1, np.inf
         for attempt in range(_REFINEMENTS):
@@ -88,7 +124,7 @@ class Equations:
             scale = np.where(x > 0, x, 1.0)
             residual = (step @ x + right - x) / scale
             earlier, error = error, float(np.abs(residual).max())
-            if error <= wanted or (error <= _WORST_RESIDUAL and error > earlier / 2):
+            if error <= wanted or (error <= worst and error > earlier / 2):
                 return x
 
             def apply(change: Array, scale: Array = scale) -> Array:
@@ -109,4 +145,4 @@ class Equations:
             if failure and attempt > 1:
                 break
             x = step @ np.maximum(x + change * error * scale, x / 100) + right
-        raise LimitError(f"the equations of {len(right):,} states with repair do not converge")
+        raise _StalledError
