@@ -147,8 +147,9 @@ class Architecture:
     def _hosts(self, mechanism: str, name: str) -> Sequence[Sequence[str]]:
         management = self._alternative.management
         hosts = management.hosts_of(mechanism, name) if management else ()
-        destination = self._design.destination(name)
-        return hosts[: len(self._ranked[destination]) if destination else 1] if mechanism == DETECTION else hosts
+        if mechanism != DETECTION:
+            return hosts
+        return [hosts[entry] for entry in self._design.detectors(name, self._alternative.added) if entry < len(hosts)]
 
     def _omissions(self, mechanism: str, name: str) -> list[str | None]:
         """[2] for each implementation of a mechanism, which is a copy of the software on its hosts."""

@@ -223,6 +223,7 @@ def _checked(design: Design, alternative: Alternative, place: Value) -> Alternat
         ranked = design.serving(design.function, name, alternative.added)
         if len(ranked) == 1 or subfunction.parallel:
             continue
+        _refuse_spare_detectors(design, alternative, name, place)
         for first, second in pairwise(ranked):
             if first.priority == second.priority:
                 raise place.error(
@@ -230,13 +231,24 @@ def _checked(design: Design, alternative: Alternative, place: Value) -> Alternat
                     "give them different ones"
                 )
         destination = design.destination(name)
-        detectors = len(design.serving(design.function, destination, alternative.added)) if destination else 1
+        detectors = 1 + max(design.detectors(name, alternative.added))
         for mechanism, least in ((DETECTION, detectors), (RECONFIGURATION, 1)):
             hosts = alternative.management.hosts_of(mechanism, name) if alternative.management else ()
             if mechanism not in alternative.ideal and len(hosts) < least:
-                each = f", once for each of the {least} implementations of {destination}" if least > 1 else ""
+                each = f", once for each implementation and then each redundancy of {destination}" if least > 1 else ""
                 raise place.error(
                     f'{name} has a standby in "{alternative.name}", so [management] must say where its {mechanism} '
                     f"runs{each}; if its implementations all run at once, mark it with parallel = true"
                 )
     return alternative
+
+
+def _refuse_spare_detectors(design: Design, alternative: Alternative, name: str, place: Value) -> None:
+    if management := alternative.management:
+        hosts, every = management.hosts_of(DETECTION, name), tuple(design.redundancies.values())
+        sharing = (other for other in design.subfunctions if management.hosts_of(DETECTION, other) == hosts)
+        if len(hosts) > (most := max(len(design.detectors(other, every)) for other in sharing)):
+            raise place.error(
+                f"the detection of {name} has {len(hosts)} entries, but can use only {most}: "
+                "one for each implementation of the subfunction that needs it"
+            )

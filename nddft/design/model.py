@@ -112,6 +112,17 @@ class Design:
         """The first subfunction that needs this one. Its faults are detected there."""
         return next((name for name, other in self.subfunctions.items() if subfunction in other.needs), None)
 
+    def detectors(self, subfunction: str, added: tuple[Implementation, ...]) -> list[int]:
+        """Per implementation of the destination, the preferred one first: its entry among the hosts of detection.
+
+        The entries are for the nominal implementations, then for all redundancies, whichever an alternative adds.
+        """
+        if (destination := self.destination(subfunction)) is None:
+            return [0]
+        entries = [implementation.name for implementation in self.serving(self.function, destination)]
+        entries += (name for name, redundancy in self.redundancies.items() if redundancy.subfunction == destination)
+        return [entries.index(one.name) for one in self.serving(self.function, destination, added)]
+
     def confirmed(self, match: Match) -> list[str]:
         """The subfunctions of a match for which it is among the redundancies."""
         served = {r.subfunction for r in self.redundancies.values() if r.reuses == match.implementation.name}

@@ -72,9 +72,12 @@ def storm_warnings(differences: Differences) -> Iterator[str]:
     if names := differences.ordered_dependencies():
         text = f"the dependents of {listed(names)} fail with their trigger, but in Storm one by one after it"
         yield tree.remark(names[0], f"{text}; here that order can matter, so Storm's figures may differ")
-    if names := differences.certain_on_demand():
-        text = f"with prob=1 and dorm=0, {listed(names)} fails when first used, but in Storm at time 0"
+    if names := differences.early_on_demand():
+        text = f"with prob and dorm=0, {listed(names)} is drawn when first used, but in Storm at time 0"
         yield tree.remark(names[0], text)
+    if names := differences.odd_sequences():
+        text = f"the seq {listed(names)} can block a draw for good, or its inputs share an event"
+        yield tree.remark(names[0], f"{text}; Storm's figures may differ")
     if names := differences.forced_with_phases():
         text = f"a dependency fails {listed(names)} in any phase, but Storm splits phases into events of their own"
         yield tree.remark(names[0], f"{text}, so its figures may differ")

@@ -147,9 +147,27 @@ class Differences:
         found = (tree.beneath(leaks) & self._relevant) - structure.always_active
         return {event.name for event in tree.events if event.name in found and event.rate}
 
-    def certain_on_demand(self) -> list[str]:
-        certain = [event.name for event in self.tree.events if event.probability == 1 and event.dormancy == 0]
-        return [name for name in certain if name not in self._active_at_first and name in self._relevant]
+    def early_on_demand(self) -> list[str]:
+        """The events drawn on demand for which a draw at time 0 would show."""
+        tree = self.tree
+        drawn = [e for e in tree.events if e.probability and e.dormancy == 0 and e.name not in self._active_at_first]
+        if not drawn:
+            return []
+        # Within a unit that only its spare gates read, a draw shows no sooner than the claim.
+        readers = (e for e in tree.elements if not isinstance(e, Event) and e.kind not in (*STATIC_KINDS, "spare"))
+        watched = tree.beneath(name for reader in readers for name in reader.inputs)
+        return [e.name for e in drawn if e.name in self._relevant and (e.probability == 1 or e.name in watched)]
+
+    def odd_sequences(self) -> list[str]:
+        """The seqs that block a draw, or whose inputs share an event."""
+        found = []
+        for seq in (r for r in self.tree.restrictions if r.kind == "seq" and r.name in self._relevant):
+            below = [self.tree.beneath([name]) for name in seq.inputs]
+            later = (self.tree[name] for names in below[1:] for name in names)
+            blocks_draw = any(isinstance(element, Event) and element.probability for element in later)
+            if blocks_draw or sum(map(len, below)) > len(set().union(*below)):
+                found.append(seq.name)
+        return found
 
     def forced_with_phases(self) -> list[str]:
         forced = {name for d in self.tree.dependencies if d.kind != "rdep" for name in d.dependents}

@@ -96,7 +96,7 @@ class Values:
         return value in ("true", "1")
 
     def _note_unit(self, node: Node) -> None:
-        if node.get("unit") in ("years", "years-1", "fit"):
+        if node.get("unit", "hours") not in ("hours", "hours-1", "bool", "int", "float", "demands"):
             self.units[node] = None
 
     def _parameter(self, definition: Definition, depth: int) -> Value:

@@ -121,15 +121,19 @@ def _refusal(request: str, cause: str) -> InputError:
     return InputError(f'cannot vary "{request}": {cause}')
 
 
+def _varies(event: Event, attribute: str) -> bool:
+    return getattr(event, attribute) not in ((0, 1, None) if attribute == "probability" else (0, None))
+
+
 def _of_events(tree: Tree, pattern: str, parameters: Collection[str], request: str) -> Iterator[Axis]:
-    """A pattern with wildcards passes over the events for which the value is 0."""
+    """A pattern with wildcards passes over the events for which the value is 0, and those that are sure to fail."""
     if not pattern:
         raise _refusal(request, _FORMS)
     events = {event.name: event for event in tree.events}
     stem, _, key = pattern.rpartition(".")
     if pattern in events or key not in _ATTRIBUTES:
         stem, key = pattern, ""
-    fitting = (e for e in tree.events if fnmatchcase(e.name, stem) and getattr(e, _attribute(e, key)))
+    fitting = (e for e in tree.events if fnmatchcase(e.name, stem) and _varies(e, _attribute(e, key)))
     if not (chosen := [events[stem]] if stem in events else list(fitting)):
         advice = suggestion(stem, [*parameters, *events])
         raise _refusal(request, f"no parameter or basic event fits the name{'; ' * bool(advice)}{advice}")

@@ -9,6 +9,7 @@ from nddft.budget import Budget
 from nddft.design.architecture import Architecture
 from nddft.design.exact import down_at
 from nddft.design.file import load_design
+from nddft.errors import InputError
 from tests.support.common import ROOT, close
 from tests.support.d3h2 import Direct
 
@@ -124,3 +125,37 @@ def test_a_reused_implementation_brings_what_it_needs(tmp_path):
     tree = Architecture(design, design.alternatives[1]).tree()
     events = tree.beneath(["DOD_camera: failed"]) & {event.name for event in tree.events}
     assert events == {"Siren", "SW_Surveillance", "PU_Cam", "Camera", "SW_OpenDet", "Comm"}
+
+
+def test_a_detector_stays_with_its_implementation(tmp_path):
+    def figures(redundancies, detection, alternative):
+        (tmp_path / "d.toml").write_text(
+            f"""
+            study = {{function = "F", mission_time = 1, downtime_cost = 1}}
+            locations.L = {{}}
+            functions.F.location = "L"
+            functions.F.subfunctions = {{Sense = {{}}, Use = {{needs = ["Sense"], parallel = true}}}}
+            implementations.s1 = {{of = "F.Sense", resources = ["S1"]}}
+            implementations.s2 = {{of = "F.Sense", resources = ["S2"], priority = 2}}
+            implementations.own = {{of = "F.Use", resources = ["P"]}}
+            alternatives.X = {alternative}
+            management.software = {{failure_rate = 0, repair_rate = 0}}
+            management.false_positive = {{failure_rate = 0, repair_rate = 0}}
+            management.reconfiguration = [[]]
+            management.detection = {json.dumps([[name] for name in detection])}
+            """
+            + "".join(f'redundancies.{n.lower()} = {{of = "Use", resources = ["{n}"]}}\n' for n in redundancies)
+            + "".join(
+                f"resources.{n} = {{failure_rate = {r}, repair_rate = 0, cost = {r}}}\n"
+                for r, n in enumerate(("S1", "S2", "P", "A", "B"), 1)
+            )
+        )
+        design = load_design(tmp_path / "d.toml")
+        built = Architecture(design, design.alternatives[1])
+        return down_at(built.tree(), None, 0.2, Budget()), built.cost()
+
+    alone = figures("B", "PB", '{use = ["b"]}')
+    assert figures("AB", "PAB", '{use = ["b"]}') == pytest.approx(alone)
+    assert figures("AB", "PAB", '{use = ["b"], priorities = {b = 0}}') == pytest.approx(alone)
+    with pytest.raises(InputError, match="can use only 2"):
+        figures("B", "PAB", '{use = ["b"]}')

@@ -57,6 +57,9 @@ def test_no_warning_where_nothing_is_at_stake(gates, events):
         ("T and A B; B lambda=1 phases=2; D fdep A B", "A", "in any phase"),
         ("T and G B; G wsp A U; U and B S; B lambda=1 dorm=1", "AS", 'spare with "S"'),
         ("T wsp A S; S prob=1 dorm=0", "A", "at time 0"),
+        ("T wsp A S; D fdep S A; S prob=0.7 dorm=0", "A", "at time 0"),
+        ("T and A B; S seq A B; B prob=0.7", "A", "block a draw"),
+        ("T and A G; G and A B; S seq G A", "AB", "share an event"),
         ("T pand-excl G A; G or A B", "AB", "as inclusive"),
     ],
 )

@@ -120,3 +120,10 @@ def test_bad_requests(run, arguments, message):
     status, out, err = run("sweep", MEMORY, *arguments)
     assert (status, out) == (2, "")
     assert message in err
+
+
+def test_a_wildcard_leaves_constants_alone(run, tmp_path):
+    (tmp_path / "h.dft").write_text("toplevel T; T and House A; House prob=1; A lambda=1;")
+    assert run("sweep", tmp_path / "h.dft", "-t", 1, "--samples", 2, "--jobs", 1, "-o", tmp_path / "h.csv")[0] == 0
+    header = (tmp_path / "h.csv").read_text(encoding="utf-8-sig").splitlines()[0].replace('"', "").split(",")
+    assert header[:2] == ["A", "fixed_order_unreliability"]
