@@ -39,6 +39,9 @@ def row(path: Path, name: str, expected: dict[str, Any], options: argparse.Names
         result = json.loads(ours.output)
         found |= {"gap": result.get("gap", "")} | result.get("sizes", {})
         found["wrong"] = " ".join(wrong_figures(result, expected, FIGURE[options.objective]))
+        if published := (expected.get("virsat") or {}).get("automaton_states"):
+            found["virsat_states"] = published
+        found["fell_back"] = int(any("fixed order:" in note for note in result["warnings"] if " keeps " in note))
     if options.storm_timeout and options.objective != "availability":
         peer = measured([sys.executable, Path(__file__).with_name("storm_dft.py"), path, *time], options.storm_timeout)
         found["storm_status"] = "timeout" if peer.status is None else peer.status
@@ -53,6 +56,12 @@ def summary(rows: list[dict[str, Any]]) -> str:
         if known := [r for r in done if r.get(key, "") != ""]:
             worst, median = max(known, key=lambda r: r[key]), statistics.median(r[key] for r in known)
             lines.append(f"  {key}: median {median:g}, most {worst[key]:g} ({worst['tree']})")
+    lines.append(f"  a module that was too large kept fixed order in {sum(r['fell_back'] for r in done)}")
+    if sized := [r for r in done if "virsat_states" in r and "automaton_states" in r]:
+        ours, theirs = (sum(r[key] for r in sized) for key in ("automaton_states", "virsat_states"))
+        lines.append(
+            f"  automaton states on the {len(sized)} trees that Virtual Satellite solved: {ours}, to its {theirs}"
+        )
     if compared := [r for r in rows if "storm_status" in r]:
         slow = [r for r in compared if r["storm_seconds"] > 3]
         ahead = sum(r["status"] == 0 and r["seconds"] < r["storm_seconds"] for r in slow)
