@@ -130,6 +130,8 @@ for (const [name, own] of symbols) {
 }
 $("chosen-key").hidden = ![...symbols.keys()].some(isDrawn);
 $("panel").hidden = false;
+// A wide drawing scrolls, before its labels become too small to read.
+for (const svg of document.querySelectorAll(".drawing svg")) svg.style.setProperty("--legible", `${svg.viewBox.baseVal.width}px`);
 if (symbols.size > 1000) {
   // Sheets out of sight are then not laid out.
   for (const figure of $("sheets").children) {
