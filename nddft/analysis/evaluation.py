@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,7 @@ from nddft.analysis.figures import Figures
 from nddft.analysis.subject import Modellers, Subject, figure_names
 from nddft.analysis.verify import Verifier
 from nddft.budget import DEFAULT_MAX_STATES, Budget
-from nddft.errors import InputError, StrategyError, expect, suggestion
+from nddft.errors import InputError, StrategyError, expect, located, suggestion
 from nddft.strategy.automaton import Action
 from nddft.strategy.strategy import Strategy
 from nddft.tree.tree import Tree
@@ -104,7 +105,7 @@ def mismatches(tree: Tree, strategy: Strategy) -> list[str]:
     watched = (name for machine in strategy.machines for name in machine.events)
     if unknown := sorted(set(watched) - events):
         notes.append("the strategy waits for events that the tree lacks: " + ", ".join(f'"{n}"' for n in unknown))
-    return notes + list(dict.fromkeys(_idle_actions(tree, strategy)))[:_IDLE_ACTIONS_SHOWN]
+    return notes + list(islice(_idle_actions(tree, strategy), _IDLE_ACTIONS_SHOWN))
 
 
 def _idle_actions(tree: Tree, strategy: Strategy) -> Iterator[str]:
@@ -113,12 +114,11 @@ def _idle_actions(tree: Tree, strategy: Strategy) -> Iterator[str]:
     actions = [a for automaton in strategy.automata for t in automaton.transitions for a in t.actions]
     for rules in strategy.rules:
         actions += (Action("claim", g, u) for g, d in rules.by_gate.items() for order in d.all_orders for u in order)
-    for action in dict.fromkeys(actions):
+    # A gate that the tree lacks is named once.
+    for action in {a if a.gate in units else a.gate: a for a in actions}.values():
         if action.gate not in units:
-            advice = suggestion(action.gate, units)
-            yield f'the strategy acts for "{action.gate}", which is no spare gate of the tree' + f"; {advice}" * bool(
-                advice
-            )
+            cause = f'the strategy acts for "{action.gate}", which is no spare gate of the tree'
+            yield located(None, cause, suggestion(action.gate, units))
         elif action.spare not in units[action.gate]:
             yield f'the strategy names "{action.spare}" for "{action.gate}", which has no such unit'
         elif action.action == "free" and not tree.has_repair:

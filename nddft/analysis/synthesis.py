@@ -38,7 +38,7 @@ _JOINT_STATES, _JOINT_STATES_WITH_REPAIR = 60_000, 300_000
 # Beside the objective, a figure is given if it needs no model beyond this many states, nor composing these edges.
 _CHEAP_STATES, _CHEAP_EDGES = 20_000, 100_000
 # Figures closer than this share differ by rounding; a bound may be beaten by the error of integration only.
-ROUNDING, INTEGRATION_ERROR = 1e-9, 1e-6
+_ROUNDING, _INTEGRATION_ERROR = 1e-9, 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,6 +123,19 @@ def checked_objective(tree: Tree, objective: str | None, time: float | None) -> 
     return objective
 
 
+def checked_bound(objective: str, figure: float, bound: float) -> float:
+    """The bound beside a strategy's figure: that figure itself where the two differ by rounding only."""
+    gain = _gain(objective, figure, bound)
+    if gain > _INTEGRATION_ERROR:
+        raise NddftError(f"internal error: the strategy's {figure} beats the bound {bound}")
+    return figure if gain > -_ROUNDING else bound
+
+
+def _gain(objective: str, figure: float, other: float) -> float:
+    """By what share the first figure is better; negative if it is worse."""
+    return math.copysign(distance(figure, other), 1 if (figure > other) == (objective == "mttf") else -1)
+
+
 class _Candidate(NamedTuple):
     """A strategy that was proved valid, with the objective's figure and the subject that gave it."""
 
@@ -157,19 +170,13 @@ class Synthesizer:
         joinable = self._joinable(fixed)
         choices = best_choices(self.modeller, fixed, self.goal, self.budget.share(0.7), rough=joinable)
         best = self._candidate(choices)
-        if best and joinable and distance(best.figure, choices.bound) > ROUNDING:
+        if best and joinable and distance(best.figure, choices.bound) > _ROUNDING:
             best, choices = self._jointly(best, choices)
         self.notes += choices.notes
-        if best is None or self._gain(best.figure, baseline) < -ROUNDING:
+        if best is None or _gain(self.objective, best.figure, baseline) < -_ROUNDING:
             best = self._fixed_order(fixed.system, _Candidate(Strategy(), subject, baseline), best)
-        if self._gain(best.figure, choices.bound) > INTEGRATION_ERROR:
-            raise NddftError(f"internal error: the strategy's {best.figure} beats the bound {choices.bound}")
-        bound = best.figure if self._gain(best.figure, choices.bound) > -ROUNDING else choices.bound
+        bound = checked_bound(self.objective, best.figure, choices.bound)
         return self._result(best, subject, bound, choices.model_states)
-
-    def _gain(self, figure: float, other: float) -> float:
-        """By what share the first figure is better; negative if it is worse."""
-        return math.copysign(distance(figure, other), 1 if (figure > other) == (self.objective == "mttf") else -1)
 
     def _candidate(self, choices: Choices) -> _Candidate | None:
         try:
@@ -216,7 +223,7 @@ class Synthesizer:
             choices = replace(choices, bound=joint.bound, model_states=joint.model_states)
             if distance(best.figure, joint.bound) > self.goal.tolerance:
                 candidate = self._checked(system, joint.decisions)
-                if self._gain(candidate.figure, best.figure) > ROUNDING:
+                if _gain(self.objective, candidate.figure, best.figure) > _ROUNDING:
                     return candidate, joint
         return best, choices
 
@@ -237,8 +244,8 @@ class Synthesizer:
                     f"no strategy that only hears reports could be found for this tree ({error})"
                 ) from None
             candidate = rival
-        best = rival if rival and self._gain(rival.figure, candidate.figure) > 0 else candidate
-        if self._gain(best.figure, baseline.figure) < -INTEGRATION_ERROR:
+        best = rival if rival and _gain(self.objective, rival.figure, candidate.figure) > 0 else candidate
+        if _gain(self.objective, best.figure, baseline.figure) < -_INTEGRATION_ERROR:
             self.notes.append(
                 "the strategy is worse than fixed order: reports do not show all that happens within an instant, "
                 "and where that leaves a claim in doubt, the gate gives up"

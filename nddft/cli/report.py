@@ -45,5 +45,6 @@ def run(options: argparse.Namespace, console: Console) -> None:
         max_order=options.max_order,
     )
     console.warn(found.warnings)
+    html = page(found)
     for path in options.output:
-        console.write(path, page(found))
+        console.write(path, html)

@@ -26,15 +26,11 @@ def label(lines: Iterable[str]) -> str:
     return '"' + "\\n".join(escaped) + '"'
 
 
-def dot(strategy: Strategy) -> str:
-    return _graph(_clusters(strategy))
-
-
 def dots(strategy: Strategy) -> Iterator[tuple[str, int]]:
     """An untitled drawing of each automaton and rule, with the number of its arrows. State s of automaton n is an_s."""
-    for _, body in _clusters(strategy):
-        lines = list(body)
-        yield "\n".join([*_HEAD, *(f"  {line};" for line in lines), "}"]), sum(" -> " in line for line in lines)
+    for number, ((_, body), count) in enumerate(zip(_clusters(strategy), _arrows(strategy), strict=True)):
+        start = number < len(strategy.automata)
+        yield "\n".join([*_HEAD, *(f"  {line};" for line in body), "}"]), count + start
 
 
 def _clusters(strategy: Strategy) -> list[tuple[str, Iterator[str]]]:
@@ -46,8 +42,8 @@ def _clusters(strategy: Strategy) -> list[tuple[str, Iterator[str]]]:
     return clusters
 
 
-def _graph(clusters: list[tuple[str, Iterator[str]]]) -> str:
-    lines = list(_HEAD)
+def dot(strategy: Strategy) -> str:
+    clusters, lines = _clusters(strategy), list(_HEAD)
     for number, (title, body) in reversed(list(enumerate(clusters))):  # Graphviz stacks them from the bottom up
         lines += [f"  subgraph cluster_{number} {{", f"    label={_wrapped(title, 100)};"]
         lines += [*(f"    {line};" for line in body), "  }"]
@@ -58,8 +54,13 @@ def _graph(clusters: list[tuple[str, Iterator[str]]]) -> str:
 
 def arrows(strategy: Strategy) -> int:
     """How many the drawing has."""
-    moves = sum(len({(t.source, t.target) for t in a.transitions if t.source != t.target}) for a in strategy.automata)
-    return moves + sum(2 * len(decision.branches) for rules in strategy.rules for decision, _ in rules.sharing)
+    return sum(_arrows(strategy))
+
+
+def _arrows(strategy: Strategy) -> list[int]:
+    """Per automaton and rule, without the arrow to the first state."""
+    moves = [len({(t.source, t.target) for t in a.transitions if t.source != t.target}) for a in strategy.automata]
+    return moves + [2 * len(decision.branches) for rules in strategy.rules for decision, _ in rules.sharing]
 
 
 def _wrapped(text: str, width: int = _WRAP) -> str:

@@ -6,12 +6,13 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from nddft.export import words
 from nddft.export.sheet import inert
 from nddft.strategy.strategy import Strategy
 
-COLUMNS = ("table", "state or condition", "observed", "action", "next state")
+_COLUMNS = ("table", "state or condition", "observed", "action", "next state")
 _NOTES = (
     "A report is one failure with all that it takes along. Each automaton sees the part of it that it watches.",
     "Of a rule's lines, the first that fits applies.",
@@ -25,7 +26,7 @@ def notes(strategy: Strategy) -> list[str]:
     return [note for note, wanted in zip(_NOTES, shown, strict=True) if wanted] or ["No spare is ever claimed."]
 
 
-def parts(strategy: Strategy) -> Iterator[tuple[str, str, list[tuple[str, ...]]]]:
+def _parts(strategy: Strategy) -> Iterator[tuple[str, str, list[tuple[str, ...]]]]:
     """Per automaton or rule: its title, what it watches, and its rows."""
     strategy = words.unambiguous(strategy)
     for automaton in strategy.automata:
@@ -47,12 +48,27 @@ def parts(strategy: Strategy) -> Iterator[tuple[str, str, list[tuple[str, ...]]]
             yield words.rule_title(gates, reassigning=reassigning), "", rows
 
 
+class Table(NamedTuple):
+    """`sight` says what an automaton watches. A rule has none, and no column for the next state."""
+
+    title: str
+    sight: str
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def tables(strategy: Strategy) -> Iterator[Table]:
+    for title, sight, rows in _parts(strategy):
+        width = 4 if sight else 3
+        yield Table(title, sight, _COLUMNS[1 : 1 + width], [row[:width] for row in rows])
+
+
 def as_csv(strategy: Strategy) -> str:
     """With a byte-order mark, without which spreadsheets misread accents."""
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    writer.writerow(COLUMNS)
-    for title, _, rows in parts(strategy):
+    writer.writerow(_COLUMNS)
+    for title, _, rows in _parts(strategy):
         writer.writerows([inert(cell) for cell in (title, *row)] for row in rows)
     return "\ufeff" + text.getvalue()
 
@@ -69,10 +85,10 @@ def as_markdown(strategy: Strategy) -> str:
     if known := [f"- {name}: {_plain(str(value))}" for name, value in facts.items() if value is not None]:
         lines += [*known, ""]
     lines += notes(strategy)
-    for title, sight, rows in parts(strategy):
-        table = [COLUMNS[1:], ("---",) * 4, *(tuple(map(_plain, row)) for row in rows)]
+    for title, sight, header, rows in tables(strategy):
+        table = [header, ("---",) * len(header), *(tuple(map(_plain, row)) for row in rows)]
         lines += ["", f"## {_plain(title)}", "", *([_plain(sight), ""] if sight else [])]
-        lines += [f"| {' | '.join(row[: 4 if sight else 3])} |" for row in table]
+        lines += [f"| {' | '.join(row)} |" for row in table]
     return "\n".join(lines).encode(errors="replace").decode() + "\n"
 
 

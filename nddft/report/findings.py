@@ -12,17 +12,17 @@ from nddft.analysis.curves import Curves, curves
 from nddft.analysis.evaluation import analyze, checked_time
 from nddft.analysis.figures import distance
 from nddft.analysis.importance import Importances, importances
-from nddft.analysis.synthesis import INTEGRATION_ERROR, OBJECTIVES, ROUNDING, Synthesis, synthesize
+from nddft.analysis.synthesis import OBJECTIVES, Synthesis, checked_bound, synthesize
 from nddft.budget import Budget
 from nddft.critical.result import CriticalSets, check_order
 from nddft.critical.trees import critical_sets
-from nddft.errors import InputError, LimitError, NddftError
+from nddft.errors import InputError, LimitError
 from nddft.strategy.strategy import Strategy
 from nddft.tree.tree import Tree
 
 # Unless an order is asked for, the critical sets are those of the first of these orders that needs no more states,
-# and no more gigabytes, than this.
-_ORDERS, _CRITICAL_STATES, _CRITICAL_MEMORY = (None, 4, 3, 2, 1), 200_000, 0.4
+# and no more gigabytes, than this; else the single failures.
+_ORDERS, _CRITICAL_STATES, _CRITICAL_MEMORY = (None, 4, 3, 2), 200_000, 0.4
 
 _Part = TypeVar("_Part")
 
@@ -39,7 +39,7 @@ class Findings:
     stored: bool  # the strategy was given, not synthesized
     curves: Curves | None
     critical: CriticalSets | None
-    critical_in_fixed_order: CriticalSets | None
+    critical_in_fixed_order: CriticalSets | None  # also None without spare gates
     importances: Importances | None
     weighed_at: float | None
     warnings: tuple[str, ...]
@@ -72,7 +72,8 @@ def findings(
 
     long_run = result.objective == "availability"
     drawn = part("the curves", 0.4, lambda b: curves(tree, own, time, b, availability=long_run))
-    critical = fixed = part("the critical sets", 0.4, lambda b: _critical(tree, time, own, max_order, b))
+    fixed = None
+    critical = part("the critical sets", 0.4, lambda b: _critical(tree, time, own, max_order, b))
     if tree.spare_gates:
         fixed = part("the critical sets of fixed order", 0.4, lambda b: _critical(tree, time, None, max_order, b))
     typical = result.figures.mttf if 0 < (result.figures.mttf or 0) < math.inf else drawn and float(drawn.times[-1])
@@ -101,17 +102,12 @@ def _judged(tree: Tree, strategy: Strategy, time: float | None, objective: str |
         raise LimitError(f"the strategy's {name} is not known: " + "; ".join(own.warnings))
     # An availability near 1 has lost the digits of its unavailability.
     bound = getattr(best.figures, name) * (1 - best.gap) if name == "unavailability" else best.bound
-    gap = distance(figure, bound)
-    if (figure < bound) != (name == "mttf"):
-        if gap > INTEGRATION_ERROR:
-            raise NddftError(f"internal error: the strategy's {figure} beats the bound {bound}")
-        gap = 0.0
     return replace(
         best,
         strategy=strategy,
         fixed_order=own.fixed_order,
         figures=own.strategy,
-        gap=gap * (gap > ROUNDING),
+        gap=distance(figure, checked_bound(best.objective, figure, bound)),
         warnings=own.warnings,
     )
 
@@ -121,7 +117,7 @@ def _critical(
 ) -> CriticalSets:
     if max_order is None:
         small = replace(budget.capped(_CRITICAL_STATES), memory=min(budget.memory, _CRITICAL_MEMORY * 1e9))
-        for order in _ORDERS[:-1]:
+        for order in _ORDERS:
             with suppress(LimitError):
                 return critical_sets(tree, time, strategy, max_order=order, **small.share(0.5).limits())
-    return critical_sets(tree, time, strategy, max_order=max_order or _ORDERS[-1], **budget.limits())
+    return critical_sets(tree, time, strategy, max_order=max_order or 1, **budget.limits())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from nddft.errors import LimitError
@@ -51,6 +52,6 @@ def _html(title: str, strategy: Strategy | None = None, **values: Any) -> str:
     shown |= values
     if strategy:
         count = len(strategy.automata) + sum(len(rules.sharing) for rules in strategy.rules)
-        shown |= {"parts": strategy_parts(strategy, _PARTS), "more": count - _PARTS}
+        shown |= {"parts": islice(strategy_parts(strategy), _PARTS), "more": count - _PARTS}
         shown["remarks"] = [*shown["remarks"], *["No spare is ever claimed."] * (not count)]
     return rendered("notebook.html", title=title, most_rows=_ROWS, **shown)

@@ -38,7 +38,7 @@ def page(found: Findings) -> str:
         sheets, undrawn = [], str(limit)
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     chart = found.curves and plot.rendered(plot.curves_figure(found.curves, tree.name), ".svg").decode()
-    sides = {"strategy": found.critical, "fixed order": found.critical_in_fixed_order if tree.spare_gates else None}
+    sides = {"strategy": found.critical, "fixed order": found.critical_in_fixed_order}
     weighed = found.importances
     return rendered(
         "report.html",

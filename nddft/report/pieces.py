@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Iterator
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -20,27 +21,15 @@ from nddft.tree.tree import Tree
 _MOST_ARROWS, _MOST_DRAWINGS = 40, 60
 
 
-class Part(NamedTuple):
-    """An automaton or a rule. `drawing` is an <svg> element, or empty."""
-
-    title: str
-    sight: str
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
-    drawing: Markup
+def strategy_parts(strategy: Strategy) -> Iterator[tuple[review.Table, Markup]]:
+    """Each automaton and rule as a table, and as an <svg> element or else nothing."""
+    for number, (table, (dot, arrows)) in enumerate(zip(review.tables(strategy), dots(strategy), strict=True)):
+        yield table, _inline(dot) if 0 < arrows <= _MOST_ARROWS and number < _MOST_DRAWINGS else Markup()
 
 
-def strategy_parts(strategy: Strategy, most: int | None = None) -> list[Part]:
-    found: list[Part] = []
-    for (title, sight, rows), (dot, arrows) in zip(review.parts(strategy), dots(strategy), strict=True):
-        if len(found) == most:
-            break
-        wanted = 0 < arrows <= _MOST_ARROWS and len(found) < _MOST_DRAWINGS
-        picture = drawn(dot, ".svg").decode() if wanted else "<svg"
-        columns = 4 if sight else 3
-        drawing = Markup(picture[picture.index("<svg") :] if wanted else "")
-        found.append(Part(title, sight, review.COLUMNS[1 : 1 + columns], [row[:columns] for row in rows], drawing))
-    return found
+def _inline(dot: str) -> Markup:
+    picture = drawn(dot, ".svg").decode()
+    return Markup(picture[picture.index("<svg") :])
 
 
 def contents(tree: Tree) -> str:

@@ -12,9 +12,9 @@ from tests.support.common import EXAMPLES, close
 from tests.support.trees import pool, random_tree
 
 
-def weighed(text, time, **limits):
+def weighed(text, time):
     tree = nddft.loads(text)
-    return importances(tree, nddft.synthesize(tree, time).strategy, time, Budget(**limits))
+    return importances(tree, nddft.synthesize(tree, time).strategy, time, Budget())
 
 
 def birnbaum(text, time):
@@ -49,7 +49,7 @@ def test_the_share_is_what_goes_if_the_event_never_fails(seed):
     for name, share in [*((row.name, row.share) for row in found.events), *((name, 0) for name in found.negligible)]:
         spared = nddft.loads(re.sub(rf"\b{name} (lambda|prob)=[\d.]+( phases=2)?", f"{name} lambda=0", text))
         without = nddft.analyze(spared, 1, result.strategy).strategy.unreliability
-        assert total * (1 - share) == pytest.approx(without, abs=2e-6 * total + 1e-12) or not total
+        assert total * (1 - share) == pytest.approx(without, abs=2e-6 * total + 1e-12)
 
 
 def test_a_rare_single_point_of_failure_ranks_first():

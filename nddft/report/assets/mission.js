@@ -75,7 +75,7 @@ class Mission extends Logic {
   }
 
   runInstant(move) {
-    this.step = { move, effects: [], actions: [], rows: [] };
+    this.step = { move, effects: [], rows: [] };
     this.note(move?.name);
     while (this.fault === null) {
       this.spread();
@@ -141,7 +141,6 @@ class Mission extends Logic {
       if (!seen.length) continue;
       const { actions, rows } = machine.react(seen.filter((n) => this.failed.has(n)), seen.filter((n) => !this.failed.has(n)));
       this.unused.set(machine, [...actions]);
-      this.step.actions.push(...actions);
       this.step.rows.push(...rows);
     }
     this.unreported.clear();

@@ -49,9 +49,8 @@ class Ends:
     def _components(self, edges: Array) -> Array:
         model = self._model
         ends = model.source[edges], model.target[edges]
-        return connected_components(csr_array((np.ones(len(ends[0])), ends), (model.states,) * 2), connection="strong")[
-            1
-        ]
+        graph = csr_array((np.ones(len(ends[0])), ends), (model.states,) * 2)
+        return connected_components(graph, connection="strong")[1]
 
     def gathered(self, policy: Array, improved: Array) -> Array:
         """The policy, changed as little as can be so that it stays in each end component, in a single closed class.
