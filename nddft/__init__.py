@@ -10,33 +10,33 @@ from nddft.errors import InputError, LimitError, NddftError, StrategyError
 from nddft.version import __version__
 
 if TYPE_CHECKING:
-    from nddft.analysis.evaluation import Analysis as Analysis
-    from nddft.analysis.evaluation import analyze as analyze
-    from nddft.analysis.figures import Figures as Figures
-    from nddft.analysis.synthesis import Synthesis as Synthesis
-    from nddft.analysis.synthesis import synthesize as synthesize
+    from nddft.controller.automaton import Action as Action
+    from nddft.controller.file import load_strategy as load_strategy
+    from nddft.controller.strategy import Controller as Controller
+    from nddft.controller.strategy import Strategy as Strategy
+    from nddft.evaluation.analysis import Analysis as Analysis
+    from nddft.evaluation.analysis import analyze as analyze
+    from nddft.evaluation.figures import Figures as Figures
     from nddft.formats.source import load as load
     from nddft.formats.source import loads as loads
-    from nddft.strategy.automaton import Action as Action
-    from nddft.strategy.file import load_strategy as load_strategy
-    from nddft.strategy.strategy import Controller as Controller
-    from nddft.strategy.strategy import Strategy as Strategy
+    from nddft.synthesis.synthesis import Synthesis as Synthesis
+    from nddft.synthesis.synthesis import synthesize as synthesize
     from nddft.tree.tree import Tree as Tree
 
 # Each is loaded on first use, so that a command or a controller pays only for what it needs.
 _HOMES = {
-    "Action": "strategy.automaton",
-    "Analysis": "analysis.evaluation",
-    "Controller": "strategy.strategy",
-    "Figures": "analysis.figures",
-    "Strategy": "strategy.strategy",
-    "Synthesis": "analysis.synthesis",
+    "Action": "controller.automaton",
+    "Analysis": "evaluation.analysis",
+    "Controller": "controller.strategy",
+    "Figures": "evaluation.figures",
+    "Strategy": "controller.strategy",
+    "Synthesis": "synthesis.synthesis",
     "Tree": "tree.tree",
-    "analyze": "analysis.evaluation",
+    "analyze": "evaluation.analysis",
     "load": "formats.source",
-    "load_strategy": "strategy.file",
+    "load_strategy": "controller.file",
     "loads": "formats.source",
-    "synthesize": "analysis.synthesis",
+    "synthesize": "synthesis.synthesis",
 }
 __all__ = ["InputError", "LimitError", "NddftError", "StrategyError", "__version__"]
 __all__ += _HOMES

@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from nddft.budget import Budget
 from nddft.errors import LimitError
+from nddft.limits.budget import Budget
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -9,17 +9,17 @@ import sys
 from pathlib import Path
 
 import nddft
-from nddft.analysis.curves import curves
-from nddft.budget import Budget
-from nddft.export.plot import FIXED_COLOUR, STRATEGY_COLOUR, curves_figure, new_axes, rendered
+from nddft.evaluation.curves import curves
 from nddft.files import write_whole
+from nddft.limits.budget import Budget
+from nddft.model.symmetry import symmetries
+from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, curves_figure, new_axes, rendered
 from nddft.statespace.bisimulation import quotient
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver, OpenChoice
 from nddft.statespace.explore import Explorer
 from nddft.statespace.markov import MarkovAutomaton
 from nddft.tree.structure import Structure
-from nddft.tree.symmetry import symmetries
 
 EXAMPLES = Path(__file__).parents[1] / "galileo_examples"
 PRINTED = {

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import nddft
-from nddft.analysis.simulation import DEFAULT_CONFIDENCE, Simulator
+from nddft.evaluation.simulation import DEFAULT_CONFIDENCE, Simulator
 
 
 def cases(path: Path) -> Iterator[tuple[str, nddft.Tree, float]]:

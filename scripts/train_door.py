@@ -6,12 +6,12 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from nddft.budget import Budget
-from nddft.design.architecture import Architecture
-from nddft.design.comparison import Assessment, compare
-from nddft.design.estimate import DEFAULT_RUNS
-from nddft.design.exact import down_at
-from nddft.design.file import load_design
+from nddft.limits.budget import Budget
+from nddft.studies.design.architecture import Architecture
+from nddft.studies.design.comparison import Assessment, compare
+from nddft.studies.design.estimate import DEFAULT_RUNS
+from nddft.studies.design.exact import down_at
+from nddft.studies.design.file import load_design
 
 EXAMPLE = Path(__file__).parents[1] / "design_examples" / "train_door.toml"
 TABLE_10 = {

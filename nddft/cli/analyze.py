@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import argparse
 
-from nddft.analysis.evaluation import analyze, mismatches
-from nddft.analysis.requirements import Verdict, judged, requirement
 from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console, columns
+from nddft.controller.file import load_strategy
+from nddft.controller.strategy import Strategy
 from nddft.errors import NddftError, StrategyError
-from nddft.export.results import number
-from nddft.strategy.file import load_strategy
-from nddft.strategy.strategy import Strategy
+from nddft.evaluation.analysis import analyze, mismatches
+from nddft.evaluation.requirements import Verdict, judged, requirement
+from nddft.output.results import number
 from nddft.tree.tree import Tree
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 
-from nddft.analysis.inventory import inventory
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
-from nddft.saml import is_saml
+from nddft.model.inventory import inventory
+from nddft.studies.saml import is_saml
 
 _POOLS_SHOWN = 10
 

@@ -6,18 +6,18 @@ import argparse
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
-from nddft.critical.fmea import Row, effects, fmea, fmea_csv
-from nddft.critical.metrics import Adaptability, adaptability
-from nddft.critical.result import CriticalSet, CriticalSets
-from nddft.critical.trees import critical_sets
+from nddft.controller.file import load_strategy
 from nddft.errors import InputError
-from nddft.export import results
-from nddft.export.words import counted
-from nddft.saml import is_saml
-from nddft.strategy.file import load_strategy
+from nddft.limits.budget import Budget
+from nddft.output import results
+from nddft.output.words import counted
+from nddft.studies.critical.fmea import Row, effects, fmea, fmea_csv
+from nddft.studies.critical.metrics import Adaptability, adaptability
+from nddft.studies.critical.result import CriticalSet, CriticalSets
+from nddft.studies.critical.trees import critical_sets
+from nddft.studies.saml import is_saml
 
 _SETS_SHOWN = 50
 _TREE_FLAGS = {"mission_time": "-t", "strategy": "--strategy"}
@@ -127,8 +127,8 @@ def _of_tree(options: argparse.Namespace, budget: Budget) -> Findings:
 
 def _of_saml(options: argparse.Namespace, budget: Budget) -> Findings:
     from nddft.cli.saml import models
-    from nddft.saml.dcca import saml_critical_sets
-    from nddft.saml.questions import chosen_hazard, hazard_probability
+    from nddft.studies.saml.dcca import saml_critical_sets
+    from nddft.studies.saml.questions import chosen_hazard, hazard_probability
 
     model, *others = models(options, [path for path in (options.model, options.baseline) if path is not None])
     hazard, steps = chosen_hazard(model, options.hazard), options.steps

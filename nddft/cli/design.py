@@ -8,20 +8,20 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from nddft.analysis.simulation import DEFAULT_CONFIDENCE
-from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.cli.folders import output_folder
-from nddft.design.comparison import Assessment, Comparison, compare
-from nddft.design.estimate import DEFAULT_RUNS
-from nddft.design.file import load_design
-from nddft.design.model import Design
-from nddft.export.pareto import comparison_csv, pareto_figure
-from nddft.export.plot import PICTURE_FORMATS, rendered
-from nddft.export.words import counted, listing
+from nddft.evaluation.simulation import DEFAULT_CONFIDENCE
 from nddft.files import write_whole
 from nddft.formats.galileo_writer import galileo
+from nddft.limits.budget import Budget
+from nddft.output.pareto import comparison_csv, pareto_figure
+from nddft.output.plot import PICTURE_FORMATS, rendered
+from nddft.output.words import counted, listing
+from nddft.studies.design.comparison import Assessment, Comparison, compare
+from nddft.studies.design.estimate import DEFAULT_RUNS
+from nddft.studies.design.file import load_design
+from nddft.studies.design.model import Design
 
 _FORMATS = (".csv", ".dft", *PICTURE_FORMATS)
 _WIDTH = 110

@@ -6,9 +6,9 @@ import argparse
 
 from nddft.cli import options as shared
 from nddft.cli.console import Console
+from nddft.controller.file import load_strategy
 from nddft.errors import InputError
-from nddft.export.formats import STRATEGY_FORMATS, exported
-from nddft.strategy.file import load_strategy
+from nddft.output.formats import STRATEGY_FORMATS, exported
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

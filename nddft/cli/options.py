@@ -7,13 +7,13 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from nddft.budget import DEFAULT_MAX_STATES
 from nddft.cli.console import Console
 from nddft.errors import InputError
-from nddft.export.formats import Export, extension
 from nddft.formats.arithmetic import evaluate
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.source import load
+from nddft.limits.budget import DEFAULT_MAX_STATES
+from nddft.output.formats import Export, extension
 from nddft.tree.tree import Tree
 
 

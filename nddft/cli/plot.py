@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 
-from nddft.analysis.curves import curves
-from nddft.analysis.synthesis import OBJECTIVES, checked_objective, synthesize
-from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console
-from nddft.export.plot import PICTURE_FORMATS, curves_figure, rendered
-from nddft.strategy.file import load_strategy
+from nddft.controller.file import load_strategy
+from nddft.evaluation.curves import curves
+from nddft.limits.budget import Budget
+from nddft.output.plot import PICTURE_FORMATS, curves_figure, rendered
+from nddft.synthesis.synthesis import OBJECTIVES, checked_objective, synthesize
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import argparse
 
-from nddft.analysis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES
-from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console
+from nddft.controller.file import load_strategy
 from nddft.errors import InputError
-from nddft.report.findings import findings
-from nddft.report.page import page
-from nddft.strategy.file import load_strategy
+from nddft.limits.budget import Budget
+from nddft.output.report.page import page
+from nddft.studies.report.findings import findings
+from nddft.synthesis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,16 +5,16 @@ from __future__ import annotations
 import argparse
 from collections.abc import Sequence
 
-from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.errors import InputError
-from nddft.saml.checks import reachable_states
-from nddft.saml.model import Model
-from nddft.saml.nusmv import nusmv
-from nddft.saml.prism import prism
-from nddft.saml.reader import load_together
-from nddft.saml.space import Space, diagram_limit
+from nddft.limits.budget import Budget
+from nddft.studies.saml.checks import reachable_states
+from nddft.studies.saml.model import Model
+from nddft.studies.saml.nusmv import nusmv
+from nddft.studies.saml.prism import prism
+from nddft.studies.saml.reader import load_together
+from nddft.studies.saml.space import Space, diagram_limit
 
 _FORMATS = (".prism", ".nm", ".smv")
 

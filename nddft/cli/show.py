@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import textwrap
 
-from nddft.analysis.figures import Figures
 from nddft.cli.console import columns
-from nddft.export.results import figure_rows
-from nddft.export.words import Table, counted, tables
-from nddft.strategy.strategy import Strategy
+from nddft.controller.strategy import Strategy
+from nddft.evaluation.figures import Figures
+from nddft.output.results import figure_rows
+from nddft.output.words import Table, counted, tables
 
 _WIDTH = 100
 _CELL_WIDTH = 56

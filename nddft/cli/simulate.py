@@ -5,16 +5,16 @@ from __future__ import annotations
 import argparse
 import math
 
-from nddft.analysis.estimates import Estimate
-from nddft.analysis.figures import FIGURES
-from nddft.analysis.simulation import DEFAULT_CONFIDENCE, DEFAULT_RUNS, Simulation, simulate
-from nddft.analysis.trace import Trace, trace
 from nddft.cli import options as shared
 from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns
+from nddft.controller.file import load_strategy
 from nddft.errors import InputError, StrategyError
-from nddft.export.words import counted
-from nddft.strategy.file import load_strategy
+from nddft.evaluation.estimates import Estimate
+from nddft.evaluation.figures import FIGURES
+from nddft.evaluation.simulation import DEFAULT_CONFIDENCE, DEFAULT_RUNS, Simulation, simulate
+from nddft.evaluation.trace import Trace, trace
+from nddft.output.words import counted
 from nddft.tree.tree import Tree
 
 

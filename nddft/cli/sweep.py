@@ -6,25 +6,25 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from nddft.analysis.evaluation import checked_time
-from nddft.analysis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, check_tolerance, checked_objective
-from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.cli.folders import output_folder
+from nddft.controller.file import load_strategy
 from nddft.errors import InputError, LimitError
-from nddft.export import results
-from nddft.export.plot import PICTURE_FORMATS, rendered
-from nddft.export.sweep import figure_name, sweep_csv, sweep_figure
-from nddft.export.words import counted, tables
+from nddft.evaluation.analysis import checked_time
 from nddft.formats.source import Source
-from nddft.strategy.file import load_strategy
-from nddft.sweep.jobs import Limits, Question
-from nddft.sweep.journal import Journal
-from nddft.sweep.result import STORED, Row, Sweep
-from nddft.sweep.space import Space
-from nddft.sweep.study import Sweeper
-from nddft.sweep.workers import cores, hired
+from nddft.limits.budget import Budget
+from nddft.output import results
+from nddft.output.plot import PICTURE_FORMATS, rendered
+from nddft.output.sweep import figure_name, sweep_csv, sweep_figure
+from nddft.output.words import counted, tables
+from nddft.studies.sweep.jobs import Limits, Question
+from nddft.studies.sweep.journal import Journal
+from nddft.studies.sweep.result import STORED, Row, Sweep
+from nddft.studies.sweep.space import Space
+from nddft.studies.sweep.study import Sweeper
+from nddft.studies.sweep.workers import cores, hired
+from nddft.synthesis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, check_tolerance, checked_objective
 
 _FORMATS = (".csv", *PICTURE_FORMATS)
 _EVERY_RATE, _SAMPLES = "*=x3", 100

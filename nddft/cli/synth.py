@@ -5,16 +5,16 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from nddft.analysis.forms import FORMS
-from nddft.analysis.model import markov_automaton
-from nddft.analysis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, Synthesis, synthesize
-from nddft.budget import Budget
 from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console
-from nddft.export import results
-from nddft.export.drn import drn
-from nddft.export.formats import STRATEGY_FORMATS, Export, exported
+from nddft.limits.budget import Budget
+from nddft.output import results
+from nddft.output.drn import drn
+from nddft.output.formats import STRATEGY_FORMATS, Export, exported
+from nddft.statespace.whole import markov_automaton
+from nddft.synthesis.forms import FORMS
+from nddft.synthesis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, Synthesis, synthesize
 from nddft.tree.tree import Tree
 
 _FORMATS = (*STRATEGY_FORMATS, ".drn")

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from nddft.errors import listed
 from nddft.formats.differences import Differences
+from nddft.graphs import reachable
 from nddft.tree.elements import Element, Event, Gate, operands
-from nddft.tree.graph import reachable
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import overlapping_units
 

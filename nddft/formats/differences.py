@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections import defaultdict
 from functools import cached_property
 
+from nddft.graphs import reachable
 from nddft.tree.elements import ORDER_KINDS, STATIC_KINDS, Event, Gate, Restriction, operands
-from nddft.tree.graph import reachable
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 

@@ -6,8 +6,8 @@ from nddft.errors import listed, suggestion
 from nddft.formats.draft import Draft
 from nddft.formats.openpsa_document import Definition, Document, Node
 from nddft.formats.openpsa_values import Timed, Values
+from nddft.graphs import reachable
 from nddft.tree.elements import Dependency, Element, Event, Gate
-from nddft.tree.graph import reachable
 
 _REFERENCES = ("event", "gate", "basic-event", "house-event")
 _NON_COHERENT = ("not", "nand", "nor", "xor", "iff", "imply", "cardinality")

@@ -8,8 +8,8 @@ from lxml import etree
 
 from nddft.errors import InputError, listed
 from nddft.formats.portable import number, unused_name
+from nddft.graphs import reachable
 from nddft.tree.elements import STATIC_KINDS, Element, Event, Gate
-from nddft.tree.graph import reachable
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 

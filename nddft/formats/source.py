@@ -16,7 +16,7 @@ from nddft.errors import InputError, LimitError, expect, listed
 from nddft.formats import limits
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.draft import Draft
-from nddft.saml import is_saml
+from nddft.studies.saml import is_saml
 from nddft.tree.tree import Tree
 
 Parameters = Mapping[str, float]

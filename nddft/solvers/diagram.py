@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from nddft.budget import Budget
 from nddft.errors import LimitError
-from nddft.tree.graph import independent_roots, postorder
-from nddft.tree.modules import MADE_UP, Threshold
+from nddft.graphs import independent_roots, postorder
+from nddft.limits.budget import Budget
+from nddft.model.modules import MADE_UP, Threshold
 
 _FIRST_CAPACITY = 1 << 12
 _BYTES_PER_NODE = 300

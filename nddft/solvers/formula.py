@@ -10,10 +10,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from nddft.budget import Budget
+from nddft.limits.budget import Budget
+from nddft.model.modules import Threshold
 from nddft.solvers.diagram import Diagram, regions
 from nddft.statespace.table import Array
-from nddft.tree.modules import Threshold
 
 _FALSE, _TRUE = 0, 1
 _BLOCK_VALUES = 8_000_000

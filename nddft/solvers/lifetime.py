@@ -1,72 +1,61 @@
-"""The policy with the greatest mean time to failure."""
+"""When a module fails."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
-from nddft.budget import Budget
-from nddft.cores import in_child
-from nddft.solvers.optimum import TIE, Optimum, regrets, relative_loss
-from nddft.solvers.storm import Storm
-from nddft.solvers.sweep import Chooser, Sweep
-from nddft.statespace.bisimulation import Quotient
+from nddft.limits.budget import Budget
+from nddft.solvers import transient
+from nddft.solvers.induction import Chooser, Sweep
 from nddft.statespace.markov import FAILED_STATE
 from nddft.statespace.table import Array
 
-# From this size on, Storm runs in a process of its own, where it can be interrupted.
-_LONG_FOR_STORM = 500_000
 
+class Law:
+    """Under a policy; or, with none, as late as any strategy can make it, for each figure on its own.
 
-def longest_life(sweep: Sweep, reduced: Quotient, budget: Budget) -> Optimum:
-    """Storm's optimal scheduler on the quotient, checked by an exact pass and carried over to the full model.
-
-    Where failure can be avoided for ever, the mean time is infinite and the least chance of failing decides.
+    This class is for models without repair.
     """
-    model = sweep.model
-    small = Sweep(reduced.model)
-    initial = reduced.model.initial
-    survival = small.chance_of(small.lasting, np.maximum)[initial]
-    cost: Callable[[Sweep, Chooser], Array] = _time_lost
-    if survival:
-        cost = _survival_lost if survival < 0.5 else _failure  # the smaller of the two chances has the digits
 
-    policy = small.fixed_order
-    if reduced.model.choice_states.size:
-        storm, activity = Storm(reduced.model), f"solving with Storm: {reduced.model.states:,} states"
-        solve = storm.least_failure if survival else storm.longest_life
-        budget.tell(activity)
-        policy = policy + (
-            in_child(solve, activity, budget) if reduced.model.transitions > _LONG_FOR_STORM else solve()
-        )
-    values = cost(small, policy)
-    # Storm stops at a precision of its own. Policy iteration from its scheduler removes what that leaves.
-    while True:
-        better = small.cheapest(values[reduced.model.target])
-        states = reduced.model.choice_states
-        gain = values[states] - values[reduced.model.target[better[states]]]
-        if not (gain > TIE / 100 * np.abs(values[states])).any():
-            break
-        values = cost(small, better)
+    def __init__(self, sweep: Sweep, policy: Array | None) -> None:
+        self.sweep, self.policy = sweep, policy
+        self._least: Chooser = np.minimum if policy is None else policy
+        self._most: Chooser = np.maximum if policy is None else policy
+        self._known: dict[bytes, Array] = {}
 
-    best = float(values[initial])
-    edge_cost = values[reduced.block[model.target]]
-    regret, harm = regrets(sweep, edge_cost, abs(best))
+    @property
+    def is_kinked(self) -> bool:
+        return transient.is_kinked(self.sweep, self._least)
 
-    def loss(other: Array) -> float:
-        return relative_loss(float(cost(sweep, other)[model.initial]), best)
+    def following(self, policy: Array) -> Law:
+        return Law(self.sweep, policy)
 
-    return Optimum(abs(best), sweep.cheapest(regret), regret, harm, loss, sweep.visits)
+    def unreliability(self, times: Array, budget: Budget) -> Array:
+        if times.tobytes() not in self._known:
+            self._known[times.tobytes()] = self._failed_at(times, budget)
+        return self._known[times.tobytes()]
 
+    def _failed_at(self, times: Array, budget: Budget) -> Array:
+        return transient.unreliability(self.sweep, times, self._least, budget)
 
-def _time_lost(sweep: Sweep, chooser: Chooser) -> Array:
-    return -sweep.mean_time(chooser)
+    def survival(self, mesh: Array, budget: Budget) -> Array:
+        """The reliability at the points of a mesh, as well as that mesh can give it."""
+        return transient.initial_values(self.sweep, np.diff(mesh), self._most, budget, failed=0.0, working=1.0)
 
+    def mean_time(self, budget: Budget) -> float:
+        return float(self.sweep.mean_time(self._most)[self.sweep.model.initial])
 
-def _survival_lost(sweep: Sweep, chooser: Chooser) -> Array:
-    return -sweep.chance_of(sweep.lasting, chooser)
+    def in_the_end(self, budget: Budget) -> tuple[float, float]:
+        """The probability of being failed, and of working, at a late time."""
+        sweep, initial = self.sweep, self.sweep.model.initial
+        if not sweep.lasting.size:
+            return 1.0, 0.0
+        return sweep.chance_of(FAILED_STATE, self._least)[initial], sweep.chance_of(sweep.lasting, self._most)[initial]
 
+    def downtime(self, budget: Budget) -> float:
+        """The long-run share of time spent failed."""
+        return float(self.in_the_end(budget)[0])
 
-def _failure(sweep: Sweep, chooser: Chooser) -> Array:
-    return sweep.chance_of(FAILED_STATE, chooser)
+    def horizon(self, budget: Budget) -> float:
+        """A time after which nothing changes: no run outlasts one through all the layers at the slowest rate."""
+        return (2 * len(self.sweep.model.layers) + 80) / self.sweep.slowest

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.budget import Budget
+from nddft.limits.budget import Budget
 from nddft.solvers import transient
 from nddft.solvers.collocation import MIRROR, NODES, WEIGHTS, graded_mesh, relax
+from nddft.solvers.induction import Chooser, Group, Sweep
 from nddft.solvers.optimum import Optimum, regrets, relative_loss
 from nddft.solvers.storm import Storm, proposal
-from nddft.solvers.sweep import Chooser, Group, Sweep
 from nddft.statespace.bisimulation import Quotient
 from nddft.statespace.table import Array
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nddft.solvers.sweep import Sweep
+from nddft.solvers.induction import Sweep
 from nddft.statespace.frame import CHOICE
 from nddft.statespace.table import Array
 

@@ -14,8 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from nddft.budget import Budget
 from nddft.errors import InputError, LimitError
+from nddft.limits.budget import Budget
 
 # ("holds", formula), ("within", label, steps) or ("ever", label); the last two ask for the greatest probability.
 Question = tuple[str, str] | tuple[str, str, int]

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from nddft.budget import Budget
 from nddft.cores import in_child
 from nddft.errors import LimitError
+from nddft.limits.budget import Budget
 from nddft.statespace.frame import CHANCE, CHOICE
 from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets
 from nddft.statespace.table import Array

@@ -12,10 +12,10 @@ from itertools import count
 
 import numpy as np
 
-from nddft.budget import Budget
 from nddft.errors import LimitError
+from nddft.limits.budget import Budget
 from nddft.solvers.collocation import NODES, graded_mesh, relax
-from nddft.solvers.sweep import Chooser, Group, Sweep
+from nddft.solvers.induction import Chooser, Group, Sweep
 from nddft.statespace.markov import FAILED_STATE
 from nddft.statespace.table import Array
 

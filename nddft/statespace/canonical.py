@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nddft.model.symmetry import Symmetry, is_sealed
 from nddft.statespace import gates
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import CHOICE, FAILED, TIMED, Frame, Layout, assign
 from nddft.statespace.table import Array
-from nddft.tree.symmetry import Symmetry, is_sealed
 
 
 class Sorter:

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nddft.model.symmetry import Symmetry
 from nddft.statespace import gates
 from nddft.statespace.circuit import Circuit, Node
 from nddft.statespace.frame import Frame, first_true
 from nddft.statespace.reassignment import Pool
 from nddft.statespace.table import Array
-from nddft.tree.symmetry import Symmetry
 
 
 class Driver:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.budget import Budget
 from nddft.cores import in_threads
 from nddft.errors import LimitError
+from nddft.limits.budget import Budget
+from nddft.model.symmetry import Symmetry
 from nddft.statespace.canonical import Sorter
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
@@ -21,7 +22,6 @@ from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets, span
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import Semantics
 from nddft.statespace.table import Array, KeyTable
-from nddft.tree.symmetry import Symmetry
 
 # The successors of a batch should stay in the processor's cache, yet make each NumPy call long enough for threads.
 _BATCH_EDGES = 200_000

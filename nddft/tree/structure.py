@@ -8,8 +8,8 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from nddft.graphs import components, reachable
 from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Restriction, operands, renamed
-from nddft.tree.graph import components, reachable
 from nddft.tree.tree import Tree
 
 

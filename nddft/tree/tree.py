@@ -13,8 +13,8 @@ from types import MappingProxyType
 from typing import Any
 
 from nddft.errors import refusal
+from nddft.graphs import reachable
 from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Restriction, operands
-from nddft.tree.graph import reachable
 from nddft.tree.validate import Places, problems
 
 
@@ -39,7 +39,7 @@ class Tree:
         return f"<Tree {self.name!r}: {len(self.events)} events, {len(self.gates)} gates>"
 
     def _repr_html_(self) -> str:
-        return import_module("nddft.report.notebook").tree_html(self)
+        return import_module("nddft.output.report.notebook").tree_html(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tree, (self.top, self.elements, self.name, self.places, self.notes)

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 from nddft.errors import Place, located, suggestion
+from nddft.graphs import reachable
 from nddft.tree.elements import Dependency, Element, Event, Gate, Restriction, has_output, operands
-from nddft.tree.graph import reachable
 
 # Where a file mentions something: (element, "") is its name, (element, input) one of its inputs,
 # (element, "key=") one of its attributes, and ("", "") the top event.

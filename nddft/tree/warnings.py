@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import combinations, islice
 
 from nddft.errors import listed
+from nddft.graphs import reachable
 from nddft.tree.elements import Event, Gate, has_output, operands
-from nddft.tree.graph import reachable
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 

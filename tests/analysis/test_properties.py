@@ -8,9 +8,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import nddft
-from nddft.analysis.behaviour import Reductions
-from nddft.analysis.synthesis import Synthesizer
-from nddft.budget import Budget
+from nddft.evaluation.closed_loop import Reductions
+from nddft.limits.budget import Budget
+from nddft.synthesis.synthesis import Synthesizer
 from tests.support import naive
 from tests.support.common import close, machines
 from tests.support.trees import random_tree, symmetric_tree

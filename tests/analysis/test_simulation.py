@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import binom
 
 import nddft
-from nddft.analysis.estimates import proportion, share
-from nddft.analysis.simulation import Simulator, simulate
+from nddft.evaluation.estimates import proportion, share
+from nddft.evaluation.simulation import Simulator, simulate
 from tests.support.common import EXAMPLES, machines
 from tests.support.flight import hand_written
 from tests.support.naive import Model
@@ -55,7 +55,7 @@ def test_the_long_run_waits_for_a_slow_event():
 
 
 def test_it_says_when_the_long_run_is_out_of_reach(monkeypatch):
-    monkeypatch.setattr("nddft.analysis.simulation._SCOUT_STEPS", 100)
+    monkeypatch.setattr("nddft.evaluation.simulation._SCOUT_STEPS", 100)
     result = simulate(nddft.loads("toplevel T; T and A B; A lambda=1 repair=1; B lambda=1e-9;"), runs=100)
     assert not result.fixed_order
     assert all(

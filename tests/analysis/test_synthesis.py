@@ -6,9 +6,9 @@ import sys
 import pytest
 
 import nddft
-from nddft.analysis.curves import curves
-from nddft.budget import Budget
 from nddft.cores import in_child
+from nddft.evaluation.curves import curves
+from nddft.limits.budget import Budget
 from tests.support import naive
 from tests.support.common import EXAMPLES, close, machines
 from tests.support.trees import pool

@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import nddft
-from nddft.strategy.file import dumps
+from nddft.controller.file import dumps
 from tests.support import naive
 from tests.support.common import EXAMPLES, close, machines
 from tests.support.trees import random_tree, symmetric_tree

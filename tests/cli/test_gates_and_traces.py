@@ -5,8 +5,8 @@ import json
 import pytest
 
 import nddft
-from nddft.analysis.figures import Figures
-from nddft.analysis.requirements import judged, requirement
+from nddft.evaluation.figures import Figures
+from nddft.evaluation.requirements import judged, requirement
 from tests.support.common import EXAMPLES
 from tests.support.flight import hand_written
 

@@ -4,7 +4,7 @@ import random
 import pytest
 
 import nddft
-from nddft.critical.trees import critical_sets
+from nddft.studies.critical.trees import critical_sets
 from tests.support import dcca
 from tests.support.common import machines
 from tests.support.trees import random_tree, symmetric_tree

@@ -4,12 +4,12 @@ import math
 import pytest
 
 import nddft
-from nddft.budget import Budget
-from nddft.critical.fmea import effects, fmea
-from nddft.critical.metrics import Adaptability, adaptability
-from nddft.critical.tolerance import tolerance_warnings
-from nddft.critical.trees import critical_sets
-from nddft.strategy.automaton import Action, Automaton, Transition
+from nddft.controller.automaton import Action, Automaton, Transition
+from nddft.limits.budget import Budget
+from nddft.studies.critical.fmea import effects, fmea
+from nddft.studies.critical.metrics import Adaptability, adaptability
+from nddft.studies.critical.tolerance import tolerance_warnings
+from nddft.studies.critical.trees import critical_sets
 from tests.critical.test_against_the_definition import check
 from tests.support.common import EXAMPLES, SHARED, close
 from tests.support.trees import pool

@@ -5,11 +5,11 @@ import math
 
 import pytest
 
-from nddft.budget import Budget
-from nddft.design.architecture import Architecture
-from nddft.design.exact import down_at
-from nddft.design.file import load_design
 from nddft.errors import InputError
+from nddft.limits.budget import Budget
+from nddft.studies.design.architecture import Architecture
+from nddft.studies.design.exact import down_at
+from nddft.studies.design.file import load_design
 from tests.support.common import ROOT, close
 from tests.support.d3h2 import Direct
 

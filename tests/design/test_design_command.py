@@ -5,12 +5,12 @@ from dataclasses import replace
 import pytest
 
 import nddft
-from nddft.budget import Budget
-from nddft.design.architecture import Architecture
-from nddft.design.comparison import Assessment, _standing, compare
-from nddft.design.exact import down_at
-from nddft.design.file import load_design
-from nddft.design.gain import Improver
+from nddft.limits.budget import Budget
+from nddft.studies.design.architecture import Architecture
+from nddft.studies.design.comparison import Assessment, _standing, compare
+from nddft.studies.design.exact import down_at
+from nddft.studies.design.file import load_design
+from nddft.studies.design.gain import Improver
 from tests.support.common import ROOT, close
 
 DOOR = ROOT / "design_examples/train_door.toml"

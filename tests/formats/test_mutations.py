@@ -9,9 +9,9 @@ from contextlib import suppress
 import pytest
 
 import nddft
-from nddft.analysis.inventory import inventory
-from nddft.export.models import MODEL_FORMATS
 from nddft.formats.storm_json import storm_json
+from nddft.model.inventory import inventory
+from nddft.output.models import MODEL_FORMATS
 from tests.formats.test_openpsa import CASES
 from tests.support.trees import random_tree
 

@@ -7,10 +7,10 @@ from lxml import etree
 
 import nddft
 from nddft.cli.main import main
-from nddft.export.models import MODEL_FORMATS
-from nddft.export.tree_drawing import node_id, tree_svg
 from nddft.formats.galileo_writer import galileo
 from nddft.formats.storm_json import storm_json
+from nddft.output.models import MODEL_FORMATS
+from nddft.output.tree_drawing import node_id, tree_svg
 from nddft.tree.warnings import warnings
 from tests.support.common import EXAMPLES, close
 from tests.support.trees import random_tree

@@ -6,8 +6,8 @@ import re
 import pytest
 
 import nddft
-from nddft.analysis.importance import importances
-from nddft.budget import Budget
+from nddft.limits.budget import Budget
+from nddft.studies.report.importance import importances
 from tests.support.common import EXAMPLES, close
 from tests.support.trees import pool, random_tree
 
@@ -63,7 +63,7 @@ def test_a_repairable_draw_that_has_a_lasting_effect():
 
 
 def test_a_module_that_takes_too_long_is_weighed_as_a_whole(monkeypatch):
-    monkeypatch.setattr("nddft.analysis.importance._EDGES_IN_ALL", 10)
+    monkeypatch.setattr("nddft.studies.report.importance._EDGES_IN_ALL", 10)
     found = weighed("toplevel T; T or G C; G csp A B; A lambda=1; B lambda=1; C prob=0.25;", 1)
     assert [row.name for row in found.events] == ["C"]
     assert [(row.name, row.birnbaum) for row in found.modules] == [('the module "G"', close(0.75))]

@@ -6,7 +6,7 @@ import random
 import pytest
 
 import nddft
-from nddft.export.tree_drawing import node_id
+from nddft.output.tree_drawing import node_id
 from tests.support.common import EXAMPLES
 from tests.support.trees import pool
 

@@ -7,8 +7,8 @@ from importlib import resources
 import pytest
 
 import nddft
-from nddft.analysis.trace import _Player
-from nddft.report.page import _strategy_json, _tree_json
+from nddft.evaluation.trace import _Player
+from nddft.output.report.page import _strategy_json, _tree_json
 from nddft.statespace.circuit import Circuit
 from nddft.tree.structure import Structure
 from tests.support.trees import random_tree, symmetric_tree
@@ -61,7 +61,7 @@ class Reference(_Player):
 
 @pytest.fixture
 def player(viewer):
-    assets = resources.files("nddft.report") / "assets"
+    assets = resources.files("nddft.output.report") / "assets"
     viewer.show(
         f"<script>{''.join((assets / f'{n}.js').read_text() for n in ('logic', 'controller', 'mission'))}</script>"
     )

@@ -2,12 +2,12 @@ import itertools
 
 import pytest
 
-from nddft.budget import Budget
-from nddft.critical.metrics import adaptability
-from nddft.saml.dcca import saml_critical_sets
-from nddft.saml.nusmv import nusmv
-from nddft.saml.reader import load_saml
-from nddft.saml.space import Space
+from nddft.limits.budget import Budget
+from nddft.studies.critical.metrics import adaptability
+from nddft.studies.saml.dcca import saml_critical_sets
+from nddft.studies.saml.nusmv import nusmv
+from nddft.studies.saml.reader import load_saml
+from nddft.studies.saml.space import Space
 from tests.support.common import close
 from tests.support.saml import SAML_EXAMPLES
 from tests.support.smv import Smv

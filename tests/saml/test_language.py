@@ -3,9 +3,9 @@ from fractions import Fraction
 import pytest
 
 from nddft import InputError, LimitError
-from nddft.budget import Budget
-from nddft.saml.checks import reachable_states
-from nddft.saml.space import Space
+from nddft.limits.budget import Budget
+from nddft.studies.saml.checks import reachable_states
+from nddft.studies.saml.space import Space
 from tests.support.saml import model_of, storm_graph
 
 BUDGET = Budget(max_states=20_000)

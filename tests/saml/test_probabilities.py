@@ -1,8 +1,8 @@
 import pytest
 
 from nddft import LimitError, NddftError
-from nddft.saml import dcca
-from nddft.saml.questions import hazard_probability
+from nddft.studies.saml import dcca
+from nddft.studies.saml.questions import hazard_probability
 from tests.support.common import close
 from tests.support.saml import model_of
 

@@ -4,11 +4,11 @@ import itertools
 
 import pytest
 
-from nddft.budget import Budget
-from nddft.saml.dcca import saml_critical_sets
-from nddft.saml.nusmv import nusmv
-from nddft.saml.space import Space
-from nddft.tree.graph import reachable
+from nddft.graphs import reachable
+from nddft.limits.budget import Budget
+from nddft.studies.saml.dcca import saml_critical_sets
+from nddft.studies.saml.nusmv import nusmv
+from nddft.studies.saml.space import Space
 from tests.support.saml import model_of, random_model, storm_graph
 from tests.support.smv import Smv
 

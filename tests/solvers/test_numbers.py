@@ -7,9 +7,9 @@ import pytest
 from scipy.stats import gamma
 
 import nddft
-from nddft.budget import Budget
+from nddft.limits.budget import Budget
+from nddft.model.modules import Threshold
 from nddft.solvers.formula import Formula
-from nddft.tree.modules import Threshold
 from tests.support.common import close
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from nddft.strategy.file import dumps
-from nddft.strategy.strategy import Strategy
+from nddft.controller.file import dumps
+from nddft.controller.strategy import Strategy
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "galileo_examples"

@@ -8,11 +8,11 @@ import subprocess
 import pytest
 
 import nddft
-from nddft.analysis.causes import causes_json
-from nddft.strategy.decision import Decision, Fact, flatten
-from nddft.strategy.decision import Test as Question
-from nddft.strategy.rules import RuleSet, logic
-from nddft.strategy.strategy import Strategy
+from nddft.controller.causes import causes_json
+from nddft.controller.decision import Decision, Fact, flatten
+from nddft.controller.decision import Test as Question
+from nddft.controller.rules import RuleSet, logic
+from nddft.controller.strategy import Strategy
 from nddft.tree.elements import ORDER_KINDS
 from nddft.tree.structure import Structure
 

@@ -3,8 +3,8 @@
 import json
 import random
 
-from nddft.saml.prism import prism
-from nddft.saml.reader import load_saml
+from nddft.studies.saml.prism import prism
+from nddft.studies.saml.reader import load_saml
 from tests.support.common import ROOT
 
 SAML_EXAMPLES = ROOT / "saml_examples"

@@ -5,7 +5,7 @@ import pytest
 
 import nddft
 from nddft.errors import InputError
-from nddft.sweep.space import Space
+from nddft.studies.sweep.space import Space
 from tests.support.common import EXAMPLES, close
 
 MEMORY = EXAMPLES / "memory.dft"

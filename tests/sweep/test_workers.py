@@ -11,9 +11,9 @@ import pytest
 
 import nddft
 from nddft.cli.main import main
-from nddft.sweep.jobs import Job, Limits, Question, perform
-from nddft.sweep.journal import Journal
-from nddft.sweep.workers import hired
+from nddft.studies.sweep.jobs import Job, Limits, Question, perform
+from nddft.studies.sweep.journal import Journal
+from nddft.studies.sweep.workers import hired
 from tests.support.common import EXAMPLES, ROOT
 
 SWEEP = ["sweep", str(EXAMPLES / "memory.dft"), "--vary", "Memory[34]=0.2:5", "--samples", "14", "--seed", "3"]

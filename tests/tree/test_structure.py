@@ -3,11 +3,11 @@ import pickle
 import pytest
 
 import nddft
-from nddft.tree.factoring import factored
-from nddft.tree.modules import decompose
-from nddft.tree.races import Races
+from nddft.model.factoring import factored
+from nddft.model.modules import decompose
+from nddft.model.races import Races
+from nddft.model.symmetry import symmetries
 from nddft.tree.structure import Structure
-from nddft.tree.symmetry import symmetries
 from nddft.tree.warnings import warnings
 from tests.support.common import EXAMPLES
 from tests.support.trees import pool

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.integrate import DOP853, Radau
 from scipy.sparse import diags_array
 
-from nddft.budget import Budget
 from nddft.errors import LimitError
-from nddft.solvers.repair.cycles import Cycles
+from nddft.limits.budget import Budget
+from nddft.solvers.repair.cyclic import Cycles
 from nddft.statespace.markov import FAILED_STATE
 from nddft.statespace.table import Array
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse import diags_array, eye_array
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres, spilu
 
-from nddft.budget import Budget
 from nddft.errors import LimitError
+from nddft.limits.budget import Budget
 from nddft.statespace.table import Array
 
 DENSE_STATES, _MOST_DENSE_STATES = 1_500, 6_000

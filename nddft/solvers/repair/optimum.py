@@ -6,16 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from nddft.budget import Budget
 from nddft.errors import LimitError
+from nddft.limits.budget import Budget
 from nddft.solvers.collocation import WEIGHTS, graded_mesh, points
+from nddft.solvers.induction import Chooser
 from nddft.solvers.mission import Search, Trial
 from nddft.solvers.optimum import Optimum, regrets, relative_loss
-from nddft.solvers.repair.cycles import Costs, Cycles
-from nddft.solvers.repair.ends import Ends
+from nddft.solvers.repair.cyclic import Costs, Cycles
+from nddft.solvers.repair.end_components import Ends
 from nddft.solvers.repair.propagation import propagated
 from nddft.solvers.storm import Storm, proposal
-from nddft.solvers.sweep import Chooser
 from nddft.statespace.frame import CHOICE
 from nddft.statespace.table import Array
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import diags_array
 from scipy.special import gammaln, xlogy
 
-from nddft.budget import Budget
 from nddft.errors import LimitError
+from nddft.limits.budget import Budget
 from nddft.statespace.table import Array
 
 _SERIES_TERMS = 40

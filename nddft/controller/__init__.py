@@ -1,0 +1,1 @@
+"""What flies: automata, rules, the strategy file and the controller. None of it needs NumPy or a solver."""

@@ -1,0 +1,211 @@
+"""The strategy file. docs/strategy-file.md describes it."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from graphlib import CycleError
+from typing import Any, cast, get_args
+
+from nddft.controller.automaton import Action, Automaton, Transition
+from nddft.controller.decision import FACT_KINDS, Decision, Fact, Test, flatten
+from nddft.controller.rules import RuleSet
+from nddft.controller.strategy import Strategy
+from nddft.errors import InputError
+from nddft.files import StrPath, read_text
+from nddft.jsonfile import Value, layout, parse
+from nddft.tree.elements import ORDER_KINDS, Gate, GateKind
+
+FORMAT = "nddft-strategy"
+VERSION = 1
+_OWN_KEYS = ("format", "version", "automata", "rules")
+
+
+def dumps(strategy: Strategy) -> str:
+    document = {"format": FORMAT, "version": VERSION, **strategy.record}
+    document["automata"] = [_automaton_json(automaton) for automaton in strategy.automata]
+    if strategy.rules:
+        document["rules"] = [_rules_json(rules) for rules in strategy.rules]
+    return layout(document)
+
+
+def load_strategy(path: StrPath) -> Strategy:
+    """Read a strategy file, whether nddft wrote it or a person."""
+    root = parse(read_text(path), str(path))
+    if not isinstance(root.data, dict) or root.data.get("format") != FORMAT:
+        raise InputError(f'{path}: this is not a strategy file: it lacks "format": "{FORMAT}"')
+    version = root["version"].integer(1)
+    if version > VERSION:
+        raise InputError(f"{path}: the file has version {version}, but this nddft reads up to {VERSION}; upgrade nddft")
+    automata = tuple(_automaton(value) for value in root["automata"].items())
+    rules = tuple(_rules(value) for value in root.get("rules", []).items())
+    return Strategy(automata, rules, {key: value for key, value in root.data.items() if key not in _OWN_KEYS})
+
+
+def _automaton_json(automaton: Automaton) -> dict[str, Any]:
+    position = {name: index for index, name in enumerate(automaton.events)}
+
+    def transition(t: Transition) -> dict[str, Any]:
+        actions = [{"action": a.action, "gate": a.gate, "spare": a.spare} for a in t.actions]
+        found = {"from": t.source, "on": sorted(t.on, key=position.__getitem__), "to": t.target, "actions": actions}
+        extras = {"repaired": sorted(t.repaired, key=position.__getitem__), "declined": list(t.declined)}
+        return found | {key: names for key, names in extras.items() if names}
+
+    return {
+        "events": list(automaton.events),
+        "states": automaton.states,
+        "initial": automaton.initial,
+        "transitions": [transition(t) for t in automaton.transitions],
+    }
+
+
+def _automaton(value: Value) -> Automaton:
+    value.allow("events", "states", "initial", "transitions")
+    events = distinct_names(value["events"])
+    states = value["states"].integer(1)
+    known, seen = set(events), set()
+    transitions = []
+    for entry in value["transitions"].items():
+        entry.allow("from", "on", "to", "actions", "repaired", "declined")
+        on, repaired = (frozenset(names_among(entry.get(key, []), known, '"events"')) for key in ("on", "repaired"))
+        source, target = (entry[key].integer(0, states - 1) for key in ("from", "to"))
+        if not on | repaired or on & repaired:
+            raise entry.error('a transition needs at least one event, and none in both "on" and "repaired"')
+        if (source, on, repaired) in seen:
+            raise entry.error(f"state {source} already has a transition on these events")
+        seen.add((source, on, repaired))
+        actions = tuple(_action(action) for action in entry.get("actions", []).items())
+        transitions.append(Transition(source, on, target, actions, distinct_names(entry.get("declined", [])), repaired))
+    return Automaton(events, states, value["initial"].integer(0, states - 1), tuple(transitions))
+
+
+def _action(value: Value) -> Action:
+    value.allow("action", "gate", "spare")
+    return Action(value["action"].one_of(["claim", "free"]), value["gate"].name(), value["spare"].name())
+
+
+def _rules_json(rules: RuleSet) -> dict[str, Any]:
+    found: dict[str, list[Any]] = {
+        "events": list(rules.events),
+        "gates": [gate_json(gate) for gate in rules.gates],
+    }
+    for (decision, reassigning), gates in rules.sharing.items():
+        entry = {"gates": gates, "steps": _steps_json(decision)}
+        found.setdefault("reassignments" if reassigning else "decisions", []).append(entry)
+    return found
+
+
+def gate_json(gate: Gate) -> dict[str, Any]:
+    threshold = {"k": gate.threshold} if gate.kind == "vote" else {}
+    return {"name": gate.name, "type": gate.kind, **threshold, "inputs": list(gate.inputs)}
+
+
+def _steps_json(decision: Decision) -> list[dict[str, Any]]:
+    def step(at: int) -> int:
+        return at if at >= 0 else len(decision.branches) + ~at
+
+    def fact_json(fact: Fact) -> dict[str, Any]:
+        detail = (
+            {"unit": fact.unit} if fact.kind == "uses" else {"steps": fact.steps} if fact.kind == "progress" else {}
+        )
+        return {fact.kind: fact.element, **detail}
+
+    tests = [{"at_least": t.at_least, "of": [fact_json(fact) for fact in sorted(t.facts)]} for t in decision.tests]
+    branches = [{**tests[test], "then": step(yes), "else": step(no)} for test, yes, no in decision.branches]
+    return [*branches, *({"claim": list(order)} for order in decision.orders)]
+
+
+def _rules(value: Value) -> RuleSet:
+    value.allow("events", "gates", "decisions", "reassignments")
+    events = distinct_names(value["events"])
+    entries = value["gates"].items()
+    names = set(distinct_names(value["gates"], [*events, *(entry["name"].name() for entry in entries)]))
+    gates = {entry["name"].name(): read_gate(entry, names) for entry in entries}
+    spare_gates = [name for name, gate in gates.items() if gate.kind == "spare"]
+    decisions, reassignments = (_decisions(value.get(key, []), gates, names) for key in ("decisions", "reassignments"))
+    if missing := [name for name in spare_gates if name not in decisions]:
+        raise value.error(f'the spare gate "{missing[0]}" has no decision')
+    own = tuple(decisions[name] for name in spare_gates)
+    rules = RuleSet(events, tuple(gates.values()), own, tuple(map(reassignments.get, spare_gates)))
+    if missing := [gate.name for name in reassignments for gate in rules.pools[name] if gate.name not in reassignments]:
+        raise value.error(f'the spare gate "{missing[0]}" has no reassignment, unlike others of its pool')
+    try:
+        _ = rules.bottom_up
+    except CycleError as cycle:
+        raise value["gates"].error("the gates form a cycle: " + " <- ".join(cycle.args[1])) from None
+    return rules
+
+
+def _decisions(value: Value, gates: dict[str, Gate], names: set[str]) -> dict[str, Decision]:
+    found: dict[str, Decision] = {}
+    for entry in value.items():
+        entry.allow("gates", "steps")
+        open_gates = {name for name, gate in gates.items() if gate.kind == "spare" and name not in found}
+        own = names_among(entry["gates"], open_gates, "the spare gates that have no decision yet")
+        units = set.intersection(*(set(gates[name].inputs) for name in own)) if own else names
+        found |= dict.fromkeys(own, _decision(entry["steps"], units, gates, names))
+    return found
+
+
+def read_gate(value: Value, names: set[str]) -> Gate:
+    value.allow("name", "type", "k", "inputs")
+    kind = cast(GateKind, value["type"].one_of(get_args(GateKind)))
+    inputs = names_among(value["inputs"], names, '"events" or "gates"', repeats=kind in ("and", "or"))
+    if not inputs:
+        raise value["inputs"].error("a gate needs at least one input")
+    return Gate(value["name"].name(), kind, inputs, value["k"].integer(1, len(inputs)) if kind == "vote" else 0)
+
+
+def _decision(value: Value, units: set[str], gates: dict[str, Gate], names: set[str]) -> Decision:
+    steps = value.items()
+    if not steps:
+        raise value.error("a decision needs at least one step")
+    passed: set[int] = set()
+    tests: dict[str, Test] = {}
+
+    def expand(at: int) -> tuple[Test, int, int] | list[str]:
+        step = steps[at]
+        if step.has("claim"):
+            step.allow("claim")
+            return list(names_among(step["claim"], units, "the units of the gate"))
+        step.allow("at_least", "of", "then", "else")
+        if at in passed:
+            raise step.error("two steps lead to this test; a decision must be a tree")
+        passed.add(at)
+        if (key := json.dumps([step["at_least"].data, step["of"].data])) not in tests:
+            facts = [_fact(fact, gates, names) for fact in step["of"].items()]
+            if len(set(facts)) < len(facts):
+                raise step["of"].error("a fact is listed twice")
+            tests[key] = Test(frozenset(facts), step["at_least"].integer(1, len(facts)))
+        return tests[key], step["then"].integer(0, len(steps) - 1), step["else"].integer(0, len(steps) - 1)
+
+    return Decision(*flatten(0, expand))
+
+
+def _fact(value: Value, gates: dict[str, Gate], names: set[str]) -> Fact:
+    kind = next((kind for kind in FACT_KINDS if value.has(kind)), None)
+    if kind is None:
+        raise value.error("expected one of the keys " + ", ".join(FACT_KINDS))
+    value.allow(kind, *{"uses": ["unit"], "progress": ["steps"]}.get(kind, []))
+    kinds = {"uses": {"spare"}, "disarmed": ORDER_KINDS, "progress": {"pand"}}.get(kind)
+    element = value[kind].one_of([name for name, gate in gates.items() if gate.kind in kinds] if kinds else names)
+    if kind == "uses":
+        return Fact(kind, element, value["unit"].one_of(gates[element].inputs))
+    return Fact(
+        kind, element, steps=value["steps"].integer(0, len(gates[element].inputs) - 1) if kind == "progress" else 0
+    )
+
+
+def distinct_names(value: Value, names: Sequence[str] | None = None) -> tuple[str, ...]:
+    names = [item.name() for item in value.items()] if names is None else names
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise value.error(f'"{twice[0]}" is listed twice')
+    return tuple(names)
+
+
+def names_among(value: Value, known: Iterable[str], where: str, *, repeats: bool = False) -> tuple[str, ...]:
+    names = tuple(item.name() for item in value.items()) if repeats else distinct_names(value)
+    if unknown := [name for name in names if name not in known]:
+        raise value.error(f'"{unknown[0]}" is not among {where}')
+    return names

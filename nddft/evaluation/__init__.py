@@ -1,0 +1,1 @@
+"""Any strategy, run against its tree: validity, figures, simulation and traces."""

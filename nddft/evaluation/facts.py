@@ -1,0 +1,120 @@
+"""The facts that rules test, read from many states at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from nddft.controller.decision import Decision, Fact
+from nddft.statespace import gates
+from nddft.statespace.circuit import Circuit, Node
+from nddft.statespace.driver import Driver
+from nddft.statespace.frame import Frame, first_true
+from nddft.statespace.relevance import needs
+from nddft.statespace.table import Array
+
+
+class Facts:
+    """Each method gives a line per fact and a column per state of the frame."""
+
+    def __init__(self, circuit: Circuit, frame: Frame) -> None:
+        self._circuit, self._frame = circuit, frame
+
+    def holding(self, facts: Sequence[Fact]) -> Array:
+        return np.array([self._holds(fact) for fact in facts], bool).reshape(len(facts), self._frame.size)
+
+    def known(self, facts: Sequence[Fact]) -> Array:
+        """Whether the fact is the same in all the states of the tree that the don't-care reduction made one."""
+        return np.array([self._is_known(fact) for fact in facts], bool).reshape(len(facts), self._frame.size)
+
+    @cached_property
+    def _in_use(self) -> Array:
+        return gates.in_use(self._circuit, self._frame)
+
+    def _holds(self, fact: Fact) -> Array:
+        circuit, frame = self._circuit, self._frame
+        node = circuit.index[fact.unit or fact.element]
+        match fact.kind:
+            case "failed":
+                return frame.failed[node]
+            case "free" | "in_use":
+                return ~frame.failed[node] & (self._in_use[node] == (fact.kind == "in_use"))
+        gate = circuit.node[fact.element]
+        if fact.kind == "uses":
+            return ~frame.failed[node] & (frame.using[gate.slot] == gate.inputs.tolist().index(node))
+        if gate.restorable:
+            old = frame.marks[circuit.old[gate]]
+            disarmed = old.any(axis=0)
+            if "pand" in gate.kind:
+                disarmed = (old[1:] & ~(old[:-1] & frame.marks[circuit.ordered[gate]])).any(axis=0)
+            holds = disarmed if fact.kind == "disarmed" else ~disarmed & (gates.count(old) == fact.steps)
+            return ~frame.failed[node] & holds
+        return ~frame.failed[node] & (frame.order[gate.slot] == (gate.spent if fact.kind == "disarmed" else fact.steps))
+
+    @cached_property
+    def _certainty(self) -> tuple[Array, Array, Array]:
+        """Per node: whether its failure is known, whether a working gate lists it, and if all that do are known."""
+        circuit, failed = self._circuit, self._frame.failed
+        status = ~failed | needs(circuit, self._frame, Driver()).read
+        listed, claimants = np.zeros_like(status), np.ones_like(status)
+        for gate in reversed(circuit.gates):
+            # A unit that a forgotten gate held is marked failed, although it may still work.
+            status[gate.index] |= listed[gate.index] & claimants[gate.index]
+            if gate.kind == "spare":
+                listed[gate.inputs] |= ~failed[gate.index] | gate.restorable
+                claimants[gate.inputs] &= status[gate.index]
+        return status | (listed & claimants), listed, claimants
+
+    def _is_known(self, fact: Fact) -> Array:
+        status, listed, claimants = self._certainty
+        node = self._circuit.index[fact.element]
+        if fact.kind == "free":
+            return status[node] | listed[node]
+        return status[node] | claimants[node] if fact.kind == "in_use" else status[node]
+
+
+def descend(branches: Array, outcomes: Array) -> Array:
+    """The leaf that each state reaches. `outcomes` has a line per test; `branches` are as in a Decision."""
+    at = np.full(outcomes.shape[1], 0 if len(branches) else ~0)
+    moving = np.flatnonzero(at >= 0)
+    while moving.size:
+        branch = branches[at[moving]]
+        at[moving] = np.where(outcomes[branch[:, 0], moving], branch[:, 1], branch[:, 2])
+        moving = moving[at[moving] >= 0]
+    return ~at
+
+
+def first_free(ranked: Array, free: Array) -> Array:
+    """Per state, the first of its `ranked` options (a column each) that is free. The last option always is."""
+    states = np.arange(free.shape[1])
+    return ranked[first_true(free[ranked, states]), states]
+
+
+def ranking(orders: Sequence[Sequence[int]], last: int) -> Array:
+    """Orders of options as the columns of a table, each filled up with the option `last`."""
+    table = np.full((1 + max(map(len, orders)), len(orders)), last, np.min_scalar_type(last))
+    for column, order in enumerate(orders):
+        table[: len(order), column] = order
+    return table
+
+
+class Chooser:
+    """One gate's decision, taken in many states at once."""
+
+    def __init__(self, circuit: Circuit, gate: Node, decision: Decision) -> None:
+        self._circuit, self._facts = circuit, decision.facts
+        line = {fact: index for index, fact in enumerate(self._facts)}
+        self._tests = [([line[fact] for fact in test.facts], test.at_least) for test in decision.tests]
+        self._branches = np.array(decision.branches, np.intp).reshape(-1, 3)
+        place = {circuit.names[unit]: index for index, unit in enumerate(gate.inputs)}
+        self._ranking = ranking([[place[unit] for unit in order] for order in decision.orders], gate.spent)
+
+    def choose(self, frame: Frame, states: Array, free: Array) -> Array:
+        outcomes = np.zeros((0, len(states)), bool)
+        if self._tests:
+            holding = Facts(self._circuit, frame.take(states)).holding(self._facts)
+            outcomes = np.array([gates.count(holding[lines]) >= at_least for lines, at_least in self._tests])
+        ranked = self._ranking[:, descend(self._branches, outcomes)]
+        return first_free(ranked, np.vstack([free, np.ones(len(states), bool)]))

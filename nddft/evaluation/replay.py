@@ -1,0 +1,135 @@
+"""A strategy as the driver of a state space, so that it is evaluated as it will be flown."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from nddft.controller.automaton import Automaton
+from nddft.controller.decision import Decision
+from nddft.evaluation.facts import Chooser
+from nddft.evaluation.run import NO_CLAIM, NOT_A_UNIT, Machine, Run
+from nddft.evaluation.swaps import swaps
+from nddft.model.symmetry import Symmetry
+from nddft.statespace import gates
+from nddft.statespace.circuit import Circuit, Node
+from nddft.statespace.driver import Driver
+from nddft.statespace.frame import Frame
+from nddft.statespace.reassignment import Pool, release
+from nddft.statespace.table import Array
+
+_MAX_FAULTS = 2**16 - 1
+
+
+class Replay(Driver):
+    """Runs `machines` report by report, and takes `decisions` straight from the state of the tree.
+
+    With `strict`, nothing that a machine sees or commands is forgotten, and an invalid action halts the run;
+    `faults[frame.control[0] - 1]` then says what it was.
+    """
+
+    def __init__(
+        self, circuit: Circuit, decisions: Mapping[str, Decision], machines: Sequence[Machine], *, strict: bool = False
+    ) -> None:
+        self._circuit, self._decisions = circuit, decisions
+        self._choosers = {circuit.node[g]: Chooser(circuit, circuit.node[g], d) for g, d in decisions.items()}
+        self._returners = {
+            circuit.node[g]: Chooser(circuit, circuit.node[g], d.on_return) for g, d in decisions.items() if d.on_return
+        }
+        self.seeks_halt = strict
+        self.faults: list[str] = []
+        watched = dict.fromkeys(name for machine in machines for name in machine.events if circuit.is_event(name))
+        self.watched = circuit.numbers(watched).tolist()
+        control = [_MAX_FAULTS if strict else 0]
+        self._runs = [Run(circuit, machine, list(watched), control) for machine in machines]
+        self.control = control
+        tested = {gate: [fact.element for fact in decision.facts] for gate, decision in decisions.items()}
+        reads = [
+            (circuit.numbers([gate]), np.unique(circuit.numbers(names))) for gate, names in tested.items() if names
+        ]
+        followed = [(run.gate_nodes, circuit.numbers(run.events)) for run in self._runs]
+        self.reads = reads + followed
+        self.kept = [node for pair in followed for nodes in pair for node in nodes.tolist()] if strict else []
+
+    def report(self, frame: Frame, states: Array) -> None:
+        for run in self._runs:
+            run.report(frame, states)
+
+    def choose(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
+        if gate in self._choosers:
+            return self._choosers[gate].choose(frame, states, free)
+        choice = np.full(len(states), gate.spent)
+        for run in self._runs:
+            if gate not in run.gates:
+                continue
+            undecided = np.flatnonzero(choice == gate.spent)
+            claim, named = run.next_claim(gate, frame, states[undecided])
+            valid = (claim >= 0) & free[np.maximum(claim, 0), undecided]
+            choice[undecided[valid]] = claim[valid]
+            for at in np.flatnonzero(~valid & (claim != NO_CLAIM))[:1].tolist() if self.seeks_halt else ():
+                state, action = states[undecided[at]], run.action(named[at])
+                if claim[at] == NOT_A_UNIT:
+                    cause = "is not one of its units"
+                else:
+                    cause = "has failed" if frame.failed[gate.inputs[claim[at]], state] else "is in use"
+                self._fault(frame, state, f'"{action.gate}" claims "{action.spare}", which {cause}')
+        return choice
+
+    def reassign(self, circuit: Circuit, pool: Pool, frame: Frame, states: Array) -> None:
+        if pool[0] in self._returners:
+            release(pool, frame, states)
+            for gate in pool:
+                units = gates.choosable(circuit, gate, frame, states)
+                frame.using[gate.slot, states] = self._returners[gate].choose(frame, states, units)
+        elif pool[0] in self._choosers:
+            super().reassign(circuit, pool, frame, states)
+        else:
+            for run in self._runs:
+                for state, fault in run.reassign(pool, frame, states):
+                    self._fault(frame, state, fault)
+
+    def end_instant(self, frame: Frame, ended: Array) -> None:
+        for run in self._runs:
+            for state in np.flatnonzero(ended & run.has_unused(frame))[:1].tolist() if self.seeks_halt else ():
+                action = run.first_unused(frame, state)
+                known = self._circuit.node.get(action.gate) in run.gates
+                cause = "it gets no turn, as its unit has not failed" if known else "the tree has no such spare gate"
+                if known and self._circuit.has_repair:
+                    cause = "no turn or reassignment uses that action"
+                self._fault(frame, state, f'"{action.gate}" is to {action.action} "{action.spare}", but {cause}')
+            frame.control[run.pending] *= ~ended
+
+    def halts(self, frame: Frame) -> Array | None:
+        return frame.control[0] > 0 if self.seeks_halt else None
+
+    def forget(self, frame: Frame) -> None:
+        for run in () if self.seeks_halt else self._runs:
+            frame.control[run.lines] *= ~frame.failed[run.gate_nodes].all(axis=0) | any(g.restorable for g in run.gates)
+
+    def moves_with(self, symmetry: Symmetry) -> list[list[int]] | None:
+        generators = swaps(self._circuit.structure, symmetry)
+        if not all(swap.keeps(self._decisions) for swap in generators):
+            return None
+        moved = {name for block in symmetry.blocks for name in block}
+        touched = [run for run in self._runs if not moved.isdisjoint(run.names)]
+        if not touched:
+            return [[] for _ in symmetry.blocks]
+        automata = [run.machine for run in touched if isinstance(run.machine, Automaton)]
+        if symmetry.kind != "siblings" or len(automata) < len(touched):
+            return None
+        # Each automaton must stay as it is under every swap, or belong to one block and have a twin in each other.
+        line = {automaton.behaviour: run.lines.start for automaton, run in zip(automata, touched, strict=True)}
+        moving = [a for a in automata if any(a.renamed(swap.name).behaviour != a.behaviour for swap in generators)]
+        first = set(symmetry.blocks[0])
+        twins = [[a for a in moving if moved.intersection((*a.events, *a.commanded)) <= first]]
+        for swap in generators:
+            twins.append([automaton.renamed(swap.name) for automaton in twins[-1]])
+        if len(line) < len(touched) or {a.behaviour for block in twins for a in block} != {a.behaviour for a in moving}:
+            return None
+        return [[line[automaton.behaviour] for automaton in block] for block in twins]
+
+    def _fault(self, frame: Frame, state: int, text: str) -> None:
+        if self.seeks_halt and not frame.control[0, state] and len(self.faults) < _MAX_FAULTS:
+            self.faults.append(text)
+            frame.control[0, state] = len(self.faults)

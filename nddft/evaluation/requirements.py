@@ -1,0 +1,74 @@
+"""Limits that the figures of a tree must keep, such as unreliability<=1e-4."""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+from typing import Any, NamedTuple
+
+from nddft.errors import InputError, suggestion
+from nddft.evaluation.figures import Figures, number
+from nddft.tree.tree import Tree
+
+_COMPARISONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
+_FIGURES = ("unreliability", "reliability", "mttf", "availability", "unavailability")
+# A reliability or an availability is 1 less the computed figure; below this, it is that figure's error.
+_RESOLUTION = 1e-7
+_FORM = re.compile(r"\s*([A-Za-z]+)\s*(<=|>=|<|>)\s*(\S+)\s*")
+
+
+class Requirement(NamedTuple):
+    figure: str
+    comparison: str
+    limit: float
+    text: str
+
+
+class Verdict(NamedTuple):
+    """`value` is the figure, or the end of its interval that is worse for the requirement; None if it is unknown."""
+
+    requirement: Requirement
+    value: float | None
+    holds: bool
+    is_bound: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        value = {} if self.value is None else {"value": number(self.value)}
+        return {"requirement": self.requirement.text, **value, "holds": self.holds}
+
+
+def requirement(text: str, tree: Tree, mission_time: float | None) -> Requirement:
+    """Read a requirement, and refuse one that this analysis could not judge."""
+    if not (match := _FORM.fullmatch(text)):
+        raise InputError(f"cannot read the requirement \"{text}\"; write one like 'unreliability<=1e-4', in quotes")
+    figure, comparison = match[1].lower(), match[2]
+    if figure not in _FIGURES:
+        advice = suggestion(figure, _FIGURES) or "use " + ", ".join(_FIGURES)
+        raise InputError(f'unknown figure "{match[1]}" in the requirement "{text}"; {advice}')
+    try:
+        limit = float(match[3])
+    except ValueError:
+        limit = math.nan
+    if not 0 <= limit <= (math.inf if figure == "mttf" else 1):
+        wanted = "a time, like 5e4" if figure == "mttf" else "a number from 0 to 1, like 0.999 or 1e-4"
+        raise InputError(f'the limit in the requirement "{text}" must be {wanted}')
+    if figure.endswith("reliability") and mission_time is None:
+        raise InputError(f'the requirement "{text}" needs a mission time; give one with -t')
+    if figure.endswith("availability") and not tree.has_repair:
+        raise InputError(f'the requirement "{text}" needs a tree with repair')
+    return Requirement(figure, comparison, limit, f"{figure}{comparison}{match[3]}")
+
+
+def judged(wanted: Requirement, figures: Figures) -> Verdict:
+    """It holds only if it is sure to: for the whole of an interval, and never for a figure that was left out."""
+    complement = wanted.figure in ("reliability", "availability")
+    name = "un" * complement + wanted.figure
+    if (value := getattr(figures, name)) is None:
+        return Verdict(wanted, None, False)
+    ends = [1 - end if complement else end for end in figures.intervals.get(name, (value, value))]
+    if noise := complement and min(ends) < _RESOLUTION:
+        ends = [0.0, max(*ends, _RESOLUTION)]
+    worst = max(ends) if "<" in wanted.comparison else min(ends)
+    holds = _COMPARISONS[wanted.comparison](worst, wanted.limit)
+    return Verdict(wanted, worst, bool(holds), noise or name in figures.intervals)

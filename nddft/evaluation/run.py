@@ -1,0 +1,153 @@
+"""One automaton or rule set, running in many states of a tree at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from nddft.controller.automaton import Action, Automaton
+from nddft.controller.rules import RuleSet
+from nddft.statespace import gates
+from nddft.statespace.circuit import Circuit, Node
+from nddft.statespace.frame import Frame
+from nddft.statespace.reassignment import Pool
+from nddft.statespace.table import Array, KeyTable
+
+Machine = Automaton | RuleSet
+
+NO_CLAIM, NOT_A_UNIT = -1, -2
+_UNBOUNDED = 2**32 - 1
+
+
+class Run:
+    """Its lines of control: its state, its latest answer, and per gate the claims used.
+
+    The machine is asked once for each distinct pair of state and report.
+    """
+
+    def __init__(self, circuit: Circuit, machine: Machine, watched: list[str], control: list[int]) -> None:
+        self.machine, self._circuit = machine, circuit
+        self.events = [name for name in machine.events if circuit.is_event(name)]
+        self._event_lines = np.array([watched.index(name) for name in self.events], np.intp)
+        self._event_nodes = circuit.numbers(self.events)
+        nodes = (circuit.node.get(name) for name in machine.commanded)
+        self.gates = [gate for gate in nodes if gate and gate.kind == "spare"]
+        self.gate_nodes = np.array([gate.index for gate in self.gates], np.intp)
+        self.names = {*self.events, *machine.commanded}
+        first = len(control)
+        self._states: list[Any] = [machine.initial]
+        if isinstance(machine, Automaton):
+            self._states += sorted({t.target for t in machine.transitions} - {machine.initial})
+            control += [len(self._states) - 1, len(machine.transitions)]
+        else:
+            control += [_UNBOUNDED, _UNBOUNDED]
+        control += [255 if gate.restorable else gate.spent + 1 for gate in self.gates]
+        self.lines, self.pending = slice(first, len(control)), slice(first + 1, len(control))
+        self._state_numbers = {state: number for number, state in enumerate(self._states)}
+        self._asked = KeyTable(1 + -(-2 * len(self.events) // 64))
+        self._reactions = np.zeros((0, 2), np.int64)
+        self._answers: dict[tuple[Action, ...], int] = {(): 0}
+        self._actions: list[Action] = []
+        self._lengths = np.zeros(1, np.int64)
+        # Per answer, gate and claims used so far: the position of the next unit, and the number of that action.
+        self._claims = np.full((1, len(self.gates), 1, 2), NO_CLAIM)
+
+    def action(self, number: int) -> Action:
+        return self._actions[number]
+
+    def report(self, frame: Frame, states: Array) -> None:
+        seen = frame.unreported[self._event_lines].take(states, axis=1)
+        concerned = seen.any(axis=0)
+        states, seen = states[concerned], seen[:, concerned]
+        if not states.size:
+            return
+        seen = np.vstack([seen, seen & ~frame.failed[self._event_nodes].take(states, axis=1)])
+        keys = np.zeros((len(states), 8 * len(self._asked.keys)), np.uint8)
+        keys[:, 8 : 8 + -(-len(seen) // 8)] = np.packbits(seen, axis=0).T
+        words = keys.view(np.uint64).T
+        words[0] = frame.control[self.lines.start, states]
+        asked = self._asked.add(words)
+        if len(self._asked) > len(self._reactions):
+            self._ask()
+        frame.control[self.pending, states] = 0
+        frame.control[self.lines.start : self.lines.start + 2, states] = self._reactions[asked].T
+
+    def _ask(self) -> None:
+        keys = self._asked.keys[:, len(self._reactions) :]
+        bits = np.unpackbits(np.ascontiguousarray(keys[1:].T).view(np.uint8), axis=1)
+        known = len(self._answers)
+        reactions = []
+        for number, line in zip(keys[0].tolist(), bits, strict=True):
+            changed, repaired = (frozenset(compress(self.events, line[at:])) for at in (0, len(self.events)))
+            state, actions = self.machine.react(self._states[number], changed - repaired, repaired)
+            if self._state_numbers.setdefault(state, len(self._states)) == len(self._states):
+                self._states.append(state)
+            reactions.append((self._state_numbers[state], self._answers.setdefault(actions, len(self._answers))))
+        self._reactions = np.concatenate([self._reactions, reactions])
+        if new := list(self._answers)[known:]:
+            self._tabulate(new)
+
+    def _tabulate(self, answers: list[tuple[Action, ...]]) -> None:
+        names = self._circuit.names
+        known, _, depth, _ = self._claims.shape
+        deeper = max(0, 1 + max(map(len, answers)) - depth)
+        self._claims = np.pad(self._claims, ((0, len(answers)), (0, 0), (0, deeper), (0, 0)), constant_values=NO_CLAIM)
+        self._lengths = np.concatenate([self._lengths, [len(actions) for actions in answers]])
+        for column, gate in enumerate(self.gates):
+            place = {names[unit]: index for index, unit in enumerate(gate.inputs.tolist())}
+            for answer, actions in enumerate(answers, known):
+                for used, action in enumerate(a for a in actions if a.gate == names[gate.index]):
+                    if action.action != "claim":
+                        continue
+                    self._claims[answer, column, used] = place.get(action.spare, NOT_A_UNIT), len(self._actions)
+                    self._actions.append(action)
+
+    def next_claim(self, gate: Node, frame: Frame, states: Array) -> tuple[Array, Array]:
+        """Use up the gate's first unused claim: the position of its unit, and the number of the action."""
+        column = self.gates.index(gate)
+        used = frame.control[self.pending.start + 1 + column]
+        claim, number = self._claims[frame.control[self.pending.start, states], column, used[states]].T
+        used[states[claim != NO_CLAIM]] += 1
+        return claim, number
+
+    def reassign(self, pool: Pool, frame: Frame, states: Array) -> Iterator[tuple[int, str]]:
+        """Apply the pool's unused actions, up to the first claim of a unit that does not work yet. Yields faults."""
+        circuit, answers = self._circuit, list(self._answers)
+        own = {circuit.names[gate.index]: gate for gate in pool if gate in self.gates}
+        latest = frame.control[self.pending.start, states]
+        for answer in np.unique(latest).tolist() if own else ():
+            going = states[latest == answer]
+            passed = dict.fromkeys(own, 0)
+            for action in (action for action in answers[answer] if action.gate in own):
+                gate, node = own[action.gate], circuit.index.get(action.spare, -1)
+                used = frame.control[self.pending.start + 1 + self.gates.index(gate)]
+                if action.action == "claim" and node >= 0:
+                    going = going[(used[going] != passed[action.gate]) | ~frame.failed[node, going]]
+                now = going[used[going] == passed[action.gate]]
+                passed[action.gate] += 1
+                used[now] += 1
+                place, cause, valid = gate.spent, "is not one of its units", np.zeros(len(now), bool)
+                if node in gate.inputs:
+                    place = gate.inputs.tolist().index(node)
+                    valid, cause = frame.using[gate.slot, now] == place, "it does not use"
+                    if action.action == "claim":
+                        valid, cause = valid | gates.choosable(circuit, gate, frame, now)[place], "is in use"
+                frame.using[gate.slot, now[valid]] = place if action.action == "claim" else gate.spent
+                for state in now[~valid][:1].tolist():
+                    yield state, f'"{action.gate}" {action.action}s "{action.spare}", which {cause}'
+
+    def has_unused(self, frame: Frame) -> Array:
+        answer, *used = frame.control[self.pending]
+        return self._lengths[answer] > np.sum(used, axis=0)
+
+    def first_unused(self, frame: Frame, state: int) -> Action:
+        answer, *counts = frame.control[self.pending, state].tolist()
+        used = {self._circuit.names[gate.index]: count for gate, count in zip(self.gates, counts, strict=True)}
+        for action in list(self._answers)[answer]:
+            used[action.gate] = used.get(action.gate, 0) - 1
+            if used[action.gate] < 0:
+                return action
+        raise AssertionError("no action is left")

@@ -1,0 +1,114 @@
+"""Random runs of a whole tree, many side by side. Nothing is reduced: no modules, symmetry or don't-cares."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nddft.errors import StrategyError
+from nddft.evaluation.closed_loop import Plan
+from nddft.evaluation.replay import Replay
+from nddft.limits.budget import Budget
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import Driver
+from nddft.statespace.frame import CHANCE, FAILED, HALTED, TIMED, Frame
+from nddft.statespace.semantics import Edges, Semantics
+from nddft.statespace.table import Array
+
+# A batch has about this many variables in all, which keeps it in the cache, but never too few runs to be worth a call.
+_CELLS, _FEWEST_RUNS = 1_500_000, 1_000
+
+
+class Stretch(NamedTuple):
+    """What became of each run over a stretch of time.
+
+    `clock` is when it failed; or else the end of the stretch, or how far it got if its steps ran out.
+    """
+
+    frame: Frame
+    clock: Array
+    downtime: Array
+    unfinished: Array
+
+    @property
+    def ended(self) -> Array:
+        return self.frame.stage == FAILED
+
+
+def driver_of(circuit: Circuit, plan: Plan | None) -> Driver:
+    return Driver() if plan is None else Replay(circuit, plan.decisions, plan.machines, strict=True)
+
+
+def batches(circuit: Circuit, runs: int) -> Iterator[int]:
+    size = max(_FEWEST_RUNS, _CELLS // len(circuit.names))
+    return (min(size, runs - start) for start in range(0, runs, size))
+
+
+class Sampler(Semantics):
+    """The semantics with one random edge out of each state, in place of all."""
+
+    def __init__(self, circuit: Circuit, plan: Plan | None, seed: tuple[int, ...], budget: Budget, task: str) -> None:
+        super().__init__(circuit, driver_of(circuit, plan))
+        self._random = np.random.default_rng(seed)
+        self._budget, self._task = budget, task
+
+    def first(self, runs: int) -> Frame:
+        """The runs after the instant at time 0."""
+        return self._finish_instant(self.start().take(np.zeros(runs, np.intp)))
+
+    def advance(self, frame: Frame, duration: float, most_steps: float = np.inf) -> Stretch:
+        """Let time pass. Rates are constant, so a run may be stopped at any time and taken up again."""
+        runs = frame.size
+        last, clock, downtime = frame.take(np.arange(runs)), np.zeros(runs), np.zeros(runs)
+        ids = np.flatnonzero(frame.stage == TIMED)
+        frame, steps = frame.take(ids), 0
+
+        def pick(states: Frame, rates: Array) -> None:
+            for line in range(1, len(rates)):  # several times faster than cumsum along this axis
+                rates[line] += rates[line - 1]
+            total, now = rates[-1], clock[ids]
+            wait = np.divide(
+                self._random.standard_exponential(len(ids)), total, np.full(len(ids), np.inf), where=total > 0
+            )
+            clock[ids] = then = np.minimum(now + wait, duration)
+            downtime[ids] += np.where(states.failed[self.circuit.top], then - now, 0)
+            moving = np.flatnonzero(then < duration)
+            chosen = np.count_nonzero(rates < (1 - self._random.random(len(ids))) * total, axis=0)
+            rates[:] = 0
+            rates[chosen[moving], moving] = 1
+
+        while ids.size and steps < most_steps:
+            self._budget.tell(self._task)
+            edges = self.step(frame, TIMED, pick)
+            staying = np.flatnonzero(clock[ids] >= duration)
+            last.put(ids[staying], frame.take(staying))
+            frame, ids, steps = self._finish_instant(edges.targets), ids[edges.source], steps + 1
+            if (over := np.flatnonzero(frame.stage != TIMED)).size:
+                last.put(ids[over], frame.take(over))
+                going = np.flatnonzero(frame.stage == TIMED)
+                frame, ids = frame.take(going), ids[going]
+        last.put(ids, frame)
+        return Stretch(last, clock, downtime, np.isin(np.arange(runs), ids))
+
+    def _finish_instant(self, frame: Frame) -> Frame:
+        while (waiting := np.flatnonzero(frame.stage == CHANCE)).size:
+            self._budget.tell(self._task)
+            frame.put(waiting, self.step(frame.take(waiting), CHANCE, lambda *_: None).targets)
+        if isinstance(self.driver, Replay) and (frame.stage == HALTED).any():
+            raise StrategyError(
+                f"the strategy is invalid: in a simulated run, {self.driver.faults[0]}; "
+                "nddft analyze --strategy finds a shortest sequence of failures that shows it"
+            )
+        return frame
+
+    def _toss(self, frame: Frame) -> Edges:
+        edges = super()._toss(frame)
+        first = np.searchsorted(edges.source, np.arange(frame.size))
+        both = np.bincount(edges.source, minlength=frame.size) > 1
+        return only(edges, first + (both & (self._random.random(frame.size) >= edges.weight[first])))
+
+
+def only(edges: Edges, kept: Array) -> Edges:
+    return Edges(edges.source[kept], edges.weight[kept], edges.label[kept], edges.targets.take(kept))

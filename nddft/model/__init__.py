@@ -1,0 +1,1 @@
+"""A tree made ready for analysis: factored, cut into modules, with its symmetries."""

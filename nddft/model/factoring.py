@@ -1,0 +1,72 @@
+"""Pulls a shared supply out of the gates that read it, so that what is left can fall into modules.
+
+If S alone fails a static gate G, then G = S or (G without S): and(or(A, S), or(B, S)) is or(S, and(A, B)).
+The top event and every spare gate behave in the new tree as in the old.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+from nddft.graphs import Dominators, postorder, reachable
+from nddft.tree.elements import Dependency, Element, Gate, has_output
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+
+
+def factored(tree: Tree) -> Tree:
+    if tree.is_plain_logic and all(event.phases == 1 for event in tree.events):
+        return tree
+    structure = Structure(tree)
+    order = postorder(tree.top, structure.influences)
+    core = reachable(structure.dynamic.intersection(order), structure.influences)
+    if not core:
+        return tree
+    readers = defaultdict(list)
+    for name in order:
+        for read in dict.fromkeys(structure.influences(name)):
+            readers[read].append(name)
+    gates = {gate.name: gate for gate in tree.gates if gate.name not in core}
+    shared = [
+        name
+        for name in order
+        if has_output(tree[name]) and len(readers[name]) > 1
+        if all(reader in gates and gates[reader].kind == "or" for reader in readers[name])
+    ]
+    if not shared:
+        return tree
+    dominators = Dominators(order, readers.__getitem__)
+    rank = {name: position for position, name in enumerate(tree.bottom_up)}
+    changed = dict(gates)
+    supplies = defaultdict(list)
+    for supply in shared:
+        root = dominators.immediate[supply]
+        between = reachable(readers[supply], lambda name, root=root: [] if name == root else readers[name])  # type: ignore[misc]
+        if not between <= gates.keys() or any(set(changed[r].inputs) == {supply} for r in readers[supply]):
+            continue
+        failed = {supply}
+        for name in sorted(between, key=rank.__getitem__):
+            if sum(i in failed for i in gates[name].inputs) >= gates[name].needed:
+                failed.add(name)
+        if root in failed:
+            supplies[root].append(supply)
+            for name in readers[supply]:
+                changed[name] = replace(changed[name], inputs=tuple(i for i in changed[name].inputs if i != supply))
+    return _rebuilt(tree, changed, supplies) if supplies else tree
+
+
+def _rebuilt(tree: Tree, gates: dict[str, Gate], supplies: dict[str, list[str]]) -> Tree:
+    """Put an or gate above each root that lost supplies. A quotation mark keeps its name apart from users' names."""
+    outer = {root: f'{root}" or "{names[0]}' for root, names in supplies.items()}
+
+    def redirected(element: Element) -> Element:
+        element = gates.get(element.name, element)
+        if isinstance(element, Gate):
+            return replace(element, inputs=tuple(outer.get(name, name) for name in element.inputs))
+        if isinstance(element, Dependency):
+            return replace(element, trigger=outer.get(element.trigger, element.trigger))
+        return element
+
+    added = [Gate(outer[root], "or", (root, *(outer.get(n, n) for n in names))) for root, names in supplies.items()]
+    return Tree(outer.get(tree.top, tree.top), (*map(redirected, tree.elements), *added), tree.name)

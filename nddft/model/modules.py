@@ -1,0 +1,203 @@
+"""Splits a tree into independent modules, which need a state space each, and the static logic above them.
+
+A module is the smallest piece around some dynamic elements that the rest of the tree reads at one
+element only, and that reads nothing of the rest. Without repair, the system has failed by time t exactly if
+the static logic says so of the modules and events that have failed by t.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from nddft.graphs import Dominators, components, postorder, reachable
+from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate
+from nddft.tree.structure import Structure
+
+# Names made up here hold a control character, which no name from a file can.
+MADE_UP = "\x1f"
+
+# For a spare gate, the elements that its strategy looks at.
+Looks = Mapping[str, Sequence[str]]
+
+
+class Threshold(NamedTuple):
+    """Failed while at least `needed` of the inputs are."""
+
+    needed: int
+    inputs: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """Each name that `top` or a gate mentions is a gate, an event or a module. Dependencies can make cycles."""
+
+    top: str
+    gates: dict[str, Threshold]
+    events: dict[str, Event]
+    modules: dict[str, Structure]
+
+
+def describe(module: Structure) -> str:
+    """A module's name for messages."""
+    top = module.tree[module.tree.top]
+    if MADE_UP in top.name and isinstance(top, Gate):
+        return "the module of " + ", ".join(f'"{name}"' for name in top.inputs[:4]) + ", ..." * (len(top.inputs) > 4)
+    return f'the module "{top.name}"'
+
+
+def closure(structure: Structure, names: Sequence[str], looks: Looks) -> set[str]:
+    """The named elements and all that they depend on."""
+    return reachable(names, lambda name: [*structure.influences(name), *looks.get(name, ())])
+
+
+def undivided(structure: Structure, looks: Looks) -> Decomposition:
+    top = structure.tree.top
+    return Decomposition(top, {}, {}, {top: structure.part(closure(structure, [top], looks), top)})
+
+
+def decompose(structure: Structure, looks: Looks, *, endless: bool = False) -> Decomposition:
+    """With repair, the first failure composes only under or gates; being down at a time (`endless`) under all."""
+    gates = () if endless else structure.tree.gates
+    timing = {gate.name for gate in gates if gate.kind != "or" and gate.name in structure.restorable}
+    return _Splitter(structure, looks, structure.dynamic | timing).run()
+
+
+def surroundings(structure: Structure, names: set[str]) -> Structure:
+    """A self-contained set of elements, under a top that fails only when the tree's own top surely has.
+
+    That top keeps the static gates above the set, and takes all else in the tree to be working.
+    """
+    tree = structure.tree
+
+    def static_parents(name: str) -> list[str]:
+        return [p for p in structure.parents[name] if isinstance(g := tree[p], Gate) and g.kind in STATIC_KINDS]
+
+    above = reachable(names, static_parents) - names
+    kept: dict[str, Element] = {}
+    if tree.has_repair:  # then a strategy must stay valid after the top event, too
+        return structure.part(names, MADE_UP, [Event(MADE_UP)])
+    if tree.top in above:
+        for name in postorder(tree.top, lambda n: [i for i in structure.influences(n) if i in above]):
+            gate = tree[name]
+            assert isinstance(gate, Gate)
+            inputs = tuple(i for i in gate.inputs if i in names or i in kept)
+            if len(inputs) >= gate.needed:
+                kept[name] = replace(gate, inputs=inputs)
+    if tree.top in kept or tree.top in names:
+        return structure.part(names, tree.top, list(kept.values()))
+    return structure.part(names, MADE_UP, [Event(MADE_UP)])
+
+
+class _Splitter:
+    def __init__(self, structure: Structure, looks: Looks, dynamic: set[str]) -> None:
+        self.structure, self.looks = structure, looks
+        tree = structure.tree
+        self.top = tree.top
+        self.elements: dict[str, Element] = dict(tree.by_name)
+        self.edges = {name: [*structure.influences(name), *looks.get(name, ())] for name in tree.by_name}
+        self.made_up: set[str] = set()
+        self.dynamic = dynamic
+
+    def run(self) -> Decomposition:
+        while True:
+            order = postorder(self.top, self.edges.__getitem__)
+            self.readers: dict[str, list[str]] = defaultdict(list)
+            for name in order:
+                for read in self.edges[name]:
+                    self.readers[read].append(name)
+            core = reachable(self.dynamic.intersection(order), self.edges.__getitem__)
+            pieces = components(
+                (name for name in order if name in core),
+                lambda name, core=core: [n for n in (*self.edges[name], *self.readers[name]) if n in core],  # type: ignore[misc]
+            )
+            entries = [[n for n in piece if n == self.top or not piece.issuperset(self.readers[n])] for piece in pieces]
+            open_pieces = [names for names in entries if len(names) > 1 or self._is_dependency(names[0])]
+            if not open_pieces:
+                return self._result([name for name in order if name not in core], [names[0] for names in entries])
+            dominators = Dominators(order, self.readers.__getitem__)
+            enclosures = []
+            for names in open_pieces:
+                gate = dominators.common(names)
+                gate = dominators.immediate[gate] if self._is_dependency(gate) else gate
+                between = reachable(names, lambda n, gate=gate: [] if n == gate else self.readers[n])  # type: ignore[misc]
+                enclosures.append((gate, between))
+            self._enclose(enclosures, core)
+
+    def _is_dependency(self, name: str) -> bool:
+        return isinstance(self.elements[name], Dependency)
+
+    def _enclose(self, enclosures: list[tuple[str, set[str]]], core: set[str]) -> None:
+        """Make each gate dynamic; of an and or an or, only the inputs that lead `between` it and its piece."""
+        by_gate: dict[str, list[set[str]]] = defaultdict(list)
+        for name, between in enclosures:
+            gate = self.elements[name]
+            if name in core or not (isinstance(gate, Gate) and gate.kind in ("and", "or")):
+                self.dynamic.add(name)
+            else:
+                by_gate[name].append(between)
+        for name, regions in by_gate.items():
+            gate = self.elements[name]
+            assert isinstance(gate, Gate)
+            passed = (n for region in regions for n in region if n not in core and n not in by_gate)
+            inputs = self._flattened(gate, {n for n in passed if n not in self.dynamic and len(self.readers[n]) == 1})
+            leading = [[i for i in region if i in inputs] for region in regions]
+            together: dict[str, list[str]] = defaultdict(list)
+            for group in leading:
+                for member in group:
+                    together[member] += group
+            groups = components((i for i in inputs if i in together), together.__getitem__)
+            if len(groups[0]) == len(inputs):
+                self.dynamic.add(name)
+                continue
+            rest = [i for i in inputs if i not in together]
+            for group_names in groups:
+                new = f"{name}{MADE_UP}{len(self.elements)}"
+                self._define(Gate(new, gate.kind, tuple(sorted(group_names, key=inputs.__getitem__))))
+                self.dynamic.add(new)
+                self.made_up.add(new)
+                rest.append(new)
+            self._define(replace(gate, inputs=tuple(rest)))
+
+    def _flattened(self, gate: Gate, dissolved: Container[str]) -> dict[str, int]:
+        """The gate's inputs and their ranks, with `dissolved` gates of its own kind replaced by their inputs."""
+        inputs: dict[str, int] = {}
+        stack = list(reversed(gate.inputs))
+        while stack:
+            below = self.elements[stack.pop()]
+            if isinstance(below, Gate) and below.kind == gate.kind and below.name in dissolved:
+                stack += reversed(below.inputs)
+            else:
+                inputs.setdefault(below.name, len(inputs))
+        return inputs
+
+    def _define(self, gate: Gate) -> None:
+        self.elements[gate.name] = gate
+        self.edges[gate.name] = list(gate.inputs)
+
+    def _result(self, static: list[str], entries: list[str]) -> Decomposition:
+        result = Decomposition(self.top, {}, {}, {name: self._module(name) for name in entries})
+        for name in static:
+            element, inputs = self.elements[name], tuple(self.edges[name])
+            own = name + MADE_UP
+            if isinstance(element, Gate):
+                result.gates[name] = Threshold(element.needed, inputs)
+            elif isinstance(element, Dependency):
+                if element.kind == "pdep":
+                    result.events[own] = Event(own, probability=element.value)
+                    inputs += (own,)
+                result.gates[name] = Threshold(len(inputs), inputs)
+            elif isinstance(element, Event):
+                result.events[own if inputs else name] = element
+                if inputs:
+                    result.gates[name] = Threshold(1, (own, *inputs))
+        return result
+
+    def _module(self, entry: str) -> Structure:
+        gate = self.elements[entry]
+        if entry not in self.made_up or not isinstance(gate, Gate):
+            return self.structure.part(closure(self.structure, [entry], self.looks), entry)
+        gate = replace(gate, inputs=tuple(self._flattened(gate, self.made_up)))
+        return self.structure.part(closure(self.structure, gate.inputs, self.looks), entry, [gate])

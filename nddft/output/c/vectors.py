@@ -1,0 +1,87 @@
+"""Test vectors for the C code, with the harness that runs them. The Python controller gives the expected answers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from nddft.controller.onboard import Report, State
+from nddft.output.c.coverage import Coverage, Run, automaton_runs, rule_runs
+from nddft.output.c.source import Source, wrapped
+from nddft.output.c.tables import ACTION_KINDS, Tables
+
+
+class Vector(NamedTuple):
+    """From the saved state `source`, `report` goes to the step or the cycle function; the next is saved as `target`."""
+
+    source: int
+    target: int
+    report: Report
+    cycle: bool = False
+
+
+def vectors(source: Source) -> tuple[str, list[str]]:
+    """The text of the file, and a warning for what it does not cover."""
+    onboard = source.tables.onboard
+    parts = {
+        "transitions": [automaton_runs(automaton) for automaton in onboard.strategy.automata],
+        "rule lines": [rule_runs(rules) for rules in onboard.strategy.rules],
+    }
+    sums = {
+        name: Coverage([run for c in part for run in c.runs], sum(c.covered for c in part), sum(c.total for c in part))
+        for name, part in parts.items()
+        if part
+    }
+    runs = [run for coverage in sums.values() for run in coverage.runs]
+    # The cycle function gets each event alone, each run's failures at once, and all events failing and returning.
+    everything = frozenset(onboard.events)
+    cycles = [*(frozenset([name]) for name in onboard.events), *(_failures(run) for run in runs), everything]
+    found = [*_walk(runs), *(Vector(0, 1, Report(failed), True) for failed in dict.fromkeys(cycles))]
+    found.append(Vector(1, 1, Report(repaired=everything), True))
+    summary = " and ".join(f"{c.covered} of {c.total} {name}" for name, c in sums.items()) or "a strategy of no claims"
+    warnings = [
+        f"the vectors leave out {c.total - c.covered} of {c.total} {name}, to which no sequence of reports was found"
+        for name, c in sums.items()
+        if c.covered < c.total
+    ]
+    return harness(source, found, f"They cover {summary}, and the splitting of cycles."), warnings
+
+
+def harness(source: Source, found: list[Vector], coverage: str) -> str:
+    saved = {0: source.tables.onboard.initial}
+    rows = []
+    for number, vector in enumerate(found, 1):
+        saved[vector.target], cells = _encoded(source.tables, saved[vector.source], vector)
+        rows += [f"    /* {number} */", *wrapped(cells)]
+    return source.text("vectors.c", coverage=coverage, count=len(found), rows="\n".join(rows), depth=len(saved)) + "\n"
+
+
+def _failures(run: Run) -> frozenset[str]:
+    return frozenset(name for report in run for name in report.failed)
+
+
+def _walk(runs: Iterable[Run]) -> Iterator[Vector]:
+    """The runs as a tree, depth first, so that what they have in common is played once."""
+    root: dict[Report, Any] = {}
+    for run in runs:
+        node = root
+        for report in run:
+            node = node.setdefault(report, {})
+    stack = [(0, report, rest) for report, rest in reversed(root.items())]
+    while stack:
+        depth, report, node = stack.pop()
+        yield Vector(depth, depth + 1, report)
+        stack += [(depth + 1, following, rest) for following, rest in reversed(node.items())]
+
+
+def _encoded(tables: Tables, state: State, vector: Vector) -> tuple[State, list[int]]:
+    onboard, number = tables.onboard, tables.id
+    changes = sorted((number[name], change) for change, names in enumerate(vector.report, 1) for name in names)
+    answers = list(onboard.cycle(state, vector.report)) if vector.cycle else [onboard.step(state, vector.report)]
+    cells = [vector.source, vector.target, int(vector.cycle), len(changes), *(n for pair in changes for n in pair)]
+    cells.append(len(answers))
+    for state, answer in answers:
+        cells += [int(answer.unmatched), len(answer.actions)]
+        cells += [n for a in answer.actions for n in (ACTION_KINDS.index(a.action), number[a.gate], number[a.spare])]
+        cells.append(tables.seal(state))
+    return state, cells

@@ -1,0 +1,99 @@
+"""A strategy as a Graphviz drawing."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from nddft.controller.automaton import Automaton
+from nddft.controller.decision import Decision
+from nddft.controller.strategy import Strategy
+from nddft.output import words
+
+_WRAP = 44
+_HEAD = (
+    "digraph strategy {",
+    '  graph [rankdir=LR, fontname="Helvetica", fontsize=12, labeljust=l, color="#b0b7c0", style=rounded];',
+    '  node [fontname="Helvetica", fontsize=11, style=filled, fillcolor="#e8f0fa", color="#1f5fa8"];',
+    '  edge [fontname="Helvetica", fontsize=10, color="#55606c"];',
+)
+
+
+def label(lines: Iterable[str]) -> str:
+    """A quoted DOT string in which the lines are plain text, whatever they hold."""
+    escaped = (line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
+    return '"' + "\\n".join(escaped) + '"'
+
+
+def dots(strategy: Strategy) -> Iterator[tuple[str, int]]:
+    """An untitled drawing of each automaton and rule, with the number of its arrows. State s of automaton n is an_s."""
+    for number, ((_, body), count) in enumerate(zip(_clusters(strategy), _arrows(strategy), strict=True)):
+        start = number < len(strategy.automata)
+        yield "\n".join([*_HEAD, *(f"  {line};" for line in body), "}"]), count + start
+
+
+def _clusters(strategy: Strategy) -> list[tuple[str, Iterator[str]]]:
+    strategy = words.unambiguous(strategy)
+    clusters = [(words.automaton_title(a), _automaton(a, f"a{n}_")) for n, a in enumerate(strategy.automata)]
+    decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
+    for number, ((decision, reassigning), gates) in enumerate(decisions):
+        clusters.append((words.rule_title(gates, reassigning=reassigning), _decision(decision, f"r{number}_")))
+    return clusters
+
+
+def dot(strategy: Strategy) -> str:
+    clusters, lines = _clusters(strategy), list(_HEAD)
+    for number, (title, body) in reversed(list(enumerate(clusters))):  # Graphviz stacks them from the bottom up
+        lines += [f"  subgraph cluster_{number} {{", f"    label={_wrapped(title, 100)};"]
+        lines += [*(f"    {line};" for line in body), "  }"]
+    if not clusters:
+        lines.append('  nothing [shape=plaintext, style="", label="No claim is ever made"];')
+    return "\n".join([*lines, "}"]) + "\n"
+
+
+def arrows(strategy: Strategy) -> int:
+    """How many the drawing has."""
+    return sum(_arrows(strategy))
+
+
+def _arrows(strategy: Strategy) -> list[int]:
+    """Per automaton and rule, without the arrow to the first state."""
+    moves = [len({(t.source, t.target) for t in a.transitions if t.source != t.target}) for a in strategy.automata]
+    return moves + [2 * len(decision.branches) for rules in strategy.rules for decision, _ in rules.sharing]
+
+
+def _wrapped(text: str, width: int = _WRAP) -> str:
+    return label(textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False))
+
+
+def _automaton(automaton: Automaton, prefix: str) -> Iterator[str]:
+    """What keeps the automaton in a state is written inside that state, as in a state chart."""
+    edges = defaultdict(list)
+    for t in automaton.transitions:
+        deeds = "; ".join(words.deeds(t)) or "nothing"
+        edges[t.source, t.target].append(f"{words.trigger(automaton, t)} / {deeds}")
+    yield f"{prefix}start [shape=point]"
+    for state in sorted({automaton.initial, *(state for pair in edges for state in pair)}):
+        inside = edges.pop((state, state), [])
+        shape = 'box, style="filled,rounded"' if inside else "circle"
+        yield f"{prefix}{state} [shape={shape}, label={label([str(state), *inside])}]"
+    yield f"{prefix}start -> {prefix}{automaton.initial}"
+    for (source, target), lines in edges.items():
+        yield f"{prefix}{source} -> {prefix}{target} [label={label(f' {line} ' for line in lines)}]"
+
+
+def _decision(decision: Decision, prefix: str) -> Iterator[str]:
+    def leaf(name: str, at: int) -> str:
+        return f'{name} [shape=box, style="filled,rounded", label={_wrapped(words.claim(decision.orders[~at]))}]'
+
+    if not decision.branches:
+        yield leaf(f"{prefix}only", decision.root)
+    for at, (test, *children) in enumerate(decision.branches):
+        question = _wrapped(words.condition(decision.tests[test]) + "?")
+        yield f"{prefix}{at} [shape=box, fillcolor=white, label={question}]"
+        for answer, child in zip(("yes", "no"), children, strict=True):
+            name = f"{prefix}{child}" if child >= 0 else f"{prefix}{at}{answer}"
+            if child < 0:
+                yield leaf(name, child)
+            yield f"{prefix}{at} -> {name} [label={answer}]"

@@ -1,0 +1,92 @@
+"""Which extension writes a strategy in which format."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from nddft.controller.file import dumps
+from nddft.controller.strategy import Strategy
+from nddft.errors import InputError, LimitError
+from nddft.files import StrPath, write_whole
+from nddft.output.dot import arrows, dot
+from nddft.output.drawing import DRAWING_FORMATS, drawn
+
+STRATEGY_FORMATS = (".json", ".c", ".csv", ".md", ".scxml", ".dot", *DRAWING_FORMATS)
+
+# Beyond this, the layout takes minutes and nobody can read the picture.
+_MOST_ARROWS = 400
+
+
+class Export(NamedTuple):
+    """The content of each file, and what the user should know."""
+
+    files: dict[Path, str | bytes]
+    warnings: list[str]
+
+    def write(self) -> None:
+        for path, content in self.files.items():
+            write_whole(path, content)
+
+
+def extension(path: StrPath, known: Collection[str]) -> str:
+    """The extension of a file to be written, which must be a known one."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in known:
+        raise InputError(f"{path}: the extension names no format that can be written here; use {', '.join(known)}")
+    return suffix
+
+
+def write_strategy(strategy: Strategy, path: StrPath) -> None:
+    exported(strategy, path).write()
+
+
+def exported(
+    strategy: Strategy, path: StrPath, *, prefix: str | None = None, vectors: bool = False, source: str = "the strategy"
+) -> Export:
+    """`prefix` and `vectors` are for C. `source` is what errors call the strategy."""
+    suffix = extension(path, STRATEGY_FORMATS)
+    if suffix == ".c":
+        return _c_files(strategy, Path(path), prefix, vectors, source)
+    return Export({Path(path): _content(strategy, suffix)}, [])
+
+
+def _content(strategy: Strategy, suffix: str) -> str | bytes:
+    """Each format is loaded on demand: every command imports this file."""
+    if suffix in (".csv", ".md"):
+        from nddft.output.review import as_csv, as_markdown
+
+        return as_csv(strategy) if suffix == ".csv" else as_markdown(strategy)
+    if suffix == ".scxml":
+        from nddft.output.scxml import scxml
+
+        return scxml(strategy)
+    if suffix in DRAWING_FORMATS:
+        if (count := arrows(strategy)) > _MOST_ARROWS:
+            raise LimitError(
+                f"a drawing of this strategy has {count:,} arrows, and more than {_MOST_ARROWS} cannot be read; "
+                "write .md or .csv, or .dot to lay it out yourself"
+            )
+        return drawn(dot(strategy), suffix)
+    return dumps(strategy) if suffix == ".json" else dot(strategy)
+
+
+def _c_files(strategy: Strategy, path: Path, prefix: str | None, with_vectors: bool, source: str) -> Export:
+    from nddft.controller.onboard import Onboard
+    from nddft.output.c.source import Source, default_prefix
+    from nddft.output.c.tables import Tables
+    from nddft.output.c.vectors import vectors
+
+    onboard, header = Onboard(strategy, source), path.with_suffix(".h")
+    code = Source(Tables(onboard), header.name, default_prefix(path.stem) if prefix is None else prefix)
+    found = Export({header: code.header(), path: code.code()}, [])
+    if onboard.causes is None:
+        found.warnings.append(
+            f'{source} has no key "causes", so a cycle\'s failures are grouped by its transitions alone, '
+            "and reach rules one by one"
+        )
+    if with_vectors:
+        found.files[path.with_name(f"{path.stem}_vectors.c")], warnings = vectors(code)
+        found.warnings.extend(warnings)
+    return found

@@ -1,0 +1,99 @@
+"""The report: one HTML file that needs nothing else."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from dataclasses import replace
+from importlib import resources
+from typing import Any
+
+from markupsafe import Markup
+
+from nddft.controller.file import dumps, gate_json
+from nddft.controller.rules import logic
+from nddft.controller.strategy import Strategy
+from nddft.errors import LimitError
+from nddft.output import plot, results, review
+from nddft.output.report.pieces import contents, rendered, strategy_parts
+from nddft.output.tree_drawing import tree_sheets
+from nddft.studies.report.findings import Findings
+from nddft.studies.report.importance import Importance
+from nddft.synthesis.synthesis import OBJECTIVES
+from nddft.tree.elements import has_output
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+from nddft.version import __version__
+
+_SCRIPTS = ("logic.js", "controller.js", "mission.js", "view.js")
+_SETS_SHOWN, _EVENTS_SHOWN = 30, 20
+
+
+def page(found: Findings) -> str:
+    tree, result = found.tree, found.result
+    try:
+        sheets, undrawn = [Markup(sheet) for sheet in tree_sheets(tree)], ""
+    except LimitError as limit:
+        sheets, undrawn = [], str(limit)
+    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    chart = found.curves and plot.rendered(plot.curves_figure(found.curves, tree.name), ".svg").decode()
+    sides = {"strategy": found.critical, "fixed order": found.critical_in_fixed_order}
+    weighed = found.importances
+    return rendered(
+        "report.html",
+        found=found,
+        tree=tree,
+        version=__version__,
+        contents=contents(tree),
+        goal=results.goal(result),
+        figures=results.figure_rows(
+            result.fixed_order, result.figures, result.mission_time, OBJECTIVES[result.objective]
+        ),
+        remarks=results.remarks(result, switching_back=tree.has_repair and bool(tree.spare_gates)),
+        chart=chart,
+        sheets=sheets,
+        undrawn=undrawn,
+        parts=strategy_parts(result.strategy),
+        table_notes=review.notes(result.strategy),
+        summaries={side: results.critical_summary(sets) for side, sets in sides.items() if sets},
+        sets=found.critical.sets[:_SETS_SHOWN] if found.critical else (),
+        events=_bars(weighed.events[:_EVENTS_SHOWN]) if weighed else [],
+        modules=_bars(weighed.modules[:_EVENTS_SHOWN]) if weighed else [],
+        data={"tree": _tree_json(tree), "strategy": _strategy_json(result.strategy)},
+        style=Markup(_asset("report.css")),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _asset(name: str) -> str:
+    return resources.files("nddft.output.report").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _bars(rows: tuple[Importance, ...]) -> list[tuple[Importance, float]]:
+    """Each row, with the length of its bar in percent."""
+    longest = max((abs(row.birnbaum) for row in rows), default=0) or 1
+    return [(row, round(100 * abs(row.birnbaum) / longest, 1)) for row in rows]
+
+
+def _tree_json(tree: Tree) -> dict[str, Any]:
+    """What mission.js needs to play the tree. All lists are in file order."""
+    structure = Structure(tree)
+    gates = logic(structure, {element.name for element in tree.elements if has_output(element)})[1]
+    switched = (name for name in reversed(tree.bottom_up) if name not in structure.always_active)
+    return {
+        "top": tree.top,
+        "endless": tree.has_repair,
+        "events": [[e.name, e.rate, e.dormancy, e.probability, e.repair] for e in tree.events],
+        "gates": [gate_json(gate) for gate in gates],
+        "dependencies": [[d.name, d.kind, d.trigger, d.dependents, d.value] for d in tree.dependencies],
+        "restrictions": [[r.kind, r.inputs, structure.restricted(r)] for r in tree.restrictions],
+        "activators": [[name, structure.activators[name]] for name in switched],
+    }
+
+
+def _strategy_json(strategy: Strategy) -> dict[str, Any]:
+    """The strategy file, with the transitions in the order of the table's rows."""
+    automata = [replace(a, transitions=tuple(sorted(a.transitions, key=lambda t: t.source))) for a in strategy.automata]
+    return json.loads(dumps(Strategy(tuple(automata), strategy.rules)))

@@ -1,0 +1,63 @@
+"""The pictures and tables that the report and notebooks share, and the templates that they go into."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from nddft.controller.strategy import Strategy
+from nddft.output import review
+from nddft.output.dot import dots
+from nddft.output.drawing import drawn
+from nddft.output.words import counted, listing
+from nddft.tree.tree import Tree
+
+# A drawing with more arrows says less than its table; and each takes time to lay out.
+_MOST_ARROWS, _MOST_DRAWINGS = 40, 60
+
+
+def strategy_parts(strategy: Strategy) -> Iterator[tuple[review.Table, Markup]]:
+    """Each automaton and rule as a table, and as an <svg> element or else nothing."""
+    for number, (table, (dot, arrows)) in enumerate(zip(review.tables(strategy), dots(strategy), strict=True)):
+        yield table, _inline(dot) if 0 < arrows <= _MOST_ARROWS and number < _MOST_DRAWINGS else Markup()
+
+
+def _inline(dot: str) -> Markup:
+    picture = drawn(dot, ".svg").decode()
+    return Markup(picture[picture.index("<svg") :])
+
+
+def contents(tree: Tree) -> str:
+    """What a tree holds, in a few words."""
+    counts = {"event": tree.events, "gate": tree.gates, "restriction": tree.restrictions}
+    found = [counted(len(elements), noun) for noun, elements in counts.items() if elements]
+    if count := len(tree.dependencies):
+        found.append("1 dependency" if count == 1 else f"{count:,} dependencies")
+    return listing(found)
+
+
+def _image_address(svg: str) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("nddft.output.report", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"image_address": _image_address, "counted": counted}
+    return environment
+
+
+def rendered(template: str, **values: Any) -> str:
+    """Every value is escaped, unless it is Markup."""
+    return _environment().get_template(template).render(values).encode(errors="replace").decode()

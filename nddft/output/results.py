@@ -1,0 +1,91 @@
+"""Figures, gaps and critical sets in plain words, for the terminal, the report and notebooks."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from nddft.evaluation.figures import FIGURES, Figures
+from nddft.output.words import counted
+
+if TYPE_CHECKING:
+    from nddft.studies.critical.result import CriticalSets
+    from nddft.synthesis.synthesis import Synthesis
+
+
+def number(value: float) -> str:
+    """Seven digits; and for a number just below 1, three beyond its nines."""
+    nines = int(-math.log10(1 - value)) if 0.9999 < value < 1 else 0
+    return "infinite" if math.isinf(value) else f"{value:.{min(max(7, nines + 3), 15)}g}"
+
+
+def figure_rows(fixed: Figures, strategy: Figures | None, time: float | None, first: str = "") -> list[list[str]]:
+    """A header, and a row per figure with the one named `first` on top."""
+    names = {name: name for name in FIGURES} | {
+        "mttf": "MTTF",
+        "unreliability": f"unreliability at {time:g}" if time else "",
+    }
+    sides = [fixed, strategy] if strategy else [fixed]
+    rows = [["", "fixed order", "strategy", "gain"] if strategy else ["", "fixed order"]]
+    for name in sorted(FIGURES, key=lambda figure: figure not in (first, first.removeprefix("un"))):
+        values = [getattr(side, name) for side in sides]
+        if any(value is not None for value in values):
+            rows.append([names[name], *(_cell(side, name) for side in sides)])
+            if strategy:
+                rows[-1].append("" if None in values or name == "availability" else _gain(name, *values))
+    return rows
+
+
+def _cell(figures: Figures, name: str) -> str:
+    if name in figures.intervals:
+        return " to ".join(map(number, figures.intervals[name]))
+    return "-" if getattr(figures, name) is None else number(getattr(figures, name))
+
+
+def _gain(name: str, before: float, after: float) -> str:
+    if math.isclose(before, after, rel_tol=1e-8):
+        return "none"
+    up, down = ("longer", "shorter") if name == "mttf" else ("higher", "lower")
+    word = up if after > before else down
+    if not 0 < min(before, after) <= max(before, after) < math.inf:
+        return word
+    factor = max(before, after) / min(before, after)
+    return f"{factor:.3g} times {word}" if factor >= 2 else f"{abs(after / before - 1) * 100:.3g} % {word}"
+
+
+def goal(result: Synthesis) -> str:
+    return {
+        "mttf": "the mean time to failure",
+        "reliability": f"reliability at time {result.mission_time or 0:g}",
+        "availability": "long-run availability",
+    }[result.objective]
+
+
+def remarks(result: Synthesis, *, switching_back: bool) -> list[str]:
+    """What the gap means; and where a gain comes from, in a tree whose gates can be `switching_back`."""
+    beyond = {"mttf": "an MTTF above", "reliability": "an unreliability below", "availability": "an availability above"}
+    gap = "Gap 0: no strategy does better."
+    if result.objective == "mttf" and result.figures.mttf == math.inf:
+        gap = "Gap 0: the MTTF is infinite, as some runs never fail. To compare strategies, give a mission time."
+    elif result.gap == 1:
+        gap = "Gap 1: how much better another strategy could be is not known."
+    elif result.gap:
+        limit = f"{beyond[result.objective]} {number(result.bound)}"
+        gap = f"Gap {result.gap:.2g}: no strategy, even with a clock, has {limit}."
+    cause = "Fixed order never switches back to a repaired unit; part of any gain may come from that."
+    return [gap, cause] if switching_back else [gap]
+
+
+def critical_summary(result: CriticalSets) -> list[tuple[str, str]]:
+    orders = ", ".join(f"{count:,} of order {order}" for order, count in result.orders.items())
+    count = f"{len(result.sets):,}" + (f" ({orders})" if orders else "")
+    tolerance = result.fault_tolerance
+    if math.isinf(tolerance):
+        verdict = "infinite: no set of failures is critical"
+    elif tolerance < 0:
+        verdict = "none: the hazard needs no failure at all"
+    else:
+        verdict = f"{'' if result.tolerance_is_exact else 'at least '}{tolerance}"
+        verdict += f" ({counted(result.orders[1], 'single point')} of failure)" if 1 in result.orders else ""
+    beyond = "" if result.complete else "; any larger ones are left out"
+    return [("minimal critical sets", count + beyond), ("fault tolerance", verdict)]

@@ -1,0 +1,125 @@
+"""A sweep as a CSV table and as a picture."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, new_axes
+from nddft.output.sheet import sheet
+from nddft.studies.sweep.result import FIGURE_COLUMNS, STORED, Row, Sweep
+from nddft.studies.sweep.space import Axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLOURS = ("#8a8a8a", "#2a9d6f", "#9a4fb0", "#d9a400", "#17a5c4", "#c23b6b", "#7a5230")
+_OTHERS = "#000000"
+_MARKERS = "osD^vPX"
+
+
+def figure_name(sweep: Sweep) -> str:
+    name = sweep.question.figure
+    return (
+        "MTTF" if name == "mttf" else f"{name} at {sweep.question.mission_time:g}" if name == "unreliability" else name
+    )
+
+
+def sweep_csv(sweep: Sweep) -> str:
+    """Nine digits, which do not depend on the machine that computed them."""
+    figure = sweep.question.figure
+    names = [name if name in ("gap", "loss") else f"{name}_{figure}" for name in FIGURE_COLUMNS]
+    rows: list[list[str | float | None]] = [
+        [*(axis.name for axis in sweep.axes), *names, "strategy", "warnings", "error"]
+    ]
+    for row in sweep.rows:
+        values = [(getattr(row, name), 3 if name == "gap" else 9) for name in FIGURE_COLUMNS]
+        figures = [None if value is None else float(f"{value:.{digits}g}") for value, digits in values]
+        rows.append([*row.point, *figures, row.strategy, "; ".join(row.notes), " ".join(str(row.error or "").split())])
+    return sheet(rows)
+
+
+def sweep_figure(sweep: Sweep) -> Figure:
+    """Curves along one axis. With more, a map of the best strategy over the two that matter most to the loss."""
+    ranked = dict.fromkeys([*(axis for axis, _ in sweep.influences()), *sweep.axes])
+    shown = sweep.axes if len(sweep.axes) <= 2 else tuple(ranked)[:2]
+    first = sweep.axes.index(shown[0])
+    rows = sorted((row for row in sweep.rows if row.strategy), key=lambda row: row.point[first])
+    title = f"{sweep.name}: best strategy for the {figure_name(sweep)}"
+    figure, upper = new_axes(title, "", shown[1].name if len(shown) > 1 else figure_name(sweep))
+    figure.set_size_inches(7.5, 6)
+    grid = figure.add_gridspec(2, 1, height_ratios=(2, 1))
+    upper.set_subplotspec(grid[0])
+    lower = figure.add_subplot(grid[1], sharex=upper)
+    lower.set_xlabel(shown[0].name, parse_math=False)
+    lower.set_ylabel(f"loss of {STORED} (%)")
+    lower.grid(alpha=0.3)
+    lower.spines[["top", "right"]].set_visible(False)
+    _scale(upper, "x", shown[0])
+    across = [row.point[first] for row in rows]
+    losses = [None if row.loss is None else 100 * row.loss for row in rows]
+    if len(shown) == 1:
+        _curves(upper, sweep, rows)
+        lower.plot(across, _drawable(losses), color=_COLOURS[0], linewidth=1)
+    else:
+        _scale(upper, "y", shown[1])
+        _scatter(upper, sweep, rows, across, [row.point[sweep.axes.index(shown[1])] for row in rows])
+    _scatter(lower, sweep, rows, across, losses)
+    top = max(filter(None, losses), default=1)
+    lower.set_ylim(-0.06 * top, 1.1 * top)
+    handles = {h.get_label(): h for axes in (upper, lower) for h in axes.get_legend_handles_labels()[0]}
+    if handles:
+        figure.legend(handles=handles.values(), frameon=False, loc="outside lower center", ncols=5, fontsize="small")
+    return figure
+
+
+def _scale(axes: Axes, side: str, axis: Axis) -> None:
+    from matplotlib import ticker
+
+    if axis.logarithmic:
+        axes.set(**{f"{side}scale": "log"})
+        own = getattr(axes, f"{side}axis")
+        if axis.values[-1] <= 1000 * axis.values[0]:
+            own.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            own.set_major_formatter("{x:g}")
+            own.set_minor_formatter(ticker.NullFormatter())
+
+
+def _drawable(values: list[float | None]) -> list[float]:
+    return [value if value is not None and math.isfinite(value) else math.nan for value in values]
+
+
+def _curves(axes: Axes, sweep: Sweep, rows: list[Row]) -> None:
+    across, drawn = [row.point[0] for row in rows], []
+    for key, label, colour, line in (
+        ("best", "best at each point", STRATEGY_COLOUR, "-"),
+        ("stored", f"{STORED} everywhere", _OTHERS, ":"),
+        ("fixed_order", "fixed order", FIXED_COLOUR, "--"),
+    ):
+        values = _drawable([getattr(row, key) for row in rows])
+        axes.plot(across, values, label=label, color=colour, linestyle=line, linewidth=2, marker="." * (len(rows) < 2))
+        drawn += [value for value in values if not math.isnan(value)]
+    if not drawn:
+        axes.text(0.5, 0.5, "no point has a finite figure", transform=axes.transAxes, ha="center")
+        axes.set_yticks([])
+    if drawn and 0 < 30 * min(drawn) < max(drawn):
+        axes.set_yscale("log")
+    for change in sweep.changes:
+        axes.axvline(change.low, color=_COLOURS[0], linewidth=1)
+        text = f" {change.before} \N{RIGHTWARDS ARROW} {change.after}"
+        axes.text(change.low, 1, text, transform=axes.get_xaxis_transform(), va="top", fontsize="small")
+
+
+def _scatter(axes: Axes, sweep: Sweep, rows: list[Row], across: list[float], up: list[float | None]) -> None:
+    """Each point in the colour and shape of the strategy that is best there."""
+    named = list(sweep.strategies)[: len(_COLOURS)]
+    styles = [(f"{name} is best", c, m, [name]) for name, c, m in zip(named, _COLOURS, _MARKERS, strict=False)]
+    for label, colour, marker, members in (
+        *styles,
+        ("another is best", _OTHERS, ".", list(sweep.strategies)[len(named) :]),
+    ):
+        own = [n for n, row in enumerate(rows) if row.strategy in members]
+        if own:
+            places = [across[n] for n in own], _drawable([up[n] for n in own])
+            axes.scatter(*places, s=28 if len(rows) < 300 else 8, color=colour, marker=marker, label=label, zorder=3)

@@ -1,0 +1,296 @@
+"""A fault tree as SVG, in the usual symbols.
+
+Inputs stand from left to right in their order, which a general graph layout would not promise. An element with several
+readers is drawn in full once; elsewhere an event is repeated, and a gate becomes a transfer triangle. Dependencies,
+restrictions and other roots stand below the top event's tree. For a page, the drawing is cut into numbered sheets.
+
+Each occurrence of an element is a <g> with the classes "element" and `node_id(name)`, and with the name in
+`data-name`. The full one has `node_id(name)` as its id too. Shapes inherit `fill` from that <g>, so CSS can colour it.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import textwrap
+import unicodedata
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from html import escape
+from itertools import accumulate
+
+from nddft.errors import LimitError
+from nddft.graphs import postorder
+from nddft.tree.elements import Dependency, Element, Event, Gate
+from nddft.tree.tree import Tree
+
+MAX_NODES = 20_000
+_GAP, _MARGIN, _LINE, _LETTER, _SYMBOL, _DROP = 14, 20, 14, 7.2, 40, 44
+_WRAP, _LINES, _LEAST_WIDTH, _ROW_WIDTH = 18, 4, 84, 900
+_SHEET_WIDTH, _SHEET_LEVELS = 960, 4
+_INK = "#1f2933"
+
+# Outlines 40 high, with the output at (0, 0).
+_AND = "M-20 40V20A20 20 0 0 1 20 20V40Z"
+_OR = "M-20 40Q-22 12 0 0Q22 12 20 40Q0 26-20 40Z"
+_BOX = "M-32 0H32V40H-32Z"
+_CIRCLE = "M0 0A20 20 0 0 1 0 40A20 20 0 0 1 0 0Z"
+_HOUSE = "M0 0L20 15V40H-20V15Z"
+_TRANSFER = "M0 0L22 40H-22Z"
+_DEPENDENCY = "M-22 0H34V40H-22L-38 20Z"
+_SYMBOLS = {
+    "and": (_AND, ""),
+    "or": (_OR, ""),
+    "pand": (_AND + "M-20 34H20", "<"),
+    "pand_i": (_AND + "M-20 34H20", "\u2264"),
+    "sand": (_AND + "M-20 34H20", "="),
+    "por": (_OR + "M-20 34Q0 20 20 34", "<"),
+    "por_i": (_OR + "M-20 34Q0 20 20 34", "\u2264"),
+    "spare": (_BOX + "M-32 27H32M-12 27V40M3 27V40M18 27V40", "SPARE"),
+    "seq": (_BOX + "M-18 31H18M12 27L18 31L12 35", "SEQ"),
+    "mutex": (_BOX, "MUTEX"),
+    **{kind: (_DEPENDENCY, kind.upper()) for kind in ("fdep", "pdep", "rdep")},
+}
+
+
+def node_id(name: str) -> str:
+    """An id for an element that depends on its name alone, and is safe in CSS."""
+    return "e" + hashlib.sha256(name.encode()).hexdigest()[:16]
+
+
+@dataclass(eq=False, slots=True)
+class _Node:
+    """One occurrence. `span` is the width of all beneath it, and `x` its centre, at first within that span."""
+
+    element: Element
+    role: str = ""
+    level: int = 0
+    full: bool = False
+    inputs: list[_Node] = field(default_factory=list)
+    span: float = 0
+    left: float = 0
+    x: float = 0
+    caption: str = ""
+
+    @property
+    def lines(self) -> list[str]:
+        name = self.element.name
+        lines = textwrap.wrap(name, _WRAP) or [name]
+        return lines if len(lines) <= _LINES else [*lines[: _LINES - 1], lines[_LINES - 1][:-1] + "\u2026"]
+
+    @property
+    def width(self) -> float:
+        letters = (
+            sum(1.8 if unicodedata.east_asian_width(c) in "WF" else 1.2 if c.isupper() else 1 for c in line)
+            for line in self.lines
+        )
+        return max(_LEAST_WIDTH, max(letters) * _LETTER + 12)
+
+
+def tree_svg(tree: Tree) -> str:
+    """One <svg> element, which can be a file or stand inside an HTML page."""
+    mentions = _mentions(tree)
+    parts: list[str] = []
+    x = y = width = height = float(_MARGIN)
+    for root in _roots(tree, mentions):
+        body, span, depth = _body(root, mentions)
+        if x + span > max(width, _ROW_WIDTH) or len(parts) == 1:
+            x, y = _MARGIN, height + _MARGIN if parts else _MARGIN
+        parts.append(_moved(body, x, y))
+        x += span + _MARGIN
+        width, height = max(width, x), max(height, y + depth + _MARGIN)
+    return _svg("\n".join(parts), width, height, tree.top)
+
+
+def tree_sheets(tree: Tree) -> list[str]:
+    """The drawing as <svg> elements that each fit a page. A transfer triangle names the sheet, counted from 1."""
+    mentions = _mentions(tree)
+    sheets = []
+    for root in _roots(tree, mentions):
+        waiting = [root]
+        while waiting:
+            sheets.append(waiting.pop())
+            waiting += reversed(_cut(sheets[-1]))
+    home: dict[str, int] = {}
+    for number, sheet in enumerate(sheets, 1):
+        for node in postorder(sheet, lambda n: n.inputs):
+            if node.inputs:
+                home.setdefault(node.element.name, number)
+    found = []
+    for sheet in sheets:
+        for node in postorder(sheet, lambda n: n.inputs):
+            if not node.inputs and node.element.name in home:
+                node.caption = f"sheet {home[node.element.name]}"
+        body, span, depth = _body(sheet, mentions)
+        found.append(_svg(_moved(body, 0, 2), span, depth + 2, sheet.element.name))
+    return found
+
+
+def _mentions(tree: Tree) -> Counter[str]:
+    mentions = Counter(name for e in tree.elements if not isinstance(e, Event) for name in e.inputs)
+    if mentions.total() > MAX_NODES:
+        raise LimitError(f"the drawing would have more than {MAX_NODES:,} symbols; draw a part of the tree with --top")
+    return mentions
+
+
+def _roots(tree: Tree, mentions: Counter[str]) -> list[_Node]:
+    drawn: set[str] = set()
+    names = (tree.top, *(e.name for e in tree.elements if not mentions[e.name]))
+    return [_unfolded(tree, name, drawn) for name in names if name not in drawn]
+
+
+def _unfolded(tree: Tree, name: str, drawn: set[str]) -> _Node:
+    """The occurrences beneath a root, level by level, so that each element is drawn in full as high as it can be."""
+    queue = deque([root := _Node(tree[name])])
+    while queue:
+        element = (node := queue.popleft()).element
+        node.full = element.name not in drawn
+        drawn.add(element.name)
+        if node.full and not isinstance(element, Event):
+            first = "trigger" if isinstance(element, Dependency) else "primary" if element.kind == "spare" else ""
+            node.inputs = [_Node(tree[n], "" if i else first) for i, n in enumerate(element.inputs)]
+            queue += node.inputs
+    return root
+
+
+def _cut(root: _Node) -> list[_Node]:
+    """Prune a sheet to what fits a page, and give the roots of the sheets that continue it."""
+
+    def room(nodes: list[_Node]) -> float:
+        return sum(node.width + _GAP for node in nodes)
+
+    rest = []
+    if room(root.inputs) > _SHEET_WIDTH:
+        rows: list[list[_Node]] = [[]]
+        for child in root.inputs:
+            if room([*rows[-1], child]) > _SHEET_WIDTH:
+                rows.append([])
+            rows[-1].append(child)
+        ends = list(accumulate(map(len, rows)))
+        captions = [f"inputs {end - len(row) + 1} to {end} of {ends[-1]}" for row, end in zip(rows, ends, strict=True)]
+        rest = [_Node(root.element, inputs=row, caption=text) for row, text in zip(rows[1:], captions[1:], strict=True)]
+        root.inputs, root.caption = rows[0], captions[0]
+    width, queue, below = room(root.inputs), deque((child, 2) for child in root.inputs), []
+    while queue:
+        node, level = queue.popleft()
+        more = max(0, room(node.inputs) - room([node]))
+        if level < _SHEET_LEVELS and width + more <= _SHEET_WIDTH:
+            width += more
+            queue += ((child, level + 1) for child in node.inputs)
+        elif node.inputs:
+            below.append(_Node(node.element, full=True, inputs=node.inputs))
+            node.full, node.inputs = False, []
+    return below + rest
+
+
+def _body(root: _Node, mentions: Counter[str]) -> tuple[str, float, float]:
+    """The shapes of all beneath a root, their width and their height."""
+    nodes = [root]
+    for node in nodes:
+        for child in node.inputs:
+            child.level = node.level + 1
+        nodes += node.inputs
+    _place(nodes)
+    box = _LINE * max(len(node.lines) for node in nodes) + 10
+    step = box + 8 + _SYMBOL + _DROP
+    body = "\n".join(_links(n, box, step) + _symbol(n, box, step, mentions[n.element.name] > 1) for n in nodes)
+    return body, root.span, step * (nodes[-1].level + 1)
+
+
+def _moved(body: str, x: float, y: float) -> str:
+    return f'<g transform="translate({x:.0f} {y:.0f})">\n{body}\n</g>'
+
+
+def _svg(body: str, width: float, height: float, top: str) -> str:
+    size = f'width="{width:.0f}" height="{height:.0f}"'
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {width:.0f} {height:.0f}" role="img"'
+        f' aria-label="The fault tree of {escape(top)}" font-family="Helvetica, Arial, sans-serif" font-size="12"'
+        f' text-anchor="middle">\n<rect {size} fill="#fff"/>\n{body}\n</svg>\n'
+    )
+
+
+def _place(nodes: list[_Node]) -> None:
+    """Give each occurrence a strip of its own, and put each gate over the middle of its inputs."""
+    for node in postorder(nodes[0], lambda n: n.inputs):
+        own, below = node.width + _GAP, sum(child.span for child in node.inputs)
+        node.span = max(own, below)
+        left = (node.span - below) / 2
+        for child in node.inputs:
+            child.left, left = left, left + child.span
+        ends = [child.left + child.x for child in node.inputs[:1] + node.inputs[-1:]] or [own / 2]
+        node.x = min(max(sum(ends) / len(ends), own / 2), node.span - own / 2)
+    for node in nodes:
+        node.x += node.left
+        for child in node.inputs:
+            child.left += node.left
+
+
+def _text(x: float, y: float, text: str, more: str = "") -> str:
+    return f'<text x="{x:.0f}" y="{y:.0f}" fill="{_INK}" stroke="none"{more}>{escape(text)}</text>'
+
+
+def _links(node: _Node, box: float, step: float) -> str:
+    """The lines from a gate to its inputs. Those to dependents are arrows."""
+    if not node.inputs:
+        return ""
+    below = (node.level + 1) * step
+    bus = below - _DROP / 2 - 2
+    ends = [node.x, node.inputs[0].x, node.inputs[-1].x]
+    path = f"M{node.x:.0f} {node.level * step + box + 20:.0f}V{bus:.0f}M{min(ends):.0f} {bus:.0f}H{max(ends):.0f}"
+    for child in node.inputs:
+        path += f"M{child.x:.0f} {bus:.0f}V{below:.0f}"
+        if isinstance(node.element, Dependency) and not child.role:
+            path += "m-4-8l4 8l4-8"
+    style = ' font-size="10" font-style="italic" text-anchor="start"'
+    roles = "".join(_text(child.x + 4, below - 7, child.role, style) for child in node.inputs if child.role)
+    return f'<path d="{path}" fill="none" stroke="{_INK}"/>{roles}'
+
+
+def _figures(element: Element) -> list[str]:
+    if not isinstance(element, Event):
+        return []
+    law = f"\u03bb = {element.rate:.4g}" if element.probability is None else f"p = {element.probability:.4g}"
+    return [
+        law + f" (\u00d7{element.phases})" * (element.phases > 1),
+        *[f"dorm = {element.dormancy:.4g}"] * (element.dormancy != 1),
+        *[f"repair = {element.repair:.4g}"] * (element.repair > 0),
+    ]
+
+
+def _symbol(node: _Node, box: float, step: float, shared: bool) -> str:
+    """The box with the name, and the symbol under it. A small triangle marks what is drawn more than once."""
+    element, name, lines = node.element, node.element.name, node.lines
+    if isinstance(element, Event):
+        outline, marks = _HOUSE if element.probability in (0, 1) else _CIRCLE, [""]
+    elif not node.inputs:
+        outline, marks = _TRANSFER, [""]
+    elif isinstance(element, Gate) and element.kind == "vote":
+        outline, marks = _OR, [f"{element.threshold}/{len(element.inputs)}"]
+    else:
+        outline, *marks = _SYMBOLS[element.kind]
+        if isinstance(element, Dependency) and element.kind != "fdep":
+            marks.append(f"{element.value:.4g}")
+    top, first = box + 8, (box - _LINE * len(lines)) / 2 + 11
+    raised = 5 * (len(marks) > 1 or marks[0] in ("SPARE", "SEQ")) + 2 * (len(marks[0]) == 1)
+    small = ' font-size="10"'
+    aside = small + ' text-anchor="end"' * bool(node.inputs)
+    shapes = [
+        f"<title>{escape(', '.join([name, *_figures(element)]))}</title>",
+        f'<rect x="{-node.width / 2:.0f}" width="{node.width:.0f}" height="{box:.0f}" rx="2"/>',
+        f'<path d="M0 {box:.0f}v8"/>',
+        f'<path transform="translate(0 {top:.0f})" d="{outline}" stroke-width="1.4"/>',
+        *[f'<path d="M36 {top - 2:.0f}l6 10h-12z"/>'] * (shared and outline != _TRANSFER),
+        *(_text(0, first + _LINE * index, line) for index, line in enumerate(lines)),
+        *(
+            _text(0, top + 24 - raised + 12 * index, mark, ' font-size="11"')
+            for index, mark in enumerate(marks)
+            if mark
+        ),
+        *(_text(0, top + _SYMBOL + 13 + 12 * index, line, small) for index, line in enumerate(_figures(element))),
+        *[_text(-4 if node.inputs else 0, top + _SYMBOL + 13, node.caption, aside)] * bool(node.caption),
+    ]
+    own = f' id="{node_id(name)}"' if node.full else ""
+    return (
+        f'<g{own} class="element {node_id(name)}" data-name="{escape(name)}" fill="#f5f7fa" stroke="{_INK}"'
+        f' transform="translate({node.x:.0f} {node.level * step:.0f})">{"".join(shapes)}</g>'
+    )

@@ -1,0 +1,134 @@
+"""A strategy as tables in plain words, for every format that people read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from nddft.controller.automaton import Automaton, Transition
+from nddft.controller.decision import Decision, Fact, Order, Test
+from nddft.controller.rules import RuleSet
+from nddft.controller.strategy import Strategy
+
+# How a fact reads for one element, and for several.
+_PREDICATES = {
+    "failed": ("has failed", "have failed"),
+    "free": ("is free", "are free"),
+    "in_use": ("is in use", "are in use"),
+    "disarmed": ("is disarmed", "are disarmed"),
+}
+
+
+class Table(NamedTuple):
+    title: str
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def tables(strategy: Strategy) -> list[Table]:
+    strategy = unambiguous(strategy)
+    found = [_automaton_table(automaton) for automaton in strategy.automata]
+    return found + [table for rules in strategy.rules for table in _rule_tables(rules)]
+
+
+def unambiguous(strategy: Strategy) -> Strategy:
+    """The strategy with quotes around each name that could be taken for several, or for part of the sentence."""
+
+    def shown(name: str) -> str:
+        return f"“{name}”" if re.search(r"[,;“”]|^\s|\s$|\s(and|/)\s", name) else name
+
+    automata = tuple(automaton.renamed(shown) for automaton in strategy.automata)
+    return Strategy(automata, tuple(rules.renamed(shown) for rules in strategy.rules), strategy.record)
+
+
+def listing(names: Sequence[str], last: str = "and") -> str:
+    """
+    >>> listing(["A", "B", "C"])
+    'A, B and C'
+    """
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def trigger(automaton: Automaton, transition: Transition) -> str:
+    """The report that a transition waits for. Unless the automaton knows repairs, it is just the names that failed."""
+    failed, repaired = (
+        [name for name in automaton.events if name in part] for part in (transition.on, transition.repaired)
+    )
+    if not automaton.reads_repairs:
+        return listing(failed)
+    return "; ".join(
+        f"{listing(names)} {word}" for names, word in ((failed, "failed"), (repaired, "repaired")) if names
+    )
+
+
+def acts(transition: Transition) -> list[str]:
+    return [f"{action.gate} {action.action}s {action.spare}" for action in transition.actions]
+
+
+def deeds(transition: Transition) -> list[str]:
+    return acts(transition) + [f"{gate} gives up on purpose" for gate in transition.declined]
+
+
+def rule_title(gates: Sequence[str], *, reassigning: bool) -> str:
+    when = "a unit of the pool returns and all its gates choose anew" if reassigning else "the unit in use fails"
+    return f"Rule for {listing(gates)}, when {when}"
+
+
+def automaton_title(automaton: Automaton) -> str:
+    gates = dict.fromkeys([*automaton.commanded, *(gate for t in automaton.transitions for gate in t.declined)])
+    return f"Automaton for {listing(sorted(gates)) or 'no gate'}"
+
+
+def _automaton_table(automaton: Automaton) -> Table:
+    rows: list[tuple[str, ...]] = [
+        (str(t.source), trigger(automaton, t), "; ".join(deeds(t)) or "nothing", str(t.target))
+        for t in sorted(automaton.transitions, key=lambda transition: transition.source)
+    ]
+    title = f"{automaton_title(automaton)}: {counted(automaton.states, 'state')}, starts in {automaton.initial}"
+    return Table(title, ("state", "on" if automaton.reads_repairs else "on failure of", "do", "next"), rows)
+
+
+def _rule_tables(rules: RuleSet) -> Iterator[Table]:
+    for (decision, reassigning), gates in rules.sharing.items():
+        title = rule_title(gates, reassigning=reassigning) + "; the first line that fits applies" * (decision.size > 1)
+        yield Table(title, ("if", "do"), [(when, claim(order)) for when, order in lines(decision)])
+
+
+def lines(decision: Decision) -> list[tuple[str, Order]]:
+    """A condition for each leaf. They come true before false, so what a line needs false, an earlier one caught."""
+    conditions = {test: condition(test) for test in decision.tests}
+    last = "otherwise" if decision.branches else "always"
+    return [
+        ("; and ".join(conditions[test] for test, holds in path if holds) or last, order)
+        for path, order in decision.leaves()
+    ]
+
+
+def claim(order: Order) -> str:
+    if not order:
+        return "give up on purpose"
+    return f"claim {order[0]} if free" if len(order) == 1 else "claim the first free of " + ", ".join(order)
+
+
+def condition(test: Test) -> str:
+    facts = sorted(test.facts)
+    if len(facts) == 1:
+        return _sentence(facts[0])
+    kind = facts[0].kind
+    amount = "all" if test.at_least == len(facts) else "any" if test.at_least == 1 else f"at least {test.at_least}"
+    if kind in _PREDICATES and all(fact.kind == kind for fact in facts):
+        return f"{amount} of {', '.join(fact.element for fact in facts)} {_PREDICATES[kind][test.at_least > 1]}"
+    return f"{amount} of ({', '.join(map(_sentence, facts))})"
+
+
+def _sentence(fact: Fact) -> str:
+    if fact.kind == "uses":
+        return f"{fact.element} runs on {fact.unit}"
+    if fact.kind == "progress":
+        return f"{fact.element} had {counted(fact.steps, 'input')} failed before this instant"
+    return f"{fact.element} {_PREDICATES[fact.kind][0]}"

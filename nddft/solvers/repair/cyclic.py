@@ -1,0 +1,204 @@
+"""The total cost of a policy in a model with cycles, with the small differences between states kept.
+
+Every run is cut off at a vanishing rate, so that the total is finite: up time then gives the MTTF, and down time,
+times that rate, the unavailability. Within a strongly connected component all values are nearly equal and huge,
+yet choices hang on their differences. So each component has a base, the value of a state to which runs often return
+(its anchor), and each state an offset from it, found from what happens until the next return.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from nddft.limits.budget import Budget
+from nddft.solvers.induction import Sweep
+from nddft.solvers.repair.linear import DENSE_STATES, Equations
+from nddft.statespace.frame import CHANCE, CHOICE
+from nddft.statespace.markov import MarkovAutomaton, layered
+from nddft.statespace.table import Array
+
+_CUT_OFF = 1e-120  # as a share of the fastest rate
+_ENDLESS = 1e-30  # a total above this share of the time to the cut-off is infinite
+_BATCH_STATES = 200
+_WARM_UP_JUMPS = 200
+
+
+class Costs(NamedTuple):
+    total: float  # from the initial state
+    edge: Array  # per edge of a choice, its target's value less the base of its source
+    noise: Array  # per edge, the size of the terms of which that is the difference
+    longest: float  # the greatest finite value of any state
+    visits: Callable[[], Array]  # per state, how often it is entered
+
+
+class Cycles(Sweep):
+    """The passes of a Sweep run within one instant here. Chains are over the `resting` states, between instants."""
+
+    def __init__(self, model: MarkovAutomaton, down: Array) -> None:
+        super().__init__(model, model.instant_layers)
+        self.resting = model.instant_layers[0]
+        self.down = down[self.resting]
+        self.down_states = down
+        self.rates = self._matrix(model.weight)[self.resting]
+        self.exit_rate = self.rates.sum(axis=1)
+        self.fastest = float(self.exit_rate.max())
+        self.slowest = float(self.rates.data.min(initial=np.inf))
+        self.cut_off = _CUT_OFF * (self.fastest or 1)
+
+    def _matrix(self, weights: Array) -> Any:
+        return csr_array((weights, (self.model.source, self.model.target)), shape=(self.model.states,) * 2)
+
+    def finite(self, total: float) -> float:
+        return total if total * self.cut_off < _ENDLESS else np.inf
+
+    def settle(self, values: Array, chooser: Any) -> Array:
+        """The values of all states, from those of the resting ones (a line each)."""
+        everywhere = np.zeros((self.model.states, values.shape[1]))
+        everywhere[self.resting] = values
+        return self.backward(everywhere, lambda _, sums: sums, chooser)
+
+    def entries(self, time_spent: Array, at_start: Array | float, policy: Array, leak: float = 0) -> Array:
+        """What enters each state, given the time spent in the resting ones (a line each)."""
+        flows = self.rates.T @ time_spent
+        flows[self.model.initial] += at_start
+        return self.forward(flows, lambda _, inflow: inflow, policy, leak)
+
+    def chain(self, policy: Array) -> tuple[Any, Array]:
+        """The rates between different resting states under a policy, and the distribution at time 0."""
+        model = self.model
+        edges = np.concatenate([np.flatnonzero(model.kind[model.source] == CHANCE), policy[model.choice_states]])
+        source, target = (np.concatenate([ends[edges], self.resting]) for ends in (model.source, model.target))
+        weight = np.concatenate([model.weight[edges], np.ones(len(self.resting))])
+        step = csr_array((weight, (source, target)), shape=(model.states,) * 2)
+        for _ in range(len(model.instant_layers).bit_length()):
+            step = step @ step
+        step = step[:, self.resting]
+        rates = (self.rates @ step).tocoo()
+        moving = rates.row != rates.col
+        chain = csr_array((rates.data[moving], (rates.row[moving], rates.col[moving])), shape=rates.shape)
+        return chain, step[[model.initial]].toarray()[0]
+
+    @cached_property
+    def _component(self) -> Array:
+        return connected_components(self._matrix(self.model.weight), connection="strong")[1]
+
+    @cached_property
+    def _batches(self) -> list[Array]:
+        """The resting states in groups of whole components that lead only to earlier groups."""
+        component = self._component
+        source, target = component[self.model.source], component[self.model.target]
+        levels = layered(int(component.max()) + 1, source[source != target], target[source != target])
+        own = component[self.resting]
+        sizes = np.bincount(own, minlength=int(component.max()) + 1)
+        batch, count = np.zeros(len(sizes), np.intp), 0
+        for level in levels:
+            level = level[np.argsort(sizes[level], kind="stable")]
+            large = sizes[level] > _BATCH_STATES
+            batch[level] = count + np.cumsum(np.where(large, _BATCH_STATES, sizes[level])) // _BATCH_STATES + large
+            count = batch[level].max() + 1
+        order = np.argsort(batch[own], kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(batch[own][order])) + 1)
+
+    def costs(self, policy: Array, cost: Array, budget: Budget) -> Costs:
+        """`cost` is per resting state and unit of time."""
+        chain, start = self.chain(policy)
+        own = self._component[self.resting]
+        bases = np.zeros(int(self._component.max()) + 1)
+        value, offset, noise, spent = np.zeros((4, len(self.resting)))
+        blocks = []
+        for batch in self._batches:
+            budget.tell(f"solving equations: {len(self.resting):,} states")
+            rows = chain[batch]
+            outside = np.ones(len(value))
+            outside[batch] = 0
+            block = _Block(rows[:, batch], rows @ outside + self.cut_off, own[batch], budget)
+            base, value[batch], offset[batch], noise[batch] = block.values(cost[batch] + rows @ value)
+            bases[own[batch]] = base
+            blocks.append((batch, rows, block))
+
+        def visits() -> Array:
+            inflow = start.copy()
+            for batch, rows, block in reversed(blocks):
+                spent[batch] = block.time_spent(inflow[batch])
+                inflow += rows.T @ spent[batch]
+            return self.entries(spent[:, None], 1, policy)[:, 0]
+
+        longest = float(value[value * self.cut_off < _ENDLESS].max(initial=0))
+        return Costs(float(start @ value), *self._edges(policy, bases, offset, noise), longest, visits)
+
+    def _edges(self, policy: Array, bases: Array, resting_offset: Array, resting_noise: Array) -> tuple[Array, Array]:
+        model, component = self.model, self._component
+        offset, noise = np.zeros((2, model.states))
+        offset[self.resting], noise[self.resting] = resting_offset, resting_noise
+        edge, edge_noise = np.zeros((2, model.transitions))
+        for group in self.groups:
+            here, there = np.repeat(component[group.states], group.degree), component[group.target]
+            edge[group.edges] = offset[group.target] + (bases[there] - bases[here])
+            edge_noise[group.edges] = noise[group.target] + (here != there) * (bases[there] + bases[here])
+            for states, edges in ((offset, edge), (noise, edge_noise)):
+                if group.kind == CHOICE:
+                    states[group.states] = edges[policy[group.states]]
+                else:
+                    states[group.states] = np.add.reduceat(edges[group.edges] * group.weight, group.start[:-1])
+        return edge, edge_noise
+
+
+class _Block:
+    """Some components that have no edges between them."""
+
+    def __init__(self, rates: Any, leaving: Array, component: Array, budget: Budget) -> None:
+        self._leaving = leaving
+        _, self._component = np.unique(component, return_inverse=True)
+        self._exit_rate = rates.sum(axis=1) + leaving
+        share = self._guessed_shares(rates)
+        for _ in range(4):
+            order = np.lexsort((share, self._component))
+            self._anchors = order[np.diff(self._component[order], append=-1) != 0]
+            self._inner = np.setdiff1d(np.arange(len(leaving)), self._anchors)
+            self._away = rates[self._anchors][:, self._inner]
+            self._home = rates[self._inner][:, self._anchors]
+            inner_rates = rates[self._inner][:, self._inner]
+            self._equations = Equations(inner_rates, leaving[self._inner] + self._home.sum(axis=1), budget)
+            # The time spent in each state between two visits to its anchor, in units of the anchor's own.
+            self._round = np.ones(len(leaving))
+            self._round[self._inner] = self._equations.solve(self._away.sum(axis=0), transposed=True, rough=True)
+            share = self._round
+            if share.max() < 1e3:
+                break
+
+    def _guessed_shares(self, rates: Any) -> Array:
+        """About the share of time in each state; none outside the classes that the policy never leaves."""
+        if len(self._leaving) == self._component.max() + 1:
+            return np.ones(len(self._leaving))
+        count, part = connected_components(rates, connection="strong")
+        source, target = (part[ends] for ends in rates.nonzero())
+        passing = np.bincount(source[source != target], minlength=count) > 0
+        mass, backwards = np.ones(len(part)), rates.T.tocsr()
+        for _ in range(_WARM_UP_JUMPS if len(part) > DENSE_STATES else _WARM_UP_JUMPS // 10):
+            mass = (mass + backwards @ (mass / self._exit_rate)) / 2
+        return np.where(passing[part], -1, mass / self._exit_rate)
+
+    def values(self, cost: Array) -> tuple[Array, Array, Array, Array]:
+        """Per state: its base, its value, its offset, and the size of the offset's two terms."""
+        inner, anchors = self._inner, self._anchors
+        until_return, lost, returns = np.zeros((3, len(cost)))
+        until_return[inner] = self._equations.solve(cost[inner])
+        lost[inner] = self._equations.solve(self._leaving[inner])
+        self._escape = self._leaving[anchors] + self._away @ lost[inner]
+        base = ((cost[anchors] + self._away @ until_return[inner]) / self._escape)[self._component]
+        returns[:] = 1 - lost
+        if lost.max() > 0.5:
+            returns[inner] = self._equations.solve(self._home.sum(axis=1))
+        return base, until_return + base * returns, until_return - base * lost, until_return + base * lost
+
+    def time_spent(self, inflow: Array) -> Array:
+        spent = np.zeros(len(inflow))
+        spent[self._inner] = self._equations.solve(inflow[self._inner], transposed=True, rough=True)
+        arriving = inflow[self._anchors] + self._home.T @ spent[self._inner]
+        return spent + (arriving / self._escape)[self._component] * self._round

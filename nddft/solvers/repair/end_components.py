@@ -1,0 +1,77 @@
+"""End components: the sets of states in which some policy keeps a run for ever, and visits them all.
+
+Policy iteration compares totals that are a long-run figure times a huge horizon, and sees the small differences only
+among states that keep returning to one anchor. Alone, it would never find that to stay beats leaving, as one more turn
+inside makes only a small difference. So each end component is first solved as if it had no way out, under policies
+with a single closed class. From there, whatever still improves the long-run figure is a large difference.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from nddft.limits.budget import Budget
+from nddft.solvers.repair.cyclic import Cycles
+from nddft.statespace.frame import CHOICE
+from nddft.statespace.table import Array
+
+
+class Ends:
+    """The maximal end components. In `confined`, an edge that left one is a copy of one that stays: `staying[edge]`."""
+
+    def __init__(self, cycles: Cycles, budget: Budget) -> None:
+        self._cycles = cycles
+        self._model = model = cycles.model
+        self._chosen = model.kind[model.source] == CHOICE
+        kept = np.ones(model.transitions, bool)
+        while True:
+            budget.tell(f"finding end components: {model.states:,} states")
+            self._component = self._components(kept)
+            leaving = kept & (self._component[model.source] != self._component[model.target])
+            if not leaving.any():
+                break
+            kept &= ~leaving & ~self._marked(model.source[leaving & ~self._chosen])[model.source]
+        self._kept, self._inside = kept, self._marked(model.source[kept])
+        exits = self._inside[model.source] & ~kept
+        self.staying = np.where(exits, cycles.cheapest(1.0 * ~kept)[model.source], np.arange(model.transitions))
+        closed = replace(model, target=model.target[self.staying])
+        self.confined = Cycles(closed, cycles.down_states) if exits.any() else cycles
+
+    def _marked(self, states: Array) -> Array:
+        mask = np.zeros(self._model.states, bool)
+        mask[states] = True
+        return mask
+
+    def _components(self, edges: Array) -> Array:
+        model = self._model
+        ends = model.source[edges], model.target[edges]
+        graph = csr_array((np.ones(len(ends[0])), ends), (model.states,) * 2)
+        return connected_components(graph, connection="strong")[1]
+
+    def gathered(self, policy: Array, improved: Array) -> Array:
+        """The policy, changed as little as can be so that it stays in each end component, in a single closed class.
+
+        Of several, one with an `improved` state is kept: that is better than the class from before.
+        """
+        model, component = self._model, self._component
+        policy = policy.copy()
+        policy[model.choice_states] = self.staying[policy[model.choice_states]]
+        taken = self._kept & (~self._chosen | (policy[model.source] == np.arange(model.transitions)))
+        part = self._components(taken)
+        passing = self._marked(part[model.source[taken & (part[model.source] != part[model.target])]])
+        closed = np.flatnonzero(self._inside & ~passing[part])
+        closed = closed[np.argsort(~self._marked(improved)[closed], kind="stable")]
+        goals = closed[np.unique(component[closed], return_index=True)[1]]
+        if len(np.unique(part[closed])) == len(goals):
+            return policy
+        length = np.where(taken, 1.0, np.where(self._kept, model.states, np.inf))
+        edges = np.flatnonzero(self._kept)[np.argsort(length[self._kept], kind="stable")]
+        pairs = model.target[edges].astype(np.int64) * model.states + model.source[edges]
+        edges = edges[np.unique(pairs, return_index=True)[1]]
+        backwards = csr_array((length[edges], (model.target[edges], model.source[edges])), (model.states,) * 2)
+        distance = dijkstra(backwards, indices=goals, min_only=True)
+        return np.where(self._inside, self._cycles.cheapest(length + distance[model.target]), policy)

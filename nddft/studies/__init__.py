@@ -1,0 +1,1 @@
+"""What is built on evaluation and synthesis, a folder for each study."""

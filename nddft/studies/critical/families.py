@@ -1,0 +1,151 @@
+"""Families of minimal sets, kept as a network in which they can be counted without being listed.
+
+The minimal sets of monotone logic come from its binary decision diagram, after Rauzy: those of a node are those of its
+low branch, and, with its variable added, those of its high branch that the low branch lacks.
+"""
+
+from __future__ import annotations
+
+from collections import ChainMap, Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Generic, TypeVar
+
+from nddft.errors import LimitError
+from nddft.graphs import postorder
+from nddft.limits.budget import Budget
+from nddft.model.modules import Threshold
+from nddft.solvers.diagram import Diagram, regions
+
+# The family without a set, and the one whose only set is empty.
+NEVER, ALWAYS = 0, 1
+
+_FIRST_CAPACITY = 1 << 14
+_BYTES_PER_NODE = 100
+
+Piece = TypeVar("Piece")
+
+
+class Families(Generic[Piece]):
+    """A family is a number. Each of its sets is a tuple of pieces that have no member in common."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self.counts: list[Counter[int]] = [Counter(), Counter({0: 1})]  # per family and size
+        self._listed: dict[int, dict[int, list[tuple[Piece, ...]]]] = {NEVER: {}, ALWAYS: {0: [()]}}
+        self._joined: dict[int, tuple[int, int, int]] = {}
+
+    def listed(self, pieces: Sequence[tuple[int, Piece]]) -> int:
+        """The family of these pieces, each given with its size. None may contain another."""
+        if not pieces:
+            return NEVER
+        by_size: dict[int, list[tuple[Piece, ...]]] = {}
+        for size, piece in pieces:
+            by_size.setdefault(size, []).append((piece,))
+        self._listed[len(self.counts)] = by_size
+        self.counts.append(Counter({size: len(sets) for size, sets in by_size.items()}))
+        return len(self.counts) - 1
+
+    def of_logic(self, top: str, gates: Mapping[str, Threshold], inputs: Mapping[str, int]) -> int:
+        """The minimal sets that fail the top, given those of independent inputs."""
+        family = dict(inputs)
+        for root, inner, leaves in regions(top, gates):
+            fixed = {name: Threshold(int(family[name] == NEVER), ()) for name in leaves if family[name] <= ALWAYS}
+            free = [name for name in leaves if name not in fixed]
+            factors = [family[name] for name in free]
+            if inner == [root] and len(leaves) == len(gates[root].inputs):
+                certain = sum(family[name] == ALWAYS for name in leaves)
+                family[root] = self._choose(gates[root].needed - certain, factors)
+            else:
+                diagram = Diagram(root, [*fixed, *inner], free, ChainMap(fixed, gates), self._budget)  # type: ignore[arg-type]
+                family[root] = self.of_diagram(diagram.nodes, diagram.root, factors)
+        return family[top]
+
+    def of_diagram(self, nodes: Sequence[tuple[int, int, int]], root: int, factors: Sequence[int]) -> int:
+        """The minimal sets of a monotone function, laid out as in `Diagram`, with a family for each variable."""
+        from oxidd.util import DDMemoryError
+        from oxidd.zbdd import ZBDDManager
+
+        capacity = _FIRST_CAPACITY + 4 * (len(nodes) + len(factors))
+        while True:
+            manager: Any = ZBDDManager(capacity, capacity, 1)
+            try:
+                variables = [manager.singleton(variable) for variable in manager.add_vars(len(factors))]
+                minimal = [manager.empty(), manager.base()]
+                for variable, high, low in nodes:
+                    self._budget.tell("finding the minimal sets")
+                    minimal.append(variables[variable].make_node(minimal[high] - minimal[low], minimal[low]))
+                break
+            except DDMemoryError:
+                capacity *= 4
+                self._budget.admit_bytes(capacity * _BYTES_PER_NODE)
+        family = {manager.empty(): NEVER, manager.base(): ALWAYS}
+        for node in postorder(minimal[root], lambda node: node.cofactors() or ()):
+            if node not in family:
+                with_it, without = node.cofactors()
+                family[node] = self._join(factors[node.node_var()], family[with_it], family[without])
+        return family[minimal[root]]
+
+    def _choose(self, needed: int, factors: Sequence[int]) -> int:
+        """The sets made of one set each from `needed` of the factors."""
+        if needed <= 0:
+            return ALWAYS
+        chosen = [ALWAYS] + [NEVER] * needed
+        for seen, factor in enumerate(reversed(factors), 1):
+            for wanted in range(min(needed, seen), max(0, needed - 1 - len(factors) + seen), -1):
+                chosen[wanted] = self._join(factor, chosen[wanted - 1], chosen[wanted])
+        return chosen[needed]
+
+    def _join(self, factor: int, high: int, low: int) -> int:
+        """Each set of `factor` with each of `high`, and the sets of `low`."""
+        self._budget.tell("counting the minimal sets")
+        counts = self.counts[low].copy()
+        for size, count in self.counts[factor].items():
+            for other, times in self.counts[high].items():
+                counts[size + other] += count * times
+        self._joined[len(self.counts)] = factor, high, low
+        self.counts.append(counts)
+        return len(self.counts) - 1
+
+    def sets(self, family: int, sizes: Sequence[int]) -> list[tuple[Piece, ...]]:
+        """All its sets of these sizes."""
+        known: dict[tuple[int, int], list[tuple[Piece, ...]]] = {}
+
+        def unknown_parts(wanted: tuple[int, int]) -> list[tuple[int, int]]:
+            return [part for pair in self._products(*wanted) for part in pair if part not in known]
+
+        for size in sizes:
+            for wanted in postorder((family, size), unknown_parts):
+                self._budget.tell("listing the minimal sets")
+                if wanted[0] in self._listed:
+                    known[wanted] = self._listed[wanted[0]].get(wanted[1], [])
+                else:
+                    pairs = self._products(*wanted)
+                    known[wanted] = [a + b for left, right in pairs for a in known[left] for b in known[right]]
+        return [found for size in sizes for found in known[family, size]]
+
+    def _products(self, family: int, size: int) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
+        """The pairs of (family, size) whose products make up the sets of one size of a joined family."""
+        if family in self._listed:
+            return
+        while family in self._joined and self.counts[family][size]:
+            factor, high, family = self._joined[family]
+            for own in self.counts[factor]:
+                if self.counts[high][size - own]:
+                    yield (factor, own), (high, size - own)
+        if self.counts[family][size]:
+            yield (family, size), (ALWAYS, 0)
+
+
+def listable(counts: Mapping[int, int], max_order: int | None, bytes_per_member: int, budget: Budget) -> list[int]:
+    """The sizes to be listed. Raises LimitError, with what would fit, if that makes too many sets."""
+    sizes = sorted(size for size in counts if max_order is None or size <= max_order)
+    total = memory = 0
+    for size in sizes:
+        total, memory = total + counts[size], memory + counts[size] * (size + 2) * bytes_per_member
+        if total > budget.max_states or memory > budget.working_memory:
+            advice = f"--max-order {size - 1} lists {total - counts[size]:,} of them"
+            raise LimitError(
+                f"{sum(counts[s] for s in sizes):,} minimal critical sets are too many to list, and the smallest have "
+                f"{sizes[0]} members; {advice}, or raise --max-states and --memory-limit"
+            )
+    return sizes

@@ -1,0 +1,128 @@
+"""Failure modes and effects: a row for each failure on its own."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nddft.controller.strategy import Strategy
+from nddft.evaluation.closed_loop import Modeller, Reductions
+from nddft.evaluation.replay import Replay
+from nddft.limits.budget import Budget
+from nddft.model.modules import decompose, undivided
+from nddft.output.sheet import sheet
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import Driver
+from nddft.statespace.frame import CHANCE, TIMED, Frame
+from nddft.statespace.semantics import Semantics
+from nddft.statespace.table import Array
+from nddft.studies.critical.result import CriticalSets
+from nddft.studies.critical.runs import NOTHING, can_be_member, moves
+from nddft.studies.critical.trees import qualitative
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+
+_BATCH_BYTES = 30_000_000
+
+
+class Row(NamedTuple):
+    """`order` is the size of the smallest listed set with this failure, if any, and `sets` the number of them."""
+
+    failure: str
+    single_point: bool
+    order: int | None
+    sets: int
+    probability: float | None
+    effect: str
+
+
+def fmea(result: CriticalSets, effects: Mapping[str, str]) -> list[Row]:
+    """The table, with the single points of failure on top."""
+    count = Counter(name for found in result.sets for name in found.members)
+    by_size = sorted(result.sets, key=lambda found: -len(found.members))
+    order = {name: len(found.members) for found in by_size for name in found.members}
+    rows = (
+        Row(
+            name,
+            order.get(name) == 1,
+            order.get(name),
+            count[name],
+            result.probabilities.get(name),
+            effects.get(name, ""),
+        )
+        for name in result.failures
+    )
+    return sorted(rows, key=lambda row: (row.order is None, row.order or 0, -(row.probability or 0), row.failure))
+
+
+def fmea_csv(rows: Sequence[Row]) -> str:
+    return sheet([Row._fields, *((row.failure, "yes" if row.single_point else "no", *row[2:]) for row in rows)])
+
+
+def effects(tree: Tree, strategy: Strategy | None, budget: Budget) -> dict[str, str]:
+    """What each event does in the instant in which it fails first, if every pdep strikes. A strategy must be valid."""
+    modeller = Modeller(_without_static_draws(qualitative(tree)), Reductions(modules=False))
+    plan = modeller.plan(strategy) if strategy else None
+    whole = undivided(modeller.structure, modeller.looks(plan) if plan else {}).modules[tree.top]
+    circuit = Circuit(whole)
+    semantics = Semantics(circuit, Replay(circuit, *plan.within(whole)) if plan else Driver())
+    before = _first_failures(semantics, np.array([NOTHING]), budget)[0]
+    found = dict.fromkeys((event.name for event in tree.events), "none: it cannot affect the top event")
+    events = np.flatnonzero([can_be_member(event) for event in circuit.events])
+    for batch in np.array_split(events, 1 + len(events) * semantics.layout.lines // _BATCH_BYTES):
+        after, failed = _first_failures(semantics, batch, budget)
+        for column, event in enumerate(batch.tolist()):
+            text = _in_words(circuit, event, before, after.take(np.array([column]))) if failed[column] else ""
+            found[circuit.names[event]] = text or "it cannot be the first to fail"
+    return found
+
+
+def _without_static_draws(tree: Tree) -> Tree:
+    """Draws are made one by one, so give a rate to those for which time 0 is like any other time."""
+    static = {
+        event.name for event in decompose(Structure(tree), {}, endless=True).events.values() if can_be_member(event)
+    }
+    timed = {e.name: replace(e, rate=1.0, probability=None) for e in tree.events if e.name in static}
+    return Tree(tree.top, tuple(timed.get(element.name, element) for element in tree.elements), tree.name)
+
+
+def _first_failures(semantics: Semantics, events: Array, budget: Budget) -> tuple[Frame, Array]:
+    """A state for each event: the one after it alone has failed of its own accord; and whether it could."""
+    frame = semantics.start().take(np.zeros(len(events), np.intp))
+    failed, tried = np.zeros((2, len(events)), bool)
+    while True:
+        budget.tell("finding the effects of single failures")
+        stage = CHANCE if (frame.stage == CHANCE).any() else TIMED
+        states = np.flatnonzero((frame.stage == stage) & ~(tried & (stage == TIMED)))
+        if not states.size:
+            return frame, failed
+
+        def only_own(_: Frame, rates: Array, own: Array = events[states]) -> None:
+            rates *= np.arange(len(rates))[:, None] == own
+
+        edges, move = moves(semantics, frame.take(states), stage, only_own)
+        source = states[edges.source]
+        allowed = (move == NOTHING) | (move == events[source])
+        # Of a state's edges, the last is the one on which a coin strikes or a draw fails.
+        last = np.full(len(events), -1)
+        np.maximum.at(last, source[allowed], np.flatnonzero(allowed))
+        frame.put(np.flatnonzero(last >= 0), edges.targets.take(last[last >= 0]))
+        failed[source[allowed & (move != NOTHING)]] = True
+        tried |= failed | (stage == TIMED)
+
+
+def _in_words(circuit: Circuit, event: int, before: Frame, after: Frame) -> str:
+    names, count = circuit.names, len(circuit.events)
+    newly = np.flatnonzero(after.failed[:, 0] & ~before.failed[:, 0]).tolist()
+    forced = ", ".join(names[node] for node in newly if node < count and node != event)
+    gates = ", ".join(names[node] for node in newly if node >= count)
+    parts = [f"forces {forced}"] * bool(forced) + [f"fails {gates}"] * bool(gates)
+    for gate in circuit.spare_gates:
+        unit = after.using[gate.slot, 0]
+        if unit not in (before.using[gate.slot, 0], gate.spent):
+            parts.append(f"{names[gate.index]} claims {names[gate.inputs[unit]]}")
+    return "; ".join(parts) or "no gate fails"

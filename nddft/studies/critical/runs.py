@@ -1,0 +1,145 @@
+"""The runs of a dynamic module as a graph that is built only as far as it is asked for.
+
+Don't-cares are forgotten, which renames nothing. Symmetry is not used, as it would.
+"""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from nddft.limits.budget import Budget
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import Driver
+from nddft.statespace.frame import CHANCE, FAILED, TIMED, Frame
+from nddft.statespace.markov import offsets, spans
+from nddft.statespace.relevance import forget
+from nddft.statespace.semantics import Edges, PoolRates, Semantics
+from nddft.statespace.table import Array, KeyTable
+from nddft.tree.elements import Event
+
+NOTHING = -1
+
+_BATCH_BYTES = 30_000_000
+_BYTES_PER_EDGE, _BYTES_PER_STATE = 40, 100
+
+
+class FleetingError(Exception):
+    """The module can fail and be restored within one instant, so it cannot wait, failed, for others to fail too."""
+
+
+def can_be_member(event: Event) -> bool:
+    """Whether the event may or may not fail of its own accord. A house event does not: it is a constant."""
+    return event.rate > 0 if event.probability is None else 0 < event.probability < 1
+
+
+def moves(
+    semantics: Semantics, frame: Frame, stage: int, pool_rates: PoolRates = lambda *_: None
+) -> tuple[Edges, Array]:
+    """The edges out of states at one stage, and for each the event that fails of its own accord, or NOTHING.
+
+    A repair is the number of its event plus the number of events.
+    """
+    circuit = semantics.circuit
+    edges = semantics.step(frame, stage, pool_rates)
+    if stage == TIMED:
+        return edges, edges.label
+    drawn = [event if can_be_member(circuit.events[event]) else NOTHING for event in circuit.draws]
+    subjects = np.array([NOTHING] * len(circuit.coins) + drawn)
+    return edges, np.where(edges.label, subjects[frame.subject[edges.source]], NOTHING)
+
+
+class Runs:
+    """State 0 is the first. Per edge there is a `target` and a `move`, as `moves` gives it. No event has phases.
+
+    The hazard is the top event; in an endless circuit, a top event that no sequence of repairs undoes.
+    With `lasting`, FleetingError is raised where the top event does not outlast its instant.
+    """
+
+    def __init__(self, circuit: Circuit, driver: Driver, *, lasting: bool = False) -> None:
+        self.circuit, self._driver = circuit, driver
+        self._semantics = Semantics(circuit, driver)
+        self._layout = self._semantics.layout
+        self._onward = None
+        if lasting and any(gate.restorable for gate in circuit.spare_gates):  # only a reassignment could restore it
+            endless = copy.copy(circuit)
+            endless.endless = True
+            self._onward = Semantics(endless, driver)
+        self._down = np.zeros(0, bool)
+        self._table = KeyTable(self._layout.words)
+        self._first, self._degree, self.stage, self.target, self.move = np.zeros((5, 0), np.int64)
+        self._number(self._semantics.start())
+        self._grow()
+
+    def edges(self, states: Array, budget: Budget) -> tuple[Array, Array]:
+        """All edges out of these states, and for each the position of its source among them."""
+        new = np.unique(states[self._first[states] < 0])
+        if new.size:
+            self._expand(new, budget)
+        degree = self._degree[states]
+        return spans(self._first[states], degree), np.repeat(np.arange(len(states)), degree)
+
+    def is_hazard(self, states: Array, budget: Budget) -> Array:
+        if not self.circuit.endless:
+            return self.stage[states] == FAILED
+        hazard = self._down[states] & (self.stage[states] == TIMED)
+        seen = new = np.unique(states[hazard])
+        source, target = np.zeros((2, 0), np.int64)
+        while new.size:
+            edges, owner = self.edges(new, budget)
+            mending = (self.move[edges] >= len(self.circuit.events)) | (self.stage[new[owner]] == CHANCE)
+            source, following = np.concatenate([source, new[owner[mending]]]), self.target[edges[mending]]
+            target = np.concatenate([target, following])
+            new = np.setdiff1d(following[self._down[following] | (self.stage[following] == CHANCE)], seen)
+            seen = np.concatenate([seen, new])
+        mendable = ~self._down & (self.stage == TIMED)
+        while (back := source[mendable[target] & ~mendable[source]]).size:
+            mendable[back] = True
+        return hazard & ~mendable[states]
+
+    def _number(self, frame: Frame) -> Array:
+        forget(self.circuit, frame, self._driver)
+        for field in frame[:-1]:
+            field *= frame.stage != FAILED
+        return self._table.add(self._layout.pack(frame))
+
+    def _grow(self) -> None:
+        new = self._layout.unpack(self._table.keys[:, len(self.stage) :])
+        self.stage = np.concatenate([self.stage, new.stage])
+        self._down = np.concatenate([self._down, new.failed[self.circuit.top]])
+        self._first = np.concatenate([self._first, np.full(new.size, -1)])
+        self._degree = np.concatenate([self._degree, np.zeros(new.size, np.int64)])
+
+    def _expand(self, states: Array, budget: Budget) -> None:
+        self._first[states] = 0
+        size = 1 + _BATCH_BYTES // (self._layout.lines * len(self.circuit.events))
+        targets, labels, count = [self.target], [self.move], len(self.target)
+        for stage in (TIMED, CHANCE):
+            waiting = states[self.stage[states] == stage]
+            for batch in (waiting[first : first + size] for first in range(0, len(waiting), size)):
+                frame = self._layout.unpack(self._table.keys.take(batch, axis=1))
+                edges, move = moves(self._semantics, frame, stage)
+                if self._onward and (failed := np.flatnonzero(edges.targets.stage == FAILED)).size:
+                    _check_lasting(self._onward, moves(self._onward, frame, stage)[0].targets.take(failed), budget)
+                self._degree[batch] = np.bincount(edges.source, minlength=len(batch))
+                self._first[batch] = count + offsets(self._degree[batch])[:-1]
+                targets.append(self._number(edges.targets))
+                labels.append(move)
+                count += len(move)
+                budget.admit_states(len(self._table))
+                budget.admit_bytes(count * _BYTES_PER_EDGE + len(self._table) * _BYTES_PER_STATE)
+                budget.tell(f"exploring: {len(self._table):,} states")
+        self.target, self.move = np.concatenate(targets), np.concatenate(labels)
+        self._grow()
+
+
+def _check_lasting(semantics: Semantics, frame: Frame, budget: Budget) -> None:
+    """Play the rest of the instant in which the top event has failed, with every outcome of its coins and draws."""
+    while frame.failed[semantics.circuit.top].all():
+        frame = frame.take(np.flatnonzero(frame.stage == CHANCE))
+        if not frame.size:
+            return
+        budget.admit_states(frame.size)
+        frame = moves(semantics, frame, CHANCE)[0].targets
+    raise FleetingError

@@ -1,0 +1,240 @@
+"""The minimal critical sets of a fault tree: a search in each dynamic module, decision diagrams above them."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from nddft.controller.strategy import Strategy
+from nddft.errors import LimitError
+from nddft.evaluation.analysis import checked_time, mismatches
+from nddft.evaluation.closed_loop import Modeller, Plan
+from nddft.evaluation.replay import Replay
+from nddft.evaluation.verify import Verifier
+from nddft.limits.budget import DEFAULT_MAX_STATES, Budget
+from nddft.model.modules import MADE_UP, Looks, closure, decompose, describe
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import Driver
+from nddft.studies.critical.families import ALWAYS, NEVER, Families, listable
+from nddft.studies.critical.result import CriticalSet, CriticalSets, Step, check_order, ranked
+from nddft.studies.critical.runs import FleetingError, Runs, can_be_member
+from nddft.studies.critical.search import Found, Search
+from nddft.tree.elements import Dependency, Element, Event
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+from nddft.tree.warnings import warnings
+
+_BYTES_PER_MEMBER = 250  # as measured with --json
+# How far a module is searched beyond the greatest order, only to learn the fault tolerance.
+_STATES_FOR_TOLERANCE = 200_000
+
+
+def critical_sets(
+    tree: Tree,
+    mission_time: float | None = None,
+    strategy: Strategy | None = None,
+    *,
+    max_order: int | None = None,
+    permanent: bool = False,
+    max_states: int = DEFAULT_MAX_STATES,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> CriticalSets:
+    """The minimal sets of events whose failure can lead to the top event, under fixed order or a strategy.
+
+    With a mission time they are ranked by probability. `max_order` limits their size. With `permanent`, only a top
+    event counts that no sequence of repairs undoes. A strategy is first proved valid, or else raises StrategyError.
+    The limits are in states, seconds and gigabytes. `progress` is called often with what is being done.
+    """
+    mission_time = checked_time(mission_time)
+    check_order(max_order)
+    budget = Budget.of(max_states, time_limit, memory_limit, progress)
+    modeller, notes, plan = (
+        Modeller(qualitative(tree), endless=permanent and tree.has_repair),
+        list(warnings(tree)),
+        None,
+    )
+    if strategy is not None:
+        notes += mismatches(tree, strategy)
+        plan = modeller.plan(strategy)
+        Verifier(modeller).check(plan, budget)
+    causes, tolerance, exact = searched(modeller, plan, max_order, budget, permanent=permanent)
+    sizes = listable(causes.counts, max_order, _BYTES_PER_MEMBER, budget)
+    complete = exact and causes.finished and len(sizes) == len(causes.counts)
+    if not exact:
+        notes.append(f"the fault tolerance is at least {tolerance}; raise --max-order to learn more")
+    failures = [event for event in tree.events if can_be_member(event)]
+    chances = {event.name: own_chance(event, mission_time) for event in failures} if mission_time else {}
+    chances |= {name: chances[name] * share for name, share in _shares(tree).items() if name in chances}
+    sets = ranked(causes.sets(sizes), chances)
+    return CriticalSets(sets, tolerance, exact, complete, tuple(e.name for e in failures), chances, tuple(notes))
+
+
+def searched(
+    modeller: Modeller, plan: Plan | None, max_order: int | None, budget: Budget, *, permanent: bool = False
+) -> tuple[Causes, float, bool]:
+    """The causes up to an order, the fault tolerance, and whether that is exact."""
+
+    def attempt(*, waiting: bool) -> tuple[Causes, float, bool]:
+        causes = Causes(modeller, plan, budget, permanent=permanent, waiting=waiting)
+        causes.search(max_order)
+        return causes, *causes.tolerance(budget.capped(_STATES_FOR_TOLERANCE).share(0.5))
+
+    try:
+        return attempt(waiting=True)
+    except FleetingError:
+        return attempt(waiting=False)
+
+
+def qualitative(tree: Tree) -> Tree:
+    """The tree with only what decides which runs are possible, so that more of it is static, and more modules equal."""
+
+    def plain(element: Element) -> Element:
+        if not isinstance(element, Event):
+            return element
+        chance = 0.5 if element.probability and can_be_member(element) else element.probability
+        rate, dormancy, repair = (float(value > 0) for value in (element.rate, element.dormancy, element.repair))
+        return replace(element, rate=rate, dormancy=dormancy, phases=1, probability=chance, repair=repair)
+
+    kept = (e for e in tree.elements if not (isinstance(e, Dependency) and e.kind == "rdep" and e.value > 0))
+    return Tree(tree.top, tuple(map(plain, kept)), tree.name)
+
+
+def _without_harmless_repairs(structure: Structure, looks: Looks) -> Structure:
+    """A repair cannot hasten the top event if only static gates and dependencies read its event."""
+
+    def repairing(kept: Container[str]) -> Structure:
+        final = {event.name: replace(event, repair=0.0) for event in tree.events if event.name not in kept}
+        return Structure(Tree(tree.top, tuple(final.get(e.name, e) for e in tree.elements), tree.name))
+
+    tree = structure.tree
+    return repairing(closure(structure, list(repairing(()).dynamic), looks)) if tree.has_repair else structure
+
+
+def _shares(tree: Tree) -> dict[str, float]:
+    """The events that act through one pdep alone, as the causes of a beta-factor group do, with its chance."""
+    mentions = Counter(name for element in tree.elements if not isinstance(element, Event) for name in element.inputs)
+    mentions[tree.top] += 1
+    return {d.trigger: d.value for d in tree.dependencies if d.kind == "pdep" and mentions[d.trigger] == 1}
+
+
+def own_chance(event: Event, time: float) -> float:
+    """The probability that an event fails by then if it is active all the time and nothing else acts on it."""
+    if event.probability is not None:
+        return event.probability
+    if event.phases == 1:
+        return -math.expm1(-event.rate * time)
+    from scipy.special import gammainc
+
+    return float(gammainc(event.phases, event.rate * time))
+
+
+class _Piece(NamedTuple):
+    """A critical set of one module or static event, with the steps of its witness at time 0 and after."""
+
+    members: tuple[str, ...]
+    at_start: tuple[Step, ...]
+    later: tuple[Step, ...]
+
+
+def _assembled(pieces: tuple[_Piece, ...]) -> CriticalSet:
+    """Independent parts can fail one after the other."""
+    members, at_start, later = (sum(column, ()) for column in zip(*pieces, strict=True)) if pieces else ((), (), ())
+    return CriticalSet(tuple(sorted(members)), at_start + later)
+
+
+class Causes:
+    """The searches in all dynamic modules of a qualitative tree. Modules of one shape share theirs.
+
+    A run may put off every repair, so a failed module can be `waiting` for the others, and composes under any gate.
+    """
+
+    def __init__(
+        self, modeller: Modeller, plan: Plan | None, budget: Budget, *, permanent: bool, waiting: bool
+    ) -> None:
+        self._budget, self._permanent = budget, permanent
+        looks = modeller.looks(plan) if plan else {}
+        structure = modeller.structure if permanent else _without_harmless_repairs(modeller.structure, looks)
+        self._parts = decompose(structure, looks, endless=waiting)
+        self._searches: dict[str, Search] = {}
+        self._composed: tuple[int, Families[_Piece], int] | None = None
+        by_shape: dict[Hashable, Search] = {}
+        for name, module in self._parts.modules.items():
+            own = plan.within(module) if plan else None
+            key = module.shape, own and own.key(module)
+            if key not in by_shape:
+                circuit = Circuit(module, endless=permanent and name in module.restorable)
+                lasting = waiting and not permanent and name != self._parts.top
+                runs = Runs(circuit, Replay(circuit, *own) if own else Driver(), lasting=lasting)
+                by_shape[key] = Search(runs, budget)
+            self._searches[name] = by_shape[key]
+
+    @property
+    def finished(self) -> bool:
+        return all(search.finished for search in self._searches.values())
+
+    def search(self, max_order: int | None) -> None:
+        for name, search in self._searches.items():
+            try:
+                while not search.finished and (max_order is None or search.order < max_order):
+                    search.deepen(self._budget)
+            except LimitError as limit:
+                module = describe(self._parts.modules[name])
+                advice = f", or stop at --max-order {search.order}" * (search.order > 0)
+                raise LimitError(f"{module} is too large: {limit}{advice}") from None
+
+    def tolerance(self, budget: Budget) -> tuple[float, bool]:
+        """The fault tolerance and True, or, where searching on exceeds the budget, a lower bound and False."""
+        while True:
+            smallest = min(self.counts, default=math.inf)
+            # A larger set of a module that has one already makes no smaller set of the tree.
+            silent = [s for s in dict.fromkeys(self._searches.values()) if not s.found and not s.finished]
+            searched = min((search.order for search in silent), default=math.inf)
+            if smallest <= searched + 1:
+                return smallest - 1, True
+            try:
+                for search in silent:
+                    if search.order == searched:
+                        search.deepen(budget)
+            except LimitError:
+                return searched, False
+
+    @property
+    def counts(self) -> Mapping[int, int]:
+        """How many minimal critical sets of each size are known."""
+        families, top = self._families()
+        return families.counts[top]
+
+    def sets(self, sizes: Sequence[int]) -> Iterator[CriticalSet]:
+        families, top = self._families()
+        return map(_assembled, families.sets(top, sizes))
+
+    def _families(self) -> tuple[Families[_Piece], int]:
+        """All that was found so far, and the family of the top event."""
+        found = sum(len(search.found) for search in self._searches.values())
+        if not self._composed or self._composed[0] != found:
+            families: Families[_Piece] = Families(self._budget)
+            inputs = {name: self._of_event(event, families) for name, event in self._parts.events.items()}
+            for name, search in self._searches.items():
+                pieces = [(len(one.members), _named(one, self._parts.modules[name])) for one in search.found]
+                inputs[name] = ALWAYS if pieces and not pieces[0][0] else families.listed(pieces)
+            self._composed = found, families, families.of_logic(self._parts.top, self._parts.gates, inputs)
+        return self._composed[1:]
+
+    def _of_event(self, event: Event, families: Families[_Piece]) -> int:
+        if self._permanent and event.repair:
+            return NEVER
+        if MADE_UP in event.name or not can_be_member(event):  # the coin of a pdep may always strike
+            return ALWAYS if event.probability else NEVER
+        name = (event.name,)
+        return families.listed([(1, _Piece(name, name, ()) if event.probability else _Piece(name, (), name))])
+
+
+def _named(found: Found, module: Structure) -> _Piece:
+    names = [event.name for event in module.tree.events]
+    steps = tuple(names[m] if m < len(names) else f"+{names[m - len(names)]}" for m in found.moves)
+    return _Piece(tuple(names[m] for m in found.members), steps[: found.at_start], steps[found.at_start :])

@@ -1,0 +1,53 @@
+"""The probability that an architecture is down, where its tree is too large to solve.
+
+Mostly a function is down because some subfunction has no implementation left. That part is static, and is computed
+exactly. Only the rest, an unresolved failure while each subfunction has one left, is simulated.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nddft.errors import LimitError
+from nddft.evaluation.estimates import Estimate, proportion
+from nddft.evaluation.simulation import Simulator
+from nddft.limits.budget import Budget
+from nddft.studies.design.architecture import Architecture
+from nddft.studies.design.exact import down_at
+from nddft.tree.elements import Gate
+from nddft.tree.tree import Tree
+
+DEFAULT_RUNS = 20_000
+# An interval wider than this share of its figure is worth a warning.
+_WIDE = 0.5
+_MOST_FAILURES = 2_000
+
+
+class Estimator(Simulator):
+    def __init__(self, architecture: Architecture, runs: int, seed: int, budget: Budget) -> None:
+        super().__init__(architecture.tree(), runs=runs, seed=seed, budget=budget)
+        self._outright = tuple(architecture.outright)
+
+    def down_at(self, time: float) -> Estimate:
+        rates = [(event.rate, event.repair) for event in self._tree.events if event.rate and event.repair]
+        if (failures := time * sum(1 / (1 / rate + 1 / repair) for rate, repair in rates)) > _MOST_FAILURES:
+            raise LimitError(
+                f"a simulated run would see about {failures:,.0f} failures, which takes too long; "
+                "is mission_time in the unit of the rates?"
+            )
+        tree, top = self._tree, Gate(f"{self._tree.top}: outright", "or", self._outright)
+        beneath = tree.beneath(self._outright)
+        static = Tree(top.name, (top, *(element for element in tree.elements if element.name in beneath)))
+        known, hits = down_at(static, None, time, self._budget), 0
+        for sampler, frame in self._starts(self._runs, endless=True):
+            circuit, failed = sampler.circuit, sampler.advance(frame, time).frame.failed
+            outright = failed[[circuit.index[name] for name in self._outright]].any(axis=0)
+            hits += int(np.count_nonzero(failed[circuit.top] & ~outright))
+        rest = proportion(hits, self._runs, self._confidence)
+        value, low, high = (min(known + part, 1.0) for part in (rest.value, rest.low, rest.high))
+        if high - low > _WIDE * value:
+            self.notes.append(
+                f"{hits} of {self._runs:,} runs ended with an unresolved failure alone, which is too few to tell the "
+                "figure: rely on its interval, or raise --runs"
+            )
+        return Estimate(value, low, high, hits)

@@ -1,0 +1,232 @@
+"""Sets of states of a SAML model, and its steps, as binary decision diagrams.
+
+A few transient failure modes give each state thousands of successors, so states are never listed one by one.
+"""
+
+from __future__ import annotations
+
+import itertools
+import operator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property, reduce
+from typing import Any
+
+from oxidd.bdd import BDDManager
+from oxidd.util import BooleanOperator, DDMemoryError
+
+from nddft.errors import InputError, LimitError
+from nddft.formats.tokens import Token
+from nddft.limits.budget import Budget
+from nddft.studies.saml.model import ARITHMETIC, Branch, Expression, Model, Module, Value, expressions
+
+States = Any  # a function of OxiDD
+State = Mapping[str, int]
+Cases = dict[Value, States]  # where an expression has which value; it has none where it divides by zero
+
+_MOST_VALUES = 2**16
+_NODES_PER_STATE, _BYTES_PER_NODE, _FEWEST_NODES, _MOST_NODES, _CACHE = 4, 50, 2**12, 2**31, 2**20
+
+
+@contextmanager
+def diagram_limit() -> Iterator[None]:
+    try:
+        yield
+    except DDMemoryError:
+        raise LimitError("the decision diagrams of the model are too large; raise --max-states") from None
+
+
+class Space:
+    """Each of `switches` names a formula, and gets a variable of its own beside those that the formula reads."""
+
+    def __init__(self, model: Model, budget: Budget, switches: Sequence[str] = ()) -> None:
+        self.model, self.budget = model, budget
+        room = min(budget.max_states * _NODES_PER_STATE, budget.working_memory / _BYTES_PER_NODE, _MOST_NODES)
+        self._capacity = max(int(room), _FEWEST_NODES)
+        self._manager: Any = BDDManager(self._capacity, min(_CACHE, self._capacity), 1)
+        self.true, self.false = self._manager.true(), self._manager.false()
+        beside = {name: [*model.support(model.formulas[name]), *model.variables][0] for name in switches}
+        self.switches: dict[str, States] = {}
+        self._now: dict[str, list[States]] = {}
+        self._next: dict[str, list[States]] = {}
+        for name, low, high, _ in model.variables.values():
+            if high - low >= _MOST_VALUES:
+                raise LimitError(f'"{name}" has more than {_MOST_VALUES:,} values; use a coarser scale')
+            self.switches |= {switch: self._bits(1)[0] for switch in switches if beside[switch] == name}
+            bits = self._bits(2 * (high - low).bit_length())
+            self._now[name], self._next[name] = bits[::2], bits[1::2]
+        self._is, self._becomes = ({n: self._cases(n, bits[n]) for n in bits} for bits in (self._now, self._next))
+        pairs = [pair for name in self._now for pair in zip(self._now[name], self._next[name], strict=True)]
+        self._to_next = self.true.make_substitution((now.node_var(), later) for now, later in pairs)
+        self._to_now = self.true.make_substitution((later.node_var(), now) for now, later in pairs)
+        self.valid = self.all(self.any(cases.values()) for cases in self._is.values())
+        self.initial = self.of({name: variable.initial for name, variable in model.variables.items()})
+        self._meaning: dict[str, Any] = {}
+        for name, formula in model.formulas.items():
+            self._meaning[name] = (self.where if name in model.conditions else self.values)(formula)
+
+    def _bits(self, count: int) -> list[States]:
+        return [self._manager.var(number) for number in self._manager.add_vars(count)]
+
+    def _cases(self, name: str, bits: list[States]) -> Cases:
+        cubes = [self.true]
+        for bit in reversed(bits):
+            cubes = [side & cube for side in (~bit, bit) for cube in cubes]
+        variable = self.model.variables[name]
+        return dict(zip(range(variable.low, variable.high + 1), cubes, strict=False))
+
+    def all(self, sets: Iterable[States]) -> States:
+        return reduce(operator.and_, sets, self.true)
+
+    def any(self, sets: Iterable[States]) -> States:
+        return reduce(operator.or_, sets, self.false)
+
+    def of(self, state: State) -> States:
+        return self.all(self._is[name][value] for name, value in reversed(list(state.items())))
+
+    def formula(self, name: str) -> States:
+        return self._meaning[name]
+
+    def where(self, condition: Expression) -> States:
+        kind, operands = condition.kind, condition.operands
+        if condition.name in self._meaning:
+            return self._meaning[condition.name]
+        if not operands:
+            return self.true if self.model.constants.get(condition.name, condition.value) else self.false
+        if kind in ("&", "|", "!"):
+            parts = map(self.where, operands)
+            return self.all(parts) if kind == "&" else self.any(parts) if kind == "|" else ~next(parts)
+        left, right = map(self.values, operands)
+        undefined = ~(self.any(left.values()) & self.any(right.values()))
+        self.forbid(undefined, condition.token, "this comparison divides by zero", operands)
+        if kind in ("=", "!="):
+            equal = self.any(states & right[value] for value, states in left.items() if value in right)
+            return equal if kind == "=" else ~equal
+        left, right = (left, right) if kind in ("<", ">=") else (right, left)
+        less = below = self.false
+        for value in sorted({*left, *right}):
+            less |= below & right.get(value, self.false)
+            below |= left.get(value, self.false)
+        return less if kind in ("<", ">") else ~less
+
+    def values(self, expression: Expression) -> Cases:
+        name = expression.name
+        if name in self._is or name in self._meaning:
+            return self._is.get(name) or self._meaning[name]
+        if not expression.operands:
+            return {self.model.constants.get(name, expression.value): self.true}
+        left, right = map(self.values, expression.operands)
+        if len(left) * len(right) > self.budget.max_states:
+            raise LimitError(f"{expression.token.place}: this combines too many values; raise --max-states")
+        found: Cases = {}
+        for a, here in left.items():
+            self._tend("reading the rules")
+            for b, there in right.items():
+                if (b or expression.kind not in ("/", "div")) and (both := here & there).satisfiable():
+                    value = ARITHMETIC[expression.kind](a, b)
+                    found[value] = found.get(value, self.false) | both
+        return found
+
+    def possible(self, branch: Branch) -> States:
+        return ~self.values(branch.probability).get(0, self.false)
+
+    def pick(self, states: States, like: State | None = None) -> dict[str, int]:
+        """One of these states. Each variable in turn keeps its value in `like`, or its first value, if it can."""
+        found = {}
+        for name, variable in self.model.variables.items():
+            value = like[name] if like else variable.initial
+            if not (states & self._is[name][value]).satisfiable():
+                value = 0
+                for bit in self._now[name]:
+                    is_set = not (states & ~bit).satisfiable()
+                    states, value = states & (bit if is_set else ~bit), 2 * value + is_set
+                value += variable.low
+            states &= self._is[name][value]
+            found[name] = value
+        return found
+
+    def valuations(self, states: States, names: Sequence[str]) -> Iterator[dict[str, int]]:
+        """The values that the named variables have together in these states."""
+        for values in itertools.product(*(self._is[name] for name in names)):
+            self._tend("listing states")
+            state = dict(zip(names, map(int, values), strict=True))
+            if (states & self.of(state)).satisfiable():
+                yield state
+
+    def error(
+        self, states: States, token: Token, cause: str, read: Iterable[Expression], advice: str = ""
+    ) -> InputError:
+        """An error with one of these states as its counter-example, told by the variables that are `read`."""
+        state = self.pick(states & self.valid)
+        example = ", ".join(f"{name}={state[name]}" for name in self.model.support(*read) or state)
+        return token.error(f"{cause}; counter-example: {example}", advice)
+
+    def forbid(self, states: States, token: Token, cause: str, read: Iterable[Expression], advice: str = "") -> None:
+        if (states & self.valid).satisfiable():
+            raise self.error(states, token, cause, read, advice)
+
+    def _relation(self, module: Module) -> States:
+        def change(name: str, branch: Branch) -> States:
+            cases = self.values(branch.assignments[name]) if name in branch.assignments else self._is[name]
+            return self.any(cases[value] & after for value, after in self._becomes[name].items() if value in cases)
+
+        return self.any(
+            self.all([guard, self.possible(branch), *(change(v.name, branch) for v in module.variables)])
+            for rule, guard in ((rule, self.where(rule.guard)) for rule in module.rules)
+            for branch in rule.branches
+        )
+
+    @cached_property
+    def _parts(self) -> list[tuple[States, States, States]]:
+        """Per module: its steps, the bits that it writes, and the bits that no later module reads."""
+        model = self.model
+        last_reader = {
+            name: module.name
+            for module in model.modules
+            for name in (*model.support(*expressions(module)), *(variable.name for variable in module.variables))
+        }
+        return [
+            (
+                self._relation(module),
+                self.all(bit for variable in module.variables for bit in self._next[variable.name]),
+                self.all(
+                    bit for name, reader in last_reader.items() if reader == module.name for bit in self._now[name]
+                ),
+            )
+            for module in model.modules
+        ]
+
+    def successors(self, states: States) -> States:
+        for relation, _, done in self._parts:
+            self._tend("exploring")
+            states = states.apply_exists(BooleanOperator.AND, relation, done)
+        return states.substitute(self._to_now)
+
+    def predecessors(self, states: States, among: States) -> States:
+        states = states.substitute(self._to_next)
+        for relation, written, _ in self._parts:
+            self._tend("exploring")
+            states = states.apply_exists(BooleanOperator.AND, relation, written)
+        return states & among
+
+    def rings(self, allowed: States) -> Iterator[States]:
+        """The states first reached after 0, 1, 2, ... steps, on runs that stay within `allowed`."""
+        seen = ring = self.initial & allowed
+        while ring.satisfiable():
+            yield ring
+            ring = self.successors(ring) & allowed & ~seen
+            seen |= ring
+
+    def at_start(self, states: States) -> States:
+        """For which values of the switches the first state is among these."""
+        bits = self.all(bit for bits in self._now.values() for bit in bits)
+        return states.apply_exists(BooleanOperator.AND, self.initial, bits)
+
+    def count(self, states: States) -> int:
+        total = self._manager.num_vars()
+        return int(states.sat_count(total)) >> (total - sum(map(len, self._now.values())))
+
+    def _tend(self, activity: str) -> None:
+        self.budget.tell(activity)
+        if self._manager.approx_num_inner_nodes() > self._capacity // 2:
+            self._manager.gc()

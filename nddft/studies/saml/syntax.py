@@ -1,0 +1,285 @@
+"""Reads SAML text into declarations, without looking at what their names mean."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection
+from fractions import Fraction
+from typing import NamedTuple, TypeVar
+
+from nddft.errors import InputError, Place, suggestion
+from nddft.formats.tokens import Token
+from nddft.studies.saml.model import COMPARISONS, Branch, Expression, Rule
+
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/)
+      | (?P<open>/\*)
+      | (?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?
+      | [A-Za-z_][A-Za-z0-9_]*
+      | :=|->|\.\.|<=|>=|!=|[-+*/()\[\]:;,&|!=<>'\u2019]
+      | (?P<stray>.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_RESERVED = frozenset({"constant", "formula", "module", "endmodule", "init", "choice", "true", "false"})
+_OPENERS = ("constant", "formula", "hazard", "failure", "module")
+_TYPES = ("double", "int", "bool")
+_DURATIONS, _OCCASIONS = ("persistent", "transient"), ("per_time", "per_demand")
+_LONGEST_NUMBER, _LONGEST_EXPONENT = 100, 3
+
+_Item = TypeVar("_Item")
+
+
+class Definition(NamedTuple):
+    """`kind` is the type of a constant, or "formula", "hazard" or "failure"."""
+
+    token: Token
+    kind: str
+    value: Expression | None
+
+
+class Occurrence(NamedTuple):
+    """A failure mode that follows one of the ready-made patterns."""
+
+    token: Token
+    persistent: bool
+    probability: Expression | None
+    demand: Expression | None
+
+
+class Range(NamedTuple):
+    token: Token
+    low: Expression
+    high: Expression
+    initial: Expression
+
+
+class Block(NamedTuple):
+    """A module as it is written. `assigned` are the names on the left of its assignments."""
+
+    token: Token
+    ranges: tuple[Range, ...]
+    rules: tuple[Rule, ...]
+    assigned: tuple[Token, ...]
+
+
+Declaration = Definition | Occurrence | Block
+
+
+def _tokens(text: str, source: str) -> list[Token]:
+    """The last token is empty, and stands just behind the text."""
+    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
+    lines, found = text.split("\n"), []
+    line = line_start = 0
+    for match in _TOKEN.finditer(text):
+        if match.lastgroup == "skip":
+            if "\n" in match[0]:
+                line, line_start = line + match[0].count("\n"), match.start() + match[0].rindex("\n") + 1
+            continue
+        place = Place(source, line + 1, match.start() - line_start + 1, len(match[0]), lines[line])
+        found.append(Token(match[0].replace("\u2019", "'"), False, place))
+        if match.lastgroup == "open":
+            raise found[-1].error("this comment never ends", "close it with */")
+        if match.lastgroup == "stray":
+            character = f'"{match[0]}" ' * match[0].isprintable() + f"(U+{ord(match[0]):04X})"
+            raise found[-1].error(f"the character {character} has no meaning in SAML")
+    last = found[-1].place if found else Place(source, 1, 1, 0, lines[0])
+    return [*found, Token("", False, Place(source, last.line, last.column + last.length, 1, last.text))]
+
+
+class Parser:
+    def __init__(self, text: str, source: str) -> None:
+        self._tokens, self._at = _tokens(text, source), 0
+        self._assigned: list[Token] = []
+
+    def declarations(self) -> list[Declaration]:
+        return self._whole(self._declaration, many=True)
+
+    def expression(self) -> Expression:
+        return self._whole(self._expression, many=False)[0]
+
+    def _whole(self, read: Callable[[], _Item], *, many: bool) -> list[_Item]:
+        try:
+            found = [read()]
+            while many and self._next.text:
+                found.append(read())
+        except RecursionError:
+            raise self._next.error("this is nested too deeply") from None
+        if self._next.text:
+            raise self._unexpected("the end")
+        return found
+
+    @property
+    def _next(self) -> Token:
+        return self._tokens[self._at]
+
+    def _ahead(self, distance: int) -> str:
+        return self._tokens[min(self._at + distance, len(self._tokens) - 1)].text
+
+    def _take(self, *texts: str) -> Token | None:
+        if self._next.text not in texts:
+            return None
+        self._at += 1
+        return self._tokens[self._at - 1]
+
+    def _expect(self, *texts: str) -> Token:
+        if token := self._take(*texts):
+            return token
+        if texts == (";",) and (last := self._tokens[self._at - 1]).place.line < self._next.place.line:
+            raise last.error("a semicolon is missing after this")
+        raise self._unexpected(" or ".join(f'"{text}"' for text in texts), texts)
+
+    def _unexpected(self, wanted: str, words: Collection[str] = ()) -> InputError:
+        found = f'"{self._next.text}"' if self._next.text else "the end"
+        advice = suggestion(self._next.text, filter(str.isidentifier, words))
+        return self._next.error(f"expected {wanted}, but found {found}", advice)
+
+    def _name(self) -> Token:
+        if not self._next.text.isidentifier() or self._next.text in _RESERVED:
+            raise self._unexpected("a name")
+        return self._expect(self._next.text)
+
+    def _separated(self, read: Callable[[], _Item], separator: str) -> tuple[_Item, ...]:
+        found = [read()]
+        while self._take(separator):
+            found.append(read())
+        return tuple(found)
+
+    def _declaration(self) -> Declaration:
+        kind = self._expect(*_OPENERS).text
+        if kind == "module":
+            return self._module()
+        kind = self._expect(*_TYPES).text if kind == "constant" else kind
+        token = self._name()
+        if kind in _TYPES and self._take(";"):
+            return Definition(token, kind, None)
+        self._expect(":=")
+        is_pattern = kind == "failure" and (self._next.text in _DURATIONS or self._ahead(1) in _OCCASIONS)
+        found = self._occurrence(token) if is_pattern else Definition(token, kind, self._expression())
+        self._expect(";")
+        return found
+
+    def _occurrence(self, token: Token) -> Occurrence:
+        persistent = self._expect(*_DURATIONS).text == "persistent"
+        if not self._next.text.isidentifier() or self._next.text in _OPENERS:
+            return Occurrence(token, persistent, None, None)
+        on_demand = self._expect(*_OCCASIONS).text == "per_demand"
+        self._expect("(")
+        probability = self._expression()
+        demand = self._expression() if on_demand and self._expect(",") else None
+        self._expect(")")
+        return Occurrence(token, persistent, probability, demand)
+
+    def _module(self) -> Block:
+        token = self._name()
+        while self._take("-"):
+            token = Token(f"{token.text}-{self._name().text}", False, token.place)
+        self._assigned = []
+        ranges, rules = [], []
+        while not self._take("endmodule"):
+            if self._next.text in ("", "module", "constant", "formula"):
+                raise token.error(f'the module "{token.text}" never ends', "close it with endmodule")
+            if self._ahead(1) == ":":
+                ranges.append(self._range())
+            else:
+                rules.append(self._rule())
+            self._expect(";")
+        if not (ranges and rules):
+            raise token.error(f'the module "{token.text}" has no {"rule" if ranges else "variable"}')
+        return Block(token, tuple(ranges), tuple(rules), tuple(self._assigned))
+
+    def _range(self) -> Range:
+        token = self._name()
+        self._expect(":")
+        self._expect("[")
+        low = self._expression()
+        self._expect("..")
+        high = self._expression()
+        self._expect("]")
+        self._expect("init")
+        return Range(token, low, high, self._expression())
+
+    def _rule(self) -> Rule:
+        token, guard = self._next, self._expression()
+        self._expect("->")
+        choices = self._separated(self._choice, "+") if self._next.text == "choice" else (self._distribution(),)
+        return Rule(token, guard, choices)
+
+    def _choice(self) -> tuple[Branch, ...]:
+        self._expect("choice")
+        self._expect("(")
+        found = self._distribution()
+        self._expect(")")
+        return found
+
+    def _distribution(self) -> tuple[Branch, ...]:
+        return self._separated(self._branch, "+")
+
+    def _branch(self) -> Branch:
+        probability = Expression("literal", self._next, value=1)
+        if (self._next.text, self._ahead(2)) != ("(", "'"):
+            probability = self._sum()
+            self._expect(":")
+        assignments: dict[str, Expression] = {}
+        for token, value in self._separated(self._assignment, "&"):
+            if assignments.setdefault(token.text, value) is not value:
+                raise token.error(f'"{token.text}" is assigned twice at once')
+        return Branch(probability, assignments)
+
+    def _assignment(self) -> tuple[Token, Expression]:
+        self._expect("(")
+        self._assigned.append(token := self._name())
+        self._expect("'")
+        self._expect("=")
+        value = self._expression()
+        self._expect(")")
+        return token, value
+
+    def _expression(self) -> Expression:
+        return self._junction("|", lambda: self._junction("&", self._negation))
+
+    def _junction(self, kind: str, read: Callable[[], Expression]) -> Expression:
+        operands = self._separated(read, kind)
+        return Expression(kind, operands[0].token, operands) if len(operands) > 1 else operands[0]
+
+    def _negation(self) -> Expression:
+        if token := self._take("!"):
+            return Expression("!", token, (self._negation(),))
+        left = self._sum()
+        token = self._take(*COMPARISONS)
+        return Expression(token.text, token, (left, self._sum())) if token else left
+
+    def _sum(self) -> Expression:
+        return self._chain(("+", "-"), lambda: self._chain(("*", "/"), self._atom))
+
+    def _chain(self, kinds: tuple[str, ...], read: Callable[[], Expression]) -> Expression:
+        found = read()
+        while token := self._take(*kinds):
+            found = Expression(token.text, token, (found, read()))
+        return found
+
+    def _atom(self) -> Expression:
+        token = self._next
+        if self._take("("):
+            inner = self._expression()
+            self._expect(")")
+            return inner
+        if self._take("-"):
+            return Expression("-", token, (Expression("literal", token), self._atom()))
+        if self._take("true", "false"):
+            return Expression("literal", token, value=token.text == "true")
+        if self._ahead(1) == "(" and self._take("min", "max"):
+            self._expect("(")
+            left = self._expression()
+            self._expect(",")
+            right = self._expression()
+            self._expect(")")
+            return Expression(token.text, token, (left, right))
+        if token.text.removeprefix(".")[:1].isdigit():
+            exponent = token.text.lower().partition("e")[2].lstrip("+-0")
+            if len(token.text) > _LONGEST_NUMBER or len(exponent) > _LONGEST_EXPONENT:
+                raise token.error("this number is out of range")
+            self._at += 1
+            return Expression("literal", token, value=int(token.text) if token.text.isdigit() else Fraction(token.text))
+        if not token.text.isidentifier() or token.text in _RESERVED:
+            raise self._unexpected("a name, a number or a bracket")
+        return Expression("name", self._name(), name=token.text)

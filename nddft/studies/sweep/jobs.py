@@ -1,0 +1,104 @@
+"""The pieces of work of a sweep. A job holds all that it needs, so a worker reads no file."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from nddft.controller.file import dumps
+from nddft.controller.strategy import Strategy
+from nddft.errors import InputError, LimitError, NddftError
+from nddft.evaluation.analysis import checked
+from nddft.evaluation.evaluation import Modellers, Subject
+from nddft.limits.budget import Budget
+from nddft.synthesis.synthesis import OBJECTIVES, synthesize
+from nddft.tree.tree import Tree
+from nddft.tree.warnings import warnings
+from nddft.version import __version__
+
+
+class Limits(NamedTuple):
+    """For one job, in states, seconds and gigabytes."""
+
+    max_states: int
+    time_limit: float | None = None
+    memory_limit: float | None = None
+
+
+class Question(NamedTuple):
+    objective: str
+    mission_time: float | None
+    tolerance: float
+
+    @property
+    def figure(self) -> str:
+        return OBJECTIVES[self.objective]
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """`figure` is that of the job's strategy, or of the one that it synthesized; without it, `error` says why."""
+
+    figure: float | None = None
+    fixed_order: float | None = None
+    gap: float | None = None
+    strategy: Strategy | None = None
+    notes: tuple[str, ...] = ()
+    error: NddftError | None = None
+
+
+def digest(strategy: Strategy) -> str:
+    """Equal for strategies that are written alike, whatever they were made for."""
+    return hashlib.sha256(dumps(replace(strategy, record={})).encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """Evaluate the strategy on the tree; without one, synthesize the best."""
+
+    tree: Tree
+    question: Question
+    limits: Limits
+    strategy: Strategy | None = None
+    version: str = __version__
+
+    @property
+    def key(self) -> str:
+        """Equal for jobs that ask the same, within whichever limits."""
+        own = self.strategy and digest(self.strategy)
+        return hashlib.sha256(
+            json.dumps([self.version, self.tree.fingerprint, self.question, own]).encode()
+        ).hexdigest()
+
+
+def perform(job: Job) -> Outcome:
+    """Never raises: whatever goes wrong belongs to this job alone."""
+    try:
+        if job.version != __version__:
+            raise InputError(f"a worker has nddft {__version__}, not {job.version}; install the same everywhere")
+        return _synthesized(job) if job.strategy is None else _evaluated(job, job.strategy)
+    except NddftError as error:
+        return Outcome(error=error)
+    except MemoryError:
+        return Outcome(error=LimitError("out of memory"))
+    except Exception as error:
+        return Outcome(error=NddftError(f"internal error: {error!r}"))
+
+
+def _synthesized(job: Job) -> Outcome:
+    objective, time, tolerance = job.question
+    result = synthesize(job.tree, time, objective=objective, tolerance=tolerance, **job.limits._asdict())
+    name, general = job.question.figure, warnings(job.tree)
+    notes = tuple(note for note in result.warnings if note not in general)
+    return Outcome(getattr(result.figures, name), getattr(result.fixed_order, name), result.gap, result.strategy, notes)
+
+
+def _evaluated(job: Job, strategy: Strategy) -> Outcome:
+    name, time, budget = job.question.figure, job.question.mission_time, Budget.of(*job.limits, None)
+    modellers = Modellers(job.tree, None, time if name == "unreliability" else None)
+    checked(modellers, strategy, [name], [], budget)
+    notes: list[str] = []
+    figures = Subject(modellers, strategy, time).figures([name], notes, budget)
+    return Outcome(getattr(figures, name), notes=tuple(notes))

@@ -1,0 +1,1 @@
+"""From an optimal scheduler to a small controller."""

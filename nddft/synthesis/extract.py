@@ -1,0 +1,65 @@
+"""Recovery automata from decisions: one for each pool of spare gates, seeing only what the pool's decisions need."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+
+from nddft.controller.automaton import Automaton
+from nddft.controller.decision import Decision
+from nddft.controller.rules import logic, looks, outlook
+from nddft.errors import StrategyError
+from nddft.limits.budget import Budget
+from nddft.model.modules import closure, surroundings
+from nddft.statespace.circuit import Circuit
+from nddft.synthesis.minimize import minimize
+from nddft.synthesis.unfold import Ambiguity, specification
+from nddft.tree.structure import Structure
+
+
+class Extractor:
+    """Derives the automata of one tree, once for all pools that differ only in their names and rates."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self._known: dict[Hashable, Automaton] = {}
+
+    def automata(
+        self, module: Structure, decisions: Mapping[str, Decision], limit: float, budget: Budget
+    ) -> list[Automaton]:
+        """Automata for all the gates of a module, with at most `limit` states in sum."""
+        found: list[Automaton] = []
+        try:
+            for pool in module.pools:
+                room = limit - sum(automaton.states for automaton in found)
+                found.append(self._automaton([gate.name for gate in pool], decisions, room, budget, abstain=False))
+        except Ambiguity:
+            # Giving up in a doubtful turn changes what other pools meet, so one automaton must serve them all.
+            found = [self._automaton(list(decisions), decisions, limit, budget, abstain=True)]
+        return [automaton for automaton in found if automaton.transitions]
+
+    def _automaton(
+        self, gates: Sequence[str], decisions: Mapping[str, Decision], limit: float, budget: Budget, *, abstain: bool
+    ) -> Automaton:
+        structure = self._structure
+        tested = looks(structure, decisions)
+        part = surroundings(structure, closure(structure, gates, tested))
+        decisions = {gate.name: decisions[gate.name] for gate in part.tree.spare_gates}
+        events, _ = logic(structure, outlook(structure, gates, tested))
+        key = part.outline, tuple(d.renamed(part.number) for d in decisions.values()), tuple(map(part.number, gates))
+        if key not in self._known:
+            circuit = Circuit(part)
+            doubtful: set[bytes] = set()
+            while True:
+                try:
+                    table = specification(circuit, decisions, gates, events, doubtful, budget)
+                    break
+                except Ambiguity as ambiguity:
+                    if not abstain:
+                        raise
+                    if not ambiguity.turns:
+                        raise StrategyError(
+                            "no automaton can tell from the reports which reassignment is due"
+                        ) from None
+                    doubtful |= ambiguity.turns
+            self._known[key] = minimize(table, events, limit, budget).renamed(part.number)
+        return self._known[key].renamed(part.name_of)

@@ -1,0 +1,191 @@
+"""Plays some gates' decisions against the tree, and notes what an automaton must answer to each history of reports.
+
+An automaton does not see coins, wear, events outside its own, or where one instant ends. Its state is
+therefore the set of all the reports, each with the true state behind it, that could come next.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from itertools import compress
+
+import numpy as np
+
+from nddft.controller.automaton import Action
+from nddft.controller.decision import Decision
+from nddft.controller.instant import moves
+from nddft.evaluation.replay import Replay
+from nddft.graphs import reachable
+from nddft.limits.budget import Budget
+from nddft.statespace import gates
+from nddft.statespace.circuit import Circuit, Node
+from nddft.statespace.explore import Explorer, StateSpace
+from nddft.statespace.frame import CHANCE, CHOICE, REASSIGNING, REPORT, TIMED, Frame
+from nddft.statespace.reassignment import Pool
+from nddft.statespace.table import Array
+from nddft.synthesis.answers import Answer, Specification
+
+
+class Ambiguity(Exception):
+    """The decisions differ between `turns` that an automaton cannot tell apart."""
+
+    def __init__(self, turns: set[bytes]) -> None:
+        self.turns = turns
+
+
+def specification(
+    circuit: Circuit,
+    decisions: Mapping[str, Decision],
+    commanded: Sequence[str],
+    events: Sequence[str],
+    abstain: set[bytes],
+    budget: Budget,
+) -> Specification:
+    """What to answer for the `commanded` gates on seeing `events`. At the turns in `abstain` they give up."""
+    space = Explorer(circuit, _Unfolding(circuit, decisions, commanded, events, abstain)).everything(budget)
+    return _Observer(space, commanded, events).run(budget)
+
+
+def _identities(frame: Frame) -> list[bytes]:
+    return [column.tobytes() for column in np.vstack(frame).T]
+
+
+class _Unfolding(Replay):
+    shows_reports = True
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        decisions: Mapping[str, Decision],
+        commanded: Sequence[str],
+        events: Sequence[str],
+        abstain: set[bytes],
+    ) -> None:
+        super().__init__(circuit, decisions, ())
+        self.watched = circuit.numbers(events).tolist()
+        self.kept = circuit.numbers([*events, *commanded]).tolist()
+        self._commanded = {circuit.node[name] for name in commanded}
+        self._abstain = abstain
+
+    def shows_turn(self, gate: Node, free: Array) -> Array:
+        return np.full(free.shape[1], gate in self._commanded)
+
+    def shows_reassignment(self, pool: Pool) -> bool:
+        return pool[0] in self._commanded
+
+    def choose(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
+        choice = super().choose(gate, frame, states, free)
+        if self._abstain:
+            choice[[turn in self._abstain for turn in _identities(frame.take(states))]] = gate.spent
+        return choice
+
+
+class _Observer:
+    def __init__(self, space: StateSpace, commanded: Sequence[str], events: Sequence[str]) -> None:
+        self.space = space
+        model, circuit = space.model, space.circuit
+        self.frame = frame = space.frame(np.arange(model.states))
+        self.start, self.target = model.start.tolist(), model.target.tolist()
+        reporting = np.flatnonzero(frame.stage == REPORT)
+        changed, down = frame.unreported[:, reporting], frame.failed[circuit.numbers(events)][:, reporting]
+        kinds, which = np.unique((changed.astype(np.int8) + (changed & ~down)).T, axis=0, return_inverse=True)
+        reports = [(frozenset(compress(events, line == 1)), frozenset(compress(events, line == 2))) for line in kinds]
+        self.rank = {report: -rank for rank, report in enumerate(reports)}
+        self.reports = {state: reports[index] for state, index in zip(reporting.tolist(), which.tolist(), strict=True)}
+        free, everywhere = gates.free(circuit, frame), np.arange(model.states)
+        self.could_claim = {
+            g: gates.choosable(circuit, g, frame, everywhere, free).any(axis=0) for g in circuit.spare_gates
+        }
+
+        # For each state, bottom up: what must be answered from it until the next report or the end of the instant.
+        nothing = Answer(ordered=circuit.has_repair)
+        ended = (nothing._replace(closed=frozenset(map(nothing.queue, commanded))),)
+        self.needs: list[tuple[Answer, ...]] = [(nothing,)] * model.states
+        stages = frame.stage.tolist()
+        for state in np.concatenate(model.instant_layers).tolist():
+            if stages[state] == TIMED:
+                self.needs[state] = ended
+            elif stages[state] == CHANCE:
+                self.needs[state] = tuple(dict.fromkeys(a for t in self._following(state) for a in self.needs[t]))
+            elif stages[state] in (CHOICE, REASSIGNING):
+                step = self._turn(state) if stages[state] == CHOICE else self._reassignment(state)
+                self.needs[state] = tuple(answer.after(*step) for answer in self.needs[self._following(state)[0]])
+
+    def _following(self, state: int) -> list[int]:
+        return self.target[self.start[state] : self.start[state + 1]]
+
+    def _turn(self, state: int) -> tuple[list[Action], list[str], list[str]]:
+        model = self.space.model
+        gate, unit = model.actions[model.label[self.start[state]]]
+        if unit is not None:
+            return [Action("claim", gate, unit)], [], []
+        return [], [gate], [gate] * bool(self.could_claim[self.space.circuit.node[gate]][state])
+
+    def _reassignment(self, state: int) -> tuple[list[Action], list[str], list[str]]:
+        """All the pool's turns are states, so its assignment in the next state is the one made here."""
+        circuit, after = self.space.circuit, self._following(state)[0]
+        pool = {
+            circuit.names[gate.index]: gate for gate in circuit.pool[circuit.spare_gates[self.frame.subject[state]]]
+        }
+        old, new = (
+            {
+                name: circuit.names[gate.inputs[place]]
+                if (place := self.frame.using[gate.slot, at]) < gate.spent
+                else None
+                for name, gate in pool.items()
+            }
+            for at in (state, after)
+        )
+        declined = [name for name, gate in pool.items() if not new[name] and self.could_claim[gate][after]]
+        return moves(pool, old, new), list(pool), declined
+
+    def _ahead(self, states: Iterable[int]) -> frozenset[int]:
+        """The reports that can come next."""
+        passed = reachable(states, lambda state: () if state in self.reports else self._following(state))
+        return frozenset(passed & self.reports.keys())
+
+    def run(self, budget: Budget) -> Specification:
+        ahead = cache(self._ahead)
+        beliefs = [self._ahead([self.space.model.initial])]
+        number = {beliefs[0]: 0}
+        table: Specification = []
+        for belief in beliefs:
+            budget.admit_states(len(beliefs))
+            budget.tell(f"deriving an automaton: {len(beliefs):,} states")
+            by_report = defaultdict(set)
+            for state in belief:
+                by_report[self.reports[state]].add(self.target[self.start[state]])
+            table.append({})
+            for report in sorted(by_report, key=self.rank.__getitem__):
+                states = tuple(sorted(by_report[report]))
+                following = ahead(states)
+                if following and number.setdefault(following, len(beliefs)) == len(beliefs):
+                    beliefs.append(following)
+                table[-1][report] = self._answer(states), number[following] if following else None
+        return table
+
+    def _answer(self, states: Sequence[int]) -> Answer:
+        answers = [answer for state in states for answer in self.needs[state]]
+        common = answers[0]
+        for answer in answers[1:]:
+            if (joined := common.joined(answer)) is None:
+                raise Ambiguity(self._disputed(states, answers))
+            common = joined
+        return common
+
+    def _disputed(self, states: Sequence[int], answers: list[Answer]) -> set[bytes]:
+        """The claims, from these states until the next report, of the gates on which the answers disagree."""
+
+        def only(gate: str, answer: Answer) -> Answer:
+            return answer._replace(actions=tuple(action for action in answer.actions if action.gate == gate))
+
+        def within_instant(state: int) -> list[int]:
+            return [] if self.frame.stage[state] in (TIMED, REPORT) else self._following(state)
+
+        acting = {action.gate for answer in answers for action in answer.actions}
+        disputed = {g for g in acting if any(only(g, a).joined(only(g, b)) is None for a in answers for b in answers)}
+        turns = [state for state in reachable(states, within_instant) if self.frame.stage[state] == CHOICE]
+        claims = [state for state in turns if any(action.gate in disputed for action in self._turn(state)[0])]
+        return set(_identities(self.frame.take(np.array(claims, np.intp))))

@@ -1,0 +1,41 @@
+import pygraphviz
+import pytest
+import stormpy
+from lxml import etree
+
+import nddft
+from nddft.evaluation.curves import curves
+from nddft.limits.budget import Budget
+from nddft.output.dot import dot
+from nddft.output.plot import curves_figure, rendered
+from tests.support.common import EXAMPLES, close
+
+ODD = r"<b>&amp; \N $x^$ é\\"
+
+
+@pytest.mark.parametrize("name", ["memory", "generators"])
+def test_storm_reads_the_markov_automaton_and_finds_the_same_optimum(run, tmp_path, name):
+    assert run("synth", EXAMPLES / f"{name}.dft", "-o", tmp_path / "model.drn")[0] == 0
+    options = stormpy.developer.DirectEncodingParserOptions()
+    options.build_choice_labeling = True
+    model = stormpy.build_model_from_drn(tmp_path / "model.drn", options=options)
+    values = stormpy.model_checking(model, stormpy.parse_properties('Tmax=? [F "failed"]')[0])
+    assert values.get_value(model.initial_states[0]) == close(
+        nddft.synthesize(nddft.load(EXAMPLES / f"{name}.dft")).bound
+    )
+    assert {"CLAIM(SPARE1,Memory4)", "CLAIM(BusA,Diesel)"} & model.choice_labeling.get_labels()
+
+
+@pytest.mark.parametrize("form", ["automata", "rules"])
+def test_names_stay_text_in_a_drawing(form):
+    tree = nddft.loads(f'toplevel G; G csp A "{ODD}"; A lambda=1; "{ODD}" lambda=1;')
+    picture = pygraphviz.AGraph(string=dot(nddft.synthesize(tree, form=form).strategy)).draw(format="svg", prog="dot")
+    assert ODD in "".join(etree.fromstring(picture).itertext())
+
+
+@pytest.mark.parametrize(("time", "scale", "quantity"), [(1, "linear", "Reliability"), (1e-3, "log", "Unreliability")])
+def test_curves_that_would_lie_on_1_go_on_a_log_scale(time, scale, quantity):
+    tree = nddft.load(EXAMPLES / "memory.dft")
+    figure = curves_figure(curves(tree, nddft.synthesize(tree).strategy, time, Budget()), ODD)
+    assert (figure.axes[0].get_yscale(), figure.axes[0].get_ylabel(), len(figure.axes[0].lines)) == (scale, quantity, 2)
+    assert rendered(figure, ".png").startswith(b"\x89PNG")
