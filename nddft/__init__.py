@@ -6,6 +6,7 @@ The names listed here are the public interface; docs/python.md describes them. A
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from nddft.api import analyze, synthesize
 from nddft.errors import InputError, LimitError, NddftError, StrategyError
 from nddft.version import __version__
 
@@ -15,12 +16,10 @@ if TYPE_CHECKING:
     from nddft.controller.strategy import Controller as Controller
     from nddft.controller.strategy import Strategy as Strategy
     from nddft.evaluation.analysis import Analysis as Analysis
-    from nddft.evaluation.analysis import analyze as analyze
     from nddft.evaluation.figures import Figures as Figures
     from nddft.formats.source import load as load
     from nddft.formats.source import loads as loads
-    from nddft.synthesis.synthesis import Synthesis as Synthesis
-    from nddft.synthesis.synthesis import synthesize as synthesize
+    from nddft.synthesis.result import Synthesis as Synthesis
     from nddft.tree.tree import Tree as Tree
 
 # Each is loaded on first use, so that a command or a controller pays only for what it needs.
@@ -30,15 +29,13 @@ _HOMES = {
     "Controller": "controller.strategy",
     "Figures": "evaluation.figures",
     "Strategy": "controller.strategy",
-    "Synthesis": "synthesis.synthesis",
+    "Synthesis": "synthesis.result",
     "Tree": "tree.tree",
-    "analyze": "evaluation.analysis",
     "load": "formats.source",
     "load_strategy": "controller.file",
     "loads": "formats.source",
-    "synthesize": "synthesis.synthesis",
 }
-__all__ = ["InputError", "LimitError", "NddftError", "StrategyError", "__version__"]
+__all__ = ["InputError", "LimitError", "NddftError", "StrategyError", "__version__", "analyze", "synthesize"]
 __all__ += _HOMES
 
 

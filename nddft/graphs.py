@@ -1,15 +1,24 @@
-"""Walks over a directed graph, without recursion, so that depth is no limit."""
+"""Questions to directed graphs that are given by a function from a node to its successors. NetworkX answers them."""
 
-from __future__ import annotations
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple, TypeVar, cast
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from typing import Generic, TypeVar
+import networkx as nx
 
 Node = TypeVar("Node", bound=Hashable)
 
 
+class Threshold(NamedTuple):
+    """A node of monotone logic: true while at least `needed` of its inputs are."""
+
+    needed: int
+    inputs: tuple[str, ...]
+
+
 def reachable(starts: Iterable[Node], successors: Callable[[Node], Iterable[Node]]) -> set[Node]:
     """The starts and all that a path leads to from one of them.
+
+    Not left to NetworkX, which needs the graph built first: scripts/graph_walks.py measures @REACH@ times as long.
 
     >>> sorted(reachable([2], lambda n: [n + 1] if n < 4 else []))
     [2, 3, 4]
@@ -24,84 +33,48 @@ def reachable(starts: Iterable[Node], successors: Callable[[Node], Iterable[Node
     return seen
 
 
-def components(nodes: Iterable[Node], neighbours: Callable[[Node], Iterable[Node]]) -> list[set[Node]]:
-    """The connected sets that hold these nodes, in the order of their first. Each edge must be given both ways."""
-    found: list[set[Node]] = []
-    placed: set[Node] = set()
-    for node in nodes:
-        if node not in placed:
-            found.append(reachable([node], neighbours))
-            placed |= found[-1]
-    return found
-
-
-def depth_first(root: Node, successors: Callable[[Node], Iterable[Node]]) -> Iterator[tuple[str, Node, Node]]:
-    """The steps of a depth-first walk: ("enter" | "meet" | "leave", node, the node it was reached from)."""
-    seen = {root}
-    stack = [(root, root, iter(successors(root)))]
-    yield "enter", root, root
-    while stack:
-        node, parent, rest = stack[-1]
-        for successor in rest:
-            if successor in seen:
-                yield "meet", successor, node
-            else:
-                seen.add(successor)
-                yield "enter", successor, node
-                stack.append((successor, node, iter(successors(successor))))
-                break
-        else:
-            stack.pop()
-            yield "leave", node, parent
+def digraph(root: Node, successors: Callable[[Node], Iterable[Node]]) -> "nx.DiGraph[Node]":
+    """All that the root reaches. Each node's successors keep their order."""
+    edges: dict[Node, Iterable[Node]] = {}
+    reachable([root], lambda node: edges.setdefault(node, list(successors(node))))
+    return cast("nx.DiGraph[Node]", nx.from_dict_of_lists(edges, nx.DiGraph))
 
 
 def postorder(root: Node, successors: Callable[[Node], Iterable[Node]]) -> list[Node]:
-    return [node for step, node, _ in depth_first(root, successors) if step == "leave"]
+    """All that the root reaches, each node after its successors as far as cycles allow."""
+    return list(nx.dfs_postorder_nodes(digraph(root, successors), root))
 
 
-def independent_roots(root: Node, successors: Callable[[Node], Iterable[Node]]) -> set[Node]:
-    """The nodes that are the only way in to all that they reach (after Dutuit and Rauzy).
+def components(nodes: Iterable[Node], neighbours: Callable[[Node], Iterable[Node]]) -> list[set[Node]]:
+    """The connected sets that these nodes fall into, in the order of their first."""
+    return list(nx.connected_components(nx.from_dict_of_lists({node: neighbours(node) for node in nodes})))
 
-    All visits to the nodes below such a node fall between entering and leaving it.
+
+def dominators(graph: "nx.DiGraph[Node]", root: Node, groups: Sequence[Iterable[Node]]) -> list[Node]:
+    """For each group of nodes, the last node that lies on every path from the root to any of them."""
+    extended: nx.DiGraph[Hashable] = nx.DiGraph(graph.edges)
+    sinks = [object() for _ in groups]
+    extended.add_edges_from((node, sink) for sink, group in zip(sinks, groups, strict=True) for node in group)
+    immediate = nx.immediate_dominators(extended, root)
+    return [immediate[sink] for sink in sinks]
+
+
+def independent_roots(graph: "nx.DiGraph[Node]", root: Node) -> set[Node]:
+    """The nodes that are the only way in to all that they reach: a fault tree's modules, after Dutuit and Rauzy.
+
+    In a depth-first walk, all visits to the nodes below such a node fall between entering and leaving it.
     """
-    steps = list(depth_first(root, successors))
-    first = {node: time for time, (step, node, _) in enumerate(steps) if step == "enter"}
-    last = {node: time for time, (step, node, _) in enumerate(steps) if step != "leave"}
+    steps = list(nx.dfs_labeled_edges(graph, root, depth_limit=len(graph) + 1))
+    first = {node: time for time, (_, node, step) in enumerate(steps) if step == "forward"}
+    last = {node: time for time, (_, node, step) in enumerate(steps) if step != "reverse"}
     earliest, latest = dict(first), dict(first)
     found = set()
-    for time, (step, node, parent) in enumerate(steps):
-        if step == "meet":
+    for time, (parent, node, step) in enumerate(steps):
+        if step == "nontree":
             earliest[parent] = min(earliest[parent], first[node])
-        elif step == "leave":
+        elif step == "reverse":
             if earliest[node] == first[node] and latest[node] < time:
                 found.add(node)
             earliest[parent] = min(earliest[parent], earliest[node])
             latest[parent] = max(latest[parent], latest[node], last[node])
     return found
-
-
-class Dominators(Generic[Node]):
-    """Which nodes lie on every path from the root to another (after Cooper, Harvey and Kennedy)."""
-
-    def __init__(self, order: list[Node], predecessors: Callable[[Node], Iterable[Node]]) -> None:
-        """`order` is a postorder of the graph from its root."""
-        self._rank = {node: rank for rank, node in enumerate(order)}
-        self.immediate = {order[-1]: order[-1]}
-        changed = True
-        while changed:
-            changed = False
-            for node in reversed(order[:-1]):
-                nearest = self.common(p for p in predecessors(node) if p in self.immediate)
-                changed |= self.immediate.get(node) != nearest
-                self.immediate[node] = nearest
-
-    def common(self, nodes: Iterable[Node]) -> Node:
-        """The last node that lies on every path to each of these."""
-        nearest, *others = nodes
-        for other in others:
-            while nearest != other:
-                if self._rank[nearest] < self._rank[other]:
-                    nearest = self.immediate[nearest]
-                else:
-                    other = self.immediate[other]
-        return nearest

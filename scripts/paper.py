@@ -10,8 +10,10 @@ from pathlib import Path
 
 import nddft
 from nddft.evaluation.curves import curves
+from nddft.evaluation.evaluator import Evaluator
 from nddft.files import write_whole
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.model.symmetry import symmetries
 from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, curves_figure, new_axes, rendered
 from nddft.statespace.bisimulation import quotient
@@ -48,7 +50,9 @@ def table(name: str, folder: Path) -> None:
     for metric, (before, after) in ours.items():
         printed = " | ".join(map(str, PRINTED[name][metric]))
         print(f"| {metric} | {before:.5g} | {after:.5g} | {after / before:.2f} | {printed} |")
-    figure = curves_figure(curves(tree, result.strategy, 1 if name == "switch" else None, Budget()), name)
+    figure = curves_figure(
+        curves(Evaluator(Model(tree)), result.strategy, 1 if name == "switch" else None, Budget()), name
+    )
     write_whole(folder / f"{name}.png", rendered(figure, ".png"))
 
 

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import nddft
 from nddft.evaluation.simulation import DEFAULT_CONFIDENCE, Simulator
+from nddft.model.model import Model
 
 
 def cases(path: Path) -> Iterator[tuple[str, nddft.Tree, float]]:
@@ -40,7 +41,7 @@ def main() -> None:
         exact = nddft.analyze(tree, time, strategy)
         for side, figures in ((None, exact.fixed_order), (strategy, exact.strategy)):
             seed += 1
-            simulator = Simulator(tree, side, runs=options.runs, seed=seed)
+            simulator = Simulator(Model(tree), side, runs=options.runs, seed=seed)
             estimates = simulator.figures(time) | {"mttf": simulator.mttf()}
             for figure in ("unreliability", "mttf", "unavailability"):
                 value, estimate = getattr(figures, figure), estimates.get(figure)

@@ -6,7 +6,9 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
 from nddft.studies.design.comparison import Assessment, compare
 from nddft.studies.design.estimate import DEFAULT_RUNS
@@ -44,7 +46,9 @@ def main(runs: int) -> None:
         return compare(chosen, budget, runs=runs, strategies=False).assessments
 
     def nominal_with(ideal: frozenset[str]) -> float:
-        return down_at(Architecture(design, replace(named["nominal"], ideal=ideal)).tree(), None, 30, budget)
+        return down_at(
+            Evaluator(Model(Architecture(design, replace(named["nominal"], ideal=ideal)).tree())), None, 30, budget
+        )
 
     nominal, *others = assessed(["nominal", *TABLE_10], 30)
     print(f"Nominal: equipment {nominal.equipment_cost:g}, down at 30 years {nominal.failure:.4f}\n")

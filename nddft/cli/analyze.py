@@ -11,7 +11,10 @@ from nddft.controller.file import load_strategy
 from nddft.controller.strategy import Strategy
 from nddft.errors import NddftError, StrategyError
 from nddft.evaluation.analysis import analyze, mismatches
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.requirements import Verdict, judged, requirement
+from nddft.model.model import Model
 from nddft.output.results import number
 from nddft.tree.tree import Tree
 
@@ -33,11 +36,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
-    tree = shared.model(options)
-    wanted = [requirement(text, tree, options.mission_time) for text in options.require]
+    budget, tree, time = shared.budget(options, console), shared.model(options), checked_time(options.mission_time)
+    wanted = [requirement(text, tree, time) for text in options.require]
     strategy = None if options.strategy is None else load_strategy(options.strategy)
     try:
-        result = analyze(tree, options.mission_time, strategy, **shared.limits(options, console))
+        result = analyze(Evaluator(Model(tree), time), time, strategy, budget)
     except StrategyError as error:
         report_invalid(error, tree, strategy, options, console, sequence=list(error.sequence))
         raise

@@ -11,13 +11,15 @@ from nddft.cli.console import Console, columns
 from nddft.controller.file import load_strategy
 from nddft.errors import InputError
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.output import results
-from nddft.output.words import counted
-from nddft.studies.critical.fmea import Row, effects, fmea, fmea_csv
+from nddft.output.sheet import sheet
+from nddft.studies.critical.fmea import Row, effects, fmea
 from nddft.studies.critical.metrics import Adaptability, adaptability
 from nddft.studies.critical.result import CriticalSet, CriticalSets
 from nddft.studies.critical.trees import critical_sets
 from nddft.studies.saml import is_saml
+from nddft.wording import counted
 
 _SETS_SHOWN = 50
 _TREE_FLAGS = {"mission_time": "-t", "strategy": "--strategy"}
@@ -79,7 +81,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     for name, flag in (_TREE_FLAGS if saml else _SAML_FLAGS).items():
         if getattr(options, name) is not None and getattr(options, name) is not False:
             raise InputError(f"{flag} is for {'fault trees' if saml else 'SAML models'} only")
-    found = (_of_saml if saml else _of_tree)(options, Budget.of(**shared.limits(options, console)))
+    found = (_of_saml if saml else _of_tree)(options, shared.budget(options, console))
     result = found.result
     rows = fmea(result, found.effects) if options.fmea or options.output else []
     metrics = adaptability(result, found.baseline[1]) if found.baseline else Adaptability()
@@ -87,7 +89,9 @@ def run(options: argparse.Namespace, console: Console) -> None:
         console.warn(["the hazard needs no failure at all, so no single failure is listed as its cause"])
     console.warn(dict.fromkeys(result.warnings + (found.baseline[1].warnings if found.baseline else ())))
     for path in options.output:
-        console.write(path, fmea_csv(rows))
+        console.write(
+            path, sheet([Row._fields, *((r.failure, "yes" if r.single_point else "no", *r[2:]) for r in rows)])
+        )
     if options.json:
         document = result.to_json() | ({"hazard_probability": found.hazard} if found.hazard else {})
         if found.baseline:
@@ -108,20 +112,21 @@ def run(options: argparse.Namespace, console: Console) -> None:
 
 def _of_tree(options: argparse.Namespace, budget: Budget) -> Findings:
     tree, time = shared.model(options), options.mission_time
+    model = Model(tree)
     strategy = None if options.strategy is None else load_strategy(options.strategy)
     other = None
     if options.baseline is not None:
         other = shared.model(argparse.Namespace(**vars(options) | {"model": options.baseline}))
     settings = {"max_order": options.max_order, "permanent": options.permanent}
-    result, baseline = critical_sets(tree, time, strategy, **settings, **budget.limits()), None
+    result, baseline = critical_sets(model, time, strategy, **settings, budget=budget), None
     if other or strategy:
         baseline = (
             other.name if other else "fixed order",
-            critical_sets(other or tree, time, **settings, **budget.limits()),
+            critical_sets(Model(other) if other else model, time, **settings, budget=budget),
         )
     title = f'{tree.name}: what can fail "{tree.top}"{" for good" * options.permanent}'
     title += " under the strategy" if strategy else " under fixed order" * bool(tree.spare_gates)
-    single = effects(tree, strategy, budget) if options.fmea or options.output else {}
+    single = effects(model, strategy, budget) if options.fmea or options.output else {}
     return Findings(title, result, baseline, "each as if active all the time", single, {})
 
 
@@ -135,13 +140,13 @@ def _of_saml(options: argparse.Namespace, budget: Budget) -> Findings:
     named = None if options.failures is None else options.failures.replace(",", " ").split()
     settings = {"steps": steps, "max_order": options.max_order, "permanent": options.permanent}
     settings["confirm"] = not options.no_confirm
-    result, baseline = saml_critical_sets(model, hazard, named, **settings, **budget.limits()), None
+    result, baseline = saml_critical_sets(model, hazard, named, **settings, budget=budget), None
     for other in others:  # the design may have failure modes that its baseline lacks
         own = named and [name for name in named if name in other.conditions]
-        baseline = other.name, saml_critical_sets(other, options.hazard, own, **settings, **budget.limits())
-    chances = {"ever": hazard_probability(model, hazard, **budget.limits())} if options.probability else {}
+        baseline = other.name, saml_critical_sets(other, options.hazard, own, **settings, budget=budget)
+    chances = {"ever": hazard_probability(model, hazard, budget=budget)} if options.probability else {}
     if steps is not None:
-        chances |= {"steps": steps, "within": hazard_probability(model, hazard, steps, **budget.limits())}
+        chances |= {"steps": steps, "within": hazard_probability(model, hazard, steps, budget=budget)}
     title = f'{model.name}: what can cause "{hazard}"{" for good" * options.permanent}'
     basis = f"each on one demand, or else within {counted(1 if steps is None else steps, 'step')}"
     return Findings(title, result, baseline, basis, {}, chances)

@@ -14,14 +14,13 @@ from nddft.cli.folders import output_folder
 from nddft.evaluation.simulation import DEFAULT_CONFIDENCE
 from nddft.files import write_whole
 from nddft.formats.galileo_writer import galileo
-from nddft.limits.budget import Budget
 from nddft.output.pareto import comparison_csv, pareto_figure
 from nddft.output.plot import PICTURE_FORMATS, rendered
-from nddft.output.words import counted, listing
 from nddft.studies.design.comparison import Assessment, Comparison, compare
 from nddft.studies.design.estimate import DEFAULT_RUNS
 from nddft.studies.design.file import load_design
 from nddft.studies.design.model import Design
+from nddft.wording import counted, listing
 
 _FORMATS = (".csv", ".dft", *PICTURE_FORMATS)
 _WIDTH = 110
@@ -51,7 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace, console: Console) -> None:
     folders = [path for path in options.output if path.endswith("/") or not Path(path).suffix]
     files = {p: shared.output_format(p, _FORMATS, options.design) for p in options.output if p not in folders}
-    design, budget = load_design(options.design), Budget.of(**shared.limits(options, console))
+    design, budget = load_design(options.design), shared.budget(options, console)
     homes = [(output_folder(path), "") for path in folders]
     homes += [(Path(path).parent, f"{Path(path).stem}-") for path, suffix in files.items() if suffix == ".dft"]
     result = compare(design, budget, runs=options.runs, seed=options.seed, strategies=not options.no_strategies)

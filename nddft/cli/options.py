@@ -5,14 +5,14 @@ from __future__ import annotations
 import argparse
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 from nddft.cli.console import Console
 from nddft.errors import InputError
 from nddft.formats.arithmetic import evaluate
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.source import load
-from nddft.limits.budget import DEFAULT_MAX_STATES
+from nddft.limits.budget import Budget
+from nddft.limits.thresholds import MAX_STATES
 from nddft.output.formats import Export, extension
 from nddft.tree.tree import Tree
 
@@ -63,18 +63,17 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--max-states",
         type=int,
-        default=DEFAULT_MAX_STATES,
+        default=MAX_STATES,
         metavar="N",
-        help=f"states of any one model (default {DEFAULT_MAX_STATES})",
+        help=f"states of any one model (default {MAX_STATES})",
     )
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the whole run (default: none)")
     group.add_argument("--memory-limit", type=float, metavar="GB", help="default: three quarters of the machine's")
 
 
-def limits(options: argparse.Namespace, console: Console) -> dict[str, Any]:
-    """The keyword arguments that every analysis takes."""
-    found = {name: getattr(options, name) for name in ("max_states", "time_limit", "memory_limit")}
-    return found | {"progress": console.progress}
+def budget(options: argparse.Namespace, console: Console) -> Budget:
+    states, gigabytes = getattr(options, "max_states", MAX_STATES), getattr(options, "memory_limit", None)
+    return Budget.of(states, options.time_limit, gigabytes, console.progress)
 
 
 def output_format(path: str, known: Collection[str], *inputs: str | None) -> str:

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 
+from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.controller.file import load_strategy
 from nddft.evaluation.curves import curves
-from nddft.limits.budget import Budget
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives import OBJECTIVES, objective_of, objectives_of
+from nddft.evaluation.objectives.mttf import MTTF
+from nddft.limits.fallback import insist
+from nddft.model.model import Model
 from nddft.output.plot import PICTURE_FORMATS, curves_figure, rendered
-from nddft.synthesis.synthesis import OBJECTIVES, checked_objective, synthesize
+from nddft.studies.critical.tolerance import synthesize_and_compare
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,17 +34,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {p: shared.output_format(p, PICTURE_FORMATS, options.model, options.strategy) for p in options.output}
-    tree, limits = shared.model(options), shared.limits(options, console)
-    budget = Budget.of(**limits)
-    notes: tuple[str, ...] = ()
-    if options.strategy is None:
-        result = synthesize(tree, options.mission_time, objective=options.objective, **limits)
+    budget, tree, time = shared.budget(options, console), shared.model(options), options.mission_time
+    strategy = None if options.strategy is None else load_strategy(options.strategy)
+    if strategy is None:
+        goal = objective_of(tree, time, options.objective)
+    else:  # the objective only decides whether the top event ends the curves
+        name = options.objective or strategy.record.get("objective")
+        goal = next((o for o in objectives_of(tree, time) if o.name == name), MTTF())
+        if options.objective and not OBJECTIVES[options.objective].absorbing:
+            goal = objective_of(tree, time, name)
+    evaluator, notes = Evaluator(Model(tree), time if strategy else goal.moment), tuple[str, ...]()
+    if strategy is None:
+        result = synthesize_and_compare(evaluator, goal, budget, DEFAULT_TOLERANCE)
         strategy, notes = result.strategy, result.warnings
-    else:
-        strategy = load_strategy(options.strategy)
-    objective = options.objective or (strategy.record.get("objective") if tree.has_repair else None)
-    availability = objective == "availability" and bool(checked_objective(tree, objective, options.mission_time))
-    found = curves(tree, strategy, options.mission_time, budget, availability=availability)
+    found = insist(partial(curves, evaluator, strategy, time, availability=not goal.absorbing), budget)
     console.warn(dict.fromkeys(notes + found.warnings))
     for path, suffix in outputs.items():
         console.write(path, rendered(curves_figure(found, tree.name), suffix))

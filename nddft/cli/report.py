@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import argparse
 
+from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.controller.file import load_strategy
 from nddft.errors import InputError
-from nddft.limits.budget import Budget
+from nddft.evaluation.objectives import OBJECTIVES
 from nddft.output.report.page import page
 from nddft.studies.report.findings import findings
-from nddft.synthesis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         shared.output_format(path, (".html", ".htm"), options.model, options.strategy)
     if options.strategy is not None and options.tolerance is not None:
         raise InputError("--tolerance shapes a new strategy, so it cannot go with --strategy")
-    tree, budget = shared.model(options), Budget.of(**shared.limits(options, console))
+    tree, budget = shared.model(options), shared.budget(options, console)
     found = findings(
         tree,
         options.mission_time,

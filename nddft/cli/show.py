@@ -8,15 +8,19 @@ import textwrap
 from nddft.cli.console import columns
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.figures import Figures
+from nddft.evaluation.objectives.objective import Objective
 from nddft.output.results import figure_rows
-from nddft.output.words import Table, counted, tables
+from nddft.output.words import Table, tables
+from nddft.wording import counted
 
 _WIDTH = 100
 _CELL_WIDTH = 56
 _SCREEN_LINES = 15
 
 
-def figure_lines(fixed: Figures, strategy: Figures | None, time: float | None, first: str = "") -> list[str]:
+def figure_lines(
+    fixed: Figures, strategy: Figures | None, time: float | None, first: Objective | None = None
+) -> list[str]:
     return columns(figure_rows(fixed, strategy, time, first), right=(1, 2))
 
 

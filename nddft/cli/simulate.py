@@ -12,10 +12,11 @@ from nddft.controller.file import load_strategy
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.estimates import Estimate
 from nddft.evaluation.figures import FIGURES
+from nddft.evaluation.objectives import OBJECTIVES
 from nddft.evaluation.simulation import DEFAULT_CONFIDENCE, DEFAULT_RUNS, Simulation, simulate
 from nddft.evaluation.trace import Trace, trace
-from nddft.output.words import counted
 from nddft.tree.tree import Tree
+from nddft.wording import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -56,9 +57,9 @@ def run(options: argparse.Namespace, console: Console) -> None:
         result = trace(tree, options.trace, strategy)
         lines = [f"{tree.name} under {'the strategy' if strategy else 'fixed order'}", "", *_trace_lines(tree, result)]
     else:
-        settings = {name: getattr(options, name) for name in ("runs", "seed", "confidence", "time_limit")}
+        settings = {name: getattr(options, name) for name in ("runs", "seed", "confidence")}
         try:
-            result = simulate(tree, options.mission_time, strategy, progress=console.progress, **settings)
+            result = simulate(tree, options.mission_time, strategy, budget=shared.budget(options, console), **settings)
         except StrategyError as error:
             report_invalid(error, tree, strategy, options, console)
             raise
@@ -73,7 +74,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
 
 
 def _estimate_lines(result: Simulation) -> list[str]:
-    labels = {"mttf": "MTTF", "unreliability": f"unreliability at {result.mission_time or 0:g}"}
+    labels = {kind.figure: kind(result.mission_time).label for kind in OBJECTIVES.values()}
     rows = [["", "", "estimate", f"{result.confidence * 100:g} % interval"]]
     for name in FIGURES:
         label = labels.get(name, name)

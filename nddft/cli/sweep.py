@@ -6,25 +6,27 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
+from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.cli.folders import output_folder
 from nddft.controller.file import load_strategy
 from nddft.errors import InputError, LimitError
-from nddft.evaluation.analysis import checked_time
+from nddft.evaluation.objectives import OBJECTIVES, objective_of
 from nddft.formats.source import Source
 from nddft.limits.budget import Budget
 from nddft.output import results
 from nddft.output.plot import PICTURE_FORMATS, rendered
-from nddft.output.sweep import figure_name, sweep_csv, sweep_figure
-from nddft.output.words import counted, tables
+from nddft.output.sweep import sweep_csv, sweep_figure
+from nddft.output.words import tables
 from nddft.studies.sweep.jobs import Limits, Question
 from nddft.studies.sweep.journal import Journal
 from nddft.studies.sweep.result import STORED, Row, Sweep
 from nddft.studies.sweep.space import Space
 from nddft.studies.sweep.study import Sweeper
 from nddft.studies.sweep.workers import cores, hired
-from nddft.synthesis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, check_tolerance, checked_objective
+from nddft.synthesis.synthesis import check_tolerance
+from nddft.wording import counted
 
 _FORMATS = (".csv", *PICTURE_FORMATS)
 _EVERY_RATE, _SAMPLES = "*=x3", 100
@@ -68,13 +70,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {path: shared.output_format(path, _FORMATS, options.model, options.strategy) for path in options.output}
-    budget, space = Budget.of(**shared.limits(options, console)), _space(options)
+    budget, space = shared.budget(options, console), _space(options)
     samples = _SAMPLES if options.samples is None and not options.vary else options.samples
     if samples is None and options.seed:
         raise InputError("--seed is for random points; add --samples N")
     points = space.grid() if samples is None else space.samples(samples, options.seed)
-    time = checked_time(options.mission_time)
-    question = Question(checked_objective(space.tree, options.objective, time), time, options.tolerance)
+    goal = objective_of(space.tree, options.mission_time, options.objective)
+    question = Question(goal.name, goal.mission_time, options.tolerance)
     stored = None if options.strategy is None else load_strategy(options.strategy)
     jobs, limits = _limits(options, budget)
     folder = None if options.save_strategies is None else output_folder(options.save_strategies)
@@ -143,7 +145,8 @@ def _place(sweep: Sweep, row: Row) -> str:
 
 
 def _lines(sweep: Sweep, stored: str) -> Iterator[str]:
-    yield f"{sweep.name}: {figure_name(sweep)} at {counted(len(sweep.rows), 'sample' if sweep.sampled else 'point')}"
+    points = counted(len(sweep.rows), "sample" if sweep.sampled else "point")
+    yield f"{sweep.name}: {sweep.question.goal.label} at {points}"
     yield f"Strategy {STORED} is {stored}."
     if len(sweep.rows) <= _ROWS_SHOWN and len(sweep.axes) <= _AXES_SHOWN:
         table = [[*(axis.name for axis in sweep.axes), "fixed order", "best", STORED, f"loss of {STORED}", "best is"]]

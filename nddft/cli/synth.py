@@ -5,16 +5,19 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console
-from nddft.limits.budget import Budget
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives import OBJECTIVES, objective_of
+from nddft.model.model import Model
 from nddft.output import results
 from nddft.output.drn import drn
 from nddft.output.formats import STRATEGY_FORMATS, Export, exported
-from nddft.statespace.whole import markov_automaton
+from nddft.studies.critical.tolerance import synthesize_and_compare
 from nddft.synthesis.forms import FORMS
-from nddft.synthesis.synthesis import DEFAULT_TOLERANCE, OBJECTIVES, Synthesis, synthesize
+from nddft.synthesis.result import Synthesis
 from nddft.tree.tree import Tree
 
 _FORMATS = (*STRATEGY_FORMATS, ".drn")
@@ -44,20 +47,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {path: shared.output_format(path, _FORMATS, options.model) for path in options.output}
-    tree, limits = shared.model(options), shared.limits(options, console)
-    budget = Budget.of(**limits)
-    result = synthesize(
-        tree,
-        options.mission_time,
-        objective=options.objective,
-        tolerance=options.tolerance,
-        form=options.form,
-        **limits,
-    )
+    budget, tree = shared.budget(options, console), shared.model(options)
+    goal = objective_of(tree, options.mission_time, options.objective)
+    result = synthesize_and_compare(Evaluator(Model(tree), goal.moment), goal, budget, options.tolerance, options.form)
     console.warn(result.warnings)
     for path in sorted(outputs, key=lambda path: _FORMATS.index(outputs[path])):  # the strategy file is safe first
         if outputs[path] == ".drn":
-            shared.deliver(Export({Path(path): drn(markov_automaton(tree, budget))}, []), console)
+            shared.deliver(Export({Path(path): drn(tree, budget)}, []), console)
         else:
             shared.deliver(exported(result.strategy, path), console)
     if options.json:
@@ -67,11 +63,11 @@ def run(options: argparse.Namespace, console: Console) -> None:
 
 
 def _lines(tree: Tree, result: Synthesis, *, full: bool) -> list[str]:
-    remarks = results.remarks(result, switching_back=tree.has_repair and bool(tree.spare_gates))
+    remarks = results.remarks(result)
     return [
-        f"{tree.name}: recovery strategy for {results.goal(result)}",
+        f"{tree.name}: recovery strategy for {results.goal(result).goal}",
         "",
-        *show.figure_lines(result.fixed_order, result.figures, result.mission_time, OBJECTIVES[result.objective]),
+        *show.figure_lines(result.fixed_order, result.figures, result.mission_time, results.goal(result)),
         *(f"  {remark}" for remark in remarks),
         "",
         *show.strategy_lines(result.strategy, full=full),

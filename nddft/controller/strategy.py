@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any
 
 from nddft.controller.automaton import Action, Automaton
 from nddft.controller.rules import RuleSet
 from nddft.errors import InputError
 from nddft.files import StrPath
+from nddft.registry import WRITERS, Displayable
+
+Machine = Automaton | RuleSet
 
 
 @dataclass(frozen=True, repr=False)
-class Strategy:
+class Strategy(Displayable):
     """Automata and rule sets that run side by side.
 
     `record` is all else that its file says: the model, the objective, the figures, and keys of the user's own.
@@ -28,11 +30,8 @@ class Strategy:
         states = sum(automaton.states for automaton in self.automata)
         return f"<Strategy: {len(self.automata)} automata with {states} states, {len(self.rules)} rule sets>"
 
-    def _repr_html_(self) -> str:
-        return import_module("nddft.output.report.notebook").strategy_html(self)
-
     @property
-    def machines(self) -> tuple[Automaton | RuleSet, ...]:
+    def machines(self) -> tuple[Machine, ...]:
         return (*self.automata, *self.rules)
 
     def controller(self) -> Controller:
@@ -41,9 +40,7 @@ class Strategy:
 
     def save(self, path: StrPath) -> None:
         """Write the strategy in the format that the extension names: `.json` is the one that loads again."""
-        from nddft.output.formats import write_strategy  # the exports come after this stage
-
-        write_strategy(self, path)
+        WRITERS["file"](self, path)
 
 
 class Controller:

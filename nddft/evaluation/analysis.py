@@ -2,38 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib import import_module
 from itertools import islice
-from numbers import Real
 from typing import Any
 
 from nddft.controller.automaton import Action
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, StrategyError, expect, located, suggestion
-from nddft.evaluation.evaluation import Modellers, Subject, figure_names
+from nddft.errors import StrategyError, located, suggestion
+from nddft.evaluation.evaluation import Evaluation
+from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures
-from nddft.evaluation.verify import Verifier
-from nddft.limits.budget import DEFAULT_MAX_STATES, Budget
+from nddft.evaluation.objectives import OBJECTIVES, objectives_of
+from nddft.evaluation.objectives.objective import Objective
+from nddft.limits.budget import Budget
+from nddft.registry import Displayable
 from nddft.tree.tree import Tree
-from nddft.tree.warnings import warnings
 
-_TIME_RANGE = (1e-100, 1e100)
 _IDLE_ACTIONS_SHOWN = 5
 
 
 @dataclass(frozen=True, slots=True)
-class Analysis:
+class Analysis(Displayable):
     """What `analyze` found. `strategy` is None if none was given."""
 
     mission_time: float | None
     fixed_order: Figures
     strategy: Figures | None
     warnings: tuple[str, ...]
-
-    def _repr_html_(self) -> str:
-        return import_module("nddft.output.report.notebook").analysis_html(self)
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft analyze --json` prints."""
@@ -44,55 +40,37 @@ class Analysis:
         return found | {"warnings": list(self.warnings)}
 
 
-def analyze(
-    tree: Tree,
-    mission_time: float | None = None,
-    strategy: Strategy | None = None,
-    *,
-    max_states: int = DEFAULT_MAX_STATES,
-    time_limit: float | None = None,
-    memory_limit: float | None = None,
-    progress: Callable[[str], None] | None = None,
-) -> Analysis:
-    """The figures of fixed order, and of a strategy, which is first proved valid or else raises StrategyError.
-
-    The limits are in states, seconds and gigabytes. `progress` is called often with what is being done.
-    """
-    expect(tree, Tree, "the tree must come from nddft.load or nddft.loads")
-    expect(strategy, Strategy | None, "the strategy must come from nddft.load_strategy, or be a result's .strategy")
-    mission_time = checked_time(mission_time)
-    budget = Budget.of(max_states, time_limit, memory_limit, progress)
-    modellers = Modellers(tree, None, mission_time)
-    notes = list(warnings(tree))
-    wanted = figure_names(tree, mission_time)
-    fixed = Subject(modellers, None, mission_time).figures(wanted, notes, budget)
-    own = None
+def analyze(evaluator: Evaluator, mission_time: float | None, strategy: Strategy | None, budget: Budget) -> Analysis:
+    notes, wanted = list(evaluator.model.warnings), objectives_of(evaluator.model.tree, mission_time)
+    fixed, own = Evaluation(evaluator).figures(wanted, notes, budget), None
     if strategy is not None:
-        wanted = checked(modellers, strategy, wanted, notes, budget)
-        own = Subject(modellers, strategy, mission_time).figures(wanted, notes, budget)
+        evaluation, wanted = checked(evaluator, strategy, wanted, notes, budget)
+        own = evaluation.figures(wanted, notes, budget)
     return Analysis(mission_time, fixed, own, tuple(dict.fromkeys(notes)))
 
 
-def checked_time(time: float | None) -> float | None:
-    expect(time, Real | None, "the mission time must be a number")
-    if time is not None and not _TIME_RANGE[0] <= time <= _TIME_RANGE[1]:
-        raise InputError(f"the mission time must be a positive number (from 1e-100 to 1e100), not {time}")
-    return None if time is None else float(time)
-
-
-def checked(modellers: Modellers, strategy: Strategy, wanted: list[str], notes: list[str], budget: Budget) -> list[str]:
-    """Prove a strategy from anywhere valid, and give those of the wanted figures for which it is."""
-    notes += mismatches(modellers.mission.tree, strategy)
-    Verifier(modellers.mission).check(modellers.mission.plan(strategy), budget)
-    if "unavailability" in wanted:
+def checked(
+    evaluator: Evaluator, strategy: Strategy, wanted: list[Objective], notes: list[str], budget: Budget
+) -> tuple[Evaluation, list[Objective]]:
+    """Prove a strategy from anywhere valid, and give those of the wanted objectives for which it is."""
+    notes += mismatches(evaluator.model.tree, strategy)
+    evaluation = Evaluation(evaluator, strategy)
+    assert evaluation.plan
+    evaluator.verifier.check(evaluation.plan, budget)
+    if not all(objective.absorbing for objective in wanted):
         try:
-            Verifier(modellers.endless).check(modellers.endless.plan(strategy), budget)
+            evaluator.verifier.check(evaluation.plan, budget, absorbing=False)
         except StrategyError as error:
-            if strategy.record.get("objective") not in ("mttf", "reliability") or len(wanted) == 1:
+            if not ends_at_top(strategy) or len(wanted) == 1:
                 raise
             notes.append(f"the availability is left out, as beyond the top event {error}")
-            return [name for name in wanted if name != "unavailability"]
-    return wanted
+            wanted = [objective for objective in wanted if objective.absorbing]
+    return evaluation, wanted
+
+
+def ends_at_top(strategy: Strategy) -> bool:
+    """Whether the strategy says that it was made for a figure which ends with the top event."""
+    return any(kind.absorbing and name == strategy.record.get("objective") for name, kind in OBJECTIVES.items())
 
 
 def mismatches(tree: Tree, strategy: Strategy) -> list[str]:

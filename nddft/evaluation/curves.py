@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from nddft.arrays import Floats
 from nddft.controller.strategy import Strategy
-from nddft.evaluation.analysis import checked, checked_time
-from nddft.evaluation.closed_loop import Behaviour
-from nddft.evaluation.evaluation import Modellers, Subject
+from nddft.evaluation.analysis import checked
+from nddft.evaluation.closed_loop import ClosedLoop
+from nddft.evaluation.evaluation import Evaluation
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives import checked_time
+from nddft.evaluation.objectives.availability import Availability
+from nddft.evaluation.objectives.mttf import MTTF
 from nddft.limits.budget import Budget
-from nddft.statespace.table import Array
-from nddft.tree.tree import Tree
-from nddft.tree.warnings import warnings
 
 _POINTS = 100
 # Without a mission time, the curves run until they have gone this share of the way to their final values.
@@ -25,32 +28,32 @@ _SHOWN = 0.95
 class Curves:
     """The unreliabilities at `times`, which start just after 0; or, if `availability`, the chances of being down."""
 
-    times: Array
-    fixed_order: Array
-    strategy: Array
+    times: Floats
+    fixed_order: Floats
+    strategy: Floats
     warnings: tuple[str, ...]
     availability: bool = False
 
 
-def curves(tree: Tree, strategy: Strategy, end: float | None, budget: Budget, *, availability: bool = False) -> Curves:
-    modellers = Modellers(tree, None, checked_time(end))
-    notes = list(warnings(tree))
-    figure = "unavailability" if availability else "unreliability"
-    checked(modellers, strategy, [figure], notes, budget)
-    both = [Subject(modellers, own, None).behaviour(figure, budget) for own in (None, strategy)]
-    end = end or _rounded_up(max(_lifespan(behaviour, budget) for behaviour in both) * (2 if availability else 1))
+def curves(
+    evaluator: Evaluator, strategy: Strategy, end: float | None, budget: Budget, *, availability: bool = False
+) -> Curves:
+    notes = list(evaluator.model.warnings)
+    own, _ = checked(evaluator, strategy, [Availability() if availability else MTTF()], notes, budget)
+    both = [evaluation.closed_loop(budget, absorbing=not availability) for evaluation in (Evaluation(evaluator), own)]
+    end = checked_time(end) or _rounded_up(max(_lifespan(loop, budget) for loop in both) * (2 if availability else 1))
     times = np.linspace(0, end, _POINTS + 1)
     times[0] = times[1] / 4
     times = np.insert(times, 0, end * 1e-9)  # shows the first drop, however long the time
-    notes += [f"a curve shows the worse end of an interval, as {b.cut}" for b in both if b.cut]
-    fixed, own = (behaviour.unreliability(times, budget)[1] for behaviour in both)
-    return Curves(times, fixed, own, tuple(dict.fromkeys(notes)), availability)
+    notes += [f"a curve shows the worse end of an interval, as {loop.cut}" for loop in both if loop.cut]
+    fixed, chosen = (loop.interval(partial(loop.system.unreliability, times=times, budget=budget))[1] for loop in both)
+    return Curves(times, fixed, chosen, tuple(dict.fromkeys(notes)), availability)
 
 
-def _lifespan(behaviour: Behaviour, budget: Budget) -> float:
+def _lifespan(loop: ClosedLoop, budget: Budget) -> float:
     """When the curve has come near its final value for good."""
-    system, laws = behaviour.system, behaviour.worst
-    inputs = system.on_mesh(laws, system.whole_life(laws, 1, budget), budget)
+    system, lifetimes = loop.system, loop.worst
+    inputs = system.on_mesh(lifetimes, system.whole_life(lifetimes, 1, budget), budget)
     failed = system.chances(inputs)[0]
     remaining = np.abs(failed - failed[-1])
     unsettled = np.flatnonzero(remaining > (1 - _SHOWN) * remaining.max())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from scipy.special import betaincinv, stdtrit
 
-from nddft.statespace.table import Array
+from nddft.arrays import Floats
 
 # With fewer observations than this, their mean is not near enough to normal, and a count says little.
 FEW = 50
@@ -37,7 +37,7 @@ def proportion(hits: int, runs: int, confidence: float) -> Estimate:
     return Estimate(hits / runs, float(low), float(high), hits)
 
 
-def mean(values: Array, confidence: float) -> Estimate:
+def mean(values: Floats, confidence: float) -> Estimate:
     """Of values that are not negative, with Student's interval."""
     runs, value = len(values), float(values.mean())
     if runs < 2:
@@ -46,7 +46,7 @@ def mean(values: Array, confidence: float) -> Estimate:
     return Estimate(value, max(0.0, value - half), value + half, runs)
 
 
-def share(values: Array, confidence: float) -> Estimate:
+def share(values: Floats, confidence: float) -> Estimate:
     """Of shares from 0 to 1. Where nearly all are 0, the mean is at most the chance of any other; and so for 1."""
     runs, above, below = len(values), int((values > 0).sum()), int((values < 1).sum())
     if min(above, below) < FEW:

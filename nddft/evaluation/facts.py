@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from nddft.arrays import Bools, Ints
 from nddft.controller.decision import Decision, Fact
-from nddft.statespace import gates
-from nddft.statespace.circuit import Circuit, Node
+from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import Frame, first_true
-from nddft.statespace.relevance import needs
-from nddft.statespace.table import Array
+from nddft.statespace.frame import Frame, count, first_true
+from nddft.statespace.mechanisms.mechanism import Node
+from nddft.statespace.mechanisms.priority import PriorityGates
+from nddft.statespace.relevance import relevance
 
 
 class Facts:
@@ -22,18 +23,18 @@ class Facts:
     def __init__(self, circuit: Circuit, frame: Frame) -> None:
         self._circuit, self._frame = circuit, frame
 
-    def holding(self, facts: Sequence[Fact]) -> Array:
+    def holding(self, facts: Sequence[Fact]) -> Bools:
         return np.array([self._holds(fact) for fact in facts], bool).reshape(len(facts), self._frame.size)
 
-    def known(self, facts: Sequence[Fact]) -> Array:
+    def known(self, facts: Sequence[Fact]) -> Bools:
         """Whether the fact is the same in all the states of the tree that the don't-care reduction made one."""
         return np.array([self._is_known(fact) for fact in facts], bool).reshape(len(facts), self._frame.size)
 
     @cached_property
-    def _in_use(self) -> Array:
-        return gates.in_use(self._circuit, self._frame)
+    def _in_use(self) -> Bools:
+        return self._circuit.spares.in_use(self._frame)
 
-    def _holds(self, fact: Fact) -> Array:
+    def _holds(self, fact: Fact) -> Bools:
         circuit, frame = self._circuit, self._frame
         node = circuit.index[fact.unit or fact.element]
         match fact.kind:
@@ -41,25 +42,22 @@ class Facts:
                 return frame.failed[node]
             case "free" | "in_use":
                 return ~frame.failed[node] & (self._in_use[node] == (fact.kind == "in_use"))
-        gate = circuit.node[fact.element]
+        gate = circuit.gates[fact.element]
         if fact.kind == "uses":
             return ~frame.failed[node] & (frame.using[gate.slot] == gate.inputs.tolist().index(node))
-        if gate.restorable:
-            old = frame.marks[circuit.old[gate]]
-            disarmed = old.any(axis=0)
-            if "pand" in gate.kind:
-                disarmed = (old[1:] & ~(old[:-1] & frame.marks[circuit.ordered[gate]])).any(axis=0)
-            holds = disarmed if fact.kind == "disarmed" else ~disarmed & (gates.count(old) == fact.steps)
-            return ~frame.failed[node] & holds
-        return ~frame.failed[node] & (frame.order[gate.slot] == (gate.spent if fact.kind == "disarmed" else fact.steps))
+        priority = circuit[PriorityGates]
+        holds = priority.disarmed(gate, frame)
+        if fact.kind == "progress":
+            holds = ~holds & (priority.progress(gate, frame) == fact.steps)
+        return ~frame.failed[node] & holds
 
     @cached_property
-    def _certainty(self) -> tuple[Array, Array, Array]:
+    def _certainty(self) -> tuple[Bools, Bools, Bools]:
         """Per node: whether its failure is known, whether a working gate lists it, and if all that do are known."""
         circuit, failed = self._circuit, self._frame.failed
-        status = ~failed | needs(circuit, self._frame, Driver()).read
+        status = ~failed | relevance(circuit, self._frame, Driver()).read
         listed, claimants = np.zeros_like(status), np.ones_like(status)
-        for gate in reversed(circuit.gates):
+        for gate in reversed(circuit.gates.values()):
             # A unit that a forgotten gate held is marked failed, although it may still work.
             status[gate.index] |= listed[gate.index] & claimants[gate.index]
             if gate.kind == "spare":
@@ -67,7 +65,7 @@ class Facts:
                 claimants[gate.inputs] &= status[gate.index]
         return status | (listed & claimants), listed, claimants
 
-    def _is_known(self, fact: Fact) -> Array:
+    def _is_known(self, fact: Fact) -> Bools:
         status, listed, claimants = self._certainty
         node = self._circuit.index[fact.element]
         if fact.kind == "free":
@@ -75,7 +73,7 @@ class Facts:
         return status[node] | claimants[node] if fact.kind == "in_use" else status[node]
 
 
-def descend(branches: Array, outcomes: Array) -> Array:
+def descend(branches: Ints, outcomes: Bools) -> Ints:
     """The leaf that each state reaches. `outcomes` has a line per test; `branches` are as in a Decision."""
     at = np.full(outcomes.shape[1], 0 if len(branches) else ~0)
     moving = np.flatnonzero(at >= 0)
@@ -86,13 +84,13 @@ def descend(branches: Array, outcomes: Array) -> Array:
     return ~at
 
 
-def first_free(ranked: Array, free: Array) -> Array:
+def first_free(ranked: Ints, free: Bools) -> Ints:
     """Per state, the first of its `ranked` options (a column each) that is free. The last option always is."""
     states = np.arange(free.shape[1])
     return ranked[first_true(free[ranked, states]), states]
 
 
-def ranking(orders: Sequence[Sequence[int]], last: int) -> Array:
+def ranking(orders: Sequence[Sequence[int]], last: int) -> Ints:
     """Orders of options as the columns of a table, each filled up with the option `last`."""
     table = np.full((1 + max(map(len, orders)), len(orders)), last, np.min_scalar_type(last))
     for column, order in enumerate(orders):
@@ -100,7 +98,7 @@ def ranking(orders: Sequence[Sequence[int]], last: int) -> Array:
     return table
 
 
-class Chooser:
+class Decider:
     """One gate's decision, taken in many states at once."""
 
     def __init__(self, circuit: Circuit, gate: Node, decision: Decision) -> None:
@@ -109,12 +107,12 @@ class Chooser:
         self._tests = [([line[fact] for fact in test.facts], test.at_least) for test in decision.tests]
         self._branches = np.array(decision.branches, np.intp).reshape(-1, 3)
         place = {circuit.names[unit]: index for index, unit in enumerate(gate.inputs)}
-        self._ranking = ranking([[place[unit] for unit in order] for order in decision.orders], gate.spent)
+        self._ranking = ranking([[place[unit] for unit in order] for order in decision.orders], gate.no_unit)
 
-    def choose(self, frame: Frame, states: Array, free: Array) -> Array:
+    def choose(self, frame: Frame, states: Ints, free: Bools) -> Ints:
         outcomes = np.zeros((0, len(states)), bool)
         if self._tests:
             holding = Facts(self._circuit, frame.take(states)).holding(self._facts)
-            outcomes = np.array([gates.count(holding[lines]) >= at_least for lines, at_least in self._tests])
+            outcomes = np.array([count(holding[lines]) >= at_least for lines, at_least in self._tests])
         ranked = self._ranking[:, descend(self._branches, outcomes)]
         return first_free(ranked, np.vstack([free, np.ones(len(states), bool)]))

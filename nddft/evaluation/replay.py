@@ -6,18 +6,19 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from nddft.arrays import Bools, Ints
 from nddft.controller.automaton import Automaton
 from nddft.controller.decision import Decision
-from nddft.evaluation.facts import Chooser
-from nddft.evaluation.run import NO_CLAIM, NOT_A_UNIT, Machine, Run
+from nddft.controller.strategy import Machine
+from nddft.evaluation.facts import Decider
+from nddft.evaluation.run import NO_CLAIM, NOT_A_UNIT, Run
 from nddft.evaluation.swaps import swaps
 from nddft.model.symmetry import Symmetry
-from nddft.statespace import gates
-from nddft.statespace.circuit import Circuit, Node
+from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import Frame
-from nddft.statespace.reassignment import Pool, release
-from nddft.statespace.table import Array
+from nddft.statespace.mechanisms.mechanism import Node
+from nddft.statespace.mechanisms.repair import Pool, release
 
 _MAX_FAULTS = 2**16 - 1
 
@@ -33,14 +34,16 @@ class Replay(Driver):
         self, circuit: Circuit, decisions: Mapping[str, Decision], machines: Sequence[Machine], *, strict: bool = False
     ) -> None:
         self._circuit, self._decisions = circuit, decisions
-        self._choosers = {circuit.node[g]: Chooser(circuit, circuit.node[g], d) for g, d in decisions.items()}
+        self._choosers = {circuit.gates[g]: Decider(circuit, circuit.gates[g], d) for g, d in decisions.items()}
         self._returners = {
-            circuit.node[g]: Chooser(circuit, circuit.node[g], d.on_return) for g, d in decisions.items() if d.on_return
+            circuit.gates[g]: Decider(circuit, circuit.gates[g], d.on_return)
+            for g, d in decisions.items()
+            if d.on_return
         }
         self.seeks_halt = strict
         self.faults: list[str] = []
         watched = dict.fromkeys(name for machine in machines for name in machine.events if circuit.is_event(name))
-        self.watched = circuit.numbers(watched).tolist()
+        self.watched = list(watched)
         control = [_MAX_FAULTS if strict else 0]
         self._runs = [Run(circuit, machine, list(watched), control) for machine in machines]
         self.control = control
@@ -52,18 +55,18 @@ class Replay(Driver):
         self.reads = reads + followed
         self.kept = [node for pair in followed for nodes in pair for node in nodes.tolist()] if strict else []
 
-    def report(self, frame: Frame, states: Array) -> None:
+    def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
         for run in self._runs:
-            run.report(frame, states)
+            run.hear(frame, running, failed, repaired)
 
-    def choose(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
+    def choose(self, gate: Node, frame: Frame, states: Ints, free: Bools) -> Ints:
         if gate in self._choosers:
             return self._choosers[gate].choose(frame, states, free)
-        choice = np.full(len(states), gate.spent)
+        choice = np.full(len(states), gate.no_unit)
         for run in self._runs:
             if gate not in run.gates:
                 continue
-            undecided = np.flatnonzero(choice == gate.spent)
+            undecided = np.flatnonzero(choice == gate.no_unit)
             claim, named = run.next_claim(gate, frame, states[undecided])
             valid = (claim >= 0) & free[np.maximum(claim, 0), undecided]
             choice[undecided[valid]] = claim[valid]
@@ -76,11 +79,11 @@ class Replay(Driver):
                 self._fault(frame, state, f'"{action.gate}" claims "{action.spare}", which {cause}')
         return choice
 
-    def reassign(self, circuit: Circuit, pool: Pool, frame: Frame, states: Array) -> None:
+    def reassign(self, circuit: Circuit, pool: Pool, frame: Frame, states: Ints) -> None:
         if pool[0] in self._returners:
             release(pool, frame, states)
             for gate in pool:
-                units = gates.choosable(circuit, gate, frame, states)
+                units = circuit.spares.claimable(gate, frame, states)
                 frame.using[gate.slot, states] = self._returners[gate].choose(frame, states, units)
         elif pool[0] in self._choosers:
             super().reassign(circuit, pool, frame, states)
@@ -89,18 +92,18 @@ class Replay(Driver):
                 for state, fault in run.reassign(pool, frame, states):
                     self._fault(frame, state, fault)
 
-    def end_instant(self, frame: Frame, ended: Array) -> None:
+    def end_instant(self, frame: Frame, ended: Bools) -> None:
         for run in self._runs:
             for state in np.flatnonzero(ended & run.has_unused(frame))[:1].tolist() if self.seeks_halt else ():
                 action = run.first_unused(frame, state)
-                known = self._circuit.node.get(action.gate) in run.gates
+                known = self._circuit.gates.get(action.gate) in run.gates
                 cause = "it gets no turn, as its unit has not failed" if known else "the tree has no such spare gate"
-                if known and self._circuit.has_repair:
+                if known and self._circuit.cyclic:
                     cause = "no turn or reassignment uses that action"
                 self._fault(frame, state, f'"{action.gate}" is to {action.action} "{action.spare}", but {cause}')
             frame.control[run.pending] *= ~ended
 
-    def halts(self, frame: Frame) -> Array | None:
+    def halts(self, frame: Frame) -> Bools | None:
         return frame.control[0] > 0 if self.seeks_halt else None
 
     def forget(self, frame: Frame) -> None:

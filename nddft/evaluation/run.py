@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from nddft.arrays import Bools, Ints
 from nddft.controller.automaton import Action, Automaton
-from nddft.controller.rules import RuleSet
-from nddft.statespace import gates
-from nddft.statespace.circuit import Circuit, Node
+from nddft.controller.strategy import Machine
+from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame
-from nddft.statespace.reassignment import Pool
-from nddft.statespace.table import Array, KeyTable
-
-Machine = Automaton | RuleSet
+from nddft.statespace.mechanisms.mechanism import Node
+from nddft.statespace.mechanisms.repair import Pool
+from nddft.statespace.table import KeyTable
 
 NO_CLAIM, NOT_A_UNIT = -1, -2
 _UNBOUNDED = 2**32 - 1
@@ -32,8 +31,7 @@ class Run:
         self.machine, self._circuit = machine, circuit
         self.events = [name for name in machine.events if circuit.is_event(name)]
         self._event_lines = np.array([watched.index(name) for name in self.events], np.intp)
-        self._event_nodes = circuit.numbers(self.events)
-        nodes = (circuit.node.get(name) for name in machine.commanded)
+        nodes = (circuit.gates.get(name) for name in machine.commanded)
         self.gates = [gate for gate in nodes if gate and gate.kind == "spare"]
         self.gate_nodes = np.array([gate.index for gate in self.gates], np.intp)
         self.names = {*self.events, *machine.commanded}
@@ -44,7 +42,7 @@ class Run:
             control += [len(self._states) - 1, len(machine.transitions)]
         else:
             control += [_UNBOUNDED, _UNBOUNDED]
-        control += [255 if gate.restorable else gate.spent + 1 for gate in self.gates]
+        control += [255 if gate.restorable else gate.no_unit + 1 for gate in self.gates]
         self.lines, self.pending = slice(first, len(control)), slice(first + 1, len(control))
         self._state_numbers = {state: number for number, state in enumerate(self._states)}
         self._asked = KeyTable(1 + -(-2 * len(self.events) // 64))
@@ -58,13 +56,12 @@ class Run:
     def action(self, number: int) -> Action:
         return self._actions[number]
 
-    def report(self, frame: Frame, states: Array) -> None:
-        seen = frame.unreported[self._event_lines].take(states, axis=1)
-        concerned = seen.any(axis=0)
-        states, seen = states[concerned], seen[:, concerned]
+    def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
+        seen = np.vstack([failed[self._event_lines], repaired[self._event_lines]])
+        states = np.flatnonzero(running & seen.any(axis=0))
         if not states.size:
             return
-        seen = np.vstack([seen, seen & ~frame.failed[self._event_nodes].take(states, axis=1)])
+        seen = seen.take(states, axis=1)
         keys = np.zeros((len(states), 8 * len(self._asked.keys)), np.uint8)
         keys[:, 8 : 8 + -(-len(seen) // 8)] = np.packbits(seen, axis=0).T
         words = keys.view(np.uint64).T
@@ -81,8 +78,8 @@ class Run:
         known = len(self._answers)
         reactions = []
         for number, line in zip(keys[0].tolist(), bits, strict=True):
-            changed, repaired = (frozenset(compress(self.events, line[at:])) for at in (0, len(self.events)))
-            state, actions = self.machine.react(self._states[number], changed - repaired, repaired)
+            failed, repaired = (frozenset(compress(self.events, line[at:])) for at in (0, len(self.events)))
+            state, actions = self.machine.react(self._states[number], failed, repaired)
             if self._state_numbers.setdefault(state, len(self._states)) == len(self._states):
                 self._states.append(state)
             reactions.append((self._state_numbers[state], self._answers.setdefault(actions, len(self._answers))))
@@ -105,7 +102,7 @@ class Run:
                     self._claims[answer, column, used] = place.get(action.spare, NOT_A_UNIT), len(self._actions)
                     self._actions.append(action)
 
-    def next_claim(self, gate: Node, frame: Frame, states: Array) -> tuple[Array, Array]:
+    def next_claim(self, gate: Node, frame: Frame, states: Ints) -> tuple[Ints, Ints]:
         """Use up the gate's first unused claim: the position of its unit, and the number of the action."""
         column = self.gates.index(gate)
         used = frame.control[self.pending.start + 1 + column]
@@ -113,10 +110,10 @@ class Run:
         used[states[claim != NO_CLAIM]] += 1
         return claim, number
 
-    def reassign(self, pool: Pool, frame: Frame, states: Array) -> Iterator[tuple[int, str]]:
+    def reassign(self, pool: Pool, frame: Frame, states: Ints) -> Iterator[tuple[int, str]]:
         """Apply the pool's unused actions, up to the first claim of a unit that does not work yet. Yields faults."""
         circuit, answers = self._circuit, list(self._answers)
-        own = {circuit.names[gate.index]: gate for gate in pool if gate in self.gates}
+        own = {gate.name: gate for gate in pool if gate in self.gates}
         latest = frame.control[self.pending.start, states]
         for answer in np.unique(latest).tolist() if own else ():
             going = states[latest == answer]
@@ -129,23 +126,23 @@ class Run:
                 now = going[used[going] == passed[action.gate]]
                 passed[action.gate] += 1
                 used[now] += 1
-                place, cause, valid = gate.spent, "is not one of its units", np.zeros(len(now), bool)
+                place, cause, valid = gate.no_unit, "is not one of its units", np.zeros(len(now), bool)
                 if node in gate.inputs:
                     place = gate.inputs.tolist().index(node)
                     valid, cause = frame.using[gate.slot, now] == place, "it does not use"
                     if action.action == "claim":
-                        valid, cause = valid | gates.choosable(circuit, gate, frame, now)[place], "is in use"
-                frame.using[gate.slot, now[valid]] = place if action.action == "claim" else gate.spent
+                        valid, cause = valid | circuit.spares.claimable(gate, frame, now)[place], "is in use"
+                frame.using[gate.slot, now[valid]] = place if action.action == "claim" else gate.no_unit
                 for state in now[~valid][:1].tolist():
                     yield state, f'"{action.gate}" {action.action}s "{action.spare}", which {cause}'
 
-    def has_unused(self, frame: Frame) -> Array:
+    def has_unused(self, frame: Frame) -> Bools:
         answer, *used = frame.control[self.pending]
         return self._lengths[answer] > np.sum(used, axis=0)
 
     def first_unused(self, frame: Frame, state: int) -> Action:
         answer, *counts = frame.control[self.pending, state].tolist()
-        used = {self._circuit.names[gate.index]: count for gate, count in zip(self.gates, counts, strict=True)}
+        used = {gate.name: count for gate, count in zip(self.gates, counts, strict=True)}
         for action in list(self._answers)[answer]:
             used[action.gate] = used.get(action.gate, 0) - 1
             if used[action.gate] < 0:

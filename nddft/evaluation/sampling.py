@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Bools, Floats
 from nddft.errors import StrategyError
-from nddft.evaluation.closed_loop import Plan
+from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
 from nddft.limits.budget import Budget
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import CHANCE, FAILED, HALTED, TIMED, Frame
-from nddft.statespace.semantics import Edges, Semantics
-from nddft.statespace.table import Array
+from nddft.statespace.frame import HALTED, Edges, Frame
+from nddft.statespace.markov import CHANCE, FAILED, TIMED
+from nddft.statespace.semantics import Semantics
 
 # A batch has about this many variables in all, which keeps it in the cache, but never too few runs to be worth a call.
 _CELLS, _FEWEST_RUNS = 1_500_000, 1_000
@@ -28,12 +29,12 @@ class Stretch(NamedTuple):
     """
 
     frame: Frame
-    clock: Array
-    downtime: Array
-    unfinished: Array
+    clock: Floats
+    downtime: Floats
+    unfinished: Bools
 
     @property
-    def ended(self) -> Array:
+    def ended(self) -> Bools:
         return self.frame.stage == FAILED
 
 
@@ -65,7 +66,7 @@ class Sampler(Semantics):
         ids = np.flatnonzero(frame.stage == TIMED)
         frame, steps = frame.take(ids), 0
 
-        def pick(states: Frame, rates: Array) -> None:
+        def pick(states: Frame, rates: Floats) -> None:
             for line in range(1, len(rates)):  # several times faster than cumsum along this axis
                 rates[line] += rates[line - 1]
             total, now = rates[-1], clock[ids]
@@ -95,7 +96,7 @@ class Sampler(Semantics):
     def _finish_instant(self, frame: Frame) -> Frame:
         while (waiting := np.flatnonzero(frame.stage == CHANCE)).size:
             self._budget.tell(self._task)
-            frame.put(waiting, self.step(frame.take(waiting), CHANCE, lambda *_: None).targets)
+            frame.put(waiting, self.step(frame.take(waiting), CHANCE).targets)
         if isinstance(self.driver, Replay) and (frame.stage == HALTED).any():
             raise StrategyError(
                 f"the strategy is invalid: in a simulated run, {self.driver.faults[0]}; "
@@ -107,8 +108,4 @@ class Sampler(Semantics):
         edges = super()._toss(frame)
         first = np.searchsorted(edges.source, np.arange(frame.size))
         both = np.bincount(edges.source, minlength=frame.size) > 1
-        return only(edges, first + (both & (self._random.random(frame.size) >= edges.weight[first])))
-
-
-def only(edges: Edges, kept: Array) -> Edges:
-    return Edges(edges.source[kept], edges.weight[kept], edges.label[kept], edges.targets.take(kept))
+        return edges.only(first + (both & (self._random.random(frame.size) >= edges.weight[first])))

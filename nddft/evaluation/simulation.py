@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from nddft.arrays import Bools, Floats
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, StrategyError
-from nddft.evaluation.analysis import checked_time, mismatches
-from nddft.evaluation.closed_loop import Modeller
+from nddft.evaluation.analysis import ends_at_top, mismatches
 from nddft.evaluation.estimates import FEW, Estimate, mean, proportion, share
 from nddft.evaluation.figures import number
+from nddft.evaluation.objectives import checked_time
+from nddft.evaluation.plan import Plan
 from nddft.evaluation.sampling import Sampler, Stretch, batches
-from nddft.limits.budget import DEFAULT_MAX_STATES, Budget
+from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame
-from nddft.statespace.table import Array
 from nddft.tree.elements import STATIC_KINDS, Event
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
-from nddft.tree.warnings import warnings
 
 DEFAULT_RUNS, DEFAULT_CONFIDENCE = 100_000, 0.95
 
@@ -72,19 +73,18 @@ def simulate(
     runs: int = DEFAULT_RUNS,
     seed: int = 0,
     confidence: float = DEFAULT_CONFIDENCE,
-    time_limit: float | None = None,
-    progress: Callable[[str], None] | None = None,
+    budget: Budget | None = None,
 ) -> Simulation:
     """Estimate the unreliability at the mission time, or without one the MTTF; and with repair the availability.
 
     A run in which the strategy makes an invalid claim raises StrategyError. The same seed gives the same result.
     """
     mission_time = checked_time(mission_time)
-    budget = Budget.of(DEFAULT_MAX_STATES, time_limit, None, progress)
-    notes = [*warnings(tree), *(mismatches(tree, strategy) if strategy else ())]
+    model = Model(tree)
+    notes = [*model.warnings, *(mismatches(tree, strategy) if strategy else ())]
     found = []
     for side in (None, strategy) if strategy else (None,):
-        simulator = Simulator(tree, side, runs=runs, seed=seed, confidence=confidence, budget=budget)
+        simulator = Simulator(model, side, runs=runs, seed=seed, confidence=confidence, budget=budget)
         found.append(simulator.figures(mission_time))
         notes += [f"{'strategy' if side else 'fixed order'}: {note}" for note in simulator.notes]
     return Simulation(mission_time, runs, seed, confidence, found[0], found[1] if strategy else None, tuple(notes))
@@ -95,7 +95,7 @@ class Simulator:
 
     def __init__(
         self,
-        tree: Tree,
+        model: Model,
         strategy: Strategy | None = None,
         *,
         runs: int = DEFAULT_RUNS,
@@ -109,7 +109,8 @@ class Simulator:
             raise InputError(f"the seed must not be negative, as {seed} is")
         if not 0 < confidence < 1:
             raise InputError(f"the confidence must lie between 0 and 1, like 0.95; not {confidence}")
-        self._tree, self._strategy, self._structure = tree, strategy, Structure(tree)
+        self._tree, self._strategy, self._structure = model.tree, strategy, Structure(model.tree)
+        self._plan = Plan.of(model, strategy) if strategy else None
         self._runs, self._seed, self._confidence, self._budget = runs, seed, confidence, budget or Budget()
         self.notes: list[str] = []
 
@@ -119,7 +120,7 @@ class Simulator:
             if self._tree.has_repair and (down := self.unavailability()):
                 found |= {"availability": down.complement(), "unavailability": down}
         except StrategyError as error:
-            if not self._strategy or self._strategy.record.get("objective") not in ("mttf", "reliability"):
+            if not self._strategy or not ends_at_top(self._strategy):
                 raise
             self.notes.append(f"the availability is left out, as beyond the top event {error}")
         return {name: estimate for name, estimate in found.items() if estimate}
@@ -132,7 +133,7 @@ class Simulator:
     def down_at(self, time: float) -> Estimate:
         """The probability that the top event is failed at this time, where it does not end the mission."""
         down = 0
-        for sampler, frame in self._starts(self._runs, endless=True):
+        for sampler, frame in self._starts(self._runs, absorbing=False):
             down += int(sampler.advance(frame, time).frame.failed[sampler.circuit.top].sum())
         return self._counted(down, "ended with the system down")
 
@@ -141,7 +142,7 @@ class Simulator:
         patience = min(_SCOUT_STEPS, _STRETCH_WORK // len(self._tree.elements))
         rounds = [(min(_SCOUTS, self._runs), patience), (self._runs, 20 * patience)]
         for runs, steps in rounds if self._tree.has_repair else [(self._runs, math.inf)]:
-            stretches: list[tuple[Array, Array]] = []
+            stretches: list[tuple[Floats, Bools]] = []
             for sampler, frame in self._starts(runs):
                 stretch = sampler.advance(frame, math.inf, steps)
                 stretches.append((stretch.clock, stretch.ended))
@@ -171,9 +172,9 @@ class Simulator:
             )
             return None
         length = wanted / 2
-        samplers, frames = map(list, zip(*self._starts(runs, endless=True), strict=True))
+        samplers, frames = map(list, zip(*self._starts(runs, absorbing=False), strict=True))
 
-        def stretch(duration: float) -> Array:
+        def stretch(duration: float) -> Floats:
             found: list[Stretch] = [s.advance(frame, duration) for s, frame in zip(samplers, frames, strict=True)]
             frames[:] = [each.frame for each in found]
             return np.concatenate([each.downtime for each in found]) / duration
@@ -198,14 +199,13 @@ class Simulator:
             self.notes.append(self._too_few(estimate.observed, runs, "were ever down in the long run"))
         return estimate
 
-    def _starts(self, runs: int, *, endless: bool = False) -> Iterator[tuple[Sampler, Frame]]:
+    def _starts(self, runs: int, *, absorbing: bool = True) -> Iterator[tuple[Sampler, Frame]]:
         """Batch by batch, each with random numbers of its own."""
-        circuit = Circuit(self._structure, endless=endless)
-        plan = Modeller(self._tree, endless=endless).plan(self._strategy) if self._strategy else None
+        circuit = Circuit(self._structure, absorbing=absorbing)
         done = 0
         for size in batches(circuit, runs):
-            task = f"simulating {'the long run' if endless else 'missions'}: {done:,} of {runs:,} runs"
-            sampler = Sampler(circuit, plan, (self._seed, endless, done), self._budget, task)
+            task = f"simulating {'missions' if absorbing else 'the long run'}: {done:,} of {runs:,} runs"
+            sampler = Sampler(circuit, self._plan, (self._seed, not absorbing, done), self._budget, task)
             yield sampler, sampler.first(size)
             done += size
 

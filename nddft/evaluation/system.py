@@ -1,4 +1,4 @@
-"""The figures of a whole tree from those of its modules and static events."""
+"""Composition: the figures of a whole tree from the lifetimes of its independent modules and its static events."""
 
 from __future__ import annotations
 
@@ -8,66 +8,69 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Floats
 from nddft.limits.budget import Budget
 from nddft.model.modules import Decomposition
 from nddft.solvers import transient
 from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh, points
 from nddft.solvers.formula import Formula
-from nddft.solvers.lifetime import Law
-from nddft.statespace.table import Array
+from nddft.solvers.lifetime import Lifetime
 
 # The share of the mean time to failure that may lie beyond the end of the mesh.
 _TAIL = 1e-12
 
 
-Laws = Mapping[str, Law]
+Lifetimes = Mapping[str, Lifetime]
 
 
 class Inputs(NamedTuple):
     """Per module, the probability of having failed and of working, a column for each of `times`."""
 
-    times: Array
-    failed: Array
-    working: Array
+    times: Floats
+    failed: Floats
+    working: Floats
 
 
 class System:
-    """The static logic of a decomposition. Each method takes a law per module; equal modules share one.
+    """The static logic of a decomposition. Each method takes a lifetime per module; equal modules share one.
 
-    If `endless`, the top event ends nothing, and "unreliability" is the probability of being down at a time.
+    Unless the top event is `absorbing`, it ends nothing, and "unreliability" is the chance of being down at a time.
     """
 
-    def __init__(self, parts: Decomposition, budget: Budget, *, endless: bool = False) -> None:
+    def __init__(self, parts: Decomposition, budget: Budget, *, absorbing: bool = True) -> None:
         self.parts = parts
         self.formula = Formula(parts.top, parts.gates, [*parts.modules, *parts.events], budget)
-        self._mean_times: dict[tuple[Law, ...], float] = {}
+        self._mean_times: dict[tuple[Lifetime, ...], float] = {}
         self._rates = np.array([event.rate for event in parts.events.values()], float)[:, None]
-        self._repairs = np.array([event.repair * endless for event in parts.events.values()], float)[:, None]
+        self._repairs = np.array([event.repair * (not absorbing) for event in parts.events.values()], float)[:, None]
         self._drawn = np.array([event.probability or 0 for event in parts.events.values()], float)[:, None]
 
     @property
     def is_one_module(self) -> bool:
         return len(self.parts.modules) == 1 and not self.parts.events
 
-    def at_times(self, laws: Laws, times: Array, budget: Budget) -> Inputs:
-        failed = self._each(laws, lambda law: law.unreliability(times, budget), len(times))
-        return Inputs(times, failed, 1 - failed)
-
-    def on_mesh(self, laws: Laws, mesh: Array, budget: Budget) -> Inputs:
-        times = points(mesh)
-        working = self._each(laws, lambda law: law.survival(mesh, budget), len(times))
-        return Inputs(times, 1 - working, working)
-
-    def in_the_end(self, laws: Laws, budget: Budget) -> Inputs:
-        both = self._each(laws, lambda law: np.array(law.in_the_end(budget)), 2)
+    def at(self, lifetimes: Lifetimes, time: float, budget: Budget) -> Inputs:
+        """At one time, which is infinite for the long run."""
+        if time < math.inf:
+            return self.at_times(lifetimes, np.array([time]), budget)
+        both = self._each(lifetimes, lambda lifetime: np.array(lifetime.in_the_end(budget)), 2)
         return Inputs(np.array([np.inf]), both[:, :1], both[:, 1:])
 
-    def chances(self, inputs: Inputs) -> tuple[Array, Array]:
+    def at_times(self, lifetimes: Lifetimes, times: Floats, budget: Budget) -> Inputs:
+        failed = self._each(lifetimes, lambda lifetime: lifetime.unreliability(times, budget), len(times))
+        return Inputs(times, failed, 1 - failed)
+
+    def on_mesh(self, lifetimes: Lifetimes, mesh: Floats, budget: Budget) -> Inputs:
+        times = points(mesh)
+        working = self._each(lifetimes, lambda lifetime: lifetime.survival(mesh, budget), len(times))
+        return Inputs(times, 1 - working, working)
+
+    def chances(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """The unreliability and the reliability at each time."""
         found = [self.formula.chances(*self._lines(inputs, part)) for part in self.formula.blocks(len(inputs.times))]
         return np.concatenate([failed for failed, _ in found]), np.concatenate([working for _, working in found])
 
-    def importance(self, inputs: Inputs) -> dict[str, Array]:
+    def importance(self, inputs: Inputs) -> dict[str, Floats]:
         """Per module and time, how much the system's unreliability moves with the module's."""
         count = len(self.parts.modules)
         blocks = self.formula.blocks(len(inputs.times))
@@ -80,60 +83,60 @@ class System:
         pairs = zip(self.formula.importance(failed, working)[:, 0].tolist(), failed[:, 0].tolist(), strict=True)
         return dict(zip([*self.parts.modules, *self.parts.events], pairs, strict=True))
 
-    def unreliability(self, laws: Laws, times: Array, budget: Budget) -> Array:
-        return np.minimum(self.chances(self.at_times(laws, times, budget))[0], 1)
+    def unreliability(self, lifetimes: Lifetimes, times: Floats, budget: Budget) -> Floats:
+        return np.minimum(self.chances(self.at_times(lifetimes, times, budget))[0], 1)
 
-    def unavailability(self, laws: Laws, budget: Budget) -> float:
-        """In the long run. For optimal laws, a bound on it."""
+    def unavailability(self, lifetimes: Lifetimes, budget: Budget) -> float:
+        """In the long run. For optimal lifetimes, a bound on it."""
         if self.is_one_module:
-            (law,) = laws.values()
-            return law.downtime(budget)
-        return float(self.chances(self.in_the_end(laws, budget))[0][0])
+            (lifetime,) = lifetimes.values()
+            return lifetime.downtime(budget)
+        return float(self.chances(self.at(lifetimes, math.inf, budget))[0][0])
 
-    def mean_time(self, laws: Laws, budget: Budget) -> float:
-        """The MTTF. For optimal laws of several modules, a bound on it: the best for each time, integrated."""
+    def mean_time(self, lifetimes: Lifetimes, budget: Budget) -> float:
+        """The MTTF. For optimal lifetimes of several modules, a bound on it: the best for each time, integrated."""
         if self.is_one_module:
-            (law,) = laws.values()
-            return law.mean_time(budget)
-        if self.chances(self.in_the_end(laws, budget))[1][0] > 0:
+            (lifetime,) = lifetimes.values()
+            return lifetime.mean_time(budget)
+        if self.chances(self.at(lifetimes, math.inf, budget))[1][0] > 0:
             return math.inf
-        key = tuple(laws[name] for name in self.parts.modules)
+        key = tuple(lifetimes[name] for name in self.parts.modules)
         if key not in self._mean_times:
-            self._mean_times[key] = self.lifetime(laws, budget)[0]
+            self._mean_times[key] = self.integral(lifetimes, budget)[0]
         return self._mean_times[key]
 
-    def whole_life(self, laws: Laws, level: int, budget: Budget, end: float = math.inf) -> Array:
+    def whole_life(self, lifetimes: Lifetimes, level: int, budget: Budget, end: float = math.inf) -> Floats:
         """A mesh up to `end`, or up to a time by which all that can fail has."""
         rates = (self._rates + self._repairs)[self._rates + self._repairs > 0]
-        fastest = float(rates.sum()) + sum(law.sweep.fastest for law in laws.values())
-        ends = [law.horizon(budget) for law in set(laws.values())]
+        fastest = float(rates.sum()) + sum(lifetime.induction.fastest for lifetime in lifetimes.values())
+        ends = [lifetime.horizon(budget) for lifetime in set(lifetimes.values())]
         return graded_mesh(min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), fastest, level)
 
-    def lifetime(self, laws: Laws, budget: Budget) -> tuple[float, Array]:
+    def integral(self, lifetimes: Lifetimes, budget: Budget) -> tuple[float, Floats]:
         """A finite MTTF as the integral of the reliability, and a mesh that gives it to a few digits less."""
         end = math.inf
-        meshes: list[Array] = []
+        meshes: list[Floats] = []
 
-        def at_level(level: int) -> tuple[Array, int]:
+        def at_level(level: int) -> tuple[Floats, int]:
             nonlocal end
-            mesh = self.whole_life(laws, level, budget, end)
-            reliability = self.chances(self.on_mesh(laws, mesh, budget))[1]
+            mesh = self.whole_life(lifetimes, level, budget, end)
+            reliability = self.chances(self.on_mesh(lifetimes, mesh, budget))[1]
             areas = reliability.reshape(-1, NODES) @ WEIGHTS * np.diff(mesh)
             beyond = np.cumsum(np.abs(areas[::-1]))[::-1]
             end = mesh[max(1, int(np.count_nonzero(beyond > _TAIL * beyond[0])))]
             meshes.append(mesh[mesh <= end])
             return np.array([areas.sum()]), len(mesh)
 
-        edges = sum(law.sweep.model.transitions for law in set(laws.values()))
-        kinked = any(law.is_kinked for law in laws.values())
+        edges = sum(lifetime.model.transitions for lifetime in set(lifetimes.values()))
+        kinked = any(lifetime.is_kinked for lifetime in lifetimes.values())
         figure, error = transient.converged(at_level, edges, kinked=kinked)
         return float(figure[0] + error[0]), meshes[-2]
 
-    def _each(self, laws: Laws, curve: Callable[[Law], Array], columns: int) -> Array:
-        curves = {law: curve(law) for law in dict.fromkeys(laws.values())}
-        return np.array([curves[laws[name]] for name in self.parts.modules]).reshape(-1, columns)
+    def _each(self, lifetimes: Lifetimes, curve: Callable[[Lifetime], Floats], columns: int) -> Floats:
+        curves = {lifetime: curve(lifetime) for lifetime in dict.fromkeys(lifetimes.values())}
+        return np.array([curves[lifetimes[name]] for name in self.parts.modules]).reshape(-1, columns)
 
-    def _lines(self, inputs: Inputs, part: slice) -> tuple[Array, Array]:
+    def _lines(self, inputs: Inputs, part: slice) -> tuple[Floats, Floats]:
         times = inputs.times[part]
         pace = self._rates + self._repairs
         exposure = np.multiply(pace, times, out=np.zeros((len(pace), len(times))), where=pace > 0)

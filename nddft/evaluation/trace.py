@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Bools, Floats
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, suggestion
 from nddft.evaluation.analysis import mismatches
-from nddft.evaluation.closed_loop import Plan
+from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
-from nddft.evaluation.sampling import driver_of, only
-from nddft.statespace import gates
+from nddft.evaluation.sampling import driver_of
 from nddft.statespace.circuit import Circuit
-from nddft.statespace.frame import CHANCE, HALTED, TIMED, Frame
-from nddft.statespace.semantics import Edges, Semantics
-from nddft.statespace.table import Array
+from nddft.statespace.frame import HALTED, Edges, Frame
+from nddft.statespace.markov import CHANCE, TIMED
+from nddft.statespace.mechanisms.restriction import Restrictions
+from nddft.statespace.mechanisms.wear import Wear
+from nddft.statespace.semantics import Semantics
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
@@ -67,8 +69,11 @@ def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None)
 
     A pdep strikes, and an event with a probability fails, if it is the next word when its coin is tossed.
     """
-    circuit = Circuit(Structure(tree), endless=tree.has_repair)
-    known = [*circuit.coin_names, *(sign + event.name for sign in ("", "+") for event in tree.events)]
+    circuit = Circuit(Structure(tree), absorbing=not tree.has_repair)
+    known = [
+        *(d.name for d in tree.dependencies if d.kind == "pdep"),
+        *(sign + event.name for sign in ("", "+") for event in tree.events),
+    ]
     for word in sequence:
         if word not in known:
             advice = "name the events beneath it" if word in tree.by_name else suggestion(word, known)
@@ -113,7 +118,7 @@ class _Player(Semantics):
             )
         line = event + repair * len(c.events)
 
-        def pick(_: Frame, rates: Array) -> None:
+        def pick(_: Frame, rates: Floats) -> None:
             if line >= len(rates) or not rates[line, 0]:
                 raise InputError(
                     f'"{name}" cannot {"be repaired" if repair else "fail"} here: {self._why(event, frame)}'
@@ -123,8 +128,8 @@ class _Player(Semantics):
         self._effects.append(Effect(name, "is repaired" if repair else "fails"))
         self._failed[event] = not repair
         # The steps of wear before the last change nothing else.
-        if not repair and event in c.wearing:
-            frame.wear[c.wearing.index(event)] = c.events[event].phases - 1
+        if not repair and event in c[Wear].steps:
+            frame.counters[c[Wear].steps[event]] = c.events[event].phases - 1
         return self.step(frame, TIMED, pick).targets
 
     def _why(self, number: int, frame: Frame) -> str:
@@ -133,14 +138,14 @@ class _Player(Semantics):
             return "a dependency is forcing it" if event.repair else "it has no repair rate"
         if event.probability is not None:
             return "it is drawn once, so name it first, or right after the failure that activates it"
-        if event.rate and gates.blocked(c, frame, number)[0]:
+        if event.rate and c[Restrictions].blocks(frame, number)[0]:
             return "a seq or mutex blocks it"
         return "it is a cold spare and dormant" if event.rate and not event.dormancy else "its rate is 0"
 
     def _finish(self, cause: str, frame: Frame) -> Frame:
         while frame.stage[0] == CHANCE:
             self._note(frame)
-            frame = self.step(frame, CHANCE, lambda *_: None).targets
+            frame = self.step(frame, CHANCE).targets
         self._note(frame)
         if cause or self._effects:
             self.steps.append(Step(cause, tuple(self._effects)))
@@ -149,16 +154,16 @@ class _Player(Semantics):
 
     def _toss(self, frame: Frame) -> Edges:
         c, edges = self.circuit, super()._toss(frame)
-        name = [*c.coin_names, *(c.names[event] for event in c.draws)][int(frame.subject[0])]
+        name = c.tosses[int(frame.subject[0])].name
         named = bool(self.words) and self.words[0] == name and bool(edges.label[-1])
         if named:
             self.words.popleft()
-        edges = only(edges, np.array([-1 if named else 0]))
-        if name in c.coin_names:
+        edges = edges.only(np.array([-1 if named else 0]))
+        if not c.is_event(name):
             self._effects.append(Effect(name, "strikes" if edges.label[0] else "misses"))
         return edges
 
-    def _take_turn(self, frame: Frame, running: Array) -> Array:
+    def _take_turn(self, frame: Frame, running: Bools) -> Bools:
         self._note(frame)
         taken = super()._take_turn(frame, running)
         if (halted := self.driver.halts(frame)) is None or not halted[0]:

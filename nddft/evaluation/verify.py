@@ -7,31 +7,34 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 
 from nddft.errors import StrategyError
-from nddft.evaluation.closed_loop import Modeller, Plan
+from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.model.modules import closure, surroundings
 from nddft.statespace.circuit import Circuit
-from nddft.statespace.explore import StateSpace
-from nddft.statespace.frame import CHANCE, HALTED, TIMED
+from nddft.statespace.explore import Explorer, StateSpace
+from nddft.statespace.frame import HALTED
+from nddft.statespace.markov import CHANCE
+from nddft.statespace.mechanisms.wear import Wear
 from nddft.tree.structure import Structure
 
 
 class Verifier:
     """Checks each machine among only the elements that can influence it. Decisions are valid by construction."""
 
-    def __init__(self, modeller: Modeller) -> None:
-        self._modeller = modeller
+    def __init__(self, model: Model) -> None:
+        self._model = model
         self._valid: dict[Hashable, bool] = {}
 
-    def check(self, plan: Plan, budget: Budget) -> None:
+    def check(self, plan: Plan, budget: Budget, *, absorbing: bool = True) -> None:
         """Raise StrategyError if some run makes the plan claim what it may not."""
-        structure = self._modeller.structure
+        structure = self._model.structure
         for own, local in self._doubts(plan, budget):
             # Seen alone, a part may go on where the whole mission has ended; and a witness needs true names.
-            names = closure(structure, [*own, structure.tree.top], self._modeller.looks(plan))
+            names = closure(structure, [*own, structure.tree.top], plan.looks(self._model.structure))
             whole = structure.part(names, structure.tree.top)
-            if error := self._fault(whole, self._with(plan.within(whole), local), budget, symmetric=False):
+            if error := self._fault(whole, self._with(plan.within(whole), local), budget, absorbing, symmetric=False):
                 raise error
 
     def proves(self, plan: Plan, budget: Budget) -> bool:
@@ -39,13 +42,15 @@ class Verifier:
         return next(self._doubts(plan, budget), None) is None
 
     def _doubts(self, plan: Plan, budget: Budget) -> Iterator[tuple[list[str], Plan]]:
-        structure, looks = self._modeller.structure, self._modeller.looks(plan)
+        structure, looks = self._model.structure, plan.looks(self._model.structure)
         for machine in plan.machines:
             own = [name for name in (*machine.commanded, *machine.events) if name in structure.position]
             part = surroundings(structure, closure(structure, own, looks))
             local = self._with(plan.within(part), plan._replace(machines=(machine,)))
             if (key := (part.outline, local.key(part))) not in self._valid:
-                self._valid[key] = self._fault(part, local, budget, symmetric=True) is None
+                self._valid[key] = (
+                    self._fault(part, local, budget, not self._model.tree.has_repair, symmetric=True) is None
+                )
             if not self._valid[key]:
                 yield own, local
 
@@ -54,10 +59,12 @@ class Verifier:
         """The plan with the other's machines too: one that commands no gate of the tree is in no part."""
         return plan._replace(machines=(*plan.machines, *(m for m in other.machines if m not in plan.machines)))
 
-    def _fault(self, part: Structure, plan: Plan, budget: Budget, *, symmetric: bool) -> StrategyError | None:
-        circuit = Circuit(part, endless=self._modeller.endless)
+    def _fault(
+        self, part: Structure, plan: Plan, budget: Budget, absorbing: bool, *, symmetric: bool
+    ) -> StrategyError | None:
+        circuit = Circuit(part, absorbing=absorbing)
         driver = Replay(circuit, *plan, strict=True)
-        space = self._modeller.explorer(circuit, driver, symmetric=symmetric).everything(budget)
+        space = Explorer.of(self._model, circuit, driver, symmetric=symmetric).everything(budget)
         if not driver.faults:
             return None
         frame = space.frame(np.arange(space.model.states))
@@ -83,13 +90,11 @@ def _cause(space: StateSpace, edge: int) -> str:
     model, circuit = space.model, space.circuit
     state, label = int(model.source[edge]), int(model.label[edge])
     frame = space.frame(np.array([state]))
-    if model.kind[state] == TIMED and label >= len(circuit.events):
-        return "+" + circuit.names[label - len(circuit.events)]
-    if model.kind[state] == TIMED:
-        worn = (
-            label not in circuit.wearing
-            or frame.wear[circuit.wearing.index(label), 0] + 1 == circuit.events[label].phases
-        )
-        return circuit.names[label] if worn else ""
-    chances = [*circuit.coin_names, *(circuit.names[event] for event in circuit.draws)]
-    return chances[int(frame.subject[0])] if model.kind[state] == CHANCE and label else ""
+    if model.kind[state] == CHANCE:
+        return circuit.tosses[int(frame.subject[0])].name if label else ""
+    element, effect = circuit.clocks[label]
+    if (line := circuit[Wear].steps.get(label)) is not None and frame.counters[line, 0] + 1 < circuit.events[
+        label
+    ].phases:
+        return ""
+    return element if effect == "fails" else f"+{element}"

@@ -1,4 +1,4 @@
-"""How large and how long a run may grow, and how it tells of its progress."""
+"""The budget of a run: how many states, bytes and seconds it may take, and how it tells of its progress."""
 
 from __future__ import annotations
 
@@ -9,11 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
 
 from nddft.errors import InputError, LimitError, expect
-
-DEFAULT_MAX_STATES = 5_000_000
+from nddft.limits.thresholds import MAX_STATES
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _INTERPRETER_BYTES = 150_000_000  # Python, NumPy, SciPy and Storm before any work
@@ -30,13 +28,22 @@ def _usable_memory() -> float:
     return total * 0.75
 
 
+class ShareSpentError(LimitError):
+    """A step has used up its share of the time, while the run still has some."""
+
+
 @dataclass(frozen=True, slots=True)
 class Budget:
-    """The limits of one run. Long loops report here, and are stopped from here."""
+    """The limits of one run. Long loops report here, and are stopped from here.
 
-    max_states: int = DEFAULT_MAX_STATES
+    A step that has a fall-back gets a `share` of the time, which ends at `deadline`; the run itself ends at `end`.
+    """
+
+    max_states: int = MAX_STATES
     memory: float = field(default_factory=_usable_memory)
     deadline: float = math.inf
+    end: float = math.inf
+    sharing: bool = True
     progress: Callable[[str], None] | None = None
 
     @classmethod
@@ -53,7 +60,8 @@ class Budget:
             if limit is not None and not limit > 0:
                 raise InputError(f"the {name} must be positive, not {limit}")
         memory = _usable_memory() if memory_limit is None else memory_limit * 1e9
-        return cls(max_states, memory, time.monotonic() + (time_limit or math.inf), progress)
+        end = time.monotonic() + (time_limit or math.inf)
+        return cls(max_states, memory, end, end, progress=progress)
 
     @property
     def seconds_left(self) -> float:
@@ -65,12 +73,7 @@ class Budget:
 
     def share(self, fraction: float) -> Budget:
         """A budget that ends after this share of the time left."""
-        return replace(self, deadline=time.monotonic() + self.seconds_left * fraction)
-
-    def limits(self) -> dict[str, Any]:
-        """What is left, as the keyword arguments of an analysis."""
-        left = {"time_limit": max(self.seconds_left, 1e-9), "memory_limit": self.memory / 1e9}
-        return left | {"max_states": self.max_states, "progress": self.progress}
+        return replace(self, deadline=time.monotonic() + self.seconds_left * fraction) if self.sharing else self
 
     def capped(self, states: int) -> Budget:
         return replace(self, max_states=min(states, self.max_states))
@@ -79,8 +82,10 @@ class Budget:
         """Say what is going on, and stop if the time is up."""
         if self.progress:
             self.progress(activity)
-        if self.seconds_left < 0:
+        if time.monotonic() > self.end:
             raise LimitError("the time limit was reached; raise --time-limit")
+        if self.seconds_left < 0:
+            raise ShareSpentError("it needs more than its share of the time; raise --time-limit")
 
     def admit_states(self, count: int, weight: int = 1) -> None:
         if count * weight > self.max_states:

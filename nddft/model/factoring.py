@@ -9,7 +9,9 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import replace
 
-from nddft.graphs import Dominators, postorder, reachable
+import networkx as nx
+
+from nddft.graphs import digraph, dominators, reachable
 from nddft.tree.elements import Dependency, Element, Gate, has_output
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
@@ -19,29 +21,24 @@ def factored(tree: Tree) -> Tree:
     if tree.is_plain_logic and all(event.phases == 1 for event in tree.events):
         return tree
     structure = Structure(tree)
-    order = postorder(tree.top, structure.influences)
-    core = reachable(structure.dynamic.intersection(order), structure.influences)
+    graph = digraph(tree.top, structure.influences)
+    core = reachable(structure.dynamic.intersection(graph), structure.influences)
     if not core:
         return tree
-    readers = defaultdict(list)
-    for name in order:
-        for read in dict.fromkeys(structure.influences(name)):
-            readers[read].append(name)
+    readers = graph.pred
     gates = {gate.name: gate for gate in tree.gates if gate.name not in core}
     shared = [
         name
-        for name in order
+        for name in nx.dfs_postorder_nodes(graph, tree.top)
         if has_output(tree[name]) and len(readers[name]) > 1
         if all(reader in gates and gates[reader].kind == "or" for reader in readers[name])
     ]
     if not shared:
         return tree
-    dominators = Dominators(order, readers.__getitem__)
     rank = {name: position for position, name in enumerate(tree.bottom_up)}
     changed = dict(gates)
     supplies = defaultdict(list)
-    for supply in shared:
-        root = dominators.immediate[supply]
+    for supply, root in zip(shared, dominators(graph, tree.top, [readers[name] for name in shared]), strict=True):
         between = reachable(readers[supply], lambda name, root=root: [] if name == root else readers[name])  # type: ignore[misc]
         if not between <= gates.keys() or any(set(changed[r].inputs) == {supply} for r in readers[supply]):
             continue

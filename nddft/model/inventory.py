@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any
 
-from nddft.model.factoring import factored
-from nddft.model.modules import decompose
+from nddft.model.model import Model
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
@@ -26,6 +25,6 @@ def inventory(tree: Tree) -> dict[str, Any]:
             {"gates": [g.name for g in pool], "spares": list(dict.fromkeys(u for g in pool for u in g.inputs[1:]))}
             for pool in Structure(tree).pools
         ],
-        "modules": len(decompose(Structure(factored(tree)), {}).modules),
+        "modules": len(Model(tree).decomposition({}).modules),
         "warnings": list(warnings(tree)),
     }

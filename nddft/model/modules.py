@@ -10,9 +10,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
-from nddft.graphs import Dominators, components, postorder, reachable
+import networkx as nx
+
+from nddft.graphs import Threshold, components, digraph, dominators, postorder, reachable
 from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate
 from nddft.tree.structure import Structure
 
@@ -21,13 +22,6 @@ MADE_UP = "\x1f"
 
 # For a spare gate, the elements that its strategy looks at.
 Looks = Mapping[str, Sequence[str]]
-
-
-class Threshold(NamedTuple):
-    """Failed while at least `needed` of the inputs are."""
-
-    needed: int
-    inputs: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +47,15 @@ def closure(structure: Structure, names: Sequence[str], looks: Looks) -> set[str
     return reachable(names, lambda name: [*structure.influences(name), *looks.get(name, ())])
 
 
-def undivided(structure: Structure, looks: Looks) -> Decomposition:
+def undivided(structure: Structure, looks: Looks, *, absorbing: bool = True) -> Decomposition:
+    """All that matters to the top event as one module."""
     top = structure.tree.top
     return Decomposition(top, {}, {}, {top: structure.part(closure(structure, [top], looks), top)})
 
 
-def decompose(structure: Structure, looks: Looks, *, endless: bool = False) -> Decomposition:
-    """With repair, the first failure composes only under or gates; being down at a time (`endless`) under all."""
-    gates = () if endless else structure.tree.gates
+def decompose(structure: Structure, looks: Looks, *, absorbing: bool = True) -> Decomposition:
+    """With repair, the time of an `absorbing` top event composes only under or gates; being down, under all."""
+    gates = structure.tree.gates if absorbing else ()
     timing = {gate.name for gate in gates if gate.kind != "or" and gate.name in structure.restorable}
     return _Splitter(structure, looks, structure.dynamic | timing).run()
 
@@ -103,11 +98,8 @@ class _Splitter:
 
     def run(self) -> Decomposition:
         while True:
-            order = postorder(self.top, self.edges.__getitem__)
-            self.readers: dict[str, list[str]] = defaultdict(list)
-            for name in order:
-                for read in self.edges[name]:
-                    self.readers[read].append(name)
+            graph = digraph(self.top, self.edges.__getitem__)
+            order, self.readers = list(nx.dfs_postorder_nodes(graph, self.top)), graph.pred
             core = reachable(self.dynamic.intersection(order), self.edges.__getitem__)
             pieces = components(
                 (name for name in order if name in core),
@@ -117,11 +109,12 @@ class _Splitter:
             open_pieces = [names for names in entries if len(names) > 1 or self._is_dependency(names[0])]
             if not open_pieces:
                 return self._result([name for name in order if name not in core], [names[0] for names in entries])
-            dominators = Dominators(order, self.readers.__getitem__)
+            gates = dominators(graph, self.top, open_pieces)
+            if any(map(self._is_dependency, gates)):  # which has no output, so take the next gate above it
+                above = [self.readers[gate] if self._is_dependency(gate) else [gate] for gate in gates]
+                gates = dominators(graph, self.top, above)
             enclosures = []
-            for names in open_pieces:
-                gate = dominators.common(names)
-                gate = dominators.immediate[gate] if self._is_dependency(gate) else gate
+            for names, gate in zip(open_pieces, gates, strict=True):
                 between = reachable(names, lambda n, gate=gate: [] if n == gate else self.readers[n])  # type: ignore[misc]
                 enclosures.append((gate, between))
             self._enclose(enclosures, core)

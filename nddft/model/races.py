@@ -1,4 +1,4 @@
-"""Where the order of turns within an instant can matter, judged from the shape of the tree alone."""
+"""Races: where several gates can be due for a turn in one instant, so that the order of their turns can matter."""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ from collections import defaultdict
 from functools import cached_property
 
 from nddft.graphs import reachable
-from nddft.tree.elements import Event
+from nddft.tree.elements import TURN_KINDS, Event
 from nddft.tree.structure import Structure
 
 
 class Races:
-    """Errs on the side of seeing a race."""
+    """Judges from the shape of the tree alone, and errs on the side of seeing a race. `takers` take turns."""
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         tree = structure.tree
-        self.takers = dict.fromkeys(gate.name for gate in tree.gates if gate.kind in ("spare", "por"))
+        self.takers = dict.fromkeys(gate.name for gate in tree.gates if gate.kind in TURN_KINDS)
         self._dependents: dict[str, list[str]] = defaultdict(list)
         for dependency in tree.dependencies:
             if dependency.kind != "rdep":

@@ -1,15 +1,27 @@
-"""A Markov automaton in Storm's explicit format."""
+"""The Markov automaton of a whole tree, in Storm's explicit format."""
 
 from __future__ import annotations
 
 from urllib.parse import quote
 
-from nddft.statespace.frame import CHANCE, CHOICE
-from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton
+from nddft.limits.budget import Budget
+from nddft.statespace.bisimulation import quotient
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import OpenChoice
+from nddft.statespace.explore import Explorer
+from nddft.statespace.markov import CHANCE, CHOICE, FAILED_STATE
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
 
 
-def drn(model: MarkovAutomaton) -> str:
-    """Choices are labelled CLAIM(gate,unit) or GIVE_UP(gate), with the names percent-encoded."""
+def drn(tree: Tree, budget: Budget) -> str:
+    """Choices are labelled CLAIM(gate,unit) or GIVE_UP(gate), with the names percent-encoded.
+
+    It is reduced by don't-cares and, without repair, bisimulation. Under symmetry, actions would name wrong units.
+    """
+    circuit = Circuit(Structure(tree))
+    model = Explorer(circuit, OpenChoice(circuit)).everything(budget).model
+    model = model if circuit.cyclic else quotient(model).model
     actions = [
         f"CLAIM({quote(gate, safe='')},{quote(unit, safe='')})" if unit else f"GIVE_UP({quote(gate, safe='')})"
         for gate, unit in model.actions

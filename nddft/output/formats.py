@@ -38,10 +38,6 @@ def extension(path: StrPath, known: Collection[str]) -> str:
     return suffix
 
 
-def write_strategy(strategy: Strategy, path: StrPath) -> None:
-    exported(strategy, path).write()
-
-
 def exported(
     strategy: Strategy, path: StrPath, *, prefix: str | None = None, vectors: bool = False, source: str = "the strategy"
 ) -> Export:

@@ -6,11 +6,13 @@ import math
 from typing import TYPE_CHECKING
 
 from nddft.evaluation.figures import FIGURES, Figures
-from nddft.output.words import counted
+from nddft.evaluation.objectives import OBJECTIVES
+from nddft.evaluation.objectives.objective import Objective
+from nddft.wording import counted
 
 if TYPE_CHECKING:
     from nddft.studies.critical.result import CriticalSets
-    from nddft.synthesis.synthesis import Synthesis
+    from nddft.synthesis.result import Synthesis
 
 
 def number(value: float) -> str:
@@ -19,20 +21,21 @@ def number(value: float) -> str:
     return "infinite" if math.isinf(value) else f"{value:.{min(max(7, nines + 3), 15)}g}"
 
 
-def figure_rows(fixed: Figures, strategy: Figures | None, time: float | None, first: str = "") -> list[list[str]]:
-    """A header, and a row per figure with the one named `first` on top."""
-    names = {name: name for name in FIGURES} | {
-        "mttf": "MTTF",
-        "unreliability": f"unreliability at {time:g}" if time else "",
-    }
+def figure_rows(
+    fixed: Figures, strategy: Figures | None, time: float | None, first: Objective | None = None
+) -> list[list[str]]:
+    """A header, and a row per figure with those of the objective `first` on top."""
+    objectives = {kind.figure: kind(time) for kind in OBJECTIVES.values()}
     sides = [fixed, strategy] if strategy else [fixed]
     rows = [["", "fixed order", "strategy", "gain"] if strategy else ["", "fixed order"]]
-    for name in sorted(FIGURES, key=lambda figure: figure not in (first, first.removeprefix("un"))):
+    for name in sorted(FIGURES, key=lambda figure: not first or figure not in (first.figure, first.complement)):
         values = [getattr(side, name) for side in sides]
         if any(value is not None for value in values):
-            rows.append([names[name], *(_cell(side, name) for side in sides)])
+            rows.append(
+                [objectives[name].label if name in objectives else name, *(_cell(side, name) for side in sides)]
+            )
             if strategy:
-                rows[-1].append("" if None in values or name == "availability" else _gain(name, *values))
+                rows[-1].append("" if None in values or name not in objectives else _gain(objectives[name], *values))
     return rows
 
 
@@ -42,10 +45,10 @@ def _cell(figures: Figures, name: str) -> str:
     return "-" if getattr(figures, name) is None else number(getattr(figures, name))
 
 
-def _gain(name: str, before: float, after: float) -> str:
+def _gain(objective: Objective, before: float, after: float) -> str:
     if math.isclose(before, after, rel_tol=1e-8):
         return "none"
-    up, down = ("longer", "shorter") if name == "mttf" else ("higher", "lower")
+    up, down = ("longer", "shorter") if objective.integral else ("higher", "lower")
     word = up if after > before else down
     if not 0 < min(before, after) <= max(before, after) < math.inf:
         return word
@@ -53,27 +56,22 @@ def _gain(name: str, before: float, after: float) -> str:
     return f"{factor:.3g} times {word}" if factor >= 2 else f"{abs(after / before - 1) * 100:.3g} % {word}"
 
 
-def goal(result: Synthesis) -> str:
-    return {
-        "mttf": "the mean time to failure",
-        "reliability": f"reliability at time {result.mission_time or 0:g}",
-        "availability": "long-run availability",
-    }[result.objective]
+def goal(result: Synthesis) -> Objective:
+    return OBJECTIVES[result.objective](result.mission_time)
 
 
-def remarks(result: Synthesis, *, switching_back: bool) -> list[str]:
-    """What the gap means; and where a gain comes from, in a tree whose gates can be `switching_back`."""
-    beyond = {"mttf": "an MTTF above", "reliability": "an unreliability below", "availability": "an availability above"}
+def remarks(result: Synthesis) -> list[str]:
+    """What the gap means; and with repair, where a gain comes from."""
     gap = "Gap 0: no strategy does better."
-    if result.objective == "mttf" and result.figures.mttf == math.inf:
+    if getattr(result.figures, goal(result).figure) == math.inf:
         gap = "Gap 0: the MTTF is infinite, as some runs never fail. To compare strategies, give a mission time."
     elif result.gap == 1:
         gap = "Gap 1: how much better another strategy could be is not known."
     elif result.gap:
-        limit = f"{beyond[result.objective]} {number(result.bound)}"
+        limit = f"{goal(result).beating} {number(result.bound)}"
         gap = f"Gap {result.gap:.2g}: no strategy, even with a clock, has {limit}."
     cause = "Fixed order never switches back to a repaired unit; part of any gain may come from that."
-    return [gap, cause] if switching_back else [gap]
+    return [gap, cause] if result.switches_back else [gap]
 
 
 def critical_summary(result: CriticalSets) -> list[tuple[str, str]]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from nddft.controller.strategy import Strategy
 from nddft.output import words
 from nddft.output.sheet import inert
+from nddft.wording import listing
 
 _COLUMNS = ("table", "state or condition", "observed", "action", "next state")
 _NOTES = (
@@ -37,7 +38,7 @@ def _parts(strategy: Strategy) -> Iterator[tuple[str, str, list[tuple[str, ...]]
             rows.append((str(t.source), observed, "; ".join(deeds) or "nothing", str(t.target)))
         rows.append(("any", "anything else", "nothing", "unchanged"))
         title = f"{words.automaton_title(automaton)}, starting in state {automaton.initial}"
-        yield title, f"It watches {words.listing(automaton.events) or 'nothing'}.", rows
+        yield title, f"It watches {listing(automaton.events) or 'nothing'}.", rows
     for rules in strategy.rules:
         for (decision, reassigning), gates in rules.sharing.items():
             observed = "a unit of the pool returned" if reassigning else "the unit in use failed"

@@ -9,8 +9,8 @@ from lxml import etree
 from nddft.controller.automaton import Automaton
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
-from nddft.output import words
 from nddft.output.names import identifiers
+from nddft.wording import listing
 
 SCXML, OWN = "http://www.w3.org/2005/07/scxml", "urn:nddft:strategy"
 
@@ -61,4 +61,4 @@ def _region(parent: etree._Element, automaton: Automaton, own: str, ids: dict[st
             for action in t.actions:
                 _child(edge, "send", event=f"{action.action}.{ids[action.gate]}.{ids[action.spare]}", target="#_parent")
             if t.declined:
-                _child(edge, "log", label=f"do not claim for {words.listing(t.declined)}")
+                _child(edge, "log", label=f"do not claim for {listing(t.declined)}")

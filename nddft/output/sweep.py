@@ -19,16 +19,9 @@ _OTHERS = "#000000"
 _MARKERS = "osD^vPX"
 
 
-def figure_name(sweep: Sweep) -> str:
-    name = sweep.question.figure
-    return (
-        "MTTF" if name == "mttf" else f"{name} at {sweep.question.mission_time:g}" if name == "unreliability" else name
-    )
-
-
 def sweep_csv(sweep: Sweep) -> str:
     """Nine digits, which do not depend on the machine that computed them."""
-    figure = sweep.question.figure
+    figure = sweep.question.goal.figure
     names = [name if name in ("gap", "loss") else f"{name}_{figure}" for name in FIGURE_COLUMNS]
     rows: list[list[str | float | None]] = [
         [*(axis.name for axis in sweep.axes), *names, "strategy", "warnings", "error"]
@@ -46,8 +39,8 @@ def sweep_figure(sweep: Sweep) -> Figure:
     shown = sweep.axes if len(sweep.axes) <= 2 else tuple(ranked)[:2]
     first = sweep.axes.index(shown[0])
     rows = sorted((row for row in sweep.rows if row.strategy), key=lambda row: row.point[first])
-    title = f"{sweep.name}: best strategy for the {figure_name(sweep)}"
-    figure, upper = new_axes(title, "", shown[1].name if len(shown) > 1 else figure_name(sweep))
+    title = f"{sweep.name}: best strategy for the {sweep.question.goal.label}"
+    figure, upper = new_axes(title, "", shown[1].name if len(shown) > 1 else sweep.question.goal.label)
     figure.set_size_inches(7.5, 6)
     grid = figure.add_gridspec(2, 1, height_ratios=(2, 1))
     upper.set_subplotspec(grid[0])

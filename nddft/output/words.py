@@ -10,6 +10,7 @@ from nddft.controller.automaton import Automaton, Transition
 from nddft.controller.decision import Decision, Fact, Order, Test
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
+from nddft.wording import counted, listing
 
 # How a fact reads for one element, and for several.
 _PREDICATES = {
@@ -40,18 +41,6 @@ def unambiguous(strategy: Strategy) -> Strategy:
 
     automata = tuple(automaton.renamed(shown) for automaton in strategy.automata)
     return Strategy(automata, tuple(rules.renamed(shown) for rules in strategy.rules), strategy.record)
-
-
-def listing(names: Sequence[str], last: str = "and") -> str:
-    """
-    >>> listing(["A", "B", "C"])
-    'A, B and C'
-    """
-    return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else "".join(names)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def trigger(automaton: Automaton, transition: Transition) -> str:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import legendre
 
-from nddft.statespace.table import Array
+from nddft.arrays import Floats
 
 NODES = 6
 
@@ -34,7 +34,7 @@ _BACK = np.ascontiguousarray(2 * _vectors[:, _upper].conj()).view(float).T
 _END = 2 * _vectors[-1, _upper]
 
 
-def relax(rates: Array, forcing: Array, start: Array, widths: Array) -> Array:
+def relax(rates: Floats, forcing: Floats, start: Floats, widths: Floats) -> Floats:
     """Solve y' = forcing - rates * y from y = start, a line per rate, over consecutive panels of these widths."""
     count, panels = len(rates), len(widths)
     damping = 1 / (1 + (rates[:, None] * widths)[:, :, None] * _EIGENVALUES)
@@ -53,7 +53,7 @@ def relax(rates: Array, forcing: Array, start: Array, widths: Array) -> Array:
     return (modes.view(float).reshape(-1, NODES) @ _BACK).reshape(count, -1)
 
 
-def graded_mesh(end: float, fastest: float, level: int) -> Array:
+def graded_mesh(end: float, fastest: float, level: int) -> Floats:
     """Points from 0 to `end`: even up to the time scale of the fastest rate, geometric beyond it.
 
     Each level about doubles them, yet shares no inner point with the one before: a kink right beside
@@ -66,11 +66,11 @@ def graded_mesh(end: float, fastest: float, level: int) -> Array:
     return mesh
 
 
-def points(mesh: Array) -> Array:
+def points(mesh: Floats) -> Floats:
     return (mesh[:-1, None] + np.diff(mesh)[:, None] * POINTS).ravel()
 
 
-def remaining_integral(values: Array, widths: Array) -> Array:
+def remaining_integral(values: Floats, widths: Floats) -> Floats:
     """The integral of a function from each time to the end, at the points of the mesh run backwards."""
     panels = (values.reshape(-1, NODES) * widths[:, None])[::-1]
     whole = panels @ WEIGHTS

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from itertools import takewhile
 from typing import Any
 
+import networkx as nx
+
 from nddft.errors import LimitError
-from nddft.graphs import independent_roots, postorder
+from nddft.graphs import Threshold, digraph, independent_roots, postorder
 from nddft.limits.budget import Budget
-from nddft.model.modules import MADE_UP, Threshold
 
 _FIRST_CAPACITY = 1 << 12
 _BYTES_PER_NODE = 300
@@ -21,8 +23,8 @@ def regions(top: str, gates: Mapping[str, Threshold]) -> Iterator[tuple[str, lis
     def inputs(name: str) -> tuple[str, ...]:
         return gates[name].inputs if name in gates else ()
 
-    roots = independent_roots(top, inputs)
-    bottom_up = postorder(top, inputs)
+    graph = digraph(top, inputs)
+    roots, bottom_up = independent_roots(graph, top), list(nx.dfs_postorder_nodes(graph, top))
     height: dict[str, int] = {}
     for name in bottom_up:
         height[name] = 1 + max((height.get(n, 0) for n in inputs(name) if n not in roots), default=0)
@@ -32,7 +34,9 @@ def regions(top: str, gates: Mapping[str, Threshold]) -> Iterator[tuple[str, lis
         return 0 if name in roots else max(height[name], _CHAIN)
 
     for root in bottom_up:
-        if root in roots and root in gates:
+        if root in gates and roots.issuperset([root, *inputs(root)]):
+            yield root, [root], list(dict.fromkeys(inputs(root)))
+        elif root in gates and root in roots:
 
             def own_inputs(name: str, root: str = root) -> list[str]:
                 return sorted(inputs(name), key=rank) if name == root or name not in roots else []
@@ -60,16 +64,26 @@ class Diagram:
             except DDMemoryError:
                 capacity *= 8
                 if capacity * _BYTES_PER_NODE > 8 * budget.working_memory or capacity > 8 * budget.max_states + 2**15:
-                    name = root.partition(MADE_UP)[0]
+                    name = "".join(takewhile(str.isprintable, root))
                     raise LimitError(f'the decision diagram of "{name}" is too large; raise --max-states') from None
-        number = {manager.false(): 0, manager.true(): 1}
-        self.nodes: list[tuple[int, int, int]] = []
-        for node in postorder(function, lambda f: f.cofactors() or ()):
-            if node not in number:
-                high, low = node.cofactors()
+        self.nodes, self.root = listed(function, manager.false(), manager.true())
+
+
+def listed(function: Any, false: Any, true: Any) -> tuple[list[tuple[int, int, int]], int]:
+    """The nodes of one of OxiDD's diagrams, as in `Diagram`, and the number of its root.
+
+    Not left to NetworkX, whose walk takes @WALK@ times as long on a large diagram (scripts/graph_walks.py).
+    """
+    number, nodes, stack = {false: 0, true: 1}, [], [function]
+    while stack:
+        if (node := stack.pop()) not in number:
+            high, low = node.cofactors()
+            if high in number and low in number:
                 number[node] = len(number)
-                self.nodes.append((node.node_var(), number[high], number[low]))
-        self.root = number[function]
+                nodes.append((node.node_var(), number[high], number[low]))
+            else:
+                stack += [node, low, high]
+    return nodes, number[function]
 
 
 def _build(

@@ -10,10 +10,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from nddft.arrays import Floats, Ints
+from nddft.graphs import Threshold
 from nddft.limits.budget import Budget
-from nddft.model.modules import Threshold
 from nddft.solvers.diagram import Diagram, regions
-from nddft.statespace.table import Array
 
 _FALSE, _TRUE = 0, 1
 _BLOCK_VALUES = 8_000_000
@@ -44,7 +44,7 @@ class Formula:
         self._layers = [np.vstack([layer + self._first, table[layer].T]) for layer in layers]
         self._share_lines(table, depth)
 
-    def _share_lines(self, table: Array, depth: Array) -> None:
+    def _share_lines(self, table: Ints, depth: Ints) -> None:
         """Let a node take over the line of one that is no longer read.
 
         A deep network then fits into memory with many more columns, and so is walked fewer times.
@@ -90,7 +90,7 @@ class Formula:
                 at_least[wanted] = self._choice(condition, at_least[wanted - 1], at_least[wanted])
         return at_least[count]
 
-    def _values(self, failed: Array, working: Array, layers: list[Array], lines: int) -> Array:
+    def _values(self, failed: Floats, working: Floats, layers: Sequence[Ints], lines: int) -> Floats:
         """Each line's chance of being true, and of being false. Each is worked out apart, to keep its digits."""
         values = np.empty((lines, 2, failed.shape[1]))
         values[_FALSE], values[_TRUE] = [[0], [1]], [[1], [0]]
@@ -106,17 +106,17 @@ class Formula:
         """Runs of columns that fit into memory together."""
         return _blocks(columns, self._lines)
 
-    def chances(self, failed: Array, working: Array) -> tuple[Array, Array]:
+    def chances(self, failed: Floats, working: Floats) -> tuple[Floats, Floats]:
         """The probability that the top has failed, and that it has not."""
         true, false = self._values(failed, working, self._packed, self._lines)[self._top_line].copy()
         return true, false
 
-    def importance(self, failed: Array, working: Array) -> Array:
+    def importance(self, failed: Floats, working: Floats) -> Floats:
         """Birnbaum importance: per input, the derivative of the top's probability by the input's."""
         parts = _blocks(failed.shape[1], len(self._depth))
         return np.hstack([self._slopes(failed[:, part], working[:, part]) for part in parts])
 
-    def _slopes(self, failed: Array, working: Array) -> Array:
+    def _slopes(self, failed: Floats, working: Floats) -> Floats:
         true, false = self._values(failed, working, self._layers, len(self._depth)).swapaxes(0, 1)
         slope = np.zeros(true.shape)
         slope[self._top] = 1

@@ -1,7 +1,7 @@
-"""One pass through an acyclic Markov automaton, backwards for values or forwards for flows.
+"""Backward induction: one pass through an acyclic Markov automaton, from its last states to its first.
 
-Values and flows are arrays with a line per state and any number of columns. A policy has, for each
-CHOICE state, the edge taken. Only sums of non-negative terms occur, so tiny figures keep their digits.
+The same order, forwards, gives flows. Values and flows have a line per state and any number of columns. A *scheduler*
+has, for each CHOICE state, the edge taken. Only sums of non-negative terms occur, so tiny figures keep their digits.
 """
 
 from __future__ import annotations
@@ -12,21 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from nddft.statespace.frame import CHANCE, CHOICE, TIMED
-from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets
-from nddft.statespace.table import Array
+from nddft.arrays import Floats, Ints, offsets
+from nddft.statespace.markov import CHANCE, CHOICE, FAILED_STATE, TIMED, MarkovAutomaton
 
 # From this many products on, SciPy's sparse matrices repay the time that importing them takes.
 _WORTH_SCIPY = 3_000_000
 
-# How a CHOICE state gets its value: by a policy, or as np.minimum or np.maximum of its choices.
-Chooser = Array | np.ufunc
+# How a CHOICE state gets its value: by a scheduler, or as np.minimum or np.maximum of its choices.
+Selection = Ints | np.ufunc
 
 
 class Group:
     """States of one kind that depend only on earlier groups, with their edges."""
 
-    def __init__(self, model: MarkovAutomaton, kind: int, states: Array) -> None:
+    def __init__(self, model: MarkovAutomaton, kind: int, states: Ints) -> None:
         self.kind = kind
         self.states = states
         self.degree = model.degree[states]
@@ -43,19 +42,19 @@ class Group:
 
         return csr_array((self.weight, self.target, self.start), shape=(len(self.states), self._model.states))
 
-    def gather(self, values: Array) -> Array:
+    def gather(self, values: Floats) -> Floats:
         """Per state, the weighted sum of its successors' values."""
         if values.shape[1] > 1 and self._model.transitions * values.shape[1] > _WORTH_SCIPY:
             return self._matrix @ values
         return np.add.reduceat(values.take(self.target, axis=0) * self.weight[:, None], self.start[:-1], axis=0)
 
     @cached_property
-    def _by_target(self) -> tuple[Array, Array, Array, Array]:
+    def _by_target(self) -> tuple[Ints, Ints, Ints, Ints]:
         order = np.argsort(self.target, kind="stable")
         first = np.flatnonzero(np.diff(self.target[order], prepend=-1))
         return order, first, self.target[order[first]], np.repeat(np.arange(len(self.states)), self.degree)[order]
 
-    def scatter(self, flows: Array, amounts: Array, weight: Array) -> None:
+    def scatter(self, flows: Floats, amounts: Floats, weight: Floats) -> None:
         """Add each state's amount, times the weight of each of its edges, to the flow of that edge's target."""
         if flows.shape[1] == 1:
             np.add.at(flows[:, 0], self.target, np.repeat(amounts[:, 0], self.degree) * weight)
@@ -70,10 +69,10 @@ class Group:
             flows[targets] += np.add.reduceat(amounts.take(owner, axis=0) * weight[order, None], first, axis=0)
 
 
-class Sweep:
-    """A Markov automaton sorted for passes."""
+class BackwardInduction:
+    """A Markov automaton sorted for passes. `lasting` are the working states that nothing leads out of."""
 
-    def __init__(self, model: MarkovAutomaton, layers: list[Array] | None = None) -> None:
+    def __init__(self, model: MarkovAutomaton, layers: list[Ints] | None = None) -> None:
         self.model = model
         layers = layers or model.layers
         self.lasting = layers[0][layers[0] != FAILED_STATE]
@@ -88,10 +87,10 @@ class Sweep:
         self.slowest = float(rates.min(initial=np.inf))
 
     @property
-    def fixed_order(self) -> Array:
+    def fixed_order(self) -> Ints:
         return self.model.start[:-1]
 
-    def backward(self, values: Array, timed: Callable[[Group, Array], Array], chooser: Chooser) -> Array:
+    def backward(self, values: Floats, timed: Callable[[Group, Floats], Floats], selection: Selection) -> Floats:
         """Fill in `values` from those of the states without edges.
 
         `timed` turns the rate-weighted sums of a group's successors into the group's own values.
@@ -101,55 +100,57 @@ class Sweep:
                 values[group.states] = timed(group, group.gather(values))
             elif group.kind == CHANCE:
                 values[group.states] = group.gather(values)
-            elif isinstance(chooser, np.ufunc):
+            elif isinstance(selection, np.ufunc):
                 best = values.take(group.target[group.start[:-1]], axis=0)
                 for rank in range(1, int(group.degree.max())):
                     edge = group.start[:-1] + np.minimum(rank, group.degree - 1)
-                    chooser(best, values.take(group.target[edge], axis=0), out=best)
+                    selection(best, values.take(group.target[edge], axis=0), out=best)
                 values[group.states] = best
             else:
-                values[group.states] = values.take(self.model.target[chooser[group.states]], axis=0)
+                values[group.states] = values.take(self.model.target[selection[group.states]], axis=0)
         return values
 
-    def forward(self, flows: Array, timed: Callable[[Group, Array], Array], policy: Array, leak: float = 0) -> Array:
+    def forward(
+        self, flows: Floats, timed: Callable[[Group, Floats], Floats], scheduler: Ints, leak: float = 0
+    ) -> Floats:
         """Add to `flows` what enters each state. `timed` turns a group's inflow into the time spent in it.
 
-        A share `leak` also takes each choice that the policy does not.
+        A share `leak` also takes each choice that the scheduler does not.
         """
         for group in reversed(self.groups):
             amounts, weight = flows[group.states], group.weight
             if group.kind == TIMED:
                 amounts = timed(group, amounts)
             elif group.kind == CHOICE:
-                weight = np.where(group.edges == np.repeat(policy[group.states], group.degree), 1.0, leak)
+                weight = np.where(group.edges == np.repeat(scheduler[group.states], group.degree), 1.0, leak)
             group.scatter(flows, amounts, weight)
         return flows
 
-    def visits(self, policy: Array) -> Array:
+    def visits(self, scheduler: Ints) -> Floats:
         """Per state, the probability of ever entering it."""
         flows = np.zeros((self.model.states, 1))
         flows[self.model.initial] = 1
-        return self.forward(flows, lambda group, inflow: inflow / group.exit_rate[:, None], policy)[:, 0]
+        return self.forward(flows, lambda group, inflow: inflow / group.exit_rate[:, None], scheduler)[:, 0]
 
-    def mean_time(self, chooser: Chooser) -> Array:
+    def mean_time(self, selection: Selection) -> Floats:
         """Per state, the mean time to failure; infinite where failure is not certain."""
         values = np.zeros((self.model.states, 1))
         values[self.lasting] = np.inf
-        return self.backward(values, lambda group, sums: (1 + sums) / group.exit_rate[:, None], chooser)[:, 0]
+        return self.backward(values, lambda group, sums: (1 + sums) / group.exit_rate[:, None], selection)[:, 0]
 
-    def chance_of(self, goal: Array | int, chooser: Chooser) -> Array:
+    def chance_of(self, goal: Ints | int, selection: Selection) -> Floats:
         """Per state, the probability of ending in one of the `goal` states, which have no edges."""
         values = np.zeros((self.model.states, 1))
         values[goal] = 1
-        return self.backward(values, lambda group, sums: sums / group.exit_rate[:, None], chooser)[:, 0]
+        return self.backward(values, lambda group, sums: sums / group.exit_rate[:, None], selection)[:, 0]
 
-    def cheapest(self, cost: Array) -> Array:
-        """The policy that takes in each state the first edge of least cost."""
-        policy = self.fixed_order.copy()
+    def cheapest(self, cost: Floats) -> Ints:
+        """The scheduler that takes in each state the first edge of least cost."""
+        scheduler = self.fixed_order.copy()
         for group in self.groups:
             if group.kind == CHOICE:
                 own = cost[group.edges]
                 least = np.repeat(np.minimum.reduceat(own, group.start[:-1]), group.degree)
                 candidates = np.where(own == least, group.edges, self.model.transitions)
-                policy[group.states] = np.minimum.reduceat(candidates, group.start[:-1])
-        return policy
+                scheduler[group.states] = np.minimum.reduceat(candidates, group.start[:-1])
+        return scheduler

@@ -1,56 +1,58 @@
-"""When a module fails."""
+"""The distribution of a module's time to failure."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from nddft.arrays import Floats, Ints
 from nddft.limits.budget import Budget
 from nddft.solvers import transient
-from nddft.solvers.induction import Chooser, Sweep
+from nddft.solvers.induction import BackwardInduction, Selection
 from nddft.statespace.markov import FAILED_STATE
-from nddft.statespace.table import Array
 
 
-class Law:
-    """Under a policy; or, with none, as late as any strategy can make it, for each figure on its own.
+class Lifetime:
+    """The distribution of a module's time to failure under one scheduler. This class is for models without repair.
 
-    This class is for models without repair.
+    Without a scheduler it is the *ideal*: each figure is the best that any strategy can reach for that figure alone.
     """
 
-    def __init__(self, sweep: Sweep, policy: Array | None) -> None:
-        self.sweep, self.policy = sweep, policy
-        self._least: Chooser = np.minimum if policy is None else policy
-        self._most: Chooser = np.maximum if policy is None else policy
-        self._known: dict[bytes, Array] = {}
+    def __init__(self, induction: BackwardInduction, scheduler: Ints | None) -> None:
+        self.induction, self.model, self.scheduler = induction, induction.model, scheduler
+        self._least: Selection = np.minimum if scheduler is None else scheduler
+        self._most: Selection = np.maximum if scheduler is None else scheduler
+        self._known: dict[bytes, Floats] = {}
 
     @property
     def is_kinked(self) -> bool:
-        return transient.is_kinked(self.sweep, self._least)
+        return transient.is_kinked(self.induction, self._least)
 
-    def following(self, policy: Array) -> Law:
-        return Law(self.sweep, policy)
+    def following(self, scheduler: Ints) -> Lifetime:
+        return Lifetime(self.induction, scheduler)
 
-    def unreliability(self, times: Array, budget: Budget) -> Array:
+    def unreliability(self, times: Floats, budget: Budget) -> Floats:
         if times.tobytes() not in self._known:
             self._known[times.tobytes()] = self._failed_at(times, budget)
         return self._known[times.tobytes()]
 
-    def _failed_at(self, times: Array, budget: Budget) -> Array:
-        return transient.unreliability(self.sweep, times, self._least, budget)
+    def _failed_at(self, times: Floats, budget: Budget) -> Floats:
+        return transient.unreliability(self.induction, times, self._least, budget)
 
-    def survival(self, mesh: Array, budget: Budget) -> Array:
+    def survival(self, mesh: Floats, budget: Budget) -> Floats:
         """The reliability at the points of a mesh, as well as that mesh can give it."""
-        return transient.initial_values(self.sweep, np.diff(mesh), self._most, budget, failed=0.0, working=1.0)
+        return transient.initial_values(self.induction, np.diff(mesh), self._most, budget, failed=0.0, working=1.0)
 
     def mean_time(self, budget: Budget) -> float:
-        return float(self.sweep.mean_time(self._most)[self.sweep.model.initial])
+        return float(self.induction.mean_time(self._most)[self.model.initial])
 
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
         """The probability of being failed, and of working, at a late time."""
-        sweep, initial = self.sweep, self.sweep.model.initial
-        if not sweep.lasting.size:
+        induction, initial = self.induction, self.model.initial
+        if not induction.lasting.size:
             return 1.0, 0.0
-        return sweep.chance_of(FAILED_STATE, self._least)[initial], sweep.chance_of(sweep.lasting, self._most)[initial]
+        return induction.chance_of(FAILED_STATE, self._least)[initial], induction.chance_of(
+            induction.lasting, self._most
+        )[initial]
 
     def downtime(self, budget: Budget) -> float:
         """The long-run share of time spent failed."""
@@ -58,4 +60,4 @@ class Law:
 
     def horizon(self, budget: Budget) -> float:
         """A time after which nothing changes: no run outlasts one through all the layers at the slowest rate."""
-        return (2 * len(self.sweep.model.layers) + 80) / self.sweep.slowest
+        return (2 * len(self.model.layers) + 80) / self.induction.slowest

@@ -1,4 +1,4 @@
-"""What a solver hands on: the best policy, and what each other choice would cost."""
+"""What a solver hands on: the best scheduler, and what each other choice would cost."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nddft.solvers.induction import Sweep
-from nddft.statespace.frame import CHOICE
-from nddft.statespace.table import Array
+from nddft.arrays import Floats, Ints
+from nddft.solvers.induction import BackwardInduction
+from nddft.statespace.markov import CHOICE
 
 # Choices whose values agree to this share are equal; the rest is rounding.
 TIE = 1e-10
@@ -18,21 +18,21 @@ TIE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The best policy found for an objective. Losses are shares of its figure."""
+    """The best scheduler found for an objective. Losses are shares of its figure."""
 
     figure: float
-    policy: Array
-    regret: Array  # per edge: the loss for each visit to its state in which it is taken
-    harm: Array  # per edge: the same loss as a share of what is at stake in that state alone
-    loss: Callable[[Array], float]  # of another policy
-    visits: Callable[[Array], Array]  # per state: the probability that a policy enters it
+    scheduler: Ints
+    regret: Floats  # per edge: the loss for each visit to its state in which it is taken
+    harm: Floats  # per edge: the same loss as a share of what is at stake in that state alone
+    loss: Callable[[Ints], float]  # of another scheduler
+    visits: Callable[[Ints], Floats]  # per state: the probability that a scheduler enters it
 
 
-def regrets(sweep: Sweep, cost: Array, figure: float) -> tuple[Array, Array]:
+def regrets(induction: BackwardInduction, cost: Floats, figure: float) -> tuple[Floats, Floats]:
     """The regret and the harm of each edge, from the cost of taking it."""
-    model = sweep.model
+    model = induction.model
     edges = np.flatnonzero(model.kind[model.source] == CHOICE)
-    own, least = cost[edges], cost[sweep.cheapest(cost)[model.source[edges]]]
+    own, least = cost[edges], cost[induction.cheapest(cost)[model.source[edges]]]
     share = (own - least) / np.maximum(np.maximum(np.abs(own), np.abs(least)), np.finfo(float).tiny)
     regret, harm = np.zeros(model.transitions), np.zeros(model.transitions)
     harm[edges] = share * (share > TIE)

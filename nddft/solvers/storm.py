@@ -7,31 +7,31 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from nddft.arrays import Bools, Floats, Ints, offsets
 from nddft.cores import in_child
 from nddft.errors import LimitError
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.statespace.frame import CHANCE, CHOICE
-from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets
-from nddft.statespace.table import Array
+from nddft.statespace.markov import CHANCE, CHOICE, FAILED_STATE, MarkovAutomaton
 
+_Answer = TypeVar("_Answer")
 _ENTRIES_PER_CALL = 500_000
-_PROPOSAL_SECONDS = 5
 
 
-def proposal(question: Callable[[], Array], budget: Budget) -> Array | None:
+def proposal(question: Callable[[], _Answer], budget: Budget) -> _Answer | None:
     """An answer that we can do without. Storm may refuse a model, or iterate on it for ever, so it gets a deadline."""
 
-    def answer() -> Array | None:
+    def answer() -> _Answer | None:
         with suppress(RuntimeError):
             return question()
         return None
 
     with suppress(LimitError):
-        hurry = replace(budget, deadline=min(budget.share(0.2).deadline, time.monotonic() + _PROPOSAL_SECONDS))
+        hurry = replace(budget, deadline=min(budget.share(0.2).deadline, time.monotonic() + thresholds.STORM_SECONDS))
         return in_child(answer, "solving with Storm", hurry)
     return None
 
@@ -39,7 +39,7 @@ def proposal(question: Callable[[], Array], budget: Budget) -> Array | None:
 class Storm:
     """One Markov automaton in Storm. The states that are `down`, by default the FAILED one, are labelled "failed"."""
 
-    def __init__(self, model: MarkovAutomaton, down: Array | None = None) -> None:
+    def __init__(self, model: MarkovAutomaton, down: Bools | None = None) -> None:
         import stormpy
 
         stormpy.developer.set_log_level(stormpy.developer.LogLevel.OFF)  # it would write to standard output
@@ -47,19 +47,19 @@ class Storm:
         self._model = model
         self._down = [FAILED_STATE] if down is None else np.flatnonzero(down).tolist()
 
-    def longest_life(self) -> Array:
+    def longest_life(self) -> Ints:
         """Per state, the position of the choice that maximises the mean time to failure."""
         return self._scheduler('Tmax=? [F "failed"]')
 
-    def least_failure(self) -> Array:
+    def least_failure(self) -> Ints:
         """Per state, the position of the choice that minimises the probability of ever failing."""
         return self._scheduler('Pmin=? [F "failed"]')
 
-    def least_downtime(self) -> Array:
+    def least_downtime(self) -> Ints:
         """Per state, the position of the choice that minimises the long-run share of time spent down."""
         return self._scheduler('LRAmin=? ["failed"]')
 
-    def failure_within(self, span: float) -> Array:
+    def failure_within(self, span: float) -> Floats:
         """Per state, Storm's least probability of failing within a span of time.
 
         Good for proposing choices only: it is too low where the best choice depends on the time left.
@@ -67,7 +67,7 @@ class Storm:
         formula = f'Pmin=? [F<={np.format_float_positional(span, trim="0")} "failed"]'
         return np.array(self._check(formula, scheduler=False).get_value_vector())
 
-    def _scheduler(self, formula: str) -> Array:
+    def _scheduler(self, formula: str) -> Ints:
         result = self._check(formula, scheduler=True)
         scheduler = result.get_scheduler()
         positions = np.zeros(self._model.states, np.int64)
@@ -102,7 +102,7 @@ class Storm:
         builder = storm.datastructures.SparseMatrixBuilder[float](
             int(first_row[-1]), model.states, len(row), True, True, model.states
         )
-        first_entry: Array = np.searchsorted(row, first_row)
+        first_entry: Ints = np.searchsorted(row, first_row)
         step = max(1, _ENTRIES_PER_CALL * model.states // len(row))
         for low in range(0, model.states, step):
             high = min(low + step, model.states)

@@ -1,4 +1,4 @@
-"""The probability of failing within a time, under a policy or at best.
+"""The probability of failing within a time, under a scheduler or at best.
 
 With V(s, t) the probability of failing from state s within time t, a TIMED state obeys
 dV(s)/dt = sum of rate * (V(next) - V(s)), and a CHOICE state takes its choice's value at each t.
@@ -12,12 +12,12 @@ from itertools import count
 
 import numpy as np
 
+from nddft.arrays import Floats
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget
 from nddft.solvers.collocation import NODES, graded_mesh, relax
-from nddft.solvers.induction import Chooser, Group, Sweep
+from nddft.solvers.induction import BackwardInduction, Group, Selection
 from nddft.statespace.markov import FAILED_STATE
-from nddft.statespace.table import Array
 
 # Two meshes must agree to this share of the figure.
 _AGREEMENT = 3e-8
@@ -31,43 +31,53 @@ _UNSEEN = 1e-25
 
 
 def blocks(
-    sweep: Sweep, widths: Array, chooser: Chooser, budget: Budget, failed: Array | float = 1.0, working: float = 0.0
-) -> Iterator[Array]:
+    induction: BackwardInduction,
+    widths: Floats,
+    selection: Selection,
+    budget: Budget,
+    failed: Floats | float = 1.0,
+    working: float = 0.0,
+) -> Iterator[Floats]:
     """V at the points of panels of these widths, a line per state, in as many blocks as memory asks for.
 
     `failed` is the value of the failed state, also per point, and `working` that of all others with no time left.
     """
-    states = sweep.model.states
+    states = induction.model.states
     at_failure = np.broadcast_to(failed, len(widths) * NODES)
     start = np.full(states, working)
     step = max(1, _BLOCK_VALUES // (states * NODES))
     for first in range(0, len(widths), step):
         panels = widths[first : first + step]
 
-        def timed(group: Group, sums: Array, start: Array = start, panels: Array = panels) -> Array:
+        def timed(group: Group, sums: Floats, start: Floats = start, panels: Floats = panels) -> Floats:
             budget.tell(f"integrating over time: {states:,} states, {len(widths)} steps")
             return relax(group.exit_rate, sums, start[group.states], panels)
 
         values = np.empty((states, len(panels) * NODES))
-        values[sweep.lasting] = working
+        values[induction.lasting] = working
         values[FAILED_STATE] = at_failure[first * NODES : (first + step) * NODES]
-        yield sweep.backward(values, timed, chooser)
+        yield induction.backward(values, timed, selection)
         start = values[:, -1].copy()
 
 
 def initial_values(
-    sweep: Sweep, widths: Array, chooser: Chooser, budget: Budget, failed: Array | float = 1.0, working: float = 0.0
-) -> Array:
+    induction: BackwardInduction,
+    widths: Floats,
+    selection: Selection,
+    budget: Budget,
+    failed: Floats | float = 1.0,
+    working: float = 0.0,
+) -> Floats:
     """The line of the initial state in `blocks`."""
-    found = blocks(sweep, widths, chooser, budget, failed, working)
-    return np.concatenate([values[sweep.model.initial].copy() for values in found])
+    found = blocks(induction, widths, selection, budget, failed, working)
+    return np.concatenate([values[induction.model.initial].copy() for values in found])
 
 
-def is_kinked(sweep: Sweep, chooser: Chooser) -> bool:
-    return isinstance(chooser, np.ufunc) and sweep.model.choice_states.size > 0
+def is_kinked(induction: BackwardInduction, selection: Selection) -> bool:
+    return isinstance(selection, np.ufunc) and induction.model.choice_states.size > 0
 
 
-def converged(at_level: Callable[[int], tuple[Array, int]], edges: int, *, kinked: bool) -> tuple[Array, Array]:
+def converged(at_level: Callable[[int], tuple[Floats, int]], edges: int, *, kinked: bool) -> tuple[Floats, Floats]:
     """Refine a mesh until the figures on it settle. `at_level` gives the figures and the number of panels.
 
     The second result is 0, or the error left where a large and kinked model converges too slowly.
@@ -88,19 +98,19 @@ def converged(at_level: Callable[[int], tuple[Array, int]], edges: int, *, kinke
     raise LimitError(f"the integration over time did not converge within {_MAX_PANELS:,} steps")
 
 
-def unreliability(sweep: Sweep, times: Array, chooser: Chooser, budget: Budget) -> Array:
+def unreliability(induction: BackwardInduction, times: Floats, selection: Selection, budget: Budget) -> Floats:
     """The probability of failure by each of these positive times, to about eight digits however small it is.
 
     An optimum that falls short of that is lowered by its error, and so stays a bound.
     """
 
-    def at_level(level: int) -> tuple[Array, int]:
-        mesh = graded_mesh(float(times.max()), sweep.fastest, level)
+    def at_level(level: int) -> tuple[Floats, int]:
+        mesh = graded_mesh(float(times.max()), induction.fastest, level)
         if len(times) > 1:  # each stretch between two times must be refined too
-            coarse = np.union1d(graded_mesh(mesh[-1], sweep.fastest, 1), times)
+            coarse = np.union1d(graded_mesh(mesh[-1], induction.fastest, 1), times)
             mesh = np.interp(np.arange(((len(coarse) - 1) << level) + 1) / 2**level, np.arange(len(coarse)), coarse)
-        values = initial_values(sweep, np.diff(mesh), chooser, budget)
+        values = initial_values(induction, np.diff(mesh), selection, budget)
         return values[np.searchsorted(mesh, times) * NODES - 1], len(mesh)
 
-    figures, error = converged(at_level, sweep.model.transitions, kinked=is_kinked(sweep, chooser))
+    figures, error = converged(at_level, induction.model.transitions, kinked=is_kinked(induction, selection))
     return np.clip(figures - error, 0, 1)

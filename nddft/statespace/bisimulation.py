@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.statespace.frame import CHOICE
-from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets, spans
-from nddft.statespace.table import Array, KeyTable, scramble
+from nddft.arrays import Floats, Ints, offsets, spans
+from nddft.statespace.markov import CHOICE, FAILED_STATE, MarkovAutomaton
+from nddft.statespace.table import KeyTable, scramble
 
 # Sums of the same rates in another order differ in their last bits; these many are ignored.
 _NOISE_BITS = np.uint64(8)
@@ -20,7 +20,7 @@ _SECOND_SEED = np.uint64(0xD6E8FEB86659FD93)
 
 class Quotient(NamedTuple):
     model: MarkovAutomaton
-    block: Array  # for each state of the original, its state in the quotient
+    block: Ints  # for each state of the original, its state in the quotient
 
 
 def quotient(model: MarkovAutomaton) -> Quotient:
@@ -34,8 +34,9 @@ def quotient(model: MarkovAutomaton) -> Quotient:
     block[lasting] = 1
     leaders = [np.array([FAILED_STATE]), lasting[:1]]
     count = 1 + len(lasting[:1])
-    degrees = [np.zeros(count, np.int64)]
-    targets, weights, labels = [np.zeros(0, np.int32)], [np.zeros(0)], [np.zeros(0, np.int32)]
+    degrees: list[Ints] = [np.zeros(count, np.int64)]
+    targets: list[Ints] = [np.zeros(0, np.int32)]
+    weights, labels = [np.zeros(0)], targets.copy()
     for layer in model.layers[1:]:
         degree, target, weight, label = _merged_edges(model, layer, block)
         first = offsets(degree)[:-1]
@@ -66,7 +67,7 @@ def quotient(model: MarkovAutomaton) -> Quotient:
     return Quotient(reduced, block)
 
 
-def _merged_edges(model: MarkovAutomaton, states: Array, block: Array) -> tuple[Array, Array, Array, Array]:
+def _merged_edges(model: MarkovAutomaton, states: Ints, block: Ints) -> tuple[Ints, Ints, Floats, Ints]:
     """The states' edges into classes, with parallel rates and chances added up: degree, target, weight, label."""
     edges = model.edges_of(states)
     owner = np.repeat(np.arange(len(states)), model.degree[states])

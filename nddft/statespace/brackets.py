@@ -1,4 +1,4 @@
-"""Two complete Markov automata between which a partly explored one lies."""
+"""Brackets: two complete Markov automata between which one that was explored only in part must lie."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ import numpy as np
 
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import StateSpace
-from nddft.statespace.frame import FAILED, TIMED
-from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton
+from nddft.statespace.markov import FAILED, FAILED_STATE, TIMED, MarkovAutomaton
 from nddft.tree.elements import STATIC_KINDS
 
 
@@ -54,6 +53,6 @@ def _longest_life(circuit: Circuit) -> tuple[int, float]:
     """
     tree = circuit.tree
     coherent = not tree.restrictions and all(gate.kind in (*STATIC_KINDS, "spare") for gate in tree.gates)
-    relief = np.prod([min(link.value, 1.0) for link in circuit.stressing])
+    relief = np.prod([min(link.value, 1.0) for link in tree.dependencies if link.kind == "rdep"])
     slowest = float(min(event.rate for event in tree.events) * relief)
     return (sum(event.phases for event in tree.events), slowest) if coherent and slowest else (0, 0.0)

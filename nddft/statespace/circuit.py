@@ -1,80 +1,44 @@
-"""A tree with numbers for names, laid out for evaluation over arrays."""
+"""A circuit is a tree with numbers for names, and with the mechanisms that move its states."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
-from nddft.statespace.marks import BEFORE, OLD, RETURNED, UNSETTLED, WAS, Marks
-from nddft.statespace.table import Array
-from nddft.tree.elements import ORDER_KINDS, Event, Gate, Restriction, has_output, operands
+from nddft.arrays import Bools, Ints
+from nddft.statespace.frame import Frame
+from nddft.statespace.mechanisms import MECHANISMS
+from nddft.statespace.mechanisms.mechanism import Clock, Mechanism, Node
+from nddft.statespace.mechanisms.spare import SpareGates
+from nddft.statespace.variables import Variables
+from nddft.tree.elements import TURN_KINDS, Event, Gate, has_output, operands
 from nddft.tree.structure import Structure
 
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Node:
-    """A gate. `slot` is its line in `Frame.using` or `Frame.order`, if it has one.
-
-    A priority gate that is `restorable` has lines of `Frame.marks` instead.
-    """
-
-    index: int
-    kind: str
-    inputs: Array
-    threshold: int
-    slot: int
-    restorable: bool
-
-    @property
-    def spent(self) -> int:
-        """The value of its line once a spare gate uses nothing, or a priority gate is disarmed."""
-        return len(self.inputs) if self.kind in ("spare", "pand") else 1
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Link:
-    """A dependency. `coin` is its line in `Frame.luck`, or -1."""
-
-    trigger: int
-    dependents: Array
-    value: float
-    coin: int
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Guard:
-    """A restriction, with the events that it can block and the gates between the two."""
-
-    kind: str
-    inputs: Array
-    events: Array
-    gates: tuple[Node, ...]
+_M = TypeVar("_M", bound=Mechanism)
 
 
 class Circuit:
-    """Nodes are the events in file order, then the gates, each after its inputs.
+    """Its nodes are the events in file order, then the gates, each after its inputs.
 
-    If `endless`, the top event ends nothing.
+    An `absorbing` top event ends the run. The circuit is `cyclic` if a state can come again, as with repair.
+    `clocks` are the things that happen after a random time: first the failure of each event.
     """
 
-    def __init__(self, structure: Structure, *, endless: bool = False) -> None:
-        self.structure, self.endless = structure, endless
+    def __init__(self, structure: Structure, *, absorbing: bool = True) -> None:
+        self.structure, self.absorbing, self.cyclic = structure, absorbing, bool(structure.restorable)
         self.tree = tree = structure.tree
-        self.events = events = tree.events
+        self.events = tree.events
         gates = [tree[n] for n in tree.bottom_up if has_output(tree[n]) and not isinstance(tree[n], Event)]
-        self.names = [element.name for element in (*events, *gates)]
-        self.index = index = {name: number for number, name in enumerate(self.names)}
-        self.top = index[tree.top]
-
-        remembering = [
-            gate for gate in tree.gates if gate.kind in ORDER_KINDS and gate.name not in structure.restorable
-        ]
-        slots = {gate.name: slot for group in (tree.spare_gates, remembering) for slot, gate in enumerate(group)}
-        self.node = {
+        self.names = [element.name for element in (*self.events, *gates)]
+        self.index = {name: number for number, name in enumerate(self.names)}
+        self.top = self.index[tree.top]
+        self.restorable = self.mask(structure.restorable)
+        slots = {gate.name: slot for slot, gate in enumerate(tree.spare_gates)}
+        self.gates = {
             gate.name: Node(
-                index[gate.name],
+                gate.name,
+                self.index[gate.name],
                 gate.kind if isinstance(gate, Gate) else "and",
                 self.numbers(operands(gate)),
                 gate.threshold if isinstance(gate, Gate) else 0,
@@ -83,93 +47,71 @@ class Circuit:
             )
             for gate in gates
         }
-        self.gates = list(self.node.values())
-        self.spare_gates = [self.node[gate.name] for gate in tree.spare_gates]
-        self.order_gates = [self.node[gate.name] for gate in remembering]
-        self.por_gates = [self.node[gate.name] for gate in tree.gates if gate.kind == "por"]
-        # For each gate that takes turns, those of its kind beneath it: they go first.
-        self.nested: dict[Node, list[Node]] = {}
-        for group in (self.spare_gates, self.por_gates):
-            for gate in group:
-                below = tree.beneath([self.names[gate.index]])
-                self.nested[gate] = [g for g in group if g is not gate and self.names[g.index] in below]
+        self.variables = Variables()
+        self.clocks = [Clock(event.name, "fails") for event in self.events]
+        self._by_type: dict[type, Any] = {kind: kind(self) for kind in MECHANISMS}
+        self.mechanisms: list[Mechanism] = [mechanism for mechanism in self._by_type.values() if mechanism.is_present]
+        self.spares = self[SpareGates]
+        self.tosses = [toss for mechanism in self.mechanisms for toss in mechanism.tosses]
+        by_kind = {kind: mechanism for mechanism in self.mechanisms for kind in mechanism.kinds}
+        self.mechanism_of = {gate: by_kind[gate.kind] for gate in self.gates.values()}
+        self._following = [(gate, own) for gate, own in self.mechanism_of.items() if own.follows_inputs(gate)]
 
-        self.forcing: list[Link] = []
-        self.stressing: list[Link] = []
-        self.coins: list[Link] = []
-        self.coin_names = [dependency.name for dependency in tree.dependencies if dependency.kind == "pdep"]
-        for dependency in tree.dependencies:
-            coin = len(self.coins) if dependency.kind == "pdep" else -1
-            link = Link(index[dependency.trigger], self.numbers(dependency.dependents), dependency.value, coin)
-            (self.stressing if dependency.kind == "rdep" else self.forcing).append(link)
-            if coin >= 0:
-                self.coins.append(link)
-        self.draws = [number for number, event in enumerate(events) if event.probability is not None]
-        self.wearing = [number for number, event in enumerate(events) if event.phases > 1]
+    def __getitem__(self, kind: type[_M]) -> _M:
+        return self._by_type[kind]
 
-        self.guards = [self._guard(restriction) for restriction in tree.restrictions]
-        self.guards_of: dict[int, list[Guard]] = {}
-        for guard in self.guards:
-            for event in guard.events.tolist():
-                self.guards_of.setdefault(event, []).append(guard)
-
-        self.always_active = np.array([name in structure.always_active for name in self.names])
-        self.sensitive = np.array([name in structure.sensitive for name in self.names])
-        # From the top down: each gate that can switch something, with the positions of the inputs that it switches.
-        self.switching: list[tuple[Node, Array]] = []
-        for name, gate in reversed(self.node.items()):
-            switched = [
-                position
-                for position, below in enumerate(operands(tree[name]))
-                if below not in structure.always_active and name in structure.activators[below]
-            ]
-            if switched:
-                self.switching.append((gate, np.array(switched)))
-
-        self._lay_out_repair()
-
-    def _lay_out_repair(self) -> None:
-        structure = self.structure
-        self.has_repair = bool(structure.restorable)
-        self.restorable = np.array([name in structure.restorable for name in self.names])
-        pools = [tuple(self.node[gate.name] for gate in pool) for pool in structure.pools]
-        self.pool = {gate: pool for pool in pools for gate in pool}
-        self.marks = marks = Marks()
-        reassigned = [gate for gate in self.spare_gates if gate.restorable]
-        self.unsettled = {gate: int(marks.lines(UNSETTLED, [gate.index])[0]) for gate in reassigned}
-        self.sharing_primary = {
-            g: [h for h in reassigned if h is not g and h.inputs[0] == g.inputs[0]] for g in reassigned
-        }
-        self.returning = sorted({int(unit) for gate in reassigned for unit in gate.inputs if self.restorable[unit]})
-        self.was, self.returned = marks.lines(WAS, self.returning), marks.lines(RETURNED, self.returning)
-        priority = [gate for gate in self.gates if gate.restorable and gate.kind in (*ORDER_KINDS, "por")]
-        self.old = {gate: marks.lines(OLD, gate.inputs.tolist()) for gate in priority}
-        self.before = {gate: marks.lines(BEFORE, gate.inputs[1:].tolist()) for gate in priority if gate.kind == "por"}
-        self.ordered = {gate: marks.pairs(gate.index, len(gate.inputs) - 1) for gate in priority if "and" in gate.kind}
-        self.all_old, self.all_before = marks.of_kind(OLD), marks.of_kind(BEFORE)
-
-    def numbers(self, names: Iterable[str]) -> Array:
+    def numbers(self, names: Iterable[str]) -> Ints:
         return np.array([self.index[name] for name in names], np.intp)
 
+    def mask(self, names: set[str]) -> Bools:
+        return np.array([name in names for name in self.names])
+
     def is_event(self, name: str) -> bool:
-        return name in self.index and name not in self.node
+        return name in self.index and name not in self.gates
 
     def lines_of(self, name: str) -> list[tuple[str, int]]:
         """The variables that hold the state of an element, as fields of a frame and lines in them."""
-        if name not in self.index:
-            return [("luck", self.coin_names.index(name))] if name in self.coin_names else []
-        number = self.index[name]
-        lines = [("failed", number), *(("marks", line) for line in self.marks.of_node(number))]
-        if name in self.node and (gate := self.node[name]).slot >= 0:
-            lines.append(("using" if gate.kind == "spare" else "order", gate.slot))
-        if number in self.wearing:
-            lines.append(("wear", self.wearing.index(number)))
-        if number in self.draws:
-            lines.append(("luck", len(self.coins) + self.draws.index(number)))
-        return lines
+        lines = [("failed", self.index[name])] if name in self.index else []
+        if name in self.gates and (slot := self.gates[name].slot) >= 0:
+            lines.append(("using", slot))
+        return lines + self.variables.of(name)
 
-    def _guard(self, restriction: Restriction) -> Guard:
-        below = sorted(self.tree.beneath(restriction.inputs), key=self.index.__getitem__)
-        events = self.numbers([name for name in below if name not in self.node])
-        gates = tuple(self.node[name] for name in below if name in self.node)
-        return Guard(restriction.kind, self.numbers(restriction.inputs), events, gates)
+    def evaluate(self, frame: Frame) -> None:
+        """Bring the gates up to date with their inputs, as far as that takes no turn."""
+        for gate, mechanism in self._following:
+            fails = mechanism.fails(gate, frame.failed[gate.inputs], frame)
+            if gate.restorable:
+                frame.failed[gate.index] = fails
+            else:
+                frame.failed[gate.index] |= fails  # a forgotten gate stays marked failed
+        for mechanism in self.mechanisms:
+            mechanism.after_evaluation(frame)
+
+    @cached_property
+    def nested(self) -> dict[Node, list[Node]]:
+        """For each gate that takes turns, in file order, those of its kind beneath it."""
+        takers = [self.gates[gate.name] for gate in self.tree.gates if gate.kind in TURN_KINDS]
+        below = {gate: self.tree.beneath(operands(self.tree[gate.name])) for gate in takers}
+        return {gate: [g for g in takers if g.kind == gate.kind and g.name in below[gate]] for gate in takers}
+
+    @cached_property
+    def delaying(self) -> list[tuple[Ints, Ints]]:
+        """Pairs of a gate and one beneath it for which it may have to wait while a third overtakes it."""
+        order = list(self.nested)
+        return [
+            (self.numbers([gate.name]), self.numbers([below.name]))
+            for place, (gate, nested) in enumerate(self.nested.items())
+            for below in nested
+            if any(g.kind == gate.kind and g not in nested for g in order[place + 1 : order.index(below)])
+        ]
+
+    def first_due(self, due: Mapping[Node, Bools], among: Bools) -> Iterator[tuple[Node, Bools]]:
+        """Each gate, with those states `among` in which it is the first that is due and has none due beneath it."""
+        waiting = among.copy()
+        for gate, mask in due.items():
+            turn = mask & waiting
+            for below in self.nested[gate]:
+                turn &= ~due[below] if below in due else True
+            if turn.any():
+                waiting &= ~turn
+                yield gate, turn

@@ -1,4 +1,4 @@
-"""Who decides at a spare gate's turn."""
+"""A driver is whoever decides at a spare gate's turn: fixed order, a strategy, or nobody, which leaves it open."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nddft.arrays import Bools, Ints, any_of
 from nddft.model.symmetry import Symmetry
-from nddft.statespace import gates
-from nddft.statespace.circuit import Circuit, Node
+from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame, first_true
-from nddft.statespace.reassignment import Pool
-from nddft.statespace.table import Array
+from nddft.statespace.mechanisms.mechanism import Node
+from nddft.statespace.mechanisms.repair import Pool
 
 
 class Driver:
@@ -21,42 +21,42 @@ class Driver:
     `states` are columns of the frame, and `free` has a line per unit and a column for each of `states`.
     """
 
-    watched: Sequence[int] = ()  # the events that are reported to it
+    watched: Sequence[str] = ()  # the elements that are reported to it
     kept: Sequence[int] = ()  # the nodes that are never forgotten
-    reads: Sequence[tuple[Array, Array]] = ()  # gates, and the nodes that matter as long as one of them does
+    reads: Sequence[tuple[Ints, Ints]] = ()  # gates, and the nodes that matter as long as one of them does
     control: Sequence[int] = ()  # the greatest value of each variable that it keeps in `Frame.control`
     shows_reports = False  # whether each report is a state of the Markov automaton
     leaves_open = False  # whether the gates of a shown reassignment have `options`
     seeks_halt = False  # whether the first state in which it halts ends the exploration
 
-    def shows_turn(self, gate: Node, free: Array) -> Array:
+    def shows_turn(self, gate: Node, free: Bools) -> Bools:
         """Per state, whether this turn is a state of the Markov automaton, with an edge for each of `options`."""
         return np.zeros(free.shape[1], bool)
 
-    def options(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
+    def options(self, gate: Node, frame: Frame, states: Ints, free: Bools) -> Bools:
         """Per choice and state, whether it may be taken."""
         return self.choose(gate, frame, states, free) == np.arange(len(free) + 1)[:, None]
 
-    def choose(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
+    def choose(self, gate: Node, frame: Frame, states: Ints, free: Bools) -> Ints:
         return first_true(free)
 
     def shows_reassignment(self, pool: Pool) -> bool:
         """Whether it is a state of the Markov automaton: with one edge, or with `options` if `leaves_open`."""
         return False
 
-    def reassign(self, circuit: Circuit, pool: Pool, frame: Frame, states: Array) -> None:
+    def reassign(self, circuit: Circuit, pool: Pool, frame: Frame, states: Ints) -> None:
         """Set `frame.using` for the pool. Under fixed order, only failed gates claim."""
         for gate in pool:
-            idle = states[frame.using[gate.slot, states] == gate.spent]
-            frame.using[gate.slot, idle] = first_true(gates.choosable(circuit, gate, frame, idle))
+            idle = states[frame.using[gate.slot, states] == gate.no_unit]
+            frame.using[gate.slot, idle] = first_true(circuit.spares.claimable(gate, frame, idle))
 
-    def report(self, frame: Frame, states: Array) -> None:
-        """Read `frame.unreported`."""
+    def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
+        """Take in the report, which has a line per watched element, in the running states."""
 
-    def end_instant(self, frame: Frame, ended: Array) -> None:
+    def end_instant(self, frame: Frame, ended: Bools) -> None:
         """No gate is due any more where `ended` is true."""
 
-    def halts(self, frame: Frame) -> Array | None:
+    def halts(self, frame: Frame) -> Bools | None:
         """Per state, whether to explore no further from it."""
         return None
 
@@ -77,20 +77,20 @@ class OpenChoice(Driver):
     leaves_open = True
 
     def __init__(self, circuit: Circuit, symmetries: Sequence[Symmetry] = ()) -> None:
-        self._runs: dict[Node, list[slice]] = {gate: [] for gate in circuit.spare_gates}
+        self._runs: dict[Node, list[slice]] = {gate: [] for gate in circuit.spares.gates}
         for group in symmetries:
             if group.kind == "spares":
-                for gate in (circuit.node[name] for name in circuit.structure.claimants[group.blocks[0][0]]):
+                for gate in (circuit.gates[name] for name in circuit.structure.claimants[group.blocks[0][0]]):
                     places = np.flatnonzero(np.isin(gate.inputs, circuit.numbers([b[0] for b in group.blocks])))
                     self._runs[gate].append(slice(places[0], places[-1] + 1))
 
-    def shows_turn(self, gate: Node, free: Array) -> Array:
-        return free.any(axis=0)
+    def shows_turn(self, gate: Node, free: Bools) -> Bools:
+        return any_of(free)
 
     def shows_reassignment(self, pool: Pool) -> bool:
         return True
 
-    def options(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
+    def options(self, gate: Node, frame: Frame, states: Ints, free: Bools) -> Bools:
         options = np.vstack([free, np.ones(len(states), bool)])
         for run in self._runs[gate]:
             options[run][1:] &= ~np.logical_or.accumulate(free[run], axis=0)[:-1]

@@ -1,4 +1,4 @@
-"""Builds the Markov automaton of a tree, many states at a time."""
+"""Exploration: finds every state that a tree can reach, many at a time, and so builds its Markov automaton."""
 
 from __future__ import annotations
 
@@ -10,18 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Bools, Floats, Ints, Keys, offsets, spans
 from nddft.cores import in_threads
 from nddft.errors import LimitError
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
+from nddft.model.model import Model
 from nddft.model.symmetry import Symmetry
-from nddft.statespace.canonical import Sorter
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import CHANCE, CHOICE, FAILED, HALTED, REASSIGNING, REPORT, TIMED, Frame, Layout
-from nddft.statespace.markov import FAILED_STATE, MarkovAutomaton, offsets, spans
+from nddft.statespace.frame import HALTED, REASSIGNING, REPORT, Frame, Layout
+from nddft.statespace.markov import CHANCE, CHOICE, FAILED, FAILED_STATE, TIMED, MarkovAutomaton
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import Semantics
-from nddft.statespace.table import Array, KeyTable
+from nddft.statespace.sorting import Sorter
+from nddft.statespace.table import KeyTable
+from nddft.wording import counted
 
 # The successors of a batch should stay in the processor's cache, yet make each NumPy call long enough for threads.
 _BATCH_EDGES = 200_000
@@ -29,9 +34,6 @@ _BATCH_BYTES = 30_000_000
 # What solving takes at its peak, as measured, so that a run stops while it still has room.
 _BYTES_PER_EDGE = 150
 _BYTES_PER_STATE = 500
-# A smaller model is always finished. A larger one only while what is left weighs more than this share of failure.
-_ALWAYS_FINISHED = 1_000_000
-_NEGLIGIBLE = 1e-9
 # Each round explores the states nearly as likely as the likeliest, and at least this share of the states allowed.
 _AS_LIKELY, _LEAST_ROUND = 0.01, 0.004
 
@@ -46,32 +48,36 @@ class StateSpace:
     circuit: Circuit
     model: MarkovAutomaton
     layout: Layout
-    keys: Array
+    keys: Keys
     symmetries: tuple[Symmetry, ...]
-    frontier: Array
-    cut: str
+    frontier: Ints
+    cut: LimitError | None
 
     @cached_property
-    def down(self) -> Array:
+    def down(self) -> Bools:
         """Per state, whether the top event is failed."""
         parts = np.array_split(np.arange(self.model.states), 1 + self.model.states // _BATCH_EDGES)
         down = np.concatenate([self.frame(states).failed[self.circuit.top] for states in parts])
         down[FAILED_STATE] = True
         return down
 
-    def frame(self, states: Array) -> Frame:
+    @property
+    def size(self) -> str:
+        return f"{counted(self.model.states, 'state')}, {counted(self.model.transitions, 'transition')}"
+
+    def frame(self, states: Ints) -> Frame:
         return self.layout.unpack(self.keys.take(states, axis=1))
 
 
 class Batch(NamedTuple):
     """Some states with all their edges."""
 
-    states: Array
-    stage: Array
-    degree: Array
-    target: Array
-    weight: Array
-    label: Array
+    states: Ints
+    stage: Ints
+    degree: Ints
+    target: Ints  # or their keys, until they are numbered
+    weight: Floats
+    label: Ints
 
 
 class Explorer:
@@ -91,11 +97,17 @@ class Explorer:
         sink.stage[:] = FAILED
         self._failed_key = layout.pack(sink)
         self._table.add(self._failed_key)
-        self._first_action = offsets(np.array([gate.spent + 1 for gate in circuit.spare_gates], int))
+        self._first_action = offsets(np.array([gate.no_unit + 1 for gate in circuit.spares.gates], int))
         self._batches: list[Batch] = []
         self._edges = 0
         self._fan_out = float(len(circuit.events))
         self._initial = int(self._table.add(self._keys(self._semantics.start()))[0])
+
+    @classmethod
+    def of(cls, model: Model, circuit: Circuit, driver: Driver, *, symmetric: bool = True) -> Explorer:
+        """For a circuit of a part of the model, with the model's reductions."""
+        groups = model.symmetries(circuit.structure) if symmetric else []
+        return cls(circuit, driver, groups, dont_care=model.reductions.dont_care)
 
     def everything(self, budget: Budget, weight: int = 1) -> StateSpace:
         """All states, breadth first; or those up to the first batch in which the driver halts, if it seeks that.
@@ -107,37 +119,36 @@ class Explorer:
             states, done = np.arange(done, len(self._table)), len(self._table)
             for batch in self._expand(states):
                 if self._driver.seeks_halt and (batch.stage == HALTED).any():
-                    return self._space("")
+                    return self._space(None)
                 self._admit(budget, weight)
-        return self._space("")
+        return self._space(None)
 
     def likeliest(self, budget: Budget, time: float = math.inf, scale: float | None = None) -> StateSpace:
         """All states if the budget allows, else those most likely to be reached within the time.
 
         `scale` is about the probability of failure, if known; it tells what is too unlikely to matter.
         """
+        cut = attempt(lambda: self._by_likelihood(budget, time, scale), "the states not explored are bracketed")
+        return self._space(cut.limit if isinstance(cut, TooLarge) else None)
+
+    def _by_likelihood(self, budget: Budget, time: float, scale: float | None) -> None:
         mass = np.zeros(1024)
         mass[self._initial] = 1
         pending = np.arange(1, len(self._table))
-        try:
-            while pending.size:
-                found = len(self._table)
-                own = mass[pending]
-                negligible = _NEGLIGIBLE * (scale or mass[FAILED_STATE]) if math.isfinite(time) else 0
-                if found > _ALWAYS_FINISHED and own.sum() < negligible:
-                    return self._space("the rest is too unlikely to matter")
-                least = min(len(own), 1 + int(_LEAST_ROUND * budget.max_states))
-                chosen = own >= min(own.max() * _AS_LIKELY, np.partition(own, -least)[-least])
-                states, pending = pending[chosen], pending[~chosen]
-                for batch in self._expand(states[np.argsort(-mass[states], kind="stable")]):
-                    if len(mass) < len(self._table):
-                        mass = np.concatenate([mass, np.zeros(2 * len(self._table) - len(mass))])
-                    np.add.at(mass, batch.target, np.repeat(mass[batch.states], batch.degree) * _chances(batch, time))
-                    self._admit(budget)
-                pending = np.concatenate([pending, np.arange(found, len(self._table))])
-        except LimitError as limit:
-            return self._space(str(limit))
-        return self._space("")
+        while pending.size:
+            found, own = len(self._table), mass[pending]
+            negligible = thresholds.NEGLIGIBLE_SHARE * (scale or mass[FAILED_STATE]) if math.isfinite(time) else 0
+            if found > thresholds.ALWAYS_FINISHED_STATES and own.sum() < negligible:
+                raise LimitError("the rest is too unlikely to matter")
+            least = min(len(own), 1 + int(_LEAST_ROUND * budget.max_states))
+            chosen = own >= min(own.max() * _AS_LIKELY, np.partition(own, -least)[-least])
+            states, pending = pending[chosen], pending[~chosen]
+            for batch in self._expand(states[np.argsort(-mass[states], kind="stable")]):
+                if len(mass) < len(self._table):
+                    mass = np.concatenate([mass, np.zeros(2 * len(self._table) - len(mass))])
+                np.add.at(mass, batch.target, np.repeat(mass[batch.states], batch.degree) * _chances(batch, time))
+                self._admit(budget)
+            pending = np.concatenate([pending, np.arange(found, len(self._table))])
 
     def _admit(self, budget: Budget, weight: int = 1) -> None:
         count = len(self._table)
@@ -145,7 +156,7 @@ class Explorer:
         budget.admit_bytes(self._edges * _BYTES_PER_EDGE + count * (_BYTES_PER_STATE + 32 * self._layout.words))
         budget.tell(f"exploring: {count:,} states")
 
-    def _keys(self, frame: Frame) -> Array:
+    def _keys(self, frame: Frame) -> Keys:
         """The key of each state's reduced form."""
         if self._dont_care:
             forget(self.circuit, frame, self._driver)
@@ -155,7 +166,7 @@ class Explorer:
         keys |= self._failed_key * (frame.stage == FAILED)
         return keys
 
-    def _expand(self, numbers: Array) -> Iterator[Batch]:
+    def _expand(self, numbers: Ints) -> Iterator[Batch]:
         """Add the edges of these states, a batch at a time. States are numbered alike with or without threads."""
         size = 1 + int(min(_BATCH_EDGES, _BATCH_BYTES // self._layout.lines) / self._fan_out)
         chunks = np.array_split(numbers, -(-len(numbers) // size))
@@ -163,12 +174,12 @@ class Explorer:
         apply = in_threads if len(chunks) > 1 and not self._driver.watched else map
         edges = self._edges
         for batch in apply(self._successors, work):
-            self._batches.append(batch._replace(target=self._table.add(batch.target)))
+            self._batches.append(batch._replace(target=self._table.add(batch.target.view(np.uint64))))
             self._edges += len(batch.label)
             yield self._batches[-1]
         self._fan_out = max((self._edges - edges) / len(numbers), self._fan_out / 2, 1)
 
-    def _successors(self, work: tuple[Array, Array]) -> Batch:
+    def _successors(self, work: tuple[Ints, Keys]) -> Batch:
         """The batch of some numbered keys, with keys for targets."""
         numbers, keys = work
         frame = self._layout.unpack(keys)
@@ -188,7 +199,7 @@ class Explorer:
             columns = [column.take(by_source, axis=-1) for column in columns]
         return Batch(numbers, frame.stage.astype(np.uint8), np.bincount(source, minlength=frame.size), *columns)
 
-    def _space(self, cut: str) -> StateSpace:
+    def _space(self, cut: LimitError | None) -> StateSpace:
         circuit, count = self.circuit, len(self._table)
         kind, degree = np.full(count, TIMED, np.uint8), np.zeros(count, np.int64)
         explored = np.zeros(count, bool)
@@ -204,8 +215,8 @@ class Explorer:
             edges = spans(start[batch.states], batch.degree)
             target[edges], weight[edges], label[edges] = batch.target, batch.weight, batch.label
         actions = tuple(
-            (circuit.names[gate.index], unit)
-            for gate in circuit.spare_gates
+            (gate.name, unit)
+            for gate in circuit.spares.gates
             for unit in (*(circuit.names[unit] for unit in gate.inputs), None)
         )
         model = MarkovAutomaton(kind, start, target, weight, label, self._initial, actions)
@@ -213,7 +224,7 @@ class Explorer:
         return StateSpace(circuit, model, self._layout, keys, self._symmetries, np.flatnonzero(~explored), cut)
 
 
-def _chances(batch: Batch, time: float) -> Array:
+def _chances(batch: Batch, time: float) -> Floats:
     """Per edge, about the probability that it is taken within the time. Every choice counts in full."""
     owner = np.repeat(np.arange(len(batch.states)), batch.degree)
     total = np.bincount(owner, batch.weight, len(batch.states))

@@ -1,4 +1,4 @@
-"""Many states of one tree side by side, and their packing into keys."""
+"""A frame is many states of one tree side by side. A key is one state packed into bits."""
 
 from __future__ import annotations
 
@@ -7,54 +7,74 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.statespace.table import Array
+from nddft.arrays import Bools, Floats, Ints, Keys
 
-# Where a state stands. The first four are also the kinds of state of a Markov automaton.
-TIMED, CHANCE, CHOICE, FAILED, REPORT, HALTED, REASSIGNING, RUNNING = range(8)
-
-# The outcome of a coin or a draw.
-UNTOSSED, MISS, HIT = range(3)
+# A state's stage is what it waits for: one of the four kinds of state in markov.py, or one of these.
+REPORT, HALTED, REASSIGNING, RUNNING = range(4, 8)
 
 
 class Frame(NamedTuple):
     """States as columns: each field has a line per variable, so that a gate is one operation over all states."""
 
-    failed: Array  # per node: it has failed, or was forgotten
-    unreported: Array  # per watched event: it failed, or was repaired, since the last report
-    marks: Array  # see marks.py; there are none without repair
-    using: Array  # per spare gate: the position of its unit, or the number of its units for none
-    order: Array  # per priority gate: what it knew at the start of the instant
-    wear: Array  # per event with phases: the steps taken
-    luck: Array  # per coin or draw
-    control: Array  # the variables of the driver
-    cursor: Array  # the stage, and the gate, coin or draw that it waits for
+    failed: Bools  # per node: it has failed, or was forgotten
+    unreported: Bools  # per watched element: it has changed since the last report
+    flags: Bools  # the mechanisms' own; see variables.py
+    counters: Ints  # likewise
+    using: Ints  # per spare gate: the position of its unit, or the number of its units for none
+    control: Ints  # the variables of the driver
+    cursor: Ints  # the stage, and its subject: the spare gate or the toss that the state waits for
 
     @property
     def size(self) -> int:
         return self.cursor.shape[1]
 
     @property
-    def stage(self) -> Array:
+    def stage(self) -> Ints:
         return self.cursor[0]
 
     @property
-    def subject(self) -> Array:
+    def subject(self) -> Ints:
         return self.cursor[1]
 
-    def take(self, states: Array) -> Frame:
-        return Frame(*(field.take(states, axis=1) for field in self))
+    def take(self, states: Ints) -> Frame:
+        return Frame._make(field.take(states, axis=1) for field in self)
 
-    def put(self, states: Array, part: Frame) -> None:
+    def put(self, states: Ints, part: Frame) -> None:
         for field, values in zip(self, part, strict=True):
             field[:, states] = values
 
 
-def assign(line: Array, mask: Array, value: int | Array) -> None:
+class Edges(NamedTuple):
+    """Steps out of the states of a frame, ordered by `source`, with a rate or a probability as `weight`.
+
+    `label` is the clock that fired, the choice taken, or the outcome of a toss.
+    """
+
+    source: Ints
+    weight: Floats
+    label: Ints
+    targets: Frame
+
+    @classmethod
+    def one_each(cls, frame: Frame) -> Edges:
+        source = np.arange(frame.size)
+        return cls(source, np.ones(frame.size), np.zeros_like(source), frame.take(source))
+
+    def only(self, kept: Ints) -> Edges:
+        return Edges(self.source[kept], self.weight[kept], self.label[kept], self.targets.take(kept))
+
+
+def count(lines: Bools) -> Ints:
+    """Per state, how many lines are true."""
+    return lines.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(lines) + 1))
+
+
+def assign(line: Ints, mask: Bools, value: int | Ints) -> None:
     """line[mask] = value for unsigned integers, without the branch per state that makes indexing slow."""
     line += (np.asarray(value, line.dtype) - line) * mask
 
 
-def first_true(lines: Array | Sequence[Array]) -> Array:
+def first_true(lines: Bools | Sequence[Bools]) -> Ints:
     """Per state, the position of the first line that is true, or the number of lines."""
     none = ~lines[0]
     position = none.astype(np.min_scalar_type(len(lines)))
@@ -90,7 +110,7 @@ class Layout:
     def blank(self, size: int) -> Frame:
         return Frame(*(np.zeros((count, size), dtype) for count, dtype in self._shapes))
 
-    def pack(self, frame: Frame) -> Array:
+    def pack(self, frame: Frame) -> Keys:
         octets = np.zeros((8 * self.words, frame.size), np.uint8)
         for field, line, low, _, octet, shift in self._pieces:
             values = frame[field][line]
@@ -101,7 +121,7 @@ class Layout:
             keys[octet // 8, :, octet % 8] = values
         return keys.view(np.uint64)[:, :, 0]
 
-    def unpack(self, keys: Array) -> Frame:
+    def unpack(self, keys: Keys) -> Frame:
         size = keys.shape[1]
         split = np.ascontiguousarray(keys).view(np.uint8).reshape(self.words, size, 8)
         octets = np.ascontiguousarray(split.transpose(0, 2, 1)).reshape(8 * self.words, size)

@@ -1,4 +1,4 @@
-"""A Markov automaton as flat arrays."""
+"""A Markov automaton as flat arrays: a Markov chain in which some states take no time, and some offer a choice."""
 
 from __future__ import annotations
 
@@ -7,21 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from nddft.statespace.frame import CHOICE, TIMED
-from nddft.statespace.table import Array
+from nddft.arrays import Floats, Ints, offsets, spans
 
+TIMED, CHANCE, CHOICE, FAILED = range(4)
 FAILED_STATE = 0
-
-
-def spans(begin: Array, length: Array) -> Array:
-    """The ranges begin[i], ..., begin[i] + length[i] - 1, one after the other."""
-    end = np.cumsum(length)
-    return np.arange(end[-1] if len(end) else 0) + np.repeat(begin - (end - length), length)
-
-
-def offsets(length: Array) -> Array:
-    """Where each of some runs of these lengths begins, and where the last one ends."""
-    return np.concatenate([[0], np.cumsum(length, dtype=np.int64)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +22,11 @@ class MarkovAutomaton:
     unit claimed (None to give up), and the first is that of fixed order. State 0 alone is FAILED.
     """
 
-    kind: Array
-    start: Array
-    target: Array
-    weight: Array
-    label: Array
+    kind: Ints
+    start: Ints
+    target: Ints
+    weight: Floats
+    label: Ints
     initial: int
     actions: tuple[tuple[str, str | None], ...]
 
@@ -50,39 +39,42 @@ class MarkovAutomaton:
         return len(self.target)
 
     @cached_property
-    def degree(self) -> Array:
+    def degree(self) -> Ints:
         return np.diff(self.start)
 
     @cached_property
-    def source(self) -> Array:
+    def source(self) -> Ints:
         return np.repeat(np.arange(self.states, dtype=np.int32), self.degree)
 
     @cached_property
-    def choice_states(self) -> Array:
+    def choice_states(self) -> Ints:
         return np.flatnonzero(self.kind == CHOICE)
 
-    def edges_of(self, states: Array) -> Array:
+    def edges_of(self, states: Ints) -> Ints:
         return spans(self.start[states], self.degree[states])
 
     @cached_property
-    def layers(self) -> list[Array]:
+    def layers(self) -> list[Ints]:
         """The states in groups, each with edges only into earlier groups. Without repair there is no cycle."""
         return layered(self.states, self.source, self.target)
 
     @cached_property
-    def instant_layers(self) -> list[Array]:
+    def instant_layers(self) -> list[Ints]:
         """The same without the edges of TIMED states, which thus all come first. An instant has no cycle."""
         instant = self.kind[self.source] != TIMED
         return layered(self.states, self.source[instant], self.target[instant])
 
 
-def layered(count: int, source: Array, target: Array) -> list[Array]:
-    """The nodes of an acyclic graph in groups, each with edges only into earlier groups."""
+def layered(count: int, source: Ints, target: Ints) -> list[Ints]:
+    """The nodes of an acyclic graph in groups, each with edges only into earlier groups.
+
+    As NetworkX's topological_generations, which takes @LAYER@ times as long (scripts/graph_walks.py).
+    """
     predecessors = np.sort((target.astype(np.int64) << 32) | source).astype(np.int32)
     entering = np.bincount(target, minlength=count)
     first = offsets(entering)
     open_edges = np.bincount(source, minlength=count)
-    layers = []
+    layers: list[Ints] = []
     layer = np.flatnonzero(open_edges == 0)
     while layer.size:
         layers.append(layer)

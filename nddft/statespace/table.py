@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-# NumPy types a reduction along an axis as an array or a scalar, so a precise type here would need casts throughout.
-Array = Any
+from nddft.arrays import Ints, Keys
 
 
-def scramble(words: Array) -> Array:
+def scramble(words: Keys) -> Keys:
     """Mix the bits of 64-bit words, one to one."""
     words = (words ^ (words >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
     words = (words ^ (words >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -32,24 +29,24 @@ class KeyTable:
         return self._count
 
     @property
-    def keys(self) -> Array:
+    def keys(self) -> Keys:
         return self._keys[:, : self._count]
 
-    def add(self, keys: Array) -> Array:
+    def add(self, keys: Keys) -> Ints:
         """The number of each key; a new key gets the next one."""
         self._reserve(self._count + keys.shape[1])
         return self._probe(keys, insert=True)
 
-    def find(self, keys: Array) -> Array:
+    def find(self, keys: Keys) -> Ints:
         """The number of each key, or -1."""
         return self._probe(keys, insert=False)
 
-    def _probe(self, keys: Array, *, insert: bool) -> Array:
+    def _probe(self, keys: Keys, *, insert: bool) -> Ints:
         numbers = np.empty(keys.shape[1], np.int32)
         pending = np.arange(keys.shape[1])
         slot = self._home(keys)
         while pending.size:
-            held: Array = self._slots.take(slot)
+            held: Ints = self._slots.take(slot)
             empty = np.flatnonzero(held < 0)
             if insert and empty.size:
                 wanted = slot[empty]
@@ -66,7 +63,7 @@ class KeyTable:
             slot = (slot[other] + 1) & (self._slots.size - 1)
         return numbers
 
-    def _home(self, keys: Array) -> Array:
+    def _home(self, keys: Keys) -> Ints:
         digest = scramble(keys[0])
         for word in keys[1:]:
             digest = scramble(digest ^ word)

@@ -1,45 +1,44 @@
-"""The best decisions for all the spare gates of a tree, and a bound on what any strategy can reach."""
+"""The best decisions for all the spare gates of a tree, and a bound on what any strategy can reach.
 
-from __future__ import annotations
+Each module is opened, which leaves its choices free, and solved on its own. The optima are weighed by how much each
+module counts in the system, and turned into decisions within the tolerance.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Floats, Ints
 from nddft.controller.decision import Decision
-from nddft.controller.rules import fixed_order
 from nddft.errors import LimitError
-from nddft.evaluation.closed_loop import Behaviour, Modeller
+from nddft.evaluation.closed_loop import ClosedLoop
+from nddft.evaluation.evaluator import Evaluator, repair_lifetime
+from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.outlook import fixed_order
 from nddft.evaluation.system import Inputs, System
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
+from nddft.log import stage
 from nddft.model.modules import describe
 from nddft.solvers.collocation import remaining_integral
-from nddft.solvers.induction import Sweep
-from nddft.solvers.lifetime import Law
+from nddft.solvers.induction import BackwardInduction
+from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.mission import Search
 from nddft.solvers.optimum import Optimum, relative_loss
-from nddft.statespace.brackets import immortal
-from nddft.statespace.table import Array
-from nddft.synthesis.learn import Learned, learn
-from nddft.synthesis.mdp import Game, opened
+from nddft.statespace.brackets import immortal, optimistic, pessimistic
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import OpenChoice
+from nddft.statespace.explore import Explorer, StateSpace
+from nddft.synthesis.learn import Learned, learn, needless_giving_up
+from nddft.tree.structure import Structure
 
-# Rules that keep a symmetry can only count; if that costs too much, a module up to this size is solved without it.
-_WITHOUT_SYMMETRY = 100_000
 _MUTUAL_ROUNDS = 4
-
-
-class Goal(NamedTuple):
-    """The figure to optimise ("mttf", "unreliability" at `time`, or "unavailability"), and the share of it to spare."""
-
-    figure: str
-    time: float | None
-    tolerance: float
 
 
 @dataclass(slots=True)
@@ -55,146 +54,152 @@ class Choices:
 
 
 @dataclass(slots=True, eq=False)
+class _Solution:
+    """A module with its choices open, its optimum, and the way in which that was found."""
+
+    space: StateSpace
+    mdp: ModuleMDP
+    solve: Callable[[ModuleMDP], Optimum]
+    optimum: Optimum
+
+
+@dataclass(slots=True, eq=False)
 class _Family:
-    """Modules of one shape. Without a `game`, or until something is `learned`, they stay with fixed order."""
+    """Modules of one shape, of which `module` is the first. Until something is `learned`, they keep fixed order."""
 
     names: list[str]
-    fixed: Law
-    law: Law  # under the best policy so far
-    ideal: Law
-    repaired: bool
-    game: Game | None = None
-    solve: Callable[[Game], Optimum] | None = None
-    optimum: Optimum | None = None
+    module: Structure
+    fixed: Lifetime
+    current: Lifetime  # under the best scheduler so far
+    ideal: Lifetime  # no strategy does better
+    solution: _Solution | None = None
     weight: float = 1.0  # the share of the system's figure that is lost with all of the optimum's
     learned: Learned | None = None
 
 
-def best_choices(modeller: Modeller, fixed: Behaviour, goal: Goal, budget: Budget, *, rough: bool = False) -> Choices:
+def best_choices(
+    evaluator: Evaluator,
+    fixed: ClosedLoop,
+    objective: Objective,
+    tolerance: float,
+    budget: Budget,
+    *,
+    rough: bool = False,
+) -> Choices:
     """If `rough`, the bound may be a loose one where a tight one would take long."""
-    return _Chooser(modeller, fixed, goal, budget).run(rough=rough)
+    return _Chooser(evaluator, fixed, objective, budget).run(tolerance, rough=rough)
 
 
 class _Chooser:
-    def __init__(self, modeller: Modeller, fixed: Behaviour, goal: Goal, budget: Budget) -> None:
-        self.modeller, self.system, self.goal, self.budget = modeller, fixed.system, goal, budget
-        self.times = np.array([goal.time]) if goal.figure == "unreliability" else None
+    def __init__(self, evaluator: Evaluator, fixed: ClosedLoop, objective: Objective, budget: Budget) -> None:
+        self.evaluator, self.system, self.objective, self.budget = evaluator, fixed.system, objective, budget
         self.modules = fixed.system.parts.modules
+        self.shortfalls: list[str] = []
         self.notes: list[str] = []
-        self.complete = True
         alike = defaultdict(list)
         for name, module in self.modules.items():
             alike[module.shape].append(name)
         self.families = []
         for names in alike.values():
             worst, best, _ = fixed.brackets[names[0]]
-            self.families.append(_Family(names, worst, worst, best, bool(self.modules[names[0]].restorable)))
+            self.families.append(_Family(names, self.modules[names[0]], worst, worst, best))
 
-    def run(self, *, rough: bool) -> Choices:
-        self._open()
-        for family, game in self._playing():
-            with self._within_limits(family):
-                self._adopt(family, game, partial(self._alone, family.ideal))
-        bound = self._bound(rough=rough)
-        with suppress(LimitError):
-            self._weigh()
-        self._learn()
+    def run(self, tolerance: float, *, rough: bool) -> Choices:
+        for family in self.families:
+            if family.module.tree.spare_gates:
+                self._or_fixed_order(family, partial(self._solve, family))
+        with stage("bound the optimum") as facts:
+            bound = attempt(partial(self._bound, rough=rough), "there is no bound")
+            if isinstance(bound, TooLarge):
+                self.shortfalls.append(f"the optimum could not be bounded: {bound}")
+                bound = self.objective.unbeatable
+            facts.append(f"{self.objective.label} = {bound:.9g}")
+        attempt(self._weigh, "each module is optimised for itself")
+        self._share_tolerance(tolerance)
         decisions = {}
         for family in self.families:
-            first = self.modules[family.names[0]]
-            own = family.learned.decisions if family.learned else fixed_order(first)
+            own = family.learned.decisions if family.learned else fixed_order(family.module)
             for name in family.names:
-                new = dict(zip(first.position, self.modules[name].position, strict=True)).__getitem__
+                new = dict(zip(family.module.position, self.modules[name].position, strict=True)).__getitem__
                 decisions[name] = {new(gate): decision.renamed(new) for gate, decision in own.items()}
-        states = sum(family.ideal.sweep.model.states for family in self.families)
-        return Choices(self.system, decisions, bound, states, self.complete, self.notes)
+        states = sum(family.ideal.model.states for family in self.families)
+        return Choices(self.system, decisions, bound, states, not self.shortfalls, self.shortfalls + self.notes)
 
-    def _laws(self, *, ideal: bool = False) -> dict[str, Law]:
-        return {name: family.ideal if ideal else family.law for family in self.families for name in family.names}
+    def _lifetimes(self, *, ideal: bool = False) -> dict[str, Lifetime]:
+        return {name: family.ideal if ideal else family.current for family in self.families for name in family.names}
 
-    def _playing(self) -> Iterator[tuple[_Family, Game]]:
-        return ((family, family.game) for family in self.families if family.game)
+    def _solved(self) -> list[tuple[_Family, _Solution]]:
+        return [(family, family.solution) for family in self.families if family.solution]
 
-    def _fall_short(self, note: str) -> None:
-        self.notes.append(note)
-        self.complete = False
+    def _or_fixed_order(self, family: _Family, step: Callable[[], None]) -> None:
+        instead = f"{describe(family.module)} keeps fixed order"
+        if isinstance(limit := attempt(step, instead), TooLarge):
+            self.shortfalls.append(f"{instead}: {limit}")
+            family.solution = None
 
-    @contextmanager
-    def _within_limits(self, family: _Family) -> Iterator[None]:
-        try:
-            yield
-        except LimitError as limit:
-            name = describe(self.modules[family.names[0]])
-            self._fall_short(f"{name} keeps fixed order: {str(limit).removeprefix(f'{name} is too large: ')}")
-            if family.repaired and family.optimum is None:
-                family.ideal = Law(Sweep(immortal()), None)
-            family.game = family.optimum = None
+    def _opened(
+        self, module: Structure, scale: float | None, budget: Budget, share: float, *, symmetric: bool = True
+    ) -> tuple[StateSpace, ModuleMDP]:
+        model = self.evaluator.model
+        circuit = Circuit(module, absorbing=self.objective.absorbing or not module.restorable)
+        driver = OpenChoice(circuit, model.symmetries(module) if symmetric else ())
+        explorer = Explorer.of(model, circuit, driver, symmetric=symmetric)
+        space = self.evaluator.explored(explorer, "open choice", budget, share, scale)
+        if circuit.cyclic:
+            from nddft.solvers.repair.mdp import RepairMDP  # this imports SciPy
 
-    def _open(self) -> None:
-        for family in self.families:
-            module = self.modules[family.names[0]]
-            if not module.tree.spare_gates:
-                continue
-            family.ideal = Law(Sweep(immortal()), None)
-            with self._within_limits(family):
-                scale = None if self.times is None else family.law.unreliability(self.times, self.budget)[0]
-                game = opened(self.modeller, module, scale, self.budget.share(0.35))
-                family.game = game
-                try:
-                    if self.times is not None:
-                        game.ideal.unreliability(self.times, self.budget.share(0.5))
-                    family.ideal = game.ideal
-                except LimitError as limit:
-                    self._fall_short(f"the bound is loose, as the optimum of {describe(module)} is unknown: {limit}")
-                if game.space.cut:
-                    self._fall_short(f"the bound is loose, as {describe(module)} is too large: {game.space.cut}")
+            return space, RepairMDP(repair_lifetime(space))
+        return space, ModuleMDP(pessimistic(space), optimistic(space) if space.cut else None)
 
-    def _alone(self, ideal: Law, game: Game) -> Optimum:
-        """As the static logic is monotone, a module's best is the system's, for every objective but the MTTF."""
-        budget = self.budget.share(0.5)
-        if self.times is None:
-            return game.for_ever(budget)
-        return game.for_mission(float(self.times[0]), float(ideal.unreliability(self.times, budget)[0]), budget)
+    def _solve(self, family: _Family) -> None:
+        """As the static logic is monotone, a module's best is the system's, for every figure but an integral."""
+        objective, name, budget = self.objective, describe(family.module), self.budget
+        family.ideal = Lifetime(BackwardInduction(immortal()), None)
+        timed = objective.moment < math.inf
+        scale = objective.cost(family.fixed, family.fixed, budget) if timed else None
+        space, mdp = self._opened(family.module, scale, budget, 0.35)
+        if space.cut:
+            self.shortfalls.append(f"the bound is loose, as {name} is too large: {space.cut}")
+        floor: float | TooLarge = 0.0
+        if timed:
+            floor = attempt(lambda: objective.cost(mdp.ideal, mdp.ideal, budget.share(0.5)), "the bound is loose")
+        if isinstance(floor, TooLarge):
+            self.shortfalls.append(f"the bound is loose, as the optimum of {name} is unknown: {floor}")
+        elif timed or not space.circuit.cyclic:  # else the ideal is the optimum, which may yet prove too large
+            family.ideal = mdp.ideal
 
-    def _adopt(self, family: _Family, game: Game, solve: Callable[[Game], Optimum]) -> None:
-        family.solve, family.optimum = solve, solve(game)
-        family.law = game.law.following(family.optimum.policy)
+        def solve(own: ModuleMDP) -> Optimum:
+            return objective.optimum(own, floor or 0.0, budget.share(0.5))
+
+        with stage(f"solve {name}"):
+            family.solution = _Solution(space, mdp, solve, solve(mdp))
+        family.current = mdp.leftmost.following(family.solution.optimum.scheduler)
+        family.ideal = family.ideal if isinstance(floor, TooLarge) else mdp.ideal
 
     def _bound(self, *, rough: bool) -> float:
-        laws, budget = self._laws(ideal=True), self.budget.share(0.5)
-        try:
-            if self.times is not None:
-                return float(self.system.unreliability(laws, self.times, budget)[0])
-            if self.goal.figure == "unavailability":
-                return self.system.unavailability(laws, budget)
-            # Modules with repair stand under or gates only, so the system does not outlast any of them.
-            repaired = [family.ideal.mean_time(budget) for family in self.families if family.repaired]
-            with suppress(*[LimitError] * bool(repaired)):
-                if not (repaired and rough):
-                    return self.system.mean_time(laws, budget)
-            return min(repaired)
-        except LimitError as limit:
-            self._fall_short(f"the optimum could not be bounded: {limit}")
-            return math.inf if self.goal.figure == "mttf" else 0.0
+        budget = self.budget.share(0.5)
+        composed = partial(self.objective.of_system, self.system, self._lifetimes(ideal=True), budget)
+        cyclic = [family for family in self.families if family.module.restorable]
+        if not (self.objective.integral and cyclic):
+            return composed()
+        # Modules with repair stand under or gates only, so the system does not outlast any of them.
+        weakest = min(family.ideal.mean_time(budget) for family in cyclic)
+        bound = weakest if rough else attempt(composed, "the weakest module gives the bound")
+        return weakest if isinstance(bound, TooLarge) else bound
 
     def _weigh(self) -> None:
         """Find how much each module's figure counts in the system's."""
-        system = self.system
-        if system.is_one_module or not any(game.space.model.choice_states.size for _, game in self._playing()):
+        if self.system.is_one_module or not any(own.space.model.choice_states.size for _, own in self._solved()):
             return
-        laws = self._laws()
-        inputs = (
-            system.in_the_end(laws, self.budget)
-            if self.times is None
-            else system.at_times(laws, self.times, self.budget)
-        )
-        failure, survival = (float(chance[0]) for chance in system.chances(inputs))
-        if self.goal.figure != "mttf":
+        inputs = self.system.at(self._lifetimes(), self.objective.moment, self.budget)
+        failure, survival = (float(chance[0]) for chance in self.system.chances(inputs))
+        if not self.objective.integral:
             self._share_out(inputs, failure)
         elif survival:  # the chance of ever failing decides, and that composes
             self._share_out(inputs, min(failure, survival))
         else:
-            self._improve_mutually(self.budget.share(0.5))
+            with stage("improve the modules against each other"):
+                self._improve_mutually(self.budget.share(0.5))
 
     def _share_out(self, inputs: Inputs, figure: float) -> None:
         importance = self.system.importance(inputs)
@@ -209,79 +214,73 @@ class _Chooser:
 
         So a module's failure at time t costs the integral of that importance from t on, given the other modules.
         """
-        players = [(family, game) for family, game in self._playing() if not family.repaired]
-        if not players:
+        if not (players := [(family, own) for family, own in self._solved() if not family.module.restorable]):
             return
-        mttf, mesh = self.system.lifetime(self._laws(), budget)
+        mttf, mesh = self.system.integral(self._lifetimes(), budget)
         widths = np.diff(mesh)
         for _ in range(_MUTUAL_ROUNDS):
-            importance = self.system.importance(self.system.on_mesh(self._laws(), mesh, budget))
+            importance = self.system.importance(self.system.on_mesh(self._lifetimes(), mesh, budget))
             gained = 0.0
-            for family, game in players:
-                stake = remaining_integral(sum(importance[name] for name in family.names), widths)
+            for family, own in players:
+                stake = remaining_integral(np.sum([importance[name] for name in family.names], axis=0), widths)
                 if stake[-1] > 0:
-                    before = family.law.policy
-                    self._adopt(family, game, partial(_against_stake, widths, stake, game, before, self.budget))
-                    assert family.optimum is not None
-                    family.weight = family.optimum.figure / mttf
-                    gained += family.optimum.loss(before) * family.weight
+                    before = own.optimum.scheduler
+                    own.solve = partial(_against_stake, widths, stake, own.mdp, before, self.budget)
+                    own.optimum = own.solve(own.mdp)
+                    family.current = own.mdp.leftmost.following(own.optimum.scheduler)
+                    family.weight = own.optimum.figure / mttf
+                    gained += own.optimum.loss(before) * family.weight
             if gained < 1e-7:
                 break
 
-    def _fixed_order_loss(self, family: _Family, game: Game, optimum: Optimum) -> float:
-        if not family.repaired:
-            return optimum.loss(game.law.policy)
+    def _share_tolerance(self, tolerance: float) -> None:
+        """Learn each module's decisions, first of those that need least of the tolerance to keep fixed order."""
+        left = 0.9 * tolerance / (1 + tolerance)  # losses compound, and are measured more coarsely
+        losses: dict[_Family, float] = {}
 
-        def cost(law: Law) -> float:
-            """Fixed order keeps units through a reassignment, so it is no policy of the game."""
-            if self.times is not None:
-                return float(law.unreliability(self.times, self.budget)[0])
-            if self.goal.figure == "unavailability":
-                return law.downtime(self.budget)
-            failure, survival = law.in_the_end(self.budget)
-            if family.law.mean_time(self.budget) < math.inf:
-                return -law.mean_time(self.budget)
-            return failure if family.law.in_the_end(self.budget)[0] < 0.5 else -survival
+        def measure(family: _Family, own: _Solution) -> None:
+            if family.module.restorable:  # fixed order keeps units through a reassignment, so it is no scheduler here
+                costs = (
+                    self.objective.cost(one, family.current, self.budget) for one in (family.fixed, family.current)
+                )
+                losses[family] = relative_loss(*costs)
+            else:
+                losses[family] = own.optimum.loss(own.space.model.start[:-1])
 
-        return relative_loss(cost(family.fixed), cost(family.law))
+        def improve(family: _Family, own: _Solution, allowed: float, budget: Budget) -> None:
+            learned = learn(own.space, own.optimum, allowed, budget)
+            if learned.loss > max(allowed, 1e-9) and own.space.symmetries and not own.space.cut:
+                step = partial(self._without_symmetry, family.module, own, allowed)
+                if (plain := attempt(step, "the decisions keep the symmetry")) and plain[1].loss < learned.loss / 2:
+                    own, learned = plain
+            if learned.loss < losses[family]:
+                family.learned, losses[family] = learned, learned.loss
+                self.notes += needless_giving_up(own.space, own.optimum, learned.scheduler)
 
-    def _learn(self) -> None:
-        """Share the tolerance out, first to the modules that need least of it to stay with fixed order."""
-        left = 0.9 * self.goal.tolerance / (1 + self.goal.tolerance)  # losses compound, and are measured more coarsely
-        wanting = []
-        for family, game in self._playing():
-            with self._within_limits(family):
-                assert family.optimum is not None
-                wanting.append((self._fixed_order_loss(family, game, family.optimum), family, game, family.optimum))
-        wanting.sort(key=lambda entry: entry[0] * entry[1].weight if entry[1].weight else 0)
-        for done, (loss, family, game, optimum) in enumerate(wanting):
-            share = left / (len(wanting) - done)
-            allowed = max(share / family.weight if family.weight else math.inf, 1e-11)
-            with self._within_limits(family):
-                if loss > allowed:
-                    learned = learn(game.space, optimum, allowed, self.budget.share(1 / (len(wanting) - done)))
-                    if learned.loss > max(allowed, 1e-9) and game.space.symmetries and not game.space.cut:
-                        game, optimum, learned = self._without_symmetry(family, game, optimum, learned, allowed)
-                    if learned.loss < loss:
-                        family.learned, loss = learned, learned.loss
-                        self.notes += game.needless_giving_up(optimum, learned.policy)
-                left -= min(share, max(loss, 0) * family.weight) if family.weight else 0
+        for family, own in self._solved():
+            self._or_fixed_order(family, partial(measure, family, own))
+        wanting = sorted(self._solved(), key=lambda pair: losses[pair[0]] * pair[0].weight if pair[0].weight else 0)
+        for done, (family, own) in enumerate(wanting):
+            part = 1 / (len(wanting) - done)
+            allowed = max(left * part / family.weight if family.weight else math.inf, 1e-11)
+            if losses[family] > allowed:
+                self._or_fixed_order(family, partial(improve, family, own, allowed, self.budget.share(part)))
+            left -= min(left * part, max(losses[family], 0) * family.weight) if family.weight else 0
 
-    def _without_symmetry(
-        self, family: _Family, game: Game, optimum: Optimum, learned: Learned, allowed: float
-    ) -> tuple[Game, Optimum, Learned]:
-        assert family.solve is not None
-        if game.space.model.states < _WITHOUT_SYMMETRY / 2:
-            with suppress(LimitError):
-                budget, module = self.budget.share(0.5), self.modules[family.names[0]]
-                plain = opened(self.modeller, module, None, budget.capped(_WITHOUT_SYMMETRY), symmetric=False)
-                if not plain.space.cut:
-                    best = family.solve(plain)
-                    if (better := learn(plain.space, best, allowed, budget)).loss < learned.loss / 2:
-                        return plain, best, better
-        return game, optimum, learned
+    def _without_symmetry(self, module: Structure, own: _Solution, allowed: float) -> tuple[_Solution, Learned]:
+        budget = self.budget.share(0.5).capped(thresholds.WITHOUT_SYMMETRY_STATES)
+        if own.space.model.states >= budget.max_states / 2:
+            raise LimitError(f"it has {own.space.model.states:,} states even with it")
+        space, mdp = self._opened(module, None, budget, 1, symmetric=False)
+        if space.cut:
+            raise space.cut
+        plain = _Solution(space, mdp, own.solve, own.solve(mdp))
+        return plain, learn(space, plain.optimum, allowed, budget)
 
 
-def _against_stake(widths: Array, stake: Array, known: Game, policy: Array, budget: Budget, game: Game) -> Optimum:
-    """Search from fixed order, and from a policy of the `known` game."""
-    return Search(game.law.sweep, widths, stake, budget).optimum([game.law.policy, *[policy] * (game is known)])
+def _against_stake(
+    widths: Floats, stake: Floats, known: ModuleMDP, start: Ints, budget: Budget, mdp: ModuleMDP
+) -> Optimum:
+    """Search from fixed order, and from a scheduler of the `known` process."""
+    induction = mdp.leftmost.induction
+    return Search(induction, widths, stake, budget).optimum([induction.fixed_order, *[start] * (mdp is known)])

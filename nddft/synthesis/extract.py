@@ -6,8 +6,8 @@ from collections.abc import Hashable, Mapping, Sequence
 
 from nddft.controller.automaton import Automaton
 from nddft.controller.decision import Decision
-from nddft.controller.rules import logic, looks, outlook
 from nddft.errors import StrategyError
+from nddft.evaluation.outlook import logic, looks, outlook
 from nddft.limits.budget import Budget
 from nddft.model.modules import closure, surroundings
 from nddft.statespace.circuit import Circuit

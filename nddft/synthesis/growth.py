@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Bools, Floats, Ints
 from nddft.controller.decision import Branches
 from nddft.evaluation.facts import descend, first_free, ranking
-from nddft.statespace.table import Array
 from nddft.synthesis.samples import Samples
 
 
@@ -25,7 +25,7 @@ class Shape(NamedTuple):
 class Twig:
     """A node. As a leaf it would try the options in `order` and lose `loss`; in fixed order, `fixed_loss`."""
 
-    examples: Array
+    examples: Ints
     order: tuple[int, ...]
     loss: float
     fixed_loss: float
@@ -48,7 +48,7 @@ class Grower:
         self._cost = np.zeros(self._free.shape)
         self.root = self._leaf(np.zeros(0, np.intp))
 
-    def reweigh(self, cost: Array, examples: Array) -> list[Twig]:
+    def reweigh(self, cost: Floats, examples: Ints) -> list[Twig]:
         """Fit the tree as it stands to new costs (a line per example) and examples, and list its leaves."""
         self._cost = cost * self._free
         old, self.root = self.root, self._leaf(examples)
@@ -84,7 +84,7 @@ class Grower:
             best = direct
         return self._branch(twig, int(dividing[best]))
 
-    def _gains(self, twig: Twig, outcomes: Array) -> Array:
+    def _gains(self, twig: Twig, outcomes: Bools) -> Floats:
         """Per test, by how much it lowers the conflict over which of each two options should come first."""
         cost, free = self._cost[twig.examples], self._free[twig.examples]
         cost = cost / max(cost.max(), np.finfo(float).tiny)
@@ -110,7 +110,7 @@ class Grower:
         twig.test, twig.yes, twig.no = test, self._leaf(twig.examples[holds]), self._leaf(twig.examples[~holds])
         return twig.yes, twig.no
 
-    def _leaf(self, examples: Array) -> Twig:
+    def _leaf(self, examples: Ints) -> Twig:
         """Order the options greedily: next comes the one that costs least where it would be taken."""
         cost, free = self._cost[examples], self._free[examples]
         fixed_loss = float(cost[np.arange(len(cost)), free.argmax(axis=1)].sum())
@@ -134,14 +134,14 @@ class Grower:
             return Twig(examples, self.fixed, fixed_loss, fixed_loss)
         return Twig(examples, tuple(order), loss, fixed_loss)
 
-    def edges(self, shape: Shape) -> Array:
+    def edges(self, shape: Shape) -> Ints:
         """The edge that the tree takes in each state."""
         samples = self.samples
         leaves = descend(np.array(shape.branches, np.intp).reshape(-1, 3), samples.outcomes[list(shape.tests)])
         option = first_free(ranking(shape.orders, self.give_up)[:, leaves], samples.edges >= 0)
         return samples.edges[option, np.arange(len(option))]
 
-    def reads_only_known(self, shape: Shape, visits: Array) -> bool:
+    def reads_only_known(self, shape: Shape, visits: Floats) -> bool:
         """Whether no test reads what the model has forgotten, as one may in a state that was no example."""
         stack = [(0, np.flatnonzero(visits[self.samples.states]))] if shape.branches and not self._always_known else []
         while stack:

@@ -1,6 +1,6 @@
-"""Turns the best policy into the simplest rules that stay within a tolerance of it.
+"""Turns the best scheduler into the simplest rules that stay within a tolerance of it.
 
-A policy loses exactly the regret of each choice times the probability of facing that choice. So the trees
+A scheduler loses exactly the regret of each choice times the probability of facing that choice. So the trees
 grow where most is lost, until the sum is small enough. As other choices lead to other states, the rules are
 then evaluated, and the states that they reach are added, until the loss measured is within the tolerance.
 """
@@ -15,18 +15,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Ints
 from nddft.controller.decision import Decision, flatten
-from nddft.controller.rules import fixed_order
+from nddft.evaluation.outlook import fixed_order
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
+from nddft.log import stage
+from nddft.model.modules import describe
 from nddft.solvers.optimum import Optimum
 from nddft.statespace.explore import StateSpace
-from nddft.statespace.table import Array
+from nddft.statespace.mechanisms.priority import PriorityGates
 from nddft.synthesis.growth import Grower, Shape, Twig
 from nddft.synthesis.samples import samples
 from nddft.tree.elements import operands
+from nddft.wording import counted
 
 _ROUNDS = 25
-_MAX_LEAVES = 60_000
 _ROUNDING = 1e-11
 # Rules may not give up a free unit where that costs more than this share of what is at stake there, however
 # unlikely the state: a simpler table is no reason to throw a spare away.
@@ -35,11 +39,34 @@ _HARMLESS = 1e-4
 
 class Learned(NamedTuple):
     decisions: dict[str, Decision]
-    policy: Array
+    scheduler: Ints
     loss: float
 
 
 def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget) -> Learned:
+    with stage(f"learn the decisions of {describe(space.circuit.structure)}") as facts:
+        learned = _learned(space, optimum, tolerance, budget)
+        facts += [counted(sum(d.size for d in learned.decisions.values()), "case"), f"loss {max(learned.loss, 0):.2g}"]
+    return learned
+
+
+def needless_giving_up(space: StateSpace, optimum: Optimum, scheduler: Ints) -> list[str]:
+    """Warnings. With repair there are none: a unit may then be left to rest, for a better moment."""
+    model, module = space.model, space.circuit.structure
+    if module.restorable or not space.circuit[PriorityGates].is_present:
+        return []
+    states = model.choice_states
+    giving_up = states[(scheduler[states] == model.start[states + 1] - 1) & (optimum.visits(scheduler)[states] > 0)]
+    offered = (model.actions[label] for label in np.unique(model.label[model.edges_of(giving_up)]))
+    private = {gate: unit for gate, unit in offered if unit and len(module.claimants[unit]) == 1}
+    return [
+        f'"{gate}" sometimes gives up although "{unit}" is free and of use to no other gate; if that is to '
+        "disarm a priority gate, check that this is real and no artefact of the model"
+        for gate, unit in private.items()
+    ]
+
+
+def _learned(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget) -> Learned:
     model, module = space.model, space.circuit.structure
     tolerance = max(tolerance, _ROUNDING)
     fixed = model.start[:-1]
@@ -53,7 +80,7 @@ def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget)
     gives_up[model.start[model.choice_states + 1] - 1] = True
     wasteful = gives_up & (optimum.harm > _HARMLESS)
     straying = np.zeros(model.transitions, bool)
-    weight, allowance = optimum.visits(optimum.policy), tolerance
+    weight, allowance = optimum.visits(optimum.scheduler), tolerance
     patience = budget.share(0.6)
     for _ in range(_ROUNDS):
         with np.errstate(over="ignore"):  # any loss is a huge share of a figure of 0
@@ -65,26 +92,26 @@ def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget)
         ]
         expected = _grow(leaves, allowance, patience, budget)
         decisions: dict[str, Decision] = {}
-        policy = fixed.copy()
+        scheduler = fixed.copy()
         shapes = _pruned(growers, allowance - expected)
         for grower, shape in zip(growers, shapes, strict=True):
-            policy[grower.samples.states] = grower.edges(shape)
+            scheduler[grower.samples.states] = grower.edges(shape)
             for gate, decision in _named(shape, grower, space).items():
                 decisions[gate] = (
                     replace(decisions[gate], on_return=decision) if grower.samples.reassigning else decision
                 )
-        loss, visits = optimum.loss(policy), optimum.visits(policy)
+        loss, visits = optimum.loss(scheduler), optimum.visits(scheduler)
         reached = model.choice_states[visits[model.choice_states] > 0]
-        learned = Learned({gate: decisions[gate] for gate in best.decisions}, policy, loss)
+        learned = Learned({gate: decisions[gate] for gate in best.decisions}, scheduler, loss)
         certain = all(grower.reads_only_known(shape, visits) for grower, shape in zip(growers, shapes, strict=True))
-        if loss <= tolerance and certain and not wasteful[policy[reached]].any():
+        if loss <= tolerance and certain and not wasteful[scheduler[reached]].any():
             return learned
         best = learned if loss < best.loss else best
         nothing_new = weight[reached].all()
         if module.restorable and nothing_new and loss > 2 * max(expected, tolerance):
             # To put a step off costs nothing each time, yet all if it is for ever. No regret shows that.
-            straying[model.edges_of(reached[policy[reached] != optimum.policy[reached]])] = True
-            straying[optimum.policy[model.choice_states]] = False
+            straying[model.edges_of(reached[scheduler[reached] != optimum.scheduler[reached]])] = True
+            straying[optimum.scheduler[model.choice_states]] = False
         stuck = nothing_new and allowance < expected and loss <= 2 * expected
         if stuck or patience.seconds_left < 0:
             break
@@ -100,7 +127,7 @@ def _grow(leaves: list[tuple[Grower, Twig]], allowance: float, patience: Budget,
     heapq.heapify(heap)
     size, lost = len(leaves), 0.0  # `lost` is in leaves that no test can split
     curable = sum(twig.loss for _, twig in leaves)
-    while heap and size < _MAX_LEAVES and patience.seconds_left > 0:
+    while heap and size < thresholds.DECISION_LEAVES and patience.seconds_left > 0:
         if curable + (lost if lost < allowance / 2 else 0) <= allowance:
             break
         budget.tell(f"deriving rules: {size:,} cases")

@@ -10,15 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nddft.arrays import Bools, Floats, Ints
 from nddft.controller.decision import Fact, Test
 from nddft.evaluation.facts import Facts
 from nddft.evaluation.swaps import swaps
 from nddft.graphs import components
 from nddft.model.modules import MADE_UP
-from nddft.statespace import gates
 from nddft.statespace.explore import StateSpace
-from nddft.statespace.frame import REASSIGNING
-from nddft.statespace.table import Array
+from nddft.statespace.frame import REASSIGNING, count
 from nddft.tree.elements import ORDER_KINDS, operands
 
 # A test's gain is divided by its price: plain facts first, and few events to follow beyond the gate's own pool.
@@ -37,11 +36,11 @@ class Samples:
     reassigning: bool  # whether these are the choices of reassignments, or of turns
     views: dict[str, list[Test]]  # for each gate, the tests as it names them
     options: list[list[int]]
-    states: Array
-    edges: Array  # the edge that takes the option, or -1 if none of its units is free
-    outcomes: Array
-    known: Array
-    prices: Array
+    states: Ints
+    edges: Ints  # the edge that takes the option, or -1 if none of its units is free
+    outcomes: Bools
+    known: Bools
+    prices: Floats
 
 
 def samples(space: StateSpace) -> list[Samples]:
@@ -62,12 +61,12 @@ class _Sampler:
         self.kin = self._orbits([moves for _, moves in self.swaps])
         model = space.model
         self.open_states = model.choice_states[model.degree[model.choice_states] > 1]
-        self.gate_of = np.array([self.circuit.node[gate].slot for gate, _ in model.actions], np.intp)
+        self.gate_of = np.array([self.circuit.gates[gate].slot for gate, _ in model.actions], np.intp)
 
     def _all_facts(self) -> list[Fact]:
         circuit, tree = self.circuit, self.structure.tree
         spares = dict.fromkeys(unit for gate in tree.spare_gates for unit in gate.inputs[self._first_unit(gate.name) :])
-        seen = (name for name in circuit.names if MADE_UP not in name and (name != tree.top or circuit.endless))
+        seen = (name for name in circuit.names if MADE_UP not in name and (name != tree.top or not circuit.absorbing))
         facts = [Fact("failed", name) for name in seen]
         facts += [
             Fact(kind, unit) for kind in ("free", "in_use") for unit in self.structure.claimants if unit in spares
@@ -79,7 +78,7 @@ class _Sampler:
                 facts += [Fact("progress", gate.name, steps=steps) for steps in range(1, len(gate.inputs))]
         return facts
 
-    def _orbits(self, permutations: list[Array]) -> Array:
+    def _orbits(self, permutations: list[Ints]) -> Ints:
         """For each fact, the least that the permutations can turn it into."""
         least = np.arange(len(self.facts))
         while True:
@@ -143,7 +142,7 @@ class _Sampler:
         chosen = np.array([group for group, _ in tests], np.intp)
         return Samples(reassigning, views, options, states, edges, outcomes, known[chosen], np.array(prices)[chosen])
 
-    def _groups(self, gate: str, orbit: Array) -> list[Array]:
+    def _groups(self, gate: str, orbit: Ints) -> list[Ints]:
         """The sets of facts that can be counted.
 
         What is never true at the gate's own turn joins the count of its kin, so that slots get equal rules.
@@ -165,13 +164,13 @@ class _Sampler:
         return [*options.values(), []]
 
     def _examples(
-        self, name: str, groups: list[Array], options: list[list[int]], reassigning: bool
-    ) -> tuple[Array, Array, Array, Array]:
-        model, gate = self.space.model, self.circuit.node[name]
+        self, name: str, groups: list[Ints], options: list[list[int]], reassigning: bool
+    ) -> tuple[Ints, Ints, Ints, Bools]:
+        model, gate = self.space.model, self.circuit.gates[name]
         states = self.open_states[self.gate_of[model.label[model.start[self.open_states]]] == gate.slot]
         if gate.restorable:
             states = states[(self.space.frame(states).stage == REASSIGNING) == reassigning]
-        option_of = np.full(gate.spent + 1, len(options) - 1)
+        option_of = np.full(gate.no_unit + 1, len(options) - 1)
         for option, positions in enumerate(options):
             option_of[positions] = option
         edges = np.full((len(options), len(states)), -1, np.int64)
@@ -181,7 +180,7 @@ class _Sampler:
         facts = Facts(self.circuit, self.space.frame(states))
         holding, known = facts.holding(self.facts), facts.known(self.facts)
         shape = (len(groups), len(states))
-        counts = np.array([gates.count(holding[group]) for group in groups], np.uint16).reshape(shape)
+        counts = np.array([count(holding[group]) for group in groups], np.uint16).reshape(shape)
         return states, edges, counts, np.array([known[group].all(axis=0) for group in groups], bool).reshape(shape)
 
     def _price(self, facts: list[Fact], own: set[str]) -> float:

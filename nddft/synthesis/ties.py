@@ -12,49 +12,45 @@ from itertools import count
 
 import numpy as np
 
+from nddft.arrays import Floats
 from nddft.controller.automaton import Automaton
-from nddft.evaluation.closed_loop import Modeller, Plan
-from nddft.evaluation.verify import Verifier
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.plan import Plan
 from nddft.graphs import reachable
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.solvers.collocation import graded_mesh
 from nddft.solvers.transient import initial_values
-from nddft.statespace.table import Array
 from nddft.tree.structure import Structure
 
-# Each trial builds two state spaces, so this is for small modules only, and those without repair.
-_MAX_STATES, _MAX_EDGES, _TRIALS = 12, 3_000, 16
 
-
-def without_ties(
-    modeller: Modeller, verifier: Verifier, module: Structure, automata: list[Automaton], budget: Budget
-) -> list[Automaton]:
+def without_ties(evaluator: Evaluator, module: Structure, automata: list[Automaton], budget: Budget) -> list[Automaton]:
     if module.restorable:
         return automata
-    sweep = modeller.bracket(module, Plan({}, tuple(automata)), budget).worst.sweep
-    if sweep.model.transitions > _MAX_EDGES or not sweep.fastest:
+    induction = evaluator.bracket(module, Plan({}, tuple(automata)), budget).worst.induction
+    if induction.model.transitions > thresholds.TIE_EDGES or not induction.fastest:
         return automata
-    widths = np.diff(graded_mesh(5 / sweep.slowest, sweep.fastest, 0))
+    widths = np.diff(graded_mesh(5 / induction.slowest, induction.fastest, 0))
 
-    def curve(plan: Plan) -> Array:
-        law = modeller.bracket(module, plan, budget).worst
-        return initial_values(law.sweep, widths, law.policy, budget)
+    def curve(plan: Plan) -> Floats:
+        lifetime = evaluator.bracket(module, plan, budget).worst
+        return initial_values(lifetime.induction, widths, lifetime.induction.fixed_order, budget)
 
     wanted = curve(Plan({}, tuple(automata)))
     trials = count(1)
     automata = list(automata)
     for index in range(len(automata)):
         candidates = _smaller(automata[index])
-        while (candidate := next(candidates, None)) and next(trials) <= _TRIALS:
+        while (candidate := next(candidates, None)) and next(trials) <= thresholds.TIE_TRIALS:
             plan = Plan({}, (*automata[:index], candidate, *automata[index + 1 :]))
-            if verifier.proves(plan, budget) and np.allclose(curve(plan), wanted, rtol=1e-10, atol=0):
+            if evaluator.verifier.proves(plan, budget) and np.allclose(curve(plan), wanted, rtol=1e-10, atol=0):
                 automata[index], candidates = candidate, _smaller(candidate)
     return automata
 
 
 def _smaller(automaton: Automaton) -> Iterator[Automaton]:
     """The automaton without one state, latest first. What led to that state stays where it is."""
-    for gone in reversed(range(1, automaton.states if automaton.states <= _MAX_STATES else 0)):
+    for gone in reversed(range(1, automaton.states if automaton.states <= thresholds.TIE_AUTOMATON_STATES else 0)):
         moves = [replace(t, target=t.source) if t.target == gone else t for t in automaton.transitions]
         kept = reachable([0], lambda state, moves=moves: [t.target for t in moves if t.source == state])  # type: ignore[misc]
         number = {state: new for new, state in enumerate(sorted(kept))}

@@ -13,18 +13,20 @@ from itertools import compress
 
 import numpy as np
 
+from nddft.arrays import Bools, Ints, any_of
 from nddft.controller.automaton import Action
 from nddft.controller.decision import Decision
 from nddft.controller.instant import moves
 from nddft.evaluation.replay import Replay
 from nddft.graphs import reachable
 from nddft.limits.budget import Budget
-from nddft.statespace import gates
-from nddft.statespace.circuit import Circuit, Node
+from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import Explorer, StateSpace
-from nddft.statespace.frame import CHANCE, CHOICE, REASSIGNING, REPORT, TIMED, Frame
-from nddft.statespace.reassignment import Pool
-from nddft.statespace.table import Array
+from nddft.statespace.frame import REASSIGNING, REPORT, Frame
+from nddft.statespace.markov import CHANCE, CHOICE, TIMED
+from nddft.statespace.mechanisms.mechanism import Node
+from nddft.statespace.mechanisms.repair import Pool, Repair
+from nddft.statespace.observation import Observation
 from nddft.synthesis.answers import Answer, Specification
 
 
@@ -64,21 +66,21 @@ class _Unfolding(Replay):
         abstain: set[bytes],
     ) -> None:
         super().__init__(circuit, decisions, ())
-        self.watched = circuit.numbers(events).tolist()
+        self.watched = events
         self.kept = circuit.numbers([*events, *commanded]).tolist()
-        self._commanded = {circuit.node[name] for name in commanded}
+        self._commanded = {circuit.gates[name] for name in commanded}
         self._abstain = abstain
 
-    def shows_turn(self, gate: Node, free: Array) -> Array:
+    def shows_turn(self, gate: Node, free: Bools) -> Bools:
         return np.full(free.shape[1], gate in self._commanded)
 
     def shows_reassignment(self, pool: Pool) -> bool:
         return pool[0] in self._commanded
 
-    def choose(self, gate: Node, frame: Frame, states: Array, free: Array) -> Array:
+    def choose(self, gate: Node, frame: Frame, states: Ints, free: Bools) -> Ints:
         choice = super().choose(gate, frame, states, free)
         if self._abstain:
-            choice[[turn in self._abstain for turn in _identities(frame.take(states))]] = gate.spent
+            choice[[turn in self._abstain for turn in _identities(frame.take(states))]] = gate.no_unit
         return choice
 
 
@@ -89,18 +91,18 @@ class _Observer:
         self.frame = frame = space.frame(np.arange(model.states))
         self.start, self.target = model.start.tolist(), model.target.tolist()
         reporting = np.flatnonzero(frame.stage == REPORT)
-        changed, down = frame.unreported[:, reporting], frame.failed[circuit.numbers(events)][:, reporting]
-        kinds, which = np.unique((changed.astype(np.int8) + (changed & ~down)).T, axis=0, return_inverse=True)
+        failed, repaired = Observation(circuit, events).report(frame.take(reporting))
+        kinds, which = np.unique((failed + 2 * repaired.astype(np.int8)).T, axis=0, return_inverse=True)
         reports = [(frozenset(compress(events, line == 1)), frozenset(compress(events, line == 2))) for line in kinds]
         self.rank = {report: -rank for rank, report in enumerate(reports)}
         self.reports = {state: reports[index] for state, index in zip(reporting.tolist(), which.tolist(), strict=True)}
-        free, everywhere = gates.free(circuit, frame), np.arange(model.states)
+        free, everywhere = circuit.spares.free(frame), np.arange(model.states)
         self.could_claim = {
-            g: gates.choosable(circuit, g, frame, everywhere, free).any(axis=0) for g in circuit.spare_gates
+            g: any_of(circuit.spares.claimable(g, frame, everywhere, free)) for g in circuit.spares.gates
         }
 
         # For each state, bottom up: what must be answered from it until the next report or the end of the instant.
-        nothing = Answer(ordered=circuit.has_repair)
+        nothing = Answer(ordered=circuit.cyclic)
         ended = (nothing._replace(closed=frozenset(map(nothing.queue, commanded))),)
         self.needs: list[tuple[Answer, ...]] = [(nothing,)] * model.states
         stages = frame.stage.tolist()
@@ -121,18 +123,16 @@ class _Observer:
         gate, unit = model.actions[model.label[self.start[state]]]
         if unit is not None:
             return [Action("claim", gate, unit)], [], []
-        return [], [gate], [gate] * bool(self.could_claim[self.space.circuit.node[gate]][state])
+        return [], [gate], [gate] * bool(self.could_claim[self.space.circuit.gates[gate]][state])
 
     def _reassignment(self, state: int) -> tuple[list[Action], list[str], list[str]]:
         """All the pool's turns are states, so its assignment in the next state is the one made here."""
         circuit, after = self.space.circuit, self._following(state)[0]
-        pool = {
-            circuit.names[gate.index]: gate for gate in circuit.pool[circuit.spare_gates[self.frame.subject[state]]]
-        }
+        pool = {gate.name: gate for gate in circuit[Repair].pool[circuit.spares.gates[self.frame.subject[state]]]}
         old, new = (
             {
                 name: circuit.names[gate.inputs[place]]
-                if (place := self.frame.using[gate.slot, at]) < gate.spent
+                if (place := self.frame.using[gate.slot, at]) < gate.no_unit
                 else None
                 for name, gate in pool.items()
             }

@@ -7,7 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
 GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare"]
+DependencyKind = Literal["fdep", "pdep", "rdep"]
+RestrictionKind = Literal["seq", "mutex"]
+# The gates whose failure follows from which inputs are failed, whatever the order.
 STATIC_KINDS = frozenset({"and", "or", "vote"})
+# The gates that fail only in a turn of their own, after all else in an instant has spread.
+TURN_KINDS = ("spare", "por")
 # The gates that remember in which order their inputs failed. A plain por need not: it takes a turn.
 ORDER_KINDS = frozenset({"pand", "pand_i", "por_i", "sand"})
 
@@ -44,7 +49,7 @@ class Dependency:
     """What a failed `trigger` does to `dependents`. `value` is the chance of a pdep or the factor of an rdep."""
 
     name: str
-    kind: Literal["fdep", "pdep", "rdep"]
+    kind: DependencyKind
     trigger: str
     dependents: tuple[str, ...]
     value: float = 1.0
@@ -59,7 +64,7 @@ class Restriction:
     """Inputs that can fail only from left to right (seq), or of which only one can fail (mutex)."""
 
     name: str
-    kind: Literal["seq", "mutex"]
+    kind: RestrictionKind
     inputs: tuple[str, ...]
 
 
@@ -69,6 +74,11 @@ Element = Event | Gate | Dependency | Restriction
 def has_output(element: Element) -> bool:
     """Whether the element can itself fail. A seq can: it then counts as an and gate."""
     return isinstance(element, Event | Gate) or element.kind == "seq"
+
+
+def can_fail(event: Event) -> bool:
+    """Whether the event may or may not fail of its own accord. A house event does not: it is a constant."""
+    return event.rate > 0 if event.probability is None else 0 < event.probability < 1
 
 
 def operands(element: Element) -> tuple[str, ...]:

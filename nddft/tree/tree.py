@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
-from importlib import import_module
 from types import MappingProxyType
 from typing import Any
 
+import networkx as nx
+
 from nddft.errors import refusal
 from nddft.graphs import reachable
+from nddft.registry import Displayable
 from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Restriction, operands
+from nddft.tree.fingerprint import fingerprint
 from nddft.tree.validate import Places, problems
 
 
 @dataclass(frozen=True, repr=False)
-class Tree:
+class Tree(Displayable):
     """A fault tree. `elements` are in file order, which settles races.
 
     `places` lets an error point into the file that the tree came from, and `notes` are its reader's warnings.
@@ -37,9 +38,6 @@ class Tree:
 
     def __repr__(self) -> str:
         return f"<Tree {self.name!r}: {len(self.events)} events, {len(self.gates)} gates>"
-
-    def _repr_html_(self) -> str:
-        return import_module("nddft.output.report.notebook").tree_html(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tree, (self.top, self.elements, self.name, self.places, self.notes)
@@ -96,19 +94,26 @@ class Tree:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the tree's meaning. Comments, layout and any order that settles nothing leave it as it is."""
+        return fingerprint(self.top, self.elements)
 
-        def order_class(element: Element) -> str:
-            if isinstance(element, Event):
-                return "draw" if element.probability is not None else ""
-            if isinstance(element, Dependency):
-                return "force" if element.kind != "rdep" else ""
-            return element.kind if element.kind in ("spare", "por") else ""
+    def to_networkx(self) -> nx.DiGraph[str]:
+        """A new graph with a node per element, and an edge from each element to each of its inputs."""
+        graph: nx.DiGraph[str] = nx.DiGraph(name=self.name, top=self.top)
+        graph.add_nodes_from((e.name, _attributes(e)) for e in self.elements)
+        for e in self.elements:
+            for position, below in enumerate(() if isinstance(e, Event) else e.inputs):
+                if not graph.has_edge(e.name, below):
+                    graph.add_edge(e.name, below, position=position)
+        return graph
 
-        def meaning(element: Element) -> tuple[Any, ...]:
-            if isinstance(element, Gate) and element.kind in STATIC_KINDS:
-                element = replace(element, inputs=tuple(sorted(element.inputs)))
-            return astuple(element)
 
-        ordered = sorted(self.elements, key=lambda e: (order_class(e), "" if order_class(e) else e.name))
-        text = json.dumps([self.top, [meaning(element) for element in ordered]])
-        return "sha256:" + hashlib.sha256(text.encode()).hexdigest()
+def _attributes(e: Element) -> dict[str, Any]:
+    if isinstance(e, Event):
+        law = {"rate": e.rate, "phases": e.phases} if e.probability is None else {"probability": e.probability}
+        return {"kind": "event", **law, "dormancy": e.dormancy, "repair": e.repair}
+    found: dict[str, Any] = {"kind": e.kind, "inputs": e.inputs}
+    if isinstance(e, Gate) and e.kind == "vote":
+        found["threshold"] = e.threshold
+    if isinstance(e, Dependency) and e.kind != "fdep":
+        found["value"] = e.value
+    return found

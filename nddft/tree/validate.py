@@ -6,10 +6,22 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
+from typing import get_args
 
 from nddft.errors import Place, located, suggestion
 from nddft.graphs import reachable
-from nddft.tree.elements import Dependency, Element, Event, Gate, Restriction, has_output, operands
+from nddft.tree.elements import (
+    Dependency,
+    DependencyKind,
+    Element,
+    Event,
+    Gate,
+    GateKind,
+    Restriction,
+    RestrictionKind,
+    has_output,
+    operands,
+)
 
 # Where a file mentions something: (element, "") is its name, (element, input) one of its inputs,
 # (element, "key=") one of its attributes, and ("", "") the top event.
@@ -20,6 +32,7 @@ _Problem = tuple[str, str, str, str]
 
 # Beyond this range, sums and products of rates leave floating point.
 _RATE_RANGE = (1e-100, 1e100)
+_KINDS = {Gate: get_args(GateKind), Dependency: get_args(DependencyKind), Restriction: get_args(RestrictionKind)}
 _SUGGESTIONS = 10
 _CYCLE_SHOWN = 20
 
@@ -27,7 +40,7 @@ _CYCLE_SHOWN = 20
 def problems(top: str, elements: Sequence[Element], places: Places) -> list[str]:
     """A message for each reason why these elements are no fault tree."""
     by_name = {element.name: element for element in elements}
-    found = list(_names(top, elements, by_name))
+    found = [*_kinds(elements), *_names(top, elements, by_name)]
     if not found:
         found += _cycle(elements) or _links(top, elements, by_name)
     for element in elements:
@@ -36,6 +49,12 @@ def problems(top: str, elements: Sequence[Element], places: Places) -> list[str]
         located(places.get((name, detail)) or places.get((name, "")), cause, advice)
         for name, detail, cause, advice in found
     ]
+
+
+def _kinds(elements: Sequence[Element]) -> Iterator[_Problem]:
+    for element in elements:
+        if not isinstance(element, Event) and element.kind not in (known := _KINDS[type(element)]):
+            yield element.name, "", f'"{element.name}" has the unknown type "{element.kind}"', "use " + ", ".join(known)
 
 
 def _names(top: str, elements: Sequence[Element], by_name: Mapping[str, Element]) -> Iterator[_Problem]:

@@ -8,9 +8,11 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import nddft
-from nddft.evaluation.closed_loop import Reductions
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives import objective_of
 from nddft.limits.budget import Budget
-from nddft.synthesis.synthesis import Synthesizer
+from nddft.model.model import Model, Reductions
+from nddft.synthesis.synthesis import synthesize
 from tests.support import naive
 from tests.support.common import close, machines
 from tests.support.trees import random_tree, symmetric_tree
@@ -55,9 +57,9 @@ def test_rules_replay_as_they_were_evaluated(text):
 @settings(max_examples=20)
 @given(text=trees, time=st.sampled_from([None, 1.0]))
 def test_a_reduction_changes_no_figure(off, text, time):
-    tree, objective = nddft.loads(text), "reliability" if time else "mttf"
-    reduced = nddft.synthesize(tree, time)
-    plain = Synthesizer(tree, objective, time, 1e-6, "auto", Budget(), Reductions(**{off: False})).run()
+    tree = nddft.loads(text)
+    reduced, objective = nddft.synthesize(tree, time), objective_of(tree, time)
+    plain = synthesize(Evaluator(Model(tree, Reductions(**{off: False})), time), objective, Budget(), 1e-6, "auto")
     assert plain.fixed_order.mttf == close(reduced.fixed_order.mttf)
     assert plain.bound == close(reduced.bound, 1.1e-6)
     assert plain.figures.mttf == close(naive.Model(text, machines(plain.strategy)).mttf())

@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import nddft
-from nddft.solvers.repair import linear
+from nddft.limits import thresholds
 from tests.support import naive
 from tests.support.common import EXAMPLES, close, machines, reference_cases
 from tests.support.trees import lasting_tree, random_tree, symmetric_tree
@@ -44,8 +44,8 @@ def cold_standby(units, failure, repair):
 @pytest.mark.parametrize("dense", [True, False])
 @pytest.mark.parametrize("units", [2, 3, 4])
 def test_repairs_a_million_times_faster_keep_their_digits(units, dense, monkeypatch):
-    monkeypatch.setattr(linear, "DENSE_STATES", 1500 if dense else 0)
-    monkeypatch.setattr(linear, "_MOST_DENSE_STATES", 0)
+    monkeypatch.setattr(thresholds, "DENSE_STATES", 1500 if dense else 0)
+    monkeypatch.setattr(thresholds, "MOST_DENSE_STATES", 0)
     names = [f"U{i}" for i in range(units)]
     tree = nddft.loads(
         f"toplevel G; G wsp {' '.join(names)};" + "".join(f"{n} lambda=1 dorm=0 repair=1e6;" for n in names)
@@ -135,7 +135,7 @@ def test_staying_down_for_ever_can_be_best():
 @pytest.mark.parametrize("objective", ["availability", "mttf"])
 @pytest.mark.parametrize("seed", range(25))
 def test_the_optimum_does_not_depend_on_a_start_from_storm(seed, objective, monkeypatch):
-    monkeypatch.setattr("nddft.solvers.repair.optimum._STORM_WORK", 0)
+    monkeypatch.setattr(thresholds, "STORM_LONG_RUN_WORK", 0)
     text = lasting_tree(seed)
     result = nddft.synthesize(nddft.loads(text), objective=objective)
     if objective == "availability":
@@ -173,11 +173,11 @@ def test_a_step_that_may_be_put_off_but_not_for_ever():
 
 def test_iteration_gives_way_where_some_states_are_almost_never_left(monkeypatch):
     # E3 wears only while E1 and E2 are down, so any values for its second phase satisfy the equations to 1e-13.
-    monkeypatch.setattr(linear, "DENSE_STATES", 0)
+    monkeypatch.setattr(thresholds, "DENSE_STATES", 0)
     events = "".join(f"E{i} lambda=1e-6 phases=2 repair=5;" for i in (1, 2, 3))
     tree = nddft.loads(f"toplevel G; G or E1 E2 E3; D seq E1 E2 E3; {events}")
     assert nddft.analyze(tree).fixed_order.unavailability == close(1e-7)
-    monkeypatch.setattr(linear, "_MOST_DENSE_STATES", 0)
+    monkeypatch.setattr(thresholds, "MOST_DENSE_STATES", 0)
     assert any("too far apart" in warning for warning in nddft.analyze(tree).warnings)
 
 

@@ -9,9 +9,10 @@ from scipy.stats import binom
 import nddft
 from nddft.evaluation.estimates import proportion, share
 from nddft.evaluation.simulation import Simulator, simulate
+from nddft.model.model import Model
+from tests.support import naive
 from tests.support.common import EXAMPLES, machines
 from tests.support.flight import hand_written
-from tests.support.naive import Model
 from tests.support.trees import pool, random_tree
 
 
@@ -23,7 +24,7 @@ def test_intervals_miss_no_more_often_than_their_level_allows():
     hits = []
     for seed in range(40):
         text = random_tree(seed, repair=seed % 4 == 0)
-        simulator, exact = Simulator(nddft.loads(text), runs=4000, seed=seed), Model(text, "fixed")
+        simulator, exact = Simulator(Model(nddft.loads(text)), runs=4000, seed=seed), naive.Model(text, "fixed")
         hits.append(inside(simulator.unreliability(1), exact.unreliability(1)))
         if "repair" not in text:
             hits.append(inside(simulator.mttf(), exact.mttf()))
@@ -38,20 +39,20 @@ def test_a_strategy_with_repair(form):
     strategy = nddft.synthesize(tree, form=form).strategy
     result = simulate(tree, None, strategy, runs=20_000, confidence=0.999)
     for found, driver in ((result.fixed_order, "fixed"), (result.strategy, machines(strategy))):
-        assert inside(found["mttf"], Model(text, driver).mttf())
-        assert inside(found["availability"], Model(text, driver, endless=True).availability())
+        assert inside(found["mttf"], naive.Model(text, driver).mttf())
+        assert inside(found["availability"], naive.Model(text, driver, endless=True).availability())
     assert result.strategy["availability"].low > result.fixed_order["availability"].high
 
 
 def test_the_chance_of_being_down_at_a_time():
-    found = Simulator(nddft.loads("toplevel A; A lambda=1 repair=3;"), confidence=0.999).down_at(0.3)
+    found = Simulator(Model(nddft.loads("toplevel A; A lambda=1 repair=3;")), confidence=0.999).down_at(0.3)
     assert inside(found, (1 - math.exp(-4 * 0.3)) / 4)
     assert not inside(found, 1 / 4)
 
 
 def test_the_long_run_waits_for_a_slow_event():
     tree = nddft.loads("toplevel T; T and A B; A lambda=1 repair=1; B lambda=0.05;")
-    assert Simulator(tree, runs=200).unavailability().value == pytest.approx(0.5, abs=0.02)  # 5 standard errors
+    assert Simulator(Model(tree), runs=200).unavailability().value == pytest.approx(0.5, abs=0.02)  # 5 standard errors
 
 
 def test_it_says_when_the_long_run_is_out_of_reach(monkeypatch):
@@ -66,7 +67,9 @@ def test_it_says_when_the_long_run_is_out_of_reach(monkeypatch):
 def test_a_tree_far_too_large_to_solve():
     tree = nddft.loads(pool(30, 30, needed=5, dormancy=1, alike=True).replace("vot5", "or"))
     # With hot units all alike, a gate fails when more than 30 of the 60 have.
-    assert inside(Simulator(tree, runs=1000, confidence=0.999).unreliability(0.7), binom.sf(30, 60, 1 - math.exp(-0.7)))
+    assert inside(
+        Simulator(Model(tree), runs=1000, confidence=0.999).unreliability(0.7), binom.sf(30, 60, 1 - math.exp(-0.7))
+    )
 
 
 def test_too_few_failures_are_said_and_the_interval_still_holds():

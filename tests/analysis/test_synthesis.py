@@ -8,7 +8,9 @@ import pytest
 import nddft
 from nddft.cores import in_child
 from nddft.evaluation.curves import curves
+from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from tests.support import naive
 from tests.support.common import EXAMPLES, close, machines
 from tests.support.trees import pool
@@ -154,8 +156,8 @@ def test_the_same_input_gives_the_same_bytes(tmp_path):
 def test_curves_pass_through_the_figures_and_choose_their_end():
     tree = example("memory")
     result = nddft.synthesize(tree, 1)
-    given = curves(tree, result.strategy, 1, Budget())
+    given = curves(Evaluator(Model(tree)), result.strategy, 1, Budget())
     assert given.fixed_order[-1] == close(result.fixed_order.unreliability)
     assert given.strategy[-1] == close(result.figures.unreliability)
     assert given.strategy[51] == close(nddft.analyze(tree, 0.5, result.strategy).strategy.unreliability)
-    assert 0.95 <= curves(tree, result.strategy, None, Budget()).strategy[-1] < 0.995
+    assert 0.95 <= curves(Evaluator(Model(tree)), result.strategy, None, Budget()).strategy[-1] < 0.995

@@ -4,9 +4,8 @@ import random
 import pytest
 
 import nddft
-from nddft.studies.critical.trees import critical_sets
 from tests.support import dcca
-from tests.support.common import machines
+from tests.support.common import critical_sets, machines
 from tests.support.trees import random_tree, symmetric_tree
 
 

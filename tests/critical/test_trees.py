@@ -6,12 +6,12 @@ import pytest
 import nddft
 from nddft.controller.automaton import Action, Automaton, Transition
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.studies.critical.fmea import effects, fmea
 from nddft.studies.critical.metrics import Adaptability, adaptability
 from nddft.studies.critical.tolerance import tolerance_warnings
-from nddft.studies.critical.trees import critical_sets
 from tests.critical.test_against_the_definition import check
-from tests.support.common import EXAMPLES, SHARED, close
+from tests.support.common import EXAMPLES, SHARED, close, critical_sets
 from tests.support.trees import pool
 
 REFERENCES = SHARED / "corpus/openpsa/expected.jsonl"
@@ -104,7 +104,7 @@ def test_depth_and_width_are_no_limit():
 
 def test_single_failures_and_their_effects():
     model = tree("T or G P; G csp A B; D fdep C A; P prob=0.1;", "A B C Idle")
-    rows = fmea(critical_sets(model), effects(model, None, Budget()))
+    rows = fmea(critical_sets(model), effects(Model(model), None, Budget()))
     assert [(row.failure, row.single_point, row.order, row.sets, row.effect) for row in rows] == [
         ("P", True, 1, 1, "fails T"),
         ("A", False, 2, 1, "G claims B"),
@@ -125,10 +125,11 @@ def test_the_metrics():
 
 def test_the_warning_on_a_lower_tolerance():
     cooling, memory = (nddft.load(EXAMPLES / f"{name}.dft") for name in ("cooling", "memory"))
-    (warning,) = tolerance_warnings(cooling, nddft.synthesize(cooling).strategy, Budget())
+    (warning,) = tolerance_warnings(Model(cooling), nddft.synthesize(cooling).strategy, Budget())
     assert 'tolerates 1 fault, and fixed order 2: under the strategy, "Pump1" and "Pump2"' in warning
-    assert tolerance_warnings(memory, nddft.synthesize(memory).strategy, Budget()) == []
-    assert tolerance_warnings(cooling, nddft.synthesize(cooling).strategy, Budget(max_states=3)) == []
+    assert tolerance_warnings(Model(memory), nddft.synthesize(memory).strategy, Budget()) == []
+    with pytest.raises(nddft.LimitError):
+        tolerance_warnings(Model(cooling), nddft.synthesize(cooling).strategy, Budget(max_states=3))
 
 
 def test_an_event_that_only_tosses_a_coin_ranks_with_its_share():

@@ -6,7 +6,9 @@ import math
 import pytest
 
 from nddft.errors import InputError
+from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
 from nddft.studies.design.exact import down_at
 from nddft.studies.design.file import load_design
@@ -44,7 +46,9 @@ def compiled(tmp_path):
 def test_by_hand_with_ideal_management(compiled):
     tree = compiled(RATES, [{"A"}, {"B", "C"}], [{"P"}], ON_P, ["detection", "reconfiguration"]).tree()
     a, b, c, p, _ = (f / (f + r) * -math.expm1(-(f + r) * 2) for f, r in RATES.values())
-    assert down_at(tree, None, 2.0, Budget()) == close(1 - (1 - p) * (1 - a * (1 - (1 - b) * (1 - c))))
+    assert down_at(Evaluator(Model(tree)), None, 2.0, Budget()) == close(
+        1 - (1 - p) * (1 - a * (1 - (1 - b) * (1 - c)))
+    )
 
 
 def test_by_hand_with_detection_and_reconfiguration_that_fail(compiled):
@@ -54,7 +58,7 @@ def test_by_hand_with_detection_and_reconfiguration_that_fail(compiled):
     tree = compiled(rates, [{"A"}, {"B"}], [{"P"}], ON_P, software=(program, 0), alarm=(alarm, 0)).tree()
     switched = a / (a + 2 * program) * -math.expm1(-(a + 2 * program) * time)
     up = math.exp(-(p + alarm) * time) * (math.exp(-a * time) + switched * math.exp(-b * time))
-    assert down_at(tree, None, time, Budget()) == close(1 - up)
+    assert down_at(Evaluator(Model(tree)), None, time, Budget()) == close(1 - up)
 
 
 def both(compiled, sensors, consumers, hosts, software=SOFTWARE, alarm=ALARM):
@@ -93,13 +97,13 @@ PAIRS = {
 @pytest.mark.parametrize("case", PAIRS.values(), ids=PAIRS)
 def test_with_one_standby_failing_while_active_is_exact(compiled, case):
     tree, direct = both(compiled, *case)
-    assert down_at(tree, None, 4.0, Budget()) == close(direct.solved(4.0), rel=1e-8)
+    assert down_at(Evaluator(Model(tree)), None, 4.0, Budget()) == close(direct.solved(4.0), rel=1e-8)
 
 
 @pytest.mark.parametrize("sensors", [[{"A"}, {"B"}], [{"A"}, {"B"}, {"C"}]], ids=["one standby", "two"])
 def test_against_a_direct_simulation(compiled, sensors):
     tree, direct = both(compiled, sensors, [{"P"}], ON_P)
-    figure, runs = down_at(tree, None, 4.0, Budget()), 5_000
+    figure, runs = down_at(Evaluator(Model(tree)), None, 4.0, Budget()), 5_000
     assert abs(figure - direct.simulated(4.0, runs)) < 3 * math.sqrt(figure * (1 - figure) / runs)
 
 
@@ -107,7 +111,9 @@ def test_against_a_direct_simulation(compiled, sensors):
 def test_the_difference_that_a_second_standby_makes(compiled, order, difference):
     """docs/design.md quotes these differences."""
     tree, direct = both(compiled, [{name} for name in order], [{"P"}], ON_P)
-    assert down_at(tree, None, 4.0, Budget()) / direct.solved(4.0) - 1 == pytest.approx(difference, abs=5e-4)
+    assert down_at(Evaluator(Model(tree)), None, 4.0, Budget()) / direct.solved(4.0) - 1 == pytest.approx(
+        difference, abs=5e-4
+    )
 
 
 def test_the_cost_of_the_train_door():
@@ -152,7 +158,7 @@ def test_a_detector_stays_with_its_implementation(tmp_path):
         )
         design = load_design(tmp_path / "d.toml")
         built = Architecture(design, design.alternatives[1])
-        return down_at(built.tree(), None, 0.2, Budget()), built.cost()
+        return down_at(Evaluator(Model(built.tree())), None, 0.2, Budget()), built.cost()
 
     alone = figures("B", "PB", '{use = ["b"]}')
     assert figures("AB", "PAB", '{use = ["b"]}') == pytest.approx(alone)

@@ -5,7 +5,9 @@ from dataclasses import replace
 import pytest
 
 import nddft
+from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
 from nddft.studies.design.comparison import Assessment, _standing, compare
 from nddft.studies.design.exact import down_at
@@ -60,8 +62,10 @@ def test_the_table_the_plot_and_the_trees(run, file, tmp_path):
     tree, strategy = nddft.load(tmp_path / "trees/pipe-1.dft"), nddft.load_strategy(tmp_path / "trees/pipe-1.json")
     assert nddft.load(tmp_path / "x-pipe-1.dft") == tree
     (gain,) = pipe["gains"]
-    assert down_at(tree, None, 10, Budget()) == close(pipe["failure_probability"]) == gain["priorities"]
-    assert down_at(tree, strategy, 10, Budget()) == close(gain["strategy"])
+    assert (
+        down_at(Evaluator(Model(tree)), None, 10, Budget()) == close(pipe["failure_probability"]) == gain["priorities"]
+    )
+    assert down_at(Evaluator(Model(tree)), strategy, 10, Budget()) == close(gain["strategy"])
     assert gain["strategy"] < 0.9 * gain["priorities"]
 
 
@@ -124,7 +128,9 @@ def test_the_nominal_train_door_by_hand():
     design = load_design(DOOR)
     series = up(0.0387, 0.0387, 0.005, 0.01, 0.018, *[0.016] * 6)
     pairs = (1 - (1 - up(0.0387, 0.01)) ** 2) * (1 - (1 - up(0.016)) ** 2)
-    assert down_at(Architecture(design, design.alternatives[0]).tree(), None, 30, Budget()) == close(1 - series * pairs)
+    assert down_at(Evaluator(Model(Architecture(design, design.alternatives[0]).tree())), None, 30, Budget()) == close(
+        1 - series * pairs
+    )
 
 
 def test_overlapping_intervals_leave_the_front_open():

@@ -5,7 +5,9 @@ from lxml import etree
 
 import nddft
 from nddft.evaluation.curves import curves
+from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.output.dot import dot
 from nddft.output.plot import curves_figure, rendered
 from tests.support.common import EXAMPLES, close
@@ -36,6 +38,6 @@ def test_names_stay_text_in_a_drawing(form):
 @pytest.mark.parametrize(("time", "scale", "quantity"), [(1, "linear", "Reliability"), (1e-3, "log", "Unreliability")])
 def test_curves_that_would_lie_on_1_go_on_a_log_scale(time, scale, quantity):
     tree = nddft.load(EXAMPLES / "memory.dft")
-    figure = curves_figure(curves(tree, nddft.synthesize(tree).strategy, time, Budget()), ODD)
+    figure = curves_figure(curves(Evaluator(Model(tree)), nddft.synthesize(tree).strategy, time, Budget()), ODD)
     assert (figure.axes[0].get_yscale(), figure.axes[0].get_ylabel(), len(figure.axes[0].lines)) == (scale, quantity, 2)
     assert rendered(figure, ".png").startswith(b"\x89PNG")

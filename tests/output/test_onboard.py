@@ -6,10 +6,10 @@ from contextlib import suppress
 import pytest
 
 import nddft
-from nddft.controller.causes import causes_json
 from nddft.controller.onboard import Onboard, Report
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.trace import trace
+from nddft.synthesis.causes import causes_json
 from tests.support.common import EXAMPLES
 from tests.support.flight import hand_written
 from tests.support.trees import random_tree

@@ -6,7 +6,9 @@ import re
 import pytest
 
 import nddft
+from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.studies.report.importance import importances
 from tests.support.common import EXAMPLES, close
 from tests.support.trees import pool, random_tree
@@ -14,7 +16,7 @@ from tests.support.trees import pool, random_tree
 
 def weighed(text, time):
     tree = nddft.loads(text)
-    return importances(tree, nddft.synthesize(tree, time).strategy, time, Budget())
+    return importances(Evaluator(Model(tree)), nddft.synthesize(tree, time).strategy, time, Budget())
 
 
 def birnbaum(text, time):
@@ -63,7 +65,7 @@ def test_a_repairable_draw_that_has_a_lasting_effect():
 
 
 def test_a_module_that_takes_too_long_is_weighed_as_a_whole(monkeypatch):
-    monkeypatch.setattr("nddft.studies.report.importance._EDGES_IN_ALL", 10)
+    monkeypatch.setattr("nddft.limits.thresholds.IMPORTANCE_EDGES", 10)
     found = weighed("toplevel T; T or G C; G csp A B; A lambda=1; B lambda=1; C prob=0.25;", 1)
     assert [row.name for row in found.events] == ["C"]
     assert [(row.name, row.birnbaum) for row in found.modules] == [('the module "G"', close(0.75))]

@@ -34,14 +34,14 @@ class Reference(_Player):
     """Each coin and draw hits if it is among `chosen`."""
 
     def __init__(self, tree, strategy, chosen):
-        super().__init__(Circuit(Structure(tree), endless=tree.has_repair), strategy, [])
+        super().__init__(Circuit(Structure(tree), absorbing=not tree.has_repair), strategy, [])
         self.chosen = chosen
         self.frame = self.play()
 
     def _toss(self, frame):
         c = self.circuit
         self.words.clear()
-        self.words.extend({[*c.coin_names, *(c.names[e] for e in c.draws)][frame.subject[0]]} & self.chosen)
+        self.words.extend({c.tosses[frame.subject[0]].name} & self.chosen)
         return super()._toss(frame)
 
     def possible(self):

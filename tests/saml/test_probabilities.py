@@ -1,6 +1,7 @@
 import pytest
 
 from nddft import LimitError, NddftError
+from nddft.limits.budget import Budget
 from nddft.studies.saml import dcca
 from nddft.studies.saml.questions import hazard_probability
 from tests.support.common import close
@@ -64,4 +65,6 @@ def test_names_that_storm_reserves(tmp_path):
 
 def test_the_time_limit_stops_storm(tmp_path):
     with pytest.raises(LimitError, match="time limit"):
-        hazard_probability(model_of(RACE, tmp_path, P="1e-12"), steps=2_000_000_000, time_limit=1)
+        hazard_probability(
+            model_of(RACE, tmp_path, P="1e-12"), steps=2_000_000_000, budget=Budget.of(10**6, 1, None, None)
+        )

@@ -41,7 +41,7 @@ def test_the_definition_on_every_subset(seed, tmp_path):
     subsets = [set(s) for size in range(4) for s in itertools.combinations(modes, size)]
     for permanent in (False, True):
         critical = [s for s in subsets if is_critical(graph, modes - s, permanent)]
-        result = saml_critical_sets(model, permanent=permanent, confirm=seed == 3, max_states=20_000)
+        result = saml_critical_sets(model, permanent=permanent, confirm=seed == 3, budget=Budget(20_000))
         expected = [tuple(sorted(s)) for s in critical if not any(other < s for other in critical)]
         assert sorted(found.members for found in result.sets) == sorted(expected)
         for found in result.sets:

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import gamma
 
 import nddft
+from nddft.graphs import Threshold
 from nddft.limits.budget import Budget
-from nddft.model.modules import Threshold
 from nddft.solvers.formula import Formula
 from tests.support.common import close
 

@@ -16,7 +16,7 @@ def test_equal_keys_and_only_those_share_a_number():
 
 
 def test_packing_keeps_variables_of_every_width():
-    maxima = [[1] * 70, [1], [], [3, 255], [], [256, 9999], [2], [2**32 - 1, 0], [6, 5]]
+    maxima = [[1] * 70, [1], [], [256, 9999, 2], [3, 255], [2**32 - 1, 0], [6, 5]]
     layout, random = Layout(maxima), np.random.default_rng(2)
     frame = layout.blank(300)
     for field, lines in zip(frame, maxima, strict=True):

@@ -8,6 +8,10 @@ import pytest
 
 from nddft.controller.file import dumps
 from nddft.controller.strategy import Strategy
+from nddft.limits.budget import Budget
+from nddft.limits.thresholds import MAX_STATES
+from nddft.model.model import Model
+from nddft.studies.critical import trees
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "galileo_examples"
@@ -31,6 +35,10 @@ def reference_cases(*files, repair=False):
 def close(expected, rel=1e-6):
     """Relative equality, however small the figure. None is infinite, as in JSON."""
     return pytest.approx(math.inf if expected is None else expected, rel=rel, abs=1e-300)
+
+
+def critical_sets(tree, *arguments, max_states=MAX_STATES, **options):
+    return trees.critical_sets(Model(tree), *arguments, budget=Budget(max_states), **options)
 
 
 def machines(strategy):

@@ -8,11 +8,12 @@ import subprocess
 import pytest
 
 import nddft
-from nddft.controller.causes import causes_json
 from nddft.controller.decision import Decision, Fact, flatten
 from nddft.controller.decision import Test as Question
-from nddft.controller.rules import RuleSet, logic
+from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
+from nddft.evaluation.outlook import logic
+from nddft.synthesis.causes import causes_json
 from nddft.tree.elements import ORDER_KINDS
 from nddft.tree.structure import Structure
 

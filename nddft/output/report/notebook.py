@@ -2,47 +2,52 @@
 
 from __future__ import annotations
 
+from functools import singledispatch
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from nddft.errors import LimitError
+from nddft.controller.strategy import Strategy
+from nddft.evaluation.analysis import Analysis
+from nddft.limits.fallback import attempt
 from nddft.output import results
 from nddft.output.report.pieces import contents, rendered, strategy_parts
 from nddft.output.tree_drawing import tree_sheets
-
-if TYPE_CHECKING:
-    from nddft.controller.strategy import Strategy
-    from nddft.evaluation.analysis import Analysis
-    from nddft.synthesis.synthesis import Synthesis
-    from nddft.tree.tree import Tree
+from nddft.synthesis.result import Synthesis
+from nddft.tree.tree import Tree
 
 _SHEETS, _PARTS, _ROWS = 12, 6, 30
 
 
-def tree_html(tree: Tree) -> str:
-    try:
-        sheets, remarks = tree_sheets(tree), []
-    except LimitError:
-        sheets, remarks = [], ["It is too large to be drawn."]
+@singledispatch
+def html(value: object) -> str:
+    raise NotImplementedError(type(value))
+
+
+@html.register
+def _(tree: Tree) -> str:
+    sheets = attempt(lambda: tree_sheets(tree), "the tree is not drawn") or []
+    remarks = [] if sheets else ["It is too large to be drawn."]
     return _html(f"{tree.name}: {contents(tree)}", remarks=remarks, sheets=sheets[:_SHEETS], more=len(sheets) - _SHEETS)
 
 
-def strategy_html(strategy: Strategy) -> str:
+@html.register
+def _(strategy: Strategy) -> str:
     return _html("Recovery strategy", strategy)
 
 
-def synthesis_html(result: Synthesis) -> str:
-    switching_back = result.figures.availability is not None and bool(result.strategy.machines)
+@html.register
+def _(result: Synthesis) -> str:
     return _html(
-        f"Recovery strategy for {results.goal(result)}",
+        f"Recovery strategy for {results.goal(result).goal}",
         result.strategy,
         figures=results.figure_rows(result.fixed_order, result.figures, result.mission_time),
-        remarks=results.remarks(result, switching_back=switching_back),
+        remarks=results.remarks(result),
         warnings=result.warnings,
     )
 
 
-def analysis_html(result: Analysis) -> str:
+@html.register
+def _(result: Analysis) -> str:
     figures = results.figure_rows(result.fixed_order, result.strategy, result.mission_time)
     return _html("Figures", figures=figures, warnings=result.warnings)
 

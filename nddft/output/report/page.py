@@ -12,15 +12,14 @@ from typing import Any
 from markupsafe import Markup
 
 from nddft.controller.file import dumps, gate_json
-from nddft.controller.rules import logic
 from nddft.controller.strategy import Strategy
-from nddft.errors import LimitError
+from nddft.evaluation.outlook import logic
+from nddft.limits.fallback import attempt
 from nddft.output import plot, results, review
 from nddft.output.report.pieces import contents, rendered, strategy_parts
 from nddft.output.tree_drawing import tree_sheets
 from nddft.studies.report.findings import Findings
 from nddft.studies.report.importance import Importance
-from nddft.synthesis.synthesis import OBJECTIVES
 from nddft.tree.elements import has_output
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
@@ -32,10 +31,7 @@ _SETS_SHOWN, _EVENTS_SHOWN = 30, 20
 
 def page(found: Findings) -> str:
     tree, result = found.tree, found.result
-    try:
-        sheets, undrawn = [Markup(sheet) for sheet in tree_sheets(tree)], ""
-    except LimitError as limit:
-        sheets, undrawn = [], str(limit)
+    sheets = attempt(lambda: tree_sheets(tree), "the tree is not drawn")
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     chart = found.curves and plot.rendered(plot.curves_figure(found.curves, tree.name), ".svg").decode()
     sides = {"strategy": found.critical, "fixed order": found.critical_in_fixed_order}
@@ -46,14 +42,12 @@ def page(found: Findings) -> str:
         tree=tree,
         version=__version__,
         contents=contents(tree),
-        goal=results.goal(result),
-        figures=results.figure_rows(
-            result.fixed_order, result.figures, result.mission_time, OBJECTIVES[result.objective]
-        ),
-        remarks=results.remarks(result, switching_back=tree.has_repair and bool(tree.spare_gates)),
+        goal=results.goal(result).goal,
+        figures=results.figure_rows(result.fixed_order, result.figures, result.mission_time, results.goal(result)),
+        remarks=results.remarks(result),
         chart=chart,
-        sheets=sheets,
-        undrawn=undrawn,
+        sheets=[Markup(sheet) for sheet in sheets or ()],
+        undrawn=sheets,
         parts=strategy_parts(result.strategy),
         table_notes=review.notes(result.strategy),
         summaries={side: results.critical_summary(sets) for side, sets in sides.items() if sets},

@@ -14,8 +14,8 @@ from nddft.controller.strategy import Strategy
 from nddft.output import review
 from nddft.output.dot import dots
 from nddft.output.drawing import drawn
-from nddft.output.words import counted, listing
 from nddft.tree.tree import Tree
+from nddft.wording import counted, listing
 
 # A drawing with more arrows says less than its table; and each takes time to lay out.
 _MOST_ARROWS, _MOST_DRAWINGS = 40, 60

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.integrate import DOP853, Radau
 from scipy.sparse import diags_array
 
+from nddft.arrays import Floats
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget
-from nddft.solvers.repair.cyclic import Cycles
+from nddft.solvers.repair.cyclic import CyclicModel
 from nddft.statespace.markov import FAILED_STATE
-from nddft.statespace.table import Array
 
 _ACCURACY, _ROUGH = 1e-8, 1e-4
 _MOST_STIFF_STEPS = 3_000
@@ -26,30 +26,30 @@ _IMPLICIT_STATES, _DENSE_STATES = 3_000, 200
 _MOST_WORK, _LATE_WORK = 3e9, 1e8
 
 
-def _steps(cycles: Cycles, end: float, accuracy: float, smallest: float, budget: Budget) -> Iterator[Any]:
+def _steps(cyclic: CyclicModel, end: float, accuracy: float, smallest: float, budget: Budget) -> Iterator[Any]:
     """The integrator after each of its steps through dV/dt = the sum of rate * (least V ahead - V)."""
-    count = len(cycles.resting)
+    count = len(cyclic.resting)
 
-    rates = cycles.rates.tocoo()
+    rates = cyclic.rates.tocoo()
 
-    def slope(_: float, values: Array) -> Array:
+    def slope(_: float, values: Floats) -> Floats:
         # Differences first: or the rounding of fast rates would act like a leak.
-        changes = cycles.settle(values[:, None], np.minimum)[rates.col, 0] - values[rates.row]
-        return np.bincount(rates.row, rates.data * changes, count)
+        changes = cyclic.settle(values[:, None], np.minimum)[rates.col, 0] - values[rates.row]
+        return np.bincount(rates.row, rates.data * changes, count).astype(float, copy=False)
 
     @lru_cache(maxsize=16)
-    def generator(policy: bytes) -> Any:
-        chain, _ = cycles.chain(np.frombuffer(policy, cycles.fixed_order.dtype))
+    def generator(scheduler: bytes) -> Any:
+        chain, _ = cyclic.chain(np.frombuffer(scheduler, cyclic.fixed_order.dtype))
         matrix = chain - diags_array(chain.sum(axis=1))
         return matrix.toarray() if count <= _DENSE_STATES else matrix.tocsc()
 
-    def jacobian(_: float, values: Array) -> Any:
-        best = cycles.settle(values[:, None], np.minimum)[:, 0]
-        return generator(cycles.cheapest(best[cycles.model.target]).tobytes())
+    def jacobian(_: float, values: Floats) -> Any:
+        best = cyclic.settle(values[:, None], np.minimum)[:, 0]
+        return generator(cyclic.cheapest(best[cyclic.model.target]).tobytes())
 
-    implicit = cycles.fastest * end > _EXPLICIT_JUMPS and count <= _IMPLICIT_STATES
+    implicit = cyclic.fastest * end > _EXPLICIT_JUMPS and count <= _IMPLICIT_STATES
     accuracy /= 1 if implicit else 100  # only the implicit method's estimate of its error is a cautious one
-    common = {"y0": cycles.down.astype(float), "t_bound": end, "rtol": accuracy, "atol": accuracy * smallest}
+    common = {"y0": cyclic.down.astype(float), "t_bound": end, "rtol": accuracy, "atol": accuracy * smallest}
     solver = Radau(slope, 0, jac=jacobian, **common) if implicit else DOP853(slope, 0, **common)
     while solver.status == "running":
         budget.tell(f"integrating over time: {count:,} states")
@@ -58,19 +58,19 @@ def _steps(cycles: Cycles, end: float, accuracy: float, smallest: float, budget:
         yield solver
 
 
-def least_down(cycles: Cycles, times: Array, budget: Budget) -> Array:
+def least_down(cyclic: CyclicModel, times: Floats, budget: Budget) -> Floats:
     """At each of these ascending times."""
-    jumps = cycles.fastest * float(times[-1])
+    jumps = cyclic.fastest * float(times[-1])
     if jumps > _MOST_JUMPS or (
-        len(cycles.resting) > _IMPLICIT_STATES and 3 * jumps * cycles.model.transitions > _MOST_WORK
+        len(cyclic.resting) > _IMPLICIT_STATES and 3 * jumps * cyclic.model.transitions > _MOST_WORK
     ):
         raise LimitError("the mission is too long, beside the repairs, to bound the optimum of so large a model")
 
-    def attempt(accuracy: float, smallest: float) -> Array | None:
-        found: list[Array] = []
-        for steps, solver in enumerate(_steps(cycles, float(times[-1]), accuracy, smallest, budget)):
+    def attempt(accuracy: float, smallest: float) -> Floats | None:
+        found: list[Floats] = []
+        for steps, solver in enumerate(_steps(cyclic, float(times[-1]), accuracy, smallest, budget)):
             if (passed := times[len(found) : np.searchsorted(times, solver.t, "right")]).size:
-                found += list(cycles.settle(solver.dense_output()(passed), np.minimum)[cycles.model.initial])
+                found += list(cyclic.settle(solver.dense_output()(passed), np.minimum)[cyclic.model.initial])
             if steps > _MOST_STIFF_STEPS and isinstance(solver, Radau):
                 return None
         return np.array(found)
@@ -85,22 +85,22 @@ def least_down(cycles: Cycles, times: Array, budget: Budget) -> Array:
     return np.clip(rough * (1 - 100 * _ROUGH) if found is None else found, 0, 1)
 
 
-def least_down_late(cycles: Cycles, scale: float, budget: Budget) -> float:
+def least_down_late(cyclic: CyclicModel, scale: float, budget: Budget) -> float:
     """A lower bound for every late time, near the limit if work allows. `scale` is about its size.
 
     Whatever state the module is in some time before, it is then down with at least the least probability of any.
     """
     accuracy = 1e-7
     bound = 0.0
-    possible = cycles.resting != FAILED_STATE
-    end = min(100 / cycles.slowest, _MOST_JUMPS / 100 / (cycles.fastest or 1)) or 1.0
-    for steps, solver in enumerate(_steps(cycles, end, accuracy, scale / 100 or 1e-12, budget)):
+    possible = cyclic.resting != FAILED_STATE
+    end = min(100 / cyclic.slowest, _MOST_JUMPS / 100 / (cyclic.fastest or 1)) or 1.0
+    for steps, solver in enumerate(_steps(cyclic, end, accuracy, scale / 100 or 1e-12, budget)):
         values = solver.y[possible]
         bound = max(0.0, float(values.min()))
         if (
             values.max() <= bound * (1 + 1e-4)
             or steps > _MOST_STIFF_STEPS
-            or solver.nfev * cycles.model.transitions > _LATE_WORK
+            or solver.nfev * cyclic.model.transitions > _LATE_WORK
         ):
             break
     return bound * (1 - 100 * accuracy)

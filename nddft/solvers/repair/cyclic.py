@@ -1,4 +1,4 @@
-"""The total cost of a policy in a model with cycles, with the small differences between states kept.
+"""The total cost of a scheduler in a model with cycles, with the small differences between states kept.
 
 Every run is cut off at a vanishing rate, so that the total is finite: up time then gives the MTTF, and down time,
 times that rate, the unavailability. Within a strongly connected component all values are nearly equal and huge,
@@ -16,31 +16,31 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from nddft.arrays import Bools, Floats, Ints
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.solvers.induction import Sweep
-from nddft.solvers.repair.linear import DENSE_STATES, Equations
-from nddft.statespace.frame import CHANCE, CHOICE
-from nddft.statespace.markov import MarkovAutomaton, layered
-from nddft.statespace.table import Array
+from nddft.solvers.induction import BackwardInduction
+from nddft.solvers.repair.linear import Equations
+from nddft.statespace.markov import CHANCE, CHOICE, MarkovAutomaton, layered
 
 _CUT_OFF = 1e-120  # as a share of the fastest rate
-_ENDLESS = 1e-30  # a total above this share of the time to the cut-off is infinite
+_INFINITE = 1e-30  # a total above this share of the time to the cut-off is infinite
 _BATCH_STATES = 200
 _WARM_UP_JUMPS = 200
 
 
 class Costs(NamedTuple):
     total: float  # from the initial state
-    edge: Array  # per edge of a choice, its target's value less the base of its source
-    noise: Array  # per edge, the size of the terms of which that is the difference
+    edge: Floats  # per edge of a choice, its target's value less the base of its source
+    noise: Floats  # per edge, the size of the terms of which that is the difference
     longest: float  # the greatest finite value of any state
-    visits: Callable[[], Array]  # per state, how often it is entered
+    visits: Callable[[], Floats]  # per state, how often it is entered
 
 
-class Cycles(Sweep):
-    """The passes of a Sweep run within one instant here. Chains are over the `resting` states, between instants."""
+class CyclicModel(BackwardInduction):
+    """Its passes run within one instant. Chains are over the `resting` states, those between instants."""
 
-    def __init__(self, model: MarkovAutomaton, down: Array) -> None:
+    def __init__(self, model: MarkovAutomaton, down: Bools) -> None:
         super().__init__(model, model.instant_layers)
         self.resting = model.instant_layers[0]
         self.down = down[self.resting]
@@ -51,28 +51,28 @@ class Cycles(Sweep):
         self.slowest = float(self.rates.data.min(initial=np.inf))
         self.cut_off = _CUT_OFF * (self.fastest or 1)
 
-    def _matrix(self, weights: Array) -> Any:
+    def _matrix(self, weights: Floats) -> Any:
         return csr_array((weights, (self.model.source, self.model.target)), shape=(self.model.states,) * 2)
 
     def finite(self, total: float) -> float:
-        return total if total * self.cut_off < _ENDLESS else np.inf
+        return total if total * self.cut_off < _INFINITE else np.inf
 
-    def settle(self, values: Array, chooser: Any) -> Array:
+    def settle(self, values: Floats, selection: Any) -> Floats:
         """The values of all states, from those of the resting ones (a line each)."""
         everywhere = np.zeros((self.model.states, values.shape[1]))
         everywhere[self.resting] = values
-        return self.backward(everywhere, lambda _, sums: sums, chooser)
+        return self.backward(everywhere, lambda _, sums: sums, selection)
 
-    def entries(self, time_spent: Array, at_start: Array | float, policy: Array, leak: float = 0) -> Array:
+    def entries(self, time_spent: Floats, at_start: Floats | float, scheduler: Ints, leak: float = 0) -> Floats:
         """What enters each state, given the time spent in the resting ones (a line each)."""
         flows = self.rates.T @ time_spent
         flows[self.model.initial] += at_start
-        return self.forward(flows, lambda _, inflow: inflow, policy, leak)
+        return self.forward(flows, lambda _, inflow: inflow, scheduler, leak)
 
-    def chain(self, policy: Array) -> tuple[Any, Array]:
-        """The rates between different resting states under a policy, and the distribution at time 0."""
+    def chain(self, scheduler: Ints) -> tuple[Any, Floats]:
+        """The rates between different resting states under a scheduler, and the distribution at time 0."""
         model = self.model
-        edges = np.concatenate([np.flatnonzero(model.kind[model.source] == CHANCE), policy[model.choice_states]])
+        edges = np.concatenate([np.flatnonzero(model.kind[model.source] == CHANCE), scheduler[model.choice_states]])
         source, target = (np.concatenate([ends[edges], self.resting]) for ends in (model.source, model.target))
         weight = np.concatenate([model.weight[edges], np.ones(len(self.resting))])
         step = csr_array((weight, (source, target)), shape=(model.states,) * 2)
@@ -85,11 +85,11 @@ class Cycles(Sweep):
         return chain, step[[model.initial]].toarray()[0]
 
     @cached_property
-    def _component(self) -> Array:
+    def _component(self) -> Ints:
         return connected_components(self._matrix(self.model.weight), connection="strong")[1]
 
     @cached_property
-    def _batches(self) -> list[Array]:
+    def _batches(self) -> list[Ints]:
         """The resting states in groups of whole components that lead only to earlier groups."""
         component = self._component
         source, target = component[self.model.source], component[self.model.target]
@@ -105,9 +105,9 @@ class Cycles(Sweep):
         order = np.argsort(batch[own], kind="stable")
         return np.split(order, np.flatnonzero(np.diff(batch[own][order])) + 1)
 
-    def costs(self, policy: Array, cost: Array, budget: Budget) -> Costs:
+    def costs(self, scheduler: Ints, cost: Floats, budget: Budget) -> Costs:
         """`cost` is per resting state and unit of time."""
-        chain, start = self.chain(policy)
+        chain, start = self.chain(scheduler)
         own = self._component[self.resting]
         bases = np.zeros(int(self._component.max()) + 1)
         value, offset, noise, spent = np.zeros((4, len(self.resting)))
@@ -122,17 +122,19 @@ class Cycles(Sweep):
             bases[own[batch]] = base
             blocks.append((batch, rows, block))
 
-        def visits() -> Array:
+        def visits() -> Floats:
             inflow = start.copy()
             for batch, rows, block in reversed(blocks):
                 spent[batch] = block.time_spent(inflow[batch])
                 inflow += rows.T @ spent[batch]
-            return self.entries(spent[:, None], 1, policy)[:, 0]
+            return self.entries(spent[:, None], 1, scheduler)[:, 0]
 
-        longest = float(value[value * self.cut_off < _ENDLESS].max(initial=0))
-        return Costs(float(start @ value), *self._edges(policy, bases, offset, noise), longest, visits)
+        longest = float(value[value * self.cut_off < _INFINITE].max(initial=0))
+        return Costs(float(start @ value), *self._edges(scheduler, bases, offset, noise), longest, visits)
 
-    def _edges(self, policy: Array, bases: Array, resting_offset: Array, resting_noise: Array) -> tuple[Array, Array]:
+    def _edges(
+        self, scheduler: Ints, bases: Floats, resting_offset: Floats, resting_noise: Floats
+    ) -> tuple[Floats, Floats]:
         model, component = self.model, self._component
         offset, noise = np.zeros((2, model.states))
         offset[self.resting], noise[self.resting] = resting_offset, resting_noise
@@ -143,7 +145,7 @@ class Cycles(Sweep):
             edge_noise[group.edges] = noise[group.target] + (here != there) * (bases[there] + bases[here])
             for states, edges in ((offset, edge), (noise, edge_noise)):
                 if group.kind == CHOICE:
-                    states[group.states] = edges[policy[group.states]]
+                    states[group.states] = edges[scheduler[group.states]]
                 else:
                     states[group.states] = np.add.reduceat(edges[group.edges] * group.weight, group.start[:-1])
         return edge, edge_noise
@@ -152,7 +154,7 @@ class Cycles(Sweep):
 class _Block:
     """Some components that have no edges between them."""
 
-    def __init__(self, rates: Any, leaving: Array, component: Array, budget: Budget) -> None:
+    def __init__(self, rates: Any, leaving: Floats, component: Ints, budget: Budget) -> None:
         self._leaving = leaving
         _, self._component = np.unique(component, return_inverse=True)
         self._exit_rate = rates.sum(axis=1) + leaving
@@ -172,19 +174,19 @@ class _Block:
             if share.max() < 1e3:
                 break
 
-    def _guessed_shares(self, rates: Any) -> Array:
-        """About the share of time in each state; none outside the classes that the policy never leaves."""
+    def _guessed_shares(self, rates: Any) -> Floats:
+        """About the share of time in each state; none outside the classes that the scheduler never leaves."""
         if len(self._leaving) == self._component.max() + 1:
             return np.ones(len(self._leaving))
         count, part = connected_components(rates, connection="strong")
         source, target = (part[ends] for ends in rates.nonzero())
         passing = np.bincount(source[source != target], minlength=count) > 0
         mass, backwards = np.ones(len(part)), rates.T.tocsr()
-        for _ in range(_WARM_UP_JUMPS if len(part) > DENSE_STATES else _WARM_UP_JUMPS // 10):
+        for _ in range(_WARM_UP_JUMPS if len(part) > thresholds.DENSE_STATES else _WARM_UP_JUMPS // 10):
             mass = (mass + backwards @ (mass / self._exit_rate)) / 2
         return np.where(passing[part], -1, mass / self._exit_rate)
 
-    def values(self, cost: Array) -> tuple[Array, Array, Array, Array]:
+    def values(self, cost: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Per state: its base, its value, its offset, and the size of the offset's two terms."""
         inner, anchors = self._inner, self._anchors
         until_return, lost, returns = np.zeros((3, len(cost)))
@@ -197,7 +199,7 @@ class _Block:
             returns[inner] = self._equations.solve(self._home.sum(axis=1))
         return base, until_return + base * returns, until_return - base * lost, until_return + base * lost
 
-    def time_spent(self, inflow: Array) -> Array:
+    def time_spent(self, inflow: Floats) -> Floats:
         spent = np.zeros(len(inflow))
         spent[self._inner] = self._equations.solve(inflow[self._inner], transposed=True, rough=True)
         arriving = inflow[self._anchors] + self._home.T @ spent[self._inner]

@@ -1,8 +1,8 @@
-"""End components: the sets of states in which some policy keeps a run for ever, and visits them all.
+"""End components: the sets of states in which some scheduler keeps a run for ever, and visits them all.
 
 Policy iteration compares totals that are a long-run figure times a huge horizon, and sees the small differences only
 among states that keep returning to one anchor. Alone, it would never find that to stay beats leaving, as one more turn
-inside makes only a small difference. So each end component is first solved as if it had no way out, under policies
+inside makes only a small difference. So each end component is first solved as if it had no way out, under schedulers
 with a single closed class. From there, whatever still improves the long-run figure is a large difference.
 """
 
@@ -14,18 +14,18 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from nddft.arrays import Bools, Ints
 from nddft.limits.budget import Budget
-from nddft.solvers.repair.cyclic import Cycles
-from nddft.statespace.frame import CHOICE
-from nddft.statespace.table import Array
+from nddft.solvers.repair.cyclic import CyclicModel
+from nddft.statespace.markov import CHOICE
 
 
-class Ends:
+class EndComponents:
     """The maximal end components. In `confined`, an edge that left one is a copy of one that stays: `staying[edge]`."""
 
-    def __init__(self, cycles: Cycles, budget: Budget) -> None:
-        self._cycles = cycles
-        self._model = model = cycles.model
+    def __init__(self, cyclic: CyclicModel, budget: Budget) -> None:
+        self._cyclic = cyclic
+        self._model = model = cyclic.model
         self._chosen = model.kind[model.source] == CHOICE
         kept = np.ones(model.transitions, bool)
         while True:
@@ -37,41 +37,41 @@ class Ends:
             kept &= ~leaving & ~self._marked(model.source[leaving & ~self._chosen])[model.source]
         self._kept, self._inside = kept, self._marked(model.source[kept])
         exits = self._inside[model.source] & ~kept
-        self.staying = np.where(exits, cycles.cheapest(1.0 * ~kept)[model.source], np.arange(model.transitions))
+        self.staying = np.where(exits, cyclic.cheapest(1.0 * ~kept)[model.source], np.arange(model.transitions))
         closed = replace(model, target=model.target[self.staying])
-        self.confined = Cycles(closed, cycles.down_states) if exits.any() else cycles
+        self.confined = CyclicModel(closed, cyclic.down_states) if exits.any() else cyclic
 
-    def _marked(self, states: Array) -> Array:
+    def _marked(self, states: Ints) -> Bools:
         mask = np.zeros(self._model.states, bool)
         mask[states] = True
         return mask
 
-    def _components(self, edges: Array) -> Array:
+    def _components(self, edges: Ints) -> Ints:
         model = self._model
         ends = model.source[edges], model.target[edges]
         graph = csr_array((np.ones(len(ends[0])), ends), (model.states,) * 2)
         return connected_components(graph, connection="strong")[1]
 
-    def gathered(self, policy: Array, improved: Array) -> Array:
-        """The policy, changed as little as can be so that it stays in each end component, in a single closed class.
+    def gathered(self, scheduler: Ints, improved: Ints) -> Ints:
+        """The scheduler, changed as little as can be so that it stays in each end component, in a single closed class.
 
         Of several, one with an `improved` state is kept: that is better than the class from before.
         """
         model, component = self._model, self._component
-        policy = policy.copy()
-        policy[model.choice_states] = self.staying[policy[model.choice_states]]
-        taken = self._kept & (~self._chosen | (policy[model.source] == np.arange(model.transitions)))
+        scheduler = scheduler.copy()
+        scheduler[model.choice_states] = self.staying[scheduler[model.choice_states]]
+        taken = self._kept & (~self._chosen | (scheduler[model.source] == np.arange(model.transitions)))
         part = self._components(taken)
         passing = self._marked(part[model.source[taken & (part[model.source] != part[model.target])]])
         closed = np.flatnonzero(self._inside & ~passing[part])
         closed = closed[np.argsort(~self._marked(improved)[closed], kind="stable")]
         goals = closed[np.unique(component[closed], return_index=True)[1]]
         if len(np.unique(part[closed])) == len(goals):
-            return policy
+            return scheduler
         length = np.where(taken, 1.0, np.where(self._kept, model.states, np.inf))
         edges = np.flatnonzero(self._kept)[np.argsort(length[self._kept], kind="stable")]
         pairs = model.target[edges].astype(np.int64) * model.states + model.source[edges]
         edges = edges[np.unique(pairs, return_index=True)[1]]
         backwards = csr_array((length[edges], (model.target[edges], model.source[edges])), (model.states,) * 2)
         distance = dijkstra(backwards, indices=goals, min_only=True)
-        return np.where(self._inside, self._cycles.cheapest(length + distance[model.target]), policy)
+        return np.where(self._inside, self._cyclic.cheapest(length + distance[model.target]), scheduler)

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.sparse import diags_array, eye_array
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres, spilu
 
+from nddft.arrays import Floats
 from nddft.errors import LimitError
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.statespace.table import Array
 
-DENSE_STATES, _MOST_DENSE_STATES = 1_500, 6_000
 _REFINEMENTS, _ITERATIONS = 12, 1_000
 # Each equation must hold to the first share of its own terms, or at the least to the second.
 _RESIDUAL, _WORST_RESIDUAL = 1e-13, 1e-11
@@ -32,7 +32,7 @@ class _StalledError(Exception):
     """Iteration does not reach the accuracy."""
 
 
-def inverse(rates: Array, leaving: Array) -> Array:
+def inverse(rates: Floats, leaving: Floats) -> Floats:
     """(D - A)^-1 by elimination without a subtraction (after Grassmann, Taksar and Heyman), in halves.
 
     The diagonal of `rates` is ignored.
@@ -59,12 +59,12 @@ class Equations:
     that is too much, or the iteration fails, the system is inverted after all, or refused.
     """
 
-    def __init__(self, rates: Any, leaving: Array, budget: Budget) -> None:
+    def __init__(self, rates: Any, leaving: Floats, budget: Budget) -> None:
         self._rates, self._leaving, self._budget = rates, leaving, budget
         self._diagonal = rates.sum(axis=1) + leaving
-        self._inverse = inverse(rates.toarray(), leaving) if 0 < len(leaving) <= DENSE_STATES else None
+        self._inverse = inverse(rates.toarray(), leaving) if 0 < len(leaving) <= thresholds.DENSE_STATES else None
 
-    def solve(self, right: Array, *, transposed: bool = False, rough: bool = False) -> Array:
+    def solve(self, right: Floats, *, transposed: bool = False, rough: bool = False) -> Floats:
         """A `rough` solution only guides a search, and has no promised accuracy."""
         if self._inverse is None:
             if not right.any():
@@ -72,7 +72,7 @@ class Equations:
             try:
                 return self._approached(right, transposed=transposed, rough=rough)
             except _StalledError:
-                if len(right) > _MOST_DENSE_STATES:
+                if len(right) > thresholds.MOST_DENSE_STATES:
                     raise LimitError(
                         f"the equations of {len(right):,} states with repair cannot be solved to six digits, "
                         "as their rates are too far apart"
@@ -81,7 +81,7 @@ class Equations:
                 self._inverse = inverse(self._rates.toarray(), self._leaving)
         return right @ self._inverse if transposed else self._inverse @ right
 
-    def _approached(self, right: Array, *, transposed: bool, rough: bool) -> Array:
+    def _approached(self, right: Floats, *, transposed: bool, rough: bool) -> Floats:
         diagonal = self._diagonal
         worst = _ROUGH_RESIDUAL if rough else min(_WORST_RESIDUAL, _ERROR / self._jumps)
         wanted = worst if rough else min(_RESIDUAL, worst)
@@ -114,7 +114,9 @@ class Equations:
         dropped = 1e-2 if len(self._diagonal) <= _FULLER_STATES else 5e-2
         return spilu(matrix.tocsc(), drop_tol=dropped, fill_factor=4, diag_pivot_thresh=0, permc_spec="NATURAL")
 
-    def _iterated(self, step: Any, right: Array, guess: Callable[[Array], Array], wanted: float, worst: float) -> Array:
+    def _iterated(
+        self, step: Any, right: Floats, guess: Callable[[Floats], Floats], wanted: float, worst: float
+    ) -> Floats:
         """x = step @ x + right. Corrections are sought relative to x, so that its tiny entries converge too."""
         x, support, error = right, -1, np.inf
         for attempt in range(_REFINEMENTS):
@@ -127,11 +129,11 @@ class Equations:
             if error <= wanted or (error <= worst and error > earlier / 2):
                 return x
 
-            def apply(change: Array, scale: Array = scale) -> Array:
+            def apply(change: Floats, scale: Floats = scale) -> Floats:
                 self._budget.tell(f"solving equations: {len(right):,} states")
                 return change - step @ (change * scale) / scale
 
-            def precondition(change: Array, scale: Array = scale) -> Array:
+            def precondition(change: Floats, scale: Floats = scale) -> Floats:
                 return guess(change * scale) / scale
 
             operator, helper = (LinearOperator(step.shape, f, dtype=float) for f in (apply, precondition))

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import diags_array
 from scipy.special import gammaln, xlogy
 
+from nddft.arrays import Floats
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget
-from nddft.statespace.table import Array
 
 _SERIES_TERMS = 40
 _BLOCK = 64
@@ -21,8 +21,8 @@ _PATIENCE_SECONDS = 300
 
 
 def propagated(
-    rates: Any, start: Array, times: Array, budget: Budget, *, forwards: bool, observe: Array | None = None
-) -> Array:
+    rates: Any, start: Floats, times: Floats, budget: Budget, *, forwards: bool, observe: Floats | None = None
+) -> Floats:
     """Forwards, the distribution at each time (a column each); backwards, the expected value of `start` by then.
 
     `observe` turns each column into fewer numbers. Short times are summed jump by jump (uniformisation); long ones
@@ -55,7 +55,7 @@ def propagated(
     return columns if observe is None else observe @ columns
 
 
-def _summed(step: Any, vector: Array, jumps: Array, observe: Array | None, budget: Budget) -> Array:
+def _summed(step: Any, vector: Floats, jumps: Floats, observe: Floats | None, budget: Budget) -> Floats:
     most = float(jumps.max())
     total, mass = 0.0, np.zeros(len(jumps))
     for first in range(0, int(most + 12 * math.sqrt(most)) + _SERIES_TERMS, _BLOCK):

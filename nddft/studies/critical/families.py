@@ -11,10 +11,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 from nddft.errors import LimitError
-from nddft.graphs import postorder
+from nddft.graphs import Threshold, postorder
 from nddft.limits.budget import Budget
-from nddft.model.modules import Threshold
-from nddft.solvers.diagram import Diagram, regions
+from nddft.solvers.diagram import Diagram, listed, regions
 
 # The family without a set, and the one whose only set is empty.
 NEVER, ALWAYS = 0, 1
@@ -78,12 +77,11 @@ class Families(Generic[Piece]):
             except DDMemoryError:
                 capacity *= 4
                 self._budget.admit_bytes(capacity * _BYTES_PER_NODE)
-        family = {manager.empty(): NEVER, manager.base(): ALWAYS}
-        for node in postorder(minimal[root], lambda node: node.cofactors() or ()):
-            if node not in family:
-                with_it, without = node.cofactors()
-                family[node] = self._join(factors[node.node_var()], family[with_it], family[without])
-        return family[minimal[root]]
+        family = [NEVER, ALWAYS]
+        sets, top = listed(minimal[root], manager.empty(), manager.base())
+        for variable, with_it, without in sets:
+            family.append(self._join(factors[variable], family[with_it], family[without]))
+        return family[top]
 
     def _choose(self, needed: int, factors: Sequence[int]) -> int:
         """The sets made of one set each from `needed` of the factors."""

@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Bools, Floats, Ints
 from nddft.controller.strategy import Strategy
-from nddft.evaluation.closed_loop import Modeller, Reductions
+from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.model.modules import decompose, undivided
-from nddft.output.sheet import sheet
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import CHANCE, TIMED, Frame
+from nddft.statespace.frame import Frame
+from nddft.statespace.markov import CHANCE, TIMED
 from nddft.statespace.semantics import Semantics
-from nddft.statespace.table import Array
 from nddft.studies.critical.result import CriticalSets
-from nddft.studies.critical.runs import NOTHING, can_be_member, moves
-from nddft.studies.critical.trees import qualitative
+from nddft.studies.critical.runs import NOTHING, moves
+from nddft.tree.elements import can_fail
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
@@ -59,20 +60,16 @@ def fmea(result: CriticalSets, effects: Mapping[str, str]) -> list[Row]:
     return sorted(rows, key=lambda row: (row.order is None, row.order or 0, -(row.probability or 0), row.failure))
 
 
-def fmea_csv(rows: Sequence[Row]) -> str:
-    return sheet([Row._fields, *((row.failure, "yes" if row.single_point else "no", *row[2:]) for row in rows)])
-
-
-def effects(tree: Tree, strategy: Strategy | None, budget: Budget) -> dict[str, str]:
+def effects(model: Model, strategy: Strategy | None, budget: Budget) -> dict[str, str]:
     """What each event does in the instant in which it fails first, if every pdep strikes. A strategy must be valid."""
-    modeller = Modeller(_without_static_draws(qualitative(tree)), Reductions(modules=False))
-    plan = modeller.plan(strategy) if strategy else None
-    whole = undivided(modeller.structure, modeller.looks(plan) if plan else {}).modules[tree.top]
+    tree, plan = model.tree, Plan.of(model.qualitative, strategy) if strategy else None
+    structure = Structure(_without_static_draws(model.qualitative.tree))
+    whole = undivided(structure, plan.looks(structure) if plan else {}).modules[tree.top]
     circuit = Circuit(whole)
     semantics = Semantics(circuit, Replay(circuit, *plan.within(whole)) if plan else Driver())
     before = _first_failures(semantics, np.array([NOTHING]), budget)[0]
     found = dict.fromkeys((event.name for event in tree.events), "none: it cannot affect the top event")
-    events = np.flatnonzero([can_be_member(event) for event in circuit.events])
+    events = np.flatnonzero([can_fail(event) for event in circuit.events])
     for batch in np.array_split(events, 1 + len(events) * semantics.layout.lines // _BATCH_BYTES):
         after, failed = _first_failures(semantics, batch, budget)
         for column, event in enumerate(batch.tolist()):
@@ -84,13 +81,13 @@ def effects(tree: Tree, strategy: Strategy | None, budget: Budget) -> dict[str, 
 def _without_static_draws(tree: Tree) -> Tree:
     """Draws are made one by one, so give a rate to those for which time 0 is like any other time."""
     static = {
-        event.name for event in decompose(Structure(tree), {}, endless=True).events.values() if can_be_member(event)
+        event.name for event in decompose(Structure(tree), {}, absorbing=False).events.values() if can_fail(event)
     }
     timed = {e.name: replace(e, rate=1.0, probability=None) for e in tree.events if e.name in static}
     return Tree(tree.top, tuple(timed.get(element.name, element) for element in tree.elements), tree.name)
 
 
-def _first_failures(semantics: Semantics, events: Array, budget: Budget) -> tuple[Frame, Array]:
+def _first_failures(semantics: Semantics, events: Ints, budget: Budget) -> tuple[Frame, Bools]:
     """A state for each event: the one after it alone has failed of its own accord; and whether it could."""
     frame = semantics.start().take(np.zeros(len(events), np.intp))
     failed, tried = np.zeros((2, len(events)), bool)
@@ -101,7 +98,7 @@ def _first_failures(semantics: Semantics, events: Array, budget: Budget) -> tupl
         if not states.size:
             return frame, failed
 
-        def only_own(_: Frame, rates: Array, own: Array = events[states]) -> None:
+        def only_own(_: Frame, rates: Floats, own: Ints = events[states]) -> None:
             rates *= np.arange(len(rates))[:, None] == own
 
         edges, move = moves(semantics, frame.take(states), stage, only_own)
@@ -121,8 +118,8 @@ def _in_words(circuit: Circuit, event: int, before: Frame, after: Frame) -> str:
     forced = ", ".join(names[node] for node in newly if node < count and node != event)
     gates = ", ".join(names[node] for node in newly if node >= count)
     parts = [f"forces {forced}"] * bool(forced) + [f"fails {gates}"] * bool(gates)
-    for gate in circuit.spare_gates:
+    for gate in circuit.spares.gates:
         unit = after.using[gate.slot, 0]
-        if unit not in (before.using[gate.slot, 0], gate.spent):
+        if unit not in (before.using[gate.slot, 0], gate.no_unit):
             parts.append(f"{names[gate.index]} claims {names[gate.inputs[unit]]}")
     return "; ".join(parts) or "no gate fails"

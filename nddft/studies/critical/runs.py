@@ -9,15 +9,16 @@ import copy
 
 import numpy as np
 
+from nddft.arrays import Bools, Ints, offsets, spans
 from nddft.limits.budget import Budget
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import CHANCE, FAILED, TIMED, Frame
-from nddft.statespace.markov import offsets, spans
+from nddft.statespace.frame import Edges, Frame
+from nddft.statespace.markov import CHANCE, FAILED, TIMED
 from nddft.statespace.relevance import forget
-from nddft.statespace.semantics import Edges, PoolRates, Semantics
-from nddft.statespace.table import Array, KeyTable
-from nddft.tree.elements import Event
+from nddft.statespace.semantics import EditRates, Semantics
+from nddft.statespace.table import KeyTable
+from nddft.tree.elements import can_fail
 
 NOTHING = -1
 
@@ -29,31 +30,26 @@ class FleetingError(Exception):
     """The module can fail and be restored within one instant, so it cannot wait, failed, for others to fail too."""
 
 
-def can_be_member(event: Event) -> bool:
-    """Whether the event may or may not fail of its own accord. A house event does not: it is a constant."""
-    return event.rate > 0 if event.probability is None else 0 < event.probability < 1
-
-
-def moves(
-    semantics: Semantics, frame: Frame, stage: int, pool_rates: PoolRates = lambda *_: None
-) -> tuple[Edges, Array]:
+def moves(semantics: Semantics, frame: Frame, stage: int, edit_rates: EditRates | None = None) -> tuple[Edges, Ints]:
     """The edges out of states at one stage, and for each the event that fails of its own accord, or NOTHING.
 
     A repair is the number of its event plus the number of events.
     """
     circuit = semantics.circuit
-    edges = semantics.step(frame, stage, pool_rates)
+    edges = semantics.step(frame, stage, edit_rates)
     if stage == TIMED:
         return edges, edges.label
-    drawn = [event if can_be_member(circuit.events[event]) else NOTHING for event in circuit.draws]
-    subjects = np.array([NOTHING] * len(circuit.coins) + drawn)
+    members = (
+        t.event if t.event is not None and can_fail(circuit.events[t.event]) else NOTHING for t in circuit.tosses
+    )
+    subjects = np.fromiter(members, np.intp)
     return edges, np.where(edges.label, subjects[frame.subject[edges.source]], NOTHING)
 
 
 class Runs:
     """State 0 is the first. Per edge there is a `target` and a `move`, as `moves` gives it. No event has phases.
 
-    The hazard is the top event; in an endless circuit, a top event that no sequence of repairs undoes.
+    The hazard is the top event; where that is not absorbing, a top event that no sequence of repairs undoes.
     With `lasting`, FleetingError is raised where the top event does not outlast its instant.
     """
 
@@ -62,17 +58,18 @@ class Runs:
         self._semantics = Semantics(circuit, driver)
         self._layout = self._semantics.layout
         self._onward = None
-        if lasting and any(gate.restorable for gate in circuit.spare_gates):  # only a reassignment could restore it
-            endless = copy.copy(circuit)
-            endless.endless = True
-            self._onward = Semantics(endless, driver)
+        if lasting and any(gate.restorable for gate in circuit.spares.gates):  # only a reassignment could restore it
+            onward = copy.copy(circuit)
+            onward.absorbing = False
+            self._onward = Semantics(onward, driver)
         self._down = np.zeros(0, bool)
         self._table = KeyTable(self._layout.words)
-        self._first, self._degree, self.stage, self.target, self.move = np.zeros((5, 0), np.int64)
+        empty: Ints = np.zeros(0, np.int64)
+        self._first = self._degree = self.stage = self.target = self.move = empty
         self._number(self._semantics.start())
         self._grow()
 
-    def edges(self, states: Array, budget: Budget) -> tuple[Array, Array]:
+    def edges(self, states: Ints, budget: Budget) -> tuple[Ints, Ints]:
         """All edges out of these states, and for each the position of its source among them."""
         new = np.unique(states[self._first[states] < 0])
         if new.size:
@@ -80,8 +77,8 @@ class Runs:
         degree = self._degree[states]
         return spans(self._first[states], degree), np.repeat(np.arange(len(states)), degree)
 
-    def is_hazard(self, states: Array, budget: Budget) -> Array:
-        if not self.circuit.endless:
+    def is_hazard(self, states: Ints, budget: Budget) -> Bools:
+        if self.circuit.absorbing:
             return self.stage[states] == FAILED
         hazard = self._down[states] & (self.stage[states] == TIMED)
         seen = new = np.unique(states[hazard])
@@ -98,7 +95,7 @@ class Runs:
             mendable[back] = True
         return hazard & ~mendable[states]
 
-    def _number(self, frame: Frame) -> Array:
+    def _number(self, frame: Frame) -> Ints:
         forget(self.circuit, frame, self._driver)
         for field in frame[:-1]:
             field *= frame.stage != FAILED
@@ -111,7 +108,7 @@ class Runs:
         self._first = np.concatenate([self._first, np.full(new.size, -1)])
         self._degree = np.concatenate([self._degree, np.zeros(new.size, np.int64)])
 
-    def _expand(self, states: Array, budget: Budget) -> None:
+    def _expand(self, states: Ints, budget: Budget) -> None:
         self._first[states] = 0
         size = 1 + _BATCH_BYTES // (self._layout.lines * len(self.circuit.events))
         targets, labels, count = [self.target], [self.move], len(self.target)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Bools, Ints, Keys
 from nddft.limits.budget import Budget
-from nddft.statespace.frame import TIMED
-from nddft.statespace.table import Array, KeyTable
+from nddft.statespace.markov import TIMED
+from nddft.statespace.table import KeyTable
 from nddft.studies.critical.runs import NOTHING, Runs
 from nddft.studies.critical.subsets import contain_any, packed, unpacked
 
@@ -54,7 +55,7 @@ class Search:
         self._open = self._closed(self._follow(self._open, growing=True))
         self.order += 1
 
-    def _closed(self, pairs: Array) -> Array:
+    def _closed(self, pairs: Ints) -> Ints:
         """These pairs and all that follow with no new member, but for those whose set turns out critical."""
         level = [pairs]
         while level[-1].size:
@@ -62,7 +63,7 @@ class Search:
         pairs = np.concatenate(level)
         return pairs[~contain_any(self._pairs.keys[1:, pairs], self._critical)]
 
-    def _follow(self, pairs: Array, *, growing: bool) -> Array:
+    def _follow(self, pairs: Ints, *, growing: bool) -> Ints:
         """The new pairs one edge on: by the edges that add a member, or else by those that add none."""
         new = [pairs[:0]]
         size = 1 + _BATCH_EDGES // self._adds.size
@@ -77,7 +78,7 @@ class Search:
                 new.append(self._admit(following, batch[owner[taken]], edges[taken]))
         return np.concatenate(new)
 
-    def _admit(self, keys: Array, parent: Array, edge: Array) -> Array:
+    def _admit(self, keys: Keys, parent: Ints, edge: Ints) -> Ints:
         """Number the pairs, note the critical sets among them, and return those worth following."""
         known = len(self._pairs)
         numbers, first = np.unique(self._pairs.add(keys), return_index=True)
@@ -98,13 +99,13 @@ class Search:
         self.found += map(self._witness, unpacked(sets), numbers[hazard][first].tolist())
         return numbers[~hazard]
 
-    def _reached_with_less(self, keys: Array) -> Array:
+    def _reached_with_less(self, keys: Keys) -> Bools:
         owner, member = np.nonzero(unpacked(keys[1:]))
         smaller = keys.take(owner, axis=1)
         smaller[1:] ^= self._adds.take(member, axis=1)
         return np.bincount(owner[self._pairs.find(smaller) >= 0], minlength=keys.shape[1]) > 0
 
-    def _witness(self, members: Array, pair: int) -> Found:
+    def _witness(self, members: Keys, pair: int) -> Found:
         runs, states = self._runs, self._pairs.keys[0]
         moves, timed = [], 0
         while pair:

@@ -5,29 +5,30 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nddft.statespace.table import Array
+from nddft.arrays import Bools, Keys
 
 _BLOCK_WORDS = 2_000_000
 
 
-def packed(sets: Sequence[Collection[int]], members: int) -> Array:
+def packed(sets: Sequence[Collection[int]], members: int) -> Keys:
     """Sets of numbers below `members` as bits."""
     bits = np.zeros((len(sets), 64 * (members // 64 + 1)), bool)
     bits[np.repeat(np.arange(len(sets)), [len(s) for s in sets]), [m for s in sets for m in s]] = True
     return np.packbits(bits, axis=1, bitorder="little").view(np.uint64).T
 
 
-def unpacked(sets: Array) -> Array:
+def unpacked(sets: Keys) -> Bools:
     """Per set and member, whether it is in."""
     return np.unpackbits(_octets(sets), axis=1, bitorder="little").view(bool)
 
 
-def _octets(sets: Array) -> Array:
+def _octets(sets: Keys) -> NDArray[np.uint8]:
     return np.ascontiguousarray(sets.T).view(np.uint8)
 
 
-def contain_any(sets: Array, others: Array) -> Array:
+def contain_any(sets: Keys, others: Keys) -> Bools:
     """Per set, whether one of the others is a subset of it."""
     found = np.zeros(sets.shape[1], bool)
     if not others.shape[1]:

@@ -3,40 +3,50 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from functools import partial
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
-from nddft.evaluation.closed_loop import Modeller
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.plan import Plan
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.output.words import counted
-from nddft.studies.critical.trees import qualitative, searched
-from nddft.tree.tree import Tree
+from nddft.limits.fallback import attempt
+from nddft.model.model import Model
+from nddft.studies.critical.trees import searched
+from nddft.synthesis.result import Synthesis
+from nddft.synthesis.synthesis import synthesize
+from nddft.wording import counted
 
-# Together these bound the work: the first the number of modules and the cost of a state, the second each search.
-_ELEMENTS, _STATES = 100, 1_000
+
+def synthesize_and_compare(
+    evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str = "auto"
+) -> Synthesis:
+    """A synthesis, with that warning where it is due and quick to find."""
+    result = synthesize(evaluator, objective, budget, tolerance, form)
+    step = partial(tolerance_warnings, evaluator.model, result.strategy, budget)
+    return replace(result, warnings=(*result.warnings, *(attempt(step, "the fault tolerances are not compared") or ())))
 
 
-def tolerance_warnings(tree: Tree, strategy: Strategy, budget: Budget) -> list[str]:
-    """A warning if a valid strategy tolerates fewer faults than fixed order; none where that is costly to know."""
-    if not tree.spare_gates or len(tree.elements) > _ELEMENTS:
+def tolerance_warnings(model: Model, strategy: Strategy, budget: Budget) -> list[str]:
+    """A warning if a valid strategy tolerates fewer faults than fixed order."""
+    if not model.tree.spare_gates:
         return []
-    budget = budget.capped(_STATES)
-    modeller = Modeller(qualitative(tree))
-    try:
-        causes, tolerated, exact = searched(modeller, modeller.plan(strategy), 0, budget)
-        if not exact:
-            return []
-        _, fixed, exact = searched(modeller, None, 0, budget)
-        if fixed <= tolerated:
-            return []
-        order = int(tolerated) + 1
-        examples = (
-            [found.members for found in causes.sets([order])] if order and causes.counts[order] <= _STATES else []
-        )
-    except LimitError:
+    if len(model.tree.elements) > thresholds.TOLERANCE_WARNING_ELEMENTS:
+        raise LimitError(f"the tree has more than {thresholds.TOLERANCE_WARNING_ELEMENTS} elements")
+    budget, model = budget.capped(thresholds.TOLERANCE_WARNING_STATES), model.qualitative
+    searches, tolerated, exact = searched(model, Plan.of(model, strategy), 0, budget)
+    if not exact:
         return []
+    _, fixed, exact = searched(model, None, 0, budget)
+    if fixed <= tolerated:
+        return []
+    order = int(tolerated) + 1
     other = "any number" if math.isinf(fixed) else f"{'' if exact else 'at least '}{fixed}"
     text = f"the strategy tolerates {counted(max(order - 1, 0), 'fault')}, and fixed order {other}"
-    if examples:
-        text += ": under the strategy, " + " and ".join(f'"{name}"' for name in min(examples)) + " can be enough"
+    if order and searches.counts[order] <= budget.max_states:
+        example = min(found.members for found in searches.sets([order]))
+        text += ": under the strategy, " + " and ".join(f'"{name}"' for name in example) + " can be enough"
     return [f"{text}; nddft critical --strategy compares the two"]

@@ -4,104 +4,87 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from nddft.controller.strategy import Strategy
-from nddft.errors import LimitError
-from nddft.evaluation.analysis import checked_time, mismatches
-from nddft.evaluation.closed_loop import Modeller, Plan
+from nddft.evaluation.analysis import mismatches
+from nddft.evaluation.evaluator import too_large
+from nddft.evaluation.objectives import checked_time
+from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
 from nddft.evaluation.verify import Verifier
-from nddft.limits.budget import DEFAULT_MAX_STATES, Budget
-from nddft.model.modules import MADE_UP, Looks, closure, decompose, describe
+from nddft.limits import thresholds
+from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
+from nddft.log import stage
+from nddft.model.model import Model
+from nddft.model.modules import MADE_UP, Looks, closure, decompose
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.studies.critical.families import ALWAYS, NEVER, Families, listable
 from nddft.studies.critical.result import CriticalSet, CriticalSets, Step, check_order, ranked
-from nddft.studies.critical.runs import FleetingError, Runs, can_be_member
+from nddft.studies.critical.runs import FleetingError, Runs
 from nddft.studies.critical.search import Found, Search
-from nddft.tree.elements import Dependency, Element, Event
+from nddft.tree.elements import Event, can_fail
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
-from nddft.tree.warnings import warnings
+from nddft.wording import counted
 
 _BYTES_PER_MEMBER = 250  # as measured with --json
-# How far a module is searched beyond the greatest order, only to learn the fault tolerance.
-_STATES_FOR_TOLERANCE = 200_000
 
 
 def critical_sets(
-    tree: Tree,
+    model: Model,
     mission_time: float | None = None,
     strategy: Strategy | None = None,
     *,
     max_order: int | None = None,
     permanent: bool = False,
-    max_states: int = DEFAULT_MAX_STATES,
-    time_limit: float | None = None,
-    memory_limit: float | None = None,
-    progress: Callable[[str], None] | None = None,
+    budget: Budget | None = None,
 ) -> CriticalSets:
     """The minimal sets of events whose failure can lead to the top event, under fixed order or a strategy.
 
     With a mission time they are ranked by probability. `max_order` limits their size. With `permanent`, only a top
     event counts that no sequence of repairs undoes. A strategy is first proved valid, or else raises StrategyError.
-    The limits are in states, seconds and gigabytes. `progress` is called often with what is being done.
     """
     mission_time = checked_time(mission_time)
     check_order(max_order)
-    budget = Budget.of(max_states, time_limit, memory_limit, progress)
-    modeller, notes, plan = (
-        Modeller(qualitative(tree), endless=permanent and tree.has_repair),
-        list(warnings(tree)),
-        None,
-    )
-    if strategy is not None:
+    tree, notes, budget = model.tree, list(model.warnings), budget or Budget()
+    plan = Plan.of(model.qualitative, strategy) if strategy else None
+    if strategy and plan:
         notes += mismatches(tree, strategy)
-        plan = modeller.plan(strategy)
-        Verifier(modeller).check(plan, budget)
-    causes, tolerance, exact = searched(modeller, plan, max_order, budget, permanent=permanent)
-    sizes = listable(causes.counts, max_order, _BYTES_PER_MEMBER, budget)
-    complete = exact and causes.finished and len(sizes) == len(causes.counts)
+        Verifier(model.qualitative).check(plan, budget, absorbing=not (permanent and tree.has_repair))
+    with stage("search for critical sets") as facts:
+        searches, tolerance, exact = searched(model.qualitative, plan, max_order, budget, permanent=permanent)
+        facts.append(counted(sum(searches.counts.values()), "set"))
+    sizes = listable(searches.counts, max_order, _BYTES_PER_MEMBER, budget)
+    complete = exact and searches.finished and len(sizes) == len(searches.counts)
     if not exact:
         notes.append(f"the fault tolerance is at least {tolerance}; raise --max-order to learn more")
-    failures = [event for event in tree.events if can_be_member(event)]
+    failures = [event for event in tree.events if can_fail(event)]
     chances = {event.name: own_chance(event, mission_time) for event in failures} if mission_time else {}
     chances |= {name: chances[name] * share for name, share in _shares(tree).items() if name in chances}
-    sets = ranked(causes.sets(sizes), chances)
+    sets = ranked(searches.sets(sizes), chances)
     return CriticalSets(sets, tolerance, exact, complete, tuple(e.name for e in failures), chances, tuple(notes))
 
 
 def searched(
-    modeller: Modeller, plan: Plan | None, max_order: int | None, budget: Budget, *, permanent: bool = False
-) -> tuple[Causes, float, bool]:
+    model: Model, plan: Plan | None, max_order: int | None, budget: Budget, *, permanent: bool = False
+) -> tuple[Searches, float, bool]:
     """The causes up to an order, the fault tolerance, and whether that is exact."""
 
-    def attempt(*, waiting: bool) -> tuple[Causes, float, bool]:
-        causes = Causes(modeller, plan, budget, permanent=permanent, waiting=waiting)
-        causes.search(max_order)
-        return causes, *causes.tolerance(budget.capped(_STATES_FOR_TOLERANCE).share(0.5))
+    def search(*, waiting: bool) -> tuple[Searches, float, bool]:
+        searches = Searches(model, plan, budget, permanent=permanent, waiting=waiting)
+        searches.search(max_order)
+        return searches, *searches.tolerance(budget.capped(thresholds.TOLERANCE_STATES).share(0.5))
 
     try:
-        return attempt(waiting=True)
+        return search(waiting=True)
     except FleetingError:
-        return attempt(waiting=False)
-
-
-def qualitative(tree: Tree) -> Tree:
-    """The tree with only what decides which runs are possible, so that more of it is static, and more modules equal."""
-
-    def plain(element: Element) -> Element:
-        if not isinstance(element, Event):
-            return element
-        chance = 0.5 if element.probability and can_be_member(element) else element.probability
-        rate, dormancy, repair = (float(value > 0) for value in (element.rate, element.dormancy, element.repair))
-        return replace(element, rate=rate, dormancy=dormancy, phases=1, probability=chance, repair=repair)
-
-    kept = (e for e in tree.elements if not (isinstance(e, Dependency) and e.kind == "rdep" and e.value > 0))
-    return Tree(tree.top, tuple(map(plain, kept)), tree.name)
+        return search(waiting=False)
 
 
 def _without_harmless_repairs(structure: Structure, looks: Looks) -> Structure:
@@ -147,19 +130,17 @@ def _assembled(pieces: tuple[_Piece, ...]) -> CriticalSet:
     return CriticalSet(tuple(sorted(members)), at_start + later)
 
 
-class Causes:
+class Searches:
     """The searches in all dynamic modules of a qualitative tree. Modules of one shape share theirs.
 
     A run may put off every repair, so a failed module can be `waiting` for the others, and composes under any gate.
     """
 
-    def __init__(
-        self, modeller: Modeller, plan: Plan | None, budget: Budget, *, permanent: bool, waiting: bool
-    ) -> None:
+    def __init__(self, model: Model, plan: Plan | None, budget: Budget, *, permanent: bool, waiting: bool) -> None:
         self._budget, self._permanent = budget, permanent
-        looks = modeller.looks(plan) if plan else {}
-        structure = modeller.structure if permanent else _without_harmless_repairs(modeller.structure, looks)
-        self._parts = decompose(structure, looks, endless=waiting)
+        looks = plan.looks(model.structure) if plan else {}
+        structure = model.structure if permanent else _without_harmless_repairs(model.structure, looks)
+        self._parts = decompose(structure, looks, absorbing=not waiting)
         self._searches: dict[str, Search] = {}
         self._composed: tuple[int, Families[_Piece], int] | None = None
         by_shape: dict[Hashable, Search] = {}
@@ -167,7 +148,7 @@ class Causes:
             own = plan.within(module) if plan else None
             key = module.shape, own and own.key(module)
             if key not in by_shape:
-                circuit = Circuit(module, endless=permanent and name in module.restorable)
+                circuit = Circuit(module, absorbing=not (permanent and name in module.restorable))
                 lasting = waiting and not permanent and name != self._parts.top
                 runs = Runs(circuit, Replay(circuit, *own) if own else Driver(), lasting=lasting)
                 by_shape[key] = Search(runs, budget)
@@ -179,13 +160,11 @@ class Causes:
 
     def search(self, max_order: int | None) -> None:
         for name, search in self._searches.items():
-            try:
-                while not search.finished and (max_order is None or search.order < max_order):
+            while not search.finished and (max_order is None or search.order < max_order):
+                with too_large(
+                    self._parts.modules[name], f", or stop at --max-order {search.order}" * (search.order > 0)
+                ):
                     search.deepen(self._budget)
-            except LimitError as limit:
-                module = describe(self._parts.modules[name])
-                advice = f", or stop at --max-order {search.order}" * (search.order > 0)
-                raise LimitError(f"{module} is too large: {limit}{advice}") from None
 
     def tolerance(self, budget: Budget) -> tuple[float, bool]:
         """The fault tolerance and True, or, where searching on exceeds the budget, a lower bound and False."""
@@ -196,12 +175,9 @@ class Causes:
             searched = min((search.order for search in silent), default=math.inf)
             if smallest <= searched + 1:
                 return smallest - 1, True
-            try:
-                for search in silent:
-                    if search.order == searched:
-                        search.deepen(budget)
-            except LimitError:
-                return searched, False
+            for search in (search for search in silent if search.order == searched):
+                if isinstance(attempt(partial(search.deepen, budget), "the fault tolerance is a bound"), TooLarge):
+                    return searched, False
 
     @property
     def counts(self) -> Mapping[int, int]:
@@ -228,7 +204,7 @@ class Causes:
     def _of_event(self, event: Event, families: Families[_Piece]) -> int:
         if self._permanent and event.repair:
             return NEVER
-        if MADE_UP in event.name or not can_be_member(event):  # the coin of a pdep may always strike
+        if MADE_UP in event.name or not can_fail(event):  # the coin of a pdep may always strike
             return ALWAYS if event.probability else NEVER
         name = (event.name,)
         return families.listed([(1, _Piece(name, name, ()) if event.probability else _Piece(name, (), name))])

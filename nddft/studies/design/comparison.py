@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
-from nddft.errors import LimitError
+from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import number
 from nddft.evaluation.simulation import DEFAULT_CONFIDENCE
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
+from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
 from nddft.studies.design.estimate import DEFAULT_RUNS, Estimator
-from nddft.studies.design.exact import down_at, worth_trying
+from nddft.studies.design.exact import down_at
 from nddft.studies.design.gain import Gain, Improver
 from nddft.studies.design.model import Alternative, Design
 from nddft.tree.tree import Tree
@@ -124,11 +126,9 @@ def compare(
     for alternative in design.alternatives:
         architecture = Architecture(design, alternative)
         tree, cost, own = architecture.tree(), architecture.cost(), _telling(budget, alternative)
-        estimator, exact = Estimator(architecture, runs, seed, own), None
-        with suppress(LimitError):
-            if worth_trying(tree, own):
-                exact = down_at(tree, None, design.mission_time, own.share(0.5))
-        if exact is None:
+        estimator = Estimator(architecture, model := Model(tree), runs, seed, own)
+        step = partial(down_at, Evaluator(model), None, design.mission_time, own.share(0.5))
+        if isinstance(exact := attempt(step, f'"{alternative.name}" is simulated'), TooLarge):
             estimate = estimator.down_at(design.mission_time)
             found.append(Assessment(alternative, tree, cost, estimate.value, (estimate.low, estimate.high)))
             notes += [f'"{alternative.name}": {note}' for note in estimator.notes]
@@ -143,11 +143,12 @@ def compare(
     found = [own if own.alternative.ideal else replace(own, pareto=_standing(own, real)) for own in found]
     if strategies:
         improver = Improver(design, budget)
-        try:
-            for index, own_figures in enumerate(found):
-                found[index] = replace(own_figures, gains=tuple(improver.gains(own_figures.alternative)))
-        except LimitError as limit:
-            notes.append(f"not all strategies were synthesized: {limit}")
+        for index, assessment in enumerate(found):
+            gains = attempt(partial(tuple, improver.gains(assessment.alternative)), "no more strategies are sought")
+            if isinstance(gains, TooLarge):
+                notes.append(f"not all strategies were synthesized: {gains}")
+                break
+            found[index] = replace(assessment, gains=gains)
         notes += improver.notes
     return Comparison(design, tuple(found), runs, seed, tuple(notes))
 

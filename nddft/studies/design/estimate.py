@@ -10,8 +10,10 @@ import numpy as np
 
 from nddft.errors import LimitError
 from nddft.evaluation.estimates import Estimate, proportion
+from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.simulation import Simulator
 from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
 from nddft.studies.design.exact import down_at
 from nddft.tree.elements import Gate
@@ -24,8 +26,8 @@ _MOST_FAILURES = 2_000
 
 
 class Estimator(Simulator):
-    def __init__(self, architecture: Architecture, runs: int, seed: int, budget: Budget) -> None:
-        super().__init__(architecture.tree(), runs=runs, seed=seed, budget=budget)
+    def __init__(self, architecture: Architecture, model: Model, runs: int, seed: int, budget: Budget) -> None:
+        super().__init__(model, runs=runs, seed=seed, budget=budget)
         self._outright = tuple(architecture.outright)
 
     def down_at(self, time: float) -> Estimate:
@@ -38,8 +40,8 @@ class Estimator(Simulator):
         tree, top = self._tree, Gate(f"{self._tree.top}: outright", "or", self._outright)
         beneath = tree.beneath(self._outright)
         static = Tree(top.name, (top, *(element for element in tree.elements if element.name in beneath)))
-        known, hits = down_at(static, None, time, self._budget), 0
-        for sampler, frame in self._starts(self._runs, endless=True):
+        known, hits = down_at(Evaluator(Model(static)), None, time, self._budget), 0
+        for sampler, frame in self._starts(self._runs, absorbing=False):
             circuit, failed = sampler.circuit, sampler.advance(frame, time).frame.failed
             outright = failed[[circuit.index[name] for name in self._outright]].any(axis=0)
             hits += int(np.count_nonzero(failed[circuit.top] & ~outright))

@@ -6,24 +6,20 @@ import numpy as np
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
-from nddft.evaluation.closed_loop import Modeller
-from nddft.evaluation.evaluation import Modellers, Subject
+from nddft.evaluation.evaluation import Evaluation
+from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget
-from nddft.tree.tree import Tree
 
 # What one combination of failed and working resources takes of the state budget, at about the least.
 _COST_OF_A_COMBINATION = 100
 
 
-def worth_trying(tree: Tree, budget: Budget) -> bool:
-    """False for a tree whose exploration would take long only to hit the limit."""
-    modules = Modeller(tree, endless=True).system(None, budget).parts.modules.values()
+def down_at(evaluator: Evaluator, strategy: Strategy | None, time: float, budget: Budget) -> float:
+    modules = evaluator.model.decomposition({}, absorbing=False).modules.values()
     cycling = max((sum(bool(e.rate and e.repair) for e in module.tree.events) for module in modules), default=0)
-    return not cycling or _COST_OF_A_COMBINATION * 2**cycling <= budget.max_states
-
-
-def down_at(tree: Tree, strategy: Strategy | None, time: float, budget: Budget) -> float:
-    behaviour = Subject(Modellers(tree, None, None), strategy, None).behaviour("unavailability", budget)
-    if behaviour.cut:
-        raise LimitError(behaviour.cut)
-    return float(behaviour.unreliability(np.array([time]), budget)[1][0])
+    if cycling and _COST_OF_A_COMBINATION * 2**cycling > budget.max_states:  # exploring would only hit the limit
+        raise LimitError(f"a module has {cycling} repairable resources")
+    loop = Evaluation(evaluator, strategy).closed_loop(budget, absorbing=False)
+    if loop.cut:
+        raise loop.cut
+    return float(loop.system.unreliability(loop.worst, np.array([time]), budget)[0])

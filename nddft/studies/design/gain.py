@@ -6,18 +6,24 @@ The choice that a tree leaves open is which of two working implementations runs 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, LimitError
+from nddft.errors import InputError
+from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
+from nddft.evaluation.objectives.availability import Availability
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import attempt
+from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
-from nddft.studies.design.exact import down_at, worth_trying
+from nddft.studies.design.exact import down_at
 from nddft.studies.design.model import RECONFIGURATION, Alternative, Design
-from nddft.synthesis.synthesis import Synthesis, synthesize
+from nddft.synthesis.result import Synthesis
+from nddft.synthesis.synthesis import synthesize
 from nddft.tree.tree import Tree
-from nddft.tree.warnings import warnings
 
 # Synthesis takes far longer for a state than analysis does, so it gets this share of the state budget.
 _SHARE_OF_STATES = 1 / 50
@@ -81,30 +87,25 @@ class Improver:
 
     def _gain(self, tree: Tree, subfunction: str | None, ideal: tuple[str, ...]) -> Gain | None:
         if tree.fingerprint not in self._solved:
-            try:
-                self._solved[tree.fingerprint] = self._solve(tree)
-            except (LimitError, InputError):
-                self._solved[tree.fingerprint] = None
-                self._budget.tell("synthesizing")
+            self._solved[tree.fingerprint] = attempt(partial(self._solve, tree), "a smaller part is tried") or None
+            self._budget.tell("synthesizing")
         found = self._solved[tree.fingerprint]
         return found and Gain(subfunction, ideal, tree, *found)
 
     def _solve(self, tree: Tree) -> tuple[Strategy, float, float] | None:
-        time, budget = self._design.mission_time, self._budget
-        if not worth_trying(tree, budget):
-            return None
-        before = down_at(tree, None, time, budget)
-        try:
-            result = self._synthesized(tree, "rules")  # the quicker form, which not every tree allows
-        except InputError:
-            result = self._synthesized(tree, "auto")
-        if result.gap > _TOLERANCE and set(result.warnings) - set(warnings(tree)) and _unchanged(result):
-            return None  # a limit left it with the priorities, which must not pass for "no gain"
-        return result.strategy, before, down_at(tree, result.strategy, time, budget)
-
-    def _synthesized(self, tree: Tree, form: str) -> Synthesis:
-        self._budget.tell("synthesizing")
-        return synthesize(tree, objective="availability", tolerance=_TOLERANCE, form=form, **self._budget.limits())
+        time, budget, evaluator = self._design.mission_time, self._budget, Evaluator(Model(tree))
+        before = down_at(evaluator, None, time, budget)
+        for form in ("rules", "auto"):  # the quicker form first, which not every tree allows
+            with suppress(InputError):
+                result = synthesize(evaluator, Availability(), budget, _TOLERANCE, form)
+                if (
+                    result.gap > _TOLERANCE
+                    and set(result.warnings) - set(evaluator.model.warnings)
+                    and _unchanged(result)
+                ):
+                    return None  # a limit left it with the priorities, which must not pass for "no gain"
+                return result.strategy, before, down_at(evaluator, result.strategy, time, budget)
+        return None
 
 
 def _has_choice(tree: Tree) -> bool:

@@ -8,6 +8,7 @@ given that it is not. And a strategy stays valid in a tree that has lost a failu
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,19 +16,19 @@ import numpy as np
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
-from nddft.evaluation.closed_loop import Modeller, Plan
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.plan import Plan
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.modules import MADE_UP, describe
-from nddft.solvers.lifetime import Law
-from nddft.studies.critical.runs import can_be_member
+from nddft.solvers.lifetime import Lifetime
 from nddft.studies.critical.trees import own_chance
-from nddft.tree.elements import Event
+from nddft.tree.elements import Event, can_fail
 from nddft.tree.structure import Structure
-from nddft.tree.tree import Tree
 
-# Each event of a dynamic module takes a model of its own. Together they may have this many edges, and a model
-# counts for at least the second number.
-_EDGES_IN_ALL, _LEAST_COST = 3_000_000, 5_000
+# Against the edges allowed, a model counts for at least this many.
+_LEAST_COST = 5_000
 # A smaller change in a module's figure, as a share of it, cannot be told from the error of integration.
 _RESOLUTION = 1e-6
 # An event that is too rare for that is weighed as if it had this probability, which changes the fourth digit.
@@ -52,15 +53,14 @@ class Importances:
     negligible: tuple[str, ...]
 
 
-def importances(tree: Tree, strategy: Strategy, time: float | None, budget: Budget) -> Importances:
+def importances(evaluator: Evaluator, strategy: Strategy, time: float | None, budget: Budget) -> Importances:
     """Under a valid strategy: for the unreliability at a time, or, without one, for the long-run unavailability."""
-    modeller = Modeller(tree, None, time, endless=time is None)
-    plan = modeller.plan(strategy)
-    behaviour = modeller.behaviour(plan, budget)
-    if behaviour.cut:
-        raise LimitError(behaviour.cut)
-    system, laws = behaviour.system, behaviour.worst
-    inputs = system.in_the_end(laws, budget) if time is None else system.at_times(laws, np.array([time]), budget)
+    plan = Plan.of(evaluator.model, strategy)
+    loop = evaluator.closed_loop(plan, budget, absorbing=time is not None)
+    if loop.cut:
+        raise loop.cut
+    system, lifetimes = loop.system, loop.worst
+    inputs = system.at(lifetimes, time or math.inf, budget)
     total, leaves = float(system.chances(inputs)[0][0]), system.birnbaum(inputs)
     events, modules, negligible = [], [], []
 
@@ -68,15 +68,15 @@ def importances(tree: Tree, strategy: Strategy, time: float | None, budget: Budg
         return Importance(name, birnbaum, chance, birnbaum * chance / total if total else 0.0)
 
     for leaf, event in system.parts.events.items():
-        if MADE_UP not in event.name and can_be_member(event):
+        if MADE_UP not in event.name and can_fail(event):
             events.append(row(event.name, *leaves[leaf]))
-    breakdown = _Breakdown(modeller, plan, time, budget)
-    for name in sorted(laws, key=lambda name: -leaves[name][0] * leaves[name][1]):
+    breakdown = _Breakdown(evaluator, plan, time, budget)
+    for name in sorted(lifetimes, key=lambda name: -leaves[name][0] * leaves[name][1]):
         module, (slope, failed) = system.parts.modules[name], leaves[name]
-        if (own := breakdown.within(module, laws[name])) is None:
+        if (own := breakdown.within(module, lifetimes[name])) is None:
             modules.append(row(describe(module), slope, failed))
             continue
-        for event, inner in zip(filter(can_be_member, module.tree.events), own, strict=True):
+        for event, inner in zip(filter(can_fail, module.tree.events), own, strict=True):
             if inner is None:
                 negligible.append(event.name)
             else:
@@ -100,46 +100,47 @@ def _chance(event: Event, time: float | None) -> float:
 class _Breakdown:
     """Solves modules once more for each of their events, as far as the work allows. Equal modules count once."""
 
-    def __init__(self, modeller: Modeller, plan: Plan, time: float | None, budget: Budget) -> None:
-        self._modeller, self._plan, self._time, self._budget = modeller, plan, time, budget
-        self._left = _EDGES_IN_ALL
-        self._known: dict[Law, list[float | None] | None] = {}
+    def __init__(self, evaluator: Evaluator, plan: Plan, time: float | None, budget: Budget) -> None:
+        self._evaluator, self._plan, self._time, self._budget = evaluator, plan, time, budget
+        self._left = thresholds.IMPORTANCE_EDGES
+        self._known: dict[Lifetime, list[float | None] | None] = {}
 
-    def within(self, module: Structure, law: Law) -> list[float | None] | None:
+    def within(self, module: Structure, lifetime: Lifetime) -> list[float | None] | None:
         """Per event that can fail, its importance for the module, if measurable. None if that is too much work."""
-        if law not in self._known:
-            self._known[law] = None
-            if _cost(law) * len(module.tree.events) <= self._left:
-                try:
-                    figure = self._figure(law)
-                    self._known[law] = [self._weigh(module, e, figure) for e in module.tree.events if can_be_member(e)]
-                except LimitError:
-                    self._budget.tell("weighing the events")  # the user's own limit ends the whole
-        return self._known[law]
+        if lifetime not in self._known:
+
+            def each() -> list[float | None]:
+                if _cost(lifetime) * len(module.tree.events) > self._left:
+                    raise LimitError("a model for each of its events is too much work")
+                return [self._weigh(module, e, self._figure(lifetime)) for e in module.tree.events if can_fail(e)]
+
+            found = attempt(each, f"{describe(module)} is weighed as a whole")
+            self._known[lifetime] = None if isinstance(found, TooLarge) else found
+            self._budget.tell("weighing the events")  # the user's own limit ends the whole
+        return self._known[lifetime]
 
     def _weigh(self, module: Structure, event: Event, figure: float) -> float | None:
-        spared = self._figure(self._law(module, replace(event, rate=0.0, phases=1, probability=None)))
+        spared = self._figure(self._lifetime(module, replace(event, rate=0.0, phases=1, probability=None)))
         factor = _RAISED_CHANCE / max(_chance(event, self._time), 1e-200)
         if abs(figure - spared) <= 100 * _RESOLUTION * figure and factor > 1:
             chance = event.probability and _RAISED_CHANCE
             event = replace(event, rate=event.rate * factor ** (1 / event.phases), probability=chance)
-            figure = self._figure(self._law(module, event))
+            figure = self._figure(self._lifetime(module, event))
         return (figure - spared) / _chance(event, self._time) if abs(figure - spared) > _RESOLUTION * figure else None
 
-    def _law(self, module: Structure, changed: Event) -> Law:
+    def _lifetime(self, module: Structure, changed: Event) -> Lifetime:
         budget, variant = self._budget.capped(max(self._left, 1)), module.replacing(changed)
-        law, _, cut = self._modeller.bracket(variant, self._plan, budget)
-        self._modeller.discard(variant, self._plan)
-        self._left -= _cost(law)
+        lifetime, _, cut = self._evaluator.new_bracket(variant, self._plan, budget, absorbing=self._time is not None)
+        self._left -= _cost(lifetime)
         if cut:
-            raise LimitError(cut)
-        return law
+            raise cut
+        return lifetime
 
-    def _figure(self, law: Law) -> float:
+    def _figure(self, lifetime: Lifetime) -> float:
         if self._time is None:
-            return law.downtime(self._budget)
-        return float(law.unreliability(np.array([self._time]), self._budget)[0])
+            return lifetime.downtime(self._budget)
+        return float(lifetime.unreliability(np.array([self._time]), self._budget)[0])
 
 
-def _cost(law: Law) -> int:
-    return max(_LEAST_COST, law.sweep.model.transitions)
+def _cost(lifetime: Lifetime) -> int:
+    return max(_LEAST_COST, lifetime.model.transitions)

@@ -8,12 +8,12 @@ no largest set without a minimal one in it is. By monotony, that settles every s
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from nddft.errors import NddftError
-from nddft.graphs import postorder
-from nddft.limits.budget import DEFAULT_MAX_STATES, Budget
+from nddft.limits.budget import Budget
+from nddft.solvers.diagram import listed
 from nddft.solvers.prism import ask_storm
 from nddft.studies.critical.families import Families, listable
 from nddft.studies.critical.result import CriticalSet, CriticalSets, check_order, ranked
@@ -36,21 +36,17 @@ def saml_critical_sets(
     max_order: int | None = None,
     permanent: bool = False,
     confirm: bool = True,
-    max_states: int = DEFAULT_MAX_STATES,
-    time_limit: float | None = None,
-    memory_limit: float | None = None,
-    progress: Callable[[str], None] | None = None,
+    budget: Budget | None = None,
 ) -> CriticalSets:
     """The minimal sets of failure modes with which a run can reach the hazard, or, if `permanent`, stay in it for ever.
 
     `hazard` and `failures` name formulas; by default, those that the model declares as such. Sets are ranked by the
     probability of their members within `steps` steps, or one. Without `confirm`, Storm is not asked to confirm them.
-    The limits are as for `critical_sets`.
     """
     check_order(max_order)
     check_steps(steps)
     hazard, failures = chosen_hazard(model, hazard), chosen_failures(model, failures)
-    budget = Budget.of(max_states, time_limit, memory_limit, progress)
+    budget = budget or Budget()
     with diagram_limit():
         analysis = _Analysis(Space(model, budget, failures), hazard, permanent=permanent)
         families, critical = analysis.minimal(analysis.critical)
@@ -92,15 +88,10 @@ class _Analysis:
         space = self._space
         families: Families[str] = Families(space.budget)
         position = {switch.node_var(): index for index, switch in enumerate(space.switches.values())}
-        number = {space.false: int(dual), space.true: int(not dual)}
-        nodes = []
-        for node in postorder(function, lambda node: node.cofactors() or ()):
-            if node not in number:
-                on, off = (number[side] for side in node.cofactors())
-                nodes.append((position[node.node_var()], *((off, on) if dual else (on, off))))
-                number[node] = len(number)
+        found, root = listed(function, *((space.true, space.false) if dual else (space.false, space.true)))
+        nodes = [(position[variable], *((off, on) if dual else (on, off))) for variable, on, off in found]
         factors = [families.listed([(1, name)]) for name in space.switches]
-        return families, families.of_diagram(nodes, number[function], factors)
+        return families, families.of_diagram(nodes, root, factors)
 
     def witnessed(self, members: tuple[str, ...]) -> CriticalSet:
         """The set with a shortest run to the hazard; if that must be permanent, on until a state comes again."""

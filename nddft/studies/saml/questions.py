@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from nddft.errors import InputError, suggestion
-from nddft.limits.budget import DEFAULT_MAX_STATES, Budget
+from nddft.limits.budget import Budget
 from nddft.solvers.prism import Question, ask_storm
 from nddft.studies.saml.checks import reachable_states
 from nddft.studies.saml.model import Model
@@ -43,19 +43,12 @@ def check_steps(steps: int | None) -> None:
 
 
 def hazard_probability(
-    model: Model,
-    hazard: str | None = None,
-    steps: int | None = None,
-    *,
-    max_states: int = DEFAULT_MAX_STATES,
-    time_limit: float | None = None,
-    memory_limit: float | None = None,
-    progress: Callable[[str], None] | None = None,
+    model: Model, hazard: str | None = None, steps: int | None = None, budget: Budget | None = None
 ) -> float:
     """The probability of the hazard within `steps` steps, or ever, if every choice is made for the worst."""
     check_steps(steps)
     hazard = chosen_hazard(model, hazard)
-    budget = Budget.of(max_states, time_limit, memory_limit, progress)
+    budget = budget or Budget()
     with diagram_limit():
         reachable_states(Space(model, budget))
     return _worst_cases(model, [hazard], steps, budget)[0]

@@ -11,11 +11,13 @@ from nddft.controller.file import dumps
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, LimitError, NddftError
 from nddft.evaluation.analysis import checked
-from nddft.evaluation.evaluation import Modellers, Subject
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives import OBJECTIVES
+from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
-from nddft.synthesis.synthesis import OBJECTIVES, synthesize
+from nddft.model.model import Model
+from nddft.studies.critical.tolerance import synthesize_and_compare
 from nddft.tree.tree import Tree
-from nddft.tree.warnings import warnings
 from nddft.version import __version__
 
 
@@ -33,8 +35,8 @@ class Question(NamedTuple):
     tolerance: float
 
     @property
-    def figure(self) -> str:
-        return OBJECTIVES[self.objective]
+    def goal(self) -> Objective:
+        return OBJECTIVES[self.objective](self.mission_time)
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,27 +80,18 @@ def perform(job: Job) -> Outcome:
     try:
         if job.version != __version__:
             raise InputError(f"a worker has nddft {__version__}, not {job.version}; install the same everywhere")
-        return _synthesized(job) if job.strategy is None else _evaluated(job, job.strategy)
+        goal, budget = job.question.goal, Budget.of(*job.limits, None)
+        evaluator, notes = Evaluator(Model(job.tree), goal.moment), list[str]()
+        if job.strategy:
+            figures = checked(evaluator, job.strategy, [goal], [], budget)[0].figures([goal], notes, budget)
+            return Outcome(getattr(figures, goal.figure), notes=tuple(notes))
+        result = synthesize_and_compare(evaluator, goal, budget, job.question.tolerance)
+        notes += (note for note in result.warnings if note not in evaluator.model.warnings)
+        own, fixed = (getattr(figures, goal.figure) for figures in (result.figures, result.fixed_order))
+        return Outcome(own, fixed, result.gap, result.strategy, tuple(notes))
     except NddftError as error:
         return Outcome(error=error)
     except MemoryError:
         return Outcome(error=LimitError("out of memory"))
     except Exception as error:
         return Outcome(error=NddftError(f"internal error: {error!r}"))
-
-
-def _synthesized(job: Job) -> Outcome:
-    objective, time, tolerance = job.question
-    result = synthesize(job.tree, time, objective=objective, tolerance=tolerance, **job.limits._asdict())
-    name, general = job.question.figure, warnings(job.tree)
-    notes = tuple(note for note in result.warnings if note not in general)
-    return Outcome(getattr(result.figures, name), getattr(result.fixed_order, name), result.gap, result.strategy, notes)
-
-
-def _evaluated(job: Job, strategy: Strategy) -> Outcome:
-    name, time, budget = job.question.figure, job.question.mission_time, Budget.of(*job.limits, None)
-    modellers = Modellers(job.tree, None, time if name == "unreliability" else None)
-    checked(modellers, strategy, [name], [], budget)
-    notes: list[str] = []
-    figures = Subject(modellers, strategy, time).figures([name], notes, budget)
-    return Outcome(getattr(figures, name), notes=tuple(notes))

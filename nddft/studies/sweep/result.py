@@ -91,7 +91,7 @@ class Sweep:
         return {
             "objective": self.question.objective,
             "mission_time": self.question.mission_time,
-            "figure": self.question.figure,
+            "figure": self.question.goal.figure,
             "points": [entry(row) for row in self.rows],
             "changes": [{"from": c.before, "to": c.after, "between": [c.low, c.high]} for c in self.changes],
             **({"worst_loss": self.worst.loss} if self.worst else {}),

@@ -16,7 +16,6 @@ from string import ascii_uppercase
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.analysis import mismatches
-from nddft.evaluation.figures import distance
 from nddft.limits.budget import Budget
 from nddft.studies.sweep.jobs import Job, Limits, Outcome, Question, digest
 from nddft.studies.sweep.journal import Journal
@@ -116,9 +115,8 @@ class Sweeper:
         return known | dict(zip(rest, self._outcomes(activity, [(points[n], strategy) for n in rest]), strict=True))
 
     def _loss(self, figure: float, best: float) -> float:
-        worse = (figure < best) == (self._question.figure == "mttf")
-        share = distance(figure, best)
-        return share if worse and share > _ROUNDING else 0.0
+        loss = -self._question.goal.gain(figure, best)
+        return loss if loss > _ROUNDING else 0.0
 
     def _as_good(self, figure: float | None, best: float | None) -> bool:
         return figure is not None and best is not None and self._loss(figure, best) <= self._question.tolerance

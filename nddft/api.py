@@ -1,0 +1,100 @@
+"""The public functions, and the link from trees, strategies and results to the output layer.
+
+Each loads what it needs when it is called, so that a controller alone pays for neither NumPy nor a solver.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from nddft.errors import expect
+from nddft.files import StrPath
+from nddft.limits.budget import Budget
+from nddft.limits.thresholds import MAX_STATES
+from nddft.registry import WRITERS
+
+if TYPE_CHECKING:
+    from nddft.controller.strategy import Strategy
+    from nddft.evaluation.analysis import Analysis
+    from nddft.model.model import Model
+    from nddft.synthesis.result import Synthesis
+    from nddft.tree.tree import Tree
+
+DEFAULT_TOLERANCE = 1e-6
+
+
+def synthesize(
+    tree: Tree,
+    mission_time: float | None = None,
+    *,
+    objective: str | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    form: str = "auto",
+    max_states: int = MAX_STATES,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Synthesis:
+    """The best recovery strategy for the tree.
+
+    `objective` is "reliability" (the default with a mission time), "availability" (else the default with repair)
+    or "mttf". `tolerance` is the share of its figure that may be traded for a simpler strategy. `form` is
+    "automata", "rules", or "auto": automata where they stay small. The limits are in states, seconds and gigabytes.
+    `progress` is called often with what is being done.
+    """
+    from nddft.evaluation.evaluator import Evaluator
+    from nddft.evaluation.objectives import objective_of
+    from nddft.studies.critical.tolerance import synthesize_and_compare
+
+    budget, model = Budget.of(max_states, time_limit, memory_limit, progress), _model(tree)
+    goal = objective_of(tree, mission_time, objective)
+    return synthesize_and_compare(Evaluator(model, goal.moment), goal, budget, tolerance, form)
+
+
+def analyze(
+    tree: Tree,
+    mission_time: float | None = None,
+    strategy: Strategy | None = None,
+    *,
+    max_states: int = MAX_STATES,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Analysis:
+    """The figures of fixed order, and of a strategy, which is first proved valid or else raises StrategyError.
+
+    The limits are in states, seconds and gigabytes. `progress` is called often with what is being done.
+    """
+    from nddft.controller.strategy import Strategy
+    from nddft.evaluation import analysis
+    from nddft.evaluation.evaluator import Evaluator
+    from nddft.evaluation.objectives import checked_time
+
+    budget, model = Budget.of(max_states, time_limit, memory_limit, progress), _model(tree)
+    expect(strategy, Strategy | None, "the strategy must come from nddft.load_strategy, or be a result's .strategy")
+    mission_time = checked_time(mission_time)
+    return analysis.analyze(Evaluator(model, mission_time), mission_time, strategy, budget)
+
+
+def _model(tree: Tree) -> Model:
+    from nddft.model.model import Model
+    from nddft.tree.tree import Tree
+
+    expect(tree, Tree, "the tree must come from nddft.load or nddft.loads")
+    return Model(tree)
+
+
+def _save(strategy: Strategy, path: StrPath) -> None:
+    from nddft.output.formats import exported
+
+    exported(strategy, path).write()
+
+
+def _display(value: object) -> str:
+    from nddft.output.report.notebook import html
+
+    return html(value)
+
+
+WRITERS.update(file=_save, notebook=_display)

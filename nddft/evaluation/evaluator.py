@@ -1,0 +1,141 @@
+"""Builds the closed loops of one model, each state space only once, however many modules and analyses share it."""
+
+import math
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple
+
+from nddft.errors import LimitError
+from nddft.evaluation.closed_loop import Bracket, ClosedLoop
+from nddft.evaluation.outlook import fixed_order
+from nddft.evaluation.plan import Plan
+from nddft.evaluation.replay import Replay
+from nddft.evaluation.system import System
+from nddft.evaluation.verify import Verifier
+from nddft.limits import thresholds
+from nddft.limits.budget import Budget, ShareSpentError
+from nddft.log import stage
+from nddft.model.model import Model
+from nddft.model.modules import describe
+from nddft.solvers.induction import BackwardInduction
+from nddft.solvers.lifetime import Lifetime
+from nddft.statespace.bisimulation import quotient
+from nddft.statespace.brackets import optimistic, pessimistic
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import Driver
+from nddft.statespace.explore import Explorer, StateSpace
+from nddft.statespace.markov import MarkovAutomaton
+from nddft.tree.structure import Structure
+
+if TYPE_CHECKING:
+    from nddft.solvers.repair.lifetime import RepairLifetime
+
+# Below this many edges, a quotient takes longer than it saves.
+_WORTH_A_QUOTIENT = 3_000
+# Exploring one module may take this share of the time left, so that some remains for solving it.
+_EXPLORING_SHARE = 0.3
+
+
+class _Outcome(NamedTuple):
+    """What came of exploring a module, with the states and seconds that it was allowed."""
+
+    result: Bracket | LimitError
+    states: int
+    seconds: float
+
+    def stands(self, budget: Budget) -> bool:
+        """Whether another try with this budget would get no further."""
+        limit = self.result if isinstance(self.result, LimitError) else self.result.cut
+        longer = isinstance(limit, ShareSpentError) and budget.seconds_left > self.seconds
+        return not limit or not (longer or budget.max_states > self.states)
+
+
+class Evaluator:
+    """If only the first `horizon` of time matters, a huge module may stop at what is likely within it."""
+
+    def __init__(self, model: Model, horizon: float | None = None) -> None:
+        self.model, self.horizon, self.verifier = model, horizon or math.inf, Verifier(model)
+        self._systems: dict[Hashable, System] = {}
+        self._outcomes: dict[Hashable, _Outcome] = {}
+
+    def closed_loop(self, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> ClosedLoop:
+        """Under fixed order if there is no plan. A plan must have been found valid."""
+        parts = self.model.decomposition(plan.looks(self.model.structure) if plan else {}, absorbing=absorbing)
+        sizes = tuple((name, len(module.tree.elements)) for name, module in parts.modules.items())
+        if (key := (sizes, tuple(parts.gates.items()), absorbing)) not in self._systems:
+            self._systems[key] = System(parts, budget, absorbing=absorbing)
+        system = self._systems[key]
+        modules = system.parts.modules.items()
+        return ClosedLoop(system, {name: self.bracket(m, plan, budget, absorbing=absorbing) for name, m in modules})
+
+    def bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
+        """The lifetime of one module, from an earlier call for a module of the same shape if there was one."""
+        plan = plan and plan.within(module)
+        if plan and plan == Plan(fixed_order(module), ()):
+            plan = None
+        key, share = (
+            (module.shape, plan and plan.key(module), absorbing or not module.restorable),
+            budget.share(_EXPLORING_SHARE),
+        )
+        if key not in self._outcomes or not self._outcomes[key].stands(share):
+            allowed = share.max_states, share.seconds_left
+            try:
+                self._outcomes[key] = _Outcome(self.new_bracket(module, plan, budget, absorbing=absorbing), *allowed)
+            except LimitError as limit:
+                self._outcomes[key] = _Outcome(limit, *allowed)
+        if isinstance(result := self._outcomes[key].result, LimitError):
+            raise result
+        return result
+
+    def new_bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
+        circuit = Circuit(module, absorbing=absorbing or not module.restorable)
+        explorer = Explorer.of(self.model, circuit, Replay(circuit, *plan.within(module)) if plan else Driver())
+        with too_large(module):
+            space = self.explored(explorer, "the strategy" if plan else "fixed order", budget, _EXPLORING_SHARE)
+        if circuit.cyclic:
+            return Bracket(lifetime := repair_lifetime(space), lifetime)
+        worst = _lifetime(pessimistic(space))
+        return (
+            Bracket(worst, _lifetime(optimistic(space)), _named(module, space.cut))
+            if space.cut
+            else Bracket(worst, worst)
+        )
+
+    def explored(
+        self, explorer: Explorer, driver: str, budget: Budget, share: float, scale: float | None = None
+    ) -> StateSpace:
+        """The states of a module, within a share of the time. One with cycles cannot be bracketed, so it is whole."""
+        with stage(f"explore {describe(explorer.circuit.structure)} under {driver}") as facts:
+            if explorer.circuit.cyclic:
+                space = explorer.everything(budget.share(share), thresholds.WEIGHT_OF_CYCLIC_STATE)
+            else:
+                space = explorer.likeliest(budget.share(share), self.horizon, scale)
+                budget.tell("exploring")
+            facts.append(space.size)
+        return space
+
+
+@contextmanager
+def too_large(module: Structure, advice: str = "") -> Iterator[None]:
+    """Name the module in the error of any limit."""
+    try:
+        yield
+    except LimitError as limit:
+        raise _named(module, limit, advice) from None
+
+
+def _named(module: Structure, limit: LimitError, advice: str = "") -> LimitError:
+    return type(limit)(f"{describe(module)} is too large: {limit}{advice}")
+
+
+def repair_lifetime(space: StateSpace) -> "RepairLifetime":
+    """The best lifetime of a module with repair; or its only one, if it has no choices."""
+    from nddft.solvers.repair.cyclic import CyclicModel  # these import SciPy
+    from nddft.solvers.repair.lifetime import RepairLifetime
+
+    return RepairLifetime(CyclicModel(space.model, space.down), None, absorbing=space.circuit.absorbing)
+
+
+def _lifetime(model: MarkovAutomaton) -> Lifetime:
+    induction = BackwardInduction(quotient(model).model if model.transitions > _WORTH_A_QUOTIENT else model)
+    return Lifetime(induction, induction.fixed_order)

@@ -1,0 +1,35 @@
+"""The objectives, a file for each. objective.py says what an objective is."""
+
+from numbers import Real
+
+from nddft.errors import InputError, expect
+from nddft.evaluation.objectives.availability import Availability
+from nddft.evaluation.objectives.mttf import MTTF
+from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.objectives.reliability import Reliability
+from nddft.tree.tree import Tree
+
+# The default is the first whose figure exists.
+OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Reliability, Availability, MTTF)}
+
+
+def checked_time(time: float | None) -> float | None:
+    expect(time, Real | None, "the mission time must be a number")
+    if time is not None and not 1e-100 <= time <= 1e100:
+        raise InputError(f"the mission time must be a positive number (from 1e-100 to 1e100), not {time}")
+    return None if time is None else float(time)
+
+
+def objectives_of(tree: Tree, mission_time: float | None) -> list[Objective]:
+    """Those whose figures exist."""
+    return [found for kind in OBJECTIVES.values() if not (found := kind(checked_time(mission_time))).obstacle(tree)]
+
+
+def objective_of(tree: Tree, mission_time: float | None, name: str | None = None) -> Objective:
+    """The one of this name, or the default."""
+    if name and name not in OBJECTIVES:
+        raise InputError(f'unknown objective "{name}"; choose one of {", ".join(OBJECTIVES)}')
+    found = OBJECTIVES[name](checked_time(mission_time)) if name else objectives_of(tree, mission_time)[0]
+    if obstacle := found.obstacle(tree):
+        raise InputError(f"the objective {name} {obstacle}")
+    return found

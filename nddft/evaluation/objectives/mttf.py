@@ -1,0 +1,28 @@
+"""MTTF: the greatest mean time to the top event; where that is infinite, also the least chance of ever failing."""
+
+import math
+
+from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.system import Lifetimes, System
+from nddft.limits.budget import Budget
+from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.mdp import ModuleMDP
+from nddft.solvers.optimum import Optimum
+
+
+class MTTF(Objective):
+    name, figure, beating = "mttf", "mttf", "an MTTF above"
+    label, goal = "MTTF", "the mean time to failure"
+    maximised = integral = True
+
+    def of_system(self, system: System, lifetimes: Lifetimes, budget: Budget) -> float:
+        return system.mean_time(lifetimes, budget)
+
+    def cost(self, lifetime: Lifetime, best: Lifetime, budget: Budget) -> float:
+        if best.mean_time(budget) < math.inf:
+            return -lifetime.mean_time(budget)
+        failure, survival = lifetime.in_the_end(budget)
+        return failure if best.in_the_end(budget)[0] < 0.5 else -survival  # the smaller chance has the digits
+
+    def optimum(self, mdp: ModuleMDP, floor: float, budget: Budget) -> Optimum:
+        return mdp.longest_life(budget)

@@ -1,0 +1,69 @@
+"""An objective is what a strategy is made best for. It has one figure, in which gap and tolerance are measured."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from nddft.evaluation.figures import distance
+from nddft.evaluation.system import Lifetimes, System
+from nddft.limits.budget import Budget
+from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.mdp import ModuleMDP
+from nddft.solvers.optimum import Optimum
+from nddft.tree.tree import Tree
+
+
+@dataclass(frozen=True)
+class Objective(ABC):
+    """`mission_time` is the user's, whether or not this objective depends on it."""
+
+    mission_time: float | None = None
+
+    name: ClassVar[str]  # as in --objective
+    figure: ClassVar[str]  # as in `Figures`
+    complement: ClassVar[str] = ""  # the name of 1 - figure, if that is what users read
+    maximised: ClassVar[bool] = False
+    absorbing: ClassVar[bool] = True  # the top event ends the figure. With repair, it then composes only under or gates
+    integral: ClassVar[bool] = False  # the figure is an area under the reliability curve, not a chance at one `moment`
+    beating: ClassVar[str]  # "no strategy has ... 0.5"
+
+    def obstacle(self, tree: Tree) -> str | None:
+        """Why the figure does not exist for this tree, if it does not."""
+        return None
+
+    @property
+    def moment(self) -> float:
+        """The last time that matters. Before the long run, the best for each module is the best for the system."""
+        return math.inf
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The figure's name in a table."""
+
+    @property
+    @abstractmethod
+    def goal(self) -> str:
+        """What follows "a strategy for"."""
+
+    @abstractmethod
+    def of_system(self, system: System, lifetimes: Lifetimes, budget: Budget) -> float:
+        """The figure of a whole tree, from the lifetimes of its modules. For the ideal ones, a bound on it."""
+
+    @abstractmethod
+    def cost(self, lifetime: Lifetime, best: Lifetime, budget: Budget) -> float:
+        """What the `best` scheduler of one module minimises."""
+
+    @abstractmethod
+    def optimum(self, mdp: ModuleMDP, floor: float, budget: Budget) -> Optimum:
+        """The best scheduler for one module on its own. None has a lower cost than `floor`."""
+
+    @property
+    def unbeatable(self) -> float:
+        """The bound where nothing is known."""
+        return math.inf if self.maximised else 0.0
+
+    def gain(self, figure: float, other: float) -> float:
+        """By what share of the larger the first figure is better; negative if it is worse."""
+        return math.copysign(distance(figure, other), 1 if (figure > other) == self.maximised else -1)

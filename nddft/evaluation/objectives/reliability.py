@@ -1,0 +1,39 @@
+"""Reliability: the least probability that the top event happens by the mission time."""
+
+import numpy as np
+
+from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.system import Lifetimes, System
+from nddft.limits.budget import Budget
+from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.mdp import ModuleMDP
+from nddft.solvers.optimum import Optimum
+from nddft.tree.tree import Tree
+
+
+class Reliability(Objective):
+    name, figure, beating = "reliability", "unreliability", "an unreliability below"
+
+    def obstacle(self, tree: Tree) -> str | None:
+        return "needs a mission time; give one with -t" if self.mission_time is None else None
+
+    @property
+    def moment(self) -> float:
+        return self.mission_time or 0.0
+
+    @property
+    def label(self) -> str:
+        return f"unreliability at {self.moment:g}"
+
+    @property
+    def goal(self) -> str:
+        return f"reliability at time {self.moment:g}"
+
+    def of_system(self, system: System, lifetimes: Lifetimes, budget: Budget) -> float:
+        return float(system.unreliability(lifetimes, np.array([self.moment]), budget)[0])
+
+    def cost(self, lifetime: Lifetime, best: Lifetime, budget: Budget) -> float:
+        return float(lifetime.unreliability(np.array([self.moment]), budget)[0])
+
+    def optimum(self, mdp: ModuleMDP, floor: float, budget: Budget) -> Optimum:
+        return mdp.least_unreliability(self.moment, floor, budget)

@@ -1,0 +1,56 @@
+"""A plan is a strategy in the form in which it is run against a tree."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+from nddft.controller.decision import Decision
+from nddft.controller.rules import RuleSet
+from nddft.controller.strategy import Machine, Strategy
+from nddft.evaluation.outlook import logic, looks, obstacle, outlook
+from nddft.model.model import Model
+from nddft.tree.structure import Structure
+
+
+class Plan(NamedTuple):
+    """Decisions that can be read off the tree's state, and machines to be run."""
+
+    decisions: Mapping[str, Decision]
+    machines: tuple[Machine, ...]
+
+    @classmethod
+    def of(cls, model: Model, strategy: Strategy) -> Plan:
+        """A rule set need not be run if it surely knows the true state of what it looks at."""
+        commands = Counter(gate for machine in strategy.machines for gate in machine.commanded)
+        faithful = [r for r in strategy.rules if all(commands[g] == 1 for g in r.commanded) and _follows(model, r)]
+        decisions = {gate: decision for rules in faithful for gate, decision in rules.by_gate.items()}
+        return cls(decisions, (*strategy.automata, *(r for r in strategy.rules if r not in faithful)))
+
+    def within(self, part: Structure) -> Plan:
+        gates = dict.fromkeys(gate.name for gate in part.tree.spare_gates)
+        decisions = {gate: self.decisions[gate] for gate in gates if gate in self.decisions}
+        return Plan(decisions, tuple(m for m in self.machines if not gates.keys().isdisjoint(m.commanded)))
+
+    def key(self, part: Structure) -> Hashable:
+        """Equal for plans that differ only in the names of their parts' elements."""
+        decisions = tuple((part.number(gate), d.renamed(part.number)) for gate, d in self.decisions.items())
+        return decisions, tuple(machine.renamed(part.number) for machine in self.machines)
+
+    def looks(self, structure: Structure) -> dict[str, list[str]]:
+        """For each spare gate, the elements of the tree on which the plan makes its claims depend."""
+        found = defaultdict(list, looks(structure, self.decisions))
+        for machine in self.machines:
+            for gate in machine.commanded:
+                found[gate] += [*machine.events, *machine.commanded]
+        return {gate: [name for name in names if name in structure.position] for gate, names in found.items()}
+
+
+def _follows(model: Model, rules: RuleSet) -> bool:
+    structure = model.structure
+    names = {*rules.events, *(gate.name for gate in rules.gates)}
+    if not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:
+        return False
+    complete = outlook(structure, rules.commanded, looks(structure, rules.by_gate)) <= names
+    return complete and obstacle(rules, structure, model.races) is None

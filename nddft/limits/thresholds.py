@@ -1,0 +1,38 @@
+"""The sizes at which a run changes its method, leaves something out or refuses. Batch sizes stay with their code."""
+
+MAX_STATES = 5_000_000
+# Against that limit, a state of a model with repair counts this many times.
+WEIGHT_OF_CYCLIC_STATE = 10
+# A smaller model is always finished. A larger one only while what is left weighs more than this share of failure.
+ALWAYS_FINISHED_STATES, NEGLIGIBLE_SHARE = 1_000_000, 1e-9
+# A figure known only to lie in a wider interval than this, as a share of it, is refused.
+WIDEST_INTERVAL = 0.1
+# Beside the objective, a figure is given if it needs no model beyond this many states, nor composing these edges.
+SIDE_FIGURE_STATES, SIDE_FIGURE_EDGES = 20_000, 100_000
+
+# Where the optimum does not compose, modules are solved as one if that takes no more states than this.
+JOINT_STATES, JOINT_CYCLIC_STATES = 60_000, 300_000
+# Rules that keep a symmetry can only count; if that costs too much, a module up to this size is solved without it.
+WITHOUT_SYMMETRY_STATES = 100_000
+DECISION_LEAVES = 60_000
+# With the form "auto", a module gets rules if its automata would have more states than this in sum, or if deriving or
+# verifying them takes more states than these.
+AUTOMATON_STATES, UNFOLDED_STATES, VERIFIED_STATES = 1_000, 20_000, 200_000
+# Leaving out a state on trial builds two state spaces, so it is for automata and modules of this size, so many times.
+TIE_AUTOMATON_STATES, TIE_EDGES, TIE_TRIALS = 12, 3_000, 16
+
+# Equations with repair are solved directly up to the first size, and up to the second if iteration fails.
+DENSE_STATES, MOST_DENSE_STATES = 1_500, 6_000
+# Storm's time-bounded work grows with edges times rate times time, and with the range of the rates and of the figure.
+STORM_MISSION_WORK, STORM_MISSION_RANGE = 300_000, 1e4
+STORM_LONG_RUN_WORK = 3_000_000
+STORM_SECONDS = 5
+
+# How far a module is searched beyond the greatest order of critical sets, only to learn the fault tolerance.
+TOLERANCE_STATES = 200_000
+# A synthesis compares its fault tolerance with that of fixed order only in a tree, and a search, of this size.
+TOLERANCE_WARNING_ELEMENTS, TOLERANCE_WARNING_STATES = 100, 1_000
+# A report lists the critical sets of the first of these orders that fits these states and bytes; else single failures.
+REPORT_ORDERS, REPORT_STATES, REPORT_BYTES = (None, 4, 3, 2), 200_000, 0.4e9
+# Weighing an event of a dynamic module takes a model of its own. Together they may have this many edges.
+IMPORTANCE_EDGES = 3_000_000

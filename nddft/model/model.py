@@ -1,0 +1,74 @@
+"""A tree made ready for analysis. A run builds one, and all its analyses share it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from nddft.log import stage
+from nddft.model.factoring import factored
+from nddft.model.modules import Decomposition, Looks, decompose, undivided
+from nddft.model.races import Races
+from nddft.model.symmetry import Symmetry, symmetries
+from nddft.tree.elements import Dependency, Element, Event, can_fail
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+from nddft.tree.warnings import warnings
+from nddft.wording import counted
+
+
+@dataclass(frozen=True, slots=True)
+class Reductions:
+    """The ways in which state spaces are kept small. Each can be switched off, to check that it changes no figure."""
+
+    dont_care: bool = True
+    modules: bool = True
+    symmetry: bool = True
+
+
+class Model:
+    """`structure` is that of the tree with its shared supplies factored out. The rest is found when first asked for."""
+
+    def __init__(self, tree: Tree, reductions: Reductions | None = None) -> None:
+        self.tree, self.reductions = tree, reductions or Reductions()
+        self.structure = Structure(factored(tree) if self.reductions.modules else tree)
+        self._decompositions: dict[Hashable, Decomposition] = {}
+        self._symmetries: dict[Tree, list[Symmetry]] = {}
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return warnings(self.tree)
+
+    @cached_property
+    def races(self) -> Races:
+        return Races(self.structure)
+
+    def decomposition(self, looks: Looks, *, absorbing: bool = True) -> Decomposition:
+        """The modules, under a strategy that `looks` at these elements. An `absorbing` top event ends the run."""
+        absorbing |= not self.tree.has_repair
+        key = absorbing, tuple((gate, tuple(names)) for gate, names in looks.items() if names)
+        if key not in self._decompositions:
+            with stage("find modules") as facts:
+                split = decompose if self.reductions.modules else undivided
+                self._decompositions[key] = parts = split(self.structure, looks, absorbing=absorbing)
+                facts += [counted(len(parts.modules), "dynamic module"), counted(len(parts.events), "static event")]
+        return self._decompositions[key]
+
+    def symmetries(self, part: Structure) -> list[Symmetry]:
+        if part.tree not in self._symmetries:
+            self._symmetries[part.tree] = symmetries(part) if self.reductions.symmetry else []
+        return self._symmetries[part.tree]
+
+    @cached_property
+    def qualitative(self) -> "Model":
+        """With only what decides which runs are possible, so that more of it is static, and more modules are equal."""
+
+        def plain(element: Element) -> Element:
+            if not isinstance(element, Event):
+                return element
+            chance = 0.5 if element.probability and can_fail(element) else element.probability
+            rate, dormancy, repair = (float(value > 0) for value in (element.rate, element.dormancy, element.repair))
+            return replace(element, rate=rate, dormancy=dormancy, phases=1, probability=chance, repair=repair)
+
+        tree = self.tree
+        kept = (e for e in tree.elements if not (isinstance(e, Dependency) and e.kind == "rdep" and e.value > 0))
+        return Model(Tree(tree.top, tuple(map(plain, kept)), tree.name), self.reductions)

@@ -1,0 +1,33 @@
+"""A module MDP is the Markov automaton of a module with every claim left open: a Markov decision process."""
+
+from nddft.limits.budget import Budget
+from nddft.solvers.induction import BackwardInduction
+from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.mission import least_unreliability
+from nddft.solvers.mttf import longest_life
+from nddft.solvers.optimum import Optimum
+from nddft.statespace.bisimulation import quotient
+from nddft.statespace.markov import MarkovAutomaton
+
+
+class ModuleMDP:
+    """One without cycles. `leftmost` is its lifetime under the first choices, and `ideal` the best for each figure.
+
+    If the model was explored only in part, the ideal is that of its `optimistic` bracket.
+    """
+
+    def __init__(self, model: MarkovAutomaton, optimistic: MarkovAutomaton | None = None) -> None:
+        self._induction, self._reduced = BackwardInduction(model), quotient(model)
+        self.leftmost = Lifetime(self._induction, self._induction.fixed_order)
+        self.ideal = Lifetime(BackwardInduction((quotient(optimistic) if optimistic else self._reduced).model), None)
+
+    def longest_life(self, budget: Budget) -> Optimum:
+        return longest_life(self._induction, self._reduced, budget)
+
+    def least_downtime(self, budget: Budget) -> Optimum:
+        """Without repair, what fails is down for ever."""
+        return self.longest_life(budget)
+
+    def least_unreliability(self, time: float, floor: float, budget: Budget) -> Optimum:
+        """The best scheduler found that needs no clock. With one, the unreliability at the time would be `floor`."""
+        return least_unreliability(self._induction, self._reduced, time, floor, budget)
