@@ -1,7 +1,5 @@
 """The use of further processor cores."""
 
-from __future__ import annotations
-
 import os
 import pickle
 import select

@@ -1,7 +1,5 @@
 """The errors that nddft raises, and how one points at its place in a file."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

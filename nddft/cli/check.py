@@ -1,7 +1,5 @@
 """nddft check"""
 
-from __future__ import annotations
-
 import argparse
 
 from nddft.cli import options as shared

@@ -1,7 +1,5 @@
 """Results to standard output; warnings, errors and progress to standard error."""
 
-from __future__ import annotations
-
 import json
 import os
 import shutil

@@ -1,7 +1,5 @@
 """nddft critical"""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """nddft design"""
 
-from __future__ import annotations
-
 import argparse
 import re
 import textwrap

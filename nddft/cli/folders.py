@@ -1,7 +1,5 @@
 """Folders that a command writes several files to."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from nddft.errors import InputError

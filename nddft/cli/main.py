@@ -1,7 +1,5 @@
 """The entry point: picks the command, and turns errors into messages and exit statuses."""
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import io

@@ -1,7 +1,5 @@
 """nddft plot"""
 
-from __future__ import annotations
-
 import argparse
 from functools import partial
 

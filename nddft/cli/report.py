@@ -1,7 +1,5 @@
 """nddft report"""
 
-from __future__ import annotations
-
 import argparse
 
 from nddft.api import DEFAULT_TOLERANCE

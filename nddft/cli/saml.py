@@ -1,7 +1,5 @@
 """SAML models on the command line: reading them, and their part of `check` and `convert`."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Figures and strategies as text for the terminal."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 

@@ -1,7 +1,5 @@
 """nddft simulate"""
 
-from __future__ import annotations
-
 import argparse
 import math
 

@@ -1,7 +1,5 @@
 """nddft synth"""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """What a strategy file says of which events fail together, so that flight code can tell causes from effects."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from graphlib import CycleError
 from typing import NamedTuple

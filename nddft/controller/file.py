@@ -1,7 +1,5 @@
 """The strategy file. docs/strategy-file.md describes it."""
 
-from __future__ import annotations
-
 import json
 from collections import Counter
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The controller as it flies, in Python: the C code does the same, function for function."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The figures of fixed order and of a given strategy."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice

@@ -1,7 +1,5 @@
 """Unreliability over time, under fixed order and under a strategy."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import partial

@@ -1,7 +1,5 @@
 """The facts that rules test, read from many states at once."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The figures of one way of running a tree."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field

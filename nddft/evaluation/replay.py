@@ -1,7 +1,5 @@
 """A strategy as the driver of a state space, so that it is evaluated as it will be flown."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

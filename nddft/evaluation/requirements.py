@@ -1,7 +1,5 @@
 """Limits that the figures of a tree must keep, such as unreliability<=1e-4."""
 
-from __future__ import annotations
-
 import math
 import operator
 import re

@@ -1,7 +1,5 @@
 """One automaton or rule set, running in many states of a tree at once."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import compress
 from typing import Any

@@ -1,7 +1,5 @@
 """Random runs of a whole tree, many side by side. Nothing is reduced: no modules, symmetry or don't-cares."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

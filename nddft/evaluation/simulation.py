@@ -1,7 +1,5 @@
 """The figures of a tree by Monte Carlo: no state space is built, so size is no obstacle."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

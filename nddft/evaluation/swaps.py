@@ -1,7 +1,5 @@
 """How a symmetry of the tree acts on facts and decisions."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

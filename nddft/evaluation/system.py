@@ -1,7 +1,5 @@
 """Composition: the figures of a whole tree from the lifetimes of its independent modules and its static events."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple

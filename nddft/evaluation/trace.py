@@ -1,7 +1,5 @@
 """One given sequence of failures and repairs, played against the tree with all that follows from each."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass

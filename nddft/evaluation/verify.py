@@ -1,7 +1,5 @@
 """Proves that a strategy never makes an invalid claim, or finds a shortest way to one."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 
 import numpy as np

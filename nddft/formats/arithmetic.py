@@ -1,7 +1,5 @@
 """Numbers as people write them, and arithmetic over numbers and parameters."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """What a Galileo file leaves open, how each tool settles it, and warnings where that can change a figure."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 

@@ -3,8 +3,6 @@
 Each answer errs on the side of yes.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """What a reader has found in a file so far, and how that becomes a tree. All formats share it."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

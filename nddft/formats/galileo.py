@@ -1,7 +1,5 @@
 """The Galileo reader. What it cannot model it refuses by name; it drops nothing in silence."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from dataclasses import replace

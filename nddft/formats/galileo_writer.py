@@ -1,7 +1,5 @@
 """Writes Galileo text that means the same in every dialect."""
 
-from __future__ import annotations
-
 from nddft.errors import InputError
 from nddft.formats.differences import Differences
 from nddft.formats.portable import number, portable_elements

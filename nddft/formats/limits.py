@@ -1,7 +1,5 @@
 """How large a model file may be. docs/formats.md states these."""
 
-from __future__ import annotations
-
 from nddft.errors import LimitError
 
 MAX_BYTES = 50_000_000

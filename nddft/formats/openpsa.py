@@ -1,7 +1,5 @@
 """The reader of fault trees in the Open-PSA Model Exchange Format. It reads what lies beneath the top event."""
 
-from __future__ import annotations
-
 from nddft.errors import listed, suggestion
 from nddft.formats.draft import Draft
 from nddft.formats.openpsa_document import Definition, Document, Node

@@ -1,7 +1,5 @@
 """Open-PSA expressions. The mission time stays a symbol, so that one tree serves for every time."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Writes a static tree in the Open-PSA Model Exchange Format."""
 
-from __future__ import annotations
-
 import re
 
 from lxml import etree

@@ -1,7 +1,5 @@
 """Restates a tree so that every dialect reads it alike. The writers share this."""
 
-from __future__ import annotations
-
 from collections.abc import Container
 from itertools import count
 

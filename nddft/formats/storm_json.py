@@ -1,7 +1,5 @@
 """Storm's JSON format, in and out. It is always read as Storm means it, whatever the dialect."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections import defaultdict

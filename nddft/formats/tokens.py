@@ -1,7 +1,5 @@
 """Splits Galileo text into statements of words, each with its place."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterator

@@ -4,8 +4,6 @@ If S alone fails a static gate G, then G = S or (G without S): and(or(A, S), or(
 The top event and every spare gate behave in the new tree as in the old.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import replace
 

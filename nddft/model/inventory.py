@@ -1,7 +1,5 @@
 """What a tree holds, found without building a state space."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import Any
 

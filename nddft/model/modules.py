@@ -5,8 +5,6 @@ element only, and that reads nothing of the rest. Without repair, the system has
 the static logic says so of the modules and events that have failed by t.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Races: where several gates can be due for a turn in one instant, so that the order of their turns can matter."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from functools import cached_property
 

@@ -4,8 +4,6 @@ Candidates come from colour refinement; each swap is then checked edge by edge, 
 can only miss a symmetry.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A strategy as a Graphviz drawing."""
 
-from __future__ import annotations
-
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """Pictures of DOT text, by the Graphviz that pygraphviz brings along."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The Markov automaton of a whole tree, in Storm's explicit format."""
 
-from __future__ import annotations
-
 from urllib.parse import quote
 
 from nddft.limits.budget import Budget

@@ -1,7 +1,5 @@
 """Which extension writes a strategy in which format."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Which extension writes a tree in which format."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 

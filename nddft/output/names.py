@@ -1,7 +1,5 @@
 """Identifiers for names, in languages that allow only letters, digits and underscores."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 import unicodedata

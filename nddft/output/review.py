@@ -1,7 +1,5 @@
 """The FDIR table for a design review, as CSV and as Markdown."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

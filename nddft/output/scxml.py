@@ -1,7 +1,5 @@
 """Automata as a W3C state chart."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 from lxml import etree

@@ -1,7 +1,5 @@
 """A strategy as tables in plain words, for every format that people read."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

@@ -4,8 +4,6 @@ A function of time is held as its values at the NODES Radau points of each panel
 method has order 2 * NODES - 1 at the ends of panels and is stable however large E is.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.polynomial import legendre
 

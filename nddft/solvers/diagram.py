@@ -1,7 +1,5 @@
 """Binary decision diagrams, built with OxiDD, for the pieces of static logic whose gates share inputs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from itertools import takewhile
 from typing import Any
@@ -34,7 +32,7 @@ def regions(top: str, gates: Mapping[str, Threshold]) -> Iterator[tuple[str, lis
         return 0 if name in roots else max(height[name], _CHAIN)
 
     for root in bottom_up:
-        if root in gates and roots.issuperset([root, *inputs(root)]):
+        if root in gates and root not in inputs(root) and roots.issuperset([root, *inputs(root)]):
             yield root, [root], list(dict.fromkeys(inputs(root)))
         elif root in gates and root in roots:
 

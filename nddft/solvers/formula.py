@@ -4,8 +4,6 @@ The logic becomes a network of if-then-else nodes whose condition is independent
 with independent inputs are written out directly; shared inputs and cycles go through a binary decision diagram.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

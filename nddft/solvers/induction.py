@@ -4,8 +4,6 @@ The same order, forwards, gives flows. Values and flows have a line per state an
 has, for each CHOICE state, the edge taken. Only sums of non-negative terms occur, so tiny figures keep their digits.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any

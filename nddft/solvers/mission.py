@@ -5,8 +5,6 @@ worth of a choice is its expected cost, averaged over the times at which the sch
 takes the best choices by that measure, which shifts those times, and is then evaluated; the best one is kept.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """The scheduler with the greatest mean time to failure."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a solver hands on: the best scheduler, and what each other choice would cost."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

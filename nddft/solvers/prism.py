@@ -3,8 +3,6 @@
 It runs in a process of its own: a check cannot be interrupted, and Storm ends the process if its diagrams fill up.
 """
 
-from __future__ import annotations
-
 import json
 import subprocess
 import sys

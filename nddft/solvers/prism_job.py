@@ -4,8 +4,6 @@ Its one argument is a folder with `model.prism` and `job.json`; it writes `answe
 nddft, so that it runs however that was installed.
 """
 
-from __future__ import annotations
-
 import json
 import sys
 from fractions import Fraction

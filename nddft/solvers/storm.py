@@ -1,7 +1,5 @@
 """The bridge to the Storm model checker."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from contextlib import suppress

@@ -5,8 +5,6 @@ dV(s)/dt = sum of rate * (V(next) - V(s)), and a CHOICE state takes its choice's
 Taking the least at each t gives the optimum over all strategies, those with a clock included.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from itertools import count
 

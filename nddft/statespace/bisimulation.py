@@ -3,8 +3,6 @@
 Without cycles one pass suffices: the classes of a layer follow from those of the layers before it.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Brackets: two complete Markov automata between which one that was explored only in part must lie."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A driver is whoever decides at a spare gate's turn: fixed order, a strategy, or nobody, which leaves it open."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

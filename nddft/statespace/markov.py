@@ -1,7 +1,5 @@
 """A Markov automaton as flat arrays: a Markov chain in which some states take no time, and some offer a choice."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

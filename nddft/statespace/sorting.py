@@ -1,7 +1,5 @@
 """Symmetry reduction: sorts interchangeable blocks, so that states that differ by a swap become one."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 

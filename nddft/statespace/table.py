@@ -1,7 +1,5 @@
 """A hash table of fixed-length keys that takes a whole array of them at a time."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from nddft.arrays import Ints, Keys

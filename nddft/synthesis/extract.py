@@ -1,7 +1,5 @@
 """Recovery automata from decisions: one for each pool of spare gates, seeing only what the pool's decisions need."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping, Sequence
 
 from nddft.controller.automaton import Automaton

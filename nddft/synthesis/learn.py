@@ -5,8 +5,6 @@ grow where most is lost, until the sum is small enough. As other choices lead to
 then evaluated, and the states that they reach are added, until the loss measured is within the tolerance.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Iterator
 from dataclasses import replace

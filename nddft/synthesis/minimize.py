@@ -5,8 +5,6 @@ Finding the fewest states is NP-hard; this is the greedy red-blue method: each n
 that it can, with all that follows it.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import islice

@@ -4,8 +4,6 @@ Gates that a symmetry maps onto each other share one set of examples, seen from 
 offered are those that no symmetry fixing that gate changes, so rules made of them keep the symmetry.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

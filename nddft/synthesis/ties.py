@@ -4,8 +4,6 @@ Minimisation keeps every answer. Here a state is left out on trial, and stays ou
 automaton is still valid and its module still fails with the same distribution over time.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count

@@ -4,8 +4,6 @@ An automaton does not see coins, wear, events outside its own, or where one inst
 therefore the set of all the reports, each with the true state behind it, that could come next.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache

@@ -1,7 +1,5 @@
 """The elements of a fault tree. docs/semantics.md says what each one means."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar

@@ -1,7 +1,5 @@
 """What makes a list of elements a fault tree."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence

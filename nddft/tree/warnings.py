@@ -1,7 +1,5 @@
 """What is legal in a tree but probably not meant."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import combinations, islice

@@ -34,8 +34,8 @@ def test_the_figures_of_galileo_files(case):
 @needs_corpus
 def test_each_file_is_read_or_refused_with_its_cause():
     for path in DIALECTS.glob("*/*"):
-        if path.name in REFUSED:
-            with pytest.raises(nddft.InputError, match=REFUSED[path.name]):
+        if refusal := REFUSED.get(path.name, "observer|delay" * ("monitored" in path.parent.name)):
+            with pytest.raises(nddft.InputError, match=refusal):
                 nddft.load(path)
         else:
             assert nddft.load(path).events

@@ -1,7 +1,5 @@
 """Sequences of reports that together take every transition and reach every line of every rule."""
 
-from __future__ import annotations
-
 import random
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """The .c and .h files: the tables, and as much of the runtime as they need."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Collection, Iterable, Mapping

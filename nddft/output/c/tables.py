@@ -3,8 +3,6 @@
 A list is its length followed by its items, and is referred to by its place in the array. Place 0 is the empty list.
 """
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Iterable, Sequence
 

@@ -1,7 +1,5 @@
 """Test vectors for the C code, with the harness that runs them. The Python controller gives the expected answers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """How trees, strategies and results display themselves in a notebook. Large ones show their beginning."""
 
-from __future__ import annotations
-
 from functools import singledispatch
 from itertools import islice
 from typing import Any

@@ -1,7 +1,5 @@
 """The pictures and tables that the report and notebooks share, and the templates that they go into."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Iterator
 from functools import cache

@@ -1,7 +1,5 @@
 """The least probability of being down at a time, over strategies that may read a clock."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any

@@ -6,8 +6,6 @@ yet choices hang on their differences. So each component has a base, the value o
 (its anchor), and each state an offset from it, found from what happens until the next return.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple

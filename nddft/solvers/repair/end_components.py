@@ -6,8 +6,6 @@ inside makes only a small difference. So each end component is first solved as i
 with a single closed class. From there, whatever still improves the long-run figure is a large difference.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """When a module with repair fails, or is down."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from nddft.arrays import Floats, Ints

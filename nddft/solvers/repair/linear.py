@@ -3,8 +3,6 @@
 Ordinary elimination subtracts nearly equal numbers on the diagonal, and so loses a rare way out beside fast repairs.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """The best schedulers of a model with repair."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A Markov chain over time, by sums of non-negative terms alone."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

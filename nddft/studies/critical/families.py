@@ -4,8 +4,6 @@ The minimal sets of monotone logic come from its binary decision diagram, after 
 low branch, and, with its variable added, those of its high branch that the low branch lacks.
 """
 
-from __future__ import annotations
-
 from collections import ChainMap, Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar

@@ -1,7 +1,5 @@
 """Failure modes and effects: a row for each failure on its own."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace

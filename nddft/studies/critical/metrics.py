@@ -1,7 +1,5 @@
 """The adaptability metrics of adaptive DCCA: how much better one design's critical sets are."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict, dataclass
 from statistics import fmean

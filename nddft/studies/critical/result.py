@@ -1,7 +1,5 @@
 """What an analysis of critical sets finds, for a fault tree and for a SAML model alike."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping

@@ -3,8 +3,6 @@
 Don't-cares are forgotten, which renames nothing. Symmetry is not used, as it would.
 """
 
-from __future__ import annotations
-
 import copy
 
 import numpy as np

@@ -4,8 +4,6 @@ The search walks pairs of a state and the set of events that have failed of thei
 criticality is monotone, it drops a pair whose set contains a critical one, or whose state a smaller set has reached.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

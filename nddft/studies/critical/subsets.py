@@ -1,7 +1,5 @@
 """Many small sets at once, as bits: an array of sets has a line per 64 members and a column per set."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 
 import numpy as np

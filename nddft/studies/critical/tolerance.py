@@ -1,7 +1,5 @@
 """The warning that a strategy, though better by its objective, survives fewer failures than fixed order."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

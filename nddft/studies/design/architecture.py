@@ -4,8 +4,6 @@ Numbers in brackets are the equations of Aizpurua et al., "On Cost-effective Reu
 Complex Reconfigurable Systems". A name here is that of an element of the tree, and None is what never fails.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from graphlib import TopologicalSorter
 

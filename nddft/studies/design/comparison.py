@@ -1,7 +1,5 @@
 """Compares the alternatives of a design by failure probability and cost."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal

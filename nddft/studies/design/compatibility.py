@@ -1,7 +1,5 @@
 """The compatibility analysis: which implementations of other functions lie near enough to be reused."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 

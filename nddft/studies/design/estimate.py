@@ -4,8 +4,6 @@ Mostly a function is down because some subfunction has no implementation left. T
 exactly. Only the rest, an unresolved failure while each subfunction has one left, is simulated.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from nddft.errors import LimitError

@@ -1,7 +1,5 @@
 """The exact probability that a compiled tree is down at a time."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from nddft.controller.strategy import Strategy

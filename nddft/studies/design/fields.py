@@ -1,7 +1,5 @@
 """Typed access to a TOML file, with errors that name the key at fault."""
 
-from __future__ import annotations
-
 import datetime
 import tomllib
 from collections.abc import Collection

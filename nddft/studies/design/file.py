@@ -1,7 +1,5 @@
 """The design file. docs/design.md describes it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter

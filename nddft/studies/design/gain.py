@@ -3,8 +3,6 @@
 The choice that a tree leaves open is which of two working implementations runs after a repair.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace

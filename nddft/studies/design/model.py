@@ -1,7 +1,5 @@
 """What a design file says: the functions as they stand, and the architectures to compare."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

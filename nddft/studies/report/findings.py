@@ -1,7 +1,5 @@
 """All that a report says about a tree, gathered from the analyses."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -6,8 +6,6 @@ derivative, it keeps a meaning under dynamic gates: Q given that the event's lif
 given that it is not. And a strategy stays valid in a tree that has lost a failure, but not in one that has gained one.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """SAML: synchronous automata with probabilities and choices, as a second kind of model for critical sets."""
 
-from __future__ import annotations
-
 import os
 
 

@@ -3,8 +3,6 @@
 Guards and probabilities must be right for all values of the variables. Ranges must hold in all reachable states.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import reduce

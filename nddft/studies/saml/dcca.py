@@ -5,8 +5,6 @@ once. Storm then builds the model anew from its PRISM text, and must agree: that
 no largest set without a minimal one in it is. By monotony, that settles every set.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -3,8 +3,6 @@
 A module's steps are one TRANS constraint, which unlike ASSIGN can change several variables together.
 """
 
-from __future__ import annotations
-
 from nddft.studies.saml.model import Branch, Expression, Module, Value, expressions
 from nddft.studies.saml.space import Space
 from nddft.studies.saml.writing import Writer

@@ -4,8 +4,6 @@ A per-demand mode is drawn one demand ahead, so that its outcome is there in the
 starts at -1, from where the first step makes the draw for the first demand.
 """
 
-from __future__ import annotations
-
 from nddft.formats.tokens import Token
 from nddft.studies.saml.model import Branch, Expression, Rule
 from nddft.studies.saml.syntax import Block, Definition, Occurrence, Range

@@ -1,7 +1,5 @@
 """Writes a SAML model in the PRISM language. All modules step together, on one action."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from decimal import Context
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """Which hazard and failure modes of a SAML model are meant, and how likely they are."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

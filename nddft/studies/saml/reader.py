@@ -1,7 +1,5 @@
 """Makes a model of SAML declarations: resolves names, checks types and works out constants."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction

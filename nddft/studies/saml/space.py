@@ -3,8 +3,6 @@
 A few transient failure modes give each state thousands of successors, so states are never listed one by one.
 """
 
-from __future__ import annotations
-
 import itertools
 import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence

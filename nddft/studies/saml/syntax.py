@@ -1,7 +1,5 @@
 """Reads SAML text into declarations, without looking at what their names mean."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection
 from fractions import Fraction

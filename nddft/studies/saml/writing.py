@@ -1,7 +1,5 @@
 """What the PRISM and the NuSMV writer share: names that the target accepts, and expressions as text."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable
 
 from nddft.studies.saml.model import COMPARISONS, Expression, Model, Value

@@ -1,7 +1,5 @@
 """The pieces of work of a sweep. A job holds all that it needs, so a worker reads no file."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from dataclasses import dataclass, replace

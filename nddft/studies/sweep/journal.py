@@ -4,8 +4,6 @@ An entry is found by what its job asks, so a changed model never meets a stale r
 written whole, and one that cannot be read is computed again.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from contextlib import suppress

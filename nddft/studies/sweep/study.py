@@ -4,8 +4,6 @@ Two strategies can be written differently and be equally good. So a point is not
 there, but by the first strategy that proves as good when it is evaluated there.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
