@@ -12,8 +12,8 @@ from nddft.version import __version__
 
 if TYPE_CHECKING:
     from nddft.controller.automaton import Action as Action
+    from nddft.controller.controller import Controller as Controller
     from nddft.controller.file import load_strategy as load_strategy
-    from nddft.controller.strategy import Controller as Controller
     from nddft.controller.strategy import Strategy as Strategy
     from nddft.evaluation.analysis import Analysis as Analysis
     from nddft.evaluation.figures import Figures as Figures
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Action": "controller.automaton",
     "Analysis": "evaluation.analysis",
-    "Controller": "controller.strategy",
+    "Controller": "controller.controller",
     "Figures": "evaluation.figures",
     "Strategy": "controller.strategy",
     "Synthesis": "synthesis.result",

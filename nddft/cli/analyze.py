@@ -48,7 +48,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
         checks = {"requirements": [verdict.to_json() for verdict in verdicts]} if verdicts else {}
         console.json(result.to_json() | ({"valid": True} if strategy else {}) | checks)
     else:
-        title = f"{tree.name}: every claim of the strategy is valid" if strategy else tree.name
+        reach = "" if result.safe else " up to the top event"
+        title = f"{tree.name}: every claim of the strategy is valid{reach}" if strategy else tree.name
         lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, result.mission_time)]
         rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v)) for v in verdicts]
         heading = f"Requirements on {'the strategy' if strategy else 'fixed order'}"

@@ -1,23 +1,26 @@
 """Results to standard output; warnings, errors and progress to standard error."""
 
 import json
+import logging
 import os
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from nddft.errors import InputError
 from nddft.files import StrPath, write_whole
+from nddft.log import LOG
 
 _QUIET_SECONDS, _REDRAW_SECONDS = 1.0, 0.1
 
 
 class Console:
     def __init__(self) -> None:
-        self._started = time.monotonic()
-        self._next_redraw = self._started + _QUIET_SECONDS if sys.stderr.isatty() else float("inf")
+        self.started = time.monotonic()
+        self._next_redraw = self.started + _QUIET_SECONDS if sys.stderr.isatty() else float("inf")
         self._showing = False
 
     def progress(self, activity: str) -> None:
@@ -25,7 +28,7 @@ class Console:
         now = time.monotonic()
         if now >= self._next_redraw:
             self._next_redraw, self._showing = now + _REDRAW_SECONDS, True
-            line = f"{now - self._started:4.0f} s  {activity}"[: shutil.get_terminal_size().columns - 1]
+            line = f"{now - self.started:4.0f} s  {activity}"[: shutil.get_terminal_size().columns - 1]
             print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
 
     def _clear(self) -> None:
@@ -36,6 +39,19 @@ class Console:
     def note(self, text: str) -> None:
         self._clear()
         print(text, file=sys.stderr)
+
+    @contextmanager
+    def logging(self, verbose: bool) -> Iterator[None]:
+        """Show the library's log meanwhile, if `verbose`."""
+        handler, level = _Notes(self), LOG.level
+        if verbose:
+            LOG.addHandler(handler)
+            LOG.setLevel(logging.INFO)
+        try:
+            yield
+        finally:
+            LOG.removeHandler(handler)
+            LOG.setLevel(level)
 
     def write(self, path: StrPath, content: str | bytes) -> None:
         write_whole(path, content)
@@ -60,6 +76,15 @@ class Console:
 
     def json(self, document: Any) -> None:
         self.result([json.dumps(document, indent=2, allow_nan=False)])
+
+
+class _Notes(logging.Handler):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console = console
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._console.note(f"[{time.monotonic() - self._console.started:6.2f} s] {record.getMessage()}")
 
 
 def columns(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:

@@ -57,6 +57,9 @@ def _parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
             if name in wanted:
                 command = importlib.import_module(f"nddft.cli.{name}")
                 command.configure(own)
+                own.add_argument(
+                    "-v", "--verbose", action="store_true", help="log each stage, its size, time and solver"
+                )
                 own.set_defaults(run=command.run)
     return parser
 
@@ -74,7 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if "run" not in options:
             parser.print_help(sys.stderr)
             return BAD_INPUT
-        status = options.run(options, console)
+        with console.logging(options.verbose):
+            status = options.run(options, console)
     except NddftError as error:
         console.error(str(error))
         return (

@@ -59,8 +59,11 @@ def run(options: argparse.Namespace, console: Console) -> None:
         try:
             result = simulate(tree, options.mission_time, strategy, budget=shared.budget(options, console), **settings)
         except StrategyError as error:
-            report_invalid(error, tree, strategy, options, console)
-            raise
+            hinted = StrategyError(
+                f"{error}; nddft analyze --strategy finds a shortest sequence of failures that shows it"
+            )
+            report_invalid(hinted, tree, strategy, options, console)
+            raise hinted from None
         lines = [f"{tree.name}: {counted(result.runs, 'run')}, seed {result.seed}", "", *_estimate_lines(result)]
     console.warn(result.warnings)
     if options.json:
@@ -98,7 +101,7 @@ def _trace_lines(tree: Tree, result: Trace) -> list[str]:
         for place, effect in enumerate(step.effects):
             label = "" if place else f"{number}." if step.cause else "time 0"
             rows.append([label, "  " * bool(place and step.cause) + " ".join(effect).rstrip()])
-    using = [f"{gate} runs on {unit}" for gate, unit in result.using.items() if unit and not result.top_failed]
+    using = [f"{gate} runs on {unit}" for gate, unit in result.using.items() if unit]
     state = "has failed" if result.top_failed else "has not failed"
     ending = ["Stopped by an invalid action."] if result.fault else [f'The top event "{tree.top}" {state}.', *using]
     return [*columns(rows), "", *ending] if rows else ending

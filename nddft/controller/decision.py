@@ -41,6 +41,9 @@ class Test(NamedTuple):
 # The gate claims the first of these units that is free, and gives up if none is.
 Order = tuple[str, ...]
 
+# A truth value in each of many runs, as the bits of an integer. With one run it is 0 or 1.
+Lanes = int
+
 Branches = tuple[tuple[int, int, int], ...]
 
 _Node = TypeVar("_Node")
@@ -105,12 +108,21 @@ class Decision:
     def all_orders(self) -> tuple[Order, ...]:
         return self.orders + (self.on_return.orders if self.on_return else ())
 
-    def order(self, holds: Callable[[Fact], bool]) -> Order:
-        at = self.root
-        while at >= 0:
+    def orders_in(self, runs: Lanes, passes: Callable[[Test], Lanes]) -> dict[Order, Lanes]:
+        """The orders that the runs arrive at, each with those that do."""
+        found: dict[Order, Lanes] = {}
+        outcomes: dict[int, Lanes] = {}
+        stack = [(self.root, runs)]
+        while stack:
+            at, lanes = stack.pop()
+            if at < 0:
+                found[self.orders[~at]] = found.get(self.orders[~at], 0) | lanes
+                continue
             test, yes, no = self.branches[at]
-            at = yes if sum(map(holds, self.tests[test].facts)) >= self.tests[test].at_least else no
-        return self.orders[~at]
+            if test not in outcomes:
+                outcomes[test] = passes(self.tests[test])
+            stack += [way for way in ((yes, lanes & outcomes[test]), (no, lanes & ~outcomes[test])) if way[1]]
+        return found
 
     def leaves(self) -> Iterator[tuple[tuple[tuple[Test, bool], ...], Order]]:
         """Each leaf with the outcomes of the tests that lead to it, true before false."""
@@ -122,6 +134,17 @@ class Decision:
             else:
                 test, yes, no = self.branches[at]
                 stack += [(no, (*path, (self.tests[test], False))), (yes, (*path, (self.tests[test], True)))]
+
+    def filled(self, units: Order) -> Decision:
+        """With the units that an order lacks added at its end, so that the gate gives up only if none is free."""
+
+        def expand(at: int) -> tuple[Test, int, int] | list[str]:
+            if at < 0:
+                return list(dict.fromkeys([*self.orders[~at], *units]))
+            test, yes, no = self.branches[at]
+            return self.tests[test], yes, no
+
+        return Decision(*flatten(self.root, expand))
 
     def mapped(self, new_fact: Callable[[Fact], Fact], new_unit: Rename) -> Decision:
         tests = tuple(Test(frozenset(map(new_fact, test.facts)), test.at_least) for test in self.tests)

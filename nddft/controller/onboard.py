@@ -4,9 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from nddft.controller.automaton import Action, Automaton
-from nddft.controller.causes import Causes, read_causes
+from nddft.controller.causes import Causes
+from nddft.controller.decision import Lanes
 from nddft.controller.instant import Instant, Knowledge
-from nddft.controller.strategy import Strategy
+from nddft.controller.rules import RuleSet
+from nddft.controller.strategy import Machine, Strategy
 from nddft.errors import InputError
 from nddft.tree.elements import Gate
 
@@ -37,34 +39,40 @@ class State(NamedTuple):
 class _Following(Instant):
     """Follows gates whose claims others have made."""
 
-    def _reassign(self, pool: tuple[Gate, ...]) -> list[Action]:
-        self.unsettled.difference_update(gate.name for gate in pool)
+    def _reassign(self, pool: tuple[Gate, ...], lanes: Lanes) -> list[tuple[Action, Lanes]]:
         return []
 
-    def spread(self, failed: Names) -> set[str]:
-        """All that is failed with these events, before any gate takes a turn."""
-        self.failed |= failed
-        self._evaluate()
-        return self.failed
+
+def _can_be_in(machine: Machine | None, state: object) -> bool:
+    if isinstance(machine, RuleSet) and isinstance(state, Knowledge) and len(state.using) == len(machine.commanded):
+        own = all(unit in (*gate.inputs, None) for gate, unit in zip(machine.spare_gates, state.using, strict=True))
+        return own and state.failed.issubset(machine.names)
+    return state in range(machine.states) if isinstance(machine, Automaton) else machine is state
+
+
+def _heard(logic: RuleSet, known: Knowledge, report: Report) -> Instant:
+    """The gates after the report, before any takes a turn."""
+    following = _Following.of_one(logic, known)
+    following.hear(*(dict.fromkeys(names.intersection(logic.events), 1) for names in report))
+    return following
 
 
 class Onboard:
     """Pure functions from a state and what was observed to the next state and the answer."""
 
-    def __init__(self, strategy: Strategy, source: str = "the strategy") -> None:
-        self.strategy = strategy
-        self.causes = causes = read_causes(strategy, source)
+    def __init__(self, strategy: Strategy, causes: Causes | None) -> None:
+        self.strategy, self.causes = strategy, causes
         watched = [name for machine in strategy.machines for name in machine.events]
         self.events = tuple(dict.fromkeys([*(causes.events if causes else ()), *watched]))
         self.logic = causes.logic if causes and causes.logic.gates else None
         machines = tuple(machine.initial for machine in strategy.machines)
         self.initial = State(machines, frozenset(), self.logic.initial if self.logic else None)
-        self._known = frozenset(self.events)
+        self.known = frozenset(self.events)
         self._sights = [frozenset(machine.events) for machine in strategy.machines]
         self._listed = [{(t.source, t.on, t.repaired) for t in a.transitions} for a in strategy.automata]
 
     def step(self, state: State, report: Report) -> tuple[State, Answer]:
-        """One report. The actions are those of `Controller.step`."""
+        """One report: one cause, with all that failed because of it."""
         self._check(report)
         machines, actions, matches = list(state.machines), list[Action](), []
         for number, (machine, sight) in enumerate(zip(self.strategy.machines, self._sights, strict=True)):
@@ -86,21 +94,27 @@ class Onboard:
             seen = Report(seen.failed - answer.report.failed, seen.repaired - answer.report.repaired)
             yield state, answer
 
+    def holds(self, state: object) -> bool:
+        """Whether this can be a state of the strategy."""
+        machines = (*self.strategy.machines, self.logic)
+        if not isinstance(state, State) or len(state.machines) != len(machines) - 1:
+            return False
+        return state.down <= self.known and all(map(_can_be_in, machines, (*state.machines, state.triggers)))
+
     def _check(self, report: Report) -> None:
-        if unknown := (report.failed | report.repaired) - self._known:
+        if unknown := (report.failed | report.repaired) - self.known:
             raise InputError(f'"{min(unknown)}" is no event of the strategy')
-        if both := report.failed & report.repaired:
-            raise InputError(f'"{min(both)}" cannot both fail and be repaired in one report')
 
     def _follow(self, known: Knowledge | None, report: Report, actions: Sequence[Action]) -> Knowledge | None:
         if self.logic is None or known is None:
             return None
-        following = _Following(self.logic, known)
+        using = dict(zip(self.logic.commanded, known.using, strict=True))
         for action in actions:
-            if action.gate in following.using and action.spare in following.gates[action.gate].inputs:
-                following.using[action.gate] = action.spare if action.action == "claim" else None
-        sight = frozenset(self.logic.events)
-        return following.play(report.failed & sight, report.repaired & sight)[0]
+            if action.gate in using and action.spare in self.logic.by_name[action.gate].inputs:
+                using[action.gate] = action.spare if action.action == "claim" else None
+        following = _heard(self.logic, known._replace(using=tuple(using.values())), report)
+        following.play()
+        return following.knowledge
 
     def _first(self, names: Names) -> Names:
         return frozenset([next(name for name in self.events if name in names)])
@@ -141,7 +155,7 @@ class Onboard:
         while len(report) > size:
             size, failed = len(report), state.down | report
             if self.logic and state.triggers:
-                failed |= _Following(self.logic, state.triggers).spread(frozenset(report))
+                failed |= _heard(self.logic, state.triggers, Report(frozenset(report))).knowledge.failed
             for trigger, dependents, certain in causes.links:
                 fresh = trigger not in before or not report.isdisjoint(dependents)
                 if trigger in failed and (certain or (fresh and (pending | state.down).issuperset(dependents))):

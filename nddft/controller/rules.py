@@ -8,7 +8,7 @@ from graphlib import TopologicalSorter
 
 from nddft.controller.automaton import Action
 from nddft.controller.decision import Decision
-from nddft.controller.instant import Instant, Knowledge
+from nddft.controller.instant import Instant, Knowledge, Pair
 from nddft.graphs import components, reachable
 from nddft.tree.elements import ORDER_KINDS, Gate, Rename, renamed
 
@@ -32,8 +32,27 @@ class RuleSet:
         return tuple(gate for gate in self.gates if gate.kind == "spare")
 
     @cached_property
+    def by_name(self) -> dict[str, Gate]:
+        return {gate.name: gate for gate in self.gates}
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return (*self.events, *self.by_name)
+
+    @cached_property
     def order_gates(self) -> tuple[Gate, ...]:
         return tuple(gate for gate in self.gates if gate.kind in ORDER_KINDS)
+
+    @cached_property
+    def pairs(self) -> tuple[Pair, ...]:
+        """The neighbouring inputs whose order of failure it remembers."""
+        return tuple((g.name, i) for g in self.order_gates if g.kind != "por_i" for i in range(len(g.inputs) - 1))
+
+    @cached_property
+    def claimants(self) -> dict[str, list[Gate]]:
+        """For each unit, the spare gates that list it."""
+        units = dict.fromkeys(unit for gate in self.spare_gates for unit in gate.inputs)
+        return {unit: [gate for gate in self.spare_gates if unit in gate.inputs] for unit in units}
 
     @cached_property
     def commanded(self) -> tuple[str, ...]:
@@ -57,9 +76,8 @@ class RuleSet:
 
     @cached_property
     def bottom_up(self) -> tuple[Gate, ...]:
-        by_name = {gate.name: gate for gate in self.gates}
         order = TopologicalSorter({gate.name: gate.inputs for gate in self.gates}).static_order()
-        return tuple(by_name[name] for name in order if name in by_name)
+        return tuple(self.by_name[name] for name in order if name in self.by_name)
 
     @cached_property
     def turn_order(self) -> dict[Gate, list[Gate]]:
@@ -73,7 +91,7 @@ class RuleSet:
     def pools(self) -> dict[str, tuple[Gate, ...]]:
         """For each spare gate, all that are linked to it by shared units."""
         gates = self.spare_gates
-        groups = components(gates, lambda gate: [g for g in gates if not set(g.inputs).isdisjoint(gate.inputs)])
+        groups = components(gates, lambda gate: [rival for unit in gate.inputs for rival in self.claimants[unit]])
         return {gate.name: tuple(g for g in gates if g in group) for group in groups for gate in group}
 
     @property
@@ -84,7 +102,10 @@ class RuleSet:
         self, state: Knowledge, failed: frozenset[str], repaired: frozenset[str]
     ) -> tuple[Knowledge, tuple[Action, ...]]:
         """The next state and the actions, for a report whose events are all among `events`."""
-        return Instant(self, state).play(failed, repaired)
+        instant = Instant.of_one(self, state)
+        instant.hear(dict.fromkeys(failed, 1), dict.fromkeys(repaired, 1))
+        actions = tuple(action for action, _ in instant.play())
+        return instant.knowledge, actions
 
     def renamed(self, new: Rename) -> RuleSet:
         return RuleSet(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -13,38 +14,43 @@ from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives import OBJECTIVES, objectives_of
 from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.witness import INVALID
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
 from nddft.registry import Displayable
 from nddft.tree.tree import Tree
 
 _IDLE_ACTIONS_SHOWN = 5
+_UNSAFE = "the strategy is not safe past the top event: {}; nddft synth gives one that is"
 
 
 @dataclass(frozen=True, slots=True)
 class Analysis(Displayable):
-    """What `analyze` found. `strategy` is None if none was given."""
+    """What `analyze` found. `strategy` is None if none was given, and so is whether it was proved `safe`."""
 
     mission_time: float | None
     fixed_order: Figures
     strategy: Figures | None
     warnings: tuple[str, ...]
+    safe: bool | None = None
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft analyze --json` prints."""
         found: dict[str, Any] = {} if self.mission_time is None else {"mission_time": self.mission_time}
         found["fixed_order"] = self.fixed_order.to_json()
         if self.strategy:
-            found["strategy"] = self.strategy.to_json()
+            found |= {"strategy": self.strategy.to_json(), "safe": self.safe}
         return found | {"warnings": list(self.warnings)}
 
 
 def analyze(evaluator: Evaluator, mission_time: float | None, strategy: Strategy | None, budget: Budget) -> Analysis:
     notes, wanted = list(evaluator.model.warnings), objectives_of(evaluator.model.tree, mission_time)
-    fixed, own = Evaluation(evaluator).figures(wanted, notes, budget), None
-    if strategy is not None:
-        evaluation, wanted = checked(evaluator, strategy, wanted, notes, budget)
-        own = evaluation.figures(wanted, notes, budget)
-    return Analysis(mission_time, fixed, own, tuple(dict.fromkeys(notes)))
+    fixed = Evaluation(evaluator).figures(wanted, notes, budget)
+    if strategy is None:
+        return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)))
+    evaluation, wanted = checked(evaluator, strategy, wanted, notes, budget)
+    own = evaluation.figures(wanted, notes, budget)
+    return Analysis(mission_time, fixed, own, tuple(dict.fromkeys(notes)), evaluation.is_safe)
 
 
 def checked(
@@ -54,15 +60,32 @@ def checked(
     notes += mismatches(evaluator.model.tree, strategy)
     evaluation = Evaluation(evaluator, strategy)
     assert evaluation.plan
-    evaluator.verifier.check(evaluation.plan, budget)
-    if not all(objective.absorbing for objective in wanted):
-        try:
-            evaluator.verifier.check(evaluation.plan, budget, absorbing=False)
-        except StrategyError as error:
-            if not ends_at_top(strategy) or len(wanted) == 1:
-                raise
-            notes.append(f"the availability is left out, as beyond the top event {error}")
-            wanted = [objective for objective in wanted if objective.absorbing]
+    verifier, plan = evaluator.verifier, evaluation.plan
+    before_top = [objective for objective in wanted if objective.absorbing]
+    share = budget.share(0.3) if before_top == wanted else budget
+    try:
+        checking = attempt(partial(verifier.check, plan, share), "the strategy is checked up to the top event")
+    except StrategyError as error:
+        verifier.check(plan, budget, absorbing=True)
+        if before_top != wanted and not (before_top and ends_at_top(strategy)):
+            raise
+        lost = "the availability is left out, as " * (before_top != wanted)
+        notes.append(lost + _UNSAFE.format(str(error).removeprefix(INVALID)))
+        return evaluation, before_top
+    if isinstance(checking, TooLarge):
+        if before_top != wanted:
+            raise checking.limit
+        verifier.check(plan, budget, absorbing=True)
+        notes.append(f"the strategy could not be checked past the top event: {checking}")
+    elif not evaluator.model.tree.has_repair or ends_at_top(strategy):  # for availability, the top event ends nothing
+        found = attempt(partial(verifier.unserved, plan, budget.share(0.3)), "it is not checked which gates are served")
+        if isinstance(found, TooLarge):
+            notes.append(f"whether all gates are served past the top event could not be checked: {found}")
+        elif found:
+            notes.append(_UNSAFE.format(found.story))
+        evaluation.is_safe = found is None
+    else:
+        evaluation.is_safe = True
     return evaluation, wanted
 
 

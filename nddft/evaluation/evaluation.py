@@ -21,6 +21,7 @@ class Evaluation:
     def __init__(self, evaluator: Evaluator, strategy: Strategy | None = None) -> None:
         self.evaluator, self.strategy = evaluator, strategy
         self.plan = Plan.of(evaluator.model, strategy) if strategy else None
+        self.is_safe = False  # it was also proved to do no harm past the top event
         self._loops: dict[bool, ClosedLoop] = {}
         self._intervals: dict[Objective, tuple[float, float]] = {}
 

@@ -89,7 +89,7 @@ class Evaluator:
 
     def new_bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
         circuit = Circuit(module, absorbing=absorbing or not module.restorable)
-        explorer = Explorer.of(self.model, circuit, Replay(circuit, *plan.within(module)) if plan else Driver())
+        explorer = Explorer.of(self.model, circuit, Replay(circuit, plan.within(module)) if plan else Driver())
         with too_large(module):
             space = self.explored(explorer, "the strategy" if plan else "fixed order", budget, _EXPLORING_SHARE)
         if circuit.cyclic:

@@ -15,18 +15,25 @@ from nddft.tree.structure import Structure
 
 
 class Plan(NamedTuple):
-    """Decisions that can be read off the tree's state, and machines to be run."""
+    """Machines to be run report by report, and decisions that can be read off the tree's state.
+
+    Those are the decisions of the rule sets that are `in_step`: they always know that state, as lockstep.py proves.
+    """
 
     decisions: Mapping[str, Decision]
     machines: tuple[Machine, ...]
+    in_step: tuple[RuleSet, ...] = ()
 
     @classmethod
     def of(cls, model: Model, strategy: Strategy) -> Plan:
-        """A rule set need not be run if it surely knows the true state of what it looks at."""
         commands = Counter(gate for machine in strategy.machines for gate in machine.commanded)
-        faithful = [r for r in strategy.rules if all(commands[g] == 1 for g in r.commanded) and _follows(model, r)]
-        decisions = {gate: decision for rules in faithful for gate, decision in rules.by_gate.items()}
-        return cls(decisions, (*strategy.automata, *(r for r in strategy.rules if r not in faithful)))
+        in_step = [r for r in strategy.rules if all(commands[g] == 1 for g in r.commanded) and _follows(model, r)]
+        decisions = {gate: decision for rules in in_step for gate, decision in rules.by_gate.items()}
+        return cls(decisions, (*strategy.automata, *(r for r in strategy.rules if r not in in_step)), tuple(in_step))
+
+    @classmethod
+    def as_flown(cls, strategy: Strategy) -> Plan:
+        return cls({}, strategy.machines)
 
     def within(self, part: Structure) -> Plan:
         gates = dict.fromkeys(gate.name for gate in part.tree.spare_gates)
@@ -48,8 +55,8 @@ class Plan(NamedTuple):
 
 
 def _follows(model: Model, rules: RuleSet) -> bool:
-    structure = model.structure
-    names = {*rules.events, *(gate.name for gate in rules.gates)}
+    """Whether the rule set has the tree's own gates, all that it needs of them, and no cause to lose track."""
+    structure, names = model.structure, set(rules.names)
     if not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:
         return False
     complete = outlook(structure, rules.commanded, looks(structure, rules.by_gate)) <= names

@@ -1,15 +1,15 @@
 """A strategy as the driver of a state space, so that it is evaluated as it will be flown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection
 
 import numpy as np
 
-from nddft.arrays import Bools, Ints
+from nddft.arrays import Bools, Ints, any_of
 from nddft.controller.automaton import Automaton
-from nddft.controller.decision import Decision
-from nddft.controller.strategy import Machine
 from nddft.evaluation.facts import Decider
-from nddft.evaluation.run import NO_CLAIM, NOT_A_UNIT, Run
+from nddft.evaluation.plan import Plan
+from nddft.evaluation.rule_run import RuleRun
+from nddft.evaluation.run import NO_CLAIM, NOT_A_UNIT, AutomatonRun, Run
 from nddft.evaluation.swaps import swaps
 from nddft.model.symmetry import Symmetry
 from nddft.statespace.circuit import Circuit
@@ -22,16 +22,17 @@ _MAX_FAULTS = 2**16 - 1
 
 
 class Replay(Driver):
-    """Runs `machines` report by report, and takes `decisions` straight from the state of the tree.
+    """Runs a plan's machines report by report, and takes its decisions straight from the state of the tree.
 
-    With `strict`, nothing that a machine sees or commands is forgotten, and an invalid action halts the run;
-    `faults[frame.control[0] - 1]` then says what it was.
+    With `strict`, nothing that the plan sees or commands is forgotten, and an invalid action halts the run;
+    `faults[frame.control[0] - 1]` then says what it was. It also halts where one of the `served` gates gives up
+    beside a free unit, and notes all other gates that do so as `declining`.
     """
 
-    def __init__(
-        self, circuit: Circuit, decisions: Mapping[str, Decision], machines: Sequence[Machine], *, strict: bool = False
-    ) -> None:
-        self._circuit, self._decisions = circuit, decisions
+    def __init__(self, circuit: Circuit, plan: Plan, *, strict: bool = False, served: Collection[str] = ()) -> None:
+        decisions, machines = plan.decisions, plan.machines
+        self._circuit, self._decisions, self._served = circuit, decisions, served
+        self.declining: set[str] = set()
         self._choosers = {circuit.gates[g]: Decider(circuit, circuit.gates[g], d) for g, d in decisions.items()}
         self._returners = {
             circuit.gates[g]: Decider(circuit, circuit.gates[g], d.on_return)
@@ -43,7 +44,12 @@ class Replay(Driver):
         watched = dict.fromkeys(name for machine in machines for name in machine.events if circuit.is_event(name))
         self.watched = list(watched)
         control = [_MAX_FAULTS if strict else 0]
-        self._runs = [Run(circuit, machine, list(watched), control) for machine in machines]
+        self._runs: list[Run] = [
+            AutomatonRun(circuit, machine, list(watched), control)
+            if isinstance(machine, Automaton)
+            else RuleRun(circuit, machine, list(watched), control)
+            for machine in machines
+        ]
         self.control = control
         tested = {gate: [fact.element for fact in decision.facts] for gate, decision in decisions.items()}
         reads = [
@@ -51,15 +57,25 @@ class Replay(Driver):
         ]
         followed = [(run.gate_nodes, circuit.numbers(run.events)) for run in self._runs]
         self.reads = reads + followed
-        self.kept = [node for pair in followed for nodes in pair for node in nodes.tolist()] if strict else []
+        kept = [circuit.numbers(g.name for g in circuit.spares.gates), *(nodes for _, nodes in followed)]
+        self.kept = np.concatenate(kept).tolist() if strict else []
 
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
         for run in self._runs:
             run.hear(frame, running, failed, repaired)
 
     def choose(self, gate: Node, frame: Frame, states: Ints, free: Bools) -> Ints:
-        if gate in self._choosers:
-            return self._choosers[gate].choose(frame, states, free)
+        decider = self._choosers.get(gate)
+        choice = decider.choose(frame, states, free) if decider else self._claimed(gate, frame, states, free)
+        if self.seeks_halt and (declined := np.flatnonzero((choice == gate.no_unit) & any_of(free))).size:
+            self.declining.add(gate.name)
+            if gate.name in self._served:
+                unit = self._circuit.names[gate.inputs[free[:, declined[0]].argmax()]]
+                self._fault(frame, states[declined[0]], f'"{gate.name}" gives up although "{unit}" is free')
+        return choice
+
+    def _claimed(self, gate: Node, frame: Frame, states: Ints, free: Bools) -> Ints:
+        """The choices that the machines' unused actions make."""
         choice = np.full(len(states), gate.no_unit)
         for run in self._runs:
             if gate not in run.gates:
@@ -86,9 +102,12 @@ class Replay(Driver):
         elif pool[0] in self._choosers:
             super().reassign(circuit, pool, frame, states)
         else:
-            for run in self._runs:
-                for state, fault in run.reassign(pool, frame, states):
-                    self._fault(frame, state, fault)
+            self._reassigned(pool, frame, states)
+
+    def _reassigned(self, pool: Pool, frame: Frame, states: Ints) -> None:
+        for run in self._runs:
+            for state, fault in run.reassign(pool, frame, states):
+                self._fault(frame, state, fault)
 
     def end_instant(self, frame: Frame, ended: Bools) -> None:
         for run in self._runs:
@@ -113,7 +132,7 @@ class Replay(Driver):
         if not all(swap.keeps(self._decisions) for swap in generators):
             return None
         moved = {name for block in symmetry.blocks for name in block}
-        touched = [run for run in self._runs if not moved.isdisjoint(run.names)]
+        touched = [run for run in self._runs if self._decisions.keys().isdisjoint(run.names) and moved & run.names]
         if not touched:
             return [[] for _ in symmetry.blocks]
         automata = [run.machine for run in touched if isinstance(run.machine, Automaton)]

@@ -1,8 +1,8 @@
 """One automaton or rule set, running in many states of a tree at once."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
@@ -13,43 +13,44 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame
 from nddft.statespace.mechanisms.mechanism import Node
 from nddft.statespace.mechanisms.repair import Pool
-from nddft.statespace.table import KeyTable
+from nddft.statespace.table import KeyTable, packed, unpacked
 
 NO_CLAIM, NOT_A_UNIT = -1, -2
-_UNBOUNDED = 2**32 - 1
 
 
-class Run:
-    """Its lines of control: its state, its latest answer, and per gate the claims used.
-
-    The machine is asked once for each distinct pair of state and report.
+class Run(ABC):
+    """Its lines of `Frame.control` are its `memory`, and what is `pending`: its latest answer, and per gate the number
+    of actions used. `memory` is given as the greatest value of each line; all are 0 at first.
     """
 
-    def __init__(self, circuit: Circuit, machine: Machine, watched: list[str], control: list[int]) -> None:
+    def __init__(
+        self,
+        circuit: Circuit,
+        machine: Machine,
+        watched: list[str],
+        control: list[int],
+        memory: list[int],
+        answers: int,
+    ) -> None:
         self.machine, self._circuit = machine, circuit
-        self.events = [name for name in machine.events if circuit.is_event(name)]
+        self.events = [name for name in machine.events if name in watched]
         self._event_lines = np.array([watched.index(name) for name in self.events], np.intp)
         nodes = (circuit.gates.get(name) for name in machine.commanded)
         self.gates = [gate for gate in nodes if gate and gate.kind == "spare"]
         self.gate_nodes = np.array([gate.index for gate in self.gates], np.intp)
         self.names = {*self.events, *machine.commanded}
         first = len(control)
-        self._states: list[Any] = [machine.initial]
-        if isinstance(machine, Automaton):
-            self._states += sorted({t.target for t in machine.transitions} - {machine.initial})
-            control += [len(self._states) - 1, len(machine.transitions)]
-        else:
-            control += [_UNBOUNDED, _UNBOUNDED]
-        control += [255 if gate.restorable else gate.no_unit + 1 for gate in self.gates]
-        self.lines, self.pending = slice(first, len(control)), slice(first + 1, len(control))
-        self._state_numbers = {state: number for number, state in enumerate(self._states)}
-        self._asked = KeyTable(1 + -(-2 * len(self.events) // 64))
-        self._reactions = np.zeros((0, 2), np.int64)
+        control += [*memory, answers, *(255 if gate.restorable else gate.no_unit + 1 for gate in self.gates)]
+        self.lines, self.pending = slice(first, len(control)), slice(first + len(memory), len(control))
         self._answers: dict[tuple[Action, ...], int] = {(): 0}
         self._actions: list[Action] = []
         self._lengths = np.zeros(1, np.int64)
         # Per answer, gate and claims used so far: the position of the next unit, and the number of that action.
         self._claims = np.full((1, len(self.gates), 1, 2), NO_CLAIM)
+
+    @abstractmethod
+    def _react(self, frame: Frame, states: Ints, seen: Bools) -> Ints:
+        """Update the memory, and give the number of each answer. `seen` has a line per failure, then per repair."""
 
     def action(self, number: int) -> Action:
         return self._actions[number]
@@ -57,33 +58,16 @@ class Run:
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
         seen = np.vstack([failed[self._event_lines], repaired[self._event_lines]])
         states = np.flatnonzero(running & seen.any(axis=0))
-        if not states.size:
-            return
-        seen = seen.take(states, axis=1)
-        keys = np.zeros((len(states), 8 * len(self._asked.keys)), np.uint8)
-        keys[:, 8 : 8 + -(-len(seen) // 8)] = np.packbits(seen, axis=0).T
-        words = keys.view(np.uint64).T
-        words[0] = frame.control[self.lines.start, states]
-        asked = self._asked.add(words)
-        if len(self._asked) > len(self._reactions):
-            self._ask()
-        frame.control[self.pending, states] = 0
-        frame.control[self.lines.start : self.lines.start + 2, states] = self._reactions[asked].T
+        if states.size:
+            frame.control[self.pending, states] = 0
+            frame.control[self.pending.start, states] = self._react(frame, states, seen.take(states, axis=1))
 
-    def _ask(self) -> None:
-        keys = self._asked.keys[:, len(self._reactions) :]
-        bits = np.unpackbits(np.ascontiguousarray(keys[1:].T).view(np.uint8), axis=1)
+    def _numbered(self, answers: Iterable[tuple[Action, ...]]) -> Ints:
         known = len(self._answers)
-        reactions = []
-        for number, line in zip(keys[0].tolist(), bits, strict=True):
-            failed, repaired = (frozenset(compress(self.events, line[at:])) for at in (0, len(self.events)))
-            state, actions = self.machine.react(self._states[number], failed, repaired)
-            if self._state_numbers.setdefault(state, len(self._states)) == len(self._states):
-                self._states.append(state)
-            reactions.append((self._state_numbers[state], self._answers.setdefault(actions, len(self._answers))))
-        self._reactions = np.concatenate([self._reactions, reactions])
-        if new := list(self._answers)[known:]:
-            self._tabulate(new)
+        numbers = np.array([self._answers.setdefault(actions, len(self._answers)) for actions in answers], np.int64)
+        if len(self._answers) > known:
+            self._tabulate(list(self._answers)[known:])
+        return numbers
 
     def _tabulate(self, answers: list[tuple[Action, ...]]) -> None:
         names = self._circuit.names
@@ -146,3 +130,31 @@ class Run:
             if used[action.gate] < 0:
                 return action
         raise AssertionError("no action is left")
+
+
+class AutomatonRun(Run):
+    """The automaton is asked once for each distinct pair of state and report."""
+
+    machine: Automaton
+
+    def __init__(self, circuit: Circuit, automaton: Automaton, watched: list[str], control: list[int]) -> None:
+        self._states = [automaton.initial, *sorted({t.target for t in automaton.transitions} - {automaton.initial})]
+        super().__init__(circuit, automaton, watched, control, [len(self._states) - 1], len(automaton.transitions))
+        self._numbers = {state: number for number, state in enumerate(self._states)}
+        self._asked = KeyTable(1 + -(-2 * len(self.events) // 64))
+        self._reactions = np.zeros((2, 0), np.int64)
+
+    def _react(self, frame: Frame, states: Ints, seen: Bools) -> Ints:
+        memory = frame.control[self.lines.start]
+        asked = self._asked.add(np.vstack([memory[states].astype(np.uint64), packed(seen)]))
+        if (new := self._asked.keys[:, self._reactions.shape[1] :]).size:
+            reactions = [
+                self.machine.react(self._states[number], *(frozenset(compress(self.events, part)) for part in report))
+                for number, report in zip(
+                    new[0], unpacked(new[1:], len(seen)).reshape(-1, 2, len(self.events)), strict=True
+                )
+            ]
+            targets = [self._numbers[state] for state, _ in reactions]
+            self._reactions = np.hstack([self._reactions, [targets, self._numbered(a for _, a in reactions)]])
+        memory[states], answers = self._reactions[:, asked]
+        return answers

@@ -9,6 +9,7 @@ from nddft.arrays import Bools, Floats
 from nddft.errors import StrategyError
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
+from nddft.evaluation.witness import INVALID
 from nddft.limits.budget import Budget
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
@@ -37,7 +38,7 @@ class Stretch(NamedTuple):
 
 
 def driver_of(circuit: Circuit, plan: Plan | None) -> Driver:
-    return Driver() if plan is None else Replay(circuit, plan.decisions, plan.machines, strict=True)
+    return Driver() if plan is None else Replay(circuit, plan, strict=True)
 
 
 def batches(circuit: Circuit, runs: int) -> Iterator[int]:
@@ -48,8 +49,8 @@ def batches(circuit: Circuit, runs: int) -> Iterator[int]:
 class Sampler(Semantics):
     """The semantics with one random edge out of each state, in place of all."""
 
-    def __init__(self, circuit: Circuit, plan: Plan | None, seed: tuple[int, ...], budget: Budget, task: str) -> None:
-        super().__init__(circuit, driver_of(circuit, plan))
+    def __init__(self, circuit: Circuit, driver: Driver, seed: tuple[int, ...], budget: Budget, task: str) -> None:
+        super().__init__(circuit, driver)
         self._random = np.random.default_rng(seed)
         self._budget, self._task = budget, task
 
@@ -91,15 +92,18 @@ class Sampler(Semantics):
         last.put(ids, frame)
         return Stretch(last, clock, downtime, np.isin(np.arange(runs), ids))
 
+    def fly(self, runs: int) -> None:
+        """Follow some runs to their last failure, or with repair for long enough that each event can have had many."""
+        self.advance(
+            self.first(runs), np.inf, sum(event.phases for event in self.circuit.events) * (1 + 4 * self.circuit.cyclic)
+        )
+
     def _finish_instant(self, frame: Frame) -> Frame:
         while (waiting := np.flatnonzero(frame.stage == CHANCE)).size:
             self._budget.tell(self._task)
             frame.put(waiting, self.step(frame.take(waiting), CHANCE).targets)
         if isinstance(self.driver, Replay) and (frame.stage == HALTED).any():
-            raise StrategyError(
-                f"the strategy is invalid: in a simulated run, {self.driver.faults[0]}; "
-                "nddft analyze --strategy finds a shortest sequence of failures that shows it"
-            )
+            raise StrategyError(f"{INVALID}in a simulated run, {self.driver.faults[0]}")
         return frame
 
     def _toss(self, frame: Frame) -> Edges:

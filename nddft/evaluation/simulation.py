@@ -15,7 +15,8 @@ from nddft.evaluation.estimates import FEW, Estimate, mean, proportion, share
 from nddft.evaluation.figures import number
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.sampling import Sampler, Stretch, batches
+from nddft.evaluation.sampling import Sampler, Stretch, batches, driver_of
+from nddft.evaluation.witness import INVALID
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.statespace.circuit import Circuit
@@ -26,6 +27,8 @@ from nddft.tree.tree import Tree
 
 DEFAULT_RUNS, DEFAULT_CONFIDENCE = 100_000, 0.95
 
+# So many further runs go on past the top event, to see that the strategy stays valid there.
+_FLIGHTS = 2_000
 # With repair a run need never end. This many runs go first, and the MTTF is left out unless all fail in so many steps.
 _SCOUTS, _SCOUT_STEPS = 100, 3_000
 # The long run is measured on one in so many runs, over stretches that double until two agree.
@@ -108,19 +111,27 @@ class Simulator:
         if not 0 < confidence < 1:
             raise InputError(f"the confidence must lie between 0 and 1, like 0.95; not {confidence}")
         self._tree, self._strategy, self._structure = model.tree, strategy, Structure(model.tree)
-        self._plan = Plan.of(model, strategy) if strategy else None
+        self._plan = Plan.as_flown(strategy) if strategy else None
         self._runs, self._seed, self._confidence, self._budget = runs, seed, confidence, budget or Budget()
         self.notes: list[str] = []
 
     def figures(self, time: float | None) -> dict[str, Estimate]:
         found = {"mttf": self.mttf()} if time is None else {"unreliability": self.unreliability(time)}
         try:
+            if self._plan:
+                circuit = Circuit(self._structure, absorbing=False)
+                task = "simulating flights past the top event"
+                Sampler(circuit, driver_of(circuit, self._plan), (self._seed, 2), self._budget, task).fly(
+                    min(self._runs, _FLIGHTS)
+                )
             if self._tree.has_repair and (down := self.unavailability()):
                 found |= {"availability": down.complement(), "unavailability": down}
         except StrategyError as error:
-            if not self._strategy or not ends_at_top(self._strategy):
+            if self._tree.has_repair and not (self._strategy and ends_at_top(self._strategy)):
                 raise
-            self.notes.append(f"the availability is left out, as beyond the top event {error}")
+            fault = str(error).removeprefix(INVALID)
+            lost = "the availability is left out, as " * self._tree.has_repair
+            self.notes.append(f"{lost}it is not safe: {fault} (these runs go on past the top event)")
         return {name: estimate for name, estimate in found.items() if estimate}
 
     def unreliability(self, time: float) -> Estimate:
@@ -203,7 +214,9 @@ class Simulator:
         done = 0
         for size in batches(circuit, runs):
             task = f"simulating {'missions' if absorbing else 'the long run'}: {done:,} of {runs:,} runs"
-            sampler = Sampler(circuit, self._plan, (self._seed, not absorbing, done), self._budget, task)
+            sampler = Sampler(
+                circuit, driver_of(circuit, self._plan), (self._seed, not absorbing, done), self._budget, task
+            )
             yield sampler, sampler.first(size)
             done += size
 

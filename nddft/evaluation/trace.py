@@ -14,6 +14,7 @@ from nddft.evaluation.analysis import mismatches
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
 from nddft.evaluation.sampling import driver_of
+from nddft.evaluation.witness import INVALID
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import HALTED, Edges, Frame
 from nddft.statespace.markov import CHANCE, TIMED
@@ -66,8 +67,9 @@ def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None)
     """Each word is an event that fails, or "+" and one that is repaired.
 
     A pdep strikes, and an event with a probability fails, if it is the next word when its coin is tossed.
+    The top event does not end the trace.
     """
-    circuit = Circuit(Structure(tree), absorbing=not tree.has_repair)
+    circuit = Circuit(Structure(tree), absorbing=False)
     known = [
         *(d.name for d in tree.dependencies if d.kind == "pdep"),
         *(sign + event.name for sign in ("", "+") for event in tree.events),
@@ -80,9 +82,7 @@ def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None)
     frame = player.play()
     notes = mismatches(tree, strategy) if strategy else []
     faults = player.driver.faults if isinstance(player.driver, Replay) and frame.stage[0] == HALTED else []
-    if player.words and not faults:
-        notes.append("the mission was over before " + ", ".join(f'"{word}"' for word in player.words))
-    fault = f"the strategy is invalid: {faults[0]}" if faults else None
+    fault = INVALID + faults[0] if faults else None
     return Trace(tuple(player.steps), bool(frame.failed[circuit.top, 0]), player.using, fault, tuple(notes))
 
 
@@ -90,7 +90,7 @@ class _Player(Semantics):
     """The semantics on one state, with the sequence in place of chance, noting each change around each turn."""
 
     def __init__(self, circuit: Circuit, strategy: Strategy | None, sequence: Sequence[str]) -> None:
-        super().__init__(circuit, driver_of(circuit, Plan({}, strategy.machines) if strategy else None))
+        super().__init__(circuit, driver_of(circuit, Plan.as_flown(strategy) if strategy else None))
         self.words = deque(sequence)
         self.steps: list[Step] = []
         self.using: dict[str, str | None] = {gate.name: gate.inputs[0] for gate in circuit.tree.spare_gates}

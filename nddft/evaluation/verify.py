@@ -1,98 +1,158 @@
-"""Proves that a strategy never makes an invalid claim, or finds a shortest way to one."""
+"""Verification: a strategy is run, on its reports alone, through all that the tree allows.
 
-from collections.abc import Hashable, Iterator
+It is *valid* if it takes no action that docs/semantics.md calls an error. It is *safe* if that also holds past the top
+event, and if a gate that never gives up beside a free unit before the top event is still *served* after it.
+"""
 
-import numpy as np
+from collections.abc import Collection, Hashable, Iterator
+from functools import partial
+from typing import NamedTuple
 
-from nddft.errors import StrategyError
+from nddft.controller.decision import Decision
+from nddft.controller.rules import RuleSet
+from nddft.errors import listed
+from nddft.evaluation.lockstep import Lockstep
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
+from nddft.evaluation.sampling import Sampler
+from nddft.evaluation.swaps import swaps
+from nddft.evaluation.witness import Witness, witness
+from nddft.graphs import reachable
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
+from nddft.log import stage
 from nddft.model.model import Model
-from nddft.model.modules import closure, surroundings
+from nddft.model.modules import alone, closure, surroundings
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import Explorer, StateSpace
-from nddft.statespace.frame import HALTED
-from nddft.statespace.markov import CHANCE
-from nddft.statespace.mechanisms.wear import Wear
+from nddft.tree.elements import Gate
 from nddft.tree.structure import Structure
 
 
+class _Verdict(NamedTuple):
+    """`declining` are the gates that give up beside a free unit in some run, by their numbers in the part."""
+
+    valid: bool
+    declining: frozenset[str]
+
+
 class Verifier:
-    """Checks each machine among only the elements that can influence it. Decisions are valid by construction."""
+    """Checks each machine among only the elements that can influence it, and equal parts only once."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
-        self._valid: dict[Hashable, bool] = {}
+        self._model, self._structure = model, model.structure
+        self._verdicts: dict[Hashable, _Verdict] = {}
+        self._in_step: set[Hashable] = set()
 
-    def check(self, plan: Plan, budget: Budget, *, absorbing: bool = True) -> None:
-        """Raise StrategyError if some run makes the plan claim what it may not."""
-        structure = self._model.structure
-        for own, local in self._doubts(plan, budget):
-            # Seen alone, a part may go on where the whole mission has ended; and a witness needs true names.
-            names = closure(structure, [*own, structure.tree.top], plan.looks(self._model.structure))
-            whole = structure.part(names, structure.tree.top)
-            if error := self._fault(whole, self._with(plan.within(whole), local), budget, absorbing, symmetric=False):
-                raise error
+    def check(self, plan: Plan, budget: Budget, *, absorbing: bool = False) -> None:
+        """Raise StrategyError if some run makes the plan take an invalid action. An `absorbing` top event ends runs."""
+        for rules in plan.in_step:
+            self._check_in_step(plan, rules, budget)
+        for part, local in self._doubts(plan, budget, absorbing=absorbing):
+            if absorbing:  # its surroundings may go on where the whole mission has ended
+                part = self._with_top(plan, part)
+                local = _including(plan.within(part), local)
+            if found := self._witness(part, local, budget):
+                raise found.error
 
-    def proves(self, plan: Plan, budget: Budget) -> bool:
-        """Whether the plan is valid whatever the rest of the tree does."""
-        return next(self._doubts(plan, budget), None) is None
+    def is_safe(self, plan: Plan, budget: Budget) -> bool:
+        gates = [gate for machine in plan.machines for gate in machine.commanded]
+        return not any(self._doubts(plan, budget)) and not any(self._neglected(plan, gates, budget))
 
-    def _doubts(self, plan: Plan, budget: Budget) -> Iterator[tuple[list[str], Plan]]:
-        structure, looks = self._model.structure, plan.looks(self._model.structure)
+    def unserved(self, plan: Plan, budget: Budget) -> Witness | None:
+        """For a plan that is always valid, a run in which it stops serving a gate on which the top event depends."""
+        whole = closure(self._structure, [self._structure.tree.top], {})
+        for part, gates in self._neglected(plan, whole, budget):
+            return self._witness(part, plan.within(part), budget, gates)
+        return None
+
+    def _doubts(self, plan: Plan, budget: Budget, *, absorbing: bool = False) -> Iterator[tuple[Structure, Plan]]:
+        """The parts in which a machine can take an invalid action, each with its plan."""
+        structure, looks = self._structure, plan.looks(self._structure)
         for machine in plan.machines:
             own = [name for name in (*machine.commanded, *machine.events) if name in structure.position]
-            part = surroundings(structure, closure(structure, own, looks))
-            local = self._with(plan.within(part), plan._replace(machines=(machine,)))
-            if (key := (part.outline, local.key(part))) not in self._valid:
-                self._valid[key] = (
-                    self._fault(part, local, budget, not self._model.tree.has_repair, symmetric=True) is None
-                )
-            if not self._valid[key]:
-                yield own, local
+            part = (surroundings if absorbing else alone)(structure, closure(structure, own, looks))
+            local = _including(plan.within(part), Plan({}, (machine,)))
+            if not self._verdict(part, local, budget).valid:
+                yield part, local
 
-    @staticmethod
-    def _with(plan: Plan, other: Plan) -> Plan:
-        """The plan with the other's machines too: one that commands no gate of the tree is in no part."""
-        return plan._replace(machines=(*plan.machines, *(m for m in other.machines if m not in plan.machines)))
+    def _neglected(self, plan: Plan, gates: Collection[str], budget: Budget) -> Iterator[tuple[Structure, set[str]]]:
+        """Those of these gates that give up beside a free unit only after the top event, by the parts that show it."""
+        structure, looks = self._structure, plan.looks(self._structure)
+        for pool in structure.pools:
+            own = {g.name for g in pool if g.name in gates and not _tries_all(plan.decisions.get(g.name), g, structure)}
+            if not own:
+                continue
+            names = closure(structure, list(own), looks)
+            part = alone(structure, names)
+            if late := own & self._declining(plan, part, budget):
+                few = budget.capped(thresholds.WITH_TOP_STATES)
+                step = partial(self._declining, plan, self._with_top(plan, part), few)
+                if isinstance(early := attempt(step, "the rest of the tree is taken to work"), TooLarge):
+                    early = self._declining(plan, surroundings(structure, names), budget)
+                late -= early
+            if late:
+                yield part, late
 
-    def _fault(
-        self, part: Structure, plan: Plan, budget: Budget, absorbing: bool, *, symmetric: bool
-    ) -> StrategyError | None:
-        circuit = Circuit(part, absorbing=absorbing)
-        driver = Replay(circuit, *plan, strict=True)
-        space = Explorer.of(self._model, circuit, driver, symmetric=symmetric).everything(budget)
-        if not driver.faults:
-            return None
-        frame = space.frame(np.arange(space.model.states))
-        halted = np.flatnonzero(frame.stage == HALTED)
-        # States are found breadth first, so the first edge into each comes from a shortest way there.
-        first_edge = np.full(space.model.states, space.model.transitions)
-        np.minimum.at(first_edge, space.model.target, np.arange(space.model.transitions))
-        state = int(halted[first_edge[halted].argmin()])
-        fault = driver.faults[int(frame.control[0, state]) - 1]
-        steps = []
-        while state != space.model.initial:
-            steps.append(_cause(space, int(first_edge[state])))
-            state = int(space.model.source[first_edge[state]])
-        sequence = tuple(name for name in reversed(steps) if name)
-        when = "after the failure of " + ", then ".join(f'"{name}"' for name in sequence) if sequence else "at time 0"
-        if any(name.startswith("+") and name not in circuit.index for name in sequence):
-            when += " (where + marks a repair)"
-        return StrategyError(f"the strategy is invalid: {when}, {fault}", sequence)
+    def _with_top(self, plan: Plan, part: Structure) -> Structure:
+        structure, top = self._structure, self._structure.tree.top
+        names = [name for name in part.position if name in structure.position]
+        return structure.part(closure(structure, [*names, top], plan.looks(structure)), top)
+
+    def _declining(self, plan: Plan, part: Structure, budget: Budget) -> set[str]:
+        return set(map(part.name_of, self._verdict(part, plan.within(part), budget).declining))
+
+    def _verdict(self, part: Structure, plan: Plan, budget: Budget) -> _Verdict:
+        if (key := (part.outline, plan.key(part))) not in self._verdicts:
+            circuit = Circuit(part)
+            driver = Replay(circuit, plan, strict=True)
+            space = self._explored(circuit, driver, budget, "verify the claims of")
+            images = [swap.name for symmetry in space.symmetries for swap in swaps(part, symmetry)]
+            declining = reachable(driver.declining, lambda gate: [image(gate) for image in images])
+            self._verdicts[key] = _Verdict(not driver.faults, frozenset(map(part.number, declining)))
+        return self._verdicts[key]
+
+    def _witness(self, part: Structure, plan: Plan, budget: Budget, served: Collection[str] = ()) -> Witness | None:
+        circuit = Circuit(part)
+        driver = Replay(circuit, plan, strict=True, served=served)
+        space = self._explored(circuit, driver, budget, "seek a shortest fault of", symmetric=False)
+        return witness(space, driver) if driver.faults else None
+
+    def _check_in_step(self, plan: Plan, rules: RuleSet, budget: Budget) -> None:
+        """If the states are too many, the shape of the tree is the proof (see `Plan.of`), and random runs test it."""
+        part = alone(self._structure, closure(self._structure, rules.names, plan.looks(self._structure)))
+        local = plan.within(part)
+        if (key := (part.outline, local.key(part), rules.renamed(part.number))) in self._in_step:
+            return
+        circuit, few = Circuit(part), budget.share(0.2).capped(thresholds.LOCKSTEP_STATES)
+        driver = Lockstep(circuit, local, rules)
+        step = partial(self._explored, circuit, driver, few, "verify the rules of")
+        whole = attempt(
+            step, f"the rules are run on their first states, and in {thresholds.LOCKSTEP_RUNS:,} random flights"
+        )
+        if driver.faults:
+            driver = Lockstep(circuit, local, rules)
+            space = self._explored(circuit, driver, budget, "seek a shortest fault of", symmetric=False)
+            raise witness(space, driver).error
+        if not whole:
+            Sampler(circuit, driver, (0,), budget, "verifying the rules").fly(thresholds.LOCKSTEP_RUNS)
+        self._in_step.add(key)
+
+    def _explored(
+        self, circuit: Circuit, driver: Replay, budget: Budget, purpose: str, *, symmetric: bool = True
+    ) -> StateSpace:
+        with stage(f"{purpose} {listed([gate.name for gate in circuit.spares.gates]) or 'no gate'}") as facts:
+            space = Explorer.of(self._model, circuit, driver, symmetric=symmetric).everything(budget)
+            facts.append(space.size)
+        return space
 
 
-def _cause(space: StateSpace, edge: int) -> str:
-    """The event that fails along an edge, "+" and the one repaired, or the pdep that strikes; else nothing."""
-    model, circuit = space.model, space.circuit
-    state, label = int(model.source[edge]), int(model.label[edge])
-    frame = space.frame(np.array([state]))
-    if model.kind[state] == CHANCE:
-        return circuit.tosses[int(frame.subject[0])].name if label else ""
-    element, effect = circuit.clocks[label]
-    if (line := circuit[Wear].steps.get(label)) is not None and frame.counters[line, 0] + 1 < circuit.events[
-        label
-    ].phases:
-        return ""
-    return element if effect == "fails" else f"+{element}"
+def _tries_all(decision: Decision | None, gate: Gate, structure: Structure) -> bool:
+    (units,) = Decision.fixed_order(gate, repair=gate.name in structure.restorable).orders
+    return decision is not None and all(map(set(units).issubset, decision.orders))
+
+
+def _including(plan: Plan, other: Plan) -> Plan:
+    """The plan with the other's machines too: one that commands no gate of the tree is in no part."""
+    return plan._replace(machines=(*plan.machines, *(m for m in other.machines if m not in plan.machines)))

@@ -18,6 +18,10 @@ DECISION_LEAVES = 60_000
 # With the form "auto", a module gets rules if its automata would have more states than this in sum, or if deriving or
 # verifying them takes more states than these.
 AUTOMATON_STATES, UNFOLDED_STATES, VERIFIED_STATES = 1_000, 20_000, 200_000
+# A rule set is run against this many states of its part of the tree; if there are more, also in so many random runs.
+LOCKSTEP_STATES, LOCKSTEP_RUNS = 20_000, 1_000
+# Whether a gate gives up before the top event is asked of the whole tree up to this size; else of its surroundings.
+WITH_TOP_STATES = 5_000
 # Leaving out a state on trial builds two state spaces, so it is for automata and modules of this size, so many times.
 TIE_AUTOMATON_STATES, TIE_EDGES, TIE_TRIALS = 12, 3_000, 16
 

@@ -58,6 +58,11 @@ def decompose(structure: Structure, looks: Looks, *, absorbing: bool = True) -> 
     return _Splitter(structure, looks, structure.dynamic | timing).run()
 
 
+def alone(structure: Structure, names: set[str]) -> Structure:
+    """A self-contained set of elements, under a top that never fails: all that can happen to them in flight."""
+    return structure.part(names, MADE_UP, [Event(MADE_UP)])
+
+
 def surroundings(structure: Structure, names: set[str]) -> Structure:
     """A self-contained set of elements, under a top that fails only when the tree's own top surely has.
 
@@ -70,8 +75,6 @@ def surroundings(structure: Structure, names: set[str]) -> Structure:
 
     above = reachable(names, static_parents) - names
     kept: dict[str, Element] = {}
-    if tree.has_repair:  # then a strategy must stay valid after the top event, too
-        return structure.part(names, MADE_UP, [Event(MADE_UP)])
     if tree.top in above:
         for name in postorder(tree.top, lambda n: [i for i in structure.influences(n) if i in above]):
             gate = tree[name]
@@ -81,7 +84,7 @@ def surroundings(structure: Structure, names: set[str]) -> Structure:
                 kept[name] = replace(gate, inputs=inputs)
     if tree.top in kept or tree.top in names:
         return structure.part(names, tree.top, list(kept.values()))
-    return structure.part(names, MADE_UP, [Event(MADE_UP)])
+    return alone(structure, names)
 
 
 class _Splitter:

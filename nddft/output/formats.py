@@ -67,12 +67,13 @@ def _content(strategy: Strategy, suffix: str) -> str | bytes:
 
 
 def _c_files(strategy: Strategy, path: Path, prefix: str | None, with_vectors: bool, source: str) -> Export:
+    from nddft.controller.causes import read_causes
     from nddft.controller.onboard import Onboard
     from nddft.output.c.source import Source, default_prefix
     from nddft.output.c.tables import Tables
     from nddft.output.c.vectors import vectors
 
-    onboard, header = Onboard(strategy, source), path.with_suffix(".h")
+    onboard, header = Onboard(strategy, read_causes(strategy, source)), path.with_suffix(".h")
     code = Source(Tables(onboard), header.name, default_prefix(path.stem) if prefix is None else prefix)
     found = Export({header: code.header(), path: code.code()}, [])
     if onboard.causes is None:

@@ -51,6 +51,9 @@ class Driver:
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
         """Take in the report, which has a line per watched element, in the running states."""
 
+    def begin_instant(self, frame: Frame) -> None:
+        """A clock is about to fire in each state."""
+
     def end_instant(self, frame: Frame, ended: Bools) -> None:
         """No gate is due any more where `ended` is true."""
 

@@ -77,6 +77,7 @@ class Semantics:
             edit_rates(frame, rates)
         source, clock = np.nonzero((rates > 0).T)
         targets = frame.take(source)
+        self.driver.begin_instant(targets)
         fired = clock == np.arange(len(rates))[:, None]
         changing = fired[: len(self._rates)].copy()
         for mechanism in self.circuit.mechanisms:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nddft.arrays import Ints, Keys
+from nddft.arrays import Bools, Ints, Keys
 
 
 def scramble(words: Keys) -> Keys:
@@ -10,6 +10,18 @@ def scramble(words: Keys) -> Keys:
     words = (words ^ (words >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
     words = (words ^ (words >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
     return words ^ (words >> np.uint64(32))
+
+
+def packed(lines: Bools) -> Keys:
+    """Each column of truth values as a key."""
+    octets = np.zeros((lines.shape[1], 8 * -(-len(lines) // 64)), np.uint8)
+    octets[:, : -(-len(lines) // 8)] = np.packbits(lines, axis=0).T
+    return octets.view(np.uint64).T
+
+
+def unpacked(keys: Keys, length: int) -> Bools:
+    """The truth values of each key, as a line."""
+    return np.unpackbits(np.ascontiguousarray(keys.T).view(np.uint8), axis=1, count=length).view(bool)
 
 
 class KeyTable:

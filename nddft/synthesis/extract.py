@@ -1,4 +1,7 @@
-"""Recovery automata from decisions: one for each pool of spare gates, seeing only what the pool's decisions need."""
+"""Recovery automata from decisions: one for each pool of spare gates, seeing only what the pool's decisions need.
+
+The pool is played without the top event above it, so that its automaton stays right after that has happened.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 
@@ -7,7 +10,7 @@ from nddft.controller.decision import Decision
 from nddft.errors import StrategyError
 from nddft.evaluation.outlook import logic, looks, outlook
 from nddft.limits.budget import Budget
-from nddft.model.modules import closure, surroundings
+from nddft.model.modules import alone, closure
 from nddft.statespace.circuit import Circuit
 from nddft.synthesis.minimize import minimize
 from nddft.synthesis.unfold import Ambiguity, specification
@@ -40,7 +43,7 @@ class Extractor:
     ) -> Automaton:
         structure = self._structure
         tested = looks(structure, decisions)
-        part = surroundings(structure, closure(structure, gates, tested))
+        part = alone(structure, closure(structure, gates, tested))
         decisions = {gate.name: decisions[gate.name] for gate in part.tree.spare_gates}
         events, _ = logic(structure, outlook(structure, gates, tested))
         key = part.outline, tuple(d.renamed(part.number) for d in decisions.values()), tuple(map(part.number, gates))

@@ -43,7 +43,7 @@ def choose_form(
             module, decisions, thresholds.AUTOMATON_STATES, trial.capped(thresholds.UNFOLDED_STATES)
         )
         plan, trial = Plan({}, tuple(found)), trial.capped(thresholds.VERIFIED_STATES)
-        evaluator.verifier.check(plan, trial, absorbing=not model.tree.has_repair)
+        evaluator.verifier.check(plan, trial)
         if cut := evaluator.bracket(module, plan, trial, absorbing=objective.absorbing).cut:
             raise cut
         return found

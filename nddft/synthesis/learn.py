@@ -16,12 +16,15 @@ import numpy as np
 from nddft.arrays import Ints
 from nddft.controller.decision import Decision, flatten
 from nddft.evaluation.outlook import fixed_order
+from nddft.evaluation.swaps import swaps
+from nddft.graphs import reachable
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.log import stage
 from nddft.model.modules import describe
 from nddft.solvers.optimum import Optimum
 from nddft.statespace.explore import StateSpace
+from nddft.statespace.frame import REASSIGNING
 from nddft.statespace.mechanisms.priority import PriorityGates
 from nddft.synthesis.growth import Grower, Shape, Twig
 from nddft.synthesis.samples import samples
@@ -43,9 +46,31 @@ class Learned(NamedTuple):
 
 def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget) -> Learned:
     with stage(f"learn the decisions of {describe(space.circuit.structure)}") as facts:
-        learned = _learned(space, optimum, tolerance, budget)
+        learned = _serving(_learned(space, optimum, tolerance, budget), space, optimum)
         facts += [counted(sum(d.size for d in learned.decisions.values()), "case"), f"loss {max(learned.loss, 0):.2g}"]
     return learned
+
+
+def _serving(learned: Learned, space: StateSpace, optimum: Optimum) -> Learned:
+    """A gate that gives up beside a free unit in no state that is reached is to do so in none: past the top event,
+    say, which these states leave out. So its orders are filled up with the units that they lack.
+    """
+    model, module = space.model, space.circuit.structure
+    states = model.choice_states[model.degree[model.choice_states] > 1]
+    states = states[learned.scheduler[states] == model.start[states + 1] - 1]
+    states = states[optimum.visits(learned.scheduler)[states] > 0] if states.size else states
+    gates = (model.actions[label][0] for label in model.label[learned.scheduler[states]].tolist())
+    images = [swap.name for symmetry in space.symmetries for swap in swaps(module, symmetry)]
+    declining = reachable(
+        zip(gates, (space.frame(states).stage == REASSIGNING).tolist(), strict=True),
+        lambda turn: [(image(turn[0]), turn[1]) for image in images],
+    )
+    decisions = {}
+    for gate, plain in fixed_order(module).items():
+        own, (units,) = learned.decisions[gate], plain.orders
+        on_return = own.on_return and (own.on_return if (gate, True) in declining else own.on_return.filled(units))
+        decisions[gate] = replace(own if (gate, False) in declining else own.filled(units), on_return=on_return)
+    return learned._replace(decisions=decisions)
 
 
 def needless_giving_up(space: StateSpace, optimum: Optimum, scheduler: Ints) -> list[str]:

@@ -106,7 +106,7 @@ class _Synthesizer:
         strategy = Strategy(tuple(a for p in parts for a in p.automata), tuple(r for p in parts for r in p.rules))
         evaluation = Evaluation(self.evaluator, strategy)
         assert evaluation.plan
-        self.evaluator.verifier.check(evaluation.plan, self.budget, absorbing=not self.model.tree.has_repair)
+        self.evaluator.verifier.check(evaluation.plan, self.budget)
         return _Candidate(strategy, evaluation, evaluation.value(self.objective, self.budget))
 
     def _joinable(self, fixed: ClosedLoop) -> bool:

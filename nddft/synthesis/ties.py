@@ -1,7 +1,7 @@
 """Removes states of small automata that only choose between equally good actions.
 
 Minimisation keeps every answer. Here a state is left out on trial, and stays out if the
-automaton is still valid and its module still fails with the same distribution over time.
+automaton is still safe and its module still fails with the same distribution over time.
 """
 
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ def without_ties(evaluator: Evaluator, module: Structure, automata: list[Automat
         candidates = _smaller(automata[index])
         while (candidate := next(candidates, None)) and next(trials) <= thresholds.TIE_TRIALS:
             plan = Plan({}, (*automata[:index], candidate, *automata[index + 1 :]))
-            if evaluator.verifier.proves(plan, budget) and np.allclose(curve(plan), wanted, rtol=1e-10, atol=0):
+            if evaluator.verifier.is_safe(plan, budget) and np.allclose(curve(plan), wanted, rtol=1e-10, atol=0):
                 automata[index], candidates = candidate, _smaller(candidate)
     return automata
 

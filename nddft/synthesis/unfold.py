@@ -15,6 +15,7 @@ from nddft.arrays import Bools, Ints, any_of
 from nddft.controller.automaton import Action
 from nddft.controller.decision import Decision
 from nddft.controller.instant import moves
+from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
 from nddft.graphs import reachable
 from nddft.limits.budget import Budget
@@ -63,7 +64,7 @@ class _Unfolding(Replay):
         events: Sequence[str],
         abstain: set[bytes],
     ) -> None:
-        super().__init__(circuit, decisions, ())
+        super().__init__(circuit, Plan(decisions, ()))
         self.watched = events
         self.kept = circuit.numbers([*events, *commanded]).tolist()
         self._commanded = {circuit.gates[name] for name in commanded}
@@ -129,15 +130,13 @@ class _Observer:
         pool = {gate.name: gate for gate in circuit[Repair].pool[circuit.spares.gates[self.frame.subject[state]]]}
         old, new = (
             {
-                name: circuit.names[gate.inputs[place]]
-                if (place := self.frame.using[gate.slot, at]) < gate.no_unit
-                else None
-                for name, gate in pool.items()
+                name: {circuit.names[u]: 1 for u in g.inputs[self.frame.using[g.slot, at] :][:1]}
+                for name, g in pool.items()
             }
             for at in (state, after)
         )
         declined = [name for name, gate in pool.items() if not new[name] and self.could_claim[gate][after]]
-        return moves(pool, old, new), list(pool), declined
+        return [action for action, _ in moves(pool, old, new)], list(pool), declined
 
     def _ahead(self, states: Iterable[int]) -> frozenset[int]:
         """The reports that can come next."""

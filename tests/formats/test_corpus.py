@@ -33,7 +33,7 @@ def test_the_figures_of_galileo_files(case):
 
 @needs_corpus
 def test_each_file_is_read_or_refused_with_its_cause():
-    for path in DIALECTS.glob("*/*"):
+    for path in (path for path in DIALECTS.glob("*/*") if path.suffix != ".jsonl"):
         if refusal := REFUSED.get(path.name, "observer|delay" * ("monitored" in path.parent.name)):
             with pytest.raises(nddft.InputError, match=refusal):
                 nddft.load(path)

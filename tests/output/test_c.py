@@ -9,13 +9,23 @@ from dataclasses import replace
 import pytest
 
 import nddft
+from nddft.controller.causes import read_causes
 from nddft.controller.onboard import Onboard, Report
-from nddft.output.c.source import Source
 from nddft.output.c.tables import Tables
-from nddft.output.c.vectors import Vector, harness
+from nddft.output.c.vectors import Vector
 from nddft.output.formats import exported
 from tests.support.common import EXAMPLES, ROOT
-from tests.support.flight import ODD_NAMES, SANITIZERS, STRICT, call, hand_written, needs, odd_strategy, random_rules
+from tests.support.flight import (
+    ODD_NAMES,
+    SANITIZERS,
+    STRICT,
+    call,
+    compare,
+    hand_written,
+    needs,
+    odd_strategy,
+    random_rules,
+)
 from tests.support.trees import pool, random_tree, symmetric_tree
 
 pytestmark = needs("gcc")
@@ -71,26 +81,6 @@ def random_runs(onboard, repair, runs=20):
                 state, controller = stepped(onboard, state, controller, report)
 
 
-def compare(folder, cases, inputs):
-    """All the strategies are linked into one program, each under its own prefix."""
-    for number, (strategy, repair) in enumerate(cases):
-        onboard = Onboard(strategy)
-        source = Source(Tables(onboard), f"s{number}.h", f"s{number}")
-        (folder / f"s{number}.h").write_text(source.header())
-        vectors = harness(source, list(inputs(onboard, repair)), "")
-        (folder / f"s{number}.c").write_text(f"#define S{number}_NO_MAIN\n{source.code()}{vectors}")
-    numbers = range(len(cases))
-    (folder / "main.c").write_text(
-        "#include <stdint.h>\n#include <stdio.h>\n"
-        + "".join(f"uint32_t s{n}_self_test(void);\n" for n in numbers)
-        + "int main(void) {\n"
-        + "".join(f'printf("%u ", s{n}_self_test());\n' for n in numbers)
-        + "return 0; }\n"
-    )
-    call("gcc", *STRICT, *SANITIZERS, *folder.glob("*.c"), "-o", "all", cwd=folder)
-    assert call("./all", cwd=folder).split() == ["0"] * len(cases)
-
-
 def test_every_reachable_input_of_synthesized_strategies(tmp_path):
     trees = [nddft.loads(symmetric_tree(seed, repair=True)) for seed in range(40)]
     small = [tree for tree in trees if len(tree.events) <= 4][:1]
@@ -111,7 +101,7 @@ def test_random_runs_of_large_strategies(tmp_path):
     large = pool(9, 8, needed=3)
     cases = [(example("satellite"), False), (example("thrusters"), False), (random_rules(large, 0), False)]
     cases.append((random_rules(large.replace("lambda", "repair=1 lambda"), 1), True))
-    assert {Tables(Onboard(strategy)).cell_bytes for strategy, _ in cases} == {1, 2}
+    assert {Tables(Onboard(strategy, read_causes(strategy))).cell_bytes for strategy, _ in cases} == {1, 2}
     compare(tmp_path, cases, random_runs)
 
 
@@ -196,7 +186,7 @@ def test_a_flipped_bit_in_the_stored_tables_is_found_even_when_optimised(tmp_pat
     (tmp_path / "main.c").write_text('#include <stdio.h>\n#include "m.h"\nint main(void) { printf("%d", m_verify()); }')
     call("gcc", "-O3", "-flto", "m.c", "main.c", cwd=tmp_path)
     assert call("./a.out", cwd=tmp_path) == "0"
-    table = bytes(cell for _, row in Tables(Onboard(strategy)).rows for cell in row)
+    table = bytes(cell for _, row in Tables(Onboard(strategy, read_causes(strategy))).rows for cell in row)
     program = tmp_path / "a.out"
     program.write_bytes(program.read_bytes().replace(table, table[:-1] + bytes([table[-1] ^ 4])))
     assert call("./a.out", cwd=tmp_path) == "5"

@@ -34,7 +34,7 @@ class Reference(_Player):
     """Each coin and draw hits if it is among `chosen`."""
 
     def __init__(self, tree, strategy, chosen):
-        super().__init__(Circuit(Structure(tree), absorbing=not tree.has_repair), strategy, [])
+        super().__init__(Circuit(Structure(tree), absorbing=False), strategy, [])
         self.chosen = chosen
         self.frame = self.play()
 

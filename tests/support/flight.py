@@ -8,11 +8,16 @@ import subprocess
 import pytest
 
 import nddft
+from nddft.controller.causes import read_causes
 from nddft.controller.decision import Decision, Fact, flatten
 from nddft.controller.decision import Test as Question
+from nddft.controller.onboard import Onboard
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.outlook import logic
+from nddft.output.c.source import Source
+from nddft.output.c.tables import Tables
+from nddft.output.c.vectors import harness
 from nddft.synthesis.causes import causes_json
 from nddft.tree.elements import ORDER_KINDS
 from nddft.tree.structure import Structure
@@ -88,3 +93,23 @@ def random_rules(text, seed):
     own = tuple(map(decision, tree.spare_gates))
     rules = RuleSet(events, gates, own, tuple(decision(gate) if reassigning else None for gate in tree.spare_gates))
     return Strategy(rules=(rules,), record={"causes": causes_json(tree)})
+
+
+def compare(folder, cases, inputs):
+    """Links all strategies into one program, each under its own prefix. Each has a detail for `inputs`."""
+    for number, (strategy, detail) in enumerate(cases):
+        onboard = Onboard(strategy, read_causes(strategy))
+        source = Source(Tables(onboard), f"s{number}.h", f"s{number}")
+        (folder / f"s{number}.h").write_text(source.header())
+        vectors = harness(source, list(inputs(onboard, detail)), "")
+        (folder / f"s{number}.c").write_text(f"#define S{number}_NO_MAIN\n{source.code()}{vectors}")
+    numbers = range(len(cases))
+    (folder / "main.c").write_text(
+        "#include <stdint.h>\n#include <stdio.h>\n"
+        + "".join(f"uint32_t s{n}_self_test(void);\n" for n in numbers)
+        + "int main(void) {\n"
+        + "".join(f'printf("%u ", s{n}_self_test());\n' for n in numbers)
+        + "return 0; }\n"
+    )
+    call("gcc", *STRICT, *SANITIZERS, *folder.glob("*.c"), "-o", "all", cwd=folder)
+    assert call("./all", cwd=folder).split() == ["0"] * len(cases)

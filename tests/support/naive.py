@@ -161,7 +161,7 @@ class Model:
         self.exit = np.bincount(self.source, self.rate, len(self.states))
 
     def remember(self, controller):
-        self.controllers.setdefault(key := repr(sorted_state(controller._states)), controller)
+        self.controllers.setdefault(key := controller.state.machines, controller)
         return key
 
     def numbered(self, options):
@@ -241,7 +241,7 @@ class Model:
         mind, orders = list(s.mind), list(s.orders)
         for index, machine in enumerate(self.strategy if s.mind else ()):
             if not isinstance(machine, dict):
-                if (failed | repaired) & set().union(*machine._events):
+                if (failed | repaired) & machine._onboard.known:
                     controller = copy.copy(self.controllers[mind[index]])
                     actions = controller.step(failed, **({"repaired": repaired} if repaired else {}))
                     orders[index] = tuple((a.action, a.gate, a.spare) for a in actions)
@@ -330,9 +330,3 @@ class Model:
             if np.abs(growth - gain).max() < 1e-11:
                 return self.drift(growth, np.maximum)[1]
             gain = growth
-
-
-def sorted_state(value):
-    if isinstance(value, frozenset):
-        return sorted(value)
-    return [sorted_state(item) for item in value] if isinstance(value, tuple) else value

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from nddft.controller.automaton import Automaton
-from nddft.controller.decision import Decision, Fact, Order
+from nddft.controller.decision import Decision, Lanes, Order, Test
 from nddft.controller.instant import Knowledge
 from nddft.controller.onboard import Report
 from nddft.controller.rules import RuleSet
@@ -45,20 +45,19 @@ def automaton_runs(automaton: Automaton) -> Coverage:
 
 @dataclass(frozen=True, slots=True)
 class _Watched(Decision):
-    """A decision that logs the ways it takes."""
+    """A decision that logs the ways it takes in one run."""
 
     number: int = 0
     log: list[_Way] = field(default_factory=list)
 
-    def order(self, holds: Callable[[Fact], bool]) -> Order:
+    def orders_in(self, runs: Lanes, passes: Callable[[Test], Lanes]) -> dict[Order, Lanes]:
         self.log.append((self.number, -1, True))
         at = self.root
         while at >= 0:
             test, yes, no = self.branches[at]
-            outcome = sum(map(holds, self.tests[test].facts)) >= self.tests[test].at_least
-            self.log.append((self.number, at, outcome))
+            self.log.append((self.number, at, outcome := bool(passes(self.tests[test]))))
             at = yes if outcome else no
-        return self.orders[~at]
+        return {self.orders[~at]: runs}
 
 
 def rule_runs(rules: RuleSet) -> Coverage:

@@ -81,7 +81,7 @@ class Tables:
             node = _nodes(rules)
             cells += [int(name in known.failed) for name in node]
             cells += [0 if unit is None else node[unit] + 1 for unit in known.using]
-            cells += [int(pair in known.ordered) for pair in _pairs(rules)]
+            cells += [int(pair in known.ordered) for pair in rules.pairs]
         return cells
 
     def seal(self, state: State) -> int:
@@ -133,7 +133,7 @@ class Tables:
         return self._names("watched", automaton.events), self._list("the states of an automaton", states)
 
     def _rule_set(self, rules: RuleSet) -> int:
-        node, base, pairs = _nodes(rules), len(self._limits), _pairs(rules)
+        node, base, pairs = _nodes(rules), len(self._limits), rules.pairs
         slots = {name: base + len(node) + place for place, name in enumerate(rules.commanded)}
         for place, (name, _) in enumerate(pairs, base + len(node) + len(rules.commanded)):
             slots.setdefault(name, place)
@@ -190,10 +190,6 @@ class Tables:
 
 def _nodes(rules: RuleSet) -> dict[str, int]:
     return {name: number for number, name in enumerate((*rules.events, *(gate.name for gate in rules.bottom_up)))}
-
-
-def _pairs(rules: RuleSet) -> list[tuple[str, int]]:
-    return [(g.name, i) for g in rules.order_gates if g.kind != "por_i" for i in range(len(g.inputs) - 1)]
 
 
 def _bounds(rules: RuleSet) -> tuple[int, int]:

@@ -76,7 +76,6 @@ def _tree_json(tree: Tree) -> dict[str, Any]:
     switched = (name for name in reversed(tree.bottom_up) if name not in structure.always_active)
     return {
         "top": tree.top,
-        "endless": tree.has_repair,
         "events": [[e.name, e.rate, e.dormancy, e.probability, e.repair] for e in tree.events],
         "gates": [gate_json(gate) for gate in gates],
         "dependencies": [[d.name, d.kind, d.trigger, d.dependents, d.value] for d in tree.dependencies],

@@ -64,7 +64,7 @@ def effects(model: Model, strategy: Strategy | None, budget: Budget) -> dict[str
     structure = Structure(_without_static_draws(model.qualitative.tree))
     whole = undivided(structure, plan.looks(structure) if plan else {}).modules[tree.top]
     circuit = Circuit(whole)
-    semantics = Semantics(circuit, Replay(circuit, *plan.within(whole)) if plan else Driver())
+    semantics = Semantics(circuit, Replay(circuit, plan.within(whole)) if plan else Driver())
     before = _first_failures(semantics, np.array([NOTHING]), budget)[0]
     found = dict.fromkeys((event.name for event in tree.events), "none: it cannot affect the top event")
     events = np.flatnonzero([can_fail(event) for event in circuit.events])

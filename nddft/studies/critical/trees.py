@@ -150,7 +150,7 @@ class Searches:
             if key not in by_shape:
                 circuit = Circuit(module, absorbing=not (permanent and name in module.restorable))
                 lasting = waiting and not permanent and name != self._parts.top
-                runs = Runs(circuit, Replay(circuit, *own) if own else Driver(), lasting=lasting)
+                runs = Runs(circuit, Replay(circuit, own) if own else Driver(), lasting=lasting)
                 by_shape[key] = Search(runs, budget)
             self._searches[name] = by_shape[key]
 

@@ -21,10 +21,6 @@ class Mission extends Logic {
     this.runInstant(null);
   }
 
-  get over() {
-    return this.fault !== null || (this.failed.has(this.tree.top) && !this.tree.endless);
-  }
-
   dormant() {
     const dormant = new Set();
     for (const [name, gates] of this.tree.activators) {
@@ -38,7 +34,7 @@ class Mission extends Logic {
   obstacle({ name, repair }) {
     const event = this.events.get(name);
     const acting = this.links.filter((link) => link.dependents.includes(name) && this.fires(link));
-    if (this.over) return "the mission is over";
+    if (this.fault !== null) return "the strategy has made an invalid action";
     if (this.failed.has(name) !== repair) return repair ? "it has not failed" : "it has failed already";
     if (repair) {
       if (!event.repair) return "it has no repair rate";
@@ -79,13 +75,12 @@ class Mission extends Logic {
     this.note(move?.name);
     while (this.fault === null) {
       this.spread();
-      if (this.over) break;
       if (this.tossOrDraw()) continue;
       this.report();
       if (!this.takeTurn()) break;
     }
     const [left] = [...this.unused.values()].flat();
-    if (left && !this.over) this.fault = `no turn uses that ${left.gate} is to ${left.action} ${left.spare}`;
+    if (left && this.fault === null) this.fault = `no turn uses that ${left.gate} is to ${left.action} ${left.spare}`;
     this.unused.clear();
     this.endInstant();
     if (move || this.step.effects.length) this.steps.push(this.step);

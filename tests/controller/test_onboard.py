@@ -1,12 +1,12 @@
 """Splitting what failed in one cycle into reports."""
 
+import pickle
 import random
 from contextlib import suppress
 
 import pytest
 
 import nddft
-from nddft.controller.onboard import Onboard, Report
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.trace import trace
 from nddft.synthesis.causes import causes_json
@@ -17,19 +17,13 @@ from tests.support.trees import random_tree
 
 def answers(strategy, *cycles):
     """Each cycle is a string of names, with + before a repair."""
-    onboard, found = Onboard(strategy), []
-    state = onboard.initial
-    for cycle in cycles:
-        words = cycle.split()
-        seen = Report(frozenset(w for w in words if w[0] != "+"), frozenset(w[1:] for w in words if w[0] == "+"))
-        for following, answer in onboard.cycle(state, seen):
-            state = following
-            found.append(answer)
-    return found
+    controller, split = strategy.controller(), (cycle.split() for cycle in cycles)
+    seen = (([w for w in words if w[0] != "+"], [w[1:] for w in words if w[0] == "+"]) for words in split)
+    return [answer for failed, repaired in seen for answer in controller.cycle(failed, repaired)]
 
 
 def reports(found):
-    return [" ".join([*sorted(a.report.failed), *(f"+{name}" for name in a.report.repaired)]) for a in found]
+    return [" ".join([*sorted(a.failed), *(f"+{name}" for name in a.repaired)]) for a in found]
 
 
 @pytest.mark.parametrize(
@@ -60,7 +54,7 @@ def test_each_cause_comes_with_its_dependents(lines, cycles, expected):
 def test_independent_failures_that_match_no_transition_together_are_all_answered():
     strategy = nddft.synthesize(nddft.load(EXAMPLES / "memory.dft"), 1).strategy
     assert strategy.controller().step({"Memory1", "Memory4"}) == []
-    assert [a.spare for found in answers(strategy, "Memory1 Memory4") for a in found.actions] == ["Memory4", "Memory3"]
+    assert [a.spare for found in answers(strategy, "Memory1 Memory4") for a in found] == ["Memory4", "Memory3"]
 
 
 def test_without_causes_the_transitions_decide_and_what_fits_none_is_flagged(tmp_path):
@@ -69,6 +63,32 @@ def test_without_causes_the_transitions_decide_and_what_fits_none_is_flagged(tmp
     assert [(r, a.unmatched) for r, a in zip(reports(found), found, strict=True)] == [("B C", False), ("A", True)]
     with pytest.raises(nddft.InputError, match='"Z" is no event'):
         answers(nddft.load_strategy(path), "Z")
+
+
+def test_step_tells_of_unknown_names_and_unmatched_reports():
+    controller = nddft.synthesize(nddft.load(EXAMPLES / "memory.dft")).strategy.controller()
+    typo = controller.step({"Memroy1"})
+    assert (typo, typo.unknown, typo.unmatched) == ([], {"Memroy1"}, True)
+    answer = controller.step({"Memory1", "Toaster"})
+    assert (len(answer), answer.failed, answer.unknown, answer.unmatched) == (1, {"Memory1"}, {"Toaster"}, False)
+    assert controller.step({"Memory2", "Memory4"}).unmatched
+    assert not controller.step().unmatched
+
+
+@pytest.mark.parametrize("form", ["automata", "rules"])
+def test_a_controller_resumes_from_its_state(form):
+    strategy = nddft.synthesize(nddft.load(EXAMPLES / "memory.dft"), form=form).strategy
+    first, second = strategy.controller(), strategy.controller()
+    first.step({"Memory1"})
+    assert first.state != second.state
+    second.cycle({"Memory1"})
+    assert len({first.state, second.state}) == 1
+    resumed = strategy.controller(pickle.loads(pickle.dumps(first.state)))
+    assert resumed.cycle({"Memory1", "Memory2"}) == [first.step({"Memory2"})] != [[]]
+    other = nddft.synthesize(nddft.load(EXAMPLES / "switch.dft"), form=form).strategy
+    for state in (first.state, 0, "x"):
+        with pytest.raises(nddft.InputError, match="no state of the strategy"):
+            other.controller(state)
 
 
 def true_reports(tree, step):
@@ -118,3 +138,7 @@ def test_the_cycles_of_real_runs_are_split_into_their_true_reports(repair):
 def test_damaged_causes_are_refused(run, tmp_path, causes, message):
     status, _, errors = run("export", hand_written(tmp_path / "s.json", causes=causes), "-o", tmp_path / "s.c")
     assert (status, message in errors, "s.json" in errors, (tmp_path / "s.h").exists()) == (2, True, True, False)
+    controller = nddft.load_strategy(tmp_path / "s.json").controller()
+    assert controller.step({"A"}) == []
+    with pytest.raises(nddft.InputError, match=message):
+        controller.cycle({"B"})

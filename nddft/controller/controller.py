@@ -1,0 +1,81 @@
+"""The controller: a strategy at work, which is told what has failed and answers with actions."""
+
+import copy
+from collections.abc import Hashable, Iterable
+from typing import cast
+
+from nddft.controller.automaton import Action
+from nddft.controller.causes import read_causes
+from nddft.controller.onboard import Answer, Onboard, Report, State
+from nddft.controller.strategy import Strategy
+from nddft.errors import InputError
+
+
+class Actions(list[Action]):
+    """The actions for one report, to be done in this order.
+
+    `failed` and `repaired` are that report, without the `unknown` names: those that are no events of the strategy.
+    It is `unmatched` if an automaton had no transition for it, or if the strategy watches none of it.
+    """
+
+    failed = repaired = unknown = frozenset[str]()
+    unmatched = False
+
+
+class Controller:
+    """`copy.copy` gives one that goes on independently. A call that raises an error changes nothing."""
+
+    def __init__(self, strategy: Strategy) -> None:
+        try:
+            self._onboard, self._damage = Onboard(strategy, read_causes(strategy)), ""
+        except InputError as damage:  # only `cycle` needs the record of causes
+            self._onboard, self._damage = Onboard(strategy, None), str(damage)
+        self._state = self._onboard.initial
+
+    def _resumed(self, state: Hashable) -> "Controller":
+        if not self._onboard.holds(state):
+            raise InputError("this is no state of the strategy; give the .state of one of its controllers")
+        other = copy.copy(self)
+        other._state = cast(State, state)
+        return other
+
+    @property
+    def state(self) -> Hashable:
+        """All that it remembers. `strategy.controller(state)` goes on from here."""
+        return self._state
+
+    def step(self, failed: Iterable[str] = (), repaired: Iterable[str] = ()) -> Actions:
+        """The actions for one report: all the basic events that failed, or were repaired, together."""
+        report, known = _report("step", failed, repaired), self._onboard.known
+        self._state, answer = self._onboard.step(self._state, Report(report.failed & known, report.repaired & known))
+        actions = _actions(answer)
+        actions.unknown = (report.failed | report.repaired) - known
+        actions.unmatched |= bool(actions.unknown) and not any(answer.report)
+        return actions
+
+    def cycle(self, failed: Iterable[str] = (), repaired: Iterable[str] = ()) -> list[Actions]:
+        """Split all that was seen in one cycle into reports, each a cause with its effects, and answer them in turn.
+
+        What is known already is dropped, so the present health of each event will do. An unknown name is an error.
+        """
+        if self._damage:
+            raise InputError(self._damage)
+        steps = list(self._onboard.cycle(self._state, _report("cycle", failed, repaired)))
+        self._state = steps[-1][0] if steps else self._state
+        return [_actions(answer) for _, answer in steps]
+
+
+def _report(method: str, failed: Iterable[str], repaired: Iterable[str]) -> Report:
+    for names in (failed, repaired):
+        if isinstance(names, str):
+            raise InputError(f'{method} takes a set of names: write {{"{names}"}}')
+    report = Report(frozenset(failed), frozenset(repaired))
+    if both := report.failed & report.repaired:
+        raise InputError(f'"{min(both)}" cannot both fail and be repaired in one report')
+    return report
+
+
+def _actions(answer: Answer) -> Actions:
+    actions = Actions(answer.actions)
+    (actions.failed, actions.repaired), actions.unmatched = answer.report, answer.unmatched
+    return actions
