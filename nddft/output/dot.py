@@ -26,23 +26,26 @@ def label(lines: Iterable[str]) -> str:
 
 def dots(strategy: Strategy) -> Iterator[tuple[str, int]]:
     """An untitled drawing of each automaton and rule, with the number of its arrows. State s of automaton n is an_s."""
-    for number, ((_, body), count) in enumerate(zip(_clusters(strategy), _arrows(strategy), strict=True)):
+    for number, (_, body, count) in enumerate(_clusters(strategy)):
         start = number < len(strategy.automata)
         yield "\n".join([*_HEAD, *(f"  {line};" for line in body), "}"]), count + start
 
 
-def _clusters(strategy: Strategy) -> list[tuple[str, Iterator[str]]]:
+def _clusters(strategy: Strategy) -> Iterator[tuple[str, Iterator[str], int]]:
+    """Per automaton and rule: its title, its statements, and how many arrows it has besides that to the first state."""
     strategy = words.unambiguous(strategy)
-    clusters = [(words.automaton_title(a), _automaton(a, f"a{n}_")) for n, a in enumerate(strategy.automata)]
+    for number, automaton in enumerate(strategy.automata):
+        moves = {(t.source, t.target) for t in automaton.transitions if t.source != t.target}
+        yield words.automaton_title(automaton), _automaton(automaton, f"a{number}_"), len(moves)
     decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
     for number, ((decision, reassigning), gates) in enumerate(decisions):
-        clusters.append((words.rule_title(gates, reassigning=reassigning), _decision(decision, f"r{number}_")))
-    return clusters
+        title = words.rule_title(gates, reassigning=reassigning)
+        yield title, _decision(decision, f"r{number}_"), 2 * len(decision.branches)
 
 
 def dot(strategy: Strategy) -> str:
-    clusters, lines = _clusters(strategy), list(_HEAD)
-    for number, (title, body) in reversed(list(enumerate(clusters))):  # Graphviz stacks them from the bottom up
+    clusters, lines = list(_clusters(strategy)), list(_HEAD)
+    for number, (title, body, _) in reversed(list(enumerate(clusters))):  # Graphviz stacks them from the bottom up
         lines += [f"  subgraph cluster_{number} {{", f"    label={_wrapped(title, 100)};"]
         lines += [*(f"    {line};" for line in body), "  }"]
     if not clusters:
@@ -52,13 +55,7 @@ def dot(strategy: Strategy) -> str:
 
 def arrows(strategy: Strategy) -> int:
     """How many the drawing has."""
-    return sum(_arrows(strategy))
-
-
-def _arrows(strategy: Strategy) -> list[int]:
-    """Per automaton and rule, without the arrow to the first state."""
-    moves = [len({(t.source, t.target) for t in a.transitions if t.source != t.target}) for a in strategy.automata]
-    return moves + [2 * len(decision.branches) for rules in strategy.rules for decision, _ in rules.sharing]
+    return sum(count for _, _, count in _clusters(strategy))
 
 
 def _wrapped(text: str, width: int = _WRAP) -> str:
@@ -69,8 +66,7 @@ def _automaton(automaton: Automaton, prefix: str) -> Iterator[str]:
     """What keeps the automaton in a state is written inside that state, as in a state chart."""
     edges = defaultdict(list)
     for t in automaton.transitions:
-        deeds = "; ".join(words.deeds(t)) or "nothing"
-        edges[t.source, t.target].append(f"{words.trigger(automaton, t)} / {deeds}")
+        edges[t.source, t.target].append(f"{words.trigger(automaton, t)} / {words.response(t)}")
     yield f"{prefix}start [shape=point]"
     for state in sorted({automaton.initial, *(state for pair in edges for state in pair)}):
         inside = edges.pop((state, state), [])

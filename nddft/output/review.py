@@ -25,50 +25,44 @@ def notes(strategy: Strategy) -> list[str]:
     return [note for note, wanted in zip(_NOTES, shown, strict=True) if wanted] or ["No spare is ever claimed."]
 
 
-def _parts(strategy: Strategy) -> Iterator[tuple[str, str, list[tuple[str, ...]]]]:
-    """Per automaton or rule: its title, what it watches, and its rows."""
-    strategy = words.unambiguous(strategy)
-    for automaton in strategy.automata:
-        rows: list[tuple[str, ...]] = []
-        for t in sorted(automaton.transitions, key=lambda transition: transition.source):
-            deeds = [*words.acts(t), *(f"do not claim for {gate}: it gives up on purpose" for gate in t.declined)]
-            observed = words.trigger(automaton, t) + ("" if automaton.reads_repairs else " failed")
-            rows.append((str(t.source), observed, "; ".join(deeds) or "nothing", str(t.target)))
-        rows.append(("any", "anything else", "nothing", "unchanged"))
-        title = f"{words.automaton_title(automaton)}, starting in state {automaton.initial}"
-        yield title, f"It watches {listing(automaton.events) or 'nothing'}.", rows
-    for rules in strategy.rules:
-        for (decision, reassigning), gates in rules.sharing.items():
-            observed = "a unit of the pool returned" if reassigning else "the unit in use failed"
-            rows = [
-                (condition, observed, words.claim(order) if order else "do not claim: give up on purpose", "")
-                for condition, order in words.lines(decision)
-            ]
-            yield words.rule_title(gates, reassigning=reassigning), "", rows
-
-
 class Table(NamedTuple):
-    """`sight` says what an automaton watches. A rule has none, and no column for the next state."""
+    """`watches` says which events an automaton sees. A rule has none, and no column for the next state."""
 
     title: str
-    sight: str
+    watches: str
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
 
 
 def tables(strategy: Strategy) -> Iterator[Table]:
-    for title, sight, rows in _parts(strategy):
-        width = 4 if sight else 3
-        yield Table(title, sight, _COLUMNS[1 : 1 + width], [row[:width] for row in rows])
+    """One for each automaton and rule."""
+    strategy = words.unambiguous(strategy)
+    for automaton in strategy.automata:
+        rows: list[tuple[str, ...]] = []
+        for t in sorted(automaton.transitions, key=lambda transition: transition.source):
+            actions = [*words.actions(t), *(f"do not claim for {gate}: it gives up on purpose" for gate in t.declined)]
+            observed = words.trigger(automaton, t) + ("" if automaton.reads_repairs else " failed")
+            rows.append((str(t.source), observed, "; ".join(actions) or "nothing", str(t.target)))
+        rows.append(("any", "anything else", "nothing", "unchanged"))
+        title = f"{words.automaton_title(automaton)}, starting in state {automaton.initial}"
+        yield Table(title, f"It watches {listing(automaton.events) or 'nothing'}.", _COLUMNS[1:], rows)
+    for rules in strategy.rules:
+        for (decision, reassigning), gates in rules.sharing.items():
+            observed = "a unit of the pool returned" if reassigning else "the unit in use failed"
+            rows = [
+                (condition, observed, words.claim(order) if order else "do not claim: give up on purpose")
+                for condition, order in words.lines(decision)
+            ]
+            yield Table(words.rule_title(gates, reassigning=reassigning), "", _COLUMNS[1:-1], rows)
 
 
 def as_csv(strategy: Strategy) -> str:
     """With a byte-order mark, without which spreadsheets misread accents."""
     text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    writer.writerow(_COLUMNS)
-    for title, _, rows in _parts(strategy):
-        writer.writerows([inert(cell) for cell in (title, *row)] for row in rows)
+    writer = csv.DictWriter(text, _COLUMNS, quoting=csv.QUOTE_ALL)
+    writer.writeheader()
+    for title, _, header, rows in tables(strategy):
+        writer.writerows(dict(zip(header, map(inert, row), strict=True), table=inert(title)) for row in rows)
     return "\ufeff" + text.getvalue()
 
 
@@ -84,9 +78,9 @@ def as_markdown(strategy: Strategy) -> str:
     if known := [f"- {name}: {_plain(str(value))}" for name, value in facts.items() if value is not None]:
         lines += [*known, ""]
     lines += notes(strategy)
-    for title, sight, header, rows in tables(strategy):
+    for title, watches, header, rows in tables(strategy):
         table = [header, ("---",) * len(header), *(tuple(map(_plain, row)) for row in rows)]
-        lines += ["", f"## {_plain(title)}", "", *([_plain(sight), ""] if sight else [])]
+        lines += ["", f"## {_plain(title)}", "", *([_plain(watches), ""] if watches else [])]
         lines += [f"| {' | '.join(row)} |" for row in table]
     return "\n".join(lines).encode(errors="replace").decode() + "\n"
 

@@ -53,12 +53,13 @@ def trigger(automaton: Automaton, transition: Transition) -> str:
     )
 
 
-def acts(transition: Transition) -> list[str]:
+def actions(transition: Transition) -> list[str]:
     return [f"{action.gate} {action.action}s {action.spare}" for action in transition.actions]
 
 
-def deeds(transition: Transition) -> list[str]:
-    return acts(transition) + [f"{gate} gives up on purpose" for gate in transition.declined]
+def response(transition: Transition) -> str:
+    """Its actions, and the gates that it leaves without a unit."""
+    return "; ".join(actions(transition) + [f"{gate} gives up on purpose" for gate in transition.declined]) or "nothing"
 
 
 def rule_title(gates: Sequence[str], *, reassigning: bool) -> str:
@@ -73,7 +74,7 @@ def automaton_title(automaton: Automaton) -> str:
 
 def _automaton_table(automaton: Automaton) -> Table:
     rows: list[tuple[str, ...]] = [
-        (str(t.source), trigger(automaton, t), "; ".join(deeds(t)) or "nothing", str(t.target))
+        (str(t.source), trigger(automaton, t), response(t), str(t.target))
         for t in sorted(automaton.transitions, key=lambda transition: transition.source)
     ]
     title = f"{automaton_title(automaton)}: {counted(automaton.states, 'state')}, starts in {automaton.initial}"
