@@ -1,6 +1,5 @@
 """How trees, strategies and results display themselves in a notebook. Large ones show their beginning."""
 
-from functools import singledispatch
 from itertools import islice
 from typing import Any
 
@@ -16,38 +15,22 @@ from nddft.tree.tree import Tree
 _SHEETS, _PARTS, _ROWS = 12, 6, 30
 
 
-@singledispatch
 def html(value: object) -> str:
+    match value:
+        case Tree():
+            sheets = attempt(lambda: tree_sheets(value), "the tree is not drawn") or []
+            title, remarks = f"{value.name}: {contents(value)}", [] if sheets else ["It is too large to be drawn."]
+            return _html(title, remarks=remarks, sheets=sheets[:_SHEETS], more=len(sheets) - _SHEETS)
+        case Strategy():
+            return _html("Recovery strategy", value)
+        case Synthesis():
+            title, remarks = f"Recovery strategy for {results.goal(value).goal}", results.remarks(value)
+            figures = results.figure_rows(value.fixed_order, value.figures, value.mission_time)
+            return _html(title, value.strategy, figures=figures, remarks=remarks, warnings=value.warnings)
+        case Analysis():
+            figures = results.figure_rows(value.fixed_order, value.strategy, value.mission_time)
+            return _html("Figures", figures=figures, warnings=value.warnings)
     raise NotImplementedError(type(value))
-
-
-@html.register
-def _(tree: Tree) -> str:
-    sheets = attempt(lambda: tree_sheets(tree), "the tree is not drawn") or []
-    remarks = [] if sheets else ["It is too large to be drawn."]
-    return _html(f"{tree.name}: {contents(tree)}", remarks=remarks, sheets=sheets[:_SHEETS], more=len(sheets) - _SHEETS)
-
-
-@html.register
-def _(strategy: Strategy) -> str:
-    return _html("Recovery strategy", strategy)
-
-
-@html.register
-def _(result: Synthesis) -> str:
-    return _html(
-        f"Recovery strategy for {results.goal(result).goal}",
-        result.strategy,
-        figures=results.figure_rows(result.fixed_order, result.figures, result.mission_time),
-        remarks=results.remarks(result),
-        warnings=result.warnings,
-    )
-
-
-@html.register
-def _(result: Analysis) -> str:
-    figures = results.figure_rows(result.fixed_order, result.strategy, result.mission_time)
-    return _html("Figures", figures=figures, warnings=result.warnings)
 
 
 def _html(title: str, strategy: Strategy | None = None, **values: Any) -> str:

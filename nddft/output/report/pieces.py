@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import jinja2
@@ -43,19 +42,16 @@ def _image_address(svg: str) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
 
-@cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("nddft.output.report", "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"image_address": _image_address, "counted": counted}
-    return environment
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("nddft.output.report", "templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters |= {"image_address": _image_address, "counted": counted}
 
 
 def rendered(template: str, **values: Any) -> str:
     """Every value is escaped, unless it is Markup."""
-    return _environment().get_template(template).render(values).encode(errors="replace").decode()
+    return _TEMPLATES.get_template(template).render(values).encode(errors="replace").decode()
