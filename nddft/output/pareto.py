@@ -36,8 +36,7 @@ def comparison_csv(comparison: Comparison) -> str:
 def pareto_figure(comparison: Comparison) -> Figure:
     design, every = comparison.design, comparison.assessments
     quantity = f"Probability of being down at time {design.mission_time:g}"
-    figure, axes = new_axes(f"Alternatives for {design.function} in {design.name}", "Equipment cost", quantity)
-    figure.set_size_inches(8, 5)
+    figure, axes = new_axes(f"Alternatives for {design.function} in {design.name}", "Equipment cost", quantity, (8, 5))
     if 0 < 30 * min(own.ends[0] for own in every) < max(own.failure for own in every):
         axes.set_yscale("log")
     front: list[tuple[float, float]] = []

@@ -22,18 +22,22 @@ FIXED_COLOUR, STRATEGY_COLOUR = "#c8551b", "#1f5fa8"
 _RARE = 0.05
 
 
-def new_axes(title: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:
+def new_axes(title: str, x_label: str, y_label: str, inches: tuple[float, float] = (7, 4.2)) -> tuple[Figure, Axes]:
     """An empty chart in the project's style. The texts are never read as formulas."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    figure = Figure(figsize=inches, layout="constrained")
     axes = figure.add_subplot()
     axes.set_title(textwrap.fill(title, 70), loc="left", parse_math=False)
+    return figure, styled(axes, x_label, y_label)
+
+
+def styled(axes: Axes, x_label: str, y_label: str) -> Axes:
     axes.set_xlabel(x_label, parse_math=False)
     axes.set_ylabel(y_label, parse_math=False)
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    return axes
 
 
 @contextmanager

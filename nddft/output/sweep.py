@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, new_axes
+from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, new_axes, styled
 from nddft.output.sheet import sheet
 from nddft.studies.sweep.result import FIGURE_COLUMNS, STORED, Row, Sweep
 from nddft.studies.sweep.space import Axis
@@ -40,15 +40,10 @@ def sweep_figure(sweep: Sweep) -> Figure:
     first = sweep.axes.index(shown[0])
     rows = sorted((row for row in sweep.rows if row.strategy), key=lambda row: row.point[first])
     title = f"{sweep.name}: best strategy for the {sweep.question.goal.label}"
-    figure, upper = new_axes(title, "", shown[1].name if len(shown) > 1 else sweep.question.goal.label)
-    figure.set_size_inches(7.5, 6)
+    figure, upper = new_axes(title, "", shown[1].name if len(shown) > 1 else sweep.question.goal.label, (7.5, 6))
     grid = figure.add_gridspec(2, 1, height_ratios=(2, 1))
     upper.set_subplotspec(grid[0])
-    lower = figure.add_subplot(grid[1], sharex=upper)
-    lower.set_xlabel(shown[0].name, parse_math=False)
-    lower.set_ylabel(f"loss of {STORED} (%)")
-    lower.grid(alpha=0.3)
-    lower.spines[["top", "right"]].set_visible(False)
+    lower = styled(figure.add_subplot(grid[1], sharex=upper), shown[0].name, f"loss of {STORED} (%)")
     _scale(upper, "x", shown[0])
     across = [row.point[first] for row in rows]
     losses = [None if row.loss is None else 100 * row.loss for row in rows]
@@ -96,7 +91,7 @@ def _curves(axes: Axes, sweep: Sweep, rows: list[Row]) -> None:
     if not drawn:
         axes.text(0.5, 0.5, "no point has a finite figure", transform=axes.transAxes, ha="center")
         axes.set_yticks([])
-    if drawn and 0 < 30 * min(drawn) < max(drawn):
+    elif 0 < 30 * min(drawn) < max(drawn):
         axes.set_yscale("log")
     for change in sweep.changes:
         axes.axvline(change.low, color=_COLOURS[0], linewidth=1)
@@ -106,13 +101,10 @@ def _curves(axes: Axes, sweep: Sweep, rows: list[Row]) -> None:
 
 def _scatter(axes: Axes, sweep: Sweep, rows: list[Row], across: list[float], up: list[float | None]) -> None:
     """Each point in the colour and shape of the strategy that is best there."""
-    named = list(sweep.strategies)[: len(_COLOURS)]
-    styles = [(f"{name} is best", c, m, [name]) for name, c, m in zip(named, _COLOURS, _MARKERS, strict=False)]
-    for label, colour, marker, members in (
-        *styles,
-        ("another is best", _OTHERS, ".", list(sweep.strategies)[len(named) :]),
-    ):
-        own = [n for n, row in enumerate(rows) if row.strategy in members]
-        if own:
+    names = list(sweep.strategies)
+    styles = [(f"{name} is best", c, m, [name]) for name, c, m in zip(names, _COLOURS, _MARKERS, strict=False)]
+    styles.append(("another is best", _OTHERS, ".", names[len(styles) :]))
+    for label, colour, marker, members in styles:
+        if own := [n for n, row in enumerate(rows) if row.strategy in members]:
             places = [across[n] for n in own], _drawable([up[n] for n in own])
             axes.scatter(*places, s=28 if len(rows) < 300 else 8, color=colour, marker=marker, label=label, zorder=3)

@@ -18,8 +18,10 @@ from dataclasses import dataclass, field
 from html import escape
 from itertools import accumulate
 
+import networkx as nx
+
 from nddft.errors import LimitError
-from nddft.graphs import postorder
+from nddft.graphs import digraph, postorder
 from nddft.tree.elements import Dependency, Element, Event, Gate
 from nddft.tree.tree import Tree
 
@@ -104,12 +106,7 @@ def tree_svg(tree: Tree) -> str:
 def tree_sheets(tree: Tree) -> list[str]:
     """The drawing as <svg> elements that each fit a page. A transfer triangle names the sheet, counted from 1."""
     mentions = _mentions(tree)
-    sheets = []
-    for root in _roots(tree, mentions):
-        waiting = [root]
-        while waiting:
-            sheets.append(waiting.pop())
-            waiting += reversed(_cut(sheets[-1]))
+    sheets = [sheet for root in _roots(tree, mentions) for sheet in nx.dfs_preorder_nodes(digraph(root, _cut), root)]
     home: dict[str, int] = {}
     for number, sheet in enumerate(sheets, 1):
         for node in postorder(sheet, lambda n: n.inputs):
@@ -249,9 +246,9 @@ def _links(node: _Node, box: float, step: float) -> str:
 def _figures(element: Element) -> list[str]:
     if not isinstance(element, Event):
         return []
-    law = f"\u03bb = {element.rate:.4g}" if element.probability is None else f"p = {element.probability:.4g}"
+    parameter = f"\u03bb = {element.rate:.4g}" if element.probability is None else f"p = {element.probability:.4g}"
     return [
-        law + f" (\u00d7{element.phases})" * (element.phases > 1),
+        parameter + f" (\u00d7{element.phases})" * (element.phases > 1),
         *[f"dorm = {element.dormancy:.4g}"] * (element.dormancy != 1),
         *[f"repair = {element.repair:.4g}"] * (element.repair > 0),
     ]
