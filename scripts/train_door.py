@@ -11,9 +11,8 @@ from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
 from nddft.studies.design.comparison import Assessment, compare
-from nddft.studies.design.estimate import DEFAULT_RUNS
-from nddft.studies.design.exact import down_at
 from nddft.studies.design.file import load_design
+from nddft.studies.design.unavailability import DEFAULT_RUNS, down_at
 
 EXAMPLE = Path(__file__).parents[1] / "design_examples" / "train_door.toml"
 TABLE_10 = {
@@ -34,7 +33,7 @@ ASSUMED = frozenset({"EnableButton", "CloseButton", "DriverOpenButton", "Passeng
 
 
 def figure(own: Assessment, unit: float = 1.0) -> str:
-    return f"{own.failure / unit:.4f} ± {(own.ends[1] - own.failure) / unit:.4f}"
+    return f"{own.failure / unit:.4f} ± {(own.bounds[1] - own.failure) / unit:.4f}"
 
 
 def main(runs: int) -> None:

@@ -15,9 +15,9 @@ from nddft.formats.galileo_writer import galileo
 from nddft.output.pareto import comparison_csv, pareto_figure
 from nddft.output.plot import PICTURE_FORMATS, rendered
 from nddft.studies.design.comparison import Assessment, Comparison, compare
-from nddft.studies.design.estimate import DEFAULT_RUNS
 from nddft.studies.design.file import load_design
 from nddft.studies.design.model import Design
+from nddft.studies.design.unavailability import DEFAULT_RUNS
 from nddft.wording import counted, listing
 
 _FORMATS = (".csv", ".dft", *PICTURE_FORMATS)

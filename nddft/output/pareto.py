@@ -28,7 +28,7 @@ def comparison_csv(comparison: Comparison) -> str:
     rows: list[list[str | float | None]] = [[*_COLUMNS.split()]]
     for own in comparison.assessments:
         costs = own.equipment_cost, comparison.downtime_cost(own.failure), comparison.total_cost(own)
-        figures = map(number, (own.failure, *own.ends, *costs))
+        figures = map(number, (own.failure, *own.bounds, *costs))
         rows.append([own.alternative.name, "simulation" if own.interval else "exact", *figures, own.pareto])
     return sheet(rows)
 
@@ -37,7 +37,7 @@ def pareto_figure(comparison: Comparison) -> Figure:
     design, every = comparison.design, comparison.assessments
     quantity = f"Probability of being down at time {design.mission_time:g}"
     figure, axes = new_axes(f"Alternatives for {design.function} in {design.name}", "Equipment cost", quantity, (8, 5))
-    if 0 < 30 * min(own.ends[0] for own in every) < max(own.failure for own in every):
+    if 0 < 30 * min(own.bounds[0] for own in every) < max(own.failure for own in every):
         axes.set_yscale("log")
     front: list[tuple[float, float]] = []
     for place in sorted((own.equipment_cost, own.failure) for own in every if own.pareto):
@@ -48,7 +48,7 @@ def pareto_figure(comparison: Comparison) -> Figure:
             costs, failures = [own.equipment_cost for own in group], [own.failure for own in group]
             face = colour if filled else "white"
             axes.plot(costs, failures, marker, color=colour, markerfacecolor=face, label=label, zorder=3)
-            axes.vlines(costs, [own.ends[0] for own in group], [own.ends[1] for own in group], colour, linewidth=1)
+            axes.vlines(costs, [own.bounds[0] for own in group], [own.bounds[1] for own in group], colour, linewidth=1)
     if gains := [(own, gain) for own in every for gain in own.gains if gain.subfunction is None]:
         places = [own.equipment_cost for own, _ in gains], [gain.by_strategy for _, gain in gains]
         axes.plot(*places, "x", color="#2a9d6f", label="with a synthesized strategy", zorder=4)

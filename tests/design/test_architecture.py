@@ -10,8 +10,8 @@ from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
-from nddft.studies.design.exact import down_at
 from nddft.studies.design.file import load_design
+from nddft.studies.design.unavailability import down_at
 from tests.support.common import ROOT, close
 from tests.support.d3h2 import Direct
 

@@ -10,9 +10,9 @@ from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
 from nddft.studies.design.comparison import Assessment, _standing, compare
-from nddft.studies.design.exact import down_at
 from nddft.studies.design.file import load_design
 from nddft.studies.design.gain import Improver
+from nddft.studies.design.unavailability import down_at
 from tests.support.common import ROOT, close
 
 DOOR = ROOT / "design_examples/train_door.toml"

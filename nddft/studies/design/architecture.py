@@ -85,8 +85,9 @@ class Architecture:
         element = self._elements[name]
         return element.inputs if isinstance(element, Gate) and element.kind == "or" else ()
 
-    def _gate(self, name: str, kind: GateKind, inputs: Sequence[str]) -> str:
-        self._elements.setdefault(name, Gate(name, kind, tuple(dict.fromkeys(inputs))) if inputs else Event(name))
+    def _gate(self, name: str, kind: GateKind, inputs: Sequence[str | None]) -> str:
+        able = tuple(dict.fromkeys(filter(None, inputs)))
+        self._elements.setdefault(name, Gate(name, kind, able) if able else Event(name))
         return name
 
     def _any(self, name: str, inputs: Sequence[str | None]) -> str | None:
@@ -125,19 +126,18 @@ class Architecture:
         """[3] and [4]; with one control configuration, [9] and [10] are the loss of any input."""
         lost, studied = self._lost(function, name), function == self._design.function
         ranked = self._ranked[name] if studied else self._design.serving(function, name)
-        failed: list[str | None] = [self._failed(implementation) for implementation in ranked]
+        failed = [self._failed(implementation) for implementation in ranked]
         if studied and name in self.managed:
             alarm = self._alarm(DETECTION, f"{name}: false positive")
             written_off = [self._any(f"{one} or reported so", [one, alarm]) for one in failed]
             outright = self._all(f"{name}: all failed", written_off)
-            causes = [outright, self._unresolved(name, alarm)]
-            own: str | None = self._gate(f"{name}: own failure", "or", [cause for cause in causes if cause])
+            own: str | None = self._gate(f"{name}: own failure", "or", [outright, self._unresolved(name, alarm)])
         else:
             own = outright = self._all(f"{lost.removesuffix('lost')}all failed", failed)
         if studied and outright:
             self.outright.append(outright)
         needs = [self._lost(function, other) for other in self._design.functions[function][name].needs]
-        self._gate(lost, "or", [cause for cause in (own, *needs) if cause])
+        self._gate(lost, "or", [own, *needs])
 
     def _unresolved(self, name: str, alarm: str | None) -> str | None:
         """[5] to [8]"""
@@ -163,8 +163,8 @@ class Architecture:
         for number, hosts in enumerate(self._hosts(mechanism, name), 1):
             label = f"{name}: {mechanism} {number}"
             software = self._event(f"{label} software", management.software) if management else None
-            inputs = [*self._resources(hosts), *([software] if software else [])]
-            found.append(self._gate(f"{label} omission", "or", inputs) if inputs else None)
+            inputs = [*self._resources(hosts), software]
+            found.append(self._gate(f"{label} omission", "or", inputs) if any(inputs) else None)
         return found
 
     def _alarm(self, mechanism: str, label: str) -> str | None:
@@ -214,7 +214,7 @@ class Architecture:
         if label in self._elements:
             return label
         own = self._failed(ranked[rank])
-        conditions: list[str | None] = [self._before(cause, own)] if cause != own else []
+        conditions = [self._before(cause, own)] if cause != own else []
         for later in range(len(ranked) - 1, max(rank, 1) - 1, -1):
             earlier, preferred = self._first(subfunction, later), self._preferred(subfunction, later)
             if later == rank:
@@ -224,7 +224,7 @@ class Architecture:
                 conditions.append(self._gate(f"{cause} before handing over", "pand", [preferred, cause]))
             else:
                 conditions.append(self._after(cause, preferred))
-        return self._gate(label, "and", [condition for condition in conditions if condition])
+        return self._gate(label, "and", conditions)
 
     def _before(self, cause: str, other: str) -> str:
         """`cause` struck when `other` was not yet failed."""

@@ -11,10 +11,9 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
-from nddft.studies.design.estimate import DEFAULT_RUNS, Estimator
-from nddft.studies.design.exact import down_at
 from nddft.studies.design.gain import Gain, Improver
 from nddft.studies.design.model import Alternative, Design
+from nddft.studies.design.unavailability import DEFAULT_RUNS, Estimator, down_at
 from nddft.tree.tree import Tree
 
 # Figures closer than this share differ by rounding.
@@ -40,7 +39,7 @@ class Assessment:
     gains: tuple[Gain, ...] = ()
 
     @property
-    def ends(self) -> tuple[float, float]:
+    def bounds(self) -> tuple[float, float]:
         return self.interval or (self.failure, self.failure)
 
 
@@ -64,8 +63,8 @@ class Comparison:
     def cheapest(self) -> list[Assessment]:
         """The buildable one of least total cost, then those that the intervals cannot tell from it."""
         best, *others = sorted((a for a in self.assessments if a.pareto), key=self.total_cost)
-        most = best.equipment_cost + self.downtime_cost(best.ends[1])
-        return [best, *(a for a in others if a.equipment_cost + self.downtime_cost(a.ends[0]) <= most)]
+        most = best.equipment_cost + self.downtime_cost(best.bounds[1])
+        return [best, *(a for a in others if a.equipment_cost + self.downtime_cost(a.bounds[0]) <= most)]
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft design --json` prints."""
@@ -163,6 +162,6 @@ def _standing(own: Assessment, every: list[Assessment]) -> Standing:
         return all(a <= b * (1 + _ROUNDING) for a, b in pairs) and any(a < b * (1 - _ROUNDING) for a, b in pairs)
 
     others = [other for other in every if other is not own]
-    if any(beaten(other, other.ends[1], own.ends[0]) for other in others):
+    if any(beaten(other, other.bounds[1], own.bounds[0]) for other in others):
         return "no"
-    return "maybe" if any(beaten(other, other.ends[0], own.ends[1]) for other in others) else "yes"
+    return "maybe" if any(beaten(other, other.bounds[0], own.bounds[1]) for other in others) else "yes"

@@ -1,7 +1,7 @@
 """The compatibility analysis: which implementations of other functions lie near enough to be reused."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection
 
 from nddft.studies.design.model import Implementation, Match
 
@@ -28,14 +28,11 @@ def matches(function: str, implementations: Collection[Implementation], adjacenc
     locations: dict[str, str] = {}
     for implementation in own:
         locations.setdefault(implementation.subfunction, implementation.location)
-    others = (i for i in implementations if i.function != function)
-    return tuple(sorted(_matches(others, locations, adjacency), key=lambda match: not match.natural))
-
-
-def _matches(others: Iterable[Implementation], locations: dict[str, str], adjacency: Adjacency) -> Iterator[Match]:
-    for other in others:
+    found: list[Match] = []
+    for other in (i for i in implementations if i.function != function):
         groups = defaultdict(list)
         for subfunction, location in locations.items():
             if why := relation(other.location, location, adjacency):
                 groups[subfunction == other.subfunction, why].append(subfunction)
-        yield from (Match(other, natural, tuple(names), why) for (natural, why), names in groups.items())
+        found += (Match(other, natural, tuple(names), why) for (natural, why), names in groups.items())
+    return tuple(sorted(found, key=lambda match: not match.natural))

@@ -17,8 +17,8 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
 from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
-from nddft.studies.design.exact import down_at
 from nddft.studies.design.model import RECONFIGURATION, Alternative, Design
+from nddft.studies.design.unavailability import down_at
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.synthesis import synthesize
 from nddft.tree.tree import Tree
@@ -96,11 +96,8 @@ class Improver:
         for form in ("rules", "auto"):  # the quicker form first, which not every tree allows
             with suppress(InputError):
                 result = synthesize(evaluator, Availability(), budget, _TOLERANCE, form)
-                if (
-                    result.gap > _TOLERANCE
-                    and set(result.warnings) - set(evaluator.model.warnings)
-                    and _unchanged(result)
-                ):
+                limited = set(result.warnings) - set(evaluator.model.warnings)
+                if limited and result.gap > _TOLERANCE and _unchanged(result):
                     return None  # a limit left it with the priorities, which must not pass for "no gain"
                 return result.strategy, before, down_at(evaluator, result.strategy, time, budget)
         return None

@@ -1,19 +1,21 @@
-"""The probability that an architecture is down, where its tree is too large to solve.
+"""The point unavailability of an architecture: the probability that its tree is down at a given time.
 
-Mostly a function is down because some subfunction has no implementation left. That part is static, and is computed
-exactly. Only the rest, an unresolved failure while each subfunction has one left, is simulated.
+Where the tree is too large to solve, it is estimated. Mostly a function is down because some subfunction has no
+implementation left. That part is static, and is computed exactly. Only the rest, an unresolved failure while each
+subfunction has one left, is simulated.
 """
 
 import numpy as np
 
+from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
 from nddft.evaluation.estimates import Estimate, proportion
+from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.simulation import Simulator
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
-from nddft.studies.design.exact import down_at
 from nddft.tree.elements import Gate
 from nddft.tree.tree import Tree
 
@@ -21,6 +23,20 @@ DEFAULT_RUNS = 20_000
 # An interval wider than this share of its figure is worth a warning.
 _WIDE = 0.5
 _MOST_FAILURES = 2_000
+# What one combination of failed and working resources takes of the state budget, at about the least.
+_COST_OF_A_COMBINATION = 100
+
+
+def down_at(evaluator: Evaluator, strategy: Strategy | None, time: float, budget: Budget) -> float:
+    """The exact figure, under a strategy or fixed order."""
+    modules = evaluator.model.decomposition({}, absorbing=False).modules.values()
+    cycling = max((sum(bool(e.rate and e.repair) for e in module.tree.events) for module in modules), default=0)
+    if cycling and _COST_OF_A_COMBINATION * 2**cycling > budget.max_states:  # exploring would only hit the limit
+        raise LimitError(f"a module has {cycling} repairable resources")
+    loop = Evaluation(evaluator, strategy).closed_loop(budget, absorbing=False)
+    if loop.cut:
+        raise loop.cut
+    return float(loop.system.unreliability(loop.worst, np.array([time]), budget)[0])
 
 
 class Estimator(Simulator):
