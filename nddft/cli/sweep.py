@@ -73,17 +73,15 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if samples is None and options.seed:
         raise InputError("--seed is for random points; add --samples N")
     points = space.grid() if samples is None else space.samples(samples, options.seed)
-    goal = objective_of(space.tree, options.mission_time, options.objective)
-    question = Question(goal.name, goal.mission_time, options.tolerance)
+    question = Question(objective_of(space.tree, options.mission_time, options.objective), options.tolerance)
     stored = None if options.strategy is None else load_strategy(options.strategy)
     jobs, limits = _limits(options, budget)
     folder = None if options.save_strategies is None else output_folder(options.save_strategies)
     journal = Journal(Path(f"{options.output[0]}.partial")) if outputs else None
     try:
         with hired(options.scheduler, jobs) as workers:
-            result = Sweeper(space, question, workers, limits, budget, journal).run(
-                points, stored, sampled=bool(samples)
-            )
+            sweeper = Sweeper(space, question, workers, limits, budget, journal)
+            result = sweeper.run(points, stored, sampled=bool(samples))
     except (KeyboardInterrupt, LimitError):
         if journal and journal.folder.is_dir():
             console.note(f"the finished points are in {journal.folder}; the same command goes on from there")
@@ -162,9 +160,8 @@ def _lines(sweep: Sweep, stored: str) -> Iterator[str]:
             mean = _percent(sum(losses) / len(losses))
             yield f"It loses {mean} on average, and at most {_percent(worst.loss)}, at {_place(sweep, worst)}."
         if len(sweep.axes) > 1 and (influences := sweep.influences()[:_AXES_SHOWN]):
-            yield (
-                "Rank correlation of its loss: " + ", ".join(f"{a.name} {value:+.2f}" for a, value in influences) + "."
-            )
+            correlations = ", ".join(f"{axis.name} {value:+.2f}" for axis, value in influences)
+            yield f"Rank correlation of its loss: {correlations}."
     if gap := max((row.gap or 0 for row in sweep.rows), default=0):
         yield f"The best found is within {_percent(gap)} of the optimum, which may need a clock."
     for change in sweep.changes:
@@ -184,10 +181,8 @@ def _rivals(sweep: Sweep) -> Iterator[str]:
             spans.append(f"{axis.name} {' to '.join(f'{end:.4g}' for end in ends)}")
         yield ""
         yield f"{label} is best at {counted(len(region), 'point')}{', within ' * bool(spans)}{', '.join(spans)}."
-        own = ((table, row) for table in tables(sweep.strategies[label]) for row in table.rows if row not in known)
-        if first := next(own, None):
-            yield f"  Its first row that {STORED} lacks: " + "; ".join(
-                map(" ".join, zip(first[0].header, first[1], strict=True))
-            )
+        own = ((table.header, row) for table in tables(sweep.strategies[label]) for row in table.rows)
+        if new := next((zip(header, row, strict=True) for header, row in own if row not in known), None):
+            yield f"  Its first row that {STORED} lacks: " + "; ".join(map(" ".join, new))
     if len(others) > _STRATEGIES_SHOWN:
         yield from ("", f"... and {len(others) - _STRATEGIES_SHOWN} more; a larger --tolerance leaves fewer")

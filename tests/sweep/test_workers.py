@@ -11,6 +11,8 @@ import pytest
 
 import nddft
 from nddft.cli.main import main
+from nddft.evaluation.objectives.mttf import MTTF
+from nddft.evaluation.objectives.reliability import Reliability
 from nddft.studies.sweep.jobs import Job, Limits, Question, perform
 from nddft.studies.sweep.journal import Journal
 from nddft.studies.sweep.workers import hired
@@ -104,7 +106,7 @@ class Fatal:
 
 
 def test_a_job_that_ends_every_worker_fails_alone():
-    job = Job(nddft.load(EXAMPLES / "memory.dft"), Question("mttf", None, 1e-6), Limits(1000))
+    job = Job(nddft.load(EXAMPLES / "memory.dft"), Question(MTTF(), 1e-6), Limits(1000))
     with hired(None, 1) as workers:
         outcomes = dict(workers.run([(0, Fatal()), (1, job)], lambda _: None))
     assert "its worker died" in str(outcomes[0].error)
@@ -128,11 +130,11 @@ def test_an_interrupted_sweep_resumes(run, tmp_path, expected, midway):
 
 def test_the_journal_does_not_answer_for_another_model_or_question(tmp_path):
     job, journal = (
-        Job(nddft.load(EXAMPLES / "memory.dft"), Question("mttf", None, 1e-6), Limits(1000)),
+        Job(nddft.load(EXAMPLES / "memory.dft"), Question(MTTF(), 1e-6), Limits(1000)),
         Journal(tmp_path),
     )
     journal.record(job, outcome := perform(job))
     assert Journal(tmp_path).recall(job) == outcome
     assert journal.recall(replace(job, tree=nddft.load(EXAMPLES / "switch.dft"))) is None
-    assert journal.recall(replace(job, question=Question("reliability", 1.0, 1e-6))) is None
+    assert journal.recall(replace(job, question=Question(Reliability(1.0), 1e-6))) is None
     assert journal.recall(replace(job, strategy=outcome.strategy)) is None

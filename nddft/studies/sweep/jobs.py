@@ -10,7 +10,6 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, LimitError, NddftError
 from nddft.evaluation.analysis import checked
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.objectives import OBJECTIVES
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
@@ -28,13 +27,10 @@ class Limits(NamedTuple):
 
 
 class Question(NamedTuple):
-    objective: str
-    mission_time: float | None
-    tolerance: float
+    """What is optimised at each point, and the share of its figure that a strategy may lose and still count as best."""
 
-    @property
-    def goal(self) -> Objective:
-        return OBJECTIVES[self.objective](self.mission_time)
+    goal: Objective
+    tolerance: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,9 +64,8 @@ class Job:
     def key(self) -> str:
         """Equal for jobs that ask the same, within whichever limits."""
         own = self.strategy and digest(self.strategy)
-        return hashlib.sha256(
-            json.dumps([self.version, self.tree.fingerprint, self.question, own]).encode()
-        ).hexdigest()
+        question = self.question.goal.name, self.question.goal.mission_time, self.question.tolerance
+        return hashlib.sha256(json.dumps([self.version, self.tree.fingerprint, question, own]).encode()).hexdigest()
 
 
 def perform(job: Job) -> Outcome:

@@ -87,8 +87,8 @@ class Sweep:
             return found | {key: value for key, value in extras.items() if value}
 
         return {
-            "objective": self.question.objective,
-            "mission_time": self.question.mission_time,
+            "objective": self.question.goal.name,
+            "mission_time": self.question.goal.mission_time,
             "figure": self.question.goal.figure,
             "points": [entry(row) for row in self.rows],
             "changes": [{"from": c.before, "to": c.after, "between": [c.low, c.high]} for c in self.changes],

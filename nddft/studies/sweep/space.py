@@ -6,6 +6,7 @@ import math
 import random
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from itertools import product
@@ -154,11 +155,9 @@ def _spanned(axis: Axis, request: str) -> Axis:
 
 
 def _number(text: str) -> float:
-    try:
+    with suppress(ValueError):
         if math.isfinite(value := float(text)):
             return value
-    except ValueError:
-        pass
     raise InputError(f'"{text}" is no finite number; {_FORMS}')
 
 

@@ -135,9 +135,8 @@ class Sweeper:
             commonest = Counter(unlabelled.values()).most_common(1)[0][0]
             covered = [n for n, own in unlabelled.items() if own == commonest]
             label = _label(len(self._strategies))
-            self._strategies[label] = strategy = replace(
-                found[covered[0]], record={"objective": self._question.objective}
-            )
+            strategy = replace(found[covered[0]], record={"objective": self._question.goal.name})
+            self._strategies[label] = strategy
             if len(self._strategies) <= _TRIED:
                 others = {n: rows[n].point for n, own in unlabelled.items() if own != commonest}
                 tried = self._evaluated(f"strategy {label}", strategy, others, best)
