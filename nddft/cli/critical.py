@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from nddft.cli import options as shared
@@ -87,9 +88,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
         console.warn(["the hazard needs no failure at all, so no single failure is listed as its cause"])
     console.warn(dict.fromkeys(result.warnings + (found.baseline[1].warnings if found.baseline else ())))
     for path in options.output:
-        console.write(
-            path, sheet([Row._fields, *((r.failure, "yes" if r.single_point else "no", *r[2:]) for r in rows)])
-        )
+        cells = ((row.failure, "yes" if row.single_point else "no", *row[2:]) for row in rows)
+        console.write(path, sheet([Row._fields, *cells]))
     if options.json:
         document = result.to_json() | ({"hazard_probability": found.hazard} if found.hazard else {})
         if found.baseline:
@@ -115,13 +115,12 @@ def _of_tree(options: argparse.Namespace, budget: Budget) -> Findings:
     other = None
     if options.baseline is not None:
         other = shared.model(argparse.Namespace(**vars(options) | {"model": options.baseline}))
-    settings = {"max_order": options.max_order, "permanent": options.permanent}
-    result, baseline = critical_sets(model, time, strategy, **settings, budget=budget), None
-    if other or strategy:
-        baseline = (
-            other.name if other else "fixed order",
-            critical_sets(Model(other) if other else model, time, **settings, budget=budget),
-        )
+    search = partial(critical_sets, max_order=options.max_order, permanent=options.permanent, budget=budget)
+    result, baseline = search(model, time, strategy), None
+    if other:
+        baseline = other.name, search(Model(other), time)
+    elif strategy:
+        baseline = "fixed order", search(model, time)
     title = f'{tree.name}: what can fail "{tree.top}"{" for good" * options.permanent}'
     title += " under the strategy" if strategy else " under fixed order" * bool(tree.spare_gates)
     single = effects(model, strategy, budget) if options.fmea or options.output else {}

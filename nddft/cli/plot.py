@@ -33,18 +33,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {p: shared.output_format(p, PICTURE_FORMATS, options.model, options.strategy) for p in options.output}
     budget, tree, time = shared.budget(options, console), shared.model(options), options.mission_time
-    strategy = None if options.strategy is None else load_strategy(options.strategy)
-    if strategy is None:
+    if options.strategy is None:
         goal = objective_of(tree, time, options.objective)
+        evaluator = Evaluator(Model(tree), goal.moment)
+        result = synthesize_and_compare(evaluator, goal, budget, DEFAULT_TOLERANCE)
+        strategy, notes = result.strategy, result.warnings
     else:  # the objective only decides whether the top event ends the curves
+        strategy, notes = load_strategy(options.strategy), ()
         name = options.objective or strategy.record.get("objective")
         goal = next((o for o in objectives_of(tree, time) if o.name == name), MTTF())
         if options.objective and not OBJECTIVES[options.objective].absorbing:
             goal = objective_of(tree, time, name)
-    evaluator, notes = Evaluator(Model(tree), time if strategy else goal.moment), tuple[str, ...]()
-    if strategy is None:
-        result = synthesize_and_compare(evaluator, goal, budget, DEFAULT_TOLERANCE)
-        strategy, notes = result.strategy, result.warnings
+        evaluator = Evaluator(Model(tree), time)
     found = insist(partial(curves, evaluator, strategy, time, availability=not goal.absorbing), budget)
     console.warn(dict.fromkeys(notes + found.warnings))
     for path, suffix in outputs.items():

@@ -1,6 +1,5 @@
 """Failure modes and effects: a row for each failure on its own."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -41,19 +40,13 @@ class Row(NamedTuple):
 
 def fmea(result: CriticalSets, effects: Mapping[str, str]) -> list[Row]:
     """The table, with the single points of failure on top."""
-    count = Counter(name for found in result.sets for name in found.members)
-    by_size = sorted(result.sets, key=lambda found: -len(found.members))
-    order = {name: len(found.members) for found in by_size for name in found.members}
+    sizes: dict[str, list[int]] = {name: [] for name in result.failures}  # of the sets that each is in
+    for found in result.sets:
+        for name in found.members:
+            sizes[name].append(len(found.members))
     rows = (
-        Row(
-            name,
-            order.get(name) == 1,
-            order.get(name),
-            count[name],
-            result.probabilities.get(name),
-            effects.get(name, ""),
-        )
-        for name in result.failures
+        Row(name, 1 in own, min(own, default=None), len(own), result.probabilities.get(name), effects.get(name, ""))
+        for name, own in sizes.items()
     )
     return sorted(rows, key=lambda row: (row.order is None, row.order or 0, -(row.probability or 0), row.failure))
 

@@ -161,9 +161,8 @@ class Searches:
     def search(self, max_order: int | None) -> None:
         for name, search in self._searches.items():
             while not search.finished and (max_order is None or search.order < max_order):
-                with too_large(
-                    self._parts.modules[name], f", or stop at --max-order {search.order}" * (search.order > 0)
-                ):
+                advice = f", or stop at --max-order {search.order}" * (search.order > 0)
+                with too_large(self._parts.modules[name], advice):
                     search.deepen(self._budget)
 
     def tolerance(self, budget: Budget) -> tuple[float, bool]:

@@ -68,9 +68,8 @@ def findings(
     notes, time, own = list(result.warnings), result.mission_time, result.strategy
 
     def part(subject: str, share: float, compute: Callable[[Budget], _Part]) -> _Part | None:
-        if isinstance(
-            found := attempt(partial(compute, budget.share(share)), f"the report leaves out {subject}"), TooLarge
-        ):
+        found = attempt(partial(compute, budget.share(share)), f"the report leaves out {subject}")
+        if isinstance(found, TooLarge):
             notes.append(f"the report leaves out {subject}: {found}")
             return None
         return found
