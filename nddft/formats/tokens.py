@@ -1,4 +1,4 @@
-"""Splits Galileo text into statements of words, each with its place."""
+"""Splits text into words, each with its place in the file; and Galileo text into statements of them."""
 
 import re
 import unicodedata
@@ -63,23 +63,24 @@ def semicolons(text: str) -> int:
     return _NO_CODE.sub("", text).count(";")
 
 
+def scan(pattern: re.Pattern[str], text: str, source: str) -> Iterator[tuple[str | None, str, Place]]:
+    """For each match the name of its group, its text and its place. Those of the group "skip" are left out."""
+    lines = text.split("\n")
+    line = line_start = 0
+    for match in pattern.finditer(text):
+        kind, word = match.lastgroup, match[0]
+        if kind != "skip":
+            yield kind, word, Place(source, line + 1, match.start() - line_start + 1, len(word), lines[line])
+        elif "\n" in word:
+            line += word.count("\n")
+            line_start = match.start() + word.rindex("\n") + 1
+
+
 def statements(text: str, source: str) -> Iterator[list[Token]]:
     """The statements of a text whose lines end in line feeds, without their semicolons and comments."""
-    lines = text.split("\n")
     found: list[Token] = []
-    line = line_start = 0
-    for match in _TOKEN.finditer(text):
-        kind, word = match.lastgroup, match[0]
-        if kind == "skip":
-            if "\n" in word:
-                line += word.count("\n")
-                line_start = match.start() + word.rindex("\n") + 1
-        elif kind == "end":
-            if found:
-                yield found
-            found = []
-        else:
-            place = Place(source, line + 1, match.start() - line_start + 1, len(word), lines[line])
+    for kind, word, place in scan(_TOKEN, text, source):
+        if kind != "end":
             token = Token(word[1:-1] if kind == "quoted" else word, kind == "quoted", place)
             if kind == "stray":
                 what, mend = ("comment", "*/") if word == "/" else ("quotation", '" on the same line')
@@ -87,5 +88,8 @@ def statements(text: str, source: str) -> Iterator[list[Token]]:
             if cause := flaw(token.text):
                 raise token.error(cause, "type it again")
             found.append(token)
+        elif found:
+            yield found
+            found = []
     if found:
         yield found

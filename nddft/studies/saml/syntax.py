@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 from nddft.errors import InputError, Place, suggestion
-from nddft.formats.tokens import Token
+from nddft.formats.tokens import Token, scan
 from nddft.studies.saml.model import COMPARISONS, Branch, Expression, Rule
 
 _TOKEN = re.compile(
@@ -66,21 +66,15 @@ Declaration = Definition | Occurrence | Block
 def _tokens(text: str, source: str) -> list[Token]:
     """The last token is empty, and stands just behind the text."""
     text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
-    lines, found = text.split("\n"), []
-    line = line_start = 0
-    for match in _TOKEN.finditer(text):
-        if match.lastgroup == "skip":
-            if "\n" in match[0]:
-                line, line_start = line + match[0].count("\n"), match.start() + match[0].rindex("\n") + 1
-            continue
-        place = Place(source, line + 1, match.start() - line_start + 1, len(match[0]), lines[line])
-        found.append(Token(match[0].replace("\u2019", "'"), False, place))
-        if match.lastgroup == "open":
-            raise found[-1].error("this comment never ends", "close it with */")
-        if match.lastgroup == "stray":
-            character = f'"{match[0]}" ' * match[0].isprintable() + f"(U+{ord(match[0]):04X})"
-            raise found[-1].error(f"the character {character} has no meaning in SAML")
-    last = found[-1].place if found else Place(source, 1, 1, 0, lines[0])
+    found = []
+    for kind, word, place in scan(_TOKEN, text, source):
+        found.append(token := Token(word.replace("\u2019", "'"), False, place))
+        if kind == "open":
+            raise token.error("this comment never ends", "close it with */")
+        if kind == "stray":
+            character = f'"{word}" ' * word.isprintable() + f"(U+{ord(word):04X})"
+            raise token.error(f"the character {character} has no meaning in SAML")
+    last = found[-1].place if found else Place(source, 1, 1, 0, text.partition("\n")[0])
     return [*found, Token("", False, Place(source, last.line, last.column + last.length, 1, last.text))]
 
 
