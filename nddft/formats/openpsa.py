@@ -32,14 +32,7 @@ class _Reader:
         document, draft = self.document, self.draft
         if not document.events:
             return
-        inputs = {
-            name: [
-                found.name
-                for node in own.node.iterdescendants(*_REFERENCES)
-                if (found := document.find(node, own.scope))
-            ]
-            for name, own in document.events.items()
-        }
+        inputs = {name: self._inputs(own) for name, own in document.events.items()}
         top = self._top(inputs)
         wanted = reachable([top], inputs.__getitem__)
         for own in document.events.values():
@@ -61,6 +54,11 @@ class _Reader:
             self._note(deviates[0], f"{count} counts as its mean; the figures show no uncertainty")
         for node in list(self.values.units)[:1]:
             self._note(node, f'the unit "{node.get("unit")}" is not converted: rates and times must be in one unit')
+
+    def _inputs(self, own: Definition) -> list[str]:
+        """The known elements that a definition refers to."""
+        references = own.node.iterdescendants(*_REFERENCES)
+        return [found.name for node in references if (found := self.document.find(node, own.scope))]
 
     def _note(self, node: Node, text: str) -> None:
         self.draft.notes.append(f"{self.document.place(node)}: {text}")

@@ -35,7 +35,7 @@ def openpsa(tree: Tree) -> tuple[str, list[str]]:
         if names[element.name] != element.name:
             etree.SubElement(node, "label").text = element.name
         if isinstance(element, Event):
-            _law(node, element)
+            _distribution(node, element)
         elif isinstance(element, Gate):
             inputs = dict.fromkeys(element.inputs)
             formula = _formula(node, element.needed if element.kind != "and" else len(inputs), len(inputs))
@@ -46,9 +46,8 @@ def openpsa(tree: Tree) -> tuple[str, list[str]]:
         notes.append(f"Open-PSA does not allow the names {listed(changed)}; they are changed, and kept as labels")
     if dropped := [element.name for element in tree.elements if element.name not in relevant]:
         notes.append(f"left out, as an Open-PSA tree is known by its one root: {listed(dropped)}")
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + etree.tostring(
-        root, encoding="unicode", pretty_print=True
-    ), notes
+    text = etree.tostring(root, encoding="unicode", pretty_print=True)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}', notes
 
 
 def _not_static(element: Element) -> str:
@@ -70,7 +69,7 @@ def _tag(element: Element) -> str:
     return "house-event" if element.probability in (0, 1) else "basic-event"
 
 
-def _law(node: etree._Element, event: Event) -> None:
+def _distribution(node: etree._Element, event: Event) -> None:
     if event.probability is None:
         law = etree.SubElement(node, "exponential")
         etree.SubElement(law, "float", value=number(event.rate))

@@ -4,7 +4,7 @@ import json
 import re
 from collections import defaultdict
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from nddft import jsonfile
 from nddft.errors import InputError, Place, listed
@@ -23,22 +23,13 @@ _CONNECTIVE_KEYS = {
     "vot": ("voting",),
     "pdep": ("probability", "prob"),
 }
-_LAW_KEYS = {
+_DISTRIBUTION_KEYS = {
     **dict.fromkeys(("exponential", "exp"), ("rate",)),
     "erlang": ("rate", "phases"),
     "probability": ("prob",),
     "const": ("failed",),
 }
-_FOREIGN_LAWS = {"weibull": "Weibull", "lognormal": "log-normal"}
-_GATES: dict[tuple[str, bool], GateKind] = {
-    ("and", True): "and",
-    ("or", True): "or",
-    ("spare", True): "spare",
-    ("pand", True): "pand_i",
-    ("pand", False): "pand",
-    ("por", True): "por_i",
-    ("por", False): "por",
-}
+_UNSUPPORTED = {"weibull": "Weibull", "lognormal": "log-normal"}
 _NAME = re.compile(r'"name"\s*:\s*("(?:[^"\\\n]|\\.)*+")')
 
 
@@ -118,15 +109,14 @@ class _Reader:
 
     def _event(self, name: str, node: Value) -> Event:
         law = node.get("distribution", "exponential")
-        if law.name() in _FOREIGN_LAWS:
-            cause = f'the {_FOREIGN_LAWS[law.data]} law of "{name}" is not supported'
+        if law.name() in _UNSUPPORTED:
+            cause = f'the {_UNSUPPORTED[law.data]} law of "{name}" is not supported'
             raise self.draft.error(self.place, cause, 'approximate it by the distribution "erlang"')
-        keys = _LAW_KEYS[law.one_of(_LAW_KEYS)]
+        keys = _DISTRIBUTION_KEYS[law.one_of(_DISTRIBUTION_KEYS)]
         node.allow(*_COMMON_KEYS, "distribution", "dorm", "transient", "repair", *keys)
         if _flag(node.get("transient", False)):
-            raise self.draft.error(
-                self.place, f'the transient event "{name}" is not supported', "give it a repair rate"
-            )
+            cause = f'the transient event "{name}" is not supported'
+            raise self.draft.error(self.place, cause, "give it a repair rate")
         dormancy, repair = self._number(node.get("dorm", 1)), self._number(node.get("repair", 0))
         if law.data == "const":
             return Event(name, probability=float(_flag(node["failed"])), repair=repair)
@@ -154,7 +144,9 @@ class _Reader:
                 if not (needed := self._number(node["voting"])).is_integer():
                     raise node["voting"].error("expected a whole number")
                 return Gate(name, "vote", inputs, int(needed))
-        return Gate(name, _GATES[kind, _flag(node.get("inclusive", True))], inputs)
+            case "pand" | "por" if _flag(node.get("inclusive", True)):
+                return Gate(name, "pand_i" if kind == "pand" else "por_i", inputs)
+        return Gate(name, cast(GateKind, kind), inputs)
 
 
 def storm_json(tree: Tree) -> str:
@@ -174,7 +166,7 @@ def storm_json(tree: Tree) -> str:
     ids = {element.name: str(index) for index, element in enumerate(elements)}
     nodes = []
     for element in elements:
-        own = _law(element) if isinstance(element, Event) else _kind(element)
+        own = _distribution(element) if isinstance(element, Event) else _kind(element)
         if not isinstance(element, Event):
             own["children"] = [ids[name] for name in element.inputs]
         data = {"id": ids[element.name], "name": element.name, **own}
@@ -182,7 +174,7 @@ def storm_json(tree: Tree) -> str:
     return jsonfile.layout({"toplevel": ids[tree.top], "nodes": nodes})
 
 
-def _law(event: Event) -> dict[str, Any]:
+def _distribution(event: Event) -> dict[str, Any]:
     law: dict[str, Any] = {"distribution": "exponential", "rate": number(event.rate)}
     if event.probability is not None:
         law = {"distribution": "probability", "prob": number(event.probability)}
