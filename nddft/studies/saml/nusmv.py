@@ -42,15 +42,11 @@ class _NuSmv(Writer):
         lines: list[str] = []
         main = ["MODULE main", "VAR"]
         definitions = {name: self.literal(v) for name, v in model.constants.items() if isinstance(v, int)}
+        visible = [*definitions, *model.formulas, *model.variables]
         for module in model.modules:
             own, title = [variable.name for variable in module.variables], self.modules[module.name]
             read = {name for expression in expressions(module) for name in expression.names()}
             read = read.union(model.support(*(b.probability for rule in module.rules for b in rule.branches)))
-            visible = (
-                *(n for n, v in model.constants.items() if isinstance(v, int)),
-                *model.formulas,
-                *model.variables,
-            )
             passed = ", ".join(names[name] for name in visible if name in read and name not in own)
             signature = f"{title}({passed})" if passed else title
             lines += [f"MODULE {signature}", *self._body(module), ""]
@@ -58,7 +54,7 @@ class _NuSmv(Writer):
             definitions |= {name: f"{title}.{names[name]}" for name in own}
         definitions |= {name: self.text(formula) for name, formula in model.formulas.items()}
         main += ["DEFINE", *(f"  {names[name]} := {text};" for name, text in definitions.items())]
-        faultless = self.none_of(model.failures)
+        faultless = " & ".join(f"!{names[name]}" for name in model.failures) or "TRUE"
         main += [f"CTLSPEC !E [ ({faultless}) U ({faultless} & {names[hazard]}) ]" for hazard in model.hazards]
         return "\n".join([*lines, *main, ""])
 

@@ -13,6 +13,7 @@ def written_out(failure: Occurrence) -> tuple[Definition, Block]:
     """The formula that holds while the mode occurs, and the module behind it. Errors point at the declaration."""
     token = failure.token
     variable = Token(f"{token.text}_occurs", False, token.place)
+    current = Expression("name", token, name=variable.text)
 
     def number(value: int) -> Expression:
         return Expression("literal", token, value=value)
@@ -21,7 +22,7 @@ def written_out(failure: Occurrence) -> tuple[Definition, Block]:
         return Expression(kind, token, operands)
 
     def at(value: int) -> Expression:
-        return of("=", Expression("name", token, name=variable.text), number(value))
+        return of("=", current, number(value))
 
     def to(value: int, probability: Expression | None = None) -> Branch:
         return Branch(probability or number(1), {variable.text: number(value)})
@@ -31,12 +32,11 @@ def written_out(failure: Occurrence) -> tuple[Definition, Block]:
     drawing = at(0) if failure.persistent else of("|", at(0), at(1))
     if failure.demand:
         drawing = of("|", at(-1), of("&", failure.demand, drawing))
-    stay = Branch(number(1), {variable.text: Expression("name", token, name=variable.text)})
+    stay = Branch(number(1), {variable.text: current})
     rules = [Rule(token, drawing, draw)]
     if failure.persistent or failure.demand:
         rules.append(Rule(token, of("!", drawing), ((stay,),)))
     first = number(-1 if failure.demand else 0)
     name = Token(f"{token.text}_pattern", False, token.place)
-    return Definition(token, "failure", at(1)), Block(
-        name, (Range(variable, first, number(1), first),), tuple(rules), ()
-    )
+    block = Block(name, (Range(variable, first, number(1), first),), tuple(rules), ())
+    return Definition(token, "failure", at(1)), block

@@ -102,9 +102,8 @@ class _Resolver:
             value = one.value
             if name in self._settings and one.kind in _NOUNS:
                 setting = self._settings[name]
-                value = Parser(
-                    str(setting).lower() if isinstance(setting, bool) else str(setting), f"--set {name}"
-                ).expression()
+                text = str(setting).lower() if isinstance(setting, bool) else str(setting)
+                value = Parser(text, f"--set {name}").expression()
             if value is None:
                 raise one.token.error(f'the constant "{name}" has no value', f"give one with --set {name}=VALUE")
             if one.kind in _NOUNS:

@@ -118,7 +118,7 @@ class Space:
             raise LimitError(f"{expression.token.place}: this combines too many values; raise --max-states")
         found: Cases = {}
         for a, here in left.items():
-            self._tend("reading the rules")
+            self._checkpoint("reading the rules")
             for b, there in right.items():
                 if (b or expression.kind not in ("/", "div")) and (both := here & there).satisfiable():
                     value = ARITHMETIC[expression.kind](a, b)
@@ -146,7 +146,7 @@ class Space:
     def valuations(self, states: States, names: Sequence[str]) -> Iterator[dict[str, int]]:
         """The values that the named variables have together in these states."""
         for values in itertools.product(*(self._is[name] for name in names)):
-            self._tend("listing states")
+            self._checkpoint("listing states")
             state = dict(zip(names, map(int, values), strict=True))
             if (states & self.of(state)).satisfiable():
                 yield state
@@ -176,34 +176,27 @@ class Space:
 
     @cached_property
     def _parts(self) -> list[tuple[States, States, States]]:
-        """Per module: its steps, the bits that it writes, and the bits that no later module reads."""
-        model = self.model
-        last_reader = {
-            name: module.name
-            for module in model.modules
-            for name in (*model.support(*expressions(module)), *(variable.name for variable in module.variables))
-        }
-        return [
-            (
-                self._relation(module),
-                self.all(bit for variable in module.variables for bit in self._next[variable.name]),
-                self.all(
-                    bit for name, reader in last_reader.items() if reader == module.name for bit in self._now[name]
-                ),
-            )
-            for module in model.modules
-        ]
+        """The partitioned transition relation. Per module: its steps, the bits it writes, and those it reads last."""
+        parts, read_later = [], set[str]()
+        for module in reversed(self.model.modules):
+            own = [variable.name for variable in module.variables]
+            read_last = {*self.model.support(*expressions(module)), *own} - read_later
+            read_later |= read_last
+            written = self.all(bit for name in own for bit in self._next[name])
+            done = self.all(bit for name in self._now if name in read_last for bit in self._now[name])
+            parts.append((self._relation(module), written, done))
+        return parts[::-1]
 
     def successors(self, states: States) -> States:
         for relation, _, done in self._parts:
-            self._tend("exploring")
+            self._checkpoint("exploring")
             states = states.apply_exists(BooleanOperator.AND, relation, done)
         return states.substitute(self._to_now)
 
     def predecessors(self, states: States, among: States) -> States:
         states = states.substitute(self._to_next)
         for relation, written, _ in self._parts:
-            self._tend("exploring")
+            self._checkpoint("exploring")
             states = states.apply_exists(BooleanOperator.AND, relation, written)
         return states & among
 
@@ -224,7 +217,7 @@ class Space:
         total = self._manager.num_vars()
         return int(states.sat_count(total)) >> (total - sum(map(len, self._now.values())))
 
-    def _tend(self, activity: str) -> None:
+    def _checkpoint(self, activity: str) -> None:
         self.budget.tell(activity)
         if self._manager.approx_num_inner_nodes() > self._capacity // 2:
             self._manager.gc()

@@ -1,6 +1,6 @@
 """What the PRISM and the NuSMV writer share: names that the target accepts, and expressions as text."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 from nddft.studies.saml.model import COMPARISONS, Expression, Model, Value
 
@@ -51,6 +51,3 @@ class Writer:
         # The factor keeps a checker from dividing whole numbers as such.
         text = "1.0 * " * (kind == "/") + f" {kind} ".join(self.text(operand, kind) for operand in operands)
         return f"({text})" if within and _STRENGTH[kind] <= _STRENGTH.get(within, _TIGHTEST) else text
-
-    def none_of(self, formulas: Iterable[str]) -> str:
-        return " & ".join(f"!{self.names[name]}" for name in formulas) or self.literal(True)
