@@ -4,11 +4,11 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from nddft.controller.strategy import Strategy
 from nddft.output import words
 from nddft.output.sheet import inert
+from nddft.output.words import Table
 from nddft.wording import listing
 
 _COLUMNS = ("table", "state or condition", "observed", "action", "next state")
@@ -25,17 +25,8 @@ def notes(strategy: Strategy) -> list[str]:
     return [note for note, wanted in zip(_NOTES, shown, strict=True) if wanted] or ["No spare is ever claimed."]
 
 
-class Table(NamedTuple):
-    """`watches` says which events an automaton sees. A rule has none, and no column for the next state."""
-
-    title: str
-    watches: str
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
-
-
 def tables(strategy: Strategy) -> Iterator[Table]:
-    """One for each automaton and rule."""
+    """One for each automaton and rule. That of a rule has no column for the next state."""
     strategy = words.unambiguous(strategy)
     for automaton in strategy.automata:
         rows: list[tuple[str, ...]] = []
@@ -45,7 +36,7 @@ def tables(strategy: Strategy) -> Iterator[Table]:
             rows.append((str(t.source), observed, "; ".join(actions) or "nothing", str(t.target)))
         rows.append(("any", "anything else", "nothing", "unchanged"))
         title = f"{words.automaton_title(automaton)}, starting in state {automaton.initial}"
-        yield Table(title, f"It watches {listing(automaton.events) or 'nothing'}.", _COLUMNS[1:], rows)
+        yield Table(title, _COLUMNS[1:], rows, f"It watches {listing(automaton.events) or 'nothing'}.")
     for rules in strategy.rules:
         for (decision, reassigning), gates in rules.sharing.items():
             observed = "a unit of the pool returned" if reassigning else "the unit in use failed"
@@ -53,7 +44,7 @@ def tables(strategy: Strategy) -> Iterator[Table]:
                 (condition, observed, words.claim(order) if order else "do not claim: give up on purpose")
                 for condition, order in words.lines(decision)
             ]
-            yield Table(words.rule_title(gates, reassigning=reassigning), "", _COLUMNS[1:-1], rows)
+            yield Table(words.rule_title(gates, reassigning=reassigning), _COLUMNS[1:-1], rows)
 
 
 def as_csv(strategy: Strategy) -> str:
@@ -61,7 +52,7 @@ def as_csv(strategy: Strategy) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, _COLUMNS, quoting=csv.QUOTE_ALL)
     writer.writeheader()
-    for title, _, header, rows in tables(strategy):
+    for title, header, rows, _ in tables(strategy):
         writer.writerows(dict(zip(header, map(inert, row), strict=True), table=inert(title)) for row in rows)
     return "\ufeff" + text.getvalue()
 
@@ -78,7 +69,7 @@ def as_markdown(strategy: Strategy) -> str:
     if known := [f"- {name}: {_plain(str(value))}" for name, value in facts.items() if value is not None]:
         lines += [*known, ""]
     lines += notes(strategy)
-    for title, watches, header, rows in tables(strategy):
+    for title, header, rows, watches in tables(strategy):
         table = [header, ("---",) * len(header), *(tuple(map(_plain, row)) for row in rows)]
         lines += ["", f"## {_plain(title)}", "", *([_plain(watches), ""] if watches else [])]
         lines += [f"| {' | '.join(row)} |" for row in table]

@@ -20,9 +20,12 @@ _PREDICATES = {
 
 
 class Table(NamedTuple):
+    """An automaton or a rule. In a review, `watches` is a sentence on the events that an automaton sees."""
+
     title: str
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
+    watches: str = ""
 
 
 def tables(strategy: Strategy) -> list[Table]:

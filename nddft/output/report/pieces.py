@@ -8,7 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from nddft.controller.strategy import Strategy
-from nddft.output import review
+from nddft.output import review, words
 from nddft.output.dot import dots
 from nddft.output.drawing import drawn
 from nddft.tree.tree import Tree
@@ -18,7 +18,7 @@ from nddft.wording import counted, listing
 _MOST_ARROWS, _MOST_DRAWINGS = 40, 60
 
 
-def strategy_parts(strategy: Strategy) -> Iterator[tuple[review.Table, Markup]]:
+def strategy_parts(strategy: Strategy) -> Iterator[tuple[words.Table, Markup]]:
     """Each automaton and rule as a table, and as an <svg> element or else nothing."""
     for number, (table, (dot, arrows)) in enumerate(zip(review.tables(strategy), dots(strategy), strict=True)):
         yield table, _inline(dot) if 0 < arrows <= _MOST_ARROWS and number < _MOST_DRAWINGS else Markup()
