@@ -34,13 +34,10 @@ def _check_guards(space: Space, module: Module) -> None:
     covered = space.false
     for rule, guard in zip(module.rules, guards, strict=True):
         if (covered & guard & space.valid).satisfiable():
-            other, both = next(
-                (other, earlier & guard)
-                for other, earlier in zip(module.rules, guards, strict=True)
-                if (earlier & guard & space.valid).satisfiable()
-            )
-            cause = f"this guard overlaps with the one in line {other.token.place.line}"
-            raise space.error(both, rule.token, cause, (rule.guard, other.guard), "exactly one guard must hold")
+            for other, earlier in zip(module.rules, guards, strict=True):
+                cause = f"this guard overlaps with the one in line {other.token.place.line}"
+                read = rule.guard, other.guard
+                space.forbid(earlier & guard, rule.token, cause, read, "exactly one guard must hold")
         covered |= guard
     cause = f'no guard of the module "{module.name}" holds in some states'
     space.forbid(~covered, module.token, cause, (rule.guard for rule in module.rules), "add a rule for them")
