@@ -2,6 +2,7 @@
 
 import argparse
 
+from nddft.cli import cross_check as checking
 from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console, columns
@@ -9,6 +10,8 @@ from nddft.controller.file import load_strategy
 from nddft.controller.strategy import Strategy
 from nddft.errors import NddftError, StrategyError
 from nddft.evaluation.analysis import analyze, mismatches
+from nddft.evaluation.cross_check import cross_check
+from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.requirements import Verdict, judged, requirement
@@ -29,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="such as 'unreliability<=1e-4', 'mttf>=5e4' or 'availability>=0.999': exit with status 1 unless the "
         "strategy, or without one fixed order, keeps it; may be repeated",
     )
+    checking.add_option(parser)
     shared.add_json(parser)
     shared.add_limits(parser)
 
@@ -37,23 +41,28 @@ def run(options: argparse.Namespace, console: Console) -> None:
     budget, tree, time = shared.budget(options, console), shared.model(options), checked_time(options.mission_time)
     wanted = [requirement(text, tree, time) for text in options.require]
     strategy = None if options.strategy is None else load_strategy(options.strategy)
+    evaluator = Evaluator(Model(tree), time)
     try:
-        result = analyze(Evaluator(Model(tree), time), time, strategy, budget)
+        result = analyze(evaluator, time, strategy, budget)
     except StrategyError as error:
         report_invalid(error, tree, strategy, options, console, sequence=list(error.sequence))
         raise
-    verdicts = [judged(each, result.strategy or result.fixed_order) for each in wanted]
-    console.warn(result.warnings)
+    figures = result.strategy or result.fixed_order
+    verdicts = [judged(each, figures) for each in wanted]
+    check = cross_check(Evaluation(evaluator, strategy), figures, time, budget) if options.cross_check else None
+    console.warn([*result.warnings, *(check.warnings if check else ())])
     if options.json:
         checks = {"requirements": [verdict.to_json() for verdict in verdicts]} if verdicts else {}
-        console.json(result.to_json() | ({"valid": True} if strategy else {}) | checks)
+        console.json(checking.document(check, result.to_json()) | ({"valid": True} if strategy else {}) | checks)
     else:
         reach = "" if result.safe else " up to the top event"
         title = f"{tree.name}: every claim of the strategy is valid{reach}" if strategy else tree.name
         lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, result.mission_time)]
+        lines += checking.lines(check, figures, time)
         rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v)) for v in verdicts]
         heading = f"Requirements on {'the strategy' if strategy else 'fixed order'}"
         console.result(lines + (["", heading, *columns(rows)] if rows else []))
+    checking.conclude(check)
     if failed := [f"{v.requirement.text} ({_finding(v)})" for v in verdicts if not v.holds]:
         raise NddftError("not met: " + ", ".join(failed))
 

@@ -4,8 +4,8 @@ import argparse
 
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
+from nddft.formats.source import is_saml
 from nddft.model.inventory import inventory
-from nddft.studies.saml import is_saml
 
 _POOLS_SHOWN = 10
 

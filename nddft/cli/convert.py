@@ -5,8 +5,8 @@ import argparse
 from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.errors import InputError
+from nddft.formats.source import is_saml
 from nddft.output.models import MODEL_FORMATS
-from nddft.studies.saml import is_saml
 from nddft.tree.warnings import warnings
 
 

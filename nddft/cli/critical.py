@@ -9,6 +9,7 @@ from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.controller.file import load_strategy
 from nddft.errors import InputError
+from nddft.formats.source import is_saml
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.output import results
@@ -17,7 +18,6 @@ from nddft.studies.critical.fmea import Row, effects, fmea
 from nddft.studies.critical.metrics import Adaptability, adaptability
 from nddft.studies.critical.result import CriticalSet, CriticalSets
 from nddft.studies.critical.trees import critical_sets
-from nddft.studies.saml import is_saml
 from nddft.wording import counted
 
 _SETS_SHOWN = 50

@@ -4,9 +4,12 @@ import argparse
 from pathlib import Path
 
 from nddft.api import DEFAULT_TOLERANCE
+from nddft.cli import cross_check as checking
 from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console
+from nddft.evaluation.cross_check import CrossCheck, cross_check
+from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import OBJECTIVES, objective_of
 from nddft.model.model import Model
@@ -39,6 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--form", choices=FORMS, default="auto", help="auto gives automata unless they are too large")
     shared.add_outputs(parser, f"write the format that the extension names ({' '.join(_FORMATS)}); may be repeated")
     parser.add_argument("--full", action="store_true", help="print the whole recovery table, however long")
+    checking.add_option(parser)
     shared.add_json(parser)
     shared.add_limits(parser)
 
@@ -47,26 +51,33 @@ def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {path: shared.output_format(path, _FORMATS, options.model) for path in options.output}
     budget, tree = shared.budget(options, console), shared.model(options)
     goal = objective_of(tree, options.mission_time, options.objective)
-    result = synthesize_and_compare(Evaluator(Model(tree), goal.moment), goal, budget, options.tolerance, options.form)
+    evaluator = Evaluator(Model(tree), goal.moment)
+    result = synthesize_and_compare(evaluator, goal, budget, options.tolerance, options.form)
     console.warn(result.warnings)
     for path in sorted(outputs, key=lambda path: _FORMATS.index(outputs[path])):  # the strategy file is safe first
         if outputs[path] == ".drn":
             shared.deliver(Export({Path(path): drn(tree, budget)}, []), console)
         else:
             shared.deliver(exported(result.strategy, path), console)
+    check = None
+    if options.cross_check:
+        check = cross_check(Evaluation(evaluator, result.strategy), result.figures, result.mission_time, budget)
+        console.warn(check.warnings)
     if options.json:
-        console.json(result.to_json())
+        console.json(checking.document(check, result.to_json()))
     else:
-        console.result(_lines(tree, result, full=options.full))
+        console.result(_lines(tree, result, check, full=options.full))
+    checking.conclude(check)
 
 
-def _lines(tree: Tree, result: Synthesis, *, full: bool) -> list[str]:
+def _lines(tree: Tree, result: Synthesis, check: CrossCheck | None, *, full: bool) -> list[str]:
     remarks = results.remarks(result)
     return [
         f"{tree.name}: recovery strategy for {results.goal(result).goal}",
         "",
         *show.figure_lines(result.fixed_order, result.figures, result.mission_time, results.goal(result)),
         *(f"  {remark}" for remark in remarks),
+        *checking.lines(check, result.figures, result.mission_time),
         "",
         *show.strategy_lines(result.strategy, full=full),
     ]

@@ -16,7 +16,6 @@ from nddft.errors import InputError, LimitError, expect, listed
 from nddft.formats import limits
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.draft import Draft
-from nddft.studies.saml import is_saml
 from nddft.tree.tree import Tree
 
 Parameters = Mapping[str, float]
@@ -45,6 +44,11 @@ def loads(
     if len(text) > limits.MAX_BYTES:
         raise LimitError(f"the text is larger than the limit of {limits.MAX_BYTES / 1e6:,.0f} MB")
     return Source(text).tree(top=top, parameters=parameters, dialect=dialect)
+
+
+def is_saml(path: files.StrPath) -> bool:
+    """Whether the file holds a SAML model, which is no fault tree and has a reader of its own."""
+    return os.fspath(path).lower().endswith(".saml")
 
 
 @dataclass(frozen=True, slots=True)

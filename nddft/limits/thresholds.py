@@ -29,8 +29,12 @@ TIE_AUTOMATON_STATES, TIE_EDGES, TIE_TRIALS = 12, 3_000, 16
 DENSE_STATES, MOST_DENSE_STATES = 1_500, 6_000
 # Storm's time-bounded work grows with edges times rate times time, and with the range of the rates and of the figure.
 STORM_MISSION_WORK, STORM_MISSION_RANGE = 300_000, 1e4
-STORM_LONG_RUN_WORK = 3_000_000
-STORM_SECONDS = 5
+# With repair, Storm iterates up to this many edges times the square of that range; else it needs direct methods.
+STORM_ITERATION_WORK, STORM_DIRECT_STATES = 3_000_000, 3_000
+# Where it may never end, it gets these seconds. Elsewhere a small model does not need a process that can be stopped.
+STORM_SECONDS, STORM_IN_PROCESS_EDGES = 5, 100_000
+# A cross-check takes the tree as one chain up to this size. Storm gets these seconds for each figure.
+CROSS_CHECK_WHOLE_STATES, CROSS_CHECK_SECONDS = 20_000, 60
 
 # How far a module is searched beyond the greatest order of critical sets, only to learn the fault tolerance.
 TOLERANCE_STATES = 200_000

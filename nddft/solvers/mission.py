@@ -16,13 +16,16 @@ import numpy as np
 from nddft.arrays import Floats, Ints
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt, fall_back
+from nddft.log import LOG
 from nddft.solvers import transient
 from nddft.solvers.collocation import MIRROR, NODES, WEIGHTS, graded_mesh, relax
 from nddft.solvers.induction import BackwardInduction, Group, Selection
 from nddft.solvers.optimum import Optimum, regrets, relative_loss
-from nddft.solvers.storm import Storm, proposal
+from nddft.solvers.storm import Storm, ask
 from nddft.statespace.bisimulation import Quotient
 
+_WITHOUT_STORM = "the search starts from fixed order"
 _ROUNDS = 12
 _SETTLED = 1e-8
 # The share of the flow that takes the other choices, so that states off the scheduler get entry times too.
@@ -44,9 +47,12 @@ def least_unreliability(
         and induction.fastest < thresholds.STORM_MISSION_RANGE * induction.model.weight.min(initial=np.inf)
     )
     if induction.model.choice_states.size and work < thresholds.STORM_MISSION_WORK and well_scaled:
-        values = proposal(partial(Storm(reduced.model).failure_within, time), budget)
-        if values is not None:
+        question = partial(Storm(reduced.model).failure_within, time)
+        step = partial(ask, question, budget.share(0.2), thresholds.STORM_SECONDS)
+        if not isinstance(values := attempt(step, _WITHOUT_STORM), TooLarge):
             starts.append(induction.cheapest(values[reduced.block[induction.model.target]]))
+    elif induction.model.choice_states.size:
+        fall_back(_WITHOUT_STORM, "Storm's time-bounded analysis would be slow or imprecise here")
     # The mesh is symmetric: what a state is worth changes fastest at the end, and how often it is entered at the start.
     search, figure = None, math.nan
     for level in count():
@@ -56,7 +62,15 @@ def least_unreliability(
         if abs(figure - previous) <= _MESH_ERROR * figure or 2 * len(half) > _MAX_SEARCH_PANELS:
             break
         search = finer
-    return (search or finer).optimum(starts, floor)
+    optimum = (search or finer).optimum(starts, floor)
+    if starts[1:]:
+        kept = np.count_nonzero(optimum.harm[starts[1][induction.model.choice_states]] == 0)
+        LOG.info(
+            "Storm's values propose a start, of whose %d choices the search keeps %d",
+            len(induction.model.choice_states),
+            kept,
+        )
+    return optimum
 
 
 class Trial(NamedTuple):

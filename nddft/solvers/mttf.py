@@ -1,24 +1,23 @@
 """The scheduler with the greatest mean time to failure."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from nddft.arrays import Floats, Ints
-from nddft.cores import in_child
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
 from nddft.solvers.induction import BackwardInduction, Selection
 from nddft.solvers.optimum import TIE, Optimum, regrets, relative_loss
-from nddft.solvers.storm import Storm
+from nddft.solvers.storm import Storm, ask, log_certificate
 from nddft.statespace.bisimulation import Quotient
 from nddft.statespace.markov import FAILED_STATE
 
-# From this size on, Storm runs in a process of its own, where it can be interrupted.
-_LONG_FOR_STORM = 500_000
-
 
 def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget) -> Optimum:
-    """Storm's optimal scheduler on the quotient, checked by an exact pass and carried over to the full model.
+    """Storm's optimal scheduler on the quotient, certified, and carried over to the full model. Ties go to the left.
 
     Where failure can be avoided for ever, the mean time is infinite and the least chance of failing decides.
     """
@@ -30,17 +29,16 @@ def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget
     if survival:
         cost = _survival_lost if survival < 0.5 else _failure  # the smaller of the two chances has the digits
 
-    scheduler = small.fixed_order
+    proposed: Ints | TooLarge | None = None
     if reduced.model.choice_states.size:
-        storm, activity = Storm(reduced.model), f"solving with Storm: {reduced.model.states:,} states"
-        solve = storm.least_failure if survival else storm.longest_life
-        budget.tell(activity)
-        scheduler = scheduler + (
-            in_child(solve, activity, budget) if reduced.model.transitions > _LONG_FOR_STORM else solve()
+        storm, quick = Storm(reduced.model), reduced.model.transitions < thresholds.STORM_IN_PROCESS_EDGES
+        question = storm.least_failure if survival else storm.longest_life
+        proposed = attempt(
+            lambda: ask(question, budget, None if quick else math.inf), "policy iteration starts from fixed order"
         )
-    values = cost(small, scheduler)
-    # Storm stops at a precision of its own. Policy iteration from its scheduler removes what that leaves.
-    while True:
+    values = cost(small, proposed if isinstance(proposed, np.ndarray) else small.fixed_order)
+    while True:  # policy iteration, which ends at once if there is nothing to mend
+        budget.tell(f"certifying a scheduler: {reduced.model.states:,} states")
         better = small.cheapest(values[reduced.model.target])
         states = reduced.model.choice_states
         gain = values[states] - values[reduced.model.target[better[states]]]
@@ -49,6 +47,8 @@ def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget
         values = cost(small, better)
 
     best = float(values[initial])
+    if isinstance(proposed, np.ndarray):
+        log_certificate(reduced.model, proposed, regrets(small, values[reduced.model.target], abs(best))[1])
     edge_cost = values[reduced.block[model.target]]
     regret, harm = regrets(induction, edge_cost, abs(best))
 

@@ -37,6 +37,7 @@ from nddft.statespace.driver import OpenChoice
 from nddft.statespace.explore import Explorer, StateSpace
 from nddft.synthesis.learn import Learned, learn, needless_giving_up
 from nddft.tree.structure import Structure
+from nddft.wording import counted
 
 _MUTUAL_ROUNDS = 4
 
@@ -171,8 +172,9 @@ class _Chooser:
         def solve(own: ModuleMDP) -> Optimum:
             return objective.optimum(own, floor or 0.0, budget.share(0.5))
 
-        with stage(f"solve {name}"):
+        with stage(f"solve {name}") as facts:
             family.solution = _Solution(space, mdp, solve, solve(mdp))
+            facts += [counted(len(space.model.choice_states), "choice"), objective.method]
         family.current = mdp.leftmost.following(family.solution.optimum.scheduler)
         family.ideal = family.ideal if isinstance(floor, TooLarge) else mdp.ideal
 

@@ -76,7 +76,7 @@ class _Synthesizer:
         loop = fixed.closed_loop(self.budget, absorbing=objective.absorbing)
         joinable = self._joinable(loop)
         choices = best_choices(self.evaluator, loop, objective, self.tolerance, self.budget.share(0.7), rough=joinable)
-        best = self._candidate(choices)
+        best = self._candidate(choices, "the strategy is fixed order")
         if best and joinable and distance(best.figure, choices.bound) > _ROUNDING:
             best, choices = attempt(partial(self._jointly, best, choices), "the modules stay apart") or (best, choices)
         self.notes += choices.notes
@@ -84,11 +84,11 @@ class _Synthesizer:
             best = self._fixed_order(loop.system, baseline, best)
         return self._result(best, fixed, checked_bound(objective, best.figure, choices.bound), choices.model_states)
 
-    def _candidate(self, choices: Choices) -> _Candidate | None:
+    def _candidate(self, choices: Choices, instead: str) -> _Candidate | None:
         try:
-            found = attempt(partial(self._checked, choices.system, choices.decisions), "the strategy is fixed order")
+            found = attempt(partial(self._checked, choices.system, choices.decisions), instead)
         except StrategyError as error:
-            fall_back("the strategy is fixed order", error)
+            fall_back(instead, error)
             choices.notes.append(
                 f"the best choices cannot be put as answers to reports, so this is fixed order ({error})"
             )
@@ -130,7 +130,7 @@ class _Synthesizer:
         if not joint.complete:
             raise LimitError(joint.notes[0])
         if distance(best.figure, joint.bound) > self.tolerance:
-            candidate = self._candidate(joint)
+            candidate = self._candidate(joint, "the modules stay apart")
             if candidate and self.objective.gain(candidate.figure, best.figure) > _ROUNDING:
                 return candidate, joint
         return best, replace(choices, bound=joint.bound, model_states=joint.model_states)

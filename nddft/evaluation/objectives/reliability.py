@@ -13,6 +13,7 @@ from nddft.tree.tree import Tree
 
 class Reliability(Objective):
     name, figure, beating = "reliability", "unreliability", "an unreliability below"
+    method = "by local search, against the optimum with a clock"
 
     def obstacle(self, tree: Tree) -> str | None:
         return "needs a mission time; give one with -t" if self.mission_time is None else None

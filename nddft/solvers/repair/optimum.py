@@ -1,13 +1,15 @@
 """The best schedulers of a model with repair."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
-from nddft.arrays import Floats, Ints
+from nddft.arrays import Bools, Floats, Ints
 from nddft.errors import LimitError
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import attempt
 from nddft.solvers.collocation import WEIGHTS, graded_mesh, points
 from nddft.solvers.induction import Selection
 from nddft.solvers.mission import Search, Trial
@@ -15,7 +17,7 @@ from nddft.solvers.optimum import Optimum, regrets, relative_loss
 from nddft.solvers.repair.cyclic import Costs, CyclicModel
 from nddft.solvers.repair.end_components import EndComponents
 from nddft.solvers.repair.propagation import propagated
-from nddft.solvers.storm import Storm, proposal
+from nddft.solvers.storm import Storm, ask, log_certificate
 from nddft.statespace.markov import CHOICE
 
 _ROUNDS = 100
@@ -25,28 +27,37 @@ _LEAK = 1e-7
 
 def least_downtime(cyclic: CyclicModel, budget: Budget) -> Optimum:
     """The least long-run share of time spent down. Where the top event ends the mission, the chance of that."""
-    return _iterated(cyclic, cyclic.down.astype(float), 1, _proposal(cyclic, "least_downtime", budget), budget)
+    return _certified(cyclic, Storm.least_downtime, cyclic.down, 1, budget)
 
 
 def longest_uptime(cyclic: CyclicModel, budget: Budget) -> Optimum:
     """The greatest MTTF; where that is infinite, the least chance of ever failing."""
-    optimum = _iterated(cyclic, (~cyclic.down).astype(float), -1, _proposal(cyclic, "longest_life", budget), budget)
+    optimum = _certified(cyclic, Storm.longest_life, ~cyclic.down, -1, budget)
     if optimum.figure * cyclic.cut_off < 0.5:  # the smaller of the two chances has the digits
         return optimum
     return _iterated(cyclic, cyclic.down.astype(float), 1, optimum.scheduler, budget)
 
 
-def _proposal(cyclic: CyclicModel, question: str, budget: Budget) -> Ints:
-    """Storm's scheduler, where it is quick. Its precision is absolute, so it can only be a start."""
+def _certified(
+    cyclic: CyclicModel, question: Callable[[Storm], Ints], counted: Bools, sign: int, budget: Budget
+) -> Optimum:
+    """Storm's scheduler for the time in the `counted` states, mended by policy iteration where that is needed."""
     model = cyclic.model
-    if (
-        model.choice_states.size
-        and model.transitions * (cyclic.fastest / cyclic.slowest) ** 2 < thresholds.STORM_LONG_RUN_WORK
-    ):
-        positions = proposal(getattr(Storm(model, cyclic.down_states), question), budget)
-        if positions is not None:
-            return cyclic.fixed_order + positions
-    return cyclic.fixed_order
+
+    def from_storm() -> Ints:
+        stiff = model.transitions * (cyclic.fastest / cyclic.slowest) ** 2 > thresholds.STORM_ITERATION_WORK
+        small = model.states <= thresholds.STORM_DIRECT_STATES
+        if stiff and not small:
+            raise LimitError(f"{model.states:,} states with rates so far apart are too many for Storm")
+        storm = Storm(model, cyclic.down_states, stiff=stiff)
+        return ask(partial(question, storm), budget.share(0.2), thresholds.STORM_SECONDS)
+
+    proposed = attempt(from_storm, "policy iteration starts from fixed order") if model.choice_states.size else None
+    start = proposed if isinstance(proposed, np.ndarray) else cyclic.fixed_order
+    optimum = _iterated(cyclic, counted.astype(float), sign, start, budget)
+    if start is proposed:
+        log_certificate(model, start, optimum.harm)
+    return optimum
 
 
 class _Improver:

@@ -1,0 +1,37 @@
+"""The option --cross-check of synth and analyze."""
+
+import argparse
+from typing import Any
+
+from nddft.cli.console import columns
+from nddft.errors import LimitError, NddftError
+from nddft.evaluation.cross_check import CrossCheck
+from nddft.evaluation.figures import Figures
+from nddft.output.results import figure_rows
+
+
+def add_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--cross-check", action="store_true", help="have Storm compute the figures too; status 1 if it disagrees"
+    )
+
+
+def document(check: CrossCheck | None, own: dict[str, Any]) -> dict[str, Any]:
+    if check is None:
+        return own
+    return own | {"cross_check": check.figures.to_json(), "warnings": [*own["warnings"], *check.warnings]}
+
+
+def lines(check: CrossCheck | None, ours: Figures, time: float | None) -> list[str]:
+    if check is None:
+        return []
+    rows = [["", "nddft", "Storm"], *(row[:3] for row in figure_rows(ours, check.figures, time)[1:])]
+    verdict = "Storm disagrees" if check.disagreements else "Storm agrees" if check.figures.to_json() else "no result"
+    return ["", f"Cross-check: {verdict}", *columns(rows, right=(1, 2))]
+
+
+def conclude(check: CrossCheck | None) -> None:
+    if check and check.disagreements:
+        raise NddftError("the cross-check failed: " + "; ".join(check.disagreements))
+    if check and not check.figures.to_json():
+        raise LimitError("Storm could not cross-check any figure")

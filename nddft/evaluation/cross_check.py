@@ -1,0 +1,83 @@
+"""The cross-check: Storm computes the figures of a closed loop a second time.
+
+It shares our state space, and so checks our solvers; and where the tree is small enough to be handed over as one
+Markov chain, also the split into modules and their composition.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+from nddft.evaluation.closed_loop import ClosedLoop
+from nddft.evaluation.evaluation import Evaluation
+from nddft.evaluation.figures import Figures, distance
+from nddft.evaluation.objectives import objectives_of
+from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.system import System
+from nddft.limits import thresholds
+from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
+from nddft.log import stage
+from nddft.model.modules import undivided
+from nddft.solvers.storm import ask
+from nddft.wording import counted
+
+# Storm's figures are good to this share, and its probabilities to this difference at best.
+_RELATIVE, _ABSOLUTE = 1e-6, 1e-12
+# A mean time is off by about this share for each jump that the chain makes in it, as Storm's equations subtract.
+_PER_JUMP = 1e-15
+
+
+class CrossCheck(NamedTuple):
+    """`figures` are Storm's. Each of the `disagreements` names a figure, and each warning one that is left out."""
+
+    figures: Figures
+    disagreements: list[str]
+    warnings: list[str]
+
+
+def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | None, budget: Budget) -> CrossCheck:
+    values, disagreements, warnings = {}, [], []
+    for objective in objectives_of(evaluation.evaluator.model.tree, mission_time):
+        if (own := getattr(ours, objective.figure)) is None:
+            continue
+        found = attempt(partial(_by_storm, evaluation, objective, budget), f"the {objective.label} is not checked")
+        if isinstance(found, TooLarge):
+            warnings.append(f"the {objective.label} could not be cross-checked: {found}")
+            continue
+        value, fastest = found
+        values[objective.figure] = value
+        if objective.complement:
+            values[objective.complement] = 1 - value
+        rounding = _PER_JUMP * fastest * own if objective.integral else _ABSOLUTE / max(own, value, _ABSOLUTE)
+        if not distance(own, value) <= _RELATIVE + (rounding if own < math.inf else 0):
+            disagreements.append(f"the {objective.label} is {own:.9g}, but Storm finds {value:.9g}")
+    return CrossCheck(Figures(**values, intervals={}), disagreements, warnings)
+
+
+def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> tuple[float, float]:
+    """The figure, and the fastest rate behind it. Of an interval, it is the worse end."""
+    from nddft.solvers.storm_chain import StormLifetime  # this imports SciPy
+
+    loop = evaluation.closed_loop(budget, absorbing=objective.absorbing)
+    if not loop.system.is_one_module and not loop.cut:
+        loop = attempt(partial(_as_one, evaluation, objective, budget), "Storm gets a module at a time") or loop
+
+    def figure() -> float:
+        theirs = {ours: StormLifetime(ours) for ours in set(loop.worst.values())}
+        return objective.of_system(loop.system, {name: theirs[ours] for name, ours in loop.worst.items()}, budget)
+
+    with stage("cross-check with Storm") as facts:
+        value = ask(figure, budget, thresholds.CROSS_CHECK_SECONDS)
+        facts += [counted(len(set(loop.worst.values())), "chain"), f"{objective.label} = {value:.9g}"]
+    return value, max((lifetime.induction.fastest for lifetime in loop.worst.values()), default=0)
+
+
+def _as_one(evaluation: Evaluation, objective: Objective, budget: Budget) -> ClosedLoop:
+    evaluator, plan, structure = evaluation.evaluator, evaluation.plan, evaluation.evaluator.model.structure
+    parts = undivided(structure, plan.looks(structure) if plan else {})
+    ((name, tree),) = parts.modules.items()
+    few = budget.capped(thresholds.CROSS_CHECK_WHOLE_STATES)
+    if (bracket := evaluator.bracket(tree, plan, few, absorbing=objective.absorbing)).cut:
+        raise bracket.cut
+    return ClosedLoop(System(parts, budget, absorbing=objective.absorbing), {name: bracket})

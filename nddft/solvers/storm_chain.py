@@ -1,0 +1,76 @@
+"""A module's lifetime as Storm computes it, to check ours against."""
+
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from nddft.arrays import Floats
+from nddft.limits import thresholds
+from nddft.limits.budget import Budget
+from nddft.solvers.collocation import points
+from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.repair.cyclic import CyclicModel
+from nddft.solvers.storm import direct_methods, labels, matrix, stormpy
+from nddft.statespace.markov import FAILED_STATE
+
+_PRECISION = 1e-12
+
+
+class StormLifetime(Lifetime):
+    """Storm gets the Markov chain behind one of our lifetimes, with each instant folded into the step that began it."""
+
+    def __init__(self, ours: Lifetime) -> None:
+        super().__init__(ours.induction, ours.scheduler)
+        self._ours, cyclic = ours, ours.induction
+        if not isinstance(cyclic, CyclicModel):
+            cyclic = CyclicModel(self.model, np.arange(self.model.states) == FAILED_STATE)
+        self._cyclic, (self._rates, self._start) = cyclic, cyclic.chain(cyclic.fixed_order)
+
+    def _failed_at(self, times: Floats, budget: Budget) -> Floats:
+        bounds = (np.format_float_positional(time, trim="0") for time in times)
+        return np.array([self._mean(self._values(f'P=? [F<={bound} "failed"]')) for bound in bounds])
+
+    def survival(self, mesh: Floats, budget: Budget) -> Floats:
+        return 1 - self._failed_at(points(mesh), budget)
+
+    def mean_time(self, budget: Budget) -> float:
+        return self._mean(self._values('T=? [F "failed"]'))
+
+    def in_the_end(self, budget: Budget) -> tuple[float, float]:
+        ends = not self._rates[self._cyclic.down].nnz
+        failed = self._values('P=? [F "failed"]' if ends else 'LRA=? ["failed"]')
+        return self._mean(failed), self._mean(1 - failed)
+
+    def horizon(self, budget: Budget) -> float:
+        return self._ours.horizon(budget)
+
+    def _mean(self, values: Floats) -> float:
+        return float(self._start[self._start > 0] @ values[self._start > 0])
+
+    def _values(self, formula: str) -> Floats:
+        storm, environment = _precise_storm(), direct_methods()
+        if "<=" in formula or len(self._start) > thresholds.STORM_DIRECT_STATES:
+            environment = storm.Environment()
+        result = storm.model_checking(self._chain, storm.parse_properties(formula)[0], environment=environment)
+        return np.array(result.get_value_vector())
+
+    @cached_property
+    def _chain(self) -> Any:
+        models, rates, count = stormpy().models, self._rates.tocoo(), len(self._start)
+        ends = np.flatnonzero(np.bincount(rates.row, minlength=count) == 0)  # Storm wants a loop on each
+        loop = np.full(len(ends), min(self._cyclic.slowest, 1.0))
+        entries = map(np.concatenate, ((rates.row, ends), (rates.col, ends), (rates.data, loop)))
+        marked = labels(count, *(np.flatnonzero(states).tolist() for states in (self._start, self._cyclic.down)))
+        built = matrix(next(entries), next(entries), next(entries), np.arange(count + 1), grouped=False)
+        return models.SparseCtmc[float](models.SparseModelComponents[float](built, marked, rate_transitions=True))
+
+
+@cache
+def _precise_storm() -> Any:
+    """These settings hold for the whole process, which is why a cross-check has one of its own."""
+    names = ("general", "timebounded", "lra", "native", "gmm++", "eigen")
+    stormpy().developer.set_from_exploded_string(
+        [word for n in names for word in (f"--{n}:precision", str(_PRECISION))]
+    )
+    return stormpy()
