@@ -21,7 +21,7 @@ from nddft.registry import Displayable
 from nddft.tree.tree import Tree
 
 _IDLE_ACTIONS_SHOWN = 5
-_UNSAFE = "the strategy is not safe past the top event: {}; nddft synth gives one that is"
+_UNSAFE = "the strategy is not safe past the top event: {}"
 
 
 @dataclass(frozen=True, slots=True)

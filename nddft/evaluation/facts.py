@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nddft.arrays import Bools, Ints
+from nddft.arrays import Bools, Ints, all_of, any_of
 from nddft.controller.decision import Decision, Fact
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
@@ -16,7 +16,10 @@ from nddft.statespace.relevance import relevance
 
 
 class Facts:
-    """Each method gives a line per fact and a column per state of the frame."""
+    """Each method gives a line per fact and a column per state of the frame.
+
+    For the learning of rules, a plain por counts as "disarmed" while any input but its first is failed.
+    """
 
     def __init__(self, circuit: Circuit, frame: Frame) -> None:
         self._circuit, self._frame = circuit, frame
@@ -43,6 +46,8 @@ class Facts:
         gate = circuit.gates[fact.element]
         if fact.kind == "uses":
             return ~frame.failed[node] & (frame.using[gate.slot] == gate.inputs.tolist().index(node))
+        if gate.kind == "por":
+            return any_of(frame.failed[gate.inputs[1:]])
         priority = circuit[PriorityGates]
         holds = priority.disarmed(gate, frame)
         if fact.kind == "progress":
@@ -66,6 +71,9 @@ class Facts:
     def _is_known(self, fact: Fact) -> Bools:
         status, listed, claimants = self._certainty
         node = self._circuit.index[fact.element]
+        if fact.kind == "disarmed" and (gate := self._circuit.gates[fact.element]).kind == "por":
+            # Its later inputs are forgotten as soon as one has failed; but no sooner, while it works and matters.
+            return ~self._frame.failed[node] | all_of(status[gate.inputs[1:]])
         if fact.kind == "free":
             return status[node] | listed[node]
         return status[node] | claimants[node] if fact.kind == "in_use" else status[node]

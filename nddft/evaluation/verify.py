@@ -61,9 +61,10 @@ class Verifier:
         return not any(self._doubts(plan, budget)) and not any(self._neglected(plan, gates, budget))
 
     def unserved(self, plan: Plan, budget: Budget) -> Witness | None:
-        """For a plan that is always valid, a run in which it stops serving a gate on which the top event depends."""
-        whole = closure(self._structure, [self._structure.tree.top], {})
-        for part, gates in self._neglected(plan, whole, budget):
+        """For a plan that is always valid, a run in which it stops serving a gate; of a subsystem, one of its own."""
+        structure, top = self._structure, self._structure.tree.top
+        wanted = closure(structure, [top], {}) if structure.parents[top] else structure.position
+        for part, gates in self._neglected(plan, wanted, budget):
             return self._witness(part, plan.within(part), budget, gates)
         return None
 

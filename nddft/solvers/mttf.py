@@ -37,6 +37,7 @@ def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget
             lambda: ask(question, budget, None if quick else math.inf), "policy iteration starts from fixed order"
         )
     values = cost(small, proposed if isinstance(proposed, np.ndarray) else small.fixed_order)
+    rounds = 0
     while True:  # policy iteration, which ends at once if there is nothing to mend
         budget.tell(f"certifying a scheduler: {reduced.model.states:,} states")
         better = small.cheapest(values[reduced.model.target])
@@ -44,11 +45,11 @@ def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget
         gain = values[states] - values[reduced.model.target[better[states]]]
         if not (gain > TIE / 100 * np.abs(values[states])).any():
             break
-        values = cost(small, better)
+        values, rounds = cost(small, better), rounds + 1
 
     best = float(values[initial])
     if isinstance(proposed, np.ndarray):
-        log_certificate(reduced.model, proposed, regrets(small, values[reduced.model.target], abs(best))[1])
+        log_certificate(reduced.model, proposed, regrets(small, values[reduced.model.target], abs(best))[1], rounds)
     edge_cost = values[reduced.block[model.target]]
     regret, harm = regrets(induction, edge_cost, abs(best))
 

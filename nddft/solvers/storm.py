@@ -59,14 +59,15 @@ def ask(question: Callable[[], _Answer], budget: Budget, seconds: float | None) 
         raise LimitError(f"Storm had no answer within {seconds:g} s") from None
 
 
-def log_certificate(model: MarkovAutomaton, scheduler: Ints, loss: Floats) -> None:
-    """`loss` is what each edge is worse than the best of its state."""
+def log_certificate(model: MarkovAutomaton, scheduler: Ints, loss: Floats, rounds: int) -> None:
+    """`loss` is what each edge is worse than the best of its state, as found after these `rounds` of mending."""
     states = model.choice_states
     mended, other = np.count_nonzero(loss[scheduler[states]]), np.count_nonzero(loss[model.start[states]])
     LOG.info(
-        "Storm's scheduler: %s certified, %d mended; fixed order would need %d mended",
+        "Storm's scheduler: %s certified, %d mended in %s; fixed order would need %d mended",
         counted(len(states) - int(mended), "choice"),
         mended,
+        counted(rounds, "round"),
         other,
     )
 

@@ -28,8 +28,13 @@ class StormLifetime(Lifetime):
         self._cyclic, (self._rates, self._start) = cyclic, cyclic.chain(cyclic.fixed_order)
 
     def _failed_at(self, times: Floats, budget: Budget) -> Floats:
-        bounds = (np.format_float_positional(time, trim="0") for time in times)
-        return np.array([self._mean(self._values(f'P=? [F<={bound} "failed"]')) for bound in bounds])
+        """Each time goes on from the one before, with the chances by then as the reward at the end of the step."""
+        found, values, now = np.zeros(len(times)), self._cyclic.down.astype(float), 0.0
+        for place in np.argsort(times).tolist():
+            if step := times[place] - now:
+                values = self._values(f"R=? [I={np.format_float_positional(step, trim='0')}]", values)
+            found[place], now = self._mean(values), times[place]
+        return found
 
     def survival(self, mesh: Floats, budget: Budget) -> Floats:
         return 1 - self._failed_at(points(mesh), budget)
@@ -48,22 +53,27 @@ class StormLifetime(Lifetime):
     def _mean(self, values: Floats) -> float:
         return float(self._start[self._start > 0] @ values[self._start > 0])
 
-    def _values(self, formula: str) -> Floats:
+    def _values(self, formula: str, rewards: Floats | None = None) -> Floats:
         storm, environment = _precise_storm(), direct_methods()
-        if "<=" in formula or len(self._start) > thresholds.STORM_DIRECT_STATES:
+        if rewards is not None or len(self._start) > thresholds.STORM_DIRECT_STATES:
             environment = storm.Environment()
-        result = storm.model_checking(self._chain, storm.parse_properties(formula)[0], environment=environment)
+        models = storm.models
+        rewarding = {} if rewards is None else {"": models.SparseRewardModel[float](rewards.tolist())}
+        chain = models.SparseCtmc[float](
+            models.SparseModelComponents[float](*self._parts, rewarding, rate_transitions=True)
+        )
+        result = storm.model_checking(chain, storm.parse_properties(formula)[0], environment=environment)
         return np.array(result.get_value_vector())
 
     @cached_property
-    def _chain(self) -> Any:
-        models, rates, count = stormpy().models, self._rates.tocoo(), len(self._start)
+    def _parts(self) -> tuple[Any, Any]:
+        """Storm's matrix of rates, and its labels."""
+        rates, count = self._rates.tocoo(), len(self._start)
         ends = np.flatnonzero(np.bincount(rates.row, minlength=count) == 0)  # Storm wants a loop on each
         loop = np.full(len(ends), min(self._cyclic.slowest, 1.0))
-        entries = map(np.concatenate, ((rates.row, ends), (rates.col, ends), (rates.data, loop)))
+        row, column, rate = map(np.concatenate, ((rates.row, ends), (rates.col, ends), (rates.data, loop)))
         marked = labels(count, *(np.flatnonzero(states).tolist() for states in (self._start, self._cyclic.down)))
-        built = matrix(next(entries), next(entries), next(entries), np.arange(count + 1), grouped=False)
-        return models.SparseCtmc[float](models.SparseModelComponents[float](built, marked, rate_transitions=True))
+        return matrix(row, column, rate, np.arange(count + 1), grouped=False), marked
 
 
 @cache

@@ -14,6 +14,7 @@ from nddft.model.modules import alone, closure
 from nddft.statespace.circuit import Circuit
 from nddft.synthesis.minimize import minimize
 from nddft.synthesis.unfold import Ambiguity, specification
+from nddft.tree.elements import Gate
 from nddft.tree.structure import Structure
 
 
@@ -22,20 +23,22 @@ class Extractor:
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
+        self.has_abstained = False  # some automaton gives up where its reports leave a claim in doubt
         self._known: dict[Hashable, Automaton] = {}
 
     def automata(
-        self, module: Structure, decisions: Mapping[str, Decision], limit: float, budget: Budget
+        self, pools: Sequence[Sequence[Gate]], decisions: Mapping[str, Decision], limit: float, budget: Budget
     ) -> list[Automaton]:
-        """Automata for all the gates of a module, with at most `limit` states in sum."""
+        """Automata for these pools, with at most `limit` states in sum. `decisions` has all that influence them."""
         found: list[Automaton] = []
         try:
-            for pool in module.pools:
+            for pool in pools:
                 room = limit - sum(automaton.states for automaton in found)
                 found.append(self._automaton([gate.name for gate in pool], decisions, room, budget, abstain=False))
         except Ambiguity:
             # Giving up in a doubtful turn changes what other pools meet, so one automaton must serve them all.
-            found = [self._automaton(list(decisions), decisions, limit, budget, abstain=True)]
+            gates = sorted((gate.name for pool in pools for gate in pool), key=self._structure.position.__getitem__)
+            found = [self._automaton(gates, decisions, limit, budget, abstain=True)]
         return [automaton for automaton in found if automaton.transitions]
 
     def _automaton(
@@ -61,6 +64,6 @@ class Extractor:
                         raise StrategyError(
                             "no automaton can tell from the reports which reassignment is due"
                         ) from None
-                    doubtful |= ambiguity.turns
+                    doubtful, self.has_abstained = doubtful | ambiguity.turns, True
             self._known[key] = minimize(table, events, limit, budget).renamed(part.number)
         return self._known[key].renamed(part.name_of)

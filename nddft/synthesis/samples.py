@@ -74,7 +74,18 @@ class _Sampler:
             facts.append(Fact("disarmed", gate.name))
             if gate.kind == "pand":
                 facts += [Fact("progress", gate.name, steps=steps) for steps in range(1, len(gate.inputs))]
-        return facts
+        finals = (gate for gate in tree.gates if gate.name not in self.structure.restorable)
+        return facts + [Fact("disarmed", gate.name) for gate in finals if gate.kind == "por" and gate.inputs[1:]]
+
+    def _test(self, group: Ints, at_least: int) -> Test | None:
+        """As a strategy file has it, which asks of a plain por's inputs, not if it is disarmed. None if it cannot."""
+        facts = [self.facts[fact] for fact in group]
+        gates = [self.structure.tree[fact.element] for fact in facts]
+        if facts[0].kind != "disarmed" or getattr(gates[0], "kind", "") != "por":
+            return Test(frozenset(facts), at_least)
+        inputs = frozenset(Fact("failed", name) for gate in gates for name in operands(gate)[1:])
+        one_each = len(inputs) == len(gates) and all(len(operands(gate)) == 2 for gate in gates)
+        return Test(inputs, at_least) if at_least == 1 or one_each else None
 
     def _orbits(self, permutations: list[Ints]) -> Ints:
         """For each fact, the least that the permutations can turn it into."""
@@ -124,6 +135,7 @@ class _Sampler:
             (group, at_least)
             for group, line in enumerate(counts)
             for at_least in np.flatnonzero(np.bincount(line))[1:].tolist()
+            if self._test(groups[group], at_least)
         ]
         own_events = self.structure.tree.beneath(self.structure.rivals(first))
         prices = [self._price([self.facts[fact] for fact in group], own_events) for group in groups]
@@ -133,7 +145,7 @@ class _Sampler:
             distinct.setdefault(np.packbits([outcome ^ outcome[0], known[group]]).tobytes(), (group, at_least))
         tests = list(distinct.values())
         views = {
-            gate: [Test(frozenset(self.facts[fact] for fact in way[groups[group]]), n) for group, n in tests]
+            gate: [test for group, n in tests if (test := self._test(way[groups[group]], n))]
             for gate, way in ways.items()
         }
         outcomes = np.array([counts[group] >= n for group, n in tests], bool).reshape(len(tests), len(states))

@@ -26,7 +26,7 @@ from nddft.model.modules import undivided
 from nddft.synthesis.causes import causes_json
 from nddft.synthesis.choices import Choices, best_choices
 from nddft.synthesis.extract import Extractor
-from nddft.synthesis.forms import FORMS, choose_form
+from nddft.synthesis.forms import FORMS, choose_form, with_bystanders
 from nddft.synthesis.result import Synthesis
 
 # Figures closer than this share differ by rounding; a bound may be beaten by the error of integration only.
@@ -61,6 +61,11 @@ class _Candidate(NamedTuple):
     strategy: Strategy
     evaluation: Evaluation
     figure: float
+    decisions: Mapping[str, Decision]
+
+
+def _joined(decisions: Mapping[str, Mapping[str, Decision]]) -> dict[str, Decision]:
+    return {gate: decision for own in decisions.values() for gate, decision in own.items()}
 
 
 class _Synthesizer:
@@ -72,7 +77,7 @@ class _Synthesizer:
 
     def run(self) -> Synthesis:
         objective, fixed = self.objective, Evaluation(self.evaluator)
-        baseline = _Candidate(Strategy(), fixed, fixed.value(objective, self.budget))
+        baseline = _Candidate(Strategy(), fixed, fixed.value(objective, self.budget), {})
         loop = fixed.closed_loop(self.budget, absorbing=objective.absorbing)
         joinable = self._joinable(loop)
         choices = best_choices(self.evaluator, loop, objective, self.tolerance, self.budget.share(0.7), rough=joinable)
@@ -80,8 +85,9 @@ class _Synthesizer:
         if best and joinable and distance(best.figure, choices.bound) > _ROUNDING:
             best, choices = attempt(partial(self._jointly, best, choices), "the modules stay apart") or (best, choices)
         self.notes += choices.notes
-        if best is None or objective.gain(best.figure, baseline.figure) < -_ROUNDING:
+        if best is None or objective.gain(best.figure, baseline.figure) < -_ROUNDING or self._is_doomed(best):
             best = self._fixed_order(loop.system, baseline, best)
+        best = best._replace(strategy=self._for_flight(best))
         return self._result(best, fixed, checked_bound(objective, best.figure, choices.bound), choices.model_states)
 
     def _candidate(self, choices: Choices, instead: str) -> _Candidate | None:
@@ -107,7 +113,25 @@ class _Synthesizer:
         evaluation = Evaluation(self.evaluator, strategy)
         assert evaluation.plan
         self.evaluator.verifier.check(evaluation.plan, self.budget)
-        return _Candidate(strategy, evaluation, evaluation.value(self.objective, self.budget))
+        return _Candidate(strategy, evaluation, evaluation.value(self.objective, self.budget), _joined(decisions))
+
+    def _is_doomed(self, best: _Candidate) -> bool:
+        """Whether the top event comes at time 0 whatever is done, so that no gate has a reason to give up."""
+        return self.objective.absorbing and best.figure == (0 if self.objective.maximised else 1)
+
+    def _for_flight(self, best: _Candidate) -> Strategy:
+        """The strategy for all spare gates, with a warning where reports do not let it serve one past the top event."""
+        strategy, budget = best.strategy, self.budget.share(0.3)
+        try:
+            strategy = with_bystanders(self.evaluator, self.extractor, self.form, budget, strategy, best.decisions)
+        except (LimitError, StrategyError) as error:
+            fall_back(instead := "the spare gates that cannot affect the top event get no claims", error)
+            self.notes.append(f"{instead}: {error}")
+        if self.extractor.has_abstained and self.objective.absorbing:
+            step = partial(self.evaluator.verifier.unserved, Plan.of(self.model, strategy), budget)
+            if found := attempt(step, "it is not checked which gates are served"):
+                self.notes.append(f"past the top event, reports leave a claim in doubt: {found.story}")
+        return strategy
 
     def _joinable(self, fixed: ClosedLoop) -> bool:
         """Whether a module's best choices can depend on the others, and all together may be small enough to solve."""
@@ -147,11 +171,10 @@ class _Synthesizer:
                 ) from None
             found = rival
         if isinstance(found, TooLarge):  # as rules it needs no further model, and so no time
-            everything = {gate: decision for own in decisions.values() for gate, decision in own.items()}
-            strategy = Strategy(rules=tuple(rule_sets(self.model.structure, everything)))
+            strategy = Strategy(rules=tuple(rule_sets(self.model.structure, _joined(decisions))))
             if self.form == "automata" or Plan.of(self.model, strategy).machines:
                 raise found.limit
-            return baseline._replace(strategy=strategy)
+            return baseline._replace(strategy=strategy, decisions=_joined(decisions))
         best = rival if rival and self.objective.gain(rival.figure, found.figure) > 0 else found
         if self.objective.gain(best.figure, baseline.figure) < -_INTEGRATION_ERROR:
             self.notes.append(

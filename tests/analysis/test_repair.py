@@ -136,6 +136,7 @@ def test_staying_down_for_ever_can_be_best():
 @pytest.mark.parametrize("seed", range(25))
 def test_the_optimum_does_not_depend_on_a_start_from_storm(seed, objective, monkeypatch):
     monkeypatch.setattr(thresholds, "STORM_ITERATION_WORK", 0)
+    monkeypatch.setattr(thresholds, "STORM_DIRECT_STATES", 0)
     text = lasting_tree(seed)
     result = nddft.synthesize(nddft.loads(text), objective=objective)
     if objective == "availability":

@@ -161,3 +161,13 @@ def test_curves_pass_through_the_figures_and_choose_their_end():
     assert given.strategy[-1] == close(result.figures.unreliability)
     assert given.strategy[51] == close(nddft.analyze(tree, 0.5, result.strategy).strategy.unreliability)
     assert 0.95 <= curves(Evaluator(Model(tree)), result.strategy, None, Budget()).strategy[-1] < 0.995
+
+
+@pytest.mark.parametrize("later", ["H", "H Y"])
+def test_a_choice_can_depend_on_a_por_that_is_disarmed(later):
+    """Once H has failed, G is of no use, and should leave its spare to K. All else about H is then forgotten."""
+    text = f"""toplevel T; T or Race K; Race por G {later}; G wsp A S; K wsp B S; H wsp C D;
+    A lambda=3; B lambda=1; C lambda=2; D lambda=2 dorm=0; S lambda=0.2 dorm=0; Y lambda=1;"""
+    result = nddft.synthesize(nddft.loads(text))
+    assert result.figures.mttf == close(naive.Model(text, "best").mttf())
+    assert result.figures.mttf > result.fixed_order.mttf * 1.01

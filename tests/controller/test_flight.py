@@ -61,9 +61,12 @@ def flown(text, **options):
     except (nddft.InputError, nddft.LimitError):
         return None
     flight = Flight(text, result.strategy, endless=True)
-    if result.objective != "availability":
-        assert flight.declining == Flight(text, result.strategy, endless=False).declining, text
-    assert nddft.analyze(nddft.loads(text), strategy=result.strategy).safe, text
+    served = (
+        result.objective == "availability" or flight.declining == Flight(text, result.strategy, endless=False).declining
+    )
+    assert served != any("past the top event" in warning for warning in result.warnings), text
+    assert nddft.analyze(nddft.loads(text), strategy=result.strategy).safe == served, text
+    flight.served = served
     return result.strategy, flight
 
 
@@ -72,6 +75,7 @@ def flown(text, **options):
 def test_no_action_is_invalid_and_no_gate_is_left_unserved(form, family):
     flights = [flown(family(seed), form=form, mission_time=(None, 1)[seed % 2]) for seed in SEEDS]
     assert sum(bool(flight and flight[0].machines) for flight in flights) > len(SEEDS) / 3
+    assert all(flight.served for _, flight in filter(None, flights))
 
 
 @pytest.mark.parametrize("form", ["automata", "rules"])
@@ -79,6 +83,21 @@ def test_the_same_with_repair(form):
     objectives = ["mttf", "availability", "mttf"]
     flights = [flown(random_tree(s, repair=True), form=form, objective=objectives[s % 3]) for s in SEEDS[::2]]
     assert sum(bool(flight and flight[0].machines) for flight in flights) > len(SEEDS) / 10
+    assert all(flight.served for _, flight in filter(None, flights))
+
+
+@pytest.mark.parametrize("form", ["automata", "rules"])
+def test_a_gate_that_cannot_affect_the_top_event_is_served_too(form):
+    strategy, flight = flown(f"{CHAIN} Heater csp H0 H1; H0 lambda=1; H1 lambda=1;", form=form)
+    assert [action.spare for action in strategy.controller().step({"H0"})] == ["H1"]
+    assert not flight.declining
+
+
+def test_where_reports_leave_a_claim_in_doubt_the_gate_gives_up_and_that_is_said():
+    """After B, the failure of A may be of the same instant, which fails the spare, or of a later one."""
+    text = """toplevel T; T or U Last; G wsp A U; U pand_i A B; Last por B G; D pdep=0.4 Last A;
+    A lambda=1 dorm=0; B lambda=1 dorm=0.5;"""
+    assert not flown(text)[1].served
 
 
 @needs("gcc")

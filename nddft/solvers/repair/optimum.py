@@ -35,7 +35,7 @@ def longest_uptime(cyclic: CyclicModel, budget: Budget) -> Optimum:
     optimum = _certified(cyclic, Storm.longest_life, ~cyclic.down, -1, budget)
     if optimum.figure * cyclic.cut_off < 0.5:  # the smaller of the two chances has the digits
         return optimum
-    return _iterated(cyclic, cyclic.down.astype(float), 1, optimum.scheduler, budget)
+    return _iterated(cyclic, cyclic.down.astype(float), 1, optimum.scheduler, budget)[0]
 
 
 def _certified(
@@ -54,9 +54,9 @@ def _certified(
 
     proposed = attempt(from_storm, "policy iteration starts from fixed order") if model.choice_states.size else None
     start = proposed if isinstance(proposed, np.ndarray) else cyclic.fixed_order
-    optimum = _iterated(cyclic, counted.astype(float), sign, start, budget)
+    optimum, rounds = _iterated(cyclic, counted.astype(float), sign, start, budget)
     if start is proposed:
-        log_certificate(model, start, optimum.harm)
+        log_certificate(model, start, optimum.harm, rounds)
     return optimum
 
 
@@ -64,7 +64,7 @@ class _Improver:
     """Policy iteration towards the least of the total cost times the sign."""
 
     def __init__(self, cyclic: CyclicModel, cost: Floats, sign: int, budget: Budget) -> None:
-        self._cyclic, self._sign = cyclic, sign
+        self._cyclic, self._sign, self.rounds = cyclic, sign, 0
         self._states = cyclic.model.choice_states
 
         @lru_cache(maxsize=2)
@@ -97,20 +97,18 @@ class _Improver:
             if not improvable.size:
                 return scheduler
             best = self._cyclic.cheapest(self._sign * self.costs(scheduler).edge)
-            scheduler = scheduler.copy()
+            scheduler, self.rounds = scheduler.copy(), self.rounds + 1
             scheduler[improvable] = best[improvable]
         raise LimitError(f"the best choices did not settle within {_ROUNDS} rounds")
 
 
-def _iterated(cyclic: CyclicModel, cost: Floats, sign: int, scheduler: Ints, budget: Budget) -> Optimum:
-    """The least of the total cost times the sign; end_components.py says why it takes two rounds."""
+def _iterated(cyclic: CyclicModel, cost: Floats, sign: int, scheduler: Ints, budget: Budget) -> tuple[Optimum, int]:
+    """The least of the total cost times the sign, and the rounds it took. end_components.py explains the two steps."""
     components, improver = EndComponents(cyclic, budget), _Improver(cyclic, cost, sign, budget)
-    if components.confined is cyclic:
-        scheduler = improver.settled(scheduler, components)
-    else:
-        scheduler = improver.settled(
-            _Improver(components.confined, cost, sign, budget).settled(scheduler, components), None
-        )
+    inside = improver if components.confined is cyclic else _Improver(components.confined, cost, sign, budget)
+    scheduler = inside.settled(scheduler, components)
+    if inside is not improver:
+        scheduler = improver.settled(scheduler, None)
     costs, found, (excess, noise) = improver.costs, improver.costs(scheduler), improver.excess(scheduler)
 
     def loss(other: Ints) -> float:
@@ -120,9 +118,8 @@ def _iterated(cyclic: CyclicModel, cost: Floats, sign: int, scheduler: Ints, bud
     simplest = cyclic.cheapest(excess)
     scheduler = simplest if loss(simplest) < 1e-9 else scheduler
     harm = excess / np.maximum(noise, np.finfo(float).tiny)
-    return Optimum(
-        found.total, scheduler, excess / max(found.total, 1e-150), harm, loss, lambda other: costs(other).visits()
-    )
+    regret, rounds = excess / max(found.total, 1e-150), sum(each.rounds for each in {inside, improver})
+    return Optimum(found.total, scheduler, regret, harm, loss, lambda other: costs(other).visits()), rounds
 
 
 def least_unreliability(cyclic: CyclicModel, time: float, floor: float, budget: Budget) -> Optimum:
