@@ -18,7 +18,7 @@ class Threshold(NamedTuple):
 def reachable(starts: Iterable[Node], successors: Callable[[Node], Iterable[Node]]) -> set[Node]:
     """The starts and all that a path leads to from one of them.
 
-    Not left to NetworkX, which needs the graph built first: scripts/graph_walks.py measures @REACH@ times as long.
+    Not left to NetworkX, which needs the graph built first: scripts/graph_walks.py measures 70 times as long.
 
     >>> sorted(reachable([2], lambda n: [n + 1] if n < 4 else []))
     [2, 3, 4]

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from nddft.cli.console import Console
+from nddft.cli.deadline import MESSAGE, Overrun, backstop
 from nddft.errors import InputError, LimitError, NddftError
 from nddft.version import __version__
 
@@ -67,6 +68,7 @@ def _parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    is_process = arguments is None  # only then may the time limit use signals, or end the process
     arguments = sys.argv[1:] if arguments is None else arguments
     console = Console()
     try:
@@ -77,7 +79,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if "run" not in options:
             parser.print_help(sys.stderr)
             return BAD_INPUT
-        with console.logging(options.verbose):
+        limit = getattr(options, "time_limit", None) if is_process else None
+        with console.logging(options.verbose), backstop(limit, console.started, LIMIT_REACHED):
             status = options.run(options, console)
     except NddftError as error:
         console.error(str(error))
@@ -88,6 +91,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if isinstance(error, LimitError)
             else CHECK_FAILED
         )
+    except Overrun:
+        console.error(MESSAGE)
+        return LIMIT_REACHED
     except MemoryError:
         console.error("out of memory; set a lower --memory-limit, or analyse a subsystem with --top")
         return LIMIT_REACHED

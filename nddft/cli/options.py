@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import argparse
+import time
 from collections.abc import Collection
 from pathlib import Path
 
@@ -71,7 +72,9 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
 
 def budget(options: argparse.Namespace, console: Console) -> Budget:
     states, gigabytes = getattr(options, "max_states", MAX_STATES), getattr(options, "memory_limit", None)
-    return Budget.of(states, options.time_limit, gigabytes, console.progress)
+    if (seconds := options.time_limit) and seconds > 0:  # start-up counts, unless it would take most of the time
+        seconds = max(seconds - (time.monotonic() - console.started), seconds / 2)
+    return Budget.of(states, seconds, gigabytes, console.progress)
 
 
 def output_format(path: str, known: Collection[str], *inputs: str | None) -> str:

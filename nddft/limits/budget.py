@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import resource
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -18,8 +19,10 @@ _INTERPRETER_BYTES = 150_000_000  # Python, NumPy, SciPy and Storm before any wo
 
 
 def _usable_memory() -> float:
-    """Three quarters of the machine's memory, or of the container's, in bytes."""
+    """Three quarters of the machine's memory, or of the container's or the process's limit, in bytes."""
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+        total = min(total, cap)
     for name in _CONTAINER_LIMITS:
         try:
             total = min(total, int(Path(name).read_text()))

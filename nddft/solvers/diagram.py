@@ -9,8 +9,8 @@ import networkx as nx
 from nddft.errors import LimitError
 from nddft.graphs import Threshold, digraph, independent_roots, postorder
 from nddft.limits.budget import Budget
+from nddft.solvers.managers import with_manager
 
-_FIRST_CAPACITY = 1 << 12
 _BYTES_PER_NODE = 300
 _CHAIN = 32  # up to this height, gates keep the order of the file
 
@@ -51,26 +51,24 @@ class Diagram:
         self, root: str, inner: list[str], leaves: list[str], gates: Mapping[str, Threshold], budget: Budget
     ) -> None:
         from oxidd.bdd import BDDManager
-        from oxidd.util import DDMemoryError
 
-        capacity = _FIRST_CAPACITY
-        while True:
-            manager = BDDManager(capacity, capacity, 1)
-            try:
-                function = _build(manager, root, inner, leaves, gates, budget)
-                break
-            except DDMemoryError:
-                capacity *= 8
-                if capacity * _BYTES_PER_NODE > 8 * budget.working_memory or capacity > 8 * budget.max_states + 2**15:
-                    name = "".join(takewhile(str.isprintable, root))
-                    raise LimitError(f'the decision diagram of "{name}" is too large; raise --max-states') from None
-        self.nodes, self.root = listed(function, manager.false(), manager.true())
+        def admit(capacity: int) -> None:
+            what = f'the decision diagram of "{"".join(takewhile(str.isprintable, root))}" is too large'
+            if capacity > 8 * budget.max_states:
+                raise LimitError(f"{what}; raise --max-states")
+            if capacity * _BYTES_PER_NODE > 8 * budget.working_memory:
+                raise LimitError(f"{what}; raise --memory-limit")
+
+        def work(manager: Any) -> tuple[list[tuple[int, int, int]], int]:
+            return listed(_build(manager, root, inner, leaves, gates, budget), manager.false(), manager.true())
+
+        self.nodes, self.root = with_manager(BDDManager, len(leaves), work, admit, budget)
 
 
 def listed(function: Any, false: Any, true: Any) -> tuple[list[tuple[int, int, int]], int]:
     """The nodes of one of OxiDD's diagrams, as in `Diagram`, and the number of its root.
 
-    Not left to NetworkX, whose walk takes @WALK@ times as long on a large diagram (scripts/graph_walks.py).
+    Not left to NetworkX, whose walk takes 3.6 times as long on a large diagram (scripts/graph_walks.py).
     """
     number, nodes, stack = {false: 0, true: 1}, [], [function]
     while stack:
@@ -88,7 +86,7 @@ def _build(
     manager: Any, root: str, inner: list[str], leaves: list[str], gates: Mapping[str, Threshold], budget: Budget
 ) -> Any:
     """Gates on a cycle of dependencies start as working and are built again until none changes."""
-    value = {name: manager.var(variable) for name, variable in zip(leaves, manager.add_vars(len(leaves)), strict=True)}
+    value = {name: manager.var(variable) for variable, name in enumerate(leaves)}
     value |= dict.fromkeys(inner, manager.false())
     rank = {name: position for position, name in enumerate(inner)}
     cyclic = any(rank.get(name, -1) >= rank[gate] for gate in inner for name in gates[gate].inputs)

@@ -32,6 +32,8 @@ class Formula:
             built = [_FALSE, _TRUE]
             diagram = Diagram(root, inner, leaves, gates, budget)
             for leaf, high, low in diagram.nodes:
+                if not len(built) % 65536:
+                    budget.tell("laying out a decision diagram")
                 built.append(self._choice(node[leaves[leaf]], built[high], built[low]))
             node[root] = built[diagram.root]
         self._top = node[top]

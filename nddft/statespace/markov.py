@@ -66,7 +66,7 @@ class MarkovAutomaton:
 def layered(count: int, source: Ints, target: Ints) -> list[Ints]:
     """The nodes of an acyclic graph in groups, each with edges only into earlier groups.
 
-    As NetworkX's topological_generations, which takes @LAYER@ times as long (scripts/graph_walks.py).
+    As NetworkX's topological_generations, which takes 20 times as long (scripts/graph_walks.py).
     """
     predecessors = np.sort((target.astype(np.int64) << 32) | source).astype(np.int32)
     entering = np.bincount(target, minlength=count)

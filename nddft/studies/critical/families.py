@@ -12,11 +12,11 @@ from nddft.errors import LimitError
 from nddft.graphs import Threshold, postorder
 from nddft.limits.budget import Budget
 from nddft.solvers.diagram import Diagram, listed, regions
+from nddft.solvers.managers import with_manager
 
 # The family without a set, and the one whose only set is empty.
 NEVER, ALWAYS = 0, 1
 
-_FIRST_CAPACITY = 1 << 14
 _BYTES_PER_NODE = 100
 
 Piece = TypeVar("Piece")
@@ -59,24 +59,20 @@ class Families(Generic[Piece]):
 
     def of_diagram(self, nodes: Sequence[tuple[int, int, int]], root: int, factors: Sequence[int]) -> int:
         """The minimal sets of a monotone function, laid out as in `Diagram`, with a family for each variable."""
-        from oxidd.util import DDMemoryError
         from oxidd.zbdd import ZBDDManager
 
-        capacity = _FIRST_CAPACITY + 4 * (len(nodes) + len(factors))
-        while True:
-            manager: Any = ZBDDManager(capacity, capacity, 1)
-            try:
-                variables = [manager.singleton(variable) for variable in manager.add_vars(len(factors))]
-                minimal = [manager.empty(), manager.base()]
-                for variable, high, low in nodes:
-                    self._budget.tell("finding the minimal sets")
-                    minimal.append(variables[variable].make_node(minimal[high] - minimal[low], minimal[low]))
-                break
-            except DDMemoryError:
-                capacity *= 4
-                self._budget.admit_bytes(capacity * _BYTES_PER_NODE)
-        family = [NEVER, ALWAYS]
-        sets, top = listed(minimal[root], manager.empty(), manager.base())
+        def work(manager: Any) -> tuple[list[tuple[int, int, int]], int]:
+            variables = [manager.singleton(variable) for variable in range(len(factors))]
+            minimal = [manager.empty(), manager.base()]
+            for variable, high, low in nodes:
+                budget.tell("finding the minimal sets")
+                minimal.append(variables[variable].make_node(minimal[high] - minimal[low], minimal[low]))
+            return listed(minimal[root], manager.empty(), manager.base())
+
+        budget, family = self._budget, [NEVER, ALWAYS]
+        sets, top = with_manager(
+            ZBDDManager, len(factors), work, lambda n: budget.admit_bytes(n * _BYTES_PER_NODE), budget
+        )
         for variable, with_it, without in sets:
             family.append(self._join(factors[variable], family[with_it], family[without]))
         return family[top]

@@ -1,0 +1,59 @@
+"""The managers of OxiDD's decision diagrams.
+
+A manager has a fixed capacity, and threads that reserve much address space and are slow to go. So a process keeps just
+one small manager of each kind. A diagram that outgrows it is built in a child process, which the time limit can stop.
+"""
+
+import os
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, TypeVar
+
+from nddft.cores import in_child
+from nddft.limits.budget import Budget
+
+_Result = TypeVar("_Result")
+
+_CAPACITY, _GROWTH = 1 << 18, 8
+_STACK_BYTES = 1 << 27  # OxiDD's own default is 1 GB for each manager
+
+
+def with_manager(
+    kind: type, variables: int, work: Callable[[Any], _Result], admit: Callable[[int], None], budget: Budget
+) -> _Result:
+    """Do the work in a manager that is large enough. `admit` raises LimitError for a capacity that is too much."""
+    manager, capacity = _own(kind, os.getpid()), _CAPACITY
+    if manager.approx_num_inner_nodes() > capacity // 4:
+        manager.gc()
+    found = _tried(manager, variables, work)
+    while not found:
+        admit(capacity := capacity * _GROWTH)
+        found = in_child(partial(_in_new, kind, capacity, variables, work), "building a decision diagram", budget)
+    return found[0]
+
+
+def _new(kind: type, capacity: int) -> Any:
+    os.environ.setdefault("OXIDD_STACK_SIZE", str(_STACK_BYTES))
+    return kind(capacity, capacity, 1)
+
+
+@cache
+def _own(kind: type, process: int) -> Any:
+    """A copy of this process lacks the threads of the manager that it inherits."""
+    return _new(kind, _CAPACITY)
+
+
+def _in_new(kind: type, capacity: int, variables: int, work: Callable[[Any], _Result]) -> list[_Result]:
+    return _tried(_new(kind, capacity), variables, work)
+
+
+def _tried(manager: Any, variables: int, work: Callable[[Any], _Result]) -> list[_Result]:
+    """The result, or nothing if the manager is too small."""
+    from oxidd.util import DDMemoryError
+
+    try:
+        if variables > manager.num_vars():
+            manager.add_vars(variables - manager.num_vars())
+        return [work(manager)]
+    except DDMemoryError:
+        return []
