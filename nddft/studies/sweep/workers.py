@@ -56,11 +56,12 @@ def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    from nddft.studies.sweep.jobs import perform
-
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(perform(pipe.recv()))
+            job = pipe.recv()  # before the slow import: the parent cannot tick until a large job has been read
+            from nddft.studies.sweep.jobs import perform
+
+            pipe.send(perform(job))
 
 
 class Local:
