@@ -7,9 +7,10 @@ from pathlib import Path
 from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
+from nddft.cli.deadline import Overrun
 from nddft.cli.folders import output_folder
 from nddft.controller.file import load_strategy
-from nddft.errors import InputError, LimitError
+from nddft.errors import InputError, NddftError
 from nddft.evaluation.objectives import OBJECTIVES, objective_of
 from nddft.formats.source import Source
 from nddft.limits.budget import Budget
@@ -82,7 +83,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         with hired(options.scheduler, jobs) as workers:
             sweeper = Sweeper(space, question, workers, limits, budget, journal)
             result = sweeper.run(points, stored, sampled=bool(samples))
-    except (KeyboardInterrupt, LimitError):
+    except (KeyboardInterrupt, NddftError, Overrun):
         if journal and journal.folder.is_dir():
             console.note(f"the finished points are in {journal.folder}; the same command goes on from there")
         raise

@@ -8,9 +8,11 @@ that it can, with all that follows it.
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 from nddft.controller.automaton import Automaton, Transition
 from nddft.errors import LimitError
+from nddft.graphs import reachable
 from nddft.limits.budget import Budget
 from nddft.synthesis.answers import Answer, Report, Specification
 
@@ -22,13 +24,23 @@ _NO_ANSWER = _NO_STATE = -1
 _Move = tuple[int, int]
 
 
+class _Taste(NamedTuple):
+    """Which settled state a new one tries first."""
+
+    stay_first: bool  # the one that leads to it
+    latest_first: bool  # the newest, not the oldest
+    done_first: bool  # if nothing is ever to be done after it, only another such
+
+
 def minimize(specification: Specification, events: Sequence[str], limit: float, budget: Budget) -> Automaton:
     """A small automaton that meets the specification. It is an error to need more than `limit` states."""
-    tastes = [(True, False), (False, False), (True, True), (False, True)][: 4 if len(specification) <= _SMALL else 1]
+    tastes = [
+        _Taste(stay, latest, done) for done in (False, True) for latest in (False, True) for stay in (True, False)
+    ]
     found = []
-    for stay_first, latest_first in tastes:
+    for taste in tastes[: 6 if len(specification) <= _SMALL else 1]:
         merger = _Merger(specification)
-        if merger.run(stay_first, latest_first, limit, budget):
+        if merger.run(taste, limit, budget):
             found.append(merger.automaton(tuple(events)))
     if not found:
         raise LimitError(f"an automaton needs more than {limit:,} states")
@@ -71,15 +83,27 @@ class _Merger:
             state = self.leader[state]
         return state
 
-    def run(self, stay_first: bool, latest_first: bool, limit: float, budget: Budget) -> bool:
+    def _done(self) -> set[int]:
+        """The states after which no action is ever taken."""
+        earlier = defaultdict(list)
+        for state, moves in enumerate(self.moves):
+            for _, target in moves.values():
+                earlier[target].append(state)
+        acting = (s for s, moves in enumerate(self.moves) if any(self.answers[a].actions for a, _ in moves.values()))
+        return set(range(len(self.moves))) - reachable(acting, earlier.__getitem__)
+
+    def run(self, taste: _Taste, limit: float, budget: Budget) -> bool:
         """Say whether the limit was kept."""
-        blue = deque([(0, 0)])
+        blue, done = deque([(0, 0)]), self._done() if taste.done_first else set()
         while blue:
             source, state = map(self._find, blue.popleft())
             if state in self.rank:
                 continue
             budget.tell(f"minimising an automaton: {len(self.red):,} states")
-            candidates = islice(self._candidates(state, source if stay_first else None, latest_first), _CANDIDATES)
+            first = source if taste.stay_first else None
+            candidates = islice(self._candidates(state, first, taste.latest_first), _CANDIDATES)
+            if state in done:
+                candidates = islice((red for red in self.red if red in done), 1)
             changes = next(filter(None, (self._merge(red, state) for red in candidates)), None)
             if changes is None:
                 self.rank[state] = len(self.red)

@@ -86,5 +86,6 @@ def test_a_misspelt_gate_is_a_warning_although_its_action_only_comes_as_the_miss
     tree = nddft.load(EXAMPLES / "memory.dft")
     text = dumps(nddft.synthesize(tree).strategy)
     (tmp_path / "typo.json").write_text(text.replace('"gate": "SPARE1"', '"gate": "SPRAE1"', 1))
-    (warning,) = nddft.analyze(tree, 1, nddft.load_strategy(tmp_path / "typo.json")).warnings
+    warning, unsafe = nddft.analyze(tree, 1, nddft.load_strategy(tmp_path / "typo.json")).warnings
     assert warning.endswith('"SPRAE1", which is no spare gate of the tree; did you mean "SPARE1"?')
+    assert "not safe past the top event" in unsafe

@@ -6,7 +6,7 @@ import pytest
 QUIET = "gpu quic background-networking component-update sync"
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
