@@ -1,10 +1,13 @@
 """The entry point: picks the command, and turns errors into messages and exit statuses."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from nddft.cli.console import Console
 from nddft.cli.deadline import MESSAGE, Overrun, backstop
@@ -65,16 +68,29 @@ def _parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Modules stay for good. Looking for garbage among them, now and at the exit, would add a third to a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    is_process = arguments is None  # only then may the time limit use signals, or end the process
+    is_process = arguments is None  # only then may it use signals, end the process or steer its garbage collector
     arguments = sys.argv[1:] if arguments is None else arguments
     console = Console()
     try:
         if sys.stdout is None:
             raise InputError("standard output is closed")
-        parser = _parser(arguments[:1])
+        with _loading() if is_process else nullcontext():
+            parser = _parser(arguments[:1])
         options = parser.parse_args(arguments)
         if "run" not in options:
             parser.print_help(sys.stderr)
