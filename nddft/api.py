@@ -71,18 +71,19 @@ def analyze(
     from nddft.evaluation.evaluator import Evaluator
     from nddft.evaluation.objectives import checked_time
 
-    budget, model = Budget.of(max_states, time_limit, memory_limit, progress), _model(tree)
     expect(strategy, Strategy | None, "the strategy must come from nddft.load_strategy, or be a result's .strategy")
+    budget, model = Budget.of(max_states, time_limit, memory_limit, progress), _model(tree, strategy)
     mission_time = checked_time(mission_time)
     return analysis.analyze(Evaluator(model, mission_time), mission_time, strategy, budget)
 
 
-def _model(tree: Tree) -> Model:
+def _model(tree: Tree, strategy: Strategy | None = None) -> Model:
+    from nddft.evaluation.analysis import as_heard
     from nddft.model.model import Model
     from nddft.tree.tree import Tree
 
     expect(tree, Tree, "the tree must come from nddft.load or nddft.loads")
-    return Model(tree)
+    return Model(as_heard(tree, strategy))
 
 
 def _save(strategy: Strategy, path: StrPath) -> None:

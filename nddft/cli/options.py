@@ -23,10 +23,15 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         "--set", action="append", default=[], metavar="NAME=VALUE", help="give a parameter its value; may be repeated"
     )
     parser.add_argument("--dialect", choices=DIALECTS, help="read a Galileo file as Storm or Virtual Satellite does")
+    parser.add_argument(
+        "--observe", metavar="WHAT", help="add prompt monitors on: top, gates (all spare gates), events, or NAME,NAME"
+    )
 
 
 def model(options: argparse.Namespace) -> Tree:
-    return load(options.model, top=options.top, parameters=parameters(options), dialect=options.dialect)
+    return load(
+        options.model, top=options.top, parameters=parameters(options), dialect=options.dialect, observe=options.observe
+    )
 
 
 def parameters(options: argparse.Namespace) -> dict[str, float]:

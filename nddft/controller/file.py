@@ -8,6 +8,7 @@ from typing import Any, cast, get_args
 
 from nddft.controller.automaton import Action, Automaton, Transition
 from nddft.controller.decision import FACT_KINDS, Decision, Fact, Test, flatten
+from nddft.controller.procedure import Procedure, Symptom
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
@@ -16,15 +17,18 @@ from nddft.jsonfile import Value, layout, parse
 from nddft.tree.elements import ORDER_KINDS, Gate, GateKind
 
 FORMAT = "nddft-strategy"
-VERSION = 1
+# Version 2 is for strategies that hear alarms, which a reader of version 1 would take for failures.
+VERSION = 2
 _OWN_KEYS = ("format", "version", "automata", "rules")
 
 
 def dumps(strategy: Strategy) -> str:
-    document = {"format": FORMAT, "version": VERSION, **strategy.record}
+    document = {"format": FORMAT, "version": 1 + strategy.hears_alarms, **strategy.record}
     document["automata"] = [_automaton_json(automaton) for automaton in strategy.automata]
     if strategy.rules:
         document["rules"] = [_rules_json(rules) for rules in strategy.rules]
+    if strategy.procedures:
+        document["procedures"] = [_procedure_json(procedure) for procedure in strategy.procedures]
     return layout(document)
 
 
@@ -38,7 +42,11 @@ def load_strategy(path: StrPath) -> Strategy:
         raise InputError(f"{path}: the file has version {version}, but this nddft reads up to {VERSION}; upgrade nddft")
     automata = tuple(_automaton(value) for value in root["automata"].items())
     rules = tuple(_rules(value) for value in root.get("rules", []).items())
-    return Strategy(automata, rules, {key: value for key, value in root.data.items() if key not in _OWN_KEYS})
+    record = {key: value for key, value in root.data.items() if key not in _OWN_KEYS}
+    if version == 1:  # whatever else it has is the user's own
+        return Strategy(automata, rules, record)
+    record.pop("procedures", None)
+    return Strategy(automata, rules, record, tuple(_procedure(value) for value in root.get("procedures", []).items()))
 
 
 def _automaton_json(automaton: Automaton) -> dict[str, Any]:
@@ -81,6 +89,31 @@ def _automaton(value: Value) -> Automaton:
 def _action(value: Value) -> Action:
     value.allow("action", "gate", "spare")
     return Action(value["action"].one_of(["claim", "free"]), value["gate"].name(), value["spare"].name())
+
+
+def _procedure_json(procedure: Procedure) -> dict[str, Any]:
+    return {
+        "gates": [{"name": gate.name, "units": list(gate.inputs)} for gate in procedure.gates],
+        "symptoms": [{"alarm": alarm, "gates": list(gates)} for alarm, gates in procedure.symptoms],
+        "watched_units": list(procedure.units),
+    }
+
+
+def _procedure(value: Value) -> Procedure:
+    value.allow("gates", "symptoms", "watched_units")
+    gates, symptoms = [], []
+    for entry in value["gates"].items():
+        entry.allow("name", "units")
+        if not (units := distinct_names(entry["units"])):
+            raise entry["units"].error("a gate needs at least its primary")
+        gates.append(Gate(entry["name"].name(), "spare", units))
+    names = distinct_names(value["gates"], [gate.name for gate in gates])
+    for entry in value.get("symptoms", []).items():
+        entry.allow("alarm", "gates")
+        symptoms.append(Symptom(entry["alarm"].name(), names_among(entry["gates"], names, '"gates"')))
+    watched = names_among(value.get("watched_units", []), {u for gate in gates for u in gate.inputs}, "the units")
+    distinct_names(value, [*(symptom.alarm for symptom in symptoms), *watched])
+    return Procedure(tuple(gates), tuple(symptoms), watched)
 
 
 def _rules_json(rules: RuleSet) -> dict[str, Any]:
@@ -148,7 +181,7 @@ def _decisions(value: Value, gates: dict[str, Gate], names: set[str]) -> dict[st
 
 def read_gate(value: Value, names: set[str]) -> Gate:
     value.allow("name", "type", "k", "inputs")
-    kind = cast(GateKind, value["type"].one_of(get_args(GateKind)))
+    kind = cast(GateKind, value["type"].one_of([kind for kind in get_args(GateKind) if kind != "delay"]))
     inputs = names_among(value["inputs"], names, '"events" or "gates"', repeats=kind in ("and", "or"))
     if not inputs:
         raise value["inputs"].error("a gate needs at least one input")

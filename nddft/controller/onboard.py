@@ -7,6 +7,7 @@ from nddft.controller.automaton import Action, Automaton
 from nddft.controller.causes import Causes
 from nddft.controller.decision import Lanes
 from nddft.controller.instant import Instant, Knowledge
+from nddft.controller.procedure import Procedure, Progress
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Machine, Strategy
 from nddft.errors import InputError
@@ -47,6 +48,9 @@ def _can_be_in(machine: Machine | None, state: object) -> bool:
     if isinstance(machine, RuleSet) and isinstance(state, Knowledge) and len(state.using) == len(machine.commanded):
         own = all(unit in (*gate.inputs, None) for gate, unit in zip(machine.spare_gates, state.using, strict=True))
         return own and state.failed.issubset(machine.names)
+    if isinstance(machine, Procedure) and isinstance(state, Progress) and len(state.using) == len(machine.gates):
+        places = zip(machine.gates * 2, state.using + state.kept, strict=False)
+        return state.on.issubset(machine.events) and all(place < len(gate.inputs) for gate, place in places)
     return state in range(machine.states) if isinstance(machine, Automaton) else machine is state
 
 

@@ -1,4 +1,4 @@
-"""A strategy: all the automata and rule sets for one tree."""
+"""A strategy: all the automata, rule sets and procedures for one tree."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from nddft.controller.automaton import Automaton
+from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
 from nddft.files import StrPath
 from nddft.registry import WRITERS, Displayable
@@ -15,12 +16,12 @@ from nddft.registry import WRITERS, Displayable
 if TYPE_CHECKING:
     from nddft.controller.controller import Controller
 
-Machine = Automaton | RuleSet
+Machine = Automaton | RuleSet | Procedure
 
 
 @dataclass(frozen=True, repr=False)
 class Strategy(Displayable):
-    """Automata and rule sets that run side by side.
+    """Automata, rule sets and procedures that run side by side.
 
     `record` is all else that its file says: the model, the objective, the figures, and keys of the user's own.
     """
@@ -28,14 +29,27 @@ class Strategy(Displayable):
     automata: tuple[Automaton, ...] = ()
     rules: tuple[RuleSet, ...] = ()
     record: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    procedures: tuple[Procedure, ...] = ()
 
     def __repr__(self) -> str:
         states = sum(automaton.states for automaton in self.automata)
-        return f"<Strategy: {len(self.automata)} automata with {states} states, {len(self.rules)} rule sets>"
+        more = f", {len(self.procedures)} procedures" * bool(self.procedures)
+        return f"<Strategy: {len(self.automata)} automata with {states} states, {len(self.rules)} rule sets{more}>"
 
     @property
     def machines(self) -> tuple[Machine, ...]:
-        return (*self.automata, *self.rules)
+        return (*self.automata, *self.rules, *self.procedures)
+
+    @property
+    def hears_alarms(self) -> bool:
+        """Whether it says that it is for a monitored tree."""
+        return bool(self.procedures) or self.record.get("hears") == "alarms"
+
+    @property
+    def added_monitors(self) -> list[str]:
+        """The elements on which --observe put monitors when it was made."""
+        added = self.record.get("added_monitors")
+        return [name for name in added if isinstance(name, str)] if isinstance(added, list) else []
 
     def controller(self, state: Hashable | None = None) -> Controller:
         """A controller in its initial state, or in the `state` of an earlier one."""

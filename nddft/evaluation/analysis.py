@@ -8,7 +8,7 @@ from typing import Any
 
 from nddft.controller.automaton import Action
 from nddft.controller.strategy import Strategy
-from nddft.errors import StrategyError, located, suggestion
+from nddft.errors import InputError, StrategyError, located, suggestion
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures
@@ -18,6 +18,8 @@ from nddft.evaluation.witness import INVALID
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.registry import Displayable
+from nddft.tree.elements import has_output
+from nddft.tree.monitoring import with_monitors
 from nddft.tree.tree import Tree
 
 _IDLE_ACTIONS_SHOWN = 5
@@ -89,6 +91,18 @@ def checked(
     return evaluation, wanted
 
 
+def as_heard(tree: Tree, strategy: Strategy | None) -> Tree:
+    """The tree with the monitors that were added when the strategy was made."""
+    if strategy is None or not strategy.hears_alarms:
+        return tree
+    tree = with_monitors(
+        tree, (name for name in strategy.added_monitors if name in tree.by_name and has_output(tree[name]))
+    )
+    if not tree.monitors:
+        raise InputError(f"the strategy hears alarms, but {tree.name} has no monitors; add them, or use --observe")
+    return tree
+
+
 def ends_at_top(strategy: Strategy) -> bool:
     """Whether the strategy says that it was made for a figure which ends with the top event."""
     return any(kind.absorbing and name == strategy.record.get("objective") for name, kind in OBJECTIVES.items())
@@ -100,10 +114,10 @@ def mismatches(tree: Tree, strategy: Strategy) -> list[str]:
     model = strategy.record.get("model")
     if isinstance(model, dict) and model.get("fingerprint", tree.fingerprint) != tree.fingerprint:
         notes.append("the strategy was made for another tree, or another version of it; its figures are for this one")
-    events = {event.name for event in tree.events}
     watched = (name for machine in strategy.machines for name in machine.events)
-    if unknown := sorted(set(watched) - events):
-        notes.append("the strategy waits for events that the tree lacks: " + ", ".join(f'"{n}"' for n in unknown))
+    if unknown := sorted(set(watched).difference(tree.reported)):
+        what = "alarms that no monitor raises" if tree.monitors else "events that the tree lacks"
+        notes.append(f"the strategy waits for {what}: " + ", ".join(f'"{n}"' for n in unknown))
     return notes + list(islice(_idle_actions(tree, strategy), _IDLE_ACTIONS_SHOWN))
 
 

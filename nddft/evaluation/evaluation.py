@@ -19,7 +19,7 @@ _EXACT = 1e-9
 
 class Evaluation:
     def __init__(self, evaluator: Evaluator, strategy: Strategy | None = None) -> None:
-        self.evaluator, self.strategy = evaluator, strategy
+        self.evaluator, self.strategy = evaluator if strategy else evaluator.classic, strategy
         self.plan = Plan.of(evaluator.model, strategy) if strategy else None
         self.is_safe = False  # it was also proved to do no harm past the top event
         self._loops: dict[bool, ClosedLoop] = {}

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import Bracket, ClosedLoop
 from nddft.evaluation.outlook import fixed_order
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.replay import Replay
+from nddft.evaluation.replay import replay
 from nddft.evaluation.system import System
 from nddft.evaluation.verify import Verifier
 from nddft.limits import thresholds
@@ -21,7 +22,6 @@ from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
 from nddft.statespace.bisimulation import quotient
 from nddft.statespace.brackets import optimistic, pessimistic
-from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.explore import Explorer, StateSpace
 from nddft.statespace.markov import MarkovAutomaton
@@ -58,6 +58,12 @@ class Evaluator:
         self._systems: dict[Hashable, System] = {}
         self._outcomes: dict[Hashable, _Outcome] = {}
 
+    @cached_property
+    def classic(self) -> "Evaluator":
+        """That of the classic tree, which fixed order is for."""
+        model = self.model
+        return Evaluator(Model(model.tree.classic, model.reductions), self.horizon) if model.tree.monitors else self
+
     def closed_loop(self, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> ClosedLoop:
         """Under fixed order if there is no plan. A plan must have been found valid."""
         parts = self.model.decomposition(plan.looks(self.model.structure) if plan else {}, absorbing=absorbing)
@@ -88,8 +94,9 @@ class Evaluator:
         return result
 
     def new_bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
-        circuit = Circuit(module, absorbing=absorbing or not module.restorable)
-        explorer = Explorer.of(self.model, circuit, Replay(circuit, plan.within(module)) if plan else Driver())
+        own = plan.within(module) if plan else Plan({}, ())
+        circuit = own.circuit(module, absorbing=absorbing or not module.restorable)
+        explorer = Explorer.of(self.model, circuit, replay(circuit, own) if plan else Driver())
         with too_large(module):
             space = self.explored(explorer, "the strategy" if plan else "fixed order", budget, _EXPLORING_SHARE)
         if circuit.cyclic:

@@ -7,7 +7,7 @@ from nddft.controller.decision import Decision, Fact
 from nddft.controller.rules import RuleSet
 from nddft.graphs import components, reachable
 from nddft.model.races import Races
-from nddft.tree.elements import Event, Gate, operands
+from nddft.tree.elements import Event, Gate, is_reported, operands
 from nddft.tree.structure import Structure
 
 
@@ -28,7 +28,8 @@ def outlook(structure: Structure, gates: Sequence[str], tested: Mapping[str, Seq
     """The elements that must be followed to take these gates' decisions."""
 
     def needed(name: str) -> list[str]:
-        return [*operands(structure.tree[name]), *structure.rivals(name), *tested.get(name, ())]
+        element = structure.tree[name]
+        return [*(() if is_reported(element) else operands(element)), *structure.rivals(name), *tested.get(name, ())]
 
     return reachable(gates, needed)
 
@@ -52,10 +53,14 @@ def rule_sets(structure: Structure, decisions: Mapping[str, Decision]) -> list[R
 
 
 def logic(structure: Structure, names: set[str]) -> tuple[tuple[str, ...], tuple[Gate, ...]]:
-    """The named events and gates in file order, as a rule set holds them. A seq is an and gate there."""
+    """The named events and gates in file order, as a rule set holds them. A seq is an and there, a delay an event."""
     elements = [structure.tree[name] for name in sorted(names, key=structure.position.__getitem__)]
-    gates = (e if isinstance(e, Gate) else Gate(e.name, "and", e.inputs) for e in elements if not isinstance(e, Event))
-    return tuple(e.name for e in elements if isinstance(e, Event)), tuple(gates)
+    gates = (
+        e if isinstance(e, Gate) else Gate(e.name, "and", e.inputs)
+        for e in elements
+        if not (isinstance(e, Event) or is_reported(e))
+    )
+    return tuple(e.name for e in elements if is_reported(e)), tuple(gates)
 
 
 def obstacle(rules: RuleSet, structure: Structure, races: Races) -> str | None:

@@ -11,6 +11,7 @@ from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Machine, Strategy
 from nddft.evaluation.outlook import logic, looks, obstacle, outlook
 from nddft.model.model import Model
+from nddft.statespace.circuit import Circuit
 from nddft.tree.structure import Structure
 
 
@@ -29,7 +30,7 @@ class Plan(NamedTuple):
         commands = Counter(gate for machine in strategy.machines for gate in machine.commanded)
         in_step = [r for r in strategy.rules if all(commands[g] == 1 for g in r.commanded) and _follows(model, r)]
         decisions = {gate: decision for rules in in_step for gate, decision in rules.by_gate.items()}
-        return cls(decisions, (*strategy.automata, *(r for r in strategy.rules if r not in in_step)), tuple(in_step))
+        return cls(decisions, tuple(m for m in strategy.machines if m not in in_step), tuple(in_step))
 
     @classmethod
     def as_flown(cls, strategy: Strategy) -> Plan:
@@ -39,6 +40,10 @@ class Plan(NamedTuple):
         gates = dict.fromkeys(gate.name for gate in part.tree.spare_gates)
         decisions = {gate: self.decisions[gate] for gate in gates if gate in self.decisions}
         return Plan(decisions, tuple(m for m in self.machines if not gates.keys().isdisjoint(m.commanded)))
+
+    def circuit(self, part: Structure, *, absorbing: bool = True) -> Circuit:
+        """That of the part, without the alarms that nobody listens to."""
+        return Circuit(part.hearing(name for machine in self.machines for name in machine.events), absorbing=absorbing)
 
     def key(self, part: Structure) -> Hashable:
         """Equal for plans that differ only in the names of their parts' elements."""
@@ -50,14 +55,17 @@ class Plan(NamedTuple):
         found = defaultdict(list, looks(structure, self.decisions))
         for machine in self.machines:
             for gate in machine.commanded:
-                found[gate] += [*machine.events, *machine.commanded]
+                found[gate] += [
+                    *(n for name in machine.events for n in structure.behind_alarm(name)),
+                    *machine.commanded,
+                ]
         return {gate: [name for name in names if name in structure.position] for gate, names in found.items()}
 
 
 def _follows(model: Model, rules: RuleSet) -> bool:
     """Whether the rule set has the tree's own gates, all that it needs of them, and no cause to lose track."""
     structure, names = model.structure, set(rules.names)
-    if not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:
+    if structure.tree.monitors or not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:
         return False
     complete = outlook(structure, rules.commanded, looks(structure, rules.by_gate)) <= names
     return complete and obstacle(rules, structure, model.races) is None

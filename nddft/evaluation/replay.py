@@ -1,15 +1,18 @@
 """A strategy as the driver of a state space, so that it is evaluated as it will be flown."""
 
 from collections.abc import Collection
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from nddft.arrays import Bools, Ints, any_of
 from nddft.controller.automaton import Automaton
+from nddft.controller.rules import RuleSet
 from nddft.evaluation.facts import Decider
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.rule_run import RuleRun
-from nddft.evaluation.run import NO_CLAIM, NOT_A_UNIT, AutomatonRun, Run
+from nddft.evaluation.run import NO_CLAIM, NOT_A_UNIT, MachineRun
 from nddft.evaluation.swaps import swaps
 from nddft.model.symmetry import Symmetry
 from nddft.statespace.circuit import Circuit
@@ -17,6 +20,7 @@ from nddft.statespace.driver import Driver
 from nddft.statespace.frame import Frame
 from nddft.statespace.mechanisms.mechanism import Node
 from nddft.statespace.mechanisms.repair import Pool, release
+from nddft.tree.elements import operands
 
 _MAX_FAULTS = 2**16 - 1
 
@@ -41,14 +45,15 @@ class Replay(Driver):
         }
         self.seeks_halt = strict
         self.faults: list[str] = []
-        watched = dict.fromkeys(name for machine in machines for name in machine.events if circuit.is_event(name))
-        self.watched = list(watched)
+        heard = {name for machine in machines for name in machine.events}
+        watched = [name for name in circuit.tree.reported if name in heard or circuit.tree.monitors]
+        self.watched = watched
         control = [_MAX_FAULTS if strict else 0]
-        self._runs: list[Run] = [
-            AutomatonRun(circuit, machine, list(watched), control)
-            if isinstance(machine, Automaton)
-            else RuleRun(circuit, machine, list(watched), control)
-            for machine in machines
+        self._runs = [
+            RuleRun(circuit, m, watched, control)
+            if isinstance(m, RuleSet)
+            else MachineRun(circuit, m, watched, control)
+            for m in machines
         ]
         self.control = control
         tested = {gate: [fact.element for fact in decision.facts] for gate, decision in decisions.items()}
@@ -153,3 +158,31 @@ class Replay(Driver):
         if self.seeks_halt and not frame.control[0, state] and len(self.faults) < _MAX_FAULTS:
             self.faults.append(text)
             frame.control[0, state] = len(self.faults)
+
+
+class Switching(Replay):
+    """In a monitored tree: the claims of all machines are applied together, as soon as they are given."""
+
+    def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
+        super().hear(frame, running, failed, repaired)
+        for run in self._runs:
+            for state, fault in run.switch(frame):
+                self._fault(frame, state, fault)
+        for unit, listing in self._shared if self.seeks_halt else ():
+            for (one, first), (other, second) in combinations(listing, 2):
+                clash = (frame.using[one.slot] == first) & (frame.using[other.slot] == second) & bool(first or second)
+                for state in np.flatnonzero(clash & running)[:1].tolist():
+                    self._fault(frame, state, f'"{one.name}" and "{other.name}" both run on "{unit}"')
+
+    @cached_property
+    def _shared(self) -> list[tuple[str, list[tuple[Node, int]]]]:
+        """Each unit, with the gates that list it and its place in each."""
+        circuit = self._circuit
+        return [
+            (unit, [(circuit.gates[name], operands(circuit.tree[name]).index(unit)) for name in gates])
+            for unit, gates in circuit.structure.claimants.items()
+        ]
+
+
+def replay(circuit: Circuit, plan: Plan, *, strict: bool = False, served: Collection[str] = ()) -> Replay:
+    return (Switching if circuit.tree.monitors else Replay)(circuit, plan, strict=strict, served=served)

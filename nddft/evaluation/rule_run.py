@@ -8,12 +8,10 @@ from nddft.arrays import Bools, Ints
 from nddft.controller.decision import Lanes
 from nddft.controller.instant import Instant
 from nddft.controller.rules import RuleSet
-from nddft.evaluation.run import Run
+from nddft.evaluation.run import UNBOUNDED, Run
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame
 from nddft.statespace.table import KeyTable, packed, unpacked
-
-_MOST_ANSWERS = 2**32 - 1
 
 
 class RuleRun(Run):
@@ -26,7 +24,7 @@ class RuleRun(Run):
         ends = np.cumsum([len(control), len(rules.names), len(units), len(rules.pairs)]).tolist()
         self.failed, self.using, self.ordered = map(slice, ends, ends[1:])
         memory = [1] * len(rules.names) + units + [1] * len(rules.pairs)
-        super().__init__(circuit, rules, watched, control, memory, _MOST_ANSWERS)
+        super().__init__(circuit, rules, watched, control, memory, UNBOUNDED)
 
     def _react(self, frame: Frame, states: Ints, seen: Bools) -> Ints:
         rules, runs = self.machine, len(states)

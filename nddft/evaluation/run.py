@@ -1,8 +1,9 @@
 """One automaton or rule set, running in many states of a tree at once."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from nddft.statespace.frame import Frame
 from nddft.statespace.mechanisms.mechanism import Node
 from nddft.statespace.mechanisms.repair import Pool
 from nddft.statespace.table import KeyTable, packed, unpacked
+from nddft.tree.elements import operands
 
 NO_CLAIM, NOT_A_UNIT = -1, -2
+UNBOUNDED = 2**32 - 1
 
 
 class Run(ABC):
@@ -65,7 +68,7 @@ class Run(ABC):
     def _numbered(self, answers: Iterable[tuple[Action, ...]]) -> Ints:
         known = len(self._answers)
         numbers = np.array([self._answers.setdefault(actions, len(self._answers)) for actions in answers], np.int64)
-        if len(self._answers) > known:
+        if len(self._answers) > known and not self._circuit.tree.monitors:
             self._tabulate(list(self._answers)[known:])
         return numbers
 
@@ -118,6 +121,31 @@ class Run(ABC):
                 for state in now[~valid][:1].tolist():
                     yield state, f'"{action.gate}" {action.action}s "{action.spare}", which {cause}'
 
+    def switch(self, frame: Frame) -> Iterator[tuple[int, str]]:
+        """Set the switches of a monitored tree as the latest answer says, and drop that. Yields faults."""
+        if not (states := np.flatnonzero(latest := frame.control[self.pending.start])).size:
+            return
+        given, which = np.unique(latest[states], return_inverse=True)
+        latest[:] = 0
+        answers, own = list(self._answers), {gate.name: gate for gate in self.gates}
+        places = np.full((len(frame.using), len(given)), NO_CLAIM)
+        for column, number in enumerate(given.tolist()):
+            for action in answers[number]:
+                units = operands(self._circuit.tree[action.gate]) if action.gate in own else ()
+                if action.action == "claim" and action.spare in units:
+                    places[own[action.gate].slot, column] = units.index(action.spare)
+                    continue
+                cause = "is not one of its units" if units else "is no spare gate of the tree"
+                fault = (
+                    f'"{action.gate}" claims "{action.spare}", which {cause}' if units else f'"{action.gate}" {cause}'
+                )
+                if action.action == "free":
+                    fault = (
+                        f'"{action.gate}" frees "{action.spare}", but in a monitored tree a gate always runs on a unit'
+                    )
+                yield int(states[which == column][0]), fault
+        frame.using[:, states] = np.where(places[:, which] >= 0, places[:, which], frame.using[:, states])
+
     def has_unused(self, frame: Frame) -> Bools:
         answer, *used = frame.control[self.pending]
         return self._lengths[answer] > np.sum(used, axis=0)
@@ -132,14 +160,16 @@ class Run(ABC):
         raise AssertionError("no action is left")
 
 
-class AutomatonRun(Run):
-    """The automaton is asked once for each distinct pair of state and report."""
+class MachineRun(Run):
+    """The machine's states are numbered as they turn up, and it is asked once for each pair of state and report."""
 
-    machine: Automaton
-
-    def __init__(self, circuit: Circuit, automaton: Automaton, watched: list[str], control: list[int]) -> None:
-        self._states = [automaton.initial, *sorted({t.target for t in automaton.transitions} - {automaton.initial})]
-        super().__init__(circuit, automaton, watched, control, [len(self._states) - 1], len(automaton.transitions))
+    def __init__(self, circuit: Circuit, machine: Machine, watched: list[str], control: list[int]) -> None:
+        self._states: list[Any] = [machine.initial]
+        most_states = most_answers = UNBOUNDED
+        if isinstance(machine, Automaton):  # equal numbers for the states of twins let a symmetry swap them
+            self._states += sorted({t.target for t in machine.transitions} - {machine.initial})
+            most_states, most_answers = len(self._states) - 1, len(machine.transitions)
+        super().__init__(circuit, machine, watched, control, [most_states], most_answers)
         self._numbers = {state: number for number, state in enumerate(self._states)}
         self._asked = KeyTable(1 + -(-2 * len(self.events) // 64))
         self._reactions = np.zeros((2, 0), np.int64)
@@ -154,7 +184,12 @@ class AutomatonRun(Run):
                     new[0], unpacked(new[1:], len(seen)).reshape(-1, 2, len(self.events)), strict=True
                 )
             ]
-            targets = [self._numbers[state] for state, _ in reactions]
+            targets = [self._number(state) for state, _ in reactions]
             self._reactions = np.hstack([self._reactions, [targets, self._numbered(a for _, a in reactions)]])
         memory[states], answers = self._reactions[:, asked]
         return answers
+
+    def _number(self, state: Hashable) -> int:
+        if self._numbers.setdefault(state, len(self._states)) == len(self._states):
+            self._states.append(state)
+        return self._numbers[state]

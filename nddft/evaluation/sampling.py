@@ -8,17 +8,21 @@ import numpy as np
 from nddft.arrays import Bools, Floats
 from nddft.errors import StrategyError
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.replay import Replay
-from nddft.evaluation.witness import INVALID
+from nddft.evaluation.replay import Replay, replay
+from nddft.evaluation.witness import ENDLESS, INVALID
 from nddft.limits.budget import Budget
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import HALTED, Edges, Frame
+from nddft.statespace.frame import HALTED, REPORT, Edges, Frame
 from nddft.statespace.markov import CHANCE, FAILED, TIMED
 from nddft.statespace.semantics import Semantics
 
 # A batch has about this many variables in all, which keeps it in the cache, but never too few runs to be worth a call.
 _CELLS, _FEWEST_RUNS = 1_500_000, 1_000
+
+
+# An instant that has paused this often, each time after dozens of answers, is taken to go on for ever.
+MOST_PAUSES = 100
 
 
 class Stretch(NamedTuple):
@@ -38,7 +42,7 @@ class Stretch(NamedTuple):
 
 
 def driver_of(circuit: Circuit, plan: Plan | None) -> Driver:
-    return Driver() if plan is None else Replay(circuit, plan, strict=True)
+    return Driver() if plan is None else replay(circuit, plan, strict=True)
 
 
 def batches(circuit: Circuit, runs: int) -> Iterator[int]:
@@ -99,9 +103,13 @@ class Sampler(Semantics):
         )
 
     def _finish_instant(self, frame: Frame) -> Frame:
-        while (waiting := np.flatnonzero(frame.stage == CHANCE)).size:
+        pauses = 0
+        while stages := [stage for stage in (CHANCE, REPORT) if (frame.stage == stage).any()]:
             self._budget.tell(self._task)
-            frame.put(waiting, self.step(frame.take(waiting), CHANCE).targets)
+            waiting = np.flatnonzero(frame.stage == stages[0])
+            frame.put(waiting, self.step(frame.take(waiting), stages[0]).targets)
+            if (pauses := pauses + (stages[0] == REPORT)) > MOST_PAUSES:
+                raise StrategyError(f"{INVALID}in a simulated run, {ENDLESS}")
         if isinstance(self.driver, Replay) and (frame.stage == HALTED).any():
             raise StrategyError(f"{INVALID}in a simulated run, {self.driver.faults[0]}")
         return frame

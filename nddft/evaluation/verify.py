@@ -9,14 +9,16 @@ from functools import partial
 from typing import NamedTuple
 
 from nddft.controller.decision import Decision
+from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
 from nddft.errors import listed
 from nddft.evaluation.lockstep import Lockstep
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.replay import Replay
+from nddft.evaluation.replay import Replay, replay
 from nddft.evaluation.sampling import Sampler
+from nddft.evaluation.soundness import is_sound
 from nddft.evaluation.swaps import swaps
-from nddft.evaluation.witness import Witness, witness
+from nddft.evaluation.witness import Witness, endless, witness
 from nddft.graphs import reachable
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
@@ -72,7 +74,10 @@ class Verifier:
         """The parts in which a machine can take an invalid action, each with its plan."""
         structure, looks = self._structure, plan.looks(self._structure)
         for machine in plan.machines:
-            own = [name for name in (*machine.commanded, *machine.events) if name in structure.position]
+            if isinstance(machine, Procedure) and is_sound(machine, plan.machines, structure):
+                continue
+            heard = (name for event in machine.events for name in structure.behind_alarm(event))
+            own = [name for name in (*machine.commanded, *heard) if name in structure.position]
             part = (surroundings if absorbing else alone)(structure, closure(structure, own, looks))
             local = _including(plan.within(part), Plan({}, (machine,)))
             if not self._verdict(part, local, budget).valid:
@@ -81,7 +86,7 @@ class Verifier:
     def _neglected(self, plan: Plan, gates: Collection[str], budget: Budget) -> Iterator[tuple[Structure, set[str]]]:
         """Those of these gates that give up beside a free unit only after the top event, by the parts that show it."""
         structure, looks = self._structure, plan.looks(self._structure)
-        for pool in structure.pools:
+        for pool in () if structure.tree.monitors else structure.pools:  # a switch does not give up
             own = {g.name for g in pool if g.name in gates and not _tries_all(plan.decisions.get(g.name), g, structure)}
             if not own:
                 continue
@@ -106,19 +111,21 @@ class Verifier:
 
     def _verdict(self, part: Structure, plan: Plan, budget: Budget) -> _Verdict:
         if (key := (part.outline, plan.key(part))) not in self._verdicts:
-            circuit = Circuit(part)
-            driver = Replay(circuit, plan, strict=True)
+            circuit = plan.circuit(part)
+            driver = replay(circuit, plan, strict=True)
             space = self._explored(circuit, driver, budget, "verify the claims of")
             images = [swap.name for symmetry in space.symmetries for swap in swaps(part, symmetry)]
             declining = reachable(driver.declining, lambda gate: [image(gate) for image in images])
-            self._verdicts[key] = _Verdict(not driver.faults, frozenset(map(part.number, declining)))
+            self._verdicts[key] = _Verdict(
+                not (driver.faults or endless(space).size), frozenset(map(part.number, declining))
+            )
         return self._verdicts[key]
 
     def _witness(self, part: Structure, plan: Plan, budget: Budget, served: Collection[str] = ()) -> Witness | None:
-        circuit = Circuit(part)
-        driver = Replay(circuit, plan, strict=True, served=served)
+        circuit = plan.circuit(part)
+        driver = replay(circuit, plan, strict=True, served=served)
         space = self._explored(circuit, driver, budget, "seek a shortest fault of", symmetric=False)
-        return witness(space, driver) if driver.faults else None
+        return witness(space, driver)
 
     def _check_in_step(self, plan: Plan, rules: RuleSet, budget: Budget) -> None:
         """If the states are too many, the shape of the tree is the proof (see `Plan.of`), and random runs test it."""
@@ -135,7 +142,8 @@ class Verifier:
         if driver.faults:
             driver = Lockstep(circuit, local, rules)
             space = self._explored(circuit, driver, budget, "seek a shortest fault of", symmetric=False)
-            raise witness(space, driver).error
+            if found := witness(space, driver):
+                raise found.error
         if not whole:
             Sampler(circuit, driver, (0,), budget, "verifying the rules").fly(thresholds.LOCKSTEP_RUNS)
         self._in_step.add(key)

@@ -4,14 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nddft.arrays import Ints
 from nddft.errors import StrategyError
 from nddft.evaluation.replay import Replay
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import HALTED
 from nddft.statespace.markov import CHANCE
+from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.wear import Wear
 
 INVALID = "the strategy is invalid: "
+ENDLESS = "it goes on answering for ever within one instant"
+
+
+# How a sequence of failures names the other things that happen.
+SIGNS = {"fails": "", "is repaired": "+", "is noticed": "!"}
 
 
 class Witness(NamedTuple):
@@ -23,27 +30,43 @@ class Witness(NamedTuple):
         return StrategyError(INVALID + self.story, self.sequence)
 
 
-def witness(space: StateSpace, driver: Replay) -> Witness:
+def endless(space: StateSpace) -> Ints:
+    """The states from which an instant can go on for ever. Only in a monitored tree can there be any."""
+    model = space.model
+    if not space.circuit.tree.monitors:
+        return np.zeros(0, np.intp)
+    from nddft.solvers.repair.end_components import instant_cycles  # this imports SciPy
+
+    _, on_cycle = instant_cycles(model)
+    return np.flatnonzero(on_cycle)
+
+
+def witness(space: StateSpace, driver: Replay) -> Witness | None:
     """For a space that was explored breadth first, without symmetry, until the driver halted."""
     frame = space.frame(np.arange(space.model.states))
-    halted = np.flatnonzero(frame.stage == HALTED)
+    if not (faulty := np.flatnonzero(frame.stage == HALTED) if driver.faults else endless(space)).size:
+        return None
     first_edge = np.full(space.model.states, space.model.transitions)
     np.minimum.at(first_edge, space.model.target, np.arange(space.model.transitions))
-    state = int(halted[first_edge[halted].argmin()])
-    fault = driver.faults[int(frame.control[0, state]) - 1]
+    first_edge[space.model.initial] = -1
+    state = int(faulty[first_edge[faulty].argmin()])
+    fault = driver.faults[int(frame.control[0, state]) - 1] if driver.faults else ENDLESS
     steps = []
     while state != space.model.initial:
         steps.append(_cause(space, int(first_edge[state])))
         state = int(space.model.source[first_edge[state]])
     sequence = tuple(name for name in reversed(steps) if name)
     when = "after the failure of " + ", then ".join(f'"{name}"' for name in sequence) if sequence else "at time 0"
-    if any(name.startswith("+") and name not in space.circuit.index for name in sequence):
-        when += " (where + marks a repair)"
+    signs = {name[0] for name in sequence if name not in space.circuit.tree.by_name}
+    if marks := [
+        text for sign, text in (("+", "+ marks a repair"), ("!", "! a slow monitor's report")) if sign in signs
+    ]:
+        when += f" (where {' and '.join(marks)})"
     return Witness(sequence, f"{when}, {fault}")
 
 
 def _cause(space: StateSpace, edge: int) -> str:
-    """The event that fails along an edge, "+" and the one repaired, or the pdep that strikes; else nothing."""
+    """The event that fails along an edge, "+" and the one repaired, or the coin that hits; else nothing."""
     model, circuit = space.model, space.circuit
     state, label = int(model.source[edge]), int(model.label[edge])
     frame = space.frame(np.array([state]))
@@ -53,4 +76,8 @@ def _cause(space: StateSpace, edge: int) -> str:
     steps = circuit[Wear].steps.get(label)
     if steps is not None and frame.counters[steps, 0] + 1 < circuit.events[label].phases:
         return ""
-    return element if effect == "fails" else f"+{element}"
+    if effect == "runs":
+        gate = circuit.gates[element]
+        spent = frame.counters[circuit[Delays].steps[gate], 0] + 1 == circuit[Delays].phases[gate]
+        return element if spent and frame.failed[gate.inputs].any() else ""
+    return SIGNS[effect] + element

@@ -44,7 +44,7 @@ class Unsettled:
             text = "; ".join(text for _, text in doubts)
             advice = "Say which is meant in the file, or with --dialect storm or --dialect virsat"
             yield tree.remark(doubts[0][0], f"other tools read this tree differently: {text}. {advice}")
-        if dialect != "virsat":
+        if dialect != "virsat" and not tree.monitors:  # Storm reads no monitored tree
             yield from storm_warnings(differences)
         if dialect == "storm":
             yield from exclusive_gates(differences)

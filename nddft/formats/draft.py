@@ -8,6 +8,7 @@ from dataclasses import replace
 from nddft.errors import InputError, LimitError, Place, listed, located, refusal, suggestion
 from nddft.formats import arithmetic, limits
 from nddft.formats.dialects import Unsettled
+from nddft.formats.watching import Watching
 from nddft.tree.elements import Element, Event, Gate, Restriction, has_output, operands, renamed
 from nddft.tree.tree import Tree
 from nddft.tree.validate import problems
@@ -27,6 +28,7 @@ class Draft:
         self.defaulted = False  # whether the file gives its parameters values of its own
         self.vote_sizes: dict[str, tuple[int, Place]] = {}
         self.unsettled = Unsettled()
+        self.watching = Watching(self.places)
         self.notes: list[str] = []
         self.used: set[str] = set()
         self._problems: list[str] = []
@@ -81,6 +83,7 @@ class Draft:
         return int(value)
 
     def tree(self, name: str) -> Tree:
+        self._problems += self.watching.settle(self.elements, self.chosen_top or self.top)
         if self._problems:
             raise refusal(self._problems)
         if not self.elements:
@@ -95,7 +98,7 @@ class Draft:
         elements = self._without_silent_inputs(self.unsettled.settled(self.elements, self.dialect))
         if self._problems:
             raise refusal(self._problems + problems(top, elements, self.places))
-        tree = Tree(top, elements, name, self.places)
+        tree = Tree(top, elements, name, self.places, (), tuple(self.watching.monitors), self.watching.services)
         self._check_depth(tree)
         notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))
         return replace(tree, notes=notes) if notes else tree
@@ -137,7 +140,7 @@ class Draft:
 
     def _without_silent_inputs(self, elements: list[Element]) -> tuple[Element, ...]:
         """Drop from each gate the inputs that have no output. The N of KofN may count them or not."""
-        silent = {e.name for e in elements if not has_output(e)}
+        silent = {e.name for e in elements if not has_output(e)} | {s.name for s in self.watching.services}
         if self.dialect == "storm":
             silent |= {e.name for e in elements if isinstance(e, Restriction)}
         for index, element in enumerate(elements):

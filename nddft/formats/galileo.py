@@ -9,7 +9,7 @@ from nddft.formats import limits
 from nddft.formats.arithmetic import NAME, typed
 from nddft.formats.draft import Draft
 from nddft.formats.tokens import Token, semicolons, statements
-from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Restriction
+from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Monitor, Restart, Restriction, Service
 
 _GATES: dict[str, GateKind] = {
     "and": "and",
@@ -21,7 +21,9 @@ _GATES: dict[str, GateKind] = {
     **dict.fromkeys(("por", "por-excl", "por-ex", "por<"), "por"),
     **dict.fromkeys(("por_i", "por-incl", "por-inc", "por<=", "por\u2264"), "por_i"),
 }
-_KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex")
+_KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex", "observer", "delay", "service")
+# The types that are written with a number.
+_VALUED = ("pdep", "rdep", "delay", "service")
 _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
 _ATTRIBUTES = ("lambda", "dorm", "prob", "phases", "repair")
 # The value at which each changes nothing, what it stands for, and how else to say that.
@@ -33,8 +35,6 @@ _NEUTRAL = {
 _WEAR = "approximate it by an Erlang law: lambda= with phases="
 # The words of other tools for what cannot be modelled here.
 _FOREIGN = {
-    "observer|obsrate": ("an observer", "every failure is seen at once here; remove it if that is so"),
-    "delay": ("a delay", "a failure spreads at once here; a csp gate over an event can stand for a random delay"),
     r"[0-9]*insp[0-9.e+-]*|inspection|interval|maintain": ("an inspection", "use a constant rate: repair="),
     "ru|repairunit|fcfs": ("a repair unit", "each event is repaired on its own, by repair="),
     "rate|shape|scale|weibull": ("a Weibull law", f"write lambda= for a constant rate, or {_WEAR}"),
@@ -106,8 +106,10 @@ class _Reader:
             raise name.error(f"{name.text[0]} starts no comment in Galileo", "use // or /* */")
         elif not rest:
             raise name.error(f'"{name.text}" is not defined as anything', "add a gate type and inputs, or lambda=")
-        elif len(rest) > 1 and rest[1].keyword == "=" and rest[0].keyword not in ("pdep", "rdep"):
+        elif len(rest) > 1 and rest[1].keyword == "=" and rest[0].keyword not in _VALUED:
             draft.define(self._event(name, rest), name.place)
+        elif rest[0].keyword == "observer":
+            self._observer(name, rest[0], rest[1:])
         else:
             self._connective(name, rest[0], rest[1:])
 
@@ -134,22 +136,23 @@ class _Reader:
             advice = "expected a type such as and, or, 2of3, wsp or fdep; a name with spaces needs quotes"
             raise _unsupported(kind, "gate type", _KINDS, advice)
         value = 1.0
-        if word in ("pdep", "rdep"):
-            if [token.keyword for token in rest[:2]] == [{"pdep": "prob", "rdep": "ratefactor"}[word], "="]:
+        if word in _VALUED:
+            if [token.keyword for token in rest[:2]] == [{"pdep": "prob", "rdep": "ratefactor"}.get(word), "="]:
                 rest = rest[1:]
             if len(rest) < 2 or rest[0].keyword != "=":
                 raise kind.error(f"{word} needs a number", f"write {word}=0.5")
             value, draft.places[name.text, f"{word}="], end = self._value(rest, 1)
             rest = rest[end:]
-        for token in rest:
-            if token.keyword == "=":
-                cause = f'"=" among the inputs of "{name.text}"'
-                raise token.error(cause, "a gate takes no attributes; is a semicolon missing before this element?")
-            draft.places[name.text, token.text] = token.place
-        self.keywords_as_inputs += (token for token in rest if token.keyword in _KINDS)
-        if not rest:
+        settings, rest = self._settings(name, rest, ("phases",) * (word == "delay"))
+        if not (inputs := self._names(name, rest)):
             raise kind.error(f'"{name.text}" has no inputs', "list them after the gate type")
-        draft.define(_element(name.text, word, tuple(token.text for token in rest), value), name.place)
+        if word == "service":
+            draft.watching.serve(Service(name.text, value, inputs), name.place)
+        elif word == "delay":
+            phases = draft.phases(settings.get("phases", 1.0), draft.places.get((name.text, "phases=")))
+            draft.define(Gate(name.text, "delay", inputs, time=value, phases=phases), name.place)
+        else:
+            draft.define(_element(name.text, word, inputs, value), name.place)
         if word == "csp":
             draft.unsettled.cold_gates.add(name.text)
         elif word in ("pand", "por"):
@@ -157,21 +160,76 @@ class _Reader:
         elif (vote := _VOTE.fullmatch(word)) and vote[2]:
             draft.vote_sizes[name.text] = int(vote[2]), kind.place
 
+    def _names(self, owner: Token, tokens: list[Token]) -> tuple[str, ...]:
+        for token in tokens:
+            if token.keyword == "=":
+                cause = f'"=" among the inputs of "{owner.text}"'
+                raise token.error(cause, "a gate takes no attributes; is a semicolon missing before this element?")
+            self.draft.places[owner.text, token.text] = token.place
+        self.keywords_as_inputs += (token for token in tokens if token.keyword in _KINDS)
+        return tuple(token.text for token in tokens)
+
+    def _settings(
+        self, owner: Token, tokens: list[Token], keys: tuple[str, ...]
+    ) -> tuple[dict[str, float], list[Token]]:
+        """The values of those of these keys with which the tokens begin, and the rest of the tokens."""
+        values: dict[str, float] = {}
+        while keys and len(tokens) > 1 and tokens[1].keyword == "=":
+            key = next((key for key in keys if key.lower() == tokens[0].keyword), None)
+            if key is None or key in values or len(tokens) < 3:
+                advice = (
+                    suggestion(tokens[0].text, set(keys) - {key})
+                    or "write " + " and ".join(f"{k}=1" for k in keys) + " at most once"
+                )
+                raise tokens[0].error(f'"{owner.text}" cannot take "{tokens[0].text}=" here', advice)
+            values[key], self.draft.places[owner.text, f"{key}="], end = self._value(tokens, 2)
+            tokens = tokens[end:]
+        return values, tokens
+
+    def _observer(self, name: Token, kind: Token, rest: list[Token]) -> None:
+        """What stands before its settings it watches, and what stands after them supplies it."""
+        first = next((place - 1 for place, token in enumerate(rest) if place and token.keyword == "="), len(rest))
+        settings, supplies = self._settings(name, rest[first:], ("obsRate", "coverage"))
+        if not first:
+            raise kind.error(f'"{name.text}" watches nothing', "list the watched elements before obsRate=")
+        if "obsRate" not in settings:
+            raise kind.error(f'"{name.text}" has no obsRate', "add obsRate=0 for a prompt monitor, or its rate")
+        monitor = Monitor(
+            name.text, self._names(name, rest[:first]), settings["obsRate"], settings.get("coverage", 1.0)
+        )
+        self.draft.watching.watch(monitor, self._names(name, supplies), name.place)
+
+    def _restart(self, name: Token, tokens: list[Token], start: int) -> tuple[tuple[str, ...], int]:
+        """The alarms that a repair waits for, if they follow at this token, and where they end."""
+        start += [token.keyword for token in tokens[start + 1 : start + 2]] == ["observations"]  # a name for the repair
+        if start == len(tokens) or tokens[start].keyword != "observations":
+            return (), start
+        end = next((at - 1 for at in range(start + 2, len(tokens)) if tokens[at].keyword == "="), len(tokens))
+        if not (alarms := self._names(name, tokens[start + 1 : end])):
+            raise tokens[start].error("observations names no element", "list those whose alarms call for the repair")
+        return alarms, end
+
     def _event(self, name: Token, tokens: list[Token]) -> Event:
         draft = self.draft
         values: dict[str, float] = {}
-        start = 0
+        start, repairs = 0, list[Restart]()
         while start < len(tokens):
             key = tokens[start]
             word = "lambda" if key.keyword == "\u03bb" else key.keyword
             if start + 2 >= len(tokens) or tokens[start + 1].keyword != "=":
                 advice = "is a semicolon missing before it? A number takes no unit and no spaces"
+                advice = "it must follow repair= and its rate" if key.keyword == "observations" else advice
                 raise key.error("expected an attribute such as lambda=0.001", advice)
             if word not in _ATTRIBUTES and word not in _NEUTRAL:
                 raise _unsupported(key, "attribute", _ATTRIBUTES, "an event takes lambda, dorm, phases, prob or repair")
-            if word in values:
-                raise key.error(f"{word} is given twice", "keep one")
+            twice = word in values
             values[word], draft.places[name.text, f"{word}="], start = self._value(tokens, start + 2)
+            if word == "repair":
+                alarms, start = self._restart(name, tokens, start)
+                twice = any(alarms == other.alarms for other in repairs)
+                repairs.append(Restart(values[word], alarms))
+            if twice:
+                raise key.error(f"{word} is given twice", "keep one")
             if word in _NEUTRAL and values[word] != _NEUTRAL[word][0]:
                 neutral, what, advice = _NEUTRAL[word]
                 raise key.error(f"{word} ({what}) is not supported, except as {word}={neutral:g}", advice)
@@ -182,8 +240,9 @@ class _Reader:
         if "dorm" not in values:
             draft.unsettled.events.add(name.text)
         phases = draft.phases(values.get("phases", 1.0), draft.places.get((name.text, "phases=")))
-        rate, dormancy, repair = values.get("lambda", 0.0), values.get("dorm", 1.0), values.get("repair", 0.0)
-        return Event(name.text, rate, dormancy, phases, values.get("prob"), repair)
+        rate, dormancy, repair = values.get("lambda", 0.0), values.get("dorm", 1.0), sum((r.rate for r in repairs), 0.0)
+        restarts = tuple(repairs) if any(r.alarms for r in repairs) else ()
+        return Event(name.text, rate, dormancy, phases, values.get("prob"), repair, restarts)
 
 
 def _element(name: str, word: str, inputs: tuple[str, ...], value: float) -> Element:

@@ -4,7 +4,7 @@ from nddft.errors import InputError
 from nddft.formats.differences import Differences
 from nddft.formats.portable import number, portable_elements
 from nddft.formats.tokens import can_be_quoted
-from nddft.tree.elements import Dependency, Element, Event, Gate
+from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor, operands
 from nddft.tree.tree import Tree
 
 
@@ -17,12 +17,19 @@ def galileo(tree: Tree) -> str:
     """
     differences = Differences(tree)
     lines = [f"toplevel {_quoted(tree.top)}"]
+    monitors = {monitor.name: monitor for monitor in tree.monitors}
     for element in portable_elements(tree):
-        if isinstance(element, Event):
+        if element.name in monitors:
+            words = _observer(monitors.pop(element.name), operands(element))
+        elif isinstance(element, Event):
             words = _attributes(element)
         else:
             words = [_kind(element, differences), *map(_quoted, element.inputs)]
         lines.append(" ".join([_quoted(element.name), *words]))
+    lines += [
+        " ".join([_quoted(name), *_observer(monitor, ())]) for name, monitor in monitors.items() if monitor.watched
+    ]
+    lines += [" ".join([_quoted(s.name), f"service={number(s.value)}", *map(_quoted, s.inputs)]) for s in tree.services]
     return "".join(f"{line};\n" for line in lines)
 
 
@@ -32,12 +39,21 @@ def _quoted(name: str) -> str:
     return f'"{name}"'
 
 
+def _observer(monitor: Monitor, supplies: tuple[str, ...]) -> list[str]:
+    settings = [f"obsRate={number(monitor.rate)}", *[f"coverage={number(monitor.coverage)}"] * (monitor.coverage != 1)]
+    return ["observer", *map(_quoted, monitor.watched), *settings, *map(_quoted, supplies)]
+
+
 def _attributes(event: Event) -> list[str]:
     return [
         f"lambda={number(event.rate)}" if event.probability is None else f"prob={number(event.probability)}",
         *[f"phases={event.phases}"] * (event.phases > 1),
         f"dorm={number(event.dormancy)}",
-        *[f"repair={number(event.repair)}"] * (event.repair > 0),
+        *[f"repair={number(event.repair)}"] * (event.repair > 0 and not event.restarts),
+        *(
+            " ".join([f"repair={number(rate)}", *["observations"] * bool(on), *map(_quoted, on)])
+            for rate, on in event.restarts
+        ),
     ]
 
 
@@ -46,6 +62,8 @@ def _kind(element: Element, differences: Differences) -> str:
     if isinstance(element, Dependency) and element.kind != "fdep":
         return f"{element.kind}={number(element.value)}"
     if isinstance(element, Gate):
+        if element.kind == "delay":
+            return f"delay={number(element.time)}" + f" phases={element.phases}" * (element.phases > 1)
         if element.kind == "vote":
             return f"{element.threshold}of{len(element.inputs)}"
         if element.kind in ("pand", "por") and differences.ties_matter(element):

@@ -16,24 +16,37 @@ from nddft.errors import InputError, LimitError, expect, listed
 from nddft.formats import limits
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.draft import Draft
+from nddft.tree.monitoring import observed
 from nddft.tree.tree import Tree
 
 Parameters = Mapping[str, float]
 
 
 def load(
-    path: files.StrPath, *, top: str | None = None, parameters: Parameters | None = None, dialect: str | None = None
+    path: files.StrPath,
+    *,
+    top: str | None = None,
+    parameters: Parameters | None = None,
+    dialect: str | None = None,
+    observe: str | None = None,
 ) -> Tree:
     """Read a Galileo, Storm JSON or Open-PSA file; "-" is standard input. The content tells the format.
 
     `top` names a top event in place of the file's own, and `parameters` gives values to the file's parameters.
     `dialect`, "storm" or "virsat", reads Galileo as that tool does.
+    `observe` adds prompt monitors: on "top", all spare "gates", all basic "events", or on names between commas.
     """
-    return Source.of(path).tree(top=top, parameters=parameters, dialect=dialect)
+    tree = Source.of(path).tree(top=top, parameters=parameters, dialect=dialect)
+    return tree if observe is None else observed(tree, observe)
 
 
 def loads(
-    text: str, *, top: str | None = None, parameters: Parameters | None = None, dialect: str | None = None
+    text: str,
+    *,
+    top: str | None = None,
+    parameters: Parameters | None = None,
+    dialect: str | None = None,
+    observe: str | None = None,
 ) -> Tree:
     """Read a model from text, as `load` does from a file.
 
@@ -43,7 +56,8 @@ def loads(
     expect(text, str, "the model must be text")
     if len(text) > limits.MAX_BYTES:
         raise LimitError(f"the text is larger than the limit of {limits.MAX_BYTES / 1e6:,.0f} MB")
-    return Source(text).tree(top=top, parameters=parameters, dialect=dialect)
+    tree = Source(text).tree(top=top, parameters=parameters, dialect=dialect)
+    return tree if observe is None else observed(tree, observe)
 
 
 def is_saml(path: files.StrPath) -> bool:

@@ -30,7 +30,9 @@ class Model:
 
     def __init__(self, tree: Tree, reductions: Reductions | None = None) -> None:
         self.tree, self.reductions = tree, reductions or Reductions()
-        self.structure = Structure(factored(tree) if self.reductions.modules else tree)
+        self.structure = Structure(
+            tree if tree.monitors else factored(tree.classic) if self.reductions.modules else tree.classic
+        )
         self._decompositions: dict[Hashable, Decomposition] = {}
         self._symmetries: dict[Tree, list[Symmetry]] = {}
 
@@ -44,7 +46,7 @@ class Model:
 
     def decomposition(self, looks: Looks, *, absorbing: bool = True) -> Decomposition:
         """The modules, under a strategy that `looks` at these elements. An `absorbing` top event ends the run."""
-        absorbing |= not self.tree.has_repair
+        absorbing |= not self.structure.restorable
         key = absorbing, tuple((gate, tuple(names)) for gate, names in looks.items() if names)
         if key not in self._decompositions:
             with stage("find modules") as facts:
@@ -55,7 +57,9 @@ class Model:
 
     def symmetries(self, part: Structure) -> list[Symmetry]:
         if part.tree not in self._symmetries:
-            self._symmetries[part.tree] = symmetries(part) if self.reductions.symmetry else []
+            self._symmetries[part.tree] = (
+                symmetries(part) if self.reductions.symmetry and not part.tree.monitors else []
+            )
         return self._symmetries[part.tree]
 
     @cached_property
@@ -71,4 +75,4 @@ class Model:
 
         tree = self.tree
         kept = (e for e in tree.elements if not (isinstance(e, Dependency) and e.kind == "rdep" and e.value > 0))
-        return Model(Tree(tree.top, tuple(map(plain, kept)), tree.name), self.reductions)
+        return Model(replace(tree, elements=tuple(map(plain, kept)), places={}, notes=(), services=()), self.reductions)

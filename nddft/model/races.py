@@ -4,7 +4,7 @@ from collections import defaultdict
 from functools import cached_property
 
 from nddft.graphs import reachable
-from nddft.tree.elements import TURN_KINDS, Event
+from nddft.tree.elements import TURN_KINDS, Event, is_reported
 from nddft.tree.structure import Structure
 
 
@@ -55,7 +55,7 @@ class Races:
 
     def echo(self, gate: str) -> set[str]:
         """The events that the gate's turn can make fail, in a further report of the same instant."""
-        return {name for name in self._after_turn[gate] if isinstance(self._structure.tree[name], Event)}
+        return {name for name in self._after_turn[gate] if is_reported(self._structure.tree[name])}
 
     @cached_property
     def racing(self) -> set[str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from nddft.errors import listed
+from nddft.errors import InputError, listed
 from nddft.formats.dialects import exclusive_gates, storm_warnings
 from nddft.formats.differences import Differences
 from nddft.formats.galileo_writer import galileo
@@ -20,7 +20,19 @@ def _galileo(tree: Tree) -> Written:
     text = galileo(tree)
     awkward = [name for name in tree.by_name if re.search(r"[\s\[\]()*+?\\^$|{}]|//|/\*", name)]
     notes = [f"Storm cannot read the names {listed(awkward)} in Galileo; for Storm, write .json"] * bool(awkward)
-    return text, [*notes, *_for_storm(tree)]
+    return text, [f"Storm reads no {beyond}"] if (beyond := _beyond_classic(tree)) else [*notes, *_for_storm(tree)]
+
+
+def _classic(tree: Tree, target: str) -> Tree:
+    if beyond := _beyond_classic(tree):
+        raise InputError(f"{target} has no {beyond}; write .dft")
+    return tree
+
+
+def _beyond_classic(tree: Tree) -> str:
+    restarts, delays = any(e.restarts for e in tree.events), any(g.kind == "delay" for g in tree.gates)
+    held = {"monitors": tree.monitors, "delay gates": delays, "restarts": restarts, "services": tree.services}
+    return " or ".join(name for name, present in held.items() if present)
 
 
 def _for_storm(tree: Tree) -> list[str]:
@@ -30,7 +42,7 @@ def _for_storm(tree: Tree) -> list[str]:
 
 MODEL_FORMATS: dict[str, Callable[[Tree], Written]] = {
     ".dft": _galileo,
-    ".json": lambda tree: (storm_json(tree), _for_storm(tree)),
-    ".xml": openpsa,
+    ".json": lambda tree: (storm_json(_classic(tree, "Storm's JSON")), _for_storm(tree)),
+    ".xml": lambda tree: openpsa(_classic(tree, "Open-PSA")),
     ".svg": lambda tree: (tree_svg(tree), []),
 }

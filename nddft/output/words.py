@@ -41,7 +41,8 @@ def unambiguous(strategy: Strategy) -> Strategy:
         return f"“{name}”" if re.search(r"[,;“”]|^\s|\s$|\s(and|/)\s", name) else name
 
     automata = tuple(automaton.renamed(shown) for automaton in strategy.automata)
-    return Strategy(automata, tuple(rules.renamed(shown) for rules in strategy.rules), strategy.record)
+    procedures = tuple(procedure.renamed(shown) for procedure in strategy.procedures)
+    return Strategy(automata, tuple(rules.renamed(shown) for rules in strategy.rules), strategy.record, procedures)
 
 
 def trigger(automaton: Automaton, transition: Transition) -> str:

@@ -8,9 +8,10 @@ import numpy as np
 
 from nddft.arrays import Bools, Ints
 from nddft.statespace.frame import Frame
-from nddft.statespace.mechanisms import MECHANISMS
+from nddft.statespace.mechanisms import MECHANISMS, MONITORED
 from nddft.statespace.mechanisms.mechanism import Clock, Mechanism, Node
 from nddft.statespace.mechanisms.spare import SpareGates
+from nddft.statespace.mechanisms.switch import Switches
 from nddft.statespace.variables import Variables
 from nddft.tree.elements import TURN_KINDS, Event, Gate, has_output, operands
 from nddft.tree.structure import Structure
@@ -26,8 +27,8 @@ class Circuit:
     """
 
     def __init__(self, structure: Structure, *, absorbing: bool = True) -> None:
-        self.structure, self.absorbing, self.cyclic = structure, absorbing, bool(structure.restorable)
         self.tree = tree = structure.tree
+        self.structure, self.absorbing, self.cyclic = structure, absorbing, bool(structure.restorable or tree.monitors)
         self.events = tree.events
         gates = [tree[n] for n in tree.bottom_up if has_output(tree[n]) and not isinstance(tree[n], Event)]
         self.names = [element.name for element in (*self.events, *gates)]
@@ -49,9 +50,9 @@ class Circuit:
         }
         self.variables = Variables()
         self.clocks = [Clock(event.name, "fails") for event in self.events]
-        self._by_type: dict[type, Any] = {kind: kind(self) for kind in MECHANISMS}
+        self._by_type: dict[type, Any] = {kind: kind(self) for kind in (MONITORED if tree.monitors else MECHANISMS)}
         self.mechanisms: list[Mechanism] = [mechanism for mechanism in self._by_type.values() if mechanism.is_present]
-        self.spares = self[SpareGates]
+        self.spares: SpareGates = self[Switches if tree.monitors else SpareGates]
         self.tosses = [toss for mechanism in self.mechanisms for toss in mechanism.tosses]
         by_kind = {kind: mechanism for mechanism in self.mechanisms for kind in mechanism.kinds}
         self.mechanism_of = {gate: by_kind[gate.kind] for gate in self.gates.values()}
@@ -86,6 +87,15 @@ class Circuit:
                 frame.failed[gate.index] |= fails  # a forgotten gate stays marked failed
         for mechanism in self.mechanisms:
             mechanism.after_evaluation(frame)
+
+    def foreseen(self, frame: Frame, only: Mechanism | None = None) -> Bools:
+        """What would be failed if, from the bottom up, each gate that is due had its turn: of `only` one mechanism."""
+        failed = frame.failed.copy()
+        for gate, mechanism in self.mechanism_of.items():
+            if (turning := only in (None, mechanism)) or mechanism.follows_inputs(gate):
+                fails = (mechanism.foresees if turning else mechanism.fails)(gate, failed[gate.inputs], frame)
+                failed[gate.index] = fails if gate.restorable else fails | failed[gate.index]
+        return failed
 
     @cached_property
     def nested(self) -> dict[Node, list[Node]]:

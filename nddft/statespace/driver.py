@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nddft.arrays import Bools, Ints, any_of
+from nddft.errors import LimitError
 from nddft.model.symmetry import Symmetry
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame, first_true
@@ -25,6 +26,7 @@ class Driver:
     control: Sequence[int] = ()  # the greatest value of each variable that it keeps in `Frame.control`
     shows_reports = False  # whether each report is a state of the Markov automaton
     leaves_open = False  # whether the gates of a shown reassignment have `options`
+    settings: Ints  # in a monitored tree, those that it leaves open: a line per spare gate, a column per setting
     seeks_halt = False  # whether the first state in which it halts ends the exploration
 
     def shows_turn(self, gate: Node, free: Bools) -> Bools:
@@ -49,7 +51,7 @@ class Driver:
             frame.using[gate.slot, idle] = first_true(circuit.spares.claimable(gate, frame, idle))
 
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
-        """Take in the report, which has a line per watched element, in the running states."""
+        """Take in the report, which has a line per watched element. In a monitored tree, also set `frame.using`."""
 
     def begin_instant(self, frame: Frame) -> None:
         """A clock is about to fire in each state."""
@@ -96,3 +98,25 @@ class OpenChoice(Driver):
         for run in self._runs[gate]:
             options[run][1:] &= ~np.logical_or.accumulate(free[run], axis=0)[:-1]
         return options
+
+
+class OpenSwitches(Driver):
+    """The nondeterministic monitored tree: each report may be answered with any *setting*, a unit for each spare gate.
+
+    No two gates are on one unit, other than a primary of both. It is an error to have more than `most` settings.
+    """
+
+    leaves_open = True
+
+    def __init__(self, circuit: Circuit, most: int) -> None:
+        gates, found = circuit.spares.gates, [tuple[int, ...]()]
+
+        def is_free(gate: Node, place: int, setting: tuple[int, ...]) -> bool:
+            users = (own for other, own in zip(gates, setting, strict=False) if other.inputs[own] == gate.inputs[place])
+            return all(own == place == 0 for own in users)
+
+        for gate in gates:
+            found = [(*s, place) for s in found for place in range(gate.no_unit) if is_free(gate, place, s)]
+            if len(found) > most:
+                raise LimitError(f"its spare gates can be set in more than {most} ways")
+        self.settings = np.array(found, np.intp).reshape(len(found), len(gates)).T

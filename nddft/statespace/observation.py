@@ -1,9 +1,11 @@
-"""What a strategy hears: of each watched basic event, every failure and repair, in the instant in which it happens.
+"""What a strategy hears: every failure and repair of the events and delay gates that it watches, as it happens.
 
-All that has changed since the strategy was last told is one *report*.
+All that has changed since the strategy was last told is one *report*. In a monitored tree it hears none of that, but
+alarms, which have a state and steps of their own: see mechanisms/monitor.py.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from nddft.arrays import Bools, any_of
 from nddft.statespace.circuit import Circuit
@@ -14,12 +16,16 @@ class Observation:
     """`names` are those of the watched elements that can be heard of. Each has a line in `Frame.unreported`."""
 
     def __init__(self, circuit: Circuit, watched: Iterable[str]) -> None:
-        self.names = [name for name in dict.fromkeys(watched) if circuit.is_event(name)]
+        reported = () if circuit.tree.monitors else set(circuit.tree.reported)
+        self.names = [name for name in dict.fromkeys(watched) if name in reported]
         self._nodes = circuit.numbers(self.names)
 
-    def note(self, frame: Frame, changing: Bools) -> None:
-        """Events, a line each, fail or are repaired. A change that is undone before the next report is no news."""
-        frame.unreported[:] ^= changing[self._nodes]
+    @contextmanager
+    def noting(self, frame: Frame) -> Iterator[None]:
+        """Take note of what changes meanwhile. A change that is undone before the next report is no news."""
+        before = frame.failed[self._nodes]
+        yield
+        frame.unreported[:] ^= before ^ frame.failed[self._nodes]
 
     def has_news(self, frame: Frame) -> Bools:
         return any_of(frame.unreported)

@@ -19,6 +19,9 @@ from nddft.statespace.observation import Observation
 # Below this many states, NumPy's cost per call outweighs what setting finished states aside would save.
 _WORTH_COMPACTING = 2_000
 
+# A strategy that hears alarms might answer for ever. After so many rounds the instant pauses, so that a cycle shows.
+_LONG_INSTANT = 64
+
 # Changes the rates (a line per clock) before edges are made of them: to pool equal ones, or to pick one.
 EditRates = Callable[[Frame, Floats], None]
 
@@ -80,9 +83,10 @@ class Semantics:
         self.driver.begin_instant(targets)
         fired = clock == np.arange(len(rates))[:, None]
         changing = fired[: len(self._rates)].copy()
-        for mechanism in self.circuit.mechanisms:
-            mechanism.fire(targets, fired, changing)
-        self._change(targets, changing)
+        with self.observation.noting(targets):
+            for mechanism in self.circuit.mechanisms:
+                mechanism.fire(targets, fired, changing)
+            targets.failed[: len(changing)] ^= changing
         return Edges(source, rates[clock, source], clock, targets)
 
     def _toss(self, frame: Frame) -> Edges:
@@ -101,13 +105,9 @@ class Semantics:
                 assign(targets.counters[toss.line], own & (hit > 0), HIT)
             else:
                 failing[toss.event] = own & (hit > 0) & ~targets.failed[toss.event]
-        self._change(targets, failing)
+        with self.observation.noting(targets):
+            targets.failed[: len(failing)] |= failing
         return Edges(source, weights[source, hit], hit, targets)
-
-    def _change(self, frame: Frame, changing: Bools) -> None:
-        """Fail working events and repair failed ones; `changing` has a line for each."""
-        self.observation.note(frame, changing)
-        frame.failed[: len(changing)] ^= changing
 
     def _settle(self, frame: Frame) -> None:
         """Run the instant in every state until it ends, or needs a coin or an open choice."""
@@ -115,13 +115,15 @@ class Semantics:
         frame.subject[:] = 0
         self._run(frame)
         ended = frame.stage == TIMED
+        if self.circuit.absorbing:  # in a monitored tree, only now has the strategy had its chance
+            assign(frame.stage, ended & frame.failed[self.circuit.top], FAILED)
         for mechanism in self.circuit.mechanisms:
             mechanism.end_instant(frame, ended)
         self.driver.end_instant(frame, ended)
         if (halting := self.driver.halts(frame)) is not None:
             assign(frame.stage, halting, HALTED)
 
-    def _run(self, frame: Frame) -> None:
+    def _run(self, frame: Frame, rounds: int = 0) -> None:
         circuit, running = self.circuit, np.ones(frame.size, bool)
 
         def pause(mask: Bools, stage: int) -> None:
@@ -129,12 +131,16 @@ class Semantics:
             running[:] &= ~mask
 
         while running.any():
+            if (rounds := rounds + 1) > _LONG_INSTANT and circuit.tree.monitors:
+                pause(running.copy(), REPORT)
+                return
             if frame.size > _WORTH_COMPACTING and np.count_nonzero(running) < frame.size // 8:
-                self._run(part := frame.take(np.flatnonzero(running)))
+                self._run(part := frame.take(np.flatnonzero(running)), rounds - 1)
                 frame.put(np.flatnonzero(running), part)
                 return
-            self._spread(frame, running)
-            if circuit.absorbing:
+            with self.observation.noting(frame):
+                self._spread(frame, running)
+            if circuit.absorbing and not circuit.tree.monitors:
                 pause(frame.failed[circuit.top], FAILED)
             if circuit.tosses:
                 toss = first_true([due for mechanism in circuit.mechanisms for due in mechanism.due_tosses(frame)])
@@ -155,7 +161,7 @@ class Semantics:
             forced = (mechanism.forces(frame, running) for mechanism in self.circuit.mechanisms)
             if (failing := next((lines for lines in forced if lines is not None), None)) is None:
                 return
-            self._change(frame, failing)
+            frame.failed[: len(failing)] |= failing
 
     def _take_turn(self, frame: Frame, running: Bools) -> Bools:
         """Give one due gate its turn in each running state, and say in which states one was due."""

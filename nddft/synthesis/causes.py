@@ -6,8 +6,8 @@ from typing import Any
 
 from nddft.controller.file import gate_json
 from nddft.evaluation.outlook import logic
-from nddft.graphs import postorder
-from nddft.tree.elements import operands
+from nddft.graphs import postorder, reachable
+from nddft.tree.elements import is_reported, operands
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
@@ -16,7 +16,8 @@ def causes_json(tree: Tree) -> dict[str, Any]:
     """The value of the key "causes" in a strategy file."""
     structure = Structure(tree)
     forcing = [dependency for dependency in tree.dependencies if dependency.kind != "rdep"]
-    _, gates = logic(structure, tree.beneath(dependency.trigger for dependency in forcing))
+    below = reachable((d.trigger for d in forcing), lambda n: () if is_reported(tree[n]) else operands(tree[n]))
+    _, gates = logic(structure, below)
     found: dict[str, Any] = {
         "events": _causes_first(structure),
         "drawn": [event.name for event in tree.events if event.probability is not None],
@@ -39,6 +40,7 @@ def _causes_first(structure: Structure) -> list[str]:
                 earlier[name].append(left)
     # Draws at time 0 come before all else, and draws on demand after what made the demand.
     rank = {e.name: 1 if e.probability is None else 2 * (e.name in structure.sensitive) for e in tree.events}
+    rank |= {gate.name: 1 for gate in tree.gates if is_reported(gate)}
     earlier[""] = sorted(rank, key=rank.__getitem__)
     order = postorder("", lambda name: [*earlier[name], *(operands(tree[name]) if name else ())])
     return [name for name in order if name in rank]

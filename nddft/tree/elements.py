@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
-GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare"]
+GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare", "delay"]
 DependencyKind = Literal["fdep", "pdep", "rdep"]
 RestrictionKind = Literal["seq", "mutex"]
 # The gates whose failure follows from which inputs are failed, whatever the order.
@@ -15,9 +15,19 @@ TURN_KINDS = ("spare", "por")
 ORDER_KINDS = frozenset({"pand", "pand_i", "por_i", "sand"})
 
 
+class Restart(NamedTuple):
+    """A repair that must be called for: in a monitored tree, it runs only while these alarms are on or stale."""
+
+    rate: float
+    alarms: tuple[str, ...]
+
+
 @dataclass(frozen=True, slots=True)
 class Event:
-    """A basic event. It has a `rate`, or else a `probability` that is drawn once. `repair` is a rate too."""
+    """A basic event. It has a `rate`, or else a `probability` that is drawn once. `repair` is a rate too.
+
+    If some of that must be called for, `restarts` has all its parts.
+    """
 
     name: str
     rate: float = 0.0
@@ -25,16 +35,22 @@ class Event:
     phases: int = 1
     probability: float | None = None
     repair: float = 0.0
+    restarts: tuple[Restart, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Gate:
-    """A gate. `threshold` is the K of a vote; the first input of a spare gate is its primary."""
+    """A gate. `threshold` is the K of a vote; the first input of a spare gate is its primary.
+
+    A delay gate bears the failure of an input for a mean `time`, which it takes in so many `phases`.
+    """
 
     name: str
     kind: GateKind
     inputs: tuple[str, ...]
     threshold: int = 0
+    time: float = 0.0
+    phases: int = 1
 
     @property
     def needed(self) -> int:
@@ -66,12 +82,41 @@ class Restriction:
     inputs: tuple[str, ...]
 
 
+@dataclass(frozen=True, slots=True)
+class Monitor:
+    """Raises and clears the alarms of the `watched` elements: at once, or if it has a `rate`, after a random time.
+
+    It notices the failure of an event with the chance `coverage`. If the tree has an element of its name, it says
+    nothing while that is failed. One that was `added` is not in the tree's file.
+    """
+
+    name: str
+    watched: tuple[str, ...]
+    rate: float = 0.0
+    coverage: float = 1.0
+    added: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    """Earns `value` per unit of time while all its inputs are active and working."""
+
+    name: str
+    value: float
+    inputs: tuple[str, ...]
+
+
 Element = Event | Gate | Dependency | Restriction
 
 
 def has_output(element: Element) -> bool:
     """Whether the element can itself fail. A seq can: it then counts as an and gate."""
     return isinstance(element, Event | Gate) or element.kind == "seq"
+
+
+def is_reported(element: Element) -> bool:
+    """Whether it fails by a clock or a draw of its own, so that in a tree without monitors a strategy is told."""
+    return isinstance(element, Event) or element.kind == "delay"
 
 
 def can_fail(event: Event) -> bool:
@@ -95,4 +140,6 @@ def renamed(element: _E, new: Rename) -> _E:
         changes |= {"trigger": new(element.trigger), "dependents": tuple(map(new, element.dependents))}
     elif isinstance(element, Gate | Restriction):
         changes["inputs"] = tuple(map(new, element.inputs))
+    elif element.restarts:
+        changes["restarts"] = tuple(Restart(rate, tuple(map(new, alarms))) for rate, alarms in element.restarts)
     return replace(element, **changes)

@@ -8,13 +8,15 @@ import hashlib
 import json
 from collections.abc import Sequence
 
-from nddft.tree.elements import STATIC_KINDS, TURN_KINDS, Dependency, Element, Event, Gate
+from nddft.tree.elements import STATIC_KINDS, TURN_KINDS, Dependency, Element, Event, Gate, Monitor, Service
 
 
-def fingerprint(top: str, elements: Sequence[Element]) -> str:
+def fingerprint(top: str, elements: Sequence[Element], monitors: Sequence[Monitor], services: Sequence[Service]) -> str:
     """Comments, layout and any order that settles nothing leave it as it is."""
     ordered = sorted(elements, key=lambda element: (_queue(element), "" if _queue(element) else element.name))
-    text = json.dumps([top, [_meaning(element) for element in ordered]])
+    extras = [sorted([m.name, sorted(m.watched), m.rate, m.coverage] for m in monitors)]
+    extras += [sorted([s.name, sorted(s.inputs), s.value] for s in services)]
+    text = json.dumps([top, [_meaning(element) for element in ordered], *(extras if any(extras) else ())])
     return "sha256:" + hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -29,9 +31,11 @@ def _queue(element: Element) -> str:
 
 def _meaning(e: Element) -> list[object]:
     if isinstance(e, Event):
-        return [e.name, e.rate, e.dormancy, e.phases, e.probability, e.repair]
+        return [e.name, e.rate, e.dormancy, e.phases, e.probability, e.repair, *e.restarts]
     if isinstance(e, Dependency):
         return [e.name, e.kind, e.trigger, e.dependents, e.value]
+    if isinstance(e, Gate) and e.kind == "delay":
+        return [e.name, e.kind, sorted(e.inputs), e.time, e.phases]
     if isinstance(e, Gate):
         return [e.name, e.kind, sorted(e.inputs) if e.kind in STATIC_KINDS else e.inputs, e.threshold]
     return [e.name, e.kind, e.inputs]

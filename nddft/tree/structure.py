@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from nddft.graphs import components, reachable
-from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Restriction, operands, renamed
+from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Monitor, Restriction, operands, renamed
 from nddft.tree.tree import Tree
 
 
@@ -30,7 +30,24 @@ class Structure:
         for index, element in enumerate(elements):
             if isinstance(element, Dependency):
                 elements[index] = replace(element, dependents=tuple(n for n in element.dependents if n in members))
-        return Structure(Tree(top, (*elements, *extra), self.tree.name), self)
+        monitors = (m for m in self.tree.monitors if m.name in members or m.name not in self.position)
+        return Structure(Tree(top, (*elements, *extra), self.tree.name, monitors=self._only(monitors, members)), self)
+
+    def hearing(self, names: Iterable[str]) -> Structure:
+        """The same tree with only these alarms, and those that call for a restart."""
+        if not self.tree.monitors:
+            return self
+        wanted = {*names, *(name for e in self.tree.events for restart in e.restarts for name in restart.alarms)}
+        return Structure(replace(self.tree, monitors=self._only(self.tree.monitors, wanted)), self)
+
+    def _only(self, monitors: Iterable[Monitor], names: set[str]) -> tuple[Monitor, ...]:
+        """The monitors as far as they watch these names. A monitored tree stays so, if only by a blind one."""
+        found = (replace(m, watched=own) for m in monitors if (own := tuple(n for n in m.watched if n in names)))
+        return tuple(found) or (Monitor("", ()),) * bool(self.tree.monitors)
+
+    def behind_alarm(self, name: str) -> list[str]:
+        """The elements on which it depends whether a strategy hears of this one: itself, and its monitors."""
+        return [name, *(monitor.name for monitor in self.tree.alarms.get(name, ()) if monitor.name in self.position)]
 
     def replacing(self, new: Element) -> Structure:
         """The same tree, with `new` in place of the element of its name."""
@@ -69,9 +86,21 @@ class Structure:
         return self._described(map(possible, self.tree.elements))
 
     def _described(self, elements: Iterable[Element]) -> Hashable:
-        return self.number(self.tree.top), tuple(
-            (renamed(e, self.number), e.name in self.always_active, tuple(map(self.number, self.activators[e.name])))
-            for e in elements
+        monitors = tuple(
+            (self.position.get(m.name), tuple(map(self.number, m.watched)), m.rate, m.coverage)
+            for m in self.tree.monitors
+        )
+        return (
+            self.number(self.tree.top),
+            monitors,
+            tuple(
+                (
+                    renamed(e, self.number),
+                    e.name in self.always_active,
+                    tuple(map(self.number, self.activators[e.name])),
+                )
+                for e in elements
+            ),
         )
 
     @cached_property
@@ -115,8 +144,12 @@ class Structure:
 
     @cached_property
     def restorable(self) -> set[str]:
-        """The elements that can return to work: repairable events, all above them, and the pools among those."""
+        """The elements that can return to work: repairable events, all above them, and the pools among those.
+
+        In a monitored tree any spare gate can, as it may be set to another unit at any time.
+        """
         repairable = [event.name for event in self.tree.events if event.repair]
+        repairable += [gate.name for gate in self.tree.spare_gates if self.tree.monitors]
         return reachable(repairable, lambda name: [*self.parents[name], *self.rivals(name)])
 
     @cached_property
@@ -126,7 +159,7 @@ class Structure:
         return (
             self.sensitive
             | {n for d in tree.dependencies for n in d.dependents if not self.restorable.isdisjoint((n, d.trigger))}
-            | {event.name for event in tree.events if event.phases > 1}
+            | {event.name for event in tree.events if event.phases > 1 or event.restarts}
             | {name for dependency in tree.dependencies if dependency.kind == "rdep" for name in dependency.dependents}
             | {gate.name for gate in tree.gates if gate.kind not in STATIC_KINDS}
             | {restriction.name for restriction in tree.restrictions}
@@ -181,6 +214,8 @@ class Structure:
                 found[name].append(restriction.name)
         for gate in tree.spare_gates:
             found[gate.name] += self.rivals(gate.name)
+        for event in tree.events:
+            found[event.name] += [n for restart in event.restarts for a in restart.alarms for n in self.behind_alarm(a)]
         for name in self.sensitive:
             switches = reachable([name], lambda n: [] if n in self.always_active else self.activators[n])
             found[name] += sorted(filter(self.is_spare_gate, switches))

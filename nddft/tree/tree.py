@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
 from types import MappingProxyType
@@ -14,7 +14,18 @@ import networkx as nx
 from nddft.errors import refusal
 from nddft.graphs import reachable
 from nddft.registry import Displayable
-from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Restriction, operands
+from nddft.tree.elements import (
+    STATIC_KINDS,
+    Dependency,
+    Element,
+    Event,
+    Gate,
+    Monitor,
+    Restriction,
+    Service,
+    is_reported,
+    operands,
+)
 from nddft.tree.fingerprint import fingerprint
 from nddft.tree.validate import Places, problems
 
@@ -24,6 +35,7 @@ class Tree(Displayable):
     """A fault tree. `elements` are in file order, which settles races.
 
     `places` lets an error point into the file that the tree came from, and `notes` are its reader's warnings.
+    A tree with `monitors` is *monitored*: its strategy hears only their alarms, and sets the spare gates like switches.
     """
 
     top: str
@@ -31,16 +43,18 @@ class Tree(Displayable):
     name: str = field(default="tree", compare=False)
     places: Places = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    monitors: tuple[Monitor, ...] = ()
+    services: tuple[Service, ...] = ()
 
     def __post_init__(self) -> None:
-        if found := problems(self.top, self.elements, self.places):
+        if found := problems(self.top, self.elements, self.places, self.monitors, self.services):
             raise refusal(found)
 
     def __repr__(self) -> str:
         return f"<Tree {self.name!r}: {len(self.events)} events, {len(self.gates)} gates>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tree, (self.top, self.elements, self.name, self.places, self.notes)
+        return Tree, (self.top, self.elements, self.name, self.places, self.notes, self.monitors, self.services)
 
     def __getitem__(self, name: str) -> Element:
         return self.by_name[name]
@@ -56,6 +70,27 @@ class Tree(Displayable):
     @cached_property
     def has_repair(self) -> bool:
         return any(event.repair for event in self.events)
+
+    @cached_property
+    def alarms(self) -> Mapping[str, tuple[Monitor, ...]]:
+        """The watched elements, each with its monitors."""
+        found: dict[str, tuple[Monitor, ...]] = {}
+        for monitor in self.monitors:
+            found |= {name: (*found.get(name, ()), monitor) for name in monitor.watched}
+        return found
+
+    @cached_property
+    def reported(self) -> tuple[str, ...]:
+        """The elements that a strategy can hear of."""
+        return tuple(self.alarms) if self.monitors else tuple(e.name for e in self.elements if is_reported(e))
+
+    @cached_property
+    def classic(self) -> Tree:
+        """The classic DFT, in which every failure is seen at once, and no repair waits to be called for."""
+        if not (self.monitors or any(event.restarts for event in self.events)):
+            return self
+        elements = tuple(replace(e, restarts=()) if isinstance(e, Event) else e for e in self.elements)
+        return replace(self, elements=elements, monitors=())
 
     @cached_property
     def gates(self) -> tuple[Gate, ...]:
@@ -94,7 +129,7 @@ class Tree(Displayable):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the tree's meaning. Comments, layout and any order that settles nothing leave it as it is."""
-        return fingerprint(self.top, self.elements)
+        return fingerprint(self.top, self.elements, self.monitors, self.services)
 
     def to_networkx(self) -> nx.DiGraph[str]:
         """A new graph with a node per element, and an edge from each element to each of its inputs."""
@@ -104,6 +139,7 @@ class Tree(Displayable):
             for position, below in enumerate(() if isinstance(e, Event) else e.inputs):
                 if not graph.has_edge(e.name, below):
                     graph.add_edge(e.name, below, position=position)
+        graph.graph["monitors"] = [asdict(monitor) for monitor in self.monitors]
         return graph
 
 
@@ -114,6 +150,8 @@ def _attributes(e: Element) -> dict[str, Any]:
     found: dict[str, Any] = {"kind": e.kind, "inputs": e.inputs}
     if isinstance(e, Gate) and e.kind == "vote":
         found["threshold"] = e.threshold
+    if isinstance(e, Gate) and e.kind == "delay":
+        found |= {"time": e.time, "phases": e.phases}
     if isinstance(e, Dependency) and e.kind != "fdep":
         found["value"] = e.value
     return found

@@ -15,8 +15,10 @@ from nddft.tree.elements import (
     Event,
     Gate,
     GateKind,
+    Monitor,
     Restriction,
     RestrictionKind,
+    Service,
     has_output,
     operands,
 )
@@ -35,13 +37,20 @@ _SUGGESTIONS = 10
 _CYCLE_SHOWN = 20
 
 
-def problems(top: str, elements: Sequence[Element], places: Places) -> list[str]:
+def problems(
+    top: str,
+    elements: Sequence[Element],
+    places: Places,
+    monitors: Sequence[Monitor] = (),
+    services: Sequence[Service] = (),
+) -> list[str]:
     """A message for each reason why these elements are no fault tree."""
     by_name = {element.name: element for element in elements}
     found = [*_kinds(elements), *_names(top, elements, by_name)]
     if not found:
         found += _cycle(elements) or _links(top, elements, by_name)
-    for element in elements:
+    found += _watching(by_name, monitors, services)
+    for element in (*elements, *monitors, *services):
         found += _numbers(element)
     return [
         located(places.get((name, detail)) or places.get((name, "")), cause, advice)
@@ -92,7 +101,7 @@ def _links(top: str, elements: Sequence[Element], by_name: Mapping[str, Element]
                     yield name, dependent, f'the dependent "{dependent}" is no basic event', "list its events instead"
         elif not element.inputs:
             yield name, "", f'"{name}" has no input that can fail', "list its inputs after the gate type"
-        elif element.kind not in ("and", "or"):
+        elif element.kind not in ("and", "or", "delay"):
             for twice in (n for n, count in Counter(element.inputs).items() if count > 1):
                 yield name, twice, f'"{name}" lists "{twice}" twice', "list each input once"
         for source in (element.trigger,) if isinstance(element, Dependency) else element.inputs:
@@ -106,7 +115,33 @@ def _links(top: str, elements: Sequence[Element], by_name: Mapping[str, Element]
                     yield name, "", cause, "restrict its events instead"
 
 
-def _numbers(element: Element) -> Iterator[_Problem]:
+def _watching(
+    by_name: Mapping[str, Element], monitors: Sequence[Monitor], services: Sequence[Service]
+) -> Iterator[_Problem]:
+    restarts = [(e.name, r.alarms) for e in by_name.values() if isinstance(e, Event) for r in e.restarts]
+    for user, names in (*((m.name, m.watched) for m in monitors), *((s.name, s.inputs) for s in services), *restarts):
+        for name in names:
+            if name not in by_name:
+                yield user, name, f'unknown element "{name}"', suggestion(name, by_name) or "define it"
+            elif not has_output(by_name[name]):
+                yield user, name, f'"{name}" cannot fail, so "{user}" cannot read it', "name a gate or an event"
+    for monitor in monitors:
+        gates = [name for name in monitor.watched if name in by_name and not isinstance(by_name[name], Event)]
+        if gates and monitor.coverage != 1:
+            cause = f'"{monitor.name}" has a coverage, but watches "{gates[0]}", which is no basic event'
+            yield monitor.name, "coverage=", cause, "watch the events beneath it, or drop the coverage"
+    watched = {name for monitor in monitors for name in monitor.watched}
+    for user, names in restarts if monitors else ():
+        for name in (name for name in names if name in by_name and name not in watched):
+            yield (
+                user,
+                name,
+                f'the restart of "{user}" waits for an alarm on "{name}", which no monitor watches',
+                "add an observer for it",
+            )
+
+
+def _numbers(element: Element | Monitor | Service) -> Iterator[_Problem]:
     def outside(key: str, value: float, limit: float) -> Iterator[_Problem]:
         cause = f'{key}={value:g} of "{element.name}" is out of range'
         if not (0 <= value <= limit and math.isfinite(value)):
@@ -119,10 +154,27 @@ def _numbers(element: Element) -> Iterator[_Problem]:
     if isinstance(element, Event):
         yield from outside("lambda", element.rate, math.inf)
         yield from outside("repair", element.repair, math.inf)
+        for restart in element.restarts:
+            yield from outside("repair", restart.rate, math.inf)
         yield from outside("dorm", element.dormancy, 1)
         yield from outside("prob", element.probability or 0, 1)
         if element.phases < 1:
             yield name, "phases=", f'phases={element.phases} of "{name}" is out of range', "it must be at least 1"
+    elif isinstance(element, Monitor):
+        yield from outside("obsRate", element.rate, math.inf)
+        yield from outside("coverage", element.coverage, 1)
+    elif isinstance(element, Service):
+        yield from outside("service", element.value, math.inf)
+    elif isinstance(element, Gate) and element.kind == "delay":
+        yield from outside("delay", element.time, math.inf)
+        if not element.time or element.phases < 1:
+            key = "phases" if element.time else "delay"
+            yield (
+                name,
+                f"{key}=",
+                f'{key} of "{name}" is out of range',
+                "it must be above 0; with no delay, use an or gate",
+            )
     elif isinstance(element, Dependency):
         yield from outside(element.kind, element.value, math.inf if element.kind == "rdep" else 1)
     elif isinstance(element, Gate) and element.kind == "vote" and not 1 <= element.threshold <= len(element.inputs):

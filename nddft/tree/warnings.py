@@ -7,6 +7,7 @@ from itertools import combinations, islice
 from nddft.errors import listed
 from nddft.graphs import reachable
 from nddft.tree.elements import Event, Gate, has_output, operands
+from nddft.tree.monitoring import unbridged_monitors, uncalled_spares
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
@@ -17,7 +18,14 @@ def warnings(tree: Tree) -> tuple[str, ...]:
     """The reader's warnings, and a sentence on each doubtful part of the tree."""
     structure = Structure(tree)
     found = list(tree.notes)
-    for check in (_unused, overlapping_units, _spares_kept_active, _never_restored):
+    for check in (
+        _unused,
+        overlapping_units,
+        _spares_kept_active,
+        _never_restored,
+        uncalled_spares,
+        unbridged_monitors,
+    ):
         texts = [tree.remark(name, text) for name, text in islice(check(structure), _SHOWN_OF_A_KIND + 1)]
         if len(texts) > _SHOWN_OF_A_KIND:
             texts[-2:] = [f"{texts[-2]} (and there are more of this kind)"]
@@ -27,7 +35,9 @@ def warnings(tree: Tree) -> tuple[str, ...]:
 
 def _unused(structure: Structure) -> Iterator[tuple[str, str]]:
     tree = structure.tree
-    used = tree.beneath([tree.top]) if tree.is_plain_logic else reachable([tree.top], structure.influences)
+    roots = [tree.top, *(n for name in tree.alarms for n in structure.behind_alarm(name))]
+    roots += [name for service in tree.services for name in service.inputs]
+    used = tree.beneath(roots) if tree.is_plain_logic else reachable(roots, structure.influences)
     if unused := [e.name for e in tree.elements if e.name not in used and has_output(e)]:
         yield unused[0], f'{listed(unused)} cannot affect the top event "{tree.top}"'
 
@@ -95,7 +105,9 @@ def _consequences(structure: Structure, forces: dict[str, list[str]], failed: li
             counts[parent] += 1
             if isinstance(gate, Gate) and gate.kind in ("por", "por_i"):
                 yield from [parent] * (name == gate.inputs[0])
-            elif counts[parent] >= ((isinstance(gate, Gate) and gate.needed) or len(operands(gate))):
+            elif (isinstance(gate, Gate) and gate.kind == "delay") or counts[parent] >= (
+                (isinstance(gate, Gate) and gate.needed) or len(operands(gate))
+            ):
                 yield parent
 
     return reachable(failed, following)

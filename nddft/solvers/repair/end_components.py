@@ -15,7 +15,20 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from nddft.arrays import Bools, Ints
 from nddft.limits.budget import Budget
 from nddft.solvers.repair.cyclic import CyclicModel
-from nddft.statespace.markov import CHOICE
+from nddft.statespace.markov import CHOICE, TIMED, MarkovAutomaton
+
+
+def strong_components(model: MarkovAutomaton, edges: Bools) -> Ints:
+    ends = model.source[edges], model.target[edges]
+    return connected_components(csr_array((np.ones(len(ends[0])), ends), (model.states,) * 2), connection="strong")[1]
+
+
+def instant_cycles(model: MarkovAutomaton) -> tuple[Ints, Bools]:
+    """Per state: its strong component under the edges that take no time, and whether it lies on a cycle of those."""
+    instant = model.kind[model.source] != TIMED
+    component, on_cycle = strong_components(model, instant), np.zeros(model.states, bool)
+    on_cycle[model.source[instant & (component[model.source] == component[model.target])]] = True
+    return component, on_cycle
 
 
 class EndComponents:
@@ -28,7 +41,7 @@ class EndComponents:
         kept = np.ones(model.transitions, bool)
         while True:
             budget.tell(f"finding end components: {model.states:,} states")
-            self._component = self._components(kept)
+            self._component = strong_components(model, kept)
             leaving = kept & (self._component[model.source] != self._component[model.target])
             if not leaving.any():
                 break
@@ -44,12 +57,6 @@ class EndComponents:
         mask[states] = True
         return mask
 
-    def _components(self, edges: Ints) -> Ints:
-        model = self._model
-        ends = model.source[edges], model.target[edges]
-        graph = csr_array((np.ones(len(ends[0])), ends), (model.states,) * 2)
-        return connected_components(graph, connection="strong")[1]
-
     def gathered(self, scheduler: Ints, improved: Ints) -> Ints:
         """The scheduler, changed as little as can be so that it stays in each end component, in a single closed class.
 
@@ -59,7 +66,7 @@ class EndComponents:
         scheduler = scheduler.copy()
         scheduler[model.choice_states] = self.staying[scheduler[model.choice_states]]
         taken = self._kept & (~self._chosen | (scheduler[model.source] == np.arange(model.transitions)))
-        part = self._components(taken)
+        part = strong_components(model, taken)
         passing = self._marked(part[model.source[taken & (part[model.source] != part[model.target])]])
         closed = np.flatnonzero(self._inside & ~passing[part])
         closed = closed[np.argsort(~self._marked(improved)[closed], kind="stable")]

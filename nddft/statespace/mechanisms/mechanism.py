@@ -40,7 +40,7 @@ class Node:
 
 
 class Clock(NamedTuple):
-    """Something that happens to an element after an exponential time: it "fails", or "is repaired"."""
+    """Something that happens to an element after an exponential time: it "fails" or "is repaired", for example."""
 
     element: str
     effect: str
@@ -90,6 +90,10 @@ class Mechanism:
     def fails(self, gate: Node, inputs: Bools, frame: Frame) -> Bools:
         """Whether a gate of its own is failed, given which inputs (a line each) are."""
         raise NotImplementedError
+
+    def foresees(self, gate: Node, inputs: Bools, frame: Frame) -> Bools:
+        """The same, once the gate has had any turn that is due."""
+        return self.fails(gate, inputs, frame)
 
     def after_evaluation(self, frame: Frame) -> None:
         """The gates have been brought up to date."""

@@ -38,7 +38,7 @@ class PriorityGates(Mechanism):
         for gate in self.gates:
             inputs = [circuit.names[node] for node in gate.inputs.tolist()]
             if gate.restorable:
-                self._old[gate] = variables.flags("old", inputs)
+                self._old[gate] = variables.flags("old" if self._sees_breaks(gate) else "old at the start", inputs)
             if gate.restorable and gate.kind == "por":
                 self._before[gate] = variables.flags("before", inputs[1:])
             elif gate.restorable and gate.kind != "por_i":
@@ -46,6 +46,10 @@ class PriorityGates(Mechanism):
                 self._ordered[gate] = np.fromiter(pairs, np.intp)
             elif not gate.restorable and gate.kind != "por":
                 self._counter[gate] = variables.counter("order", gate.name, _disarmed_value(gate))
+
+    def _sees_breaks(self, gate: Node) -> bool:
+        """In a monitored tree, the settings that are only tried within an instant do not disturb a pand's order."""
+        return "por" in gate.kind or not self.circuit.tree.monitors
 
     def follows_inputs(self, gate: Node) -> bool:
         return gate.kind != "por" or gate.restorable
@@ -60,6 +64,17 @@ class PriorityGates(Mechanism):
         if gate.kind == "pand":
             return inputs[-1] & (counter == len(inputs) - 1)
         return (inputs[0] if gate.kind == "por_i" else all_of(inputs)) & (counter == 0)
+
+    def foresees(self, gate: Node, inputs: Bools, frame: Frame) -> Bools:
+        if gate.kind != "por":
+            return self.fails(gate, inputs, frame)
+        return (frame.failed[gate.index] & (inputs[0] | (not gate.restorable))) | self._is_due(gate, inputs, frame)
+
+    def _is_due(self, gate: Node, inputs: Bools, frame: Frame) -> Bools:
+        due = inputs[0] & ~any_of(inputs[1:]) & ~frame.failed[gate.index]
+        if gate.restorable:
+            due &= ~frame.flags[self._old[gate][0]] & ~any_of(frame.flags[self._before[gate]])
+        return due
 
     def _in_order(self, gate: Node, inputs: Bools, frame: Frame) -> Bools:
         """Per pair of neighbouring inputs of a restorable pand or sand, whether both are failed, in the right order."""
@@ -83,16 +98,12 @@ class PriorityGates(Mechanism):
 
     def after_evaluation(self, frame: Frame) -> None:
         for gate, lines in self._old.items():
-            frame.flags[lines] &= frame.failed[gate.inputs]
+            if self._sees_breaks(gate):
+                frame.flags[lines] &= frame.failed[gate.inputs]
 
     def take_turn(self, frame: Frame, waiting: Bools, driver: Driver) -> None:
         """A plain por fails last in an instant, when it is sure that no other input fails with its first."""
-        due = {}
-        for gate in (gate for gate in self.gates if gate.kind == "por"):
-            inputs = frame.failed[gate.inputs]
-            due[gate] = inputs[0] & ~any_of(inputs[1:]) & ~frame.failed[gate.index]
-            if gate.restorable:
-                due[gate] &= ~frame.flags[self._old[gate][0]] & ~any_of(frame.flags[self._before[gate]])
+        due = {g: self._is_due(g, frame.failed[g.inputs], frame) for g in self.gates if g.kind == "por"}
         for gate, turn in self.circuit.first_due(due, waiting):
             waiting &= ~turn
             frame.failed[gate.index] |= turn

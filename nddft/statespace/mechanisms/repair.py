@@ -33,7 +33,7 @@ class Repair(Mechanism):
 
     def __init__(self, circuit: Circuit) -> None:
         super().__init__(circuit)
-        self.is_present = circuit.cyclic
+        self.is_present = circuit.tree.has_repair
         if not self.is_present:
             return
         structure, variables = circuit.structure, circuit.variables
@@ -42,9 +42,10 @@ class Repair(Mechanism):
         circuit.clocks += [Clock(event.name, "is repaired") for event in circuit.events]
         pools = [tuple(circuit.gates[gate.name] for gate in pool) for pool in structure.pools]
         self.pool = {gate: pool for pool in pools for gate in pool}
-        gates = [circuit.gates[gate.name] for gate in circuit.tree.spare_gates if gate.name in structure.restorable]
+        returning = set() if circuit.tree.monitors else structure.restorable  # switches are not reassigned
+        gates = [circuit.gates[gate.name] for gate in circuit.tree.spare_gates if gate.name in returning]
         self._due = dict(zip(gates, variables.flags("due", (gate.name for gate in gates)).tolist(), strict=True))
-        units = [unit for unit in structure.claimants if unit in structure.restorable]
+        units = [unit for unit in structure.claimants if unit in returning]
         self._units = circuit.numbers(units)
         self._was_failed = variables.flags("was failed", units)  # when the gates were last evaluated
         self._returned = variables.flags("returned", units)  # in this instant

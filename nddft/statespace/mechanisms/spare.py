@@ -32,7 +32,7 @@ def is_due(gate: Node, frame: Frame) -> Bools:
 
 class SpareGates(Mechanism):
     kinds = ("spare",)
-    stage = CHOICE
+    stage: int | None = CHOICE
 
     def __init__(self, circuit: Circuit) -> None:
         super().__init__(circuit)

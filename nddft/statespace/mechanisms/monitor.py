@@ -1,0 +1,151 @@
+"""Monitors, and the *alarm* that each watched element has: off, on, or stale.
+
+A working monitor has *news* of an element that is failed while its alarm is not on, or works while it is not off. To
+report that raises or clears the alarm. A switch beneath an alarm that is on makes it stale, so that the strategy
+learns whether the switch has helped. Monitors judge by the *view*: the tree as it would be if no more were done.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nddft.arrays import Bools, Floats, Ints, all_of, any_of
+from nddft.statespace.frame import Edges, Frame, assign
+from nddft.statespace.markov import CHOICE
+from nddft.statespace.mechanisms.mechanism import HIT, UNTOSSED, Clock, Mechanism, Relevance, Toss
+from nddft.tree.elements import Monitor
+
+if TYPE_CHECKING:
+    from nddft.statespace.circuit import Circuit
+    from nddft.statespace.driver import Driver
+
+OFF, ON, STALE = range(3)
+
+
+class Coverage(Mechanism):
+    """A coin for each failure of an event and each monitor that may miss it. A hit is that it is overlooked."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        super().__init__(circuit)
+        self.coins: dict[tuple[Monitor, int], int] = {}
+        self.tosses = []
+        for monitor in (monitor for monitor in circuit.tree.monitors if monitor.coverage < 1):
+            for name in monitor.watched:
+                line = self.coins[monitor, circuit.index[name]] = circuit.variables.counter(
+                    f"seen {monitor.name}", name, HIT
+                )
+                self.tosses.append(Toss(monitor.name, lambda _, chance=1 - monitor.coverage: chance, line))  # type: ignore[misc]
+        self.is_present = bool(self.coins)
+
+    def after_evaluation(self, frame: Frame) -> None:
+        for (_, event), line in self.coins.items():
+            frame.counters[line] *= frame.failed[event]
+
+    def due_tosses(self, frame: Frame) -> Iterable[Bools]:
+        return ((frame.counters[line] == UNTOSSED) & frame.failed[event] for (_, event), line in self.coins.items())
+
+
+class Monitors(Mechanism):
+    """`names` are the watched elements. A report has a line for each.
+
+    `waking` is the rate of a clock that lets the strategy act with no report at all; only a bound makes use of it.
+    """
+
+    stage = CHOICE
+
+    def __init__(self, circuit: Circuit) -> None:
+        super().__init__(circuit)
+        tree, variables = circuit.tree, circuit.variables
+        self.is_present, self.names, self.waking = True, list(tree.alarms), 0.0
+        self.nodes = circuit.numbers(self.names)
+        self.alarms = np.array([variables.counter("alarm", name, STALE) for name in self.names], np.intp)
+        self._unheard, (self._woken,) = variables.flags("unheard", self.names), variables.flags("woken", [""])
+        self._watching = [(line, m) for line, name in enumerate(self.names) for m in tree.alarms[name]]
+        self._slow = np.unique([line for line, monitor in self._watching if monitor.rate]).astype(np.intp)
+        self._first_clock = len(circuit.clocks)
+        circuit.clocks += [*(Clock(self.names[line], "is noticed") for line in self._slow), Clock("", "wakes")]
+        beneath = [tree.beneath([name]) for name in self.names]
+        above = [[gate.name in own for gate in tree.spare_gates] for own in beneath]
+        self._above = [np.flatnonzero(column) for column in zip(*above, strict=True)]  # per spare gate, its alarms
+
+    def _news(self, frame: Frame, view: Bools, *, slow: bool) -> Floats:
+        """Per alarm and state, the summed rates of the slow monitors that have news, or the number of prompt ones."""
+        circuit, alarms, down = self.circuit, frame.counters[self.alarms], view[self.nodes]
+        news, found = np.where(down, alarms != ON, alarms != OFF), np.zeros(alarms.shape, float if slow else bool)
+        for line, monitor in self._watching:
+            if bool(monitor.rate) == slow:
+                own = news[line] & ~view[circuit.index[monitor.name]] if monitor.name in circuit.index else news[line]
+                if (coin := circuit[Coverage].coins.get((monitor, int(self.nodes[line])))) is not None:
+                    own = own & (frame.counters[coin] != HIT)
+                found[line] += own * monitor.rate if slow else own
+        return found
+
+    def _report(self, frame: Frame, view: Bools, told: Bools) -> None:
+        frame.counters[self.alarms] = np.where(told, view[self.nodes], frame.counters[self.alarms])
+        frame.flags[self._unheard] |= told
+
+    def unheard(self, frame: Frame) -> tuple[Bools, Bools]:
+        """The report that waits for an answer: per alarm and state, whether it is raised, and cleared."""
+        told, alarms = frame.flags[self._unheard], frame.counters[self.alarms]
+        return told & (alarms == ON), told & (alarms == OFF)
+
+    def rates(self, frame: Frame, rates: Floats) -> Floats:
+        for line, clock in enumerate(self.circuit.clocks[: len(rates)]):
+            if (
+                clock.effect == "is repaired"
+                and (event := self.circuit.events[self.circuit.index[clock.element]]).restarts
+                and event.repair
+            ):
+                rates[line] *= sum(rate * self._calling(frame, names) for rate, names in event.restarts) / event.repair
+        slow = self._news(frame, frame.failed, slow=True)[self._slow] if self._slow.size else np.zeros((0, frame.size))
+        return np.vstack([rates, slow, np.full(frame.size, self.waking)])
+
+    def _calling(self, frame: Frame, names: Iterable[str]) -> Bools:
+        return all_of(frame.counters[self.alarms[[self.names.index(name) for name in names]]] != OFF)
+
+    def fire(self, frame: Frame, fired: Bools, changing: Bools) -> None:
+        told = np.zeros((len(self.names), frame.size), bool)
+        told[self._slow] = fired[self._first_clock :][: len(self._slow)]
+        self._report(frame, frame.failed, told)
+        frame.flags[self._woken] = fired[self._first_clock + len(self._slow)]
+
+    def take_turn(self, frame: Frame, waiting: Bools, driver: Driver) -> None:
+        """All the news of prompt monitors is one report. One from a slow monitor is waiting already."""
+        if any(not monitor.rate for _, monitor in self._watching):
+            view = self.circuit.foreseen(frame)
+            self._report(frame, view, (self._news(frame, view, slow=False) > 0) & waiting)
+        asked = waiting & (any_of(frame.flags[self._unheard]) | frame.flags[self._woken])
+        if not asked.any():
+            return
+        waiting &= ~asked
+        if driver.leaves_open:
+            assign(frame.stage, asked, CHOICE)
+        else:
+            before = frame.using.copy()
+            driver.hear(frame, asked, *self.unheard(frame))
+            self._answered(frame, asked, before)
+
+    def choose(self, frame: Frame, driver: Driver) -> tuple[Edges, Bools]:
+        """An edge for each of the driver's settings, labelled with its number. The present one comes first."""
+        settings = driver.settings
+        moved = (settings[:, None, :] != frame.using[:, :, None]).sum(axis=0)
+        source, label = np.repeat(np.arange(frame.size), settings.shape[1]), np.argsort(moved, kind="stable").ravel()
+        targets, everywhere = frame.take(source), np.ones(len(source), bool)
+        before, targets.using[:] = targets.using.copy(), settings[:, label]
+        self._answered(targets, everywhere, before)
+        return Edges(source, np.ones(len(source)), label, targets), everywhere
+
+    def _answered(self, frame: Frame, asked: Bools, before: Ints) -> None:
+        frame.flags[self._unheard] &= ~asked
+        frame.flags[self._woken] &= ~asked
+        for lines, switched in zip(self._above, frame.using != before, strict=False):
+            if switched.any():
+                alarms = frame.counters[self.alarms[lines]]
+                frame.counters[self.alarms[lines]] = np.where(switched & (alarms == ON), STALE, alarms)
+
+    def reads(self, frame: Frame, relevance: Relevance) -> None:
+        relevance.read[self.nodes] = True
+        relevance.read[self.circuit.numbers(m.name for _, m in self._watching if m.name in self.circuit.index)] = True

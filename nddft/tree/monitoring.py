@@ -1,0 +1,81 @@
+"""What a tree's monitors can tell of it, judged by its shape alone; and how to add monitors."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from nddft.errors import InputError, expect, listed, suggestion
+from nddft.graphs import reachable
+from nddft.tree.elements import Gate, Monitor, has_output
+from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
+
+
+def observed(tree: Tree, what: str) -> Tree:
+    """With prompt monitors on the "top" event, all spare "gates", all basic "events", or on names between commas."""
+    expect(what, str, 'observe must be "top", "gates", "events" or names with commas')
+    groups = {"top": [tree.top], "gates": [g.name for g in tree.spare_gates], "events": [e.name for e in tree.events]}
+    words = [what] if what in tree.by_name else [word.strip() for word in what.split(",")]
+    names = [name for word in words for name in groups.get(word, [word])]
+    for name in names:
+        if name not in tree.by_name or not has_output(tree[name]):
+            advice = suggestion(name, [*groups, *tree.by_name]) or "name top, gates, events, or elements that can fail"
+            raise InputError(f'--observe: there is nothing to watch by the name "{name}"; {advice}')
+    if not names:
+        raise InputError("--observe gates: the tree has no spare gate")
+    return with_monitors(tree, names)
+
+
+def with_monitors(tree: Tree, names: Iterable[str]) -> Tree:
+    """With a monitor on each of these elements that is prompt and cannot fail, unless one was added before."""
+    taken = {*tree.by_name, *(monitor.name for monitor in tree.monitors)}
+    added = []
+    for name in dict.fromkeys(names):
+        if not any(monitor.added for monitor in tree.alarms.get(name, ())):
+            own = f"{name} monitor"
+            while own in taken:
+                own += "'"
+            added.append(Monitor(own, (name,), added=True))
+    return replace(tree, monitors=(*tree.monitors, *added)) if added else tree
+
+
+def is_prompt(tree: Tree, name: str) -> bool:
+    return any(not monitor.rate and monitor.coverage for monitor in tree.alarms.get(name, ()))
+
+
+def symptoms(structure: Structure, name: str) -> set[str]:
+    """The watched elements that the failure of this one can help to fail, by gates and dependencies."""
+    tree = structure.tree
+    forces = [d for d in tree.dependencies if d.kind != "rdep"]
+
+    def effects(cause: str) -> list[str]:
+        return [*structure.parents[cause], *(n for d in forces if d.trigger == cause for n in d.dependents)]
+
+    return reachable([name], effects).intersection(tree.alarms)
+
+
+def uncalled_spares(structure: Structure) -> Iterator[tuple[str, str]]:
+    tree = structure.tree
+    for gate in tree.spare_gates if tree.monitors else ():
+        triggers = reachable(
+            tree.beneath(gate.inputs[:1]), lambda n: [d.trigger for d in tree.dependencies if n in d.dependents]
+        )
+        if gate.inputs[1:] and not any(symptoms(structure, name) for name in triggers):
+            text = f'no alarm can call for the spare {listed(gate.inputs[1:])} of "{gate.name}"'
+            yield gate.name, f'{text}: no monitor sees a failure of "{gate.inputs[0]}"'
+
+
+def unbridged_monitors(structure: Structure) -> Iterator[tuple[str, str]]:
+    """A slow monitor is too late where the failure that it watches is the top event at once."""
+    tree = structure.tree
+
+    def fails_at_once(name: str) -> tuple[str, ...]:
+        gate = tree[name]
+        is_or = isinstance(gate, Gate) and (gate.needed == 1 or gate.kind == "spare")
+        return gate.inputs[: 1 if gate.kind == "spare" else None] if isinstance(gate, Gate) and is_or else ()
+
+    fatal = reachable([tree.top], fails_at_once) if tree.monitors else set()
+    for monitor in tree.monitors:
+        late = [name for name in monitor.watched if name in fatal and not is_prompt(tree, name)]
+        if monitor.rate and late:
+            text = f'"{monitor.name}" takes time to notice {listed(late)}, but nothing bridges the wait'
+            yield monitor.name, f"{text}: the top event comes first. Add a delay gate for the time that can be borne"
