@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import nddft
-from nddft.evaluation.simulation import DEFAULT_CONFIDENCE, Simulator
+from nddft.evaluation.simulator import DEFAULT_CONFIDENCE, Simulator
 from nddft.model.model import Model
 
 

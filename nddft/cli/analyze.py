@@ -6,7 +6,6 @@ from nddft.cli import cross_check as checking
 from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console, columns
-from nddft.controller.file import load_strategy
 from nddft.controller.strategy import Strategy
 from nddft.errors import NddftError, StrategyError
 from nddft.evaluation.analysis import analyze, mismatches
@@ -38,9 +37,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
-    budget, tree, time = shared.budget(options, console), shared.model(options), checked_time(options.mission_time)
+    budget, time = shared.budget(options, console), checked_time(options.mission_time)
+    tree, strategy = shared.model_and_strategy(options)
     wanted = [requirement(text, tree, time) for text in options.require]
-    strategy = None if options.strategy is None else load_strategy(options.strategy)
     evaluator = Evaluator(Model(tree), time)
     try:
         result = analyze(evaluator, time, strategy, budget)

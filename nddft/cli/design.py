@@ -9,7 +9,7 @@ from pathlib import Path
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.cli.folders import output_folder
-from nddft.evaluation.simulation import DEFAULT_CONFIDENCE
+from nddft.evaluation.simulator import DEFAULT_CONFIDENCE
 from nddft.files import write_whole
 from nddft.formats.galileo_writer import galileo
 from nddft.output.pareto import comparison_csv, pareto_figure

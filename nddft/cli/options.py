@@ -6,6 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from nddft.cli.console import Console
+from nddft.controller.file import load_strategy
+from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
 from nddft.formats.arithmetic import evaluate
 from nddft.formats.dialects import DIALECTS
@@ -32,6 +34,16 @@ def model(options: argparse.Namespace) -> Tree:
     return load(
         options.model, top=options.top, parameters=parameters(options), dialect=options.dialect, observe=options.observe
     )
+
+
+def model_and_strategy(options: argparse.Namespace) -> tuple[Tree, Strategy | None]:
+    """The tree has any monitors that were added for the strategy."""
+    tree = model(options)
+    if options.strategy is None:
+        return tree, None
+    from nddft.evaluation.analysis import as_heard  # commands that compute nothing also import this file
+
+    return as_heard(tree, strategy := load_strategy(options.strategy)), strategy
 
 
 def parameters(options: argparse.Namespace) -> dict[str, float]:

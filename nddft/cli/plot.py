@@ -6,7 +6,6 @@ from functools import partial
 from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
 from nddft.cli.console import Console
-from nddft.controller.file import load_strategy
 from nddft.evaluation.curves import curves
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import OBJECTIVES, objective_of, objectives_of
@@ -32,14 +31,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {p: shared.output_format(p, PICTURE_FORMATS, options.model, options.strategy) for p in options.output}
-    budget, tree, time = shared.budget(options, console), shared.model(options), options.mission_time
-    if options.strategy is None:
+    budget, time, notes = shared.budget(options, console), options.mission_time, tuple[str, ...]()
+    tree, strategy = shared.model_and_strategy(options)
+    if strategy is None:
         goal = objective_of(tree, time, options.objective)
         evaluator = Evaluator(Model(tree), goal.moment)
         result = synthesize_and_compare(evaluator, goal, budget, DEFAULT_TOLERANCE)
         strategy, notes = result.strategy, result.warnings
     else:  # the objective only decides whether the top event ends the curves
-        strategy, notes = load_strategy(options.strategy), ()
         name = options.objective or strategy.record.get("objective")
         goal = next((o for o in objectives_of(tree, time) if o.name == name), MTTF())
         if options.objective and not OBJECTIVES[options.objective].absorbing:

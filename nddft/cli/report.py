@@ -5,7 +5,6 @@ import argparse
 from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
 from nddft.cli.console import Console
-from nddft.controller.file import load_strategy
 from nddft.errors import InputError
 from nddft.evaluation.objectives import OBJECTIVES
 from nddft.output.report.page import page
@@ -32,11 +31,11 @@ def run(options: argparse.Namespace, console: Console) -> None:
         shared.output_format(path, (".html", ".htm"), options.model, options.strategy)
     if options.strategy is not None and options.tolerance is not None:
         raise InputError("--tolerance shapes a new strategy, so it cannot go with --strategy")
-    tree, budget = shared.model(options), shared.budget(options, console)
+    budget, (tree, strategy) = shared.budget(options, console), shared.model_and_strategy(options)
     found = findings(
         tree,
         options.mission_time,
-        None if options.strategy is None else load_strategy(options.strategy),
+        strategy,
         budget,
         objective=options.objective,
         tolerance=DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance,

@@ -6,12 +6,12 @@ import math
 from nddft.cli import options as shared
 from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns
-from nddft.controller.file import load_strategy
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.estimates import Estimate
 from nddft.evaluation.figures import FIGURES
 from nddft.evaluation.objectives import OBJECTIVES
-from nddft.evaluation.simulation import DEFAULT_CONFIDENCE, DEFAULT_RUNS, Simulation, simulate
+from nddft.evaluation.simulation import Simulation, simulate
+from nddft.evaluation.simulator import DEFAULT_CONFIDENCE, DEFAULT_RUNS
 from nddft.evaluation.trace import Trace, trace
 from nddft.tree.tree import Tree
 from nddft.wording import counted
@@ -43,8 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
-    tree = shared.model(options)
-    strategy = None if options.strategy is None else load_strategy(options.strategy)
+    tree, strategy = shared.model_and_strategy(options)
     result: Trace | Simulation
     if options.trace is not None:
         given = (options.mission_time, options.runs, options.seed, options.confidence)

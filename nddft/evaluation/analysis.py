@@ -12,7 +12,7 @@ from nddft.errors import InputError, StrategyError, located, suggestion
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures
-from nddft.evaluation.objectives import OBJECTIVES, objectives_of
+from nddft.evaluation.objectives import ends_at_top, objectives_of
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.witness import INVALID
 from nddft.limits.budget import Budget
@@ -101,11 +101,6 @@ def as_heard(tree: Tree, strategy: Strategy | None) -> Tree:
     if not tree.monitors:
         raise InputError(f"the strategy hears alarms, but {tree.name} has no monitors; add them, or use --observe")
     return tree
-
-
-def ends_at_top(strategy: Strategy) -> bool:
-    """Whether the strategy says that it was made for a figure which ends with the top event."""
-    return any(kind.absorbing and name == strategy.record.get("objective") for name, kind in OBJECTIVES.items())
 
 
 def mismatches(tree: Tree, strategy: Strategy) -> list[str]:

@@ -52,7 +52,7 @@ def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | Non
         rounding = _PER_JUMP * fastest * own if objective.integral else _ABSOLUTE / max(own, value, _ABSOLUTE)
         if not distance(own, value) <= _RELATIVE + (rounding if own < math.inf else 0):
             disagreements.append(f"the {objective.label} is {own:.9g}, but Storm finds {value:.9g}")
-    return CrossCheck(Figures(**values, intervals={}), disagreements, warnings)
+    return CrossCheck(Figures(**values, intervals={}, simulated=()), disagreements, warnings)
 
 
 def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> tuple[float, float]:

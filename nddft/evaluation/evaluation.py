@@ -1,17 +1,22 @@
 """An evaluation gives the figures of one way of running a tree: fixed order, or a strategy that was proved valid."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 from nddft.controller.strategy import Strategy
+from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures, distance
+from nddft.evaluation.localise import localised
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, insist
 from nddft.log import stage
+from nddft.model.model import Model
+from nddft.wording import counted
 
 # An interval narrower than this share is below the precision of the figures.
 _EXACT = 1e-9
@@ -22,33 +27,69 @@ class Evaluation:
         self.evaluator, self.strategy = evaluator if strategy else evaluator.classic, strategy
         self.plan = Plan.of(evaluator.model, strategy) if strategy else None
         self.is_safe = False  # it was also proved to do no harm past the top event
+        self.estimates: dict[Objective, tuple[float, str]] = {}  # of the figures that were simulated, and why
         self._loops: dict[bool, ClosedLoop] = {}
         self._intervals: dict[Objective, tuple[float, float]] = {}
 
     def closed_loop(self, budget: Budget, *, absorbing: bool = True) -> ClosedLoop:
         if absorbing not in self._loops or self._loops[absorbing].cut:
-            self._loops[absorbing] = self.evaluator.closed_loop(self.plan, budget, absorbing=absorbing)
+            evaluator, plan = self.evaluator, self.plan
+            if self.strategy and self.strategy.procedures:
+                budget = budget.capped(thresholds.PROCEDURE_STATES * thresholds.WEIGHT_OF_CYCLIC_STATE)
+                evaluator, plan = self._localised if absorbing else (evaluator, plan)
+            self._loops[absorbing] = evaluator.closed_loop(plan, budget, absorbing=absorbing)
         return self._loops[absorbing]
 
-    def interval(self, objective: Objective, budget: Budget) -> tuple[float, float]:
+    @cached_property
+    def _localised(self) -> tuple[Evaluator, Plan | None]:
+        model = self.evaluator.model
+        if not (self.plan and (found := localised(model, self.plan))):
+            return self.evaluator, self.plan
+        return Evaluator(Model(found[0], model.reductions), self.evaluator.horizon), found[1]
+
+    def interval(self, objective: Objective, budget: Budget, *, exact: bool = False) -> tuple[float, float]:
+        """Unless it must be `exact`, a figure of a monitored tree that is too large comes from simulation."""
         if objective not in self._intervals:
-            loop = self.closed_loop(budget, absorbing=objective.absorbing)
-            with stage(f"evaluate {'the strategy' if self.plan else 'fixed order'}") as facts:
-                low, high = loop.interval(lambda lifetimes: objective.of_system(loop.system, lifetimes, budget))
-                self._intervals[objective] = float(low), float(high)
-                facts.append(f"{objective.label} = " + " to ".join(dict.fromkeys(f"{end:.9g}" for end in (low, high))))
+            step = partial(self._computed, objective, budget)
+            found = (
+                step() if exact or not self.evaluator.model.tree.monitors else attempt(step, "the figure is simulated")
+            )
+            self._intervals[objective] = (
+                self._simulated(objective, found, budget) if isinstance(found, TooLarge) else found
+            )
         return self._intervals[objective]
 
+    def _computed(self, objective: Objective, budget: Budget) -> tuple[float, float]:
+        loop = self.closed_loop(budget, absorbing=objective.absorbing)
+        with stage(f"evaluate {'the strategy' if self.plan else 'fixed order'}") as facts:
+            low, high = loop.interval(lambda lifetimes: objective.of_system(loop.system, lifetimes, budget))
+            facts.append(f"{objective.label} = " + " to ".join(dict.fromkeys(f"{end:.9g}" for end in (low, high))))
+        return float(low), float(high)
+
+    def _simulated(self, objective: Objective, cause: TooLarge, budget: Budget) -> tuple[float, float]:
+        from nddft.evaluation.simulator import Simulator, affordable_runs  # this imports SciPy
+
+        model = self.evaluator.model
+        with stage("simulate the strategy") as facts:
+            runs = affordable_runs(model.tree, self.strategy)
+            simulator = Simulator(model, self.strategy, runs=runs, budget=budget)
+            if not (estimate := objective.simulated(simulator)):
+                raise LimitError(f"{cause}; and in a simulation, {simulator.notes[0]}")
+            facts += [counted(runs, "run"), f"{objective.label} = {estimate.value:.4g}"]
+        self.estimates[objective] = estimate.value, f"the {objective.label} is simulated, in {runs:,} runs, as {cause}"
+        return estimate.low, estimate.high
+
     def value(self, objective: Objective, budget: Budget) -> float:
-        """The worse end of the interval."""
-        return self.interval(objective, budget)[not objective.maximised]
+        """The worse end of the interval, or the estimate from a simulation."""
+        ends = self.interval(objective, budget)
+        return self.estimates[objective][0] if objective in self.estimates else ends[not objective.maximised]
 
     def figures(self, wanted: Sequence[Objective], notes: list[str], budget: Budget) -> Figures:
         """Those of the wanted figures that the budget allows. It is an error if it allows none."""
         found = {o: attempt(partial(self.interval, o, budget), f"the {o.label} is left out") for o in wanted}
         if not any(found.values()):
             found[wanted[0]] = insist(partial(self.interval, wanted[0]), budget, found[wanted[0]])
-        values, intervals = {}, {}
+        values, intervals, simulated = {}, {}, list[str]()
         for objective, ends in found.items():
             if isinstance(ends, TooLarge):
                 notes.append(f"the {objective.complement or objective.label} is left out: {ends}")
@@ -56,8 +97,12 @@ class Evaluation:
             values[objective.figure] = value = self.value(objective, budget)
             if objective.complement:
                 values[objective.complement] = 1 - value
-            if distance(*ends) > _EXACT:
+            if objective in self.estimates or distance(*ends) > _EXACT:
                 intervals[objective.figure] = ends
                 intervals |= {objective.complement: (1 - ends[1], 1 - ends[0])} if objective.complement else {}
-                notes.append(f"some figures are intervals, as {self._loops[objective.absorbing].cut}")
-        return Figures(**values, intervals=intervals)
+                if objective in self.estimates:
+                    simulated += filter(None, (objective.figure, objective.complement))
+                    notes.append(self.estimates[objective][1])
+                else:
+                    notes.append(f"some figures are intervals, as {self._loops[objective.absorbing].cut}")
+        return Figures(**values, intervals=intervals, simulated=tuple(simulated))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from nddft.errors import LimitError
@@ -15,9 +15,10 @@ from nddft.evaluation.system import System
 from nddft.evaluation.verify import Verifier
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget, ShareSpentError
+from nddft.limits.fallback import attempt
 from nddft.log import stage
 from nddft.model.model import Model
-from nddft.model.modules import describe
+from nddft.model.modules import Decomposition, describe, undivided
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
 from nddft.statespace.bisimulation import quotient
@@ -66,13 +67,26 @@ class Evaluator:
 
     def closed_loop(self, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> ClosedLoop:
         """Under fixed order if there is no plan. A plan must have been found valid."""
-        parts = self.model.decomposition(plan.looks(self.model.structure) if plan else {}, absorbing=absorbing)
+        model, looks = self.model, plan.looks(self.model.structure) if plan else {}
+        parts = model.decomposition(looks, absorbing=absorbing)
+        if absorbing and model.tree.monitors and not model.tree.has_repair:
+            finer = model.decomposition(looks, absorbing=False)
+            largest, fine = (max((len(m.position) for m in p.modules.values()), default=0) for p in (parts, finer))
+            if fine < largest and attempt(partial(self._stay_down, finer, plan, budget), "the modules are joined"):
+                parts = finer
+        if absorbing and model.tree.monitors and len(parts.modules) == 1 and parts.is_series:
+            parts = undivided(model.structure, looks)  # this adds no state, and spares a stiff chain the steps in time
         sizes = tuple((name, len(module.tree.elements)) for name, module in parts.modules.items())
         if (key := (sizes, tuple(parts.gates.items()), absorbing)) not in self._systems:
             self._systems[key] = System(parts, budget, absorbing=absorbing)
         system = self._systems[key]
         modules = system.parts.modules.items()
         return ClosedLoop(system, {name: self.bracket(m, plan, budget, absorbing=absorbing) for name, m in modules})
+
+    def _stay_down(self, parts: Decomposition, plan: Plan | None, budget: Budget) -> bool:
+        """Whether no module is ever restored by a switch. Only then do they compose under other gates than or."""
+        lifetimes = (self.bracket(module, plan, budget, absorbing=False).worst for module in parts.modules.values())
+        return all(lifetime.is_final for lifetime in lifetimes)
 
     def bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
         """The lifetime of one module, from an earlier call for a module of the same shape if there was one."""

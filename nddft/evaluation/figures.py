@@ -13,7 +13,7 @@ class Figures:
     """A figure is None if it was not asked for or is beyond the budget. An infinite MTTF is `math.inf`.
 
     Where a state space was explored only in part, `intervals` holds the range in which a figure surely lies,
-    and the figure itself is the worse end of it.
+    and the figure itself is the worse end of it. For a figure that is `simulated`, it is a 95 % confidence interval.
     """
 
     mttf: float | None = None
@@ -21,13 +21,14 @@ class Figures:
     availability: float | None = None
     unavailability: float | None = None  # 1 - availability, with all its digits
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    simulated: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in FIGURES}
         found: dict[str, Any] = {name: number(value) for name, value in values.items() if value is not None}
         if self.intervals:
             found["intervals"] = {name: [number(end) for end in ends] for name, ends in self.intervals.items()}
-        return found
+        return found | ({"simulated": list(self.simulated)} if self.simulated else {})
 
 
 def number(value: float) -> float | None:

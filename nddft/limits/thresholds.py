@@ -25,6 +25,17 @@ WITH_TOP_STATES = 5_000
 # Leaving out a state on trial builds two state spaces, so it is for automata and modules of this size, so many times.
 TIE_AUTOMATON_STATES, TIE_EDGES, TIE_TRIALS = 12, 3_000, 16
 
+# A monitored tree or module is solved over beliefs if it has at most these events, settings and states; and if no more
+# states lie between two reports, with no more chances from all of them to the next.
+POMDP_EVENTS, POMDP_SETTINGS, POMDP_STATES = 20, 100, 60_000
+POMDP_GROUP_STATES, POMDP_CHANCES = 2_000, 3e7
+# The search follows so many actions from beliefs, and takes so many nodes from them at a time.
+BELIEF_STEPS, CONTROLLER_NODES = 6_000, 150
+# A closed loop with a procedure is explored up to this size. Else it is simulated, in this many runs times elements.
+PROCEDURE_STATES, SIMULATION_WORK = 60_000, 1e7
+# The bound of a module takes these states; and these ticks, for each of its fastest steps, in all, and times edges.
+BOUND_STATES, TICKS_PER_STEP, TICKS, TICK_WORK = 20_000, 8, 4_000, 3e7
+
 # Equations with repair are solved directly up to the first size, and up to the second if iteration fails.
 DENSE_STATES, MOST_DENSE_STATES = 1_500, 6_000
 # Storm's time-bounded work grows with edges times rate times time, and with the range of the rates and of the figure.

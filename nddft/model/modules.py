@@ -31,6 +31,11 @@ class Decomposition:
     events: dict[str, Event]
     modules: dict[str, Structure]
 
+    @property
+    def is_series(self) -> bool:
+        """Whether the failure of any module or event is the top event."""
+        return all(gate.needed == 1 for gate in self.gates.values())
+
 
 def describe(module: Structure) -> str:
     """A module's name for messages."""

@@ -40,6 +40,8 @@ def figure_rows(
 
 
 def _cell(figures: Figures, name: str) -> str:
+    if name in figures.simulated:
+        return "{:.4g} (simulated: {:.4g} to {:.4g})".format(getattr(figures, name), *figures.intervals[name])
     if name in figures.intervals:
         return " to ".join(map(number, figures.intervals[name]))
     return "-" if getattr(figures, name) is None else number(getattr(figures, name))

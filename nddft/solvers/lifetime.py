@@ -27,6 +27,11 @@ class Lifetime:
     def is_kinked(self) -> bool:
         return transient.is_kinked(self.induction, self._least)
 
+    @property
+    def is_final(self) -> bool:
+        """Whether the module stays failed once it is."""
+        return True
+
     def following(self, scheduler: Ints) -> Lifetime:
         return Lifetime(self.induction, scheduler)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,18 @@ class Optimum:
     harm: Floats  # per edge: the same loss as a share of what is at stake in that state alone
     loss: Callable[[Ints], float]  # of another scheduler
     visits: Callable[[Ints], Floats]  # per state: the probability that a scheduler enters it
+
+
+class Rewards(NamedTuple):
+    """What a run earns per unit of time while the system is up or down, and once at its failure.
+
+    Earnings fade at the rate `discount`, as if the run could end at any time at that rate.
+    """
+
+    while_up: float = 0.0
+    while_down: float = 0.0
+    at_failure: float = 0.0
+    discount: float = 0.0
 
 
 def regrets(induction: BackwardInduction, cost: Floats, figure: float) -> tuple[Floats, Floats]:

@@ -44,3 +44,9 @@ def _causes_first(structure: Structure) -> list[str]:
     earlier[""] = sorted(rank, key=rank.__getitem__)
     order = postorder("", lambda name: [*earlier[name], *(operands(tree[name]) if name else ())])
     return [name for name in order if name in rank]
+
+
+def alarms_json(tree: Tree) -> dict[str, Any]:
+    """The keys by which a strategy file says that it hears alarms."""
+    added = [name for monitor in tree.monitors if monitor.added for name in monitor.watched]
+    return {"hears": "alarms"} | ({"added_monitors": added} if added else {})

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 from nddft.controller.decision import Decision
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, LimitError, NddftError, StrategyError, expect
+from nddft.errors import InputError, LimitError, StrategyError, expect
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.figures import Figures, distance
-from nddft.evaluation.objectives import objectives_of
+from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.outlook import fixed_order, rule_sets
 from nddft.evaluation.plan import Plan
@@ -23,14 +22,11 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back, insist
 from nddft.model.modules import undivided
-from nddft.synthesis.causes import causes_json
 from nddft.synthesis.choices import Choices, best_choices
 from nddft.synthesis.extract import Extractor
 from nddft.synthesis.forms import FORMS, choose_form, with_bystanders
 from nddft.synthesis.result import Synthesis
-
-# Figures closer than this share differ by rounding; a bound may be beaten by the error of integration only.
-_ROUNDING, _INTEGRATION_ERROR = 1e-9, 1e-6
+from nddft.synthesis.summary import INTEGRATION_ERROR, ROUNDING, Outcome, summary
 
 
 def synthesize(evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str) -> Synthesis:
@@ -38,21 +34,28 @@ def synthesize(evaluator: Evaluator, objective: Objective, budget: Budget, toler
     if form not in FORMS:
         raise InputError(f'unknown form "{form}"; choose one of {", ".join(FORMS)}')
     check_tolerance(tolerance)
-    return insist(lambda own: _Synthesizer(evaluator, objective, own, tolerance, form).run(), budget)
+    if form == ("rules" if evaluator.model.tree.monitors else "procedures"):
+        kinds = "automata or procedures" if evaluator.model.tree.monitors else "automata or rules"
+        raise InputError(
+            f"a tree {'with' if evaluator.model.tree.monitors else 'without'} monitors gets {kinds}, not {form}"
+        )
+
+    def run(own: Budget) -> Synthesis:
+        fixed = Evaluation(evaluator)
+        fixed.value(objective, own)
+        if evaluator.model.tree.monitors:
+            from nddft.synthesis.monitored.choice import best_strategy  # this imports SciPy
+
+            return summary(best_strategy(evaluator, objective, own, tolerance, form), fixed, objective, own)
+        return summary(_Synthesizer(evaluator, objective, own, tolerance, form).run(fixed), fixed, objective, own)
+
+    return insist(run, budget)
 
 
 def check_tolerance(tolerance: float) -> None:
     expect(tolerance, Real, "the tolerance must be a number")
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance must be at least 0 and below 1, not {tolerance}")
-
-
-def checked_bound(objective: Objective, figure: float, bound: float) -> float:
-    """The bound beside a strategy's figure: that figure itself where the two differ by rounding only."""
-    gain = objective.gain(figure, bound)
-    if gain > _INTEGRATION_ERROR:
-        raise NddftError(f"internal error: the strategy's {figure} beats the bound {bound}")
-    return figure if gain > -_ROUNDING else bound
 
 
 class _Candidate(NamedTuple):
@@ -75,20 +78,19 @@ class _Synthesizer:
         self.extractor = Extractor(self.model.structure)
         self.notes = list(self.model.warnings)
 
-    def run(self) -> Synthesis:
-        objective, fixed = self.objective, Evaluation(self.evaluator)
+    def run(self, fixed: Evaluation) -> Outcome:
+        objective = self.objective
         baseline = _Candidate(Strategy(), fixed, fixed.value(objective, self.budget), {})
         loop = fixed.closed_loop(self.budget, absorbing=objective.absorbing)
         joinable = self._joinable(loop)
         choices = best_choices(self.evaluator, loop, objective, self.tolerance, self.budget.share(0.7), rough=joinable)
         best = self._candidate(choices, "the strategy is fixed order")
-        if best and joinable and distance(best.figure, choices.bound) > _ROUNDING:
+        if best and joinable and distance(best.figure, choices.bound) > ROUNDING:
             best, choices = attempt(partial(self._jointly, best, choices), "the modules stay apart") or (best, choices)
         self.notes += choices.notes
-        if best is None or objective.gain(best.figure, baseline.figure) < -_ROUNDING or self._is_doomed(best):
+        if best is None or objective.gain(best.figure, baseline.figure) < -ROUNDING or self._is_doomed(best):
             best = self._fixed_order(loop.system, baseline, best)
-        best = best._replace(strategy=self._for_flight(best))
-        return self._result(best, fixed, checked_bound(objective, best.figure, choices.bound), choices.model_states)
+        return Outcome(self._for_flight(best), best.evaluation, choices.bound, choices.model_states, self.notes)
 
     def _candidate(self, choices: Choices, instead: str) -> _Candidate | None:
         try:
@@ -155,7 +157,7 @@ class _Synthesizer:
             raise LimitError(joint.notes[0])
         if distance(best.figure, joint.bound) > self.tolerance:
             candidate = self._candidate(joint, "the modules stay apart")
-            if candidate and self.objective.gain(candidate.figure, best.figure) > _ROUNDING:
+            if candidate and self.objective.gain(candidate.figure, best.figure) > ROUNDING:
                 return candidate, joint
         return best, replace(choices, bound=joint.bound, model_states=joint.model_states)
 
@@ -176,50 +178,9 @@ class _Synthesizer:
                 raise found.limit
             return baseline._replace(strategy=strategy, decisions=_joined(decisions))
         best = rival if rival and self.objective.gain(rival.figure, found.figure) > 0 else found
-        if self.objective.gain(best.figure, baseline.figure) < -_INTEGRATION_ERROR:
+        if self.objective.gain(best.figure, baseline.figure) < -INTEGRATION_ERROR:
             self.notes.append(
                 "the strategy is worse than fixed order: reports do not show all that happens within an instant, "
                 "and where that leaves a claim in doubt, the gate gives up"
             )
         return best
-
-    def _figures(self, evaluation: Evaluation) -> Figures:
-        """The objective's figure, and the others where they are cheap."""
-        budget = self.budget.capped(thresholds.SIDE_FIGURE_STATES)
-
-        def cheaply(other: Objective) -> tuple[float, float]:
-            loop = evaluation.closed_loop(budget, absorbing=other.absorbing)
-            if not loop.system.is_one_module and loop.edges > thresholds.SIDE_FIGURE_EDGES:
-                raise LimitError(f"composing {loop.edges:,} transitions takes long")
-            return evaluation.interval(other, budget)
-
-        others = (o for o in objectives_of(self.model.tree, self.objective.mission_time) if o != self.objective)
-        cheap = [other for other in others if attempt(partial(cheaply, other), f"the {other.label} is left out")]
-        return evaluation.figures([self.objective, *cheap], self.notes, self.budget)
-
-    def _result(self, best: _Candidate, fixed: Evaluation, bound: float, model_states: int) -> Synthesis:
-        objective, tree, automata = self.objective, self.model.tree, best.strategy.automata
-        figures = self._figures(fixed), self._figures(best.evaluation)
-        sizes = {
-            "model_states": model_states,
-            "automata": len(automata),
-            "automaton_states": sum(automaton.states for automaton in automata),
-            "automaton_transitions": sum(len(automaton.transitions) for automaton in automata),
-            "rules": sum(decision.size for rules in best.strategy.rules for decision, _ in rules.sharing),
-        }
-        gap, bound = distance(best.figure, bound), 1 - bound if objective.complement else bound
-        notes = tuple(dict.fromkeys(self.notes))
-        result = Synthesis(best.strategy, objective.name, objective.mission_time, *figures, bound, gap, sizes, notes)
-        summary = result.to_json()
-        record = {
-            "model": {"name": tree.name, "fingerprint": tree.fingerprint},
-            "objective": objective.name,
-            "mission_time": objective.mission_time,
-            "figures": {key: summary[key] for key in ("fixed_order", "strategy", "bound", "gap")},
-            "causes": causes_json(tree),
-        }
-        return replace(
-            result,
-            strategy=replace(best.strategy, record=record),
-            switches_back=tree.has_repair and bool(tree.spare_gates),
-        )

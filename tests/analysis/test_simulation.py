@@ -8,7 +8,8 @@ from scipy.stats import binom
 
 import nddft
 from nddft.evaluation.estimates import proportion, share
-from nddft.evaluation.simulation import Simulator, simulate
+from nddft.evaluation.simulation import simulate
+from nddft.evaluation.simulator import Simulator
 from nddft.model.model import Model
 from tests.support import naive
 from tests.support.common import EXAMPLES, machines

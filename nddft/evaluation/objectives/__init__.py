@@ -2,6 +2,7 @@
 
 from numbers import Real
 
+from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, expect
 from nddft.evaluation.objectives.availability import Availability
 from nddft.evaluation.objectives.mttf import MTTF
@@ -33,3 +34,8 @@ def objective_of(tree: Tree, mission_time: float | None, name: str | None = None
     if obstacle := found.obstacle(tree):
         raise InputError(f"the objective {name} {obstacle}")
     return found
+
+
+def ends_at_top(strategy: Strategy) -> bool:
+    """Whether the strategy says that it was made for a figure which ends with the top event."""
+    return any(kind.absorbing and name == strategy.record.get("objective") for name, kind in OBJECTIVES.items())

@@ -1,12 +1,18 @@
 """Availability: the greatest long-run share of time in which the top event is not failed."""
 
+from typing import TYPE_CHECKING
+
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.system import Lifetimes, System
 from nddft.limits.budget import Budget
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mdp import ModuleMDP
-from nddft.solvers.optimum import Optimum
+from nddft.solvers.optimum import Optimum, Rewards
 from nddft.tree.tree import Tree
+
+if TYPE_CHECKING:
+    from nddft.evaluation.estimates import Estimate
+    from nddft.evaluation.simulator import Simulator
 
 
 class Availability(Objective):
@@ -25,3 +31,9 @@ class Availability(Objective):
 
     def optimum(self, mdp: ModuleMDP, floor: float, budget: Budget) -> Optimum:
         return mdp.least_downtime(budget)
+
+    def rewards(self, slowest: float) -> list[Rewards]:
+        return [Rewards(while_down=-1, discount=1e-4 * slowest)]
+
+    def simulated(self, simulator: "Simulator") -> "Estimate | None":
+        return simulator.unavailability()

@@ -1,13 +1,18 @@
 """MTTF: the greatest mean time to the top event; where that is infinite, also the least chance of ever failing."""
 
 import math
+from typing import TYPE_CHECKING
 
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.system import Lifetimes, System
 from nddft.limits.budget import Budget
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mdp import ModuleMDP
-from nddft.solvers.optimum import Optimum
+from nddft.solvers.optimum import Optimum, Rewards
+
+if TYPE_CHECKING:
+    from nddft.evaluation.estimates import Estimate
+    from nddft.evaluation.simulator import Simulator
 
 
 class MTTF(Objective):
@@ -26,3 +31,9 @@ class MTTF(Objective):
 
     def optimum(self, mdp: ModuleMDP, floor: float, budget: Budget) -> Optimum:
         return mdp.longest_life(budget)
+
+    def rewards(self, slowest: float) -> list[Rewards]:
+        return [Rewards(while_up=1)]
+
+    def simulated(self, simulator: "Simulator") -> "Estimate | None":
+        return simulator.mttf()

@@ -3,15 +3,19 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from nddft.evaluation.figures import distance
 from nddft.evaluation.system import Lifetimes, System
 from nddft.limits.budget import Budget
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mdp import ModuleMDP
-from nddft.solvers.optimum import Optimum
+from nddft.solvers.optimum import Optimum, Rewards
 from nddft.tree.tree import Tree
+
+if TYPE_CHECKING:
+    from nddft.evaluation.estimates import Estimate
+    from nddft.evaluation.simulator import Simulator
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,14 @@ class Objective(ABC):
     @abstractmethod
     def optimum(self, mdp: ModuleMDP, floor: float, budget: Budget) -> Optimum:
         """The best scheduler for one module on its own. None has a lower cost than `floor`."""
+
+    @abstractmethod
+    def rewards(self, slowest: float) -> list[Rewards]:
+        """What a search over beliefs maximises in its place; each is tried. `slowest` is the model's least rate."""
+
+    @abstractmethod
+    def simulated(self, simulator: "Simulator") -> "Estimate | None":
+        """The figure by Monte Carlo, if that can give it."""
 
     @property
     def unbeatable(self) -> float:

@@ -1,5 +1,7 @@
 """Reliability: the least probability that the top event happens by the mission time."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from nddft.evaluation.objectives.objective import Objective
@@ -7,8 +9,12 @@ from nddft.evaluation.system import Lifetimes, System
 from nddft.limits.budget import Budget
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mdp import ModuleMDP
-from nddft.solvers.optimum import Optimum
+from nddft.solvers.optimum import Optimum, Rewards
 from nddft.tree.tree import Tree
+
+if TYPE_CHECKING:
+    from nddft.evaluation.estimates import Estimate
+    from nddft.evaluation.simulator import Simulator
 
 
 class Reliability(Objective):
@@ -38,3 +44,10 @@ class Reliability(Objective):
 
     def optimum(self, mdp: ModuleMDP, floor: float, budget: Budget) -> Optimum:
         return mdp.least_unreliability(self.moment, floor, budget)
+
+    def rewards(self, slowest: float) -> list[Rewards]:
+        """A mission of random length needs no clock. A shorter one weighs early failures more, as the true one does."""
+        return [Rewards(at_failure=-1, discount=pace / self.moment) for pace in (1, 3)]
+
+    def simulated(self, simulator: "Simulator") -> "Estimate | None":
+        return simulator.unreliability(self.moment)

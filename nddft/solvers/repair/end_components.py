@@ -31,6 +31,17 @@ def instant_cycles(model: MarkovAutomaton) -> tuple[Ints, Bools]:
     return component, on_cycle
 
 
+def end_components(model: MarkovAutomaton, budget: Budget) -> tuple[Ints, Bools]:
+    """A number per state that is equal within each maximal end component, and the edges that stay inside one."""
+    kept, chosen = np.ones(model.transitions, bool), model.kind[model.source] == CHOICE
+    while True:
+        budget.tell(f"finding end components: {model.states:,} states")
+        component = strong_components(model, kept)
+        if not (leaving := kept & (component[model.source] != component[model.target])).any():
+            return component, kept
+        kept &= ~leaving & ~np.isin(model.source, model.source[leaving & ~chosen])
+
+
 class EndComponents:
     """The maximal end components. In `confined`, an edge that left one is a copy of one that stays: `staying[edge]`."""
 
@@ -38,17 +49,12 @@ class EndComponents:
         self._cyclic = cyclic
         self._model = model = cyclic.model
         self._chosen = model.kind[model.source] == CHOICE
-        kept = np.ones(model.transitions, bool)
-        while True:
-            budget.tell(f"finding end components: {model.states:,} states")
-            self._component = strong_components(model, kept)
-            leaving = kept & (self._component[model.source] != self._component[model.target])
-            if not leaving.any():
-                break
-            kept &= ~leaving & ~self._marked(model.source[leaving & ~self._chosen])[model.source]
+        self._component, kept = end_components(model, budget)
         self._kept, self._inside = kept, self._marked(model.source[kept])
         exits = self._inside[model.source] & ~kept
-        self.staying = np.where(exits, cyclic.cheapest(1.0 * ~kept)[model.source], np.arange(model.transitions))
+        self.staying = np.where(
+            exits, cyclic.cheapest((~kept).astype(float))[model.source], np.arange(model.transitions)
+        )
         closed = replace(model, target=model.target[self.staying])
         self.confined = CyclicModel(closed, cyclic.down_states) if exits.any() else cyclic
 

@@ -1,5 +1,7 @@
 """When a module with repair fails, or is down."""
 
+from functools import cached_property
+
 import numpy as np
 
 from nddft.arrays import Floats, Ints
@@ -27,6 +29,11 @@ class RepairLifetime(Lifetime):
         self._costs: dict[bool, Costs] = {}
         self._optimum: Optimum | None = None
         self._late: float | None = None
+
+    @cached_property
+    def is_final(self) -> bool:
+        chain, _ = self.cyclic.chain(self.cyclic.fixed_order if self.scheduler is None else self.scheduler)
+        return not chain[self.cyclic.down][:, ~self.cyclic.down].count_nonzero()
 
     def following(self, scheduler: Ints) -> Lifetime:
         return RepairLifetime(self.cyclic, scheduler, absorbing=self._absorbing)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import number
-from nddft.evaluation.simulation import DEFAULT_CONFIDENCE
+from nddft.evaluation.simulator import DEFAULT_CONFIDENCE
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.model import Model

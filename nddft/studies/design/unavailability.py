@@ -12,7 +12,7 @@ from nddft.errors import LimitError
 from nddft.evaluation.estimates import Estimate, proportion
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.simulation import Simulator
+from nddft.evaluation.simulator import Simulator
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture

@@ -23,7 +23,8 @@ from nddft.studies.critical.tolerance import synthesize_and_compare
 from nddft.studies.critical.trees import critical_sets
 from nddft.studies.report.importance import Importances, importances
 from nddft.synthesis.result import Synthesis
-from nddft.synthesis.synthesis import checked_bound, synthesize
+from nddft.synthesis.summary import checked_bound
+from nddft.synthesis.synthesis import synthesize
 from nddft.tree.tree import Tree
 
 _Part = TypeVar("_Part")
@@ -110,7 +111,7 @@ def _judged(evaluator: Evaluator, goal: Objective, strategy: Strategy, tolerance
         strategy=strategy,
         fixed_order=own.fixed_order,
         figures=own.strategy,
-        gap=distance(figure, checked_bound(goal, figure, bound)),
+        gap=distance(figure, checked_bound(goal, figure, bound, simulated=goal.figure in own.strategy.simulated)),
         warnings=own.warnings,
     )
 

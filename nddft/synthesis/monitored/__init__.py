@@ -1,0 +1,1 @@
+"""Synthesis for monitored trees, whose strategies hear only alarms."""

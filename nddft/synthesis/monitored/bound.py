@@ -1,0 +1,90 @@
+"""A bound for a monitored tree that is too large to be solved as one.
+
+Each module that stands under or gates only is shown its whole state, and may switch at any moment; within an instant,
+only if a prompt monitor can report then. Any other module could be left dead to spare its units, and counts as perfect.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from functools import partial
+
+from nddft.errors import LimitError
+from nddft.evaluation.evaluator import Evaluator, too_large
+from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.system import System
+from nddft.graphs import reachable
+from nddft.limits import thresholds
+from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
+from nddft.log import stage
+from nddft.model.model import Model
+from nddft.model.modules import MADE_UP, closure, describe
+from nddft.solvers.induction import BackwardInduction
+from nddft.solvers.informed import AnytimeLifetime
+from nddft.solvers.lifetime import Lifetime
+from nddft.statespace.brackets import immortal
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import OpenSwitches
+from nddft.statespace.explore import Explorer
+from nddft.statespace.markov import TIMED
+from nddft.statespace.mechanisms.monitor import Monitors
+from nddft.tree.elements import Gate, Monitor, has_output, operands
+from nddft.tree.monitoring import is_prompt
+from nddft.tree.structure import Structure
+
+
+def modular_bound(model: Model, objective: Objective, notes: list[str], budget: Budget) -> float:
+    parts = model.decomposition({}, absorbing=objective.absorbing)
+    perfect = Lifetime(BackwardInduction(immortal()), None)
+    known: dict[Hashable, Lifetime | TooLarge] = {}
+    lifetimes = {}
+    prompt = [name for name in model.tree.alarms if is_prompt(model.tree, name)]
+    sights = {name: closure(model.structure, [name], {}) for name in prompt}
+    for name, module in parts.modules.items():
+        informed = _informed(module, sights, model.structure)
+        if informed.shape not in known:
+            step = partial(_ideal, model, informed, objective, budget.share(0.3))
+            known[informed.shape] = attempt(step, f"{describe(module)} counts as perfect in the bound")
+        lifetimes[name] = known[informed.shape] or perfect
+    limits = [found for found in known.values() if isinstance(found, TooLarge)]
+    notes += [f"the bound is loose, as it takes some modules to be perfect: {limit}" for limit in limits[:1]]
+    return objective.of_system(System(parts, budget, absorbing=objective.absorbing), lifetimes, budget)
+
+
+def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structure) -> Structure:
+    """The module with a prompt monitor that cannot fail for each chance that its strategy has to act in an instant."""
+    tree, members = module.tree, module.position.keys()
+    roots = set(operands(tree[tree.top])) if tree.top not in whole.position else {tree.top}
+    watched = {name for name in sights if name in members}
+    for name in (name for name, sight in sights.items() if name not in members and not sight.isdisjoint(members)):
+        outside = reachable([name], lambda n: () if n in members else whole.influences(n))
+        seen = outside.intersection(members)
+        watched |= (
+            {tree.top} if seen <= roots else {n for n in seen if has_output(tree[n])} | {e.name for e in tree.events}
+        )
+    if sights:  # at time 0, another module may bring about a report
+        watched |= {event.name for event in tree.events if event.probability is not None}
+    names = sorted(watched, key=module.position.__getitem__)
+    # Each through a gate of its own, so that no restart hears of it.
+    gates = [Gate(f"{MADE_UP}seen {number}", "or", (name,)) for number, name in enumerate(names)]
+    monitors = (*module.hearing(()).tree.monitors, Monitor(MADE_UP, tuple(gate.name for gate in gates)))
+    return Structure(replace(tree, elements=(*tree.elements, *gates), monitors=monitors), module)
+
+
+def _ideal(model: Model, module: Structure, objective: Objective, budget: Budget) -> Lifetime:
+    if not module.tree.spare_gates and not any(event.restarts for event in module.tree.events):
+        return Evaluator(model).bracket(module, None, budget, absorbing=objective.absorbing).best
+    if not objective.absorbing:
+        raise LimitError("no better bound is known for the availability of a large monitored tree")
+    if len(module.tree.events) > thresholds.POMDP_EVENTS:
+        raise LimitError(f"{describe(module)} has more than {thresholds.POMDP_EVENTS} events")
+    circuit = Circuit(module)
+    circuit[Monitors].waking = 1.0
+    with too_large(module), stage(f"bound {describe(module)}") as facts:
+        driver = OpenSwitches(circuit, thresholds.POMDP_SETTINGS)
+        space = Explorer.of(model, circuit, driver).everything(budget.capped(thresholds.BOUND_STATES))
+        facts.append(space.size)
+        chain = space.model
+        return AnytimeLifetime(
+            chain, (chain.kind[chain.source] == TIMED) & (chain.label == len(circuit.clocks) - 1), budget
+        )
