@@ -28,7 +28,7 @@ class State(NamedTuple):
     down: frozenset  # events and gates
     since: frozenset = frozenset()  # (input of a priority gate, rank of the instant in which it failed)
     using: frozenset = frozenset()  # (gate, unit)
-    wear: frozenset = frozenset()  # (event, steps)
+    wear: frozenset = frozenset()  # (event or delay gate, steps)
     luck: frozenset = frozenset()  # (pdep or drawn event, outcome)
     mind: tuple = ()  # the state of each machine of a strategy
     # Only within an instant:
@@ -39,16 +39,31 @@ class State(NamedTuple):
     orders: tuple = ()
 
 
+def statements(text):
+    return [words for line in re.sub(r'//.*|"', "", text).split(";") if (words := line.split())]
+
+
+def numbers(words):
+    return {key: float(value) for key, value in (word.split("=") for word in words if "=" in word)}
+
+
 class Tree:
     def __init__(self, text):
         self.events, self.gates, self.links, self.limits = {}, {}, {}, {}
-        for name, kind, *rest in filter(None, (s.split() for s in re.sub(r'//.*|"', "", text).split(";"))):
+        self.delays, self.restarts = {}, {}
+        for name, kind, *rest in statements(text):
             if name == "toplevel":
                 self.top = kind
             elif kind[1:4] == "dep":
                 self.links[name] = kind[:4], float(kind[5:] or 1), rest[0], rest[1:]
+            elif kind.startswith("service="):
+                continue
+            elif kind.startswith("delay="):
+                law = {"phases": 1} | numbers([kind, *rest])
+                self.delays[name] = law["phases"] / law["delay"], law["phases"]
+                self.gates[name] = "delay", [word for word in rest if "=" not in word]
             elif "=" in kind:
-                self.events[name] = {k: float(v) for k, v in (pair.split("=") for pair in (kind, *rest))}
+                self.read_event(name, [kind, *rest])
             else:
                 (self.limits if kind in ("seq", "mutex") else self.gates)[name] = kind, rest
         self.below = functools.cache(self.below)
@@ -58,6 +73,17 @@ class Tree:
             event.setdefault("dorm", float(name not in cold))
         self.order = sorted(self.gates, key=lambda gate: len(self.below(gate)))
         self.stamped = {i for kind, inputs in self.gates.values() if kind[0] in "ps" for i in inputs}
+        self.reported = self.events.keys() | self.delays.keys()
+
+    def read_event(self, name, words):
+        self.restarts[name] = []  # (rate, the elements whose alarms call for it)
+        while "observations" in words:
+            at = words.index("observations")
+            start = max(i for i in range(at) if words[i].startswith("repair="))
+            alarms = list(itertools.takewhile(lambda word: "=" not in word, words[at + 1 :]))
+            self.restarts[name].append((numbers([words[start]])["repair"], alarms))
+            words = words[:start] + words[at + 1 + len(alarms) :]
+        self.events[name] = numbers(words)
 
     def below(self, name):
         return {name}.union(*map(self.below, self.gates.get(name, (0, []))[1]))
@@ -86,6 +112,8 @@ class Tree:
                 times = [since.get(i, math.inf) for i in inputs]
                 if kind in SPARE:
                     failed = name not in dict(s.using)
+                elif kind == "delay":
+                    failed = name in down and not down.isdisjoint(inputs)
                 elif kind[:3] == "por":
                     newly = kind == "por_i" and times[0] == NOW and min(times) == NOW
                     failed = inputs[0] in down and (name in down or newly)
@@ -122,6 +150,41 @@ class Tree:
     def forced(self, s):
         firing = (link for n, link in self.links.items() if link[0] == "fdep" or (n, True) in s.luck)
         return [event for _, _, trigger, dependents in firing if trigger in s.down for event in dependents]
+
+    def called_for(self, s, alarms):
+        """Whether a restart runs. Without monitors it always does."""
+        return True
+
+    def moves(self, s):
+        """What can happen between instants: its rate, and the state in which the next instant starts."""
+        active = self.active(s)
+        for name, event in self.events.items():
+            if name in s.down:
+                rate = event.get("repair", 0) + sum(r for r, on in self.restarts[name] if self.called_for(s, on))
+                if rate and name not in self.forced(s):
+                    yield rate, self.evaluate(s._replace(down=s.down - {name}), s.down)
+                continue
+            rate = event.get("lambda", 0) * (1 if name in active else event["dorm"])
+            rate *= math.prod(
+                f for kind, f, on, to in self.links.values() if kind == "rdep" and on in s.down and name in to
+            )
+            if rate and not self.blocked(s, name):
+                steps = dict(s.wear).get(name, 0) + 1
+                yield (
+                    rate,
+                    self.fail(s, name)
+                    if steps == event.get("phases", 1)
+                    else s._replace(wear=put(s.wear, name, steps)),
+                )
+        for name, (rate, phases) in self.delays.items():
+            steps = dict(s.wear).get(name, 0)
+            if s.down.isdisjoint(self.gates[name][1]):
+                if steps:
+                    yield rate, s._replace(wear=put(s.wear, name, steps - 1 or None))
+            elif steps + 1 < phases:
+                yield rate, s._replace(wear=put(s.wear, name, steps + 1))
+            elif name not in s.down:
+                yield rate, self.evaluate(s._replace(down=s.down | {name}), s.down)
 
     def can_use(self, gate, unit, using):
         return all(u != unit or g == gate or self.spares[g][0] == unit == self.spares[gate][0] for g, u in using)
@@ -172,23 +235,8 @@ class Model:
 
     def moves(self, s):
         t = self.tree
-        s = s._replace(before=s.down, told=s.down & t.events.keys(), orders=((),) * len(s.mind))
-        active = t.active(s)
-        for name, event in t.events.items():
-            if name in s.down:
-                if event.get("repair") and name not in t.forced(s):
-                    yield event["repair"], t.evaluate(s._replace(down=s.down - {name}), s.down)
-                continue
-            rate = event.get("lambda", 0) * (1 if name in active else event["dorm"])
-            rate *= math.prod(
-                f for kind, f, on, to in t.links.values() if kind == "rdep" and on in s.down and name in to
-            )
-            if rate and not t.blocked(s, name):
-                steps = dict(s.wear).get(name, 0) + 1
-                yield (
-                    rate,
-                    t.fail(s, name) if steps == event.get("phases", 1) else s._replace(wear=put(s.wear, name, steps)),
-                )
+        s = s._replace(before=s.down, told=s.down & t.reported, orders=((),) * len(s.mind))
+        return t.moves(s)
 
     def toss(self, chance, hit, miss):
         sides = [(p, self.instant(s)) for p, s in ((chance, hit), (1 - chance, miss)) if p]
@@ -236,7 +284,7 @@ class Model:
         return (inputs[0], NOW) in s.since and gate not in s.down and not (s.down | s.before) & set(inputs[1:])
 
     def report(self, s):
-        now = s.down & self.tree.events.keys()
+        now = s.down & self.tree.reported
         failed, repaired = now - s.told, s.told - now
         mind, orders = list(s.mind), list(s.orders)
         for index, machine in enumerate(self.strategy if s.mind else ()):
