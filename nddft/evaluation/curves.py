@@ -16,6 +16,7 @@ from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.objectives.availability import Availability
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import attempt
 
 _POINTS = 100
 # Without a mission time, the curves run until they have gone this share of the way to their final values.
@@ -31,6 +32,8 @@ class Curves:
     strategy: Floats
     warnings: tuple[str, ...]
     availability: bool = False
+    monitored: bool = False
+    simulated: bool = False  # the strategy's curve
 
 
 def curves(
@@ -38,14 +41,25 @@ def curves(
 ) -> Curves:
     notes = list(evaluator.model.warnings)
     own, _ = checked(evaluator, strategy, [Availability() if availability else MTTF()], notes, budget)
-    both = [evaluation.closed_loop(budget, absorbing=not availability) for evaluation in (Evaluation(evaluator), own)]
-    end = checked_time(end) or _rounded_up(max(_lifespan(loop, budget) for loop in both) * (2 if availability else 1))
+    tree, loops = evaluator.model.tree, [Evaluation(evaluator).closed_loop(budget, absorbing=not availability)]
+    step = partial(own.closed_loop, budget.share(0.5) if tree.monitors else budget, absorbing=not availability)
+    exact = attempt(step, "the strategy's curve is simulated") if tree.monitors else step()
+    loops += [exact] if exact else []
+    end = checked_time(end) or _rounded_up(max(_lifespan(loop, budget) for loop in loops) * (2 if availability else 1))
     times = np.linspace(0, end, _POINTS + 1)
     times[0] = times[1] / 4
     times = np.insert(times, 0, end * 1e-9)  # shows the first drop, however long the time
-    notes += [f"a curve shows the worse end of an interval, as {loop.cut}" for loop in both if loop.cut]
-    fixed, chosen = (loop.interval(partial(loop.system.unreliability, times=times, budget=budget))[1] for loop in both)
-    return Curves(times, fixed, chosen, tuple(dict.fromkeys(notes)), availability)
+    notes += [f"a curve shows the worse end of an interval, as {loop.cut}" for loop in loops if loop.cut]
+    found = [loop.interval(partial(loop.system.unreliability, times=times, budget=budget))[1] for loop in loops]
+    if not exact:
+        from nddft.evaluation.simulator import Simulator, affordable_runs  # this imports SciPy
+
+        runs = affordable_runs(tree, strategy)
+        found.append(
+            Simulator(evaluator.model, strategy, runs=runs, budget=budget).curve(times, absorbing=not availability)
+        )
+        notes.append(f"the strategy's curve is simulated, in {runs:,} runs, as {exact}")
+    return Curves(times, found[0], found[1], tuple(dict.fromkeys(notes)), availability, bool(tree.monitors), not exact)
 
 
 def _lifespan(loop: ClosedLoop, budget: Budget) -> float:

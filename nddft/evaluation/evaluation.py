@@ -1,21 +1,19 @@
 """An evaluation gives the figures of one way of running a tree: fixed order, or a strategy that was proved valid."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures, distance
-from nddft.evaluation.localise import localised
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, insist
 from nddft.log import stage
-from nddft.model.model import Model
 from nddft.wording import counted
 
 # An interval narrower than this share is below the precision of the figures.
@@ -34,18 +32,17 @@ class Evaluation:
     def closed_loop(self, budget: Budget, *, absorbing: bool = True) -> ClosedLoop:
         if absorbing not in self._loops or self._loops[absorbing].cut:
             evaluator, plan = self.evaluator, self.plan
-            if self.strategy and self.strategy.procedures:
-                budget = budget.capped(thresholds.PROCEDURE_STATES * thresholds.WEIGHT_OF_CYCLIC_STATE)
-                evaluator, plan = self._localised if absorbing else (evaluator, plan)
+            if plan and evaluator.model.tree.monitors:  # where it takes too long, simulation stands in
+                evaluator, plan = evaluator.restated(plan, absorbing=absorbing)
+                if budget.max_states == thresholds.MAX_STATES:
+                    most = (
+                        thresholds.MONITORED_CYCLIC_STATES
+                        if evaluator.model.tree.has_repair
+                        else thresholds.MONITORED_STATES
+                    )
+                    budget = budget.capped(most * thresholds.WEIGHT_OF_CYCLIC_STATE)
             self._loops[absorbing] = evaluator.closed_loop(plan, budget, absorbing=absorbing)
         return self._loops[absorbing]
-
-    @cached_property
-    def _localised(self) -> tuple[Evaluator, Plan | None]:
-        model = self.evaluator.model
-        if not (self.plan and (found := localised(model, self.plan))):
-            return self.evaluator, self.plan
-        return Evaluator(Model(found[0], model.reductions), self.evaluator.horizon), found[1]
 
     def interval(self, objective: Objective, budget: Budget, *, exact: bool = False) -> tuple[float, float]:
         """Unless it must be `exact`, a figure of a monitored tree that is too large comes from simulation."""

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import Bracket, ClosedLoop
+from nddft.evaluation.localise import localised
 from nddft.evaluation.outlook import fixed_order
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import replay
@@ -25,8 +29,9 @@ from nddft.statespace.bisimulation import quotient
 from nddft.statespace.brackets import optimistic, pessimistic
 from nddft.statespace.driver import Driver
 from nddft.statespace.explore import Explorer, StateSpace
-from nddft.statespace.markov import MarkovAutomaton
+from nddft.statespace.markov import FAILED_STATE, TIMED, MarkovAutomaton
 from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
     from nddft.solvers.repair.lifetime import RepairLifetime
@@ -57,13 +62,30 @@ class Evaluator:
     def __init__(self, model: Model, horizon: float | None = None) -> None:
         self.model, self.horizon, self.verifier = model, horizon or math.inf, Verifier(model)
         self._systems: dict[Hashable, System] = {}
+        self._others: dict[Tree, Evaluator] = {}
         self._outcomes: dict[Hashable, _Outcome] = {}
 
-    @cached_property
+    @property
     def classic(self) -> "Evaluator":
         """That of the classic tree, which fixed order is for."""
-        model = self.model
-        return Evaluator(Model(model.tree.classic, model.reductions), self.horizon) if model.tree.monitors else self
+        return self._of(self.model.tree.classic) if self.model.tree.monitors else self
+
+    def restated(self, plan: Plan, *, absorbing: bool) -> tuple["Evaluator", Plan]:
+        """For a monitored tree: one with the same figures that falls into smaller modules, and the plan for it."""
+
+        def hearing(structure: Structure, plan: Plan) -> Evaluator:
+            return self._of(structure.hearing(name for machine in plan.machines for name in machine.events).tree)
+
+        own = hearing(self.model.structure, plan)
+        if absorbing and (found := localised(own.model, plan)):
+            return hearing(Structure(found[0]), found[1]), found[1]
+        return own, plan
+
+    def _of(self, tree: Tree) -> "Evaluator":
+        if tree not in self._others:
+            other = self._others[tree] = Evaluator(Model(tree, self.model.reductions), self.horizon)
+            other._outcomes = self._outcomes
+        return self._others[tree]
 
     def closed_loop(self, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> ClosedLoop:
         """Under fixed order if there is no plan. A plan must have been found valid."""
@@ -113,6 +135,8 @@ class Evaluator:
         explorer = Explorer.of(self.model, circuit, replay(circuit, own) if plan else Driver())
         with too_large(module):
             space = self.explored(explorer, "the strategy" if plan else "fixed order", budget, _EXPLORING_SHARE)
+        if module.tree.monitors and not module.tree.has_repair and (final := _until_failure(space)):
+            return Bracket(plain := _lifetime(final), plain)
         if circuit.cyclic:
             return Bracket(lifetime := repair_lifetime(space), lifetime)
         worst = _lifetime(pessimistic(space))
@@ -155,6 +179,21 @@ def repair_lifetime(space: StateSpace) -> "RepairLifetime":
     from nddft.solvers.repair.lifetime import RepairLifetime
 
     return RepairLifetime(CyclicModel(space.model, space.down), None, absorbing=space.circuit.absorbing)
+
+
+def _until_failure(space: StateSpace) -> MarkovAutomaton | None:
+    """The chain up to the module's failure, if that is final and no state comes twice. It is quick to solve."""
+    from nddft.solvers.repair.end_components import strong_components  # this imports SciPy
+
+    model, down = space.model, space.down & (space.model.kind == TIMED)
+    ends = np.where(down, FAILED_STATE, np.arange(model.states)).astype(np.int32)
+    final = replace(model, target=ends[model.target], initial=int(ends[model.initial]))
+    if (
+        strong_components(final, np.ones(model.transitions, bool)).max() + 1 < model.states
+        or (final.source == final.target).any()
+    ):
+        return None
+    return final if space.circuit.absorbing or repair_lifetime(space).is_final else None
 
 
 def _lifetime(model: MarkovAutomaton) -> Lifetime:

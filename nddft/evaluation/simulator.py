@@ -96,6 +96,18 @@ class Simulator:
             down += int(sampler.advance(frame, time).frame.failed[sampler.circuit.top].sum())
         return self._counted(down, "ended with the system down")
 
+    def curve(self, times: Floats, *, absorbing: bool) -> Floats:
+        """The share of runs that have failed by each of these ascending times; unless `absorbing`, that are down."""
+        down = np.zeros(len(times))
+        for sampler, frame in self._starts(self._runs, absorbing=absorbing):
+            if absorbing:
+                stretch = sampler.advance(frame, float(times[-1]))
+                down += np.searchsorted(np.sort(stretch.clock[stretch.ended]), times, "right")
+            for place, duration in enumerate([] if absorbing else np.diff(times, prepend=0).tolist()):
+                frame = sampler.advance(frame, duration).frame
+                down[place] += frame.failed[sampler.circuit.top].sum()
+        return down / self._runs
+
     def mttf(self) -> Estimate | None:
         """Infinite if a run came to where nothing can happen any more. None if runs go on for too long."""
         patience = min(_SCOUT_STEPS, _STRETCH_WORK // len(self._tree.elements))

@@ -31,8 +31,11 @@ POMDP_EVENTS, POMDP_SETTINGS, POMDP_STATES = 20, 100, 60_000
 POMDP_GROUP_STATES, POMDP_CHANCES = 2_000, 3e7
 # The search follows so many actions from beliefs, and takes so many nodes from them at a time.
 BELIEF_STEPS, CONTROLLER_NODES = 6_000, 150
-# A closed loop with a procedure is explored up to this size. Else it is simulated, in this many runs times elements.
-PROCEDURE_STATES, SIMULATION_WORK = 60_000, 1e7
+# The search stops after work that takes about these seconds; for the modules of a large tree, in sum.
+SEARCH_SECONDS = 8
+# Unless the user sets a limit, the closed loop of a monitored module is explored up to this size, without and with
+# repair. Beyond that it is simulated, in this many runs times elements and tries.
+MONITORED_STATES, MONITORED_CYCLIC_STATES, SIMULATION_WORK = 100_000, 15_000, 1e7
 # The bound of a module takes these states; and these ticks, for each of its fastest steps, in all, and times edges.
 BOUND_STATES, TICKS_PER_STEP, TICKS, TICK_WORK = 20_000, 8, 4_000, 3e7
 

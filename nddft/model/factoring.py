@@ -1,7 +1,7 @@
 """Pulls a shared supply out of the gates that read it, so that what is left can fall into modules.
 
 If S alone fails a static gate G, then G = S or (G without S): and(or(A, S), or(B, S)) is or(S, and(A, B)).
-The top event and every spare gate behave in the new tree as in the old.
+The top event, every spare gate and every alarm behave in the new tree as in the old.
 """
 
 from collections import defaultdict
@@ -20,7 +20,11 @@ def factored(tree: Tree) -> Tree:
         return tree
     structure = Structure(tree)
     graph = digraph(tree.top, structure.influences)
-    core = reachable(structure.dynamic.intersection(graph), structure.influences)
+    # Unless the top event is that of a subsystem, a strategy also serves the gates beside it.
+    dynamic = structure.dynamic.intersection(graph) if structure.parents[tree.top] else structure.dynamic
+    core = reachable(
+        [*dynamic, *(n for name in tree.alarms for n in structure.behind_alarm(name))], structure.influences
+    )
     if not core:
         return tree
     readers = graph.pred
@@ -64,4 +68,6 @@ def _rebuilt(tree: Tree, gates: dict[str, Gate], supplies: dict[str, list[str]])
         return element
 
     added = [Gate(outer[root], "or", (root, *(outer.get(n, n) for n in names))) for root, names in supplies.items()]
-    return Tree(outer.get(tree.top, tree.top), (*map(redirected, tree.elements), *added), tree.name)
+    return Tree(
+        outer.get(tree.top, tree.top), (*map(redirected, tree.elements), *added), tree.name, monitors=tree.monitors
+    )

@@ -30,9 +30,8 @@ class Model:
 
     def __init__(self, tree: Tree, reductions: Reductions | None = None) -> None:
         self.tree, self.reductions = tree, reductions or Reductions()
-        self.structure = Structure(
-            tree if tree.monitors else factored(tree.classic) if self.reductions.modules else tree.classic
-        )
+        own = tree if tree.monitors else tree.classic
+        self.structure = Structure(factored(own) if self.reductions.modules else own)
         self._decompositions: dict[Hashable, Decomposition] = {}
         self._symmetries: dict[Tree, list[Symmetry]] = {}
 

@@ -64,9 +64,14 @@ def curves_figure(curves: Curves, name: str) -> Figure:
     logarithmic = bool(0 < highest < _RARE)
     quantity = ("un" * logarithmic + ("availability" if curves.availability else "reliability")).capitalize()
     figure, axes = new_axes(f"{quantity} of {name}", "Time (in the unit of the rates)", quantity)
+    hearing = "strategy, hears alarms" if curves.monitored else "strategy"
     for values, label, style in (
-        (curves.strategy, "NDDFT (strategy)", {"color": STRATEGY_COLOUR}),
-        (curves.fixed_order, "DFT (fixed order)", {"color": FIXED_COLOUR, "linestyle": "--"}),
+        (curves.strategy, f"NDDFT ({hearing}{', simulated' * curves.simulated})", {"color": STRATEGY_COLOUR}),
+        (
+            curves.fixed_order,
+            "DFT (fixed order" + ", sees all" * curves.monitored + ")",
+            {"color": FIXED_COLOUR, "linestyle": "--"},
+        ),
     ):
         axes.plot(curves.times, values if logarithmic else 1 - values, label=label, linewidth=2, **style)  # type: ignore[arg-type]
     axes.set_xlim(0, curves.times[-1])

@@ -63,17 +63,42 @@ def goal(result: Synthesis) -> Objective:
 
 
 def remarks(result: Synthesis) -> list[str]:
-    """What the gap means; and with repair, where a gain comes from."""
-    gap = "Gap 0: no strategy does better."
-    if getattr(result.figures, goal(result).figure) == math.inf:
+    """What the gap means and assumes; and where a gain or a loss comes from."""
+    objective, monitored = goal(result), result.strategy.hears_alarms
+    rivals = "no strategy"
+    if monitored:
+        rivals = "with these monitors, no strategy"
+    elif result.could_reroute:
+        rivals = "no strategy that leaves working units in place"
+    figure, fixed = (getattr(side, objective.figure) for side in (result.figures, result.fixed_order))
+    gap = f"Gap 0: {rivals} does better."
+    if figure == math.inf:
         gap = "Gap 0: the MTTF is infinite, as some runs never fail. To compare strategies, give a mission time."
     elif result.gap == 1:
         gap = "Gap 1: how much better another strategy could be is not known."
     elif result.gap:
-        limit = f"{goal(result).beating} {number(result.bound)}"
-        gap = f"Gap {result.gap:.2g}: no strategy, even with a clock, has {limit}."
+        clock = " without a clock" if monitored and objective.integral else ", even with a clock,"
+        gap = f"Gap {result.gap:.2g}: {rivals}{clock} has {objective.beating} {number(result.bound)}."
+    if objective.figure in result.figures.simulated:
+        gap += " The strategy's figure is simulated, and so is the gap."
+    if monitored:
+        return [gap, *_sight(objective, figure, fixed, result)]
     cause = "Fixed order never switches back to a repaired unit; part of any gain may come from that."
     return [gap, cause] if result.switches_back else [gap]
+
+
+def _sight(objective: Objective, figure: float, classic: float, result: Synthesis) -> list[str]:
+    """What is lost by not seeing every failure, or gained by moving working units."""
+    lead = "Fixed order is the classic DFT, which sees every failure at once."
+    low, high = result.figures.intervals.get(objective.figure, (figure, figure))
+    if low * (1 - 1e-6) <= classic <= high * (1 + 1e-6):
+        return [lead, "Hearing only alarms, the strategy does " + "about " * (low < high) + "as well."]
+    change = f"its {objective.label} is {_gain(objective, classic, figure)}"
+    if objective.gain(figure, classic) > 0:
+        return [lead, f"The strategy hears only alarms, but may move working units: {change}."]
+    bound = 1 - result.bound if objective.complement else result.bound
+    hopeless = " No strategy reaches the classic figure with these monitors." * (objective.gain(classic, bound) > 1e-6)
+    return [lead, f"Failures that are noticed late or never cost the strategy: {change}.{hopeless}"]
 
 
 def critical_summary(result: CriticalSets) -> list[tuple[str, str]]:

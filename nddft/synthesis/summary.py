@@ -65,7 +65,10 @@ def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: B
     }
     record |= alarms_json(tree) if tree.monitors else {"causes": causes_json(tree)}
     switches_back = tree.has_repair and bool(tree.spare_gates) and not tree.monitors
-    return replace(result, strategy=replace(strategy, record=record), switches_back=switches_back)
+    could_reroute = not (tree.monitors or tree.has_repair) and bool(tree.spare_gates)
+    return replace(
+        result, strategy=replace(strategy, record=record), switches_back=switches_back, could_reroute=could_reroute
+    )
 
 
 def _figures(evaluation: Evaluation, objective: Objective, notes: list[str], budget: Budget) -> Figures:

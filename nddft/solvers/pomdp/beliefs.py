@@ -70,6 +70,7 @@ class Beliefs:
     def _solve(self, edge: Floats) -> tuple[Floats, Ints, Floats]:
         """If each belief may also stop with its value in `edge`: its value, its step (-1 to stop), and its visits."""
         count, steps = len(edge), np.array(self._steps).reshape(-1, 3)
+        self._process.effort += 3e-3 + 2e-5 * count
         owner = np.concatenate([np.arange(count), steps[:, 0].astype(np.intp)])
         order = np.lexsort((np.concatenate([np.full(count, -1), steps[:, 1]]), owner))
         step, target, chance = np.array(self._outcomes).reshape(-1, 3).T
@@ -82,7 +83,7 @@ class Beliefs:
         visits = solved(chances[chosen]).solve(np.eye(1, count)[0], trans="T")
         return values, np.maximum(order[chosen] - count, -1), np.maximum(visits, 0)
 
-    def deepen(self, controller: FiniteController, steps: int, precision: float) -> None:
+    def deepen(self, controller: FiniteController, steps: int, precision: float, effort: float) -> None:
         """Follow about so many more actions, where the bound and the controller differ most."""
         goal = len(self) + steps
         while True:
@@ -90,14 +91,14 @@ class Beliefs:
             values, chosen, visits = self._solve(np.maximum(floor, hope))
             doubt = visits * (chosen < 0) * np.maximum(hope - floor, 0)
             self.bound, self.closed = min(self.bound, float(values[0])), doubt.sum() <= precision * abs(values[0])
-            if self.closed or len(self) >= goal:
+            if self.closed or len(self) >= goal or self._process.effort > effort:
                 return
             # The next solution would often only come back to the same beliefs, so go on from them right away.
             queue = [(-doubt[n], int(n), visits[n]) for n in np.flatnonzero(doubt)]
             heapq.heapify(queue)
             least = doubt.max() / 100
             for _ in range(max(50, len(self) // 4)):
-                if not queue or -queue[0][0] < least:
+                if not queue or -queue[0][0] < least or self._process.effort > effort:
                     break
                 _, number, weight = heapq.heappop(queue)
                 self._budget.tell(f"searching beliefs: {len(self._beliefs):,}")

@@ -66,6 +66,7 @@ class FiniteController:
         endless = np.zeros(size, bool)
         endless[row[at_once & (component[row] == component[column])]] = True
         reward[endless] = -1e3 * np.abs(process.informed).max()
+        process.effort += 2e-3 + 4e-7 * len(row) + 3e-6 * size
         going = ~endless[row]
         chances = csr_array((chance[going], (row[going], column[going])), (size, size))
         factors, reached = solved(chances), np.zeros(size, bool)

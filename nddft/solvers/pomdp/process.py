@@ -5,7 +5,6 @@ model whose rates lie far apart is no harder than another. All rewards are to be
 """
 
 from collections.abc import Iterator
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,10 +43,12 @@ class Process:
 
     The choice states of a situation have the same actions in the same order, and the first, `STAY`, changes nothing.
     `informed` is the value of each action for one who sees the whole state from the next choice on: an upper bound.
+    `effort` counts the work done with it, in estimated seconds: unlike a clock, that gives the same result each time.
     """
 
     def __init__(self, model: MarkovAutomaton, down: Bools, situation: Ints, rewards: Rewards, budget: Budget) -> None:
-        self._model, self._budget = model, budget
+        self._model, self._budget, self.effort, self._stored = model, budget, 0.0, 0
+        self._steps: dict[tuple[int, int], Step] = {}
         choices = model.choice_states[np.argsort(situation, kind="stable")]
         self.first = offsets(np.bincount(np.append(START, situation)))
         self._situation = np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
@@ -65,7 +66,6 @@ class Process:
         values, _ = best_choices(chances, reward, np.arange(len(self._after) + 1) * self.actions, budget)
         self.informed = (reward + chances @ values).reshape(self._after.shape)
         self.silent = solved(self._ahead[self._after[:, STAY]]).solve(self._reward[self._after[:, STAY]])
-        self.step = cache(self._step)
 
     def states(self, situation: int) -> slice:
         return slice(self.first[situation], self.first[situation + 1])
@@ -119,15 +119,33 @@ class Process:
 
     def _step(self, situation: int, action: int) -> Step:
         after = self._after[self.states(situation), action]
-        entries = self._ahead[after].tocoo()
-        targets, position = np.unique(self._situation[entries.col], return_inverse=True)
-        column, following = entries.col - self.first[self._situation[entries.col]], {}
-        for place, target in enumerate(targets.tolist()):
-            block = following[target] = np.zeros((len(after), self.first[target + 1] - self.first[target]))
-            block[entries.row[position == place], column[position == place]] = entries.data[position == place]
-        quick, width = self._at_once[after].tocoo(), np.int64(len(self._situation))
-        at_once = np.isin(entries.row * width + entries.col, quick.row * width + quick.col)
-        return Step(self._reward[after], following, (position, entries.row, column, entries.data, at_once))
+        entries, quick = self._ahead[after].tocoo(), self._at_once[after].tocoo()
+        targets = np.flatnonzero(np.bincount(own := self._situation[entries.col], minlength=1))
+        position, column = np.searchsorted(targets, own), entries.col - self.first[own]
+        begins = offsets(self.first[targets + 1] - self.first[targets])
+        chances, at_once = np.zeros((len(after), begins[-1])), np.zeros((len(after), begins[-1]), bool)
+        chances[entries.row, begins[position] + column] = entries.data
+        theirs = self._situation[quick.col]
+        at_once[quick.row, begins[np.searchsorted(targets, theirs)] + quick.col - self.first[theirs]] = True
+        following = {
+            target: chances[:, low:high]
+            for target, low, high in zip(targets.tolist(), begins, begins[1:], strict=False)
+        }
+        self.effort += 5e-4 + 1e-8 * chances.size + 1e-7 * entries.nnz
+        self._stored += 8 * chances.size + 30 * entries.nnz
+        self._budget.admit_bytes(2 * self._stored)
+        return Step(
+            self._reward[after],
+            following,
+            (position, entries.row, column, entries.data, at_once[entries.row, begins[position] + column]),
+        )
+
+    def step(self, situation: int, action: int) -> Step:
+        if (situation, action) not in self._steps:
+            self._steps[situation, action] = self._step(situation, action)
+        found = self._steps[situation, action]
+        self.effort += sum(3e-5 + 1e-9 * block.size for block in found.following.values())
+        return found
 
 
 def _batches(sizes: Ints) -> Iterator[tuple[int, int]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.limits.fallback import attempt
+from nddft.limits.fallback import attempt, fall_back
 from nddft.solvers.pomdp.beliefs import Beliefs
 from nddft.solvers.pomdp.controller import IDLE, SILENT, FiniteController, Node
 from nddft.solvers.pomdp.process import STAY, Process
@@ -24,37 +24,42 @@ _ROUNDING = 1e-10
 
 
 class Found(NamedTuple):
-    """`bound` is a value that no strategy without a clock beats."""
+    """No strategy without a clock beats `bound`. `plain` is the value of the start, and `idle` of doing nothing."""
 
     controller: FiniteController
     bound: float
     beliefs: int
+    plain: float
+    idle: float
 
 
-def search(process: Process, start: Sequence[Node], tolerance: float, budget: Budget) -> Found:
+def search(process: Process, start: Sequence[Node], tolerance: float, effort: float, budget: Budget) -> Found:
     """From a plain controller to the smallest that is found within the tolerance of the best that is."""
-    best = max((FiniteController(process, nodes) for nodes in (IDLE, start)), key=lambda controller: controller.value)
-    beliefs, precision = Beliefs(process, budget.share(0.7)), max(tolerance / 10, _ROUNDING)
+    idle, plain = (FiniteController(process, nodes) for nodes in (IDLE, start))
+    best, beliefs = plain if plain.value > idle.value else idle, Beliefs(process, budget.share(0.7))
+    precision = max(tolerance / 10, _ROUNDING)
 
     def improve() -> None:
         nonlocal best
-        steps, idle = _FIRST_STEPS, 0
-        while idle < 2 and len(beliefs) < thresholds.BELIEF_STEPS and not beliefs.closed:
-            beliefs.deepen(best, steps, precision)
+        steps, fruitless = _FIRST_STEPS, 0
+        while (
+            fruitless < 2 and len(beliefs) < thresholds.BELIEF_STEPS and not beliefs.closed and process.effort < effort
+        ):
+            beliefs.deepen(best, steps, precision, (process.effort + effort) / 2)
             before, most = best.value, thresholds.CONTROLLER_NODES * (10 if beliefs.closed else 1)
             found = FiniteController(process, beliefs.improved(best, most))
             if found.value > best.value - abs(best.value) * _ROUNDING:
-                best = _merged(found, abs(found.value) * precision / 4, budget)
+                best = _merged(found, abs(found.value) * precision / 4, effort, budget)
             if not beliefs.closed:
-                best = _mended(best, precision, budget)
-            gain = best.value - before
-            steps, idle = (
-                2 * steps,
-                (idle + 1) * (gain <= precision * abs(best.value) and len(beliefs) > thresholds.BELIEF_STEPS / 8),
-            )
+                best = _mended(best, precision, effort, budget)
+            stalled = best.value - before <= precision * abs(best.value) and len(beliefs) > thresholds.BELIEF_STEPS / 8
+            steps, fruitless = 2 * steps, (fruitless + 1) * stalled
 
     attempt(improve, "the search keeps what it has")
-    return Found(_merged(best, abs(best.value) * tolerance / 2, budget), beliefs.bound, len(beliefs))
+    if process.effort > effort:
+        fall_back("the search keeps what it has", "it has done as much work as it may")
+    smallest = _merged(best, abs(best.value) * tolerance / 2, process.effort + effort / 2, budget)
+    return Found(smallest, beliefs.bound, len(beliefs), plain.value, idle.value)
 
 
 def _accepted(
@@ -68,7 +73,7 @@ def _accepted(
     return None
 
 
-def _mended(controller: FiniteController, precision: float, budget: Budget) -> FiniteController:
+def _mended(controller: FiniteController, precision: float, effort: float, budget: Budget) -> FiniteController:
     """Send the flows that could gain most to a better node, which may be a new one; and so on."""
     process = controller.process
     for _ in range(_MENDINGS):
@@ -78,6 +83,8 @@ def _mended(controller: FiniteController, precision: float, budget: Budget) -> F
             for n, s, flow, worth in controller.flows()
         ]
         for hopes, node, situation, flow, worth in sorted(flows, key=lambda f: -f[0].max())[:_MENDED_AT_ONCE]:
+            if process.effort > effort:
+                break
             budget.tell(f"improving a controller: {len(controller.nodes):,} nodes")
             other, reached = controller.best_node(situation, flow)
             target: Node | int = other
@@ -102,11 +109,11 @@ def _mended(controller: FiniteController, precision: float, budget: Budget) -> F
 
         if not (found := _accepted(sorted(changes, key=lambda change: -change[0]), apply, controller.value + least)):
             break
-        controller = _merged(found, (found.value - controller.value) / 20, budget)
+        controller = _merged(found, (found.value - controller.value) / 20, effort, budget)
     return controller
 
 
-def _merged(controller: FiniteController, slack: float, budget: Budget) -> FiniteController:
+def _merged(controller: FiniteController, slack: float, effort: float, budget: Budget) -> FiniteController:
     """Spend up to the slack, cheapest first, on replacing nodes by others, and switchings by doing nothing."""
     floor, refused = controller.value - max(slack, _ROUNDING * abs(controller.value) / 100), set[object]()
     for _ in range(_MERGINGS):
@@ -134,7 +141,7 @@ def _merged(controller: FiniteController, slack: float, budget: Budget) -> Finit
                 old.process, [n._replace(following={s: moved.get(t, t) for s, t in n.following.items()}) for n in nodes]
             )
 
-        if not chosen:
+        if not chosen or controller.process.effort > effort:
             break
         if found := _accepted(chosen, apply, floor):
             controller = found

@@ -24,9 +24,9 @@ from nddft.model.modules import describe
 from nddft.solvers.informed import without_trying
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.optimum import Rewards
-from nddft.solvers.pomdp.controller import SILENT, Node
+from nddft.solvers.pomdp.controller import SILENT, FiniteController, Node
 from nddft.solvers.pomdp.process import START, STAY, Process
-from nddft.solvers.pomdp.search import search
+from nddft.solvers.pomdp.search import Found, search
 from nddft.solvers.repair.cyclic import CyclicModel
 from nddft.solvers.repair.end_components import end_components
 from nddft.solvers.repair.lifetime import RepairLifetime
@@ -89,9 +89,9 @@ class OpenTree:
         return RepairLifetime(cyclic, None, absorbing=self.space.circuit.absorbing)
 
     def solve(
-        self, rewards: Rewards, plain: Sequence[Procedure], tolerance: float, budget: Budget
-    ) -> tuple[list[Automaton], float]:
-        """The automaton, if it does anything, and a total reward that no strategy without a clock beats."""
+        self, rewards: Rewards, plain: Sequence[Procedure], tolerance: float, effort: float, budget: Budget
+    ) -> Found:
+        """From these procedures. The search may take the `effort`, in estimated seconds."""
         model, bounded = self.space.model, True
         if not rewards.discount:
             timed = model.kind == TIMED
@@ -99,14 +99,10 @@ class OpenTree:
                 rewards, bounded = rewards._replace(discount=_FADING * self.slowest), False
         with stage(f"search the beliefs of {describe(self._part)}") as facts:
             process = Process(model, self.space.down, self._situation, rewards, budget)
-            controller, bound, steps = search(process, self._nodes_of(process, plain), tolerance, budget)
-            facts += [
-                counted(steps, "step"),
-                counted(len(controller.nodes), "node"),
-                f"{controller.value:.9g} of at most {bound:.9g}",
-            ]
-        automaton = self._automaton(process, controller.nodes, budget)
-        return [automaton] * bool(automaton.commanded), bound if bounded else np.inf
+            found = search(process, self._nodes_of(process, plain), tolerance, effort, budget)
+            facts += [counted(found.beliefs, "step"), counted(len(found.controller.nodes), "node")]
+            facts.append(f"{found.controller.value:.9g} of at most {found.bound:.9g}")
+        return found if bounded else found._replace(bound=np.inf)
 
     def _nodes_of(self, process: Process, plain: Sequence[Procedure]) -> list[Node]:
         """The procedures as a controller of the process."""
@@ -129,8 +125,9 @@ class OpenTree:
             nodes.append(Node(situation, action, following))
         return nodes
 
-    def _automaton(self, process: Process, nodes: Sequence[Node], budget: Budget) -> Automaton:
-        """The controller is run on the tree, past the top event too, to see which of its answers are ever asked for."""
+    def automata(self, controller: FiniteController, budget: Budget) -> tuple[Automaton, ...]:
+        """One, unless the controller does nothing. It is run past the top event too, to see what it is ever asked."""
+        process, nodes = controller.process, controller.nodes
         moves: dict[tuple[int, Report], tuple[int, tuple[Action, ...]]] = {}
         for number, node in enumerate(nodes):
             for situation, target in node.following.items():
@@ -151,7 +148,8 @@ class OpenTree:
 
         recorder = attempt(partial(asked, absorbing=False), "the automaton is made only up to the top event")
         table = (recorder or asked(absorbing=self.space.circuit.absorbing)).specification()
-        return minimize(table, self._events, np.inf, budget)
+        automaton = minimize(table, self._events, np.inf, budget)
+        return (automaton,) * bool(automaton.commanded)
 
 
 @dataclass(frozen=True, eq=False)

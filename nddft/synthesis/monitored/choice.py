@@ -4,10 +4,13 @@ To do nothing is one, and the procedures are another. A small tree is also solve
 one, each module that has its alarms to itself is.
 """
 
+from collections import defaultdict
 from functools import partial
 
+from nddft.controller.automaton import Automaton
+from nddft.controller.procedure import Procedure
 from nddft.controller.strategy import Strategy
-from nddft.errors import LimitError, StrategyError
+from nddft.errors import LimitError, NddftError, StrategyError
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
@@ -17,11 +20,12 @@ from nddft.evaluation.system import System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back
-from nddft.model.modules import Decomposition, closure
+from nddft.model.modules import Decomposition, closure, describe
 from nddft.synthesis.monitored.automata import OpenTree
 from nddft.synthesis.monitored.bound import modular_bound
 from nddft.synthesis.monitored.procedures import procedures
 from nddft.synthesis.summary import ROUNDING, Outcome
+from nddft.tree.structure import Structure
 
 
 def best_strategy(evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str) -> Outcome:
@@ -49,7 +53,10 @@ class _Chooser:
             if isinstance(bound, TooLarge):
                 self.notes.append(f"the optimum could not be bounded: {bound}")
                 bound = objective.unbeatable
-            strategies = [Strategy(), Strategy(procedures=tuple(self.plain)), *self._by_module(self.budget.share(0.3))]
+            strategies = [Strategy(procedures=tuple(self.plain))]
+            if self.form != "procedures":
+                strategies[:0] = attempt(partial(self._by_module, self.budget.share(0.3)), "the procedures stay") or []
+            strategies = [Strategy(), *sorted(strategies, key=lambda strategy: bool(strategy.automata))]
         else:
             strategies, bound = [Strategy(), *small[0]], small[1]
             strategies += [Strategy(procedures=tuple(self.plain))] * (self.form == "procedures")
@@ -70,9 +77,9 @@ class _Chooser:
         plain = [procedure for procedure in self.plain if whole.position.keys() >= set(procedure.commanded)]
         strategies, bound = [], objective.unbeatable
         for rewards in objective.rewards(tree.slowest):
-            automata, most = tree.solve(rewards, plain, self.tolerance, budget.share(0.6))
-            strategies += [Strategy(tuple(automata))] * (self.form != "procedures")
-            bound = most if objective.integral and not rewards.discount else bound
+            best = tree.solve(rewards, plain, self.tolerance, thresholds.SEARCH_SECONDS, budget.share(0.6))
+            strategies += [Strategy(tree.automata(best.controller, budget))] if self.form != "procedures" else []
+            bound = best.bound if objective.integral and not rewards.discount else bound
         if bound == objective.unbeatable:
             system = System(Decomposition("", {}, {}, {"": whole}), budget, absorbing=objective.absorbing)
             found = attempt(lambda: objective.of_system(system, {"": tree.informed()}, budget), "there is no bound")
@@ -82,23 +89,75 @@ class _Chooser:
         return strategies, bound
 
     def _by_module(self, budget: Budget) -> list[Strategy]:
-        return []
+        """The procedures, but for the modules in which to do nothing is as good, or an automaton is better."""
+        structure, objective, plan = self.model.structure, self.objective, Plan({}, tuple(self.plain))
+        parts = self.model.decomposition(plan.looks(structure), absorbing=objective.absorbing)
+        modules = [
+            m for m in parts.modules.values() if m.tree.spare_gates and len(m.tree.events) <= thresholds.POMDP_EVENTS
+        ]
+        families = defaultdict(list)
+        for module in modules:
+            families[module.shape, plan.within(module).key(module)].append(module)
+        # For the MTTF, a module's life counts only while the rest lasts, which is about as long as the classic tree.
+        lasting = objective.integral and Evaluation(self.evaluator).value(objective, budget)
+        kept, automata = list(self.plain), []
+        for left, (first, *others) in zip(range(len(families), 0, -1), families.values(), strict=True):
+            own = [procedure for procedure in self.plain if procedure.commanded[0] in first.position]
+            step = partial(
+                self._for_module, first, own, 1 / lasting if lasting else 0, len(families), budget.share(1 / left)
+            )
+            found = attempt(step, f"{describe(first)} keeps its procedures")
+            for module in (first, *others) if isinstance(found, tuple) else ():
+                kept = [procedure for procedure in kept if procedure.commanded[0] not in module.position]
+                automata += [automaton.renamed(first.number).renamed(module.name_of) for automaton in found or ()]
+        return [Strategy(tuple(automata), procedures=tuple(kept))]
+
+    def _for_module(
+        self, module: Structure, own: list[Procedure], fading: float, among: int, budget: Budget
+    ) -> tuple[Automaton, ...] | None:
+        """None if its procedures are as good."""
+        tree = OpenTree(self.model, module, budget, absorbing=self.objective.absorbing)
+        self.states += tree.space.model.states
+        rewards = self.objective.rewards(tree.slowest)[0]
+        found = tree.solve(
+            rewards._replace(discount=rewards.discount or fading),
+            own,
+            self.tolerance,
+            thresholds.SEARCH_SECONDS / among,
+            budget,
+        )
+        best = found.controller.value
+        if found.idle < (enough := best - abs(best) * max(self.tolerance / 2, ROUNDING)) <= found.plain:
+            return None
+        return () if found.idle >= enough else tree.automata(found.controller, budget)
 
     def _simplest(self, strategies: list[Strategy]) -> Evaluation:
         """The strategies come simplest first."""
-        objective, limits = self.objective, []
-        found: list[tuple[Evaluation, float]] = []
-        for left, strategy in zip(range(len(strategies), 0, -1), strategies, strict=True):
-            evaluation, budget = Evaluation(self.evaluator, strategy), self.budget.share(0.3 if left > 1 else 0.8)
+        objective, errors = self.objective, list[NddftError]()
+        found: dict[int, Evaluation] = {}
+        for number, strategy in reversed(list(enumerate(strategies))):
+            evaluation, budget = Evaluation(self.evaluator, strategy), self.budget.share(0.6)
             assert evaluation.plan
+            # One simulation is enough: a second could not tell which strategy is better, unless by far.
+            exact = bool(found) and (not strategy.machines or any(own.estimates for own in found.values()))
             try:
                 self.evaluator.verifier.check(evaluation.plan, budget, absorbing=objective.absorbing)
-                found.append((evaluation, evaluation.value(objective, budget)))
+                evaluation.interval(
+                    objective, budget.capped(thresholds.SIDE_FIGURE_STATES * 10) if exact else budget, exact=exact
+                )
+                found[number] = evaluation
             except (LimitError, StrategyError) as error:
                 fall_back("a strategy is set aside", error)
-                limits.append(error)
+                errors += [error] * (not exact)
         if not found:
-            raise limits[0]
-        self.notes += [f"a strategy that may be better is set aside: {error}" for error in limits[-1:]]
-        best = (max if objective.maximised else min)(figure for _, figure in found)
-        return next(own for own, figure in found if distance(figure, best) <= max(self.tolerance / 2, ROUNDING))
+            raise errors[0]
+        self.notes += [f"a strategy that may be better is set aside: {error}" for error in errors[:1]]
+        figures = {number: own.value(objective, self.budget) for number, own in sorted(found.items())}
+        best, close = (max if objective.maximised else min)(figures.values()), max(self.tolerance / 2, ROUNDING)
+
+        def is_close(figure: float) -> bool:
+            return distance(figure, best) <= close and not (
+                objective.complement and distance(1 - figure, 1 - best) > close
+            )
+
+        return next(found[number] for number, figure in figures.items() if is_close(figure))
