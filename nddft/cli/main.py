@@ -28,6 +28,7 @@ COMMANDS = {
         "critical": "list the minimal sets of failures that bring the system down",
     },
     "trade-offs": {
+        "monitors": "see what the monitors detect and isolate, and what each is worth",
         "sweep": "vary rates, and see where the best strategy changes",
         "design": "compare redundancy architectures",
         "report": "put everything on one HTML page for a review",

@@ -152,8 +152,11 @@ class Procedure:
                 yield step, using
             elif len(holders) == 1 and displacing:
                 units = self.gates[other := holders[0]].inputs
-                if free := [own for own in range(len(units)) if not self._holders(using, other, own)]:
-                    yield step, _with(using, other, next((own for own in free if units[own] not in lost), free[0]))
+                free = (
+                    own for own, unit in enumerate(units) if unit not in lost and not self._holders(using, other, own)
+                )
+                if (way := next(free, None)) is not None:
+                    yield step, _with(using, other, way)
 
     def _rerouted(self, using: Setting, lost: frozenset[str]) -> Setting:
         for number, gate in enumerate(self.gates):

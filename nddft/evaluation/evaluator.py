@@ -1,11 +1,11 @@
 """Builds the closed loops of one model, each state space only once, however many modules and analyses share it."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -36,6 +36,8 @@ from nddft.tree.tree import Tree
 if TYPE_CHECKING:
     from nddft.solvers.repair.lifetime import RepairLifetime
 
+_Result = TypeVar("_Result")
+
 # Below this many edges, a quotient takes longer than it saves.
 _WORTH_A_QUOTIENT = 3_000
 # Exploring one module may take this share of the time left, so that some remains for solving it.
@@ -62,30 +64,38 @@ class Evaluator:
     def __init__(self, model: Model, horizon: float | None = None) -> None:
         self.model, self.horizon, self.verifier = model, horizon or math.inf, Verifier(model)
         self._systems: dict[Hashable, System] = {}
+        self._results: dict[Hashable, Any] = {}
         self._others: dict[Tree, Evaluator] = {}
         self._outcomes: dict[Hashable, _Outcome] = {}
 
     @property
     def classic(self) -> "Evaluator":
         """That of the classic tree, which fixed order is for."""
-        return self._of(self.model.tree.classic) if self.model.tree.monitors else self
+        return self.of(self.model.tree.classic) if self.model.tree.monitors else self
 
     def restated(self, plan: Plan, *, absorbing: bool) -> tuple["Evaluator", Plan]:
         """For a monitored tree: one with the same figures that falls into smaller modules, and the plan for it."""
 
         def hearing(structure: Structure, plan: Plan) -> Evaluator:
-            return self._of(structure.hearing(name for machine in plan.machines for name in machine.events).tree)
+            return self.of(structure.hearing(name for machine in plan.machines for name in machine.events).tree)
 
         own = hearing(self.model.structure, plan)
         if absorbing and (found := localised(own.model, plan)):
             return hearing(Structure(found[0]), found[1]), found[1]
         return own, plan
 
-    def _of(self, tree: Tree) -> "Evaluator":
+    def of(self, tree: Tree) -> "Evaluator":
+        """That of a variant of the tree. They share what is known of their modules."""
         if tree not in self._others:
             other = self._others[tree] = Evaluator(Model(tree, self.model.reductions), self.horizon)
-            other._outcomes = self._outcomes
+            other._outcomes, other._others, other._results = self._outcomes, self._others, self._results
         return self._others[tree]
+
+    def remembered(self, key: Hashable, work: Callable[[], _Result]) -> _Result:
+        """The result of the work, or of the same done before for this tree or a variant."""
+        if key not in self._results:
+            self._results[key] = work()
+        return self._results[key]
 
     def closed_loop(self, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> ClosedLoop:
         """Under fixed order if there is no plan. A plan must have been found valid."""

@@ -15,7 +15,7 @@ from nddft.graphs import reachable
 from nddft.model.model import Model
 from nddft.model.modules import MADE_UP
 from nddft.tree.elements import Gate, Monitor, operands
-from nddft.tree.structure import Structure
+from nddft.tree.monitoring import is_sure
 from nddft.tree.tree import Tree
 
 
@@ -26,7 +26,8 @@ def localised(model: Model, plan: Plan) -> tuple[Tree, Plan] | None:
     def or_inputs(name: str) -> tuple[str, ...]:
         return operands(tree[name]) if getattr(tree[name], "kind", "") == "or" else ()
 
-    fatal = {name for name in reachable([tree.top], or_inputs) if or_inputs(name) and _is_sure(structure, name)}
+    calling = {name for event in tree.events for restart in event.restarts for name in restart.alarms}
+    fatal = {name for name in reachable([tree.top], or_inputs) if or_inputs(name) and is_sure(tree, name)} - calling
     wide = [
         m
         for m in plan.machines
@@ -60,10 +61,3 @@ def localised(model: Model, plan: Plan) -> tuple[Tree, Plan] | None:
             others.append(Procedure(gates, tuple(symptoms), units))
     monitors = (*tree.monitors, Monitor(MADE_UP, tuple(gate.name for gate in added)))
     return replace(tree, elements=(*tree.elements, *added), monitors=monitors), Plan({}, tuple(others))
-
-
-def _is_sure(structure: Structure, name: str) -> bool:
-    """Whether a prompt monitor that cannot fail watches it, and no restart waits for that."""
-    tree = structure.tree
-    calls = any(name in restart.alarms for event in tree.events for restart in event.restarts)
-    return not calls and any(not m.rate and m.name not in structure.position for m in tree.alarms.get(name, ()))

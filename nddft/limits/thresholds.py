@@ -36,8 +36,11 @@ SEARCH_SECONDS = 8
 # Unless the user sets a limit, the closed loop of a monitored module is explored up to this size, without and with
 # repair. Beyond that it is simulated, in this many runs times elements and tries.
 MONITORED_STATES, MONITORED_CYCLIC_STATES, SIMULATION_WORK = 100_000, 15_000, 1e7
-# The bound of a module takes these states; and these ticks, for each of its fastest steps, in all, and times edges.
-BOUND_STATES, TICKS_PER_STEP, TICKS, TICK_WORK = 20_000, 8, 4_000, 3e7
+# The bound of a large monitored tree solves a module up to this size.
+BOUND_STATES = 8_000
+
+# nddft monitors makes a strategy without each of so many monitors, and with each of so many further ones.
+WEIGHED_MONITORS, WEIGHED_CANDIDATES = 30, 12
 
 # Equations with repair are solved directly up to the first size, and up to the second if iteration fails.
 DENSE_STATES, MOST_DENSE_STATES = 1_500, 6_000

@@ -42,6 +42,11 @@ def is_prompt(tree: Tree, name: str) -> bool:
     return any(not monitor.rate and monitor.coverage for monitor in tree.alarms.get(name, ()))
 
 
+def is_sure(tree: Tree, name: str) -> bool:
+    """Whether a monitor that is prompt, misses nothing and cannot fail watches the element."""
+    return any(not m.rate and m.coverage == 1 and m.name not in tree.by_name for m in tree.alarms.get(name, ()))
+
+
 def symptoms(structure: Structure, name: str) -> set[str]:
     """The watched elements that the failure of this one can help to fail, by gates and dependencies."""
     tree = structure.tree

@@ -4,9 +4,11 @@ Each module that stands under or gates only is shown its whole state, and may sw
 only if a prompt monitor can report then. Any other module could be left dead to spare its units, and counts as perfect.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from nddft.errors import LimitError
 from nddft.evaluation.evaluator import Evaluator, too_large
@@ -17,38 +19,45 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
-from nddft.model.model import Model
 from nddft.model.modules import MADE_UP, closure, describe
 from nddft.solvers.induction import BackwardInduction
-from nddft.solvers.informed import AnytimeLifetime
+from nddft.solvers.informed import acting_at_any_time, without_trying
 from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.repair.cyclic import CyclicModel
+from nddft.solvers.repair.lifetime import RepairLifetime
 from nddft.statespace.brackets import immortal
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import OpenSwitches
 from nddft.statespace.explore import Explorer
-from nddft.statespace.markov import TIMED
+from nddft.statespace.markov import FAILED_STATE, TIMED
 from nddft.statespace.mechanisms.monitor import Monitors
 from nddft.tree.elements import Gate, Monitor, has_output, operands
 from nddft.tree.monitoring import is_prompt
 from nddft.tree.structure import Structure
 
 
-def modular_bound(model: Model, objective: Objective, notes: list[str], budget: Budget) -> float:
+def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], budget: Budget) -> float:
+    model = evaluator.model
     parts = model.decomposition({}, absorbing=objective.absorbing)
     perfect = Lifetime(BackwardInduction(immortal()), None)
-    known: dict[Hashable, Lifetime | TooLarge] = {}
-    lifetimes = {}
+    lifetimes, limits = {}, list[object]()
     prompt = [name for name in model.tree.alarms if is_prompt(model.tree, name)]
     sights = {name: closure(model.structure, [name], {}) for name in prompt}
     for name, module in parts.modules.items():
         informed = _informed(module, sights, model.structure)
-        if informed.shape not in known:
-            step = partial(_ideal, model, informed, objective, budget.share(0.3))
-            known[informed.shape] = attempt(step, f"{describe(module)} counts as perfect in the bound")
-        lifetimes[name] = known[informed.shape] or perfect
-    limits = [found for found in known.values() if isinstance(found, TooLarge)]
+        step = partial(_ideal, evaluator, informed, objective, budget.share(0.3))
+        key = "ideal", informed.shape, objective.absorbing
+        found = evaluator.remembered(key, partial(attempt, step, f"{describe(module)} counts as perfect in the bound"))
+        lifetimes[name] = found or perfect
+        limits += [found] * isinstance(found, TooLarge)
     notes += [f"the bound is loose, as it takes some modules to be perfect: {limit}" for limit in limits[:1]]
-    return objective.of_system(System(parts, budget, absorbing=objective.absorbing), lifetimes, budget)
+    system = System(parts, budget, absorbing=objective.absorbing)
+    composed = partial(objective.of_system, system, lifetimes, budget.share(0.7))
+    if not objective.integral:
+        return composed()
+    if not isinstance(bound := attempt(composed, "the weakest module gives the bound"), TooLarge):
+        return bound
+    return min(lifetimes[name].mean_time(budget) for name, module in parts.modules.items() if module.restorable)
 
 
 def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structure) -> Structure:
@@ -71,9 +80,9 @@ def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structur
     return Structure(replace(tree, elements=(*tree.elements, *gates), monitors=monitors), module)
 
 
-def _ideal(model: Model, module: Structure, objective: Objective, budget: Budget) -> Lifetime:
+def _ideal(evaluator: Evaluator, module: Structure, objective: Objective, budget: Budget) -> Lifetime:
     if not module.tree.spare_gates and not any(event.restarts for event in module.tree.events):
-        return Evaluator(model).bracket(module, None, budget, absorbing=objective.absorbing).best
+        return evaluator.bracket(module, None, budget, absorbing=objective.absorbing).best
     if not objective.absorbing:
         raise LimitError("no better bound is known for the availability of a large monitored tree")
     if len(module.tree.events) > thresholds.POMDP_EVENTS:
@@ -82,9 +91,9 @@ def _ideal(model: Model, module: Structure, objective: Objective, budget: Budget
     circuit[Monitors].waking = 1.0
     with too_large(module), stage(f"bound {describe(module)}") as facts:
         driver = OpenSwitches(circuit, thresholds.POMDP_SETTINGS)
-        space = Explorer.of(model, circuit, driver).everything(budget.capped(thresholds.BOUND_STATES))
+        space = Explorer.of(evaluator.model, circuit, driver).everything(budget.capped(thresholds.BOUND_STATES))
         facts.append(space.size)
-        chain = space.model
-        return AnytimeLifetime(
-            chain, (chain.kind[chain.source] == TIMED) & (chain.label == len(circuit.clocks) - 1), budget
-        )
+    chain = space.model
+    waking = (chain.kind[chain.source] == TIMED) & (chain.label == len(circuit.clocks) - 1)
+    free = without_trying(acting_at_any_time(chain, waking))
+    return RepairLifetime(CyclicModel(free, np.arange(free.states) == FAILED_STATE), None, absorbing=True)

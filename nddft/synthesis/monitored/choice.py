@@ -48,7 +48,8 @@ class _Chooser:
                     f"the tree is too large for automata: {small}; allow procedures with --form auto"
                 )
             bound = attempt(
-                partial(modular_bound, self.model, objective, self.notes, self.budget.share(0.3)), "there is no bound"
+                partial(modular_bound, self.evaluator, objective, self.notes, self.budget.share(0.3)),
+                "there is no bound",
             )
             if isinstance(bound, TooLarge):
                 self.notes.append(f"the optimum could not be bounded: {bound}")
@@ -101,21 +102,22 @@ class _Chooser:
         # For the MTTF, a module's life counts only while the rest lasts, which is about as long as the classic tree.
         lasting = objective.integral and Evaluation(self.evaluator).value(objective, budget)
         kept, automata = list(self.plain), []
-        for left, (first, *others) in zip(range(len(families), 0, -1), families.values(), strict=True):
+        for left, (key, (first, *others)) in zip(range(len(families), 0, -1), families.items(), strict=True):
             own = [procedure for procedure in self.plain if procedure.commanded[0] in first.position]
             step = partial(
                 self._for_module, first, own, 1 / lasting if lasting else 0, len(families), budget.share(1 / left)
             )
-            found = attempt(step, f"{describe(first)} keeps its procedures")
+            tried = partial(attempt, step, f"{describe(first)} keeps its procedures")
+            found = self.evaluator.remembered((key, objective, self.tolerance), tried)
             for module in (first, *others) if isinstance(found, tuple) else ():
                 kept = [procedure for procedure in kept if procedure.commanded[0] not in module.position]
-                automata += [automaton.renamed(first.number).renamed(module.name_of) for automaton in found or ()]
+                automata += [automaton.renamed(module.name_of) for automaton in found or ()]
         return [Strategy(tuple(automata), procedures=tuple(kept))]
 
     def _for_module(
         self, module: Structure, own: list[Procedure], fading: float, among: int, budget: Budget
     ) -> tuple[Automaton, ...] | None:
-        """None if its procedures are as good."""
+        """With numbers for names. None if its procedures are as good."""
         tree = OpenTree(self.model, module, budget, absorbing=self.objective.absorbing)
         self.states += tree.space.model.states
         rewards = self.objective.rewards(tree.slowest)[0]
@@ -129,7 +131,8 @@ class _Chooser:
         best = found.controller.value
         if found.idle < (enough := best - abs(best) * max(self.tolerance / 2, ROUNDING)) <= found.plain:
             return None
-        return () if found.idle >= enough else tree.automata(found.controller, budget)
+        automata = () if found.idle >= enough else tree.automata(found.controller, budget)
+        return tuple(automaton.renamed(module.number) for automaton in automata)
 
     def _simplest(self, strategies: list[Strategy]) -> Evaluation:
         """The strategies come simplest first."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from nddft.controller.procedure import Procedure, Symptom
 from nddft.graphs import components, reachable
 from nddft.tree.elements import Event, Gate, operands
-from nddft.tree.monitoring import is_prompt
+from nddft.tree.monitoring import is_prompt, is_sure
 from nddft.tree.structure import Structure
 
 
@@ -20,11 +20,6 @@ def procedures(structure: Structure) -> list[Procedure]:
         """Whether no switch can silence its monitors."""
         return name in tree.alarms and switched.isdisjoint(structure.behind_alarm(name)[1:])
 
-    def is_known(unit: str) -> bool:
-        return any(
-            not m.rate and m.coverage == 1 and m.name not in structure.position for m in tree.alarms.get(unit, ())
-        )
-
     def nearest(gate: str, fits: Callable[[str], bool]) -> set[str]:
         return set(filter(fits, reachable([gate], lambda name: () if fits(name) else structure.parents[name])))
 
@@ -32,7 +27,7 @@ def procedures(structure: Structure) -> list[Procedure]:
     needed = {
         name: nearest(name, lambda n: is_plain(n) and is_prompt(tree, n)) or nearest(name, is_plain)
         for name, gate in gates.items()
-        if gate.inputs[1:] and not all(unit in units and is_known(unit) for unit in gate.inputs)
+        if gate.inputs[1:] and not all(unit in units and is_sure(tree, unit) for unit in gate.inputs)
     }
     alarms = sorted(set().union(*needed.values()), key=structure.position.__getitem__)
     beneath = {alarm: tree.beneath([alarm]).intersection(gates) for alarm in alarms}

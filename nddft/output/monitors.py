@@ -1,0 +1,134 @@
+"""What the monitors detect and are worth: as tables, and as a picture."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, styled
+from nddft.output.results import number
+from nddft.output.words import Table
+from nddft.studies.monitors.detection import ambiguous
+from nddft.studies.monitors.worth import Assessment, Worth
+from nddft.wording import listing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_ROWS_DRAWN, _COLUMNS_DRAWN, _LETTERS = 30, 20, 28
+
+
+def findings(found: Assessment) -> list[str]:
+    """The main points, a sentence each."""
+    lines = [
+        f"No monitor detects a failure of {listing(found.undetected, 'or')} alone."
+        if found.undetected
+        else "Every single failure can raise an alarm."
+    ]
+    if latent := [own.name for own in found.detections if own.latent]:
+        lines.append(f"A failure of {listing(latent, 'or')} stays hidden until that is in use.")
+    lines += [f"{listing(group)} raise the same alarms." for group in ambiguous(found.detections)]
+    best = next((own for own in found.candidates if own.worth), None)
+    if best:
+        gain = f"{_share(found, best)} of the {found.objective.label}"
+        lines.append(f"A further monitor would be worth most on {best.name}: {gain}.")
+    elif found.candidates:
+        lines.append("No further monitor that was tried makes a better strategy.")
+    return lines
+
+
+def tables(found: Assessment) -> list[Table]:
+    rows = [
+        (
+            own.name,
+            listing(own.alarms) + ", once in use" * own.latent,
+            f"{own.chance:.4g}",
+            f"{own.mean_time:.4g}" if own.mean_time else "at once",
+        )
+        for own in found.detections
+        if own.alarms
+    ]
+    header = ("worth", "share", "at most")
+    label = found.objective.label
+    listed = [
+        Table("Detection of each failure alone", ("failure of", "can raise", "chance", "mean time"), list(rows)),
+        Table(
+            f"What each monitor adds to the best strategy, in its {label}",
+            ("monitor", *header),
+            [_row(found, own) for own in found.monitors],
+        ),
+        Table(
+            "What one more monitor would add, if prompt and perfect",
+            ("on", *header),
+            [_row(found, own) for own in found.candidates],
+        ),
+    ]
+    return [table for table in listed if table.rows]
+
+
+def _row(found: Assessment, own: Worth) -> tuple[str, ...]:
+    if own.worth is None:
+        return own.name, "not weighed", "", ""
+    return own.name, _short(own.worth) + " (simulated)" * own.simulated, _share(found, own), _short(own.at_most)
+
+
+def _short(value: float) -> str:
+    return number(float(f"{value:.3g}"))
+
+
+def _share(found: Assessment, own: Worth) -> str:
+    return f"{100 * (own.worth or 0) / found.figure:.3g} %" if 0 < found.figure < float("inf") else "-"
+
+
+def monitors_figure(found: Assessment) -> Figure:
+    """Which failure raises which alarm; and what the monitors, and further ones, are worth."""
+    from matplotlib.figure import Figure
+
+    events = found.detections[:_ROWS_DRAWN]
+    alarms = [name for name in found.tree.alarms if any(name in own.alarms for own in events)][:_COLUMNS_DRAWN]
+    bars = [
+        (own, added)
+        for added, group in enumerate((found.monitors, found.candidates))
+        for own in group[: _ROWS_DRAWN // 2]
+        if own.worth is not None
+    ]
+    figure = Figure(figsize=(9 + 0.3 * len(alarms), 2.6 + 0.27 * max(len(events), len(bars))), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=(1.5 + 0.35 * len(alarms), 4))
+    figure.suptitle(f"Monitors of {found.tree.name}", x=0.01, ha="left", parse_math=False)
+    for latent, style, label in ((False, STRATEGY_COLOUR, "raises"), (True, "white", "raises once in use")):
+        marks = [
+            (x, y)
+            for y, own in enumerate(events)
+            for x, name in enumerate(alarms)
+            if name in own.alarms and own.latent == latent
+        ]
+        if marks:
+            left.scatter(
+                *zip(*marks, strict=True), s=60, color=style, edgecolors=STRATEGY_COLOUR, label=label, zorder=2
+            )
+    cut = len(events) < len(found.detections) or len(alarms) == _COLUMNS_DRAWN
+    styled(left, "Alarm", "Failure").set_title("Detection" + " (the first only)" * cut, loc="left")
+    left.set_xticks(
+        range(len(alarms)), list(map(_cut, alarms)), rotation=45, ha="right", rotation_mode="anchor", parse_math=False
+    )
+    left.set_xlim(-0.6, max(len(alarms), 1) - 0.4)
+    _label_rows(left, [_cut(own.name) + " (undetected)" * (not own.alarms) for own in events])
+    for added, colour, label in ((0, STRATEGY_COLOUR, "a monitor of the tree"), (1, FIXED_COLOUR, "one more monitor")):
+        if rows := [(y, own) for y, (own, kind) in enumerate(bars) if kind == added]:
+            widths = [own.worth if own.worth != float("inf") else 0 for _, own in rows]
+            drawn = right.barh([y for y, _ in rows], widths, color=colour, label=label)
+            right.bar_label(drawn, [_row(found, own)[1] for _, own in rows], padding=3, fontsize=8)
+    styled(right, f"Gain in the {found.objective.label}", "").set_title("Worth", loc="left")
+    right.set_xlim(0, right.get_xlim()[1] * 1.2)
+    _label_rows(right, ["on " * added + _cut(own.name) for own, added in bars])
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _label_rows(axes: Axes, names: list[str]) -> None:
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
+
+
+def _cut(name: str) -> str:
+    return name if len(name) <= _LETTERS else name[: _LETTERS - 1] + "…"

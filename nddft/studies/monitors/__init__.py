@@ -1,0 +1,1 @@
+"""What the monitors of a tree detect and isolate, and what each is worth."""

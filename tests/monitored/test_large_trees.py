@@ -1,0 +1,82 @@
+"""Trees that are not solved as one: procedures, their exact figures by modules, and the fall-back on simulation."""
+
+import json
+
+import pytest
+
+import nddft
+from nddft.limits import thresholds
+from tests.support.common import EXAMPLES, close
+from tests.support.naive_monitored import Closed
+
+
+def chain(count, top="or", watched="T"):
+    lines = ["toplevel T;", f"T {top} {' '.join(f'G{i}' for i in range(count))};", f"M observer {watched} obsRate=0;"]
+    for i in range(count):
+        lines += [f"G{i} wsp P{i} S{i};", f"P{i} lambda={1 + i % 3} dorm=0;", f"S{i} lambda=1 dorm=0.5;"]
+    return "\n".join(lines)
+
+
+def test_one_alarm_isolates_the_fault_among_many_modules(tmp_path):
+    tree = nddft.loads(chain(40))
+    result = nddft.synthesize(tree)
+    assert result.figures.mttf == close(result.fixed_order.mttf)
+    assert result.gap < 0.2
+    assert not result.figures.simulated
+    result.strategy.save(tmp_path / "s.json")
+    assert json.loads((tmp_path / "s.json").read_text())["version"] == 2
+    strategy = nddft.load_strategy(tmp_path / "s.json")
+    assert strategy == result.strategy
+    controller, reports = strategy.controller(), 0
+    while controller.step({"T"}):  # nothing helps
+        reports += 1
+    assert 40 < reports < strategy.procedures[0].most_reports
+    assert controller.state.machines[0].using == (0,) * 40
+
+
+@pytest.mark.parametrize(("top", "watched"), [("or", "T"), ("and", "G0 G1 G2"), ("2of3", "T"), ("2of3", "P0 S0 G1 G2")])
+def test_figures_by_modules_are_those_of_the_whole(monkeypatch, top, watched):
+    monkeypatch.setattr(thresholds, "POMDP_EVENTS", 2)
+    text = chain(3, top, watched)
+    result = nddft.synthesize(nddft.loads(text), 1)
+    assert result.strategy.procedures
+    assert result.figures.unreliability == close(Closed(text, [result.strategy.controller()]).unreliability(1))
+    assert result.figures.mttf == close(Closed(text, [result.strategy.controller()]).mttf())
+
+
+def test_a_gate_does_not_make_way_onto_a_unit_known_to_have_failed():
+    """Re-routing would take that back, and the two would alternate for ever."""
+    text = (
+        "toplevel T; T and G H; G wsp P S; H wsp B S; M observer G B S obsRate=0; P lambda=1; B lambda=1; S lambda=1;"
+    )
+    result = nddft.synthesize(nddft.loads(text), form="procedures")
+    assert result.figures.mttf == close(Closed(text, [result.strategy.controller()]).mttf())
+
+
+def test_a_simulated_figure_says_so_wherever_it_appears(run, tmp_path, monkeypatch):
+    (tmp_path / "t.dft").write_text(text := chain(3, "2of3"))
+    for name, value in (("POMDP_EVENTS", 2), ("MONITORED_STATES", 20), ("SIMULATION_WORK", 2e5)):
+        monkeypatch.setattr(thresholds, name, value)
+    status, output, errors = run("synth", tmp_path / "t.dft", "-o", tmp_path / "s.json")
+    assert (status, "(simulated: " in output, "the MTTF is simulated" in errors) == (0, True, True)
+    figures = json.loads((tmp_path / "s.json").read_text())["figures"]["strategy"]
+    exact = Closed(text, [nddft.load_strategy(tmp_path / "s.json").controller()]).mttf()
+    assert figures["simulated"] == ["mttf"]
+    assert figures["intervals"]["mttf"][0] < exact < figures["intervals"]["mttf"][1]
+    status, _, errors = run("plot", tmp_path / "t.dft", "--strategy", tmp_path / "s.json", "-o", tmp_path / "p.svg")
+    assert (status, "curve is simulated" in errors, "simulated" in (tmp_path / "p.svg").read_text()) == (0, True, True)
+
+
+def test_a_strategy_brings_along_the_monitors_that_were_added_for_it(run, tmp_path):
+    model, stored = EXAMPLES / "memory.dft", tmp_path / "s.json"
+    made = json.loads(run("synth", model, "--observe", "gates", "-o", stored, "--json")[1])
+    judged = json.loads(run("analyze", model, "--strategy", stored, "--json")[1])
+    assert (judged["strategy"], judged["warnings"]) == (pytest.approx(made["strategy"]), [])
+    stored.write_text(stored.read_text().replace("added_monitors", "note"))
+    status, _, errors = run("analyze", model, "--strategy", stored)
+    assert (status, "hears alarms, but memory has no monitors" in errors) == (2, True)
+
+
+def test_the_gap_says_what_it_assumes(run):
+    assert "no strategy that leaves working units in place" in run("synth", EXAMPLES / "memory.dft")[1]
+    assert "with these monitors, no strategy" in run("synth", EXAMPLES / "memory.dft", "--observe", "top")[1]

@@ -1,0 +1,49 @@
+"""nddft monitors"""
+
+import json
+
+import pytest
+
+from tests.support.common import EXAMPLES, close
+
+TREE = """toplevel T; T or Late X; Late delay=2 G; G wsp P S; P or A B;
+A lambda=1; B lambda=1; S lambda=1 dorm=0.5; X lambda=0.1;
+Slow observer G obsRate=4; Test observer A obsRate=12 coverage=0.5; Idle observer Late obsRate=1;"""
+
+
+@pytest.fixture
+def found(run, tmp_path):
+    (tmp_path / "t.dft").write_text(TREE)
+    return json.loads(run("monitors", tmp_path / "t.dft", "--json", "-o", tmp_path / "m.svg")[1])
+
+
+def test_detection_isolation_and_worth(run, tmp_path, found):
+    assert (found["undetected"], found["ambiguous"]) == (["X"], [["B", "S"]])
+    detected = {own["name"]: own for own in found["detected"]}
+    assert (detected["S"]["latent"], detected["B"]["latent"], detected["A"]["chance"]) == (True, False, close(1))
+    # B is heard of by Slow; or the delay runs out first, and then Idle joins in.
+    assert detected["B"]["mean_time"] == close(1 / 4.5 + 0.5 / 4.5 / 5)
+    assert detected["A"]["mean_time"] == close((detected["B"]["mean_time"] + 1 / 16.5 + 0.5 / 16.5 / 17) / 2)
+
+    def mttf(text, *more):
+        (tmp_path / "v.dft").write_text(text)
+        return json.loads(run("synth", tmp_path / "v.dft", "--json", *more)[1])["strategy"]["mttf"]
+
+    worth = {own["name"]: own["worth"] for own in found["monitors"]}
+    assert worth["Slow"] == pytest.approx(mttf(TREE) - mttf(TREE.replace("Slow observer G obsRate=4;", "")), abs=1e-3)
+    assert worth["Slow"] > 0 == worth["Idle"]
+    best = found["candidates"][0]
+    assert best["worth"] == pytest.approx(mttf(TREE, "--observe", best["name"]) - mttf(TREE), abs=1e-3)
+    assert best["worth"] > 0
+    assert "X (undetected)" in (tmp_path / "m.svg").read_text()
+
+
+def test_a_tree_without_monitors_is_refused(run):
+    status, _, errors = run("monitors", EXAMPLES / "memory.dft")
+    assert (status, "--observe" in errors) == (2, True)
+
+
+def test_the_monitor_that_calls_for_a_restart_is_weighed(run, tmp_path):
+    (tmp_path / "t.dft").write_text("toplevel A; A lambda=1 repair=3 observations A; M observer A obsRate=0;")
+    status, output, _ = run("monitors", tmp_path / "t.dft", "--json")
+    assert (status, json.loads(output)["monitors"][0]["worth"]) == (0, close(0.75))
