@@ -12,10 +12,13 @@ import tempfile
 from pathlib import Path
 
 import nddft
+from nddft.tree.monitoring import observed
 
 EXAMPLES = Path(__file__).parents[1] / "galileo_examples"
 CASES = [("switch", 1, "auto"), ("memory", 1, "auto"), ("memory", 1, "rules"), ("satellite", 43800, "auto")]
 CASES += [("pumps", 0, "auto"), ("thrusters", 1, "auto")]
+# With --observe gates.
+MONITORED = [("memory", 1, "automata"), ("memory", 1, "procedures"), ("satellite", 43800, "procedures")]
 
 
 def main() -> None:
@@ -23,8 +26,9 @@ def main() -> None:
     parser.add_argument("--cpu", default="cortex-m4")
     flags = [f"-mcpu={parser.parse_args().cpu}", "-mthumb", "-Os", "-ffreestanding", "-fstack-usage", "-c", "fdir.c"]
     print("| model | form | ROM | of it tables | state | result | stack, at most |\n" + "|---" * 7 + "|")
-    for name, time, form in CASES:
-        strategy = nddft.synthesize(nddft.load(EXAMPLES / f"{name}.dft"), time or None, form=form).strategy
+    for (name, time, form), watch in [*((case, "") for case in CASES), *((case, "gates") for case in MONITORED)]:
+        tree = nddft.load(EXAMPLES / f"{name}.dft")
+        strategy = nddft.synthesize(observed(tree, watch) if watch else tree, time or None, form=form).strategy
         with tempfile.TemporaryDirectory() as folder:
             strategy.save(Path(folder, "fdir.c"))
             subprocess.run(["arm-none-eabi-gcc", *flags], cwd=folder, check=True)
@@ -34,7 +38,10 @@ def main() -> None:
             stated = re.findall(
                 r"(\d+) (?:bytes of tables|bytes of state|per result)", Path(folder, "fdir.h").read_text()
             )
-        print("|", " | ".join([name, "rules" if strategy.rules else "automata", rom, *stated, str(stack)]), "|")
+        found = "procedures" if strategy.procedures else "rules" if strategy.rules else "automata"
+        print(
+            "|", " | ".join([f"{name}, `--observe {watch}`" if watch else name, found, rom, *stated, str(stack)]), "|"
+        )
 
 
 if __name__ == "__main__":

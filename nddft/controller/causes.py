@@ -33,8 +33,8 @@ class Causes:
 
 
 def read_causes(strategy: Strategy, source: str = "the strategy") -> Causes | None:
-    """None for a file without the key, as a hand-written one may be."""
-    if "causes" not in strategy.record:
+    """None for a file without the key, as a hand-written one may be, and for a strategy that hears alarms."""
+    if "causes" not in strategy.record or strategy.hears_alarms:
         return None
     value = Value(strategy.record["causes"], source, "causes")
     value.allow("events", "drawn", "gates", "dependencies")

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Hashable, Iterable
 from typing import cast
 
+from nddft.controller.alarms import completed
 from nddft.controller.automaton import Action
 from nddft.controller.causes import read_causes
 from nddft.controller.onboard import Answer, Onboard, Report, State
@@ -16,10 +17,13 @@ class Actions(list[Action]):
 
     `failed` and `repaired` are that report, without the `unknown` names: those that are no events of the strategy.
     It is `unmatched` if an automaton had no transition for it, or if the strategy watches none of it.
+
+    With alarms, `failed` are those raised and `repaired` those cleared. It has `switched` if a gate changes its unit.
+    The monitors of the `outdated` alarms, those above such a gate, must then give a new reading, changed or not.
     """
 
-    failed = repaired = unknown = frozenset[str]()
-    unmatched = False
+    failed = repaired = unknown = outdated = frozenset[str]()
+    unmatched = switched = False
 
 
 class Controller:
@@ -28,8 +32,8 @@ class Controller:
     def __init__(self, strategy: Strategy) -> None:
         try:
             self._onboard, self._damage = Onboard(strategy, read_causes(strategy)), ""
-        except InputError as damage:  # only `cycle` needs the record of causes
-            self._onboard, self._damage = Onboard(strategy, None), str(damage)
+        except InputError as damage:  # only `cycle` needs the record of causes or alarms
+            self._onboard, self._damage = Onboard(strategy, None, completed(strategy, (), {})), str(damage)
         self._state = self._onboard.initial
 
     def _resumed(self, state: Hashable) -> "Controller":
@@ -45,8 +49,11 @@ class Controller:
         return self._state
 
     def step(self, failed: Iterable[str] = (), repaired: Iterable[str] = ()) -> Actions:
-        """The actions for one report: all the basic events that failed, or were repaired, together."""
-        report, known = _report("step", failed, repaired), self._onboard.known
+        """The actions for one report: all the basic events that failed, or were repaired, together.
+
+        With alarms, it is those raised and those cleared. Each counts as news, whatever was heard before.
+        """
+        report, known = self._report("step", failed, repaired), self._onboard.known
         self._state, answer = self._onboard.step(self._state, Report(report.failed & known, report.repaired & known))
         actions = _actions(answer)
         actions.unknown = (report.failed | report.repaired) - known
@@ -57,25 +64,30 @@ class Controller:
         """Split all that was seen in one cycle into reports, each a cause with its effects, and answer them in turn.
 
         What is known already is dropped, so the present health of each event will do. An unknown name is an error.
+
+        With alarms, give the monitors that read raised and those that read cleared. All prompt news is one report, and
+        each slow alarm's another. A switch ends the cycle; the news that it has not outdated waits for the next.
         """
         if self._damage:
             raise InputError(self._damage)
-        steps = list(self._onboard.cycle(self._state, _report("cycle", failed, repaired)))
-        self._state = steps[-1][0] if steps else self._state
+        seen = self._report("cycle", failed, repaired)
+        steps = list(self._onboard.cycle(self._state, seen))
+        self._state = steps[-1][0] if steps else self._onboard.noted(self._state, seen)
         return [_actions(answer) for _, answer in steps]
 
-
-def _report(method: str, failed: Iterable[str], repaired: Iterable[str]) -> Report:
-    for names in (failed, repaired):
-        if isinstance(names, str):
-            raise InputError(f'{method} takes a set of names: write {{"{names}"}}')
-    report = Report(frozenset(failed), frozenset(repaired))
-    if both := report.failed & report.repaired:
-        raise InputError(f'"{min(both)}" cannot both fail and be repaired in one report')
-    return report
+    def _report(self, method: str, failed: Iterable[str], repaired: Iterable[str]) -> Report:
+        for names in (failed, repaired):
+            if isinstance(names, str):
+                raise InputError(f'{method} takes a set of names: write {{"{names}"}}')
+        report = Report(frozenset(failed), frozenset(repaired))
+        if both := report.failed & report.repaired:
+            clash = "be both raised and cleared" if self._onboard.alarms else "both fail and be repaired"
+            raise InputError(f'"{min(both)}" cannot {clash} in one report')
+        return report
 
 
 def _actions(answer: Answer) -> Actions:
     actions = Actions(answer.actions)
     (actions.failed, actions.repaired), actions.unmatched = answer.report, answer.unmatched
+    actions.switched, actions.outdated = answer.switched, answer.outdated
     return actions

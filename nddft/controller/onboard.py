@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from nddft.controller.alarms import Alarms, Panel, read_alarms
 from nddft.controller.automaton import Action, Automaton
 from nddft.controller.causes import Causes
 from nddft.controller.decision import Lanes
 from nddft.controller.instant import Instant, Knowledge
-from nddft.controller.procedure import Procedure, Progress
+from nddft.controller.procedure import IDLE, Procedure, Progress
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Machine, Strategy
 from nddft.errors import InputError
@@ -17,24 +18,35 @@ Names = frozenset[str]
 
 
 class Report(NamedTuple):
+    """For a strategy that hears alarms, these are the alarms raised and cleared."""
+
     failed: Names = frozenset()
     repaired: Names = frozenset()
 
 
 class Answer(NamedTuple):
-    """`unmatched`: an automaton saw the report and had no transition for it, or no machine saw it at all."""
+    """`unmatched`: an automaton saw the report and had no transition for it, or no machine saw it at all.
+
+    With alarms, `switched` says that a gate has changed its unit, and `outdated` are the alarms above those that have.
+    """
 
     report: Report
     actions: tuple[Action, ...]
     unmatched: bool
+    switched: bool = False
+    outdated: Names = frozenset()
 
 
 class State(NamedTuple):
-    """The state of each machine, the failed events, and what is known of the gates that are triggers."""
+    """The state of each machine, the failed events, and what is known of the gates that are triggers.
+
+    With alarms, `down` are those that are on or stale, and `panel` is all else that is known of them.
+    """
 
     machines: tuple[Any, ...]
     down: Names
     triggers: Knowledge | None
+    panel: Panel | None = None
 
 
 class _Following(Instant):
@@ -50,7 +62,8 @@ def _can_be_in(machine: Machine | None, state: object) -> bool:
         return own and state.failed.issubset(machine.names)
     if isinstance(machine, Procedure) and isinstance(state, Progress) and len(state.using) == len(machine.gates):
         places = zip(machine.gates * 2, state.using + state.kept, strict=False)
-        return state.on.issubset(machine.events) and all(place < len(gate.inputs) for gate, place in places)
+        own = len(state.kept) == len(state.using) and all(0 <= place < len(gate.inputs) for gate, place in places)
+        return own and IDLE <= state.step < len(machine.tries) and (state.on | state.borne).issubset(machine.events)
     return state in range(machine.states) if isinstance(machine, Automaton) else machine is state
 
 
@@ -62,15 +75,21 @@ def _heard(logic: RuleSet, known: Knowledge, report: Report) -> Instant:
 
 
 class Onboard:
-    """Pure functions from a state and what was observed to the next state and the answer."""
+    """Pure functions from a state and what was observed to the next state and the answer.
 
-    def __init__(self, strategy: Strategy, causes: Causes | None) -> None:
+    `alarms` stands in for what the strategy's record says of them.
+    """
+
+    def __init__(self, strategy: Strategy, causes: Causes | None, alarms: Alarms | None = None) -> None:
         self.strategy, self.causes = strategy, causes
+        self.alarms = (alarms or read_alarms(strategy)) if strategy.hears_alarms else None
         watched = [name for machine in strategy.machines for name in machine.events]
-        self.events = tuple(dict.fromkeys([*(causes.events if causes else ()), *watched]))
+        listed = self.alarms.names if self.alarms else causes.events if causes else ()
+        self.events = tuple(dict.fromkeys([*listed, *watched]))
         self.logic = causes.logic if causes and causes.logic.gates else None
         machines = tuple(machine.initial for machine in strategy.machines)
-        self.initial = State(machines, frozenset(), self.logic.initial if self.logic else None)
+        panel = self.alarms.initial if self.alarms else None
+        self.initial = State(machines, frozenset(), self.logic.initial if self.logic else None, panel)
         self.known = frozenset(self.events)
         self._sights = [frozenset(machine.events) for machine in strategy.machines]
         self._listed = [{(t.source, t.on, t.repaired) for t in a.transitions} for a in strategy.automata]
@@ -88,11 +107,33 @@ class Onboard:
                 actions += answer
         down = (state.down | report.failed) - report.repaired
         following = State(tuple(machines), down, self._follow(state.triggers, report, actions))
-        return following, Answer(report, tuple(actions), any(report) and not (matches and all(matches)))
+        found = Answer(report, tuple(actions), any(report) and not (matches and all(matches)))
+        if self.alarms and state.panel:
+            panel, outdated = self.alarms.answered(state.panel, down, report.failed | report.repaired, actions)
+            switched = panel.using != state.panel.using
+            return following._replace(panel=panel), found._replace(switched=switched, outdated=outdated)
+        return following, found
 
     def cycle(self, state: State, seen: Report) -> Iterator[tuple[State, Answer]]:
         """All that was observed in one cycle, report by report. What the state already knows is no news."""
         self._check(seen)
+        return self._news(self.alarms, self.noted(state, seen)) if self.alarms else self._split(state, seen)
+
+    def noted(self, state: State, seen: Report) -> State:
+        """The state before a cycle's first answer, or after a cycle without one: readings replace those that wait."""
+        if self.alarms and state.panel:
+            return state._replace(panel=self.alarms.noted(state.panel, state.down, *seen))
+        return state
+
+    def _news(self, alarms: Alarms, state: State) -> Iterator[tuple[State, Answer]]:
+        """A switch ends the cycle, as what the prompt monitors say of it must be heard before any other news."""
+        while state.panel and (names := alarms.next_report(state.panel)):
+            state, answer = self.step(state, Report(names & state.panel.raising, names - state.panel.raising))
+            yield state, answer
+            if answer.switched:
+                return
+
+    def _split(self, state: State, seen: Report) -> Iterator[tuple[State, Answer]]:
         while any(seen := Report(seen.failed - state.down, seen.repaired & state.down)):
             state, answer = self.step(state, self._next_report(state, seen))
             seen = Report(seen.failed - answer.report.failed, seen.repaired - answer.report.repaired)
@@ -103,11 +144,13 @@ class Onboard:
         machines = (*self.strategy.machines, self.logic)
         if not isinstance(state, State) or len(state.machines) != len(machines) - 1:
             return False
+        if not (self.alarms.holds(state.panel) if self.alarms else state.panel is None):
+            return False
         return state.down <= self.known and all(map(_can_be_in, machines, (*state.machines, state.triggers)))
 
     def _check(self, report: Report) -> None:
         if unknown := (report.failed | report.repaired) - self.known:
-            raise InputError(f'"{min(unknown)}" is no event of the strategy')
+            raise InputError(f'"{min(unknown)}" is no {"alarm" if self.alarms else "event"} of the strategy')
 
     def _follow(self, known: Knowledge | None, report: Report, actions: Sequence[Action]) -> Knowledge | None:
         if self.logic is None or known is None:

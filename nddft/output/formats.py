@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from nddft.controller.file import dumps
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, LimitError
+from nddft.errors import InputError, LimitError, listed
 from nddft.files import StrPath, write_whole
 from nddft.output.dot import arrows, dot
 from nddft.output.drawing import DRAWING_FORMATS, drawn
@@ -58,8 +58,9 @@ def _content(strategy: Strategy, suffix: str) -> str | bytes:
         return scxml(strategy)
     if suffix in DRAWING_FORMATS:
         if (count := arrows(strategy)) > _MOST_ARROWS:
+            things = "arrows and steps" if strategy.procedures else "arrows"
             raise LimitError(
-                f"a drawing of this strategy has {count:,} arrows, and more than {_MOST_ARROWS} cannot be read; "
+                f"a drawing of this strategy has {count:,} {things}, and more than {_MOST_ARROWS} cannot be read; "
                 "write .md or .csv, or .dot to lay it out yourself"
             )
         return drawn(dot(strategy), suffix)
@@ -67,16 +68,23 @@ def _content(strategy: Strategy, suffix: str) -> str | bytes:
 
 
 def _c_files(strategy: Strategy, path: Path, prefix: str | None, with_vectors: bool, source: str) -> Export:
+    from nddft.controller.alarms import read_alarms
     from nddft.controller.causes import read_causes
     from nddft.controller.onboard import Onboard
     from nddft.output.c.source import Source, default_prefix
     from nddft.output.c.tables import Tables
     from nddft.output.c.vectors import vectors
 
-    onboard, header = Onboard(strategy, read_causes(strategy, source)), path.with_suffix(".h")
+    alarms = read_alarms(strategy, source) if strategy.hears_alarms else None
+    onboard, header = Onboard(strategy, read_causes(strategy, source), alarms), path.with_suffix(".h")
     code = Source(Tables(onboard), header.name, default_prefix(path.stem) if prefix is None else prefix)
     found = Export({header: code.header(), path: code.code()}, [])
-    if onboard.causes is None:
+    if alarms and alarms.guessed:
+        found.warnings.append(
+            f'the keys "alarms" and "primaries" of {source} leave out {listed(alarms.guessed)}, so a cycle takes such '
+            "an alarm for prompt and guesses the gates beneath it, and takes such a gate's first claim for a switch"
+        )
+    if not alarms and onboard.causes is None:
         found.warnings.append(
             f'{source} has no key "causes", so a cycle\'s failures are grouped by its transitions alone, '
             "and reach rules one by one"

@@ -8,6 +8,7 @@ from nddft.controller.file import gate_json
 from nddft.evaluation.outlook import logic
 from nddft.graphs import postorder, reachable
 from nddft.tree.elements import is_reported, operands
+from nddft.tree.monitoring import is_prompt
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
@@ -47,6 +48,17 @@ def _causes_first(structure: Structure) -> list[str]:
 
 
 def alarms_json(tree: Tree) -> dict[str, Any]:
-    """The keys by which a strategy file says that it hears alarms."""
+    """The keys by which a strategy file says that it hears alarms, and how a controller finds their news."""
     added = [name for monitor in tree.monitors if monitor.added for name in monitor.watched]
-    return {"hears": "alarms"} | ({"added_monitors": added} if added else {})
+
+    def alarm(name: str) -> dict[str, Any]:
+        beneath = tree.beneath([name])
+        gates = [gate.name for gate in tree.spare_gates if gate.name in beneath]
+        return {"name": name, "monitor": "prompt" if is_prompt(tree, name) else "slow", "gates": gates}
+
+    return {
+        "hears": "alarms",
+        **({"added_monitors": added} if added else {}),
+        "alarms": [alarm(name) for name in tree.alarms],
+        "primaries": [{"gate": gate.name, "unit": gate.inputs[0]} for gate in tree.spare_gates],
+    }

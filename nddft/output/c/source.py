@@ -19,6 +19,7 @@ _WIDTH = 116
 # The code for each feature, in bytes on a Cortex-M4 with gcc -Os. The tests compare them with a build.
 _CODE_BYTES = {"always": 740, "repairs": 40, "guessing": 130, "causes": 20, "links": 140, "drawn": 130}
 _CODE_BYTES |= {"pdep": 90, "tangled": 120, "engine": 1100, "rules": 800, "triggers": 300}
+_CODE_BYTES |= {"alarms": 200, "procedures": 550, "tries": 450}
 
 
 def default_prefix(stem: str) -> str:
@@ -74,7 +75,7 @@ class Source:
             "version": __version__,
             "model": literal(known.get("name", "unknown")),
             "fingerprint": literal(known.get("fingerprint", "unknown")),
-            "report_bytes": len(self.tables.onboard.events),
+            "events": len(self.tables.onboard.events),
             "state_cells": self.tables.state_cells,
         }
         lines = files(__package__).joinpath(f"{template}.in").read_text("utf-8").splitlines()
@@ -82,6 +83,7 @@ class Source:
 
     def header(self) -> str:
         t, events = self.tables, len(self.tables.onboard.events)
+        alarms = bool(t.onboard.alarms)
         enumerators = [
             f"    {self._prefix.upper()}_ID_{stem} = {t.id[name]},"
             + (f" /* {literal(name)} */" if stem != name else "")
@@ -93,8 +95,9 @@ class Source:
             table_bytes=t.size * t.cell_bytes,
             code_bytes=self.code_bytes,
             state_bytes=_padded(4 + t.state_cells * t.cell_bytes),
-            result_bytes=_padded(4 + 3 * t.most_actions * t.cell_bytes + events + 1),
-            events=events,
+            report_bytes=events + alarms,
+            result_bytes=_padded(4 + 3 * t.most_actions * t.cell_bytes + events + 1 + alarms * (events + 2)),
+            most_reports=sum(procedure.most_reports for procedure in t.onboard.strategy.procedures),
             elements=len(t.id),
             most_actions=t.most_actions,
             enumerators="\n".join(enumerators),
@@ -113,6 +116,9 @@ class Source:
             place += len(cells)
         nodes = max((len(rules.events) + len(rules.gates) for rules in t.rule_sets), default=0)
         pool = max((len(pool) for rules in t.rule_sets for pool in rules.pools.values()), default=0)
+        procedures = t.onboard.strategy.procedures
+        gates = max([1, *(len(procedure.gates) for procedure in procedures)])
+        symptoms = max([1, *(len(procedure.symptoms) for procedure in procedures)])
         text = self.text(
             "runtime.c",
             table_cells=t.size,
@@ -120,6 +126,8 @@ class Source:
             rows="\n".join(rows),
             roots="\n".join(f"#define {name} (&tables[{place}])" for name, place in t.roots.items()),
             engine=self.text("rules.c", nodes=nodes, pool=pool),
+            alarms=self.text("alarms.c", waiting=t.waiting),
+            procedures=self.text("procedure.c", gates=gates, symptoms=symptoms),
             split=self.text("split.c"),
         )
         return text + "\n"
@@ -133,7 +141,10 @@ def _features(tables: Tables) -> set[str]:
         "rules": onboard.strategy.rules,
         "repairs": tables.repairs,
         "triggers": onboard.logic,
-        "guessing": causes is None,
+        "alarms": onboard.alarms,
+        "procedures": onboard.strategy.procedures,
+        "tries": any(procedure.tries for procedure in onboard.strategy.procedures),
+        "guessing": causes is None and not onboard.alarms,
         "grouping": causes is None or causes.links or causes.drawn,
         "causes": causes and (causes.links or causes.drawn),
         "links": causes and causes.links,

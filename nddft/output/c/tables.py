@@ -6,11 +6,14 @@ A list is its length followed by its items, and is referred to by its place in t
 import zlib
 from collections.abc import Iterable, Sequence
 
+from nddft.controller.alarms import Alarms
 from nddft.controller.automaton import Automaton
 from nddft.controller.decision import FACT_KINDS, Decision, Test
 from nddft.controller.instant import Knowledge
 from nddft.controller.onboard import Onboard, State
+from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
+from nddft.errors import InputError
 from nddft.output.names import identifiers
 from nddft.tree.elements import Gate
 
@@ -24,9 +27,12 @@ class Tables:
 
     The state has a cell per event, then one per automaton, then for each rule set one per node, spare gate and
     pair of neighbouring inputs of a priority gate. Its nodes are its events, then its gates from the bottom up.
+    With alarms, the cells of procedure.c.in follow, and from `waiting` on those of alarms.c.in.
     """
 
     def __init__(self, onboard: Onboard) -> None:
+        if onboard.alarms and onboard.strategy.rules:
+            raise InputError("rules follow failures, so a strategy that hears alarms cannot have them")
         self.onboard = onboard
         strategy, causes = onboard.strategy, onboard.causes
         self.repairs = any(automaton.reads_repairs for automaton in strategy.automata)
@@ -36,13 +42,15 @@ class Tables:
             *onboard.events,
             *(name for action in actions for name in (action.gate, action.spare)),
             *(name for rules in self.rule_sets for gate in rules.spare_gates for name in (gate.name, *gate.inputs)),
+            *(name for own in strategy.procedures for gate in own.gates for name in (gate.name, *gate.inputs)),
+            *(unit for unit in (onboard.alarms.primaries.values() if onboard.alarms else ()) if unit),
         ]
         self.stem = identifiers(names)
         self.id = {name: number for number, name in enumerate(self.stem)}
         self.rows: list[tuple[str, tuple[int, ...]]] = []
         self.size = 0
         self._places: dict[tuple[int, ...], int] = {}
-        self._limits = [1] * len(onboard.events)
+        self._limits = [2 if onboard.alarms else 1] * len(onboard.events)
         self._state_numbers: list[dict[int, int]] = []
         self._list("the empty list", [])
         self.roots = {"AUTOMATA": self._records("automata: events, states", map(self._automaton, strategy.automata))}
@@ -64,6 +72,11 @@ class Tables:
                 for link in causes.links
             ]
             self.roots["LINKS"] = self._records("dependencies: trigger, dependents, whether certain", links)
+        if strategy.procedures:
+            self.roots["PROCEDURES"] = self._list("procedures", [self._procedure(own) for own in strategy.procedures])
+        self.waiting = len(self._limits)
+        if onboard.alarms:
+            self._alarms(onboard.alarms)
         self.roots["INITIAL"] = self._add("the first state", self.image(onboard.initial))
         self.roots["LIMITS"] = self._add("the greatest value of each cell of a state", self._limits)
         self.state_cells = len(self._limits)
@@ -74,7 +87,8 @@ class Tables:
     def image(self, state: State) -> list[int]:
         """The cells of a state."""
         count = len(self._state_numbers)
-        cells = [int(name in state.down) for name in self.onboard.events]
+        events, panel = self.onboard.events, state.panel
+        cells = [(name in state.down) + bool(panel and name in panel.stale) for name in events]
         cells += [numbers[own] for numbers, own in zip(self._state_numbers, state.machines, strict=False)]
         for rules, known in zip(self.rule_sets, (*state.machines[count:], state.triggers), strict=False):
             assert isinstance(known, Knowledge)
@@ -82,6 +96,11 @@ class Tables:
             cells += [int(name in known.failed) for name in node]
             cells += [0 if unit is None else node[unit] + 1 for unit in known.using]
             cells += [int(pair in known.ordered) for pair in rules.pairs]
+        for procedure, own in zip(self.onboard.strategy.procedures, state.machines[count:], strict=False):
+            cells += [own.step + 1, *own.using, *own.kept, *(int(s.alarm in own.borne) for s in procedure.symptoms)]
+        if panel:
+            cells += [1 if name in panel.raising else 2 * (name in panel.waiting) for name in events]
+            cells += [0 if unit is None else self.id[unit] + 1 for unit in panel.using]
         return cells
 
     def seal(self, state: State) -> int:
@@ -93,6 +112,7 @@ class Tables:
         """No report is answered with more."""
         strategy = self.onboard.strategy
         listed = sum(max((len(t.actions) for t in a.transitions), default=0) for a in strategy.automata)
+        listed += sum(len(procedure.gates) for procedure in strategy.procedures)
         return max(1, listed + sum(_bounds(rules)[1] for rules in strategy.rules))
 
     def _crc(self, cells: Iterable[int], start: int) -> int:
@@ -131,6 +151,34 @@ class Tables:
         fields = "failed, actions, next" + ", repaired" * self.repairs
         states = [self._records(f"state {state}: {fields}", rows) for state, rows in records.items()]
         return self._names("watched", automaton.events), self._list("the states of an automaton", states)
+
+    def _alarms(self, alarms: Alarms) -> None:
+        self._limits += [2] * len(alarms.names) + [len(self.id)] * len(alarms.primaries)
+        switches = [(self.id[gate], self._names("alarms", above)) for gate, above in alarms.above.items()]
+        self.roots["SWITCHES"] = self._records("gates: element, alarms above it", switches)
+        self.roots["PROMPT"] = self._names("prompt", alarms.prompt)
+
+    def _procedure(self, procedure: Procedure) -> int:
+        base, symptoms = len(self._limits), [symptom.alarm for symptom in procedure.symptoms]
+        places = [len(gate.inputs) - 1 for gate in procedure.gates]
+        self._limits += [len(procedure.tries), *places, *places, *[1] * len(symptoms)]
+
+        def record(gate: Gate, above: frozenset[str]) -> tuple[int, int, int]:
+            units = [(self.id[unit], int(unit in procedure.units)) for unit in gate.inputs]
+            return (
+                self.id[gate.name],
+                self._records(f"the units of {self.stem[gate.name]}: element, whether watched", units),
+                self._list("symptoms, by position", [at for at, alarm in enumerate(symptoms) if alarm in above]),
+            )
+
+        fields = (
+            self._records("gates: element, units, symptoms above it", map(record, procedure.gates, procedure.above)),
+            self._list("symptoms", [self.id[alarm] for alarm in symptoms]),
+            self._names("watched units", procedure.units),
+            self._records("tries: gate, place, whether displacing", ((g, p, int(d)) for g, p, d in procedure.tries)),
+            base,
+        )
+        return self._add("a procedure: gates, symptoms, watched units, tries, first cell", fields)
 
     def _rule_set(self, rules: RuleSet) -> int:
         node, base, pairs = _nodes(rules), len(self._limits), rules.pairs

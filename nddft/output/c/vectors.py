@@ -1,12 +1,17 @@
 """Test vectors for the C code, with the harness that runs them. The Python controller gives the expected answers."""
 
+import random
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from nddft.controller.onboard import Report, State
 from nddft.output.c.coverage import Coverage, Run, automaton_runs, rule_runs
+from nddft.output.c.procedure_coverage import procedure_runs
 from nddft.output.c.source import Source, wrapped
 from nddft.output.c.tables import ACTION_KINDS, Tables
+from nddft.wording import listing
+
+_RANDOM_CYCLES = 40
 
 
 class Vector(NamedTuple):
@@ -21,9 +26,12 @@ class Vector(NamedTuple):
 def vectors(source: Source) -> tuple[str, list[str]]:
     """The text of the file, and a warning for what it does not cover."""
     onboard = source.tables.onboard
+    procedures = [procedure_runs(procedure) for procedure in onboard.strategy.procedures]
     parts = {
         "transitions": [automaton_runs(automaton) for automaton in onboard.strategy.automata],
         "rule lines": [rule_runs(rules) for rules in onboard.strategy.rules],
+        "tries": [tries for tries, _ in procedures],
+        "re-routings": [exits for _, exits in procedures],
     }
     sums = {
         name: Coverage([run for c in part for run in c.runs], sum(c.covered for c in part), sum(c.total for c in part))
@@ -36,7 +44,9 @@ def vectors(source: Source) -> tuple[str, list[str]]:
     cycles = [*(frozenset([name]) for name in onboard.events), *(_failures(run) for run in runs), everything]
     found = [*_walk(runs), *(Vector(0, 1, Report(failed), True) for failed in dict.fromkeys(cycles))]
     found.append(Vector(1, 1, Report(repaired=everything), True))
-    summary = " and ".join(f"{c.covered} of {c.total} {name}" for name, c in sums.items()) or "a strategy of no claims"
+    found += _readings(onboard.events) if onboard.alarms else ()
+    counts = [f"{c.covered} of {c.total} {name}" for name, c in sums.items() if c.total or not procedures]
+    summary = listing(counts) or "a strategy of no claims"
     warnings = [
         f"the vectors leave out {c.total - c.covered} of {c.total} {name}, to which no sequence of reports was found"
         for name, c in sums.items()
@@ -52,6 +62,17 @@ def harness(source: Source, found: list[Vector], coverage: str) -> str:
         saved[vector.target], cells = _encoded(source.tables, saved[vector.source], vector)
         rows += [f"    /* {number} */", *wrapped(cells)]
     return source.text("vectors.c", coverage=coverage, count=len(found), rows="\n".join(rows), depth=len(saved)) + "\n"
+
+
+def _readings(alarms: tuple[str, ...]) -> Iterator[Vector]:
+    """Cycles in a row, so that alarms go stale and news waits: all raised, three times, then random readings."""
+    r = random.Random(0)
+    for number in range(3):
+        yield Vector(min(number, 1), 1, Report(frozenset(alarms)), True)
+    for number in range(_RANDOM_CYCLES):
+        reads = {name: r.randrange(4) for name in alarms}
+        raised, cleared = (frozenset(name for name in alarms if reads[name] == value) for value in (0, 1))
+        yield Vector(min(number % 10, 1), 1, Report(raised, cleared), True)
 
 
 def _failures(run: Run) -> frozenset[str]:
@@ -78,8 +99,14 @@ def _encoded(tables: Tables, state: State, vector: Vector) -> tuple[State, list[
     answers = list(onboard.cycle(state, vector.report)) if vector.cycle else [onboard.step(state, vector.report)]
     cells = [vector.source, vector.target, int(vector.cycle), len(changes), *(n for pair in changes for n in pair)]
     cells.append(len(answers))
+    state = onboard.noted(state, vector.report)
     for state, answer in answers:
         cells += [int(answer.unmatched), len(answer.actions)]
         cells += [n for a in answer.actions for n in (ACTION_KINDS.index(a.action), number[a.gate], number[a.spare])]
         cells.append(tables.seal(state))
+        if onboard.alarms:
+            digest = int(answer.switched)
+            for name in onboard.events:
+                digest = (3 * digest + (name in answer.outdated)) % 2**32
+            cells.append(digest)
     return state, cells
