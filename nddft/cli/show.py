@@ -7,6 +7,7 @@ from nddft.cli.console import columns
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives.objective import Objective
+from nddft.output import procedure_words
 from nddft.output.results import figure_rows
 from nddft.output.words import Table, tables
 from nddft.wording import counted
@@ -44,8 +45,13 @@ def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:
             hidden -= 1
     if hidden:
         lines.append(f"  ... and {counted(hidden, 'more row')}; --full prints them all")
-    elif strategy.automata:
+    elif strategy.automata and not strategy.hears_alarms:
         lines.append("On anything else: do nothing, and stay. A gate that claims nothing has failed.")
+    elif strategy.automata:
+        lines.append("On anything else: do nothing, and stay. A gate keeps its unit until it claims another.")
+        lines.append("After a switch, each alarm above it that was on is raised again, or cleared.")
+    if notes := procedure_words.notes(strategy.procedures):
+        lines += ["", *(line for note in notes for line in textwrap.wrap(note, _WIDTH))]
     return lines
 
 
@@ -66,5 +72,5 @@ def _table_lines(table: Table) -> list[list[str]]:
         )
     )
     blocks = [[next(flat) for _ in range(height)] for height in heights]
-    blocks[0][:0] = textwrap.wrap(table.title, _WIDTH)
+    blocks[0][:0] = [line for text in (table.title, table.watches) for line in textwrap.wrap(text, _WIDTH)]
     return blocks

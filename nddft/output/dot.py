@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator
 
 from nddft.controller.automaton import Automaton
 from nddft.controller.decision import Decision
+from nddft.controller.procedure import Procedure
 from nddft.controller.strategy import Strategy
-from nddft.output import words
+from nddft.output import procedure_words, words
+from nddft.wording import listing
 
-_WRAP = 44
+_WRAP, _LIST_WRAP = 44, 130
 _HEAD = (
     "digraph strategy {",
     '  graph [rankdir=LR, fontname="Helvetica", fontsize=12, labeljust=l, color="#b0b7c0", style=rounded];',
@@ -25,22 +27,31 @@ def label(lines: Iterable[str]) -> str:
 
 
 def dots(strategy: Strategy) -> Iterator[tuple[str, int]]:
-    """An untitled drawing of each automaton and rule, with the number of its arrows. State s of automaton n is an_s."""
+    """An untitled drawing of each automaton, rule and procedure, with its arrows. State s of automaton n is an_s."""
     for number, (_, body, count) in enumerate(_clusters(strategy)):
         start = number < len(strategy.automata)
         yield "\n".join([*_HEAD, *(f"  {line};" for line in body), "}"]), count + start
 
 
 def _clusters(strategy: Strategy) -> Iterator[tuple[str, Iterator[str], int]]:
-    """Per automaton and rule: its title, its statements, and how many arrows it has besides that to the first state."""
+    """Per drawing: its title, its statements, and how many arrows it has besides that to an automaton's first state.
+
+    Each step of a procedure counts as an arrow.
+    """
     strategy = words.unambiguous(strategy)
     for number, automaton in enumerate(strategy.automata):
         moves = {(t.source, t.target) for t in automaton.transitions if t.source != t.target}
-        yield words.automaton_title(automaton), _automaton(automaton, f"a{number}_"), len(moves)
+        yield words.automaton_title(automaton), _automaton(automaton, f"a{number}_", strategy.hears_alarms), len(moves)
     decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
     for number, ((decision, reassigning), gates) in enumerate(decisions):
         title = words.rule_title(gates, reassigning=reassigning)
         yield title, _decision(decision, f"r{number}_"), 2 * len(decision.branches)
+    for number, procedure in enumerate(strategy.procedures):
+        yield (
+            procedure_words.title(procedure),
+            _procedure(procedure, f"p{number}_"),
+            len(procedure_words.rows(procedure)),
+        )
 
 
 def dot(strategy: Strategy) -> str:
@@ -62,11 +73,11 @@ def _wrapped(text: str, width: int = _WRAP) -> str:
     return label(textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False))
 
 
-def _automaton(automaton: Automaton, prefix: str) -> Iterator[str]:
+def _automaton(automaton: Automaton, prefix: str, alarms: bool) -> Iterator[str]:
     """What keeps the automaton in a state is written inside that state, as in a state chart."""
     edges = defaultdict(list)
     for t in automaton.transitions:
-        edges[t.source, t.target].append(f"{words.trigger(automaton, t)} / {words.response(t)}")
+        edges[t.source, t.target].append(f"{words.trigger(automaton, t, alarms=alarms)} / {words.response(t)}")
     yield f"{prefix}start [shape=point]"
     for state in sorted({automaton.initial, *(state for pair in edges for state in pair)}):
         inside = edges.pop((state, state), [])
@@ -75,6 +86,48 @@ def _automaton(automaton: Automaton, prefix: str) -> Iterator[str]:
     yield f"{prefix}start -> {prefix}{automaton.initial}"
     for (source, target), lines in edges.items():
         yield f"{prefix}{source} -> {prefix}{target} [label={label(f' {line} ' for line in lines)}]"
+
+
+def _listed(heading: str, lines: Iterable[str]) -> str:
+    """A label whose lines are aligned to the left."""
+    parts = (
+        part
+        for line in (heading, *lines)
+        for part in textwrap.wrap(line, _LIST_WRAP, subsequent_indent="      ", break_long_words=False)
+    )
+    return '"' + "".join(label([part])[1:-1] + "\\l" for part in parts) + '"'
+
+
+def _procedure(procedure: Procedure, prefix: str) -> Iterator[str]:
+    """A flow chart, with the re-routings in one box and the tries in another."""
+    moves, tries = procedure_words.reroutings(procedure), procedure_words.tries(procedure)
+
+    def arrow(source: str, target: str, text: str) -> str:
+        return f"{prefix}{source} -> {prefix}{target} [label={_wrapped(text, 24)}]"
+
+    yield f"{prefix}wait [shape=circle, label=wait]"
+    if moves:
+        lines = (f"{step}: if {when}: {do}" for step, when, do in moves)
+        heading = "Move to the first free unit with no alarm on, or else by the shortest chain of gates that make way"
+        yield f'{prefix}move [shape=box, style="filled,rounded", label={_listed(heading, lines)}]'
+        yield arrow("wait", "move", "a unit's alarm changes")
+        yield arrow("move", "wait", "keep")
+    if tries:
+        lines = (f"{step}: if {when}: {do}" for step, when, do in tries)
+        symptoms = listing([alarm for alarm, _ in procedure.symptoms], "or")
+        again = ", or a unit's alarm cleared while one is on" * bool(procedure.units)
+        question = _wrapped("Does the next report leave fewer symptoms on, and add none?", 22)
+        heading = "Make the next try that applies"
+        yield f'{prefix}try [shape=box, style="filled,rounded", label={_listed(heading, lines)}]'
+        yield f"{prefix}helped [shape=box, fillcolor=white, label={question}]"
+        yield arrow("wait", "try", f"a symptom newly raised ({symptoms}){again}")
+        yield arrow("try", "wait", "no try is left")
+        yield arrow("try", "helped", "switch")
+        yield arrow("helped", "try", "no: undo it")
+        yield arrow("helped", "try", "yes, but some are on: keep it, begin again")
+        yield arrow("helped", "wait", "yes, and none is on: keep it")
+        if moves:
+            yield arrow("helped", "move", "first, if a gate can be re-routed: keep or undo, and end the tries")
 
 
 def _decision(decision: Decision, prefix: str) -> Iterator[str]:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 from nddft.controller.automaton import Automaton, Transition
 from nddft.controller.decision import Decision, Fact, Order, Test
+from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
+from nddft.output import procedure_words
 from nddft.wording import counted, listing
 
 # How a fact reads for one element, and for several.
@@ -20,7 +22,7 @@ _PREDICATES = {
 
 
 class Table(NamedTuple):
-    """An automaton or a rule. In a review, `watches` is a sentence on the events that an automaton sees."""
+    """An automaton, a rule or a procedure. `watches` says what an automaton sees, or what starts a procedure."""
 
     title: str
     header: tuple[str, ...]
@@ -30,31 +32,42 @@ class Table(NamedTuple):
 
 def tables(strategy: Strategy) -> list[Table]:
     strategy = unambiguous(strategy)
-    found = [_automaton_table(automaton) for automaton in strategy.automata]
-    return found + [table for rules in strategy.rules for table in _rule_tables(rules)]
+    found = [_automaton_table(automaton, alarms=strategy.hears_alarms) for automaton in strategy.automata]
+    found += [table for rules in strategy.rules for table in _rule_tables(rules)]
+    return found + [procedure_table(procedure) for procedure in strategy.procedures]
+
+
+def procedure_table(procedure: Procedure) -> Table:
+    own = procedure_words
+    return Table(own.title(procedure), own.HEADER, own.rows(procedure), own.introduction(procedure))
+
+
+def changes(*, alarms: bool) -> tuple[str, str]:
+    """The words for the two parts of a report."""
+    return ("raised", "cleared") if alarms else ("failed", "repaired")
+
+
+def shown(name: str) -> str:
+    """In quotes if it could be taken for several, or for part of the sentence."""
+    return f"“{name}”" if re.search(r"[,;“”]|^\s|\s$|\s(and|or|/)\s", name) else name
 
 
 def unambiguous(strategy: Strategy) -> Strategy:
-    """The strategy with quotes around each name that could be taken for several, or for part of the sentence."""
-
-    def shown(name: str) -> str:
-        return f"“{name}”" if re.search(r"[,;“”]|^\s|\s$|\s(and|/)\s", name) else name
-
+    """The strategy with quotes around each name that needs them."""
     automata = tuple(automaton.renamed(shown) for automaton in strategy.automata)
     procedures = tuple(procedure.renamed(shown) for procedure in strategy.procedures)
     return Strategy(automata, tuple(rules.renamed(shown) for rules in strategy.rules), strategy.record, procedures)
 
 
-def trigger(automaton: Automaton, transition: Transition) -> str:
-    """The report that a transition waits for. Unless the automaton knows repairs, it is just the names that failed."""
+def trigger(automaton: Automaton, transition: Transition, *, alarms: bool = False) -> str:
+    """The report that a transition waits for. Without alarms or repairs, it is just the names that failed."""
     failed, repaired = (
         [name for name in automaton.events if name in part] for part in (transition.on, transition.repaired)
     )
-    if not automaton.reads_repairs:
+    if not (alarms or automaton.reads_repairs):
         return listing(failed)
-    return "; ".join(
-        f"{listing(names)} {word}" for names, word in ((failed, "failed"), (repaired, "repaired")) if names
-    )
+    parts = zip((failed, repaired), changes(alarms=alarms), strict=True)
+    return "; ".join(f"{listing(names)} {word}" for names, word in parts if names)
 
 
 def actions(transition: Transition) -> list[str]:
@@ -76,13 +89,14 @@ def automaton_title(automaton: Automaton) -> str:
     return f"Automaton for {listing(sorted(gates)) or 'no gate'}"
 
 
-def _automaton_table(automaton: Automaton) -> Table:
+def _automaton_table(automaton: Automaton, *, alarms: bool) -> Table:
     rows: list[tuple[str, ...]] = [
-        (str(t.source), trigger(automaton, t), response(t), str(t.target))
+        (str(t.source), trigger(automaton, t, alarms=alarms), response(t), str(t.target))
         for t in sorted(automaton.transitions, key=lambda transition: transition.source)
     ]
     title = f"{automaton_title(automaton)}: {counted(automaton.states, 'state')}, starts in {automaton.initial}"
-    return Table(title, ("state", "on" if automaton.reads_repairs else "on failure of", "do", "next"), rows)
+    heard = "on alarm" if alarms else "on" if automaton.reads_repairs else "on failure of"
+    return Table(title, ("state", heard, "do", "next"), rows)
 
 
 def _rule_tables(rules: RuleSet) -> Iterator[Table]:
