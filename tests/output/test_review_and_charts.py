@@ -141,7 +141,7 @@ def test_the_state_chart_answers_as_the_controller_does(name):
         (lambda text: text[: len(text) // 2], "cut off"),
         (lambda text: json.dumps({"nodes": []}), "not a strategy file"),
         (lambda text: "toplevel A;", "not valid JSON"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "upgrade nddft"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "upgrade nddft"),
     ],
 )
 @pytest.mark.parametrize("command", ["export", "analyze", "simulate"])
