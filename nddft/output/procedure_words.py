@@ -19,7 +19,9 @@ _TRYING = (
     "A try is kept if the next report leaves fewer symptoms on and adds none; the tries then begin again for the rest. "
     "Otherwise it is undone, in the same answer as the next try. After the last, the gates are as they were before."
 )
-_MAKING_WAY = "A gate that makes way claims its first free unit, preferring one that has no alarm on."
+_MAKING_WAY = (
+    "A gate that makes way claims its first free unit that has no alarm on; without one, the try is passed over."
+)
 
 
 def notes(procedures: tuple[Procedure, ...]) -> list[str]:
