@@ -96,9 +96,10 @@ class Draft:
             self.places.pop(("", ""), None)
         top = self._respell(top)
         elements = self._without_silent_inputs(self.unsettled.settled(self.elements, self.dialect))
+        beside = tuple(self.watching.monitors), self.watching.services
         if self._problems:
-            raise refusal(self._problems + problems(top, elements, self.places))
-        tree = Tree(top, elements, name, self.places, (), tuple(self.watching.monitors), self.watching.services)
+            raise refusal(self._problems + problems(top, elements, self.places, *beside))
+        tree = Tree(top, elements, name, self.places, (), *beside)
         self._check_depth(tree)
         notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))
         return replace(tree, notes=notes) if notes else tree
@@ -121,6 +122,8 @@ class Draft:
     def _respell(self, top: str) -> str:
         """Let a name stand for the one element that looks the same: with other kinds of space, or a ligature."""
         mentioned = {top, *(n for e in self.elements.values() if not isinstance(e, Event) for n in e.inputs)}
+        restarts = (restart for e in self.elements.values() if isinstance(e, Event) for restart in e.restarts)
+        mentioned |= self.watching.mentions | {name for restart in restarts for name in restart.alarms}
         if not (unknown := mentioned - self.elements.keys()):
             return top
 
@@ -136,6 +139,7 @@ class Draft:
         meant = {name: found[0] for name in unknown if len(found := alike.get(look(name), [])) == 1}
         if meant:
             self.elements = {name: renamed(e, lambda n: meant.get(n, n)) for name, e in self.elements.items()}
+            self.watching.respell(lambda n: meant.get(n, n))
         return meant.get(top, top)
 
     def _without_silent_inputs(self, elements: list[Element]) -> tuple[Element, ...]:

@@ -41,6 +41,7 @@ _FOREIGN = {
     "mean|stddev|lognormal": ("a log-normal law", _WEAR),
     "not|xor|nand|nor": ("a non-coherent gate", "a failure may never mend a gate; restate it with and, or and mutex"),
 }
+_MONITOR_KEYS = ("obsRate", "coverage")
 _OPERATORS = tuple("+-*/^")
 
 
@@ -143,8 +144,9 @@ class _Reader:
                 raise kind.error(f"{word} needs a number", f"write {word}=0.5")
             value, draft.places[name.text, f"{word}="], end = self._value(rest, 1)
             rest = rest[end:]
-        settings, rest = self._settings(name, rest, ("phases",) * (word == "delay"))
-        if not (inputs := self._names(name, rest)):
+        keys = ("phases",) * (word == "delay")
+        settings, rest = self._settings(name, rest, keys)
+        if not (inputs := self._names(name, rest, keys)):
             raise kind.error(f'"{name.text}" has no inputs', "list them after the gate type")
         if word == "service":
             draft.watching.serve(Service(name.text, value, inputs), name.place)
@@ -160,8 +162,14 @@ class _Reader:
         elif (vote := _VOTE.fullmatch(word)) and vote[2]:
             draft.vote_sizes[name.text] = int(vote[2]), kind.place
 
-    def _names(self, owner: Token, tokens: list[Token]) -> tuple[str, ...]:
-        for token in tokens:
+    def _names(self, owner: Token, tokens: list[Token], keys: tuple[str, ...] = ()) -> tuple[str, ...]:
+        """`keys` are the settings that belong ahead of these names."""
+        for place, token in enumerate(tokens):
+            if token.keyword == "=" and (key := tokens[place - 1]).keyword in map(str.lower, keys):
+                raise key.error(
+                    f'{key.text}= stands among the inputs of "{owner.text}"',
+                    "move it ahead of them, or is a semicolon missing?",
+                )
             if token.keyword == "=":
                 cause = f'"=" among the inputs of "{owner.text}"'
                 raise token.error(cause, "a gate takes no attributes; is a semicolon missing before this element?")
@@ -176,12 +184,13 @@ class _Reader:
         values: dict[str, float] = {}
         while keys and len(tokens) > 1 and tokens[1].keyword == "=":
             key = next((key for key in keys if key.lower() == tokens[0].keyword), None)
-            if key is None or key in values or len(tokens) < 3:
-                advice = (
-                    suggestion(tokens[0].text, set(keys) - {key})
-                    or "write " + " and ".join(f"{k}=1" for k in keys) + " at most once"
-                )
-                raise tokens[0].error(f'"{owner.text}" cannot take "{tokens[0].text}=" here', advice)
+            if key is None:
+                advice = suggestion(tokens[0].text, keys) or "it takes " + " and ".join(f"{k}=" for k in keys)
+                raise tokens[0].error(f'"{owner.text}" cannot take "{tokens[0].text}="', advice)
+            if key in values:
+                raise tokens[0].error(f"{key} is given twice", "keep one")
+            if len(tokens) < 3:
+                raise tokens[0].error(f"{key} needs a number", f"write {key}=1")
             values[key], self.draft.places[owner.text, f"{key}="], end = self._value(tokens, 2)
             tokens = tokens[end:]
         return values, tokens
@@ -189,15 +198,16 @@ class _Reader:
     def _observer(self, name: Token, kind: Token, rest: list[Token]) -> None:
         """What stands before its settings it watches, and what stands after them supplies it."""
         first = next((place - 1 for place, token in enumerate(rest) if place and token.keyword == "="), len(rest))
-        settings, supplies = self._settings(name, rest[first:], ("obsRate", "coverage"))
+        settings, supplies = self._settings(name, rest[first:], _MONITOR_KEYS)
         if not first:
             raise kind.error(f'"{name.text}" watches nothing', "list the watched elements before obsRate=")
         if "obsRate" not in settings:
+            self._names(name, supplies, _MONITOR_KEYS)  # it may only be out of place
             raise kind.error(f'"{name.text}" has no obsRate', "add obsRate=0 for a prompt monitor, or its rate")
         monitor = Monitor(
             name.text, self._names(name, rest[:first]), settings["obsRate"], settings.get("coverage", 1.0)
         )
-        self.draft.watching.watch(monitor, self._names(name, supplies), name.place)
+        self.draft.watching.watch(monitor, self._names(name, supplies, _MONITOR_KEYS), name.place)
 
     def _restart(self, name: Token, tokens: list[Token], start: int) -> tuple[tuple[str, ...], int]:
         """The alarms that a repair waits for, if they follow at this token, and where they end."""
@@ -219,11 +229,15 @@ class _Reader:
             if start + 2 >= len(tokens) or tokens[start + 1].keyword != "=":
                 advice = "is a semicolon missing before it? A number takes no unit and no spaces"
                 advice = "it must follow repair= and its rate" if key.keyword == "observations" else advice
+                if repairs and suggestion(key.keyword, ["observations"]) and key.keyword != "observations":
+                    advice = suggestion(key.keyword, ["observations"])
                 raise key.error("expected an attribute such as lambda=0.001", advice)
             if word not in _ATTRIBUTES and word not in _NEUTRAL:
                 raise _unsupported(key, "attribute", _ATTRIBUTES, "an event takes lambda, dorm, phases, prob or repair")
             twice = word in values
-            values[word], draft.places[name.text, f"{word}="], start = self._value(tokens, start + 2)
+            values[word], place, start = self._value(tokens, start + 2)
+            if word != "repair" or all(part.rate >= 0 for part in repairs):  # an error points at the one that is wrong
+                draft.places[name.text, f"{word}="] = place
             if word == "repair":
                 alarms, start = self._restart(name, tokens, start)
                 twice = any(alarms == other.alarms for other in repairs)

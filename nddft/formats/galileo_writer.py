@@ -1,10 +1,12 @@
 """Writes Galileo text that means the same in every dialect."""
 
+from dataclasses import replace
+
 from nddft.errors import InputError
 from nddft.formats.differences import Differences
 from nddft.formats.portable import number, portable_elements
 from nddft.formats.tokens import can_be_quoted
-from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor, operands
+from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor, has_output, operands
 from nddft.tree.tree import Tree
 
 
@@ -17,7 +19,9 @@ def galileo(tree: Tree) -> str:
     """
     differences = Differences(tree)
     lines = [f"toplevel {_quoted(tree.top)}"]
-    monitors = {monitor.name: monitor for monitor in tree.monitors}
+    # A monitor that is left with nothing to watch still makes its tree monitored. It watches what cannot fail.
+    silent = (*(e.name for e in tree.elements if not has_output(e)), *(service.name for service in tree.services))
+    monitors = {m.name: replace(m, watched=m.watched or silent[:1]) for m in tree.monitors}
     for element in portable_elements(tree):
         if element.name in monitors:
             words = _observer(monitors.pop(element.name), operands(element))

@@ -59,28 +59,40 @@ def symptoms(structure: Structure, name: str) -> set[str]:
 
 
 def uncalled_spares(structure: Structure) -> Iterator[tuple[str, str]]:
+    """The spare gates of which no monitor can notice that their primary has failed."""
     tree = structure.tree
+    seen = {name for monitor in tree.monitors if monitor.coverage for name in monitor.watched}
     for gate in tree.spare_gates if tree.monitors else ():
         triggers = reachable(
             tree.beneath(gate.inputs[:1]), lambda n: [d.trigger for d in tree.dependencies if n in d.dependents]
         )
-        if gate.inputs[1:] and not any(symptoms(structure, name) for name in triggers):
+        if gate.inputs[1:] and not any(symptoms(structure, name) & seen for name in triggers):
             text = f'no alarm can call for the spare {listed(gate.inputs[1:])} of "{gate.name}"'
             yield gate.name, f'{text}: no monitor sees a failure of "{gate.inputs[0]}"'
 
 
 def unbridged_monitors(structure: Structure) -> Iterator[tuple[str, str]]:
-    """A slow monitor is too late where the failure that it watches is the top event at once."""
+    """A slow monitor is too late where the failure that it watches is the top event at once.
+
+    That is not so beneath a spare gate if a prompt monitor sees the failure, and so lets the strategy switch.
+    """
     tree = structure.tree
 
-    def fails_at_once(name: str) -> tuple[str, ...]:
+    def fails_at_once(name: str) -> list[str]:
         gate = tree[name]
-        is_or = isinstance(gate, Gate) and (gate.needed == 1 or gate.kind == "spare")
-        return gate.inputs[: 1 if gate.kind == "spare" else None] if isinstance(gate, Gate) and is_or else ()
+        if not isinstance(gate, Gate):
+            return [d.trigger for d in tree.dependencies if d.kind == "fdep" and name in d.dependents]
+        return list(gate.inputs[:1] if gate.kind == "spare" else gate.inputs if gate.needed == 1 else ())
 
-    fatal = reachable([tree.top], fails_at_once) if tree.monitors else set()
-    for monitor in tree.monitors:
-        late = [name for name in monitor.watched if name in fatal and not is_prompt(tree, name)]
-        if monitor.rate and late:
+    slow = [monitor for monitor in tree.monitors if monitor.rate]
+    fatal = reachable([tree.top], fails_at_once) if slow else set()
+    for monitor in slow:
+        deadly = (name for name in monitor.watched if name in fatal)
+        if late := [name for name in deadly if not any(is_prompt(tree, alarm) for alarm in symptoms(structure, name))]:
             text = f'"{monitor.name}" takes time to notice {listed(late)}, but nothing bridges the wait'
-            yield monitor.name, f"{text}: the top event comes first. Add a delay gate for the time that can be borne"
+            text += ": the top event comes first" + ", so it helps only the availability" * tree.has_repair
+            bridged = any(isinstance(gate := tree[name], Gate) and gate.kind == "delay" for name in late)
+            advice = (
+                "Watch the inputs of the delay gate" if bridged else "Add a delay gate for the time that can be borne"
+            )
+            yield monitor.name, f"{text}. {advice}"

@@ -46,7 +46,7 @@ def problems(
 ) -> list[str]:
     """A message for each reason why these elements are no fault tree."""
     by_name = {element.name: element for element in elements}
-    found = [*_kinds(elements), *_names(top, elements, by_name)]
+    found = [*_kinds(elements), *(_services_read(top, elements, services, by_name) or _names(top, elements, by_name))]
     if not found:
         found += _cycle(elements) or _links(top, elements, by_name)
     found += _watching(by_name, monitors, services)
@@ -74,6 +74,20 @@ def _names(top: str, elements: Sequence[Element], by_name: Mapping[str, Element]
     for count, (user, name) in enumerate(unknown):
         advice = suggestion(name, by_name) if count < _SUGGESTIONS else ""
         yield user, name, f'unknown element "{name}"', advice or "define it, or is a semicolon missing before it?"
+
+
+def _services_read(
+    top: str, elements: Sequence[Element], services: Sequence[Service], by_name: Mapping[str, Element]
+) -> list[_Problem]:
+    """A service has a name, but is no element."""
+    if not (names := {service.name for service in services} - by_name.keys()):
+        return []
+    read = [("", "", top), *((e.name, n, n) for e in elements if not isinstance(e, Event) for n in e.inputs)]
+    return [_no_output(user, detail, name) for user, detail, name in read if name in names]
+
+
+def _no_output(user: str, detail: str, service: str) -> _Problem:
+    return user, detail, f'"{service}" is a service, which cannot fail', "name a gate or an event"
 
 
 def _cycle(elements: Sequence[Element]) -> list[_Problem]:
@@ -121,7 +135,9 @@ def _watching(
     restarts = [(e.name, r.alarms) for e in by_name.values() if isinstance(e, Event) for r in e.restarts]
     for user, names in (*((m.name, m.watched) for m in monitors), *((s.name, s.inputs) for s in services), *restarts):
         for name in names:
-            if name not in by_name:
+            if name not in by_name and any(service.name == name for service in services):
+                yield _no_output(user, name, name)
+            elif name not in by_name:
                 yield user, name, f'unknown element "{name}"', suggestion(name, by_name) or "define it"
             elif not has_output(by_name[name]):
                 yield user, name, f'"{name}" cannot fail, so "{user}" cannot read it', "name a gate or an event"
@@ -153,9 +169,8 @@ def _numbers(element: Element | Monitor | Service) -> Iterator[_Problem]:
     name = element.name
     if isinstance(element, Event):
         yield from outside("lambda", element.rate, math.inf)
-        yield from outside("repair", element.repair, math.inf)
-        for restart in element.restarts:
-            yield from outside("repair", restart.rate, math.inf)
+        parts = [problem for restart in element.restarts for problem in outside("repair", restart.rate, math.inf)]
+        yield from parts or outside("repair", element.repair, math.inf)
         yield from outside("dorm", element.dormancy, 1)
         yield from outside("prob", element.probability or 0, 1)
         if element.phases < 1:
@@ -167,14 +182,10 @@ def _numbers(element: Element | Monitor | Service) -> Iterator[_Problem]:
         yield from outside("service", element.value, math.inf)
     elif isinstance(element, Gate) and element.kind == "delay":
         yield from outside("delay", element.time, math.inf)
-        if not element.time or element.phases < 1:
-            key = "phases" if element.time else "delay"
-            yield (
-                name,
-                f"{key}=",
-                f'{key} of "{name}" is out of range',
-                "it must be above 0; with no delay, use an or gate",
-            )
+        if not element.time:
+            yield name, "delay=", f'delay=0 of "{name}" is out of range', "it must be above 0; or use an or gate"
+        if element.phases < 1:
+            yield name, "phases=", f'phases={element.phases} of "{name}" is out of range', "it must be at least 1"
     elif isinstance(element, Dependency):
         yield from outside(element.kind, element.value, math.inf if element.kind == "rdep" else 1)
     elif isinstance(element, Gate) and element.kind == "vote" and not 1 <= element.threshold <= len(element.inputs):

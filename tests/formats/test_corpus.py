@@ -18,9 +18,6 @@ REFUSED = {
     "and_param.json": "--set x=",
     "symmetry_param.dft": "(?s)--set x=.*--set y=",
     "cyclic.dft": "A -> B -> C -> A",
-    "delay1.dft": ":2:7: .*delay",
-    "delay1Repair.dft": ":2:7: .*delay",
-    "obsCsp2.dft": ":5:5: .*observer",
 }
 
 
@@ -34,11 +31,12 @@ def test_the_figures_of_galileo_files(case):
 @needs_corpus
 def test_each_file_is_read_or_refused_with_its_cause():
     for path in (path for path in DIALECTS.glob("*/*") if path.suffix != ".jsonl"):
-        if refusal := REFUSED.get(path.name, "observer|delay" * ("monitored" in path.parent.name)):
+        if refusal := REFUSED.get(path.name):
             with pytest.raises(nddft.InputError, match=refusal):
                 nddft.load(path)
         else:
-            assert nddft.load(path).events
+            assert (tree := nddft.load(path)).events
+            assert bool(tree.monitors) == (b" observer " in path.read_bytes())
 
 
 @needs_corpus

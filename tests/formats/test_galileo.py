@@ -100,8 +100,6 @@ def test_files_that_hold_no_text(tmp_path, data, cause):
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("O observer Top obsRate=0", "an observer"),
-        ("D delay=1 B", "a delay"),
         ("I 2insp4 B", "an inspection"),
         ("C lambda=1 interval=3", "an inspection"),
         ("C rate=1 shape=2", "Weibull"),
