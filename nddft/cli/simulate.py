@@ -36,7 +36,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--trace",
         nargs="*",
         metavar="EVENT",
-        help="instead, play these failures in turn and show each action and gate; +EVENT is a repair",
+        help="instead, play these failures in turn and show each action and gate; +EVENT is a repair, "
+        "!ELEMENT a slow monitor's report, and a delay gate's name lets it run out",
     )
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the whole run (default: none)")
     shared.add_json(parser)
@@ -102,5 +103,7 @@ def _trace_lines(tree: Tree, result: Trace) -> list[str]:
             rows.append([label, "  " * bool(place and step.cause) + " ".join(effect).rstrip()])
     using = [f"{gate} runs on {unit}" for gate, unit in result.using.items() if unit]
     state = "has failed" if result.top_failed else "has not failed"
-    ending = ["Stopped by an invalid action."] if result.fault else [f'The top event "{tree.top}" {state}.', *using]
+    alarms = [f"The alarm of {name} is {own}" for name, own in result.alarms.items() if own != "off"]
+    verdict = f'The top event "{tree.top}" {state}.'
+    ending = ["Stopped by an invalid action."] if result.fault else [verdict, *using, *alarms]
     return [*columns(rows), "", *ending] if rows else ending

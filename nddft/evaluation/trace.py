@@ -1,7 +1,7 @@
 """One given sequence of failures and repairs, played against the tree with all that follows from each."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,21 +12,30 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, suggestion
 from nddft.evaluation.analysis import mismatches
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.replay import Replay
+from nddft.evaluation.replay import Replay, Switching
 from nddft.evaluation.sampling import driver_of
-from nddft.evaluation.witness import INVALID
+from nddft.evaluation.witness import ENDLESS, INVALID, SIGNS
 from nddft.statespace.circuit import Circuit
-from nddft.statespace.frame import HALTED, Edges, Frame
+from nddft.statespace.frame import HALTED, REPORT, Edges, Frame
 from nddft.statespace.markov import CHANCE, TIMED
+from nddft.statespace.mechanisms.delay import Delays
+from nddft.statespace.mechanisms.dependency import Dependencies
+from nddft.statespace.mechanisms.mechanism import Clock
+from nddft.statespace.mechanisms.monitor import STALE, Coverage, Monitors
 from nddft.statespace.mechanisms.restriction import Restrictions
 from nddft.statespace.mechanisms.wear import Wear
 from nddft.statespace.semantics import Semantics
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
+CLASSIC = "fixed order is for the classic tree, in which each failure is seen at once and no monitor matters"
+
 
 class Effect(NamedTuple):
-    """`what` is "fails", "is repaired", "is restored", "strikes", "misses", "claims", "frees" or "gives up"."""
+    """What happens to an element. docs/simulation.md lists the values of `what`.
+
+    `unit` is what a gate claims or frees, or the event that a monitor overlooks.
+    """
 
     element: str
     what: str
@@ -42,11 +51,15 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Trace:
-    """`using` is each spare gate's unit in the end. `fault` is the invalid action that stopped the trace, if any."""
+    """In the end, `using` has each spare gate's unit, and `alarms` says which are "off", "on" and "stale".
+
+    `fault` is the invalid action that stopped the trace, if any.
+    """
 
     steps: tuple[Step, ...]
     top_failed: bool
     using: dict[str, str | None]
+    alarms: dict[str, str]
     fault: str | None
     warnings: tuple[str, ...]
 
@@ -60,79 +73,169 @@ class Trace:
             for step in self.steps
         ]
         found = {"steps": steps, "top_failed": self.top_failed, "using": self.using, "valid": self.fault is None}
+        found |= {"alarms": self.alarms} if self.alarms else {}
         return found | ({"error": self.fault} if self.fault else {}) | {"warnings": list(self.warnings)}
 
 
 def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None) -> Trace:
-    """Each word is an event that fails, or "+" and one that is repaired.
+    """Each word is an event that fails, "+" and one that is repaired, a delay gate that runs out, or "!" and an
+    element of which a slow monitor reports.
 
-    A pdep strikes, and an event with a probability fails, if it is the next word when its coin is tossed.
-    The top event does not end the trace.
+    A pdep strikes, an event with a probability fails, and a monitor overlooks a failure, if it is the next word when
+    its coin is tossed. "M:A" names the coin of monitor M for event A alone. The top event does not end the trace.
     """
-    circuit = Circuit(Structure(tree), absorbing=False)
-    known = [
-        *(d.name for d in tree.dependencies if d.kind == "pdep"),
-        *(sign + event.name for sign in ("", "+") for event in tree.events),
-    ]
+    played = tree if strategy else tree.classic
     for word in sequence:
-        if word not in known:
-            advice = "name the events beneath it" if word in tree.by_name else suggestion(word, known)
-            raise InputError(f'"{word}" is no basic event of {tree.name}' + f"; {advice}" * bool(advice))
-    player = _Player(circuit, strategy, sequence)
-    frame = player.play()
-    notes = mismatches(tree, strategy) if strategy else []
-    faults = player.driver.faults if isinstance(player.driver, Replay) and frame.stage[0] == HALTED else []
-    fault = INVALID + faults[0] if faults else None
-    return Trace(tuple(player.steps), bool(frame.failed[circuit.top, 0]), player.using, fault, tuple(notes))
+        _check(word, tree, played)
+    player = _Player(Circuit(Structure(played), absorbing=False), strategy, sequence)
+    player.play()
+    notes = (
+        mismatches(tree, strategy) if strategy else [f"{CLASSIC}; --strategy plays the alarms"] * bool(tree.monitors)
+    )
+    fault = player.fault and INVALID + player.fault
+    return Trace(tuple(player.steps), player.top_failed, player.using, player.alarms, fault, tuple(notes))
+
+
+def _clocks(tree: Tree) -> dict[str, Clock]:
+    """The words that begin an instant. An element's own name goes before a sign and another's."""
+    signed = [*(Clock(n, "is noticed") for n in tree.alarms), *(Clock(e.name, "is repaired") for e in tree.events)]
+    plain = [Clock(e.name, "fails") for e in tree.events] + [
+        Clock(g.name, "runs") for g in tree.gates if g.kind == "delay"
+    ]
+    return {SIGNS.get(clock.effect, "") + clock.element: clock for clock in (*signed, *plain)}
+
+
+def _coins(tree: Tree) -> dict[str, str]:
+    """The words that only name a coin, each with when that is tossed."""
+    found = {
+        d.name: f'the pdep "{d.name}" can strike only right after the failure of its trigger'
+        for d in tree.dependencies
+        if d.kind == "pdep"
+    }
+    for m in (monitor for monitor in tree.monitors if monitor.coverage < 1):
+        text = f'the monitor "{m.name}" can overlook only an event that it watches, right after its failure'
+        found |= dict.fromkeys([m.name, *(f"{m.name}:{name}" for name in m.watched)], text)
+    return found
+
+
+def _check(word: str, tree: Tree, played: Tree) -> None:
+    if word in (known := _clocks(played) | _coins(played)):
+        return
+    if word in _clocks(tree) or word in _coins(tree):
+        raise InputError(f'"{word}" needs --strategy: {CLASSIC}')
+    if word.startswith("!") and word[1:] in tree.by_name:
+        raise InputError(f'"{word}" is no report: no monitor watches "{word[1:]}"')
+    if any(monitor.name == word for monitor in tree.monitors):
+        advice = "to fail it, name what supplies it; for its report, write ! and the watched element"
+        raise InputError(f'the monitor "{word}" overlooks nothing, as it has full coverage; {advice}')
+    advice = "name the events beneath it" if word in tree.by_name else suggestion(word, known)
+    raise InputError(f'"{word}" is no basic event of {tree.name}' + f"; {advice}" * bool(advice))
+
+
+class _EndlessError(Exception):
+    """An instant has come back to a state that it was in."""
+
+
+class _Overheard(Switching):
+    """Shows each report of alarms to `listener` before the strategy answers it."""
+
+    listener: Callable[[Bools, Bools], None]
+
+    def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
+        if not self.faults:
+            self.listener(failed[:, 0], repaired[:, 0])
+        super().hear(frame, running, failed, repaired)
 
 
 class _Player(Semantics):
     """The semantics on one state, with the sequence in place of chance, noting each change around each turn."""
 
     def __init__(self, circuit: Circuit, strategy: Strategy | None, sequence: Sequence[str]) -> None:
-        super().__init__(circuit, driver_of(circuit, Plan.as_flown(strategy) if strategy else None))
+        tree, plan = circuit.tree, Plan.as_flown(strategy) if strategy else None
+        driver = _Overheard(circuit, plan, strict=True) if plan and tree.monitors else driver_of(circuit, plan)
+        if isinstance(driver, _Overheard):
+            driver.listener = self._note_report
+        super().__init__(circuit, driver)
         self.words = deque(sequence)
         self.steps: list[Step] = []
-        self.using: dict[str, str | None] = {gate.name: gate.inputs[0] for gate in circuit.tree.spare_gates}
+        self.using: dict[str, str | None] = {gate.name: gate.inputs[0] for gate in tree.spare_gates}
+        self.alarms = dict.fromkeys(tree.alarms, "off")
+        self.fault: str | None = None
+        self._clocks, self._coins = _clocks(tree), _coins(tree)
+        self._watched = {line: event for (_, event), line in circuit[Coverage].coins.items()} if tree.monitors else {}
         self._failed = np.zeros(len(circuit.names), bool)
         self._effects: list[Effect] = []
+        self._passed: set[bytes] = set()  # the states of this instant
 
-    def play(self) -> Frame:
-        frame = self._finish("", self.start())
-        while self.words and frame.stage[0] == TIMED:
-            word = self.words.popleft()
-            frame = self._finish(word, self._begin(word, frame))
+    @property
+    def top_failed(self) -> bool:
+        return bool(self._failed[self.circuit.top])
+
+    def play(self) -> None:
+        frame = self.instant("", self.layout.blank(1))
+        while self.words and not self.fault:
+            frame = self.instant(self.words.popleft(), frame)
+
+    def instant(self, word: str, frame: Frame) -> Frame:
+        """The state after the instant that a word begins; without one, after that at time 0."""
+        self._effects, self._passed = [], set()
+        try:
+            frame = self._begin(word, frame) if word else self.start()
+            while (stage := int(frame.stage[0])) in (CHANCE, REPORT):
+                self._note(frame)
+                frame = self.step(frame, stage).targets
+            self._note(frame)
+        except _EndlessError:
+            self.fault = ENDLESS
+        if isinstance(self.driver, Replay) and frame.stage[0] == HALTED:
+            self.fault = self.driver.faults[0]
+        if word or self._effects:
+            self.steps.append(Step(word, tuple(self._effects)))
         return frame
 
     def _begin(self, word: str, frame: Frame) -> Frame:
-        c = self.circuit
-        repair = word not in c.tree.by_name
-        if not c.is_event(name := word[repair:]):
-            raise InputError(f'the pdep "{word}" can strike only right after the failure of its trigger')
-        event = c.index[name]
-        if frame.failed[event, 0] != repair:
-            raise InputError(
-                f'"{name}" ' + ("is not failed, so it cannot be repaired" if repair else "has failed already")
-            )
-        line = event + repair * len(c.events)
+        c, clock = self.circuit, self._clocks.get(word)
+        if clock is None or (word in self._coins and not (c.is_event(word) and c.events[c.index[word]].rate)):
+            raise InputError(self._coins[word])
+        name, effect = clock
+        node = c.index[name]
+        if effect != "is noticed" and frame.failed[node, 0] != (effect == "is repaired"):
+            state = "has failed already" if frame.failed[node, 0] else "is not failed, so it cannot be repaired"
+            raise InputError(f'"{name}" {state}')
+        if effect == "runs" and not frame.failed[c.gates[name].inputs].any():
+            raise InputError(f'the delay "{name}" cannot run out here: none of its inputs is failed')
+        if clock not in c.clocks or not self.rates(frame)[line := c.clocks.index(clock), 0]:
+            if effect == "is noticed":
+                raise InputError(f'"{name}" cannot be reported here: {self._why_silent(name, frame)}')
+            verb = "fail" if effect == "fails" else "be repaired"
+            raise InputError(f'"{name}" cannot {verb} here: {self._why(node, frame)}')
 
         def pick(_: Frame, rates: Floats) -> None:
-            if line >= len(rates) or not rates[line, 0]:
-                raise InputError(
-                    f'"{name}" cannot {"be repaired" if repair else "fail"} here: {self._why(event, frame)}'
-                )
             rates[np.arange(len(rates)) != line] = 0
 
-        self._effects.append(Effect(name, "is repaired" if repair else "fails"))
-        self._failed[event] = not repair
-        # The steps of wear before the last change nothing else.
-        if not repair and event in c[Wear].steps:
-            frame.counters[c[Wear].steps[event]] = c.events[event].phases - 1
+        if effect != "is noticed":
+            self._effects.append(Effect(name, "runs out" if effect == "runs" else effect))
+            self._failed[node] = effect != "is repaired"
+        # The steps of wear or of a delay before the last change nothing else.
+        if effect == "fails" and node in c[Wear].steps:
+            frame.counters[c[Wear].steps[node]] = c.events[node].phases - 1
+        if effect == "runs":
+            frame.counters[c[Delays].steps[c.gates[name]]] = c[Delays].phases[c.gates[name]] - 1
         return self.step(frame, TIMED, pick).targets
+
+    def _why_silent(self, name: str, frame: Frame) -> str:
+        down = frame.failed[self.circuit.index[name], 0]
+        if not any(monitor.rate for monitor in self.circuit.tree.alarms[name]):
+            return "it has only prompt monitors, which report by themselves"
+        if self.alarms[name] == ("on" if down else "off"):
+            return f"it {'is failed' if down else 'works'} and its alarm is {self.alarms[name]}, so there is no news"
+        return "its slow monitors have failed, or have overlooked the failure"
 
     def _why(self, number: int, frame: Frame) -> str:
         c, event = self.circuit, self.circuit.events[number]
         if frame.failed[number, 0]:
+            if event.repair and not c[Dependencies].held(frame)[number, 0]:
+                return "its restart waits for an alarm that is off"
             return "a dependency is forcing it" if event.repair else "it has no repair rate"
         if event.probability is not None:
             return "it is drawn once, so name it first, or right after the failure that activates it"
@@ -140,37 +243,44 @@ class _Player(Semantics):
             return "a seq or mutex blocks it"
         return "it is a cold spare and dormant" if event.rate and not event.dormancy else "its rate is 0"
 
-    def _finish(self, cause: str, frame: Frame) -> Frame:
-        while frame.stage[0] == CHANCE:
-            self._note(frame)
-            frame = self.step(frame, CHANCE).targets
-        self._note(frame)
-        if cause or self._effects:
-            self.steps.append(Step(cause, tuple(self._effects)))
-        self._effects = []
-        return frame
-
     def _toss(self, frame: Frame) -> Edges:
         c, edges = self.circuit, super()._toss(frame)
-        name = c.tosses[int(frame.subject[0])].name
-        named = bool(self.words) and self.words[0] == name and bool(edges.label[-1])
+        toss = c.tosses[int(frame.subject[0])]
+        watched = c.names[self._watched[toss.line]] if toss.line in self._watched else ""
+        names = (toss.name, f"{toss.name}:{watched}") if watched else (toss.name,)
+        named = bool(self.words) and self.words[0] in names and bool(edges.label[-1])
         if named:
             self.words.popleft()
         edges = edges.only(np.array([-1 if named else 0]))
-        if not c.is_event(name):
-            self._effects.append(Effect(name, "strikes" if edges.label[0] else "misses"))
+        if watched:
+            self._effects += [Effect(toss.name, "overlooks", watched)] * int(edges.label[0])
+        elif toss.event is None:
+            self._effects.append(Effect(toss.name, "strikes" if edges.label[0] else "misses"))
         return edges
 
     def _take_turn(self, frame: Frame, running: Bools) -> Bools:
         self._note(frame)
+        if self.alarms and running[0] and not self._has_halted(frame):
+            if (state := b"".join(field.tobytes() for field in frame)) in self._passed:
+                raise _EndlessError
+            self._passed.add(state)
         taken = super()._take_turn(frame, running)
-        if (halted := self.driver.halts(frame)) is None or not halted[0]:
+        if not self._has_halted(frame):
             self._note_turn(frame)
         return taken
 
+    def _has_halted(self, frame: Frame) -> bool:
+        return (halted := self.driver.halts(frame)) is not None and bool(halted[0])
+
+    def _note_report(self, raised: Bools, cleared: Bools) -> None:
+        for name, on, off in zip(self.alarms, raised, cleared, strict=True):
+            if on or off:
+                self.alarms[name] = "on" if on else "off"
+                self._effects.append(Effect(name, "alarm is raised" if on else "alarm is cleared"))
+
     def _note(self, frame: Frame) -> None:
         c = self.circuit
-        if (halted := self.driver.halts(frame)) is not None and halted[0]:
+        if self._has_halted(frame):
             frame.failed[:, 0] = self._failed  # what follows an invalid action means nothing
         for node in np.flatnonzero(frame.failed[:, 0] != self._failed).tolist():
             self._effects.append(Effect(c.names[node], "is restored" if self._failed[node] else "fails"))
@@ -185,3 +295,7 @@ class _Player(Semantics):
                 lost = self._failed[self.circuit.index[old]]
                 self._effects.append(Effect(gate.name, "gives up") if lost else Effect(gate.name, "frees", old))
             self.using[gate.name] = new
+        for line, (name, known) in enumerate(self.alarms.items()):
+            if known == "on" and frame.counters[self.circuit[Monitors].alarms[line], 0] == STALE:
+                self.alarms[name] = "stale"
+                self._effects.append(Effect(name, "alarm goes stale"))
