@@ -6,6 +6,7 @@ restrictions and other roots stand below the top event's tree. For a page, the d
 
 Each occurrence of an element is a <g> with the classes "element" and `node_id(name)`, and with the name in
 `data-name`. The full one has `node_id(name)` as its id too. Shapes inherit `fill` from that <g>, so CSS can colour it.
+A watched element has a mark with the class "alarm".
 """
 
 from __future__ import annotations
@@ -22,8 +23,9 @@ import networkx as nx
 
 from nddft.errors import LimitError
 from nddft.graphs import digraph, postorder
-from nddft.tree.elements import Dependency, Element, Event, Gate
+from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor
 from nddft.tree.tree import Tree
+from nddft.wording import counted
 
 MAX_NODES = 20_000
 _GAP, _MARGIN, _LINE, _LETTER, _SYMBOL, _DROP = 14, 20, 14, 7.2, 40, 44
@@ -39,6 +41,10 @@ _CIRCLE = "M0 0A20 20 0 0 1 0 40A20 20 0 0 1 0 0Z"
 _HOUSE = "M0 0L20 15V40H-20V15Z"
 _TRANSFER = "M0 0L22 40H-22Z"
 _DEPENDENCY = "M-22 0H34V40H-22L-38 20Z"
+_DELAY = "M-14 0H14A20 20 0 0 1 14 40H-14A20 20 0 0 1-14 0Z"
+# The marks of an element that a prompt monitor watches, and of one that only slow ones do.
+_BELL = "M-7 11Q-5 9-5 5A5 5 0 0 1 5 5Q5 9 7 11ZM-2 11A2 2 0 0 0 2 11"
+_CLOCK = "M0 0A6.5 6.5 0 0 1 0 13A6.5 6.5 0 0 1 0 0ZM0 2.5V6.5M0 6.5H3.5"
 _SYMBOLS = {
     "and": (_AND, ""),
     "or": (_OR, ""),
@@ -50,6 +56,7 @@ _SYMBOLS = {
     "spare": (_BOX + "M-32 27H32M-12 27V40M3 27V40M18 27V40", "SPARE"),
     "seq": (_BOX + "M-18 31H18M12 27L18 31L12 35", "SEQ"),
     "mutex": (_BOX, "MUTEX"),
+    "delay": (_DELAY, "DELAY"),
     **{kind: (_DEPENDENCY, kind.upper()) for kind in ("fdep", "pdep", "rdep")},
 }
 
@@ -94,13 +101,30 @@ def tree_svg(tree: Tree) -> str:
     parts: list[str] = []
     x = y = width = height = float(_MARGIN)
     for root in _roots(tree, mentions):
-        body, span, depth = _body(root, mentions)
+        body, span, depth = _body(tree, root, mentions)
         if x + span > max(width, _ROW_WIDTH) or len(parts) == 1:
             x, y = _MARGIN, height + _MARGIN if parts else _MARGIN
         parts.append(_moved(body, x, y))
         x += span + _MARGIN
         width, height = max(width, x), max(height, y + depth + _MARGIN)
+    for line in legend(tree):
+        parts.append(_text(_MARGIN, height, line, ' font-size="11" text-anchor="start"'))
+        width, height = max(width, 2 * _MARGIN + 6 * len(line)), height + _LINE + 2
     return _svg("\n".join(parts), width, height, tree.top)
+
+
+def legend(tree: Tree) -> list[str]:
+    """What the marks of monitors mean, as far as the drawing has them."""
+    texts = {
+        _BELL: "A bell marks an element that a prompt monitor watches.",
+        _CLOCK: "A clock marks an element that only slow monitors watch.",
+    }
+    marks = {_alarm_mark(monitors) for monitors in tree.alarms.values()}
+    return [text for mark, text in texts.items() if mark in marks]
+
+
+def _alarm_mark(monitors: tuple[Monitor, ...]) -> str:
+    return _CLOCK if all(monitor.rate for monitor in monitors) else _BELL
 
 
 def tree_sheets(tree: Tree) -> list[str]:
@@ -117,7 +141,7 @@ def tree_sheets(tree: Tree) -> list[str]:
         for node in postorder(sheet, lambda n: n.inputs):
             if not node.inputs and node.element.name in home:
                 node.caption = f"sheet {home[node.element.name]}"
-        body, span, depth = _body(sheet, mentions)
+        body, span, depth = _body(tree, sheet, mentions)
         found.append(_svg(_moved(body, 0, 2), span, depth + 2, sheet.element.name))
     return found
 
@@ -179,7 +203,7 @@ def _cut(root: _Node) -> list[_Node]:
     return below + rest
 
 
-def _body(root: _Node, mentions: Counter[str]) -> tuple[str, float, float]:
+def _body(tree: Tree, root: _Node, mentions: Counter[str]) -> tuple[str, float, float]:
     """The shapes of all beneath a root, their width and their height."""
     nodes = [root]
     for node in nodes:
@@ -189,8 +213,14 @@ def _body(root: _Node, mentions: Counter[str]) -> tuple[str, float, float]:
     _place(nodes)
     box = _LINE * max(len(node.lines) for node in nodes) + 10
     step = box + 8 + _SYMBOL + _DROP
-    body = "\n".join(_links(n, box, step) + _symbol(n, box, step, mentions[n.element.name] > 1) for n in nodes)
-    return body, root.span, step * (nodes[-1].level + 1)
+    body = "\n".join(_links(n, box, step) + _symbol(tree, n, box, step, mentions[n.element.name] > 1) for n in nodes)
+    depth = max(step * (node.level + 1) + _overhang(node.element) for node in nodes)
+    return body, root.span, depth
+
+
+def _overhang(element: Element) -> int:
+    """How far the lines under an event reach beyond its level."""
+    return 12 * max(0, len(_figures(element)) - 3)
 
 
 def _moved(body: str, x: float, y: float) -> str:
@@ -250,11 +280,27 @@ def _figures(element: Element) -> list[str]:
     return [
         parameter + f" (\u00d7{element.phases})" * (element.phases > 1),
         *[f"dorm = {element.dormancy:.4g}"] * (element.dormancy != 1),
-        *[f"repair = {element.repair:.4g}"] * (element.repair > 0),
+        *[f"repair = {element.repair:.4g}"] * (element.repair > 0 and not element.restarts),
+        *(f"{'restart' if alarms else 'repair'} = {rate:.4g}" for rate, alarms in element.restarts),
     ]
 
 
-def _symbol(node: _Node, box: float, step: float, shared: bool) -> str:
+def _tooltip(tree: Tree, element: Element) -> str:
+    """The name and figures, and a line on each restart, monitor and service."""
+    lines = [", ".join([element.name, *_figures(element)])]
+    if isinstance(element, Gate) and element.kind == "delay":
+        lines.append(f"bears a failure for {element.time:.4g}, in {counted(element.phases, 'phase')}")
+    for rate, alarms in element.restarts if isinstance(element, Event) else ():
+        lines += [f"restarts at rate {rate:.4g} on the alarm of {' and of '.join(alarms)}"] * bool(alarms)
+    for monitor in tree.alarms.get(element.name, ()):
+        coverage = f", coverage {monitor.coverage:.4g}" * (monitor.coverage != 1)
+        pace = f"slow (rate {monitor.rate:.4g})" if monitor.rate else "prompt"
+        lines.append(f"watched by {monitor.name}: {pace}{coverage}")
+    lines += [f"needed by the service {service.name}" for service in tree.services if element.name in service.inputs]
+    return "\n".join(lines)
+
+
+def _symbol(tree: Tree, node: _Node, box: float, step: float, shared: bool) -> str:
     """The box with the name, and the symbol under it. A small triangle marks what is drawn more than once."""
     element, name, lines = node.element, node.element.name, node.lines
     if isinstance(element, Event):
@@ -267,12 +313,14 @@ def _symbol(node: _Node, box: float, step: float, shared: bool) -> str:
         outline, *marks = _SYMBOLS[element.kind]
         if isinstance(element, Dependency) and element.kind != "fdep":
             marks.append(f"{element.value:.4g}")
+        if isinstance(element, Gate) and element.kind == "delay":
+            marks.append(f"\u03c4 = {element.time:.3g}")
     top, first = box + 8, (box - _LINE * len(lines)) / 2 + 11
     raised = 5 * (len(marks) > 1 or marks[0] in ("SPARE", "SEQ")) + 2 * (len(marks[0]) == 1)
     small = ' font-size="10"'
     aside = small + ' text-anchor="end"' * bool(node.inputs)
     shapes = [
-        f"<title>{escape(', '.join([name, *_figures(element)]))}</title>",
+        f"<title>{escape(_tooltip(tree, element))}</title>",
         f'<rect x="{-node.width / 2:.0f}" width="{node.width:.0f}" height="{box:.0f}" rx="2"/>',
         f'<path d="M0 {box:.0f}v8"/>',
         f'<path transform="translate(0 {top:.0f})" d="{outline}" stroke-width="1.4"/>',
@@ -286,6 +334,9 @@ def _symbol(node: _Node, box: float, step: float, shared: bool) -> str:
         *(_text(0, top + _SYMBOL + 13 + 12 * index, line, small) for index, line in enumerate(_figures(element))),
         *[_text(-4 if node.inputs else 0, top + _SYMBOL + 13, node.caption, aside)] * bool(node.caption),
     ]
+    if name in tree.alarms:
+        mark = _alarm_mark(tree.alarms[name])
+        shapes.append(f'<path class="alarm" transform="translate(-41 {top - 5:.0f})" d="{mark}" fill="#fff"/>')
     own = f' id="{node_id(name)}"' if node.full else ""
     return (
         f'<g{own} class="element {node_id(name)}" data-name="{escape(name)}" fill="#f5f7fa" stroke="{_INK}"'

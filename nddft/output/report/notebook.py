@@ -6,9 +6,9 @@ from typing import Any
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.analysis import Analysis
 from nddft.limits.fallback import attempt
-from nddft.output import results
-from nddft.output.report.pieces import contents, rendered, strategy_parts
-from nddft.output.tree_drawing import tree_sheets
+from nddft.output import results, review
+from nddft.output.report.pieces import contents, remarks, rendered, strategy_parts
+from nddft.output.tree_drawing import legend, tree_sheets
 from nddft.synthesis.result import Synthesis
 from nddft.tree.tree import Tree
 
@@ -19,14 +19,17 @@ def html(value: object) -> str:
     match value:
         case Tree():
             sheets = attempt(lambda: tree_sheets(value), "the tree is not drawn") or []
-            title, remarks = f"{value.name}: {contents(value)}", [] if sheets else ["It is too large to be drawn."]
-            return _html(title, remarks=remarks, sheets=sheets[:_SHEETS], more=len(sheets) - _SHEETS)
+            title, notes = (
+                f"{value.name}: {contents(value)}",
+                legend(value) if sheets else ["It is too large to be drawn."],
+            )
+            return _html(title, remarks=notes, sheets=sheets[:_SHEETS], more=len(sheets) - _SHEETS)
         case Strategy():
             return _html("Recovery strategy", value)
         case Synthesis():
-            title, remarks = f"Recovery strategy for {results.goal(value).goal}", results.remarks(value)
+            title, notes = f"Recovery strategy for {results.goal(value).goal}", remarks(value)
             figures = results.figure_rows(value.fixed_order, value.figures, value.mission_time)
-            return _html(title, value.strategy, figures=figures, remarks=remarks, warnings=value.warnings)
+            return _html(title, value.strategy, figures=figures, remarks=notes, warnings=value.warnings)
         case Analysis():
             figures = results.figure_rows(value.fixed_order, value.strategy, value.mission_time)
             return _html("Figures", figures=figures, warnings=value.warnings)
@@ -38,6 +41,7 @@ def _html(title: str, strategy: Strategy | None = None, **values: Any) -> str:
     shown |= values
     if strategy:
         count = len(strategy.automata) + sum(len(rules.sharing) for rules in strategy.rules)
+        count += sum(1 for _ in review.tables(Strategy(procedures=strategy.procedures)))
         shown |= {"parts": islice(strategy_parts(strategy), _PARTS), "more": count - _PARTS}
-        shown["remarks"] = [*shown["remarks"], *["No spare is ever claimed."] * (not count)]
+        shown["remarks"] = [*shown["remarks"], *["No spare is ever claimed."] * (not count and not strategy.procedures)]
     return rendered("notebook.html", title=title, most_rows=_ROWS, **shown)

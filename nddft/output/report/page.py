@@ -14,8 +14,8 @@ from nddft.controller.strategy import Strategy
 from nddft.evaluation.outlook import logic
 from nddft.limits.fallback import attempt
 from nddft.output import plot, results, review
-from nddft.output.report.pieces import contents, rendered, strategy_parts
-from nddft.output.tree_drawing import tree_sheets
+from nddft.output.report.pieces import contents, remarks, rendered, strategy_parts
+from nddft.output.tree_drawing import legend, tree_sheets
 from nddft.studies.report.findings import Findings
 from nddft.studies.report.importance import Importance
 from nddft.tree.elements import has_output
@@ -23,7 +23,7 @@ from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.version import __version__
 
-_SCRIPTS = ("logic.js", "controller.js", "mission.js", "view.js")
+_SCRIPTS = ("logic.js", "controller.js", "procedure.js", "mission.js", "monitors.js", "view.js")
 _SETS_SHOWN, _EVENTS_SHOWN = 30, 20
 
 
@@ -42,10 +42,13 @@ def page(found: Findings) -> str:
         contents=contents(tree),
         goal=results.goal(result).goal,
         figures=results.figure_rows(result.fixed_order, result.figures, result.mission_time, results.goal(result)),
-        remarks=results.remarks(result),
+        remarks=remarks(result),
         chart=chart,
         sheets=[Markup(sheet) for sheet in sheets or ()],
         undrawn=sheets,
+        legend=legend(tree),
+        delays=[gate for gate in tree.gates if gate.kind == "delay"],
+        restarts=any(event.restarts for event in tree.events),
         parts=strategy_parts(result.strategy),
         table_notes=review.notes(result.strategy),
         summaries={side: results.critical_summary(sets) for side, sets in sides.items() if sets},
@@ -70,21 +73,25 @@ def _bars(rows: tuple[Importance, ...]) -> list[tuple[Importance, float]]:
 
 
 def _tree_json(tree: Tree) -> dict[str, Any]:
-    """What mission.js needs to play the tree. All lists are in file order."""
+    """What mission.js and monitors.js need to play the tree. All lists are in file order."""
     structure = Structure(tree)
     gates = logic(structure, {element.name for element in tree.elements if has_output(element)})[1]
+    delays = tuple(gate for gate in tree.gates if gate.kind == "delay")
+    spares = {gate.name for gate in tree.spare_gates}
     switched = (name for name in reversed(tree.bottom_up) if name not in structure.always_active)
     return {
         "top": tree.top,
-        "events": [[e.name, e.rate, e.dormancy, e.probability, e.repair] for e in tree.events],
-        "gates": [gate_json(gate) for gate in gates],
+        "events": [[e.name, e.rate, e.dormancy, e.probability, e.repair, e.restarts] for e in tree.events],
+        "gates": [gate_json(gate) for gate in (*gates, *delays)],
         "dependencies": [[d.name, d.kind, d.trigger, d.dependents, d.value] for d in tree.dependencies],
         "restrictions": [[r.kind, r.inputs, structure.restricted(r)] for r in tree.restrictions],
         "activators": [[name, structure.activators[name]] for name in switched],
+        "monitors": [[m.name, m.watched, m.rate, m.coverage] for m in tree.monitors],
+        "alarms": [[name, sorted(tree.beneath([name]) & spares)] for name in tree.alarms],
     }
 
 
 def _strategy_json(strategy: Strategy) -> dict[str, Any]:
     """The strategy file, with the transitions in the order of the table's rows."""
     automata = [replace(a, transitions=tuple(sorted(a.transitions, key=lambda t: t.source))) for a in strategy.automata]
-    return json.loads(dumps(Strategy(tuple(automata), strategy.rules)))
+    return json.loads(dumps(replace(strategy, automata=tuple(automata), record={})))

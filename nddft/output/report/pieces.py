@@ -1,16 +1,19 @@
 """The pictures and tables that the report and notebooks share, and the templates that they go into."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
+from dataclasses import replace
+from itertools import chain, repeat
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from nddft.controller.strategy import Strategy
-from nddft.output import review, words
+from nddft.output import results, review, words
 from nddft.output.dot import dots
 from nddft.output.drawing import drawn
+from nddft.synthesis.result import Synthesis
 from nddft.tree.tree import Tree
 from nddft.wording import counted, listing
 
@@ -19,8 +22,9 @@ _MOST_ARROWS, _MOST_DRAWINGS = 40, 60
 
 
 def strategy_parts(strategy: Strategy) -> Iterator[tuple[words.Table, Markup]]:
-    """Each automaton and rule as a table, and as an <svg> element or else nothing."""
-    for number, (table, (dot, arrows)) in enumerate(zip(review.tables(strategy), dots(strategy), strict=True)):
+    """Each table of the strategy, with its drawing as an <svg> element or else nothing. A procedure has none."""
+    drawings = chain(dots(replace(strategy, procedures=())), repeat(("", 0)))
+    for number, (table, (dot, arrows)) in enumerate(zip(review.tables(strategy), drawings, strict=False)):
         yield table, _inline(dot) if 0 < arrows <= _MOST_ARROWS and number < _MOST_DRAWINGS else Markup()
 
 
@@ -31,11 +35,19 @@ def _inline(dot: str) -> Markup:
 
 def contents(tree: Tree) -> str:
     """What a tree holds, in a few words."""
-    counts = {"event": tree.events, "gate": tree.gates, "restriction": tree.restrictions}
+    counts: dict[str, Sized] = {"event": tree.events, "gate": tree.gates, "restriction": tree.restrictions}
+    counts |= {"monitor": tree.monitors, "service": tree.services}
     found = [counted(len(elements), noun) for noun, elements in counts.items() if elements]
     if count := len(tree.dependencies):
         found.append("1 dependency" if count == 1 else f"{count:,} dependencies")
     return listing(found)
+
+
+def remarks(result: Synthesis) -> list[str]:
+    """What the gap means, and that it is no more exact than the figure that it rests on."""
+    simulated = results.goal(result).figure in result.figures.simulated
+    caution = "The strategy's figure is simulated, so its gain and its gap are estimates too."
+    return results.remarks(result) + [caution] * simulated
 
 
 def _image_address(svg: str) -> str:

@@ -1,5 +1,6 @@
 // Runs a strategy file: docs/strategy-file.md. A machine answers a report with its actions, and with the rows of the
 // FDIR tables that gave them. Tables are numbered as on the page: the automata, then each rule.
+// A procedure, in procedure.js, names no row.
 
 const reportKey = (failed, repaired) => JSON.stringify([[...failed].sort(), [...repaired].sort()]);
 
@@ -117,5 +118,5 @@ function machinesOf(strategy) {
     machines.push(new RuleMachine(rules, table));
     table += machines[machines.length - 1].tables;
   }
-  return machines;
+  return [...machines, ...(strategy.procedures ?? []).map((procedure) => new ProcedureMachine(procedure))];
 }

@@ -80,6 +80,8 @@ class Logic {
         const newly = gate.type === "por_i" && !gate.inputs.some((name) => this.old.has(name) && failed.has(name));
         return failed.has(gate.inputs[0]) && (failed.has(gate.name) || newly);
       }
+      case "delay":
+        return down > 0 && failed.has(gate.name);
       case "or":
         return down > 0;
       case "vote":
@@ -94,8 +96,13 @@ class Logic {
   inOrder(gate, position, failed = this.failed) {
     const [left, right] = gate.inputs.slice(position, position + 2);
     if (!failed.has(left) || !failed.has(right)) return false;
-    if (this.old.has(right)) return this.old.has(left) && this.ordered.get(gate)[position];
-    return gate.type !== (this.old.has(left) ? "sand" : "pand");
+    if (this.isEarlier(right)) return this.isEarlier(left) && this.ordered.get(gate)[position];
+    return gate.type !== (this.isEarlier(left) ? "sand" : "pand");
+  }
+
+  /** Whether, for a pand or sand, this failure is from before the instant. */
+  isEarlier(name) {
+    return this.old.has(name);
   }
 
   /** What is to happen next: {pool} to be reassigned, a spare or por {gate}, or nothing. */
@@ -106,13 +113,17 @@ class Logic {
       for (const gate of pool) this.unsettled.delete(gate);
       return { pool };
     }
-    const armed = ({ name, inputs: [first, ...others] }) =>
-      this.failed.has(first) && !this.old.has(first) && !this.failed.has(name) &&
-      !others.some((other) => this.failed.has(other) || this.before.has(other));
-    const gate =
-      this.firstDue(this.spareGates.filter(({ name }) => this.failed.has(this.using.get(name)))) ??
-      this.firstDue(this.porGates.filter(armed));
+    const gate = this.firstDue(this.spareGates.filter(({ name }) => this.failed.has(this.using.get(name)))) ?? this.duePor();
     return gate && { gate };
+  }
+
+  duePor() {
+    return this.firstDue(this.porGates.filter((gate) => this.porIsDue(gate, this.failed)));
+  }
+
+  porIsDue({ name, inputs: [first, ...others] }, failed) {
+    const overtaken = others.some((other) => failed.has(other) || this.before.has(other));
+    return failed.has(first) && !this.old.has(first) && !this.failed.has(name) && !overtaken;
   }
 
   firstDue(due) {

@@ -1,4 +1,5 @@
 // The whole tree under a strategy, or under fixed order if there is none, with the reader in place of chance.
+// A move is {name, repair}: an event fails or is repaired, or a delay gate runs out. monitors.js adds the alarms.
 
 class Mission extends Logic {
   /** `chosen` names the pdeps that strike, and the events with a probability that fail, whenever they are drawn. */
@@ -6,9 +7,10 @@ class Mission extends Logic {
     super(tree.gates);
     Object.assign(this, { tree, chosen, machines: strategy && machinesOf(strategy) });
     this.events = new Map(
-      tree.events.map(([name, rate, dormancy, chance, repair]) => [name, { name, rate, dormancy, chance, repair }]),
+      tree.events.map(([name, rate, dormancy, chance, repair, restarts]) => [name, { name, rate, dormancy, chance, repair, restarts }]),
     );
     this.links = tree.dependencies.map(([name, kind, trigger, dependents, value]) => ({ name, kind, trigger, dependents, value }));
+    this.delays = new Set(tree.gates.filter((gate) => gate.type === "delay").map((gate) => gate.name));
     this.undrawn = new Set([...this.events.values()].filter((event) => event.chance !== null));
     this.tossed = new Map(); // per pdep whose trigger is failed: whether it struck
     this.guards = new Map();
@@ -18,8 +20,12 @@ class Mission extends Logic {
     this.noted = new Set();
     this.fault = null;
     this.steps = [];
+    this.prepare();
     this.runInstant(null);
   }
+
+  /** For a subclass to set itself up before the instant at time 0. */
+  prepare() {}
 
   dormant() {
     const dormant = new Set();
@@ -30,12 +36,16 @@ class Mission extends Logic {
     return dormant;
   }
 
-  /** Why the event cannot fail now, or be repaired; null if it can. */
+  /** Why the move cannot happen now; null if it can. */
   obstacle({ name, repair }) {
     const event = this.events.get(name);
     const acting = this.links.filter((link) => link.dependents.includes(name) && this.fires(link));
     if (this.fault !== null) return "the strategy has made an invalid action";
     if (this.failed.has(name) !== repair) return repair ? "it has not failed" : "it has failed already";
+    if (this.delays.has(name)) {
+      if (repair) return "it is restored when its inputs work again";
+      return this.byName.get(name).inputs.some((input) => this.failed.has(input)) ? null : "none of its inputs is failed";
+    }
     if (repair) {
       if (!event.repair) return "it has no repair rate";
       return acting.some((link) => link.kind !== "rdep") ? "a dependency is forcing it" : null;
@@ -91,7 +101,8 @@ class Mission extends Logic {
     const changed = [...this.noted].filter((name) => !this.failed.has(name));
     for (const name of this.failed) if (!this.noted.has(name)) changed.push(name);
     for (const element of changed) {
-      const what = this.failed.has(element) ? "fails" : element === cause ? "is repaired" : "is restored";
+      const fails = this.delays.has(element) ? "runs out" : "fails";
+      const what = this.failed.has(element) ? fails : element === cause ? "is repaired" : "is restored";
       this.step.effects.push({ element, what });
     }
     this.noted = new Set(this.failed);
@@ -99,7 +110,9 @@ class Mission extends Logic {
 
   spread() {
     for (;;) {
+      const spent = [...this.delays].filter((name) => this.failed.has(name));
       this.evaluate();
+      for (const name of spent) if (!this.failed.has(name) && !this.unreported.delete(name)) this.unreported.add(name);
       for (const link of this.tossed.keys()) if (!this.failed.has(link.trigger)) this.tossed.delete(link);
       const forcing = this.links.filter((link) => link.kind !== "rdep" && this.fires(link));
       const due = new Set(forcing.flatMap((link) => link.dependents).filter((n) => !this.failed.has(n) && !this.isBlocked(n)));

@@ -19,15 +19,16 @@ function isDrawn(name) {
   return chance > 0 && chance < 1;
 }
 
-function refusal({ name, repair }, obstacle) {
-  return `${name} cannot ${repair ? "be repaired" : "fail"}: ${obstacle}.`;
+function refusal({ name, repair, report }, obstacle) {
+  const verb = report ? "be reported" : repair ? "be repaired" : mission.delays.has(name) ? "run out" : "fail";
+  return `${name} cannot ${verb}: ${obstacle}.`;
 }
 
 function replay() {
   const { moves, chosen } = choices[choices.length - 1];
-  mission = new Mission(data.tree, $("by-order").checked ? null : data.strategy, chosen);
+  mission = missionOf(data.tree, $("by-order").checked ? null : data.strategy, chosen);
   const skipped = [];
-  for (const move of moves) {
+  for (const move of moves.filter(({ report }) => !report || mission.alarms)) {
     const obstacle = mission.obstacle(move);
     if (obstacle) skipped.push(refusal(move, obstacle));
     else mission.play(move);
@@ -35,25 +36,32 @@ function replay() {
   $("refusal").textContent = skipped.join(" ");
   $("undo").disabled = $("reset").disabled = choices.length === 1;
   showTree();
+  showWaiting();
   showTables();
   showLog();
 }
 
-function choose(name) {
+function extend(move) {
   const { moves, chosen } = choices[choices.length - 1];
+  choices.push({ moves: [...moves, move], chosen });
+  replay();
+}
+
+function toggle(name) {
+  const { moves, chosen } = choices[choices.length - 1];
+  const toggled = new Set(chosen);
+  if (!toggled.delete(name)) toggled.add(name);
+  choices.push({ moves, chosen: toggled });
+  replay();
+}
+
+function choose(name) {
   const event = mission.events.get(name);
   const move = { name, repair: mission.failed.has(name) };
-  if (isDrawn(name) && !(move.repair && event.repair)) {
-    const toggled = new Set(chosen);
-    if (!toggled.delete(name)) toggled.add(name);
-    choices.push({ moves, chosen: toggled });
-  } else if (!event || mission.obstacle(move)) {
-    $("refusal").textContent = event ? refusal(move, mission.obstacle(move)) : `“${name}” is no basic event of the tree.`;
-    return;
-  } else {
-    choices.push({ moves: [...moves, move], chosen });
-  }
-  replay();
+  if (isDrawn(name) && !(move.repair && event.repair)) toggle(name);
+  else if (!event && !mission.delays.has(name)) $("refusal").textContent = `“${name}” is no basic event of the tree.`;
+  else if (mission.obstacle(move)) $("refusal").textContent = refusal(move, mission.obstacle(move));
+  else extend(move);
 }
 
 function find(name) {
@@ -67,17 +75,46 @@ function find(name) {
 function showTree() {
   const [dormant, used] = [mission.dormant(), new Set(mission.using.values())];
   for (const [name, own] of symbols) {
-    for (const { classList } of own) {
+    for (const { classList, dataset } of own) {
       classList.toggle("failed", mission.failed.has(name));
       classList.toggle("used", used.has(name));
       classList.toggle("dormant", dormant.has(name));
-      classList.toggle("chosen", mission.chosen.has(name));
+      classList.toggle("chosen", mission.chosen.has(name) && isDrawn(name));
+      if (mission.alarms?.has(name)) dataset.alarm = mission.alarms.get(name);
+      else delete dataset.alarm;
     }
   }
   const down = mission.failed.has(data.tree.top);
   const verdict = down ? `The top event, ${data.tree.top}, has occurred.` : "The system works.";
   $("verdict").textContent = mission.fault === null ? verdict : `The strategy is invalid here: ${mission.fault}.`;
   $("verdict").className = down || mission.fault !== null ? "failed" : "";
+}
+
+/** The alarms, and what else the reader decides besides failures: reports, delays, and what monitors overlook. */
+function showWaiting() {
+  const offer = (text, move) => {
+    if (mission.obstacle(move)) return [];
+    const button = make("button", text);
+    button.addEventListener("click", () => extend(move));
+    return [button];
+  };
+  const rows = [...(mission.alarms ?? [])].map(([name, state]) => {
+    const [row, cell] = [make("tr"), make("td")];
+    cell.append(...offer("Let it be reported", { name, report: true }));
+    row.append(make("td", name), make("td", state, state), cell);
+    return row;
+  });
+  const delays = [...mission.delays].flatMap((name) => offer(`Let ${name} run out`, { name, repair: false }));
+  const boxes = (mission.monitors ?? []).filter(({ coverage }) => coverage > 0 && coverage < 1).map(({ name }) => {
+    const [label, box] = [make("label"), Object.assign(make("input"), { type: "checkbox", checked: mission.chosen.has(name) })];
+    box.addEventListener("change", () => toggle(name));
+    label.append(box, ` ${name} overlooks failures`);
+    return label;
+  });
+  for (const [id, children] of [["alarms", rows], ["delays", delays], ["coverage", boxes]]) {
+    $(id).hidden = !children.length;
+    ($(id).querySelector("tbody") ?? $(id)).replaceChildren(...children);
+  }
 }
 
 /** Mark each automaton's state and the rows just taken, and repeat the drawing of one that has just answered. */
@@ -87,7 +124,7 @@ function showTables() {
     const titles = [...parts[table].querySelectorAll(".node > title")];
     titles.find((title) => title.textContent === `a${table}_${state}`)?.parentNode.classList.add("current");
   }
-  const { rows } = mission.step;
+  const rows = mission.step.rows.filter(({ text }) => !text);
   for (const { table, row } of rows) parts[table].querySelector("tbody").rows[row].classList.add("taken");
   const drawing = rows.map(({ table }) => parts[table].querySelector(".current")?.closest("svg")).find(Boolean);
   const copy = drawing?.cloneNode(true);
@@ -104,7 +141,11 @@ function showLog() {
     for (const effect of effects.slice(move ? 1 : 0)) {
       list.append(make("li", sentence(effect), ["claims", "frees", "gives up"].includes(effect.what) ? "action" : ""));
     }
-    for (const { table, row, from, to } of rows) {
+    for (const { table, row, from, to, text } of rows) {
+      if (text) {
+        list.append(make("li", text, "aside"));
+        continue;
+      }
       const title = parts[table].querySelector("summary").firstChild.textContent.replace(/, (starting in|when) [^,]*$/, "");
       const change = from === undefined ? `line ${row + 1}` : from === to ? `stays in ${to}` : `state ${from} → ${to}`;
       list.append(make("li", `${title}: ${change}`, "aside"));
@@ -122,7 +163,7 @@ function suggest() {
 
 replay();
 for (const [name, own] of symbols) {
-  const playable = mission.events.has(name) || isDrawn(name);
+  const playable = mission.events.has(name) || mission.delays.has(name) || isDrawn(name);
   for (const symbol of own.filter(({ id }) => playable || !id)) {
     symbol.classList.add("live");
     symbol.addEventListener("click", () => (playable ? choose(name) : find(name)));

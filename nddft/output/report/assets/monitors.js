@@ -1,0 +1,162 @@
+// A mission of a monitored tree: docs/monitors.md. The strategy hears only alarms, and sets the spare gates like switches.
+// It has one more kind of move, {name, report: true}: a slow monitor reports its news of that element.
+
+class MonitoredMission extends Mission {
+  /** A monitor that is `chosen` overlooks every failure that its coverage lets it. */
+  prepare() {
+    this.monitors = this.tree.monitors.map(([name, watched, rate, coverage]) => ({ name, watched, rate, coverage }));
+    this.watchers = new Map();
+    for (const monitor of this.monitors) {
+      monitor.overlooks = new Map(); // per failed event whose coin was tossed
+      for (const name of monitor.watched) append(this.watchers, name, monitor);
+    }
+    this.alarms = new Map(this.tree.alarms.map(([name]) => [name, "off"]));
+    this.unheard = new Set();
+  }
+
+  beginInstant() {
+    super.beginInstant();
+    this.passed = new Set(); // the states in which the strategy has answered
+  }
+
+  obstacle(move) {
+    const { name, repair, report } = move;
+    if (report && this.fault === null) {
+      const slow = this.watchers.get(name).filter((monitor) => monitor.rate);
+      if (!this.isNews(name, this.failed)) return "there is no news of it";
+      return slow.some((monitor) => this.sees(monitor, name, this.failed)) ? null : "no slow monitor sees it";
+    }
+    const plain = super.obstacle(move);
+    if (plain || !repair) return plain;
+    const { restarts } = this.events.get(name);
+    const runs = ([rate, alarms]) => rate && alarms.every((alarm) => this.alarms.get(alarm) !== "off");
+    return !restarts.length || restarts.some(runs) ? null : "its restart waits for an alarm that is off";
+  }
+
+  play(move) {
+    if (!move.report) return super.play(move);
+    this.unheard.add(move.name);
+    this.runInstant(move);
+  }
+
+  /** A spare gate changes only when it follows its unit. */
+  fails(gate, failed) {
+    return gate.type === "spare" ? failed.has(gate.name) : super.fails(gate, failed);
+  }
+
+  /** The settings that are only tried within an instant do not disturb an order. */
+  isEarlier(name) {
+    return this.before.has(name);
+  }
+
+  /** What would be failed if each spare gate followed its unit; in the view, also each por that would then be due. */
+  foreseen({ view }) {
+    const failed = new Set(this.failed);
+    for (const gate of this.bottomUp) {
+      const due = view && gate.type === "por" && this.porIsDue(gate, failed);
+      if (gate.type === "spare" ? failed.has(this.using.get(gate.name)) : due || this.fails(gate, failed)) failed.add(gate.name);
+      else failed.delete(gate.name);
+    }
+    return failed;
+  }
+
+  isNews(name, view) {
+    return this.alarms.get(name) !== (view.has(name) ? "on" : "off");
+  }
+
+  sees(monitor, name, view) {
+    return !view.has(monitor.name) && !monitor.overlooks.get(name);
+  }
+
+  tossOrDraw() {
+    if (super.tossOrDraw()) return true;
+    for (const { name: element, watched, coverage, overlooks } of this.monitors.filter((monitor) => monitor.coverage < 1)) {
+      for (const unit of watched) {
+        if (!this.failed.has(unit) || overlooks.has(unit)) continue;
+        overlooks.set(unit, !coverage || this.chosen.has(element));
+        if (overlooks.get(unit)) this.step.effects.push({ element, what: "overlooks", unit });
+      }
+    }
+    return false;
+  }
+
+  evaluate() {
+    super.evaluate();
+    for (const { overlooks } of this.monitors) for (const name of overlooks.keys()) if (!this.failed.has(name)) overlooks.delete(name);
+  }
+
+  /** No failure is reported as such. */
+  report() {
+    this.unreported.clear();
+  }
+
+  takeTurn() {
+    const view = this.foreseen({ view: true });
+    for (const [name, watchers] of this.watchers) {
+      if (this.isNews(name, view) && watchers.some((m) => !m.rate && this.sees(m, name, view))) this.unheard.add(name);
+    }
+    if (this.unheard.size) this.answer(view);
+    else if (this.spareGates.some(({ name }) => this.failed.has(name) !== this.failed.has(this.using.get(name)))) {
+      this.failed = this.foreseen({ view: false });
+    } else {
+      const por = this.duePor();
+      if (!por) return false;
+      this.failed.add(por.name);
+    }
+    return true;
+  }
+
+  answer(view) {
+    if (this.isRepeating()) {
+      this.fault = "it goes on answering for ever within one instant";
+      return;
+    }
+    const report = [...this.alarms.keys()].filter((name) => this.unheard.delete(name));
+    for (const element of report) {
+      this.alarms.set(element, view.has(element) ? "on" : "off");
+      this.step.effects.push({ element, what: view.has(element) ? "alarm is raised" : "alarm is cleared" });
+    }
+    const using = new Map(this.using);
+    for (const machine of this.machines) {
+      const seen = report.filter((name) => machine.events.has(name));
+      if (!seen.length) continue;
+      const { actions, rows } = machine.react(seen.filter((n) => view.has(n)), seen.filter((n) => !view.has(n)));
+      this.step.rows.push(...rows);
+      for (const { action, gate, spare } of actions) {
+        if (action === "claim" && using.has(gate) && this.byName.get(gate).inputs.includes(spare)) using.set(gate, spare);
+        else this.fault ??= `${gate} cannot ${action} ${spare}`;
+      }
+    }
+    for (const [unit, gates] of this.claimants) {
+      const users = gates.filter(({ name }) => using.get(name) === unit);
+      if (users.length > 1 && users.some(({ inputs }) => inputs[0] !== unit)) {
+        this.fault ??= `${users[0].name} and ${users[1].name} both run on ${unit}`;
+      }
+    }
+    if (this.fault === null) this.switchTo(using);
+  }
+
+  switchTo(using) {
+    const switched = [...using.keys()].filter((gate) => using.get(gate) !== this.using.get(gate));
+    this.using = using;
+    for (const element of switched) this.step.effects.push({ element, what: "claims", unit: using.get(element) });
+    for (const [element, beneath] of this.tree.alarms) {
+      if (this.alarms.get(element) !== "on" || !switched.some((gate) => beneath.includes(gate))) continue;
+      this.alarms.set(element, "stale");
+      this.step.effects.push({ element, what: "alarm goes stale" });
+    }
+  }
+
+  /** Whether the instant has come back to a state that it was in. */
+  isRepeating() {
+    const sets = [this.failed, this.old, this.unheard].map((set) => [...set].sort());
+    const machines = this.machines.map((machine) => machine.state ?? [[...machine.failed].sort(), [...machine.using]]);
+    const state = JSON.stringify([sets, machines, [...this.using.values()], [...this.alarms.values()]]);
+    return this.passed.size === this.passed.add(state).size;
+  }
+}
+
+/** Fixed order is for the classic tree, in which no monitor matters. */
+function missionOf(tree, strategy, chosen) {
+  return new (strategy && tree.monitors.length ? MonitoredMission : Mission)(tree, strategy, chosen);
+}
