@@ -24,6 +24,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if is_saml(options.model):
         from nddft.cli import saml
 
+        if options.observe is not None:
+            raise InputError("--observe is for fault trees only")
         saml.convert(options, console)
         return
     formats = {path: shared.output_format(path, MODEL_FORMATS, options.model) for path in options.output}

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
-from nddft.controller.file import load_strategy
 from nddft.errors import InputError
+from nddft.evaluation.trace import CLASSIC
 from nddft.formats.source import is_saml
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
@@ -21,7 +21,7 @@ from nddft.studies.critical.trees import critical_sets
 from nddft.wording import counted
 
 _SETS_SHOWN = 50
-_TREE_FLAGS = {"mission_time": "-t", "strategy": "--strategy"}
+_TREE_FLAGS = {"mission_time": "-t", "strategy": "--strategy", "observe": "--observe"}
 _SAML_FLAGS = {
     name: f"--{name.replace('_', '-')}" for name in ("hazard", "failures", "steps", "probability", "no_confirm")
 }
@@ -109,12 +109,12 @@ def run(options: argparse.Namespace, console: Console) -> None:
 
 
 def _of_tree(options: argparse.Namespace, budget: Budget) -> Findings:
-    tree, time = shared.model(options), options.mission_time
-    model = Model(tree)
-    strategy = None if options.strategy is None else load_strategy(options.strategy)
-    other = None
+    if options.observe is not None and options.strategy is None:
+        raise InputError(f"--observe needs --strategy: {CLASSIC}")
+    tree, strategy = shared.model_and_strategy(options)
+    model, time, other = Model(tree), options.mission_time, None
     if options.baseline is not None:
-        other = shared.model(argparse.Namespace(**vars(options) | {"model": options.baseline}))
+        other = shared.model(argparse.Namespace(**vars(options) | {"model": options.baseline, "observe": None}))
     search = partial(critical_sets, max_order=options.max_order, permanent=options.permanent, budget=budget)
     result, baseline = search(model, time, strategy), None
     if other:
@@ -122,9 +122,11 @@ def _of_tree(options: argparse.Namespace, budget: Budget) -> Findings:
     elif strategy:
         baseline = "fixed order", search(model, time)
     title = f'{tree.name}: what can fail "{tree.top}"{" for good" * options.permanent}'
-    title += " under the strategy" if strategy else " under fixed order" * bool(tree.spare_gates)
+    title += " under the strategy" if strategy else " under fixed order" * bool(tree.spare_gates or tree.monitors)
     single = effects(model, strategy, budget) if options.fmea or options.output else {}
-    return Findings(title, result, baseline, "each as if active all the time", single, {})
+    timed = (strategy and tree.monitors) or any(gate.kind == "delay" for gate in tree.gates)
+    basis = "each as if active all the time" + "; delays and monitors do not count" * bool(timed)
+    return Findings(title, result, baseline, basis, single, {})
 
 
 def _of_saml(options: argparse.Namespace, budget: Budget) -> Findings:

@@ -1,7 +1,7 @@
 """nddft sweep"""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from nddft.api import DEFAULT_TOLERANCE
@@ -10,7 +10,9 @@ from nddft.cli.console import Console, columns
 from nddft.cli.deadline import Overrun
 from nddft.cli.folders import output_folder
 from nddft.controller.file import load_strategy
+from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, NddftError
+from nddft.evaluation.analysis import as_heard
 from nddft.evaluation.objectives import OBJECTIVES, objective_of
 from nddft.formats.source import Source
 from nddft.limits.budget import Budget
@@ -25,6 +27,8 @@ from nddft.studies.sweep.space import Space
 from nddft.studies.sweep.study import Sweeper
 from nddft.studies.sweep.workers import cores, hired
 from nddft.synthesis.synthesis import check_tolerance
+from nddft.tree.monitoring import observed
+from nddft.tree.tree import Tree
 from nddft.wording import counted
 
 _FORMATS = (".csv", *PICTURE_FORMATS)
@@ -69,13 +73,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {path: shared.output_format(path, _FORMATS, options.model, options.strategy) for path in options.output}
-    budget, space = shared.budget(options, console), _space(options)
+    stored = None if options.strategy is None else load_strategy(options.strategy)
+    budget, space = shared.budget(options, console), _space(options, stored)
     samples = _SAMPLES if options.samples is None and not options.vary else options.samples
     if samples is None and options.seed:
         raise InputError("--seed is for random points; add --samples N")
     points = space.grid() if samples is None else space.samples(samples, options.seed)
     question = Question(objective_of(space.tree, options.mission_time, options.objective), options.tolerance)
-    stored = None if options.strategy is None else load_strategy(options.strategy)
     jobs, limits = _limits(options, budget)
     folder = None if options.save_strategies is None else output_folder(options.save_strategies)
     journal = Journal(Path(f"{options.output[0]}.partial")) if outputs else None
@@ -111,13 +115,14 @@ def run(options: argparse.Namespace, console: Console) -> None:
         journal.remove()
 
 
-def _space(options: argparse.Namespace) -> Space:
+def _space(options: argparse.Namespace, stored: Strategy | None) -> Space:
     source, given = Source.of(options.model), shared.parameters(options)
-    return Space.of(
-        lambda values: source.tree(top=options.top, parameters={**given, **values}, dialect=options.dialect),
-        {name: given.get(name) for name in source.parameters()},
-        options.vary or [_EVERY_RATE],
-    )
+
+    def build(values: Mapping[str, float]) -> Tree:
+        tree = source.tree(top=options.top, parameters={**given, **values}, dialect=options.dialect)
+        return as_heard(tree if options.observe is None else observed(tree, options.observe), stored)
+
+    return Space.of(build, {name: given.get(name) for name in source.parameters()}, options.vary or [_EVERY_RATE])
 
 
 def _limits(options: argparse.Namespace, budget: Budget) -> tuple[int, Limits]:

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from nddft.model.model import Model
+from nddft.tree.elements import operands
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
@@ -23,6 +24,29 @@ def inventory(tree: Tree) -> dict[str, Any]:
             {"gates": [g.name for g in pool], "spares": list(dict.fromkeys(u for g in pool for u in g.inputs[1:]))}
             for pool in Structure(tree).pools
         ],
+        "monitors": [
+            {
+                "name": m.name,
+                "watched": list(m.watched),
+                "rate": m.rate,
+                "coverage": m.coverage,
+                "supplies": list(operands(tree[m.name])) if m.name in tree.by_name else [],
+                "added": m.added,
+            }
+            for m in tree.monitors
+        ],
+        "delays": [
+            {"name": g.name, "time": g.time, "phases": g.phases, "inputs": list(g.inputs)}
+            for g in tree.gates
+            if g.kind == "delay"
+        ],
+        "restarts": [
+            {"event": e.name, "rate": rate, "alarms": list(alarms)}
+            for e in tree.events
+            for rate, alarms in e.restarts
+            if alarms
+        ],
+        "services": [{"name": s.name, "value": s.value, "inputs": list(s.inputs)} for s in tree.services],
         "modules": len(Model(tree).decomposition({}).modules),
         "warnings": list(warnings(tree)),
     }

@@ -2,6 +2,7 @@
 
 from urllib.parse import quote
 
+from nddft.errors import InputError
 from nddft.limits.budget import Budget
 from nddft.statespace.bisimulation import quotient
 from nddft.statespace.circuit import Circuit
@@ -12,11 +13,18 @@ from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
 
+def check_drn(tree: Tree) -> None:
+    """Refuse a tree that the format cannot hold."""
+    if tree.monitors:
+        raise InputError(".drn is not for monitored trees: a scheduler would see each failure, and not only the alarms")
+
+
 def drn(tree: Tree, budget: Budget) -> str:
     """Choices are labelled CLAIM(gate,unit) or GIVE_UP(gate), with the names percent-encoded.
 
     It is reduced by don't-cares and, without repair, bisimulation. Under symmetry, actions would name wrong units.
     """
+    check_drn(tree)
     circuit = Circuit(Structure(tree))
     model = Explorer(circuit, OpenChoice(circuit)).everything(budget).model
     model = model if circuit.cyclic else quotient(model).model

@@ -9,14 +9,16 @@ import numpy as np
 from nddft.arrays import Bools, Floats, Ints
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.replay import Replay
+from nddft.evaluation.replay import replay
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.model.modules import decompose, undivided
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import Frame
+from nddft.statespace.frame import REPORT, Frame
 from nddft.statespace.markov import CHANCE, TIMED
+from nddft.statespace.mechanisms.delay import Delays
+from nddft.statespace.mechanisms.monitor import OFF, Monitors
 from nddft.statespace.semantics import Semantics
 from nddft.studies.critical.result import CriticalSets
 from nddft.studies.critical.runs import NOTHING, moves
@@ -52,12 +54,17 @@ def fmea(result: CriticalSets, effects: Mapping[str, str]) -> list[Row]:
 
 
 def effects(model: Model, strategy: Strategy | None, budget: Budget) -> dict[str, str]:
-    """What each event does in the instant in which it fails first, if every pdep strikes. A strategy must be valid."""
+    """What each event does in the instant in which it fails first, if every pdep strikes and no monitor overlooks it.
+
+    A strategy must be valid.
+    """
+    if model.tree.monitors and not strategy:
+        model = Model(model.tree.classic, model.reductions)
     tree, plan = model.tree, Plan.of(model.qualitative, strategy) if strategy else None
     structure = Structure(_without_static_draws(model.qualitative.tree))
     whole = undivided(structure, plan.looks(structure) if plan else {}).modules[tree.top]
     circuit = Circuit(whole)
-    semantics = Semantics(circuit, Replay(circuit, plan.within(whole)) if plan else Driver())
+    semantics = Semantics(circuit, replay(circuit, plan.within(whole)) if plan else Driver())
     before = _first_failures(semantics, np.array([NOTHING]), budget)[0]
     found = dict.fromkeys((event.name for event in tree.events), "none: it cannot affect the top event")
     events = np.flatnonzero([can_fail(event) for event in circuit.events])
@@ -71,11 +78,13 @@ def effects(model: Model, strategy: Strategy | None, budget: Budget) -> dict[str
 
 def _without_static_draws(tree: Tree) -> Tree:
     """Draws are made one by one, so give a rate to those for which time 0 is like any other time."""
+    if tree.monitors:
+        return tree
     static = {
         event.name for event in decompose(Structure(tree), {}, absorbing=False).events.values() if can_fail(event)
     }
     timed = {e.name: replace(e, rate=1.0, probability=None) for e in tree.events if e.name in static}
-    return Tree(tree.top, tuple(timed.get(element.name, element) for element in tree.elements), tree.name)
+    return replace(tree, elements=tuple(timed.get(element.name, element) for element in tree.elements))
 
 
 def _first_failures(semantics: Semantics, events: Ints, budget: Budget) -> tuple[Frame, Bools]:
@@ -84,7 +93,7 @@ def _first_failures(semantics: Semantics, events: Ints, budget: Budget) -> tuple
     failed, tried = np.zeros((2, len(events)), bool)
     while True:
         budget.tell("finding the effects of single failures")
-        stage = CHANCE if (frame.stage == CHANCE).any() else TIMED
+        stage = next((stage for stage in (CHANCE, REPORT) if (frame.stage == stage).any()), TIMED)
         states = np.flatnonzero((frame.stage == stage) & ~(tried & (stage == TIMED)))
         if not states.size:
             return frame, failed
@@ -113,4 +122,11 @@ def _in_words(circuit: Circuit, event: int, before: Frame, after: Frame) -> str:
         unit = after.using[gate.slot, 0]
         if unit not in (before.using[gate.slot, 0], gate.no_unit):
             parts.append(f"{names[gate.index]} claims {names[gate.inputs[unit]]}")
+    if circuit.tree.monitors:
+        monitors = circuit[Monitors]
+        raised = (before.counters[monitors.alarms, 0] == OFF) & (after.counters[monitors.alarms, 0] != OFF)
+        parts += [f"raises the alarm of {monitors.names[line]}" for line in np.flatnonzero(raised)]
+    for gate in circuit[Delays].gates:
+        if after.failed[gate.inputs].any() and not before.failed[gate.inputs].any():
+            parts.append(f"starts the delay {gate.name}")
     return "; ".join(parts) or "no gate fails"

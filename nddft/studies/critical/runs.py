@@ -8,11 +8,15 @@ import copy
 import numpy as np
 
 from nddft.arrays import Bools, Ints, offsets, spans
+from nddft.evaluation.witness import SIGNS
 from nddft.limits.budget import Budget
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.statespace.frame import Edges, Frame
+from nddft.statespace.frame import REPORT, Edges, Frame
 from nddft.statespace.markov import CHANCE, FAILED, TIMED
+from nddft.statespace.mechanisms.delay import Delays
+from nddft.statespace.mechanisms.mechanism import Clock
+from nddft.statespace.mechanisms.monitor import Coverage
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import EditRates, Semantics
 from nddft.statespace.table import KeyTable
@@ -28,17 +32,33 @@ class FleetingError(Exception):
     """The module can fail and be restored within one instant, so it cannot wait, failed, for others to fail too."""
 
 
-def moves(semantics: Semantics, frame: Frame, stage: int, edit_rates: EditRates | None = None) -> tuple[Edges, Ints]:
-    """The edges out of states at one stage, and for each the event that fails of its own accord, or NOTHING.
+def move_names(circuit: Circuit) -> list[tuple[str, str]]:
+    """Each *move* as a prefix and an element, which together are its word in a trace.
 
-    A repair is the number of its event plus the number of events.
+    The moves are the circuit's clocks, which begin with the failure of each event, and then the coins of monitors.
     """
+    clocks = [(SIGNS.get(effect, ""), element) for element, effect in circuit.clocks]
+    coins = circuit[Coverage].coins if circuit.tree.monitors else {}
+    return clocks + [(f"{monitor.name}:", circuit.names[event]) for monitor, event in coins]
+
+
+def moves(semantics: Semantics, frame: Frame, stage: int, edit_rates: EditRates | None = None) -> tuple[Edges, Ints]:
+    """The edges out of states at one stage, and for each its move. That is NOTHING where a trace has no word for it."""
     circuit = semantics.circuit
     edges = semantics.step(frame, stage, edit_rates)
+    if stage == REPORT:
+        return edges, np.full(len(edges.source), NOTHING)
     if stage == TIMED:
-        return edges, edges.label
+        move = edges.label.copy()
+        for gate, line in circuit[Delays].steps.items():
+            last = (frame.counters[line] + 1 == circuit[Delays].phases[gate]) & frame.failed[gate.inputs].any(axis=0)
+            move[(move == circuit.clocks.index(Clock(gate.name, "runs"))) & ~last[edges.source]] = NOTHING
+        return edges, move
+    coins = circuit[Coverage].coins.items() if circuit.tree.monitors else ()
+    overlooking = {line: move for move, ((m, _), line) in enumerate(coins, len(circuit.clocks)) if m.coverage}
     members = (
-        t.event if t.event is not None and can_fail(circuit.events[t.event]) else NOTHING for t in circuit.tosses
+        t.event if t.event is not None and can_fail(circuit.events[t.event]) else overlooking.get(t.line, NOTHING)
+        for t in circuit.tosses
     )
     subjects = np.fromiter(members, np.intp)
     return edges, np.where(edges.label, subjects[frame.subject[edges.source]], NOTHING)
@@ -55,6 +75,7 @@ class Runs:
         self.circuit, self._driver = circuit, driver
         self._semantics = Semantics(circuit, driver)
         self._layout = self._semantics.layout
+        self._repairs = [move for move, clock in enumerate(circuit.clocks) if clock.effect == "is repaired"]
         self._onward = None
         if lasting and any(gate.restorable for gate in circuit.spares.gates):  # only a reassignment could restore it
             onward = copy.copy(circuit)
@@ -83,7 +104,7 @@ class Runs:
         source, target = np.zeros((2, 0), np.int64)
         while new.size:
             edges, owner = self.edges(new, budget)
-            mending = (self.move[edges] >= len(self.circuit.events)) | (self.stage[new[owner]] == CHANCE)
+            mending = np.isin(self.move[edges], self._repairs) | (self.stage[new[owner]] == CHANCE)
             source, following = np.concatenate([source, new[owner[mending]]]), self.target[edges[mending]]
             target = np.concatenate([target, following])
             new = np.setdiff1d(following[self._down[following] | (self.stage[following] == CHANCE)], seen)
@@ -110,7 +131,7 @@ class Runs:
         self._first[states] = 0
         size = 1 + _BATCH_BYTES // (self._layout.lines * len(self.circuit.events))
         targets, labels, count = [self.target], [self.move], len(self.target)
-        for stage in (TIMED, CHANCE):
+        for stage in (TIMED, CHANCE, REPORT):
             waiting = states[self.stage[states] == stage]
             for batch in (waiting[first : first + size] for first in range(0, len(waiting), size)):
                 frame = self._layout.unpack(self._table.keys.take(batch, axis=1))

@@ -12,7 +12,7 @@ from nddft.arrays import Bools, Ints, Keys
 from nddft.limits.budget import Budget
 from nddft.statespace.markov import TIMED
 from nddft.statespace.table import KeyTable
-from nddft.studies.critical.runs import NOTHING, Runs
+from nddft.studies.critical.runs import NOTHING, Runs, move_names
 from nddft.studies.critical.subsets import contain_any, packed, unpacked
 
 _BATCH_EDGES = 1_000_000
@@ -33,8 +33,9 @@ class Search:
     def __init__(self, runs: Runs, budget: Budget) -> None:
         self._runs, self._budget = runs, budget
         count = len(runs.circuit.events)
-        # What a move adds to a set: nothing for a repair, and for NOTHING, which is the last.
-        self._adds = packed([[event] for event in range(count)] + [[]] * (count + 1), count)
+        self.structure, self.move_names = runs.circuit.structure, move_names(runs.circuit)
+        # What a move adds to a set: nothing unless it is a failure. NOTHING is the last.
+        self._adds = packed([[event] for event in range(count)] + [[]] * (len(self.move_names) - count + 1), count)
         self._pairs = KeyTable(1 + len(self._adds))  # the state, then the set
         self._parent, self._edge = np.zeros((2, 0), np.int64)
         self._critical = self._adds[:, :0]

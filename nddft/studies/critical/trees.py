@@ -10,18 +10,20 @@ from functools import partial
 from typing import NamedTuple
 
 from nddft.controller.strategy import Strategy
+from nddft.errors import InputError
 from nddft.evaluation.analysis import mismatches
 from nddft.evaluation.evaluator import too_large
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.replay import Replay
+from nddft.evaluation.replay import replay
+from nddft.evaluation.trace import CLASSIC
 from nddft.evaluation.verify import Verifier
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.model import Model
-from nddft.model.modules import MADE_UP, Looks, closure, decompose
+from nddft.model.modules import MADE_UP, Looks, closure, decompose, undivided
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.studies.critical.families import ALWAYS, NEVER, Families, listable
@@ -49,10 +51,16 @@ def critical_sets(
 
     With a mission time they are ranked by probability. `max_order` limits their size. With `permanent`, only a top
     event counts that no sequence of repairs undoes. A strategy is first proved valid, or else raises StrategyError.
+    Any delay may run out, any slow monitor may be too late, and any with a coverage may overlook a failure.
     """
     mission_time = checked_time(mission_time)
     check_order(max_order)
     tree, notes, budget = model.tree, list(model.warnings), budget or Budget()
+    if tree.monitors and not strategy:
+        model = Model(tree.classic, model.reductions)
+        notes.append(CLASSIC)
+    elif tree.monitors and permanent:
+        raise InputError("--permanent is not for a strategy that hears alarms, as a switch may also undo a top event")
     plan = Plan.of(model.qualitative, strategy) if strategy else None
     if strategy and plan:
         notes += mismatches(tree, strategy)
@@ -92,7 +100,7 @@ def _without_harmless_repairs(structure: Structure, looks: Looks) -> Structure:
 
     def repairing(kept: Container[str]) -> Structure:
         final = {event.name: replace(event, repair=0.0) for event in tree.events if event.name not in kept}
-        return Structure(Tree(tree.top, tuple(final.get(e.name, e) for e in tree.elements), tree.name))
+        return Structure(replace(tree, elements=tuple(final.get(e.name, e) for e in tree.elements)))
 
     tree = structure.tree
     return repairing(closure(structure, list(repairing(()).dynamic), looks)) if tree.has_repair else structure
@@ -134,13 +142,17 @@ class Searches:
     """The searches in all dynamic modules of a qualitative tree. Modules of one shape share theirs.
 
     A run may put off every repair, so a failed module can be `waiting` for the others, and composes under any gate.
+    A monitored tree is searched as one module, since there a switch can restore what has failed.
     """
 
     def __init__(self, model: Model, plan: Plan | None, budget: Budget, *, permanent: bool, waiting: bool) -> None:
         self._budget, self._permanent = budget, permanent
         looks = plan.looks(model.structure) if plan else {}
-        structure = model.structure if permanent else _without_harmless_repairs(model.structure, looks)
-        self._parts = decompose(structure, looks, absorbing=not waiting)
+        if model.tree.monitors:
+            self._parts = undivided(model.structure, looks)
+        else:
+            structure = model.structure if permanent else _without_harmless_repairs(model.structure, looks)
+            self._parts = decompose(structure, looks, absorbing=not waiting)
         self._searches: dict[str, Search] = {}
         self._composed: tuple[int, Families[_Piece], int] | None = None
         by_shape: dict[Hashable, Search] = {}
@@ -148,9 +160,10 @@ class Searches:
             own = plan.within(module) if plan else None
             key = module.shape, own and own.key(module)
             if key not in by_shape:
-                circuit = Circuit(module, absorbing=not (permanent and name in module.restorable))
+                absorbing = not (permanent and name in module.restorable)
+                circuit = own.circuit(module, absorbing=absorbing) if own else Circuit(module, absorbing=absorbing)
                 lasting = waiting and not permanent and name != self._parts.top
-                runs = Runs(circuit, Replay(circuit, own) if own else Driver(), lasting=lasting)
+                runs = Runs(circuit, replay(circuit, own) if own else Driver(), lasting=lasting)
                 by_shape[key] = Search(runs, budget)
             self._searches[name] = by_shape[key]
 
@@ -195,7 +208,7 @@ class Searches:
             families: Families[_Piece] = Families(self._budget)
             inputs = {name: self._of_event(event, families) for name, event in self._parts.events.items()}
             for name, search in self._searches.items():
-                pieces = [(len(one.members), _named(one, self._parts.modules[name])) for one in search.found]
+                pieces = [(len(one.members), _named(one, search, self._parts.modules[name])) for one in search.found]
                 inputs[name] = ALWAYS if pieces and not pieces[0][0] else families.listed(pieces)
             self._composed = found, families, families.of_logic(self._parts.top, self._parts.gates, inputs)
         return self._composed[1:]
@@ -209,7 +222,9 @@ class Searches:
         return families.listed([(1, _Piece(name, name, ()) if event.probability else _Piece(name, (), name))])
 
 
-def _named(found: Found, module: Structure) -> _Piece:
+def _named(found: Found, search: Search, module: Structure) -> _Piece:
+    """In the names of this module. The search may have been in another of the same shape."""
     names = [event.name for event in module.tree.events]
-    steps = tuple(names[m] if m < len(names) else f"+{names[m - len(names)]}" for m in found.moves)
+    words = (search.move_names[move] for move in found.moves)
+    steps = tuple(prefix + module.name_of(search.structure.number(element)) for prefix, element in words)
     return _Piece(tuple(names[m] for m in found.members), steps[: found.at_start], steps[found.at_start :])

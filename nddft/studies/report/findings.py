@@ -42,7 +42,7 @@ class Findings:
     stored: bool  # the strategy was given, not synthesized
     curves: Curves | None
     critical: CriticalSets | None
-    critical_in_fixed_order: CriticalSets | None  # also None without spare gates
+    critical_in_fixed_order: CriticalSets | None  # also None without spare gates and monitors
     importances: Importances | None
     weighed_at: float | None
     warnings: tuple[str, ...]
@@ -79,7 +79,7 @@ def findings(
     drawn = part("the curves", 0.4, lambda b: curves(evaluator, own, time, b, availability=long_run))
     fixed = None
     critical = part("the critical sets", 0.4, lambda b: _critical(model, time, own, max_order, b))
-    if tree.spare_gates:
+    if tree.spare_gates or tree.monitors:
         fixed = part("the critical sets of fixed order", 0.4, lambda b: _critical(model, time, None, max_order, b))
     typical = result.figures.mttf if 0 < (result.figures.mttf or 0) < math.inf else drawn and float(drawn.times[-1])
     moment = None if long_run else time or typical or 1.0
@@ -112,7 +112,7 @@ def _judged(evaluator: Evaluator, goal: Objective, strategy: Strategy, tolerance
         fixed_order=own.fixed_order,
         figures=own.strategy,
         gap=distance(figure, checked_bound(goal, figure, bound, simulated=goal.figure in own.strategy.simulated)),
-        warnings=own.warnings,
+        warnings=own.warnings + (best.warnings if best.gap == 1 else ()),  # those say why there is no bound
     )
 
 

@@ -10,6 +10,7 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, LimitError, NddftError
 from nddft.evaluation.analysis import checked
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
@@ -68,6 +69,14 @@ class Job:
         return hashlib.sha256(json.dumps([self.version, self.tree.fingerprint, question, own]).encode()).hexdigest()
 
 
+def _computed(figures: Figures, goal: Objective) -> float | None:
+    """The noise of a simulation would pass for a loss, so such a figure is refused."""
+    if goal.figure in figures.simulated:
+        raise LimitError(f"the {goal.label} can only be simulated here, which is too coarse to compare strategies")
+    figure: float | None = getattr(figures, goal.figure)
+    return figure
+
+
 def perform(job: Job) -> Outcome:
     """Never raises: whatever goes wrong belongs to this job alone."""
     try:
@@ -77,10 +86,10 @@ def perform(job: Job) -> Outcome:
         evaluator, notes = Evaluator(Model(job.tree), goal.moment), list[str]()
         if job.strategy:
             figures = checked(evaluator, job.strategy, [goal], [], budget)[0].figures([goal], notes, budget)
-            return Outcome(getattr(figures, goal.figure), notes=tuple(notes))
+            return Outcome(_computed(figures, goal), notes=tuple(notes))
         result = synthesize_and_compare(evaluator, goal, budget, job.question.tolerance)
         notes += (note for note in result.warnings if note not in evaluator.model.warnings)
-        own, fixed = (getattr(figures, goal.figure) for figures in (result.figures, result.fixed_order))
+        own, fixed = (_computed(figures, goal) for figures in (result.figures, result.fixed_order))
         return Outcome(own, fixed, result.gap, result.strategy, tuple(notes))
     except NddftError as error:
         return Outcome(error=error)

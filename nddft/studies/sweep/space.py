@@ -107,11 +107,20 @@ class Space:
         settings = dict(zip(self.axes, point, strict=True))
         parameters = {axis.name: value for axis, value in settings.items() if axis.event is None}
         tree = self.build(parameters) if parameters else self.tree
-        elements = dict(tree.by_name)
+        events = {event.name: event for event in tree.events}
         for axis, value in settings.items():
             if axis.event is not None:
-                elements[axis.event] = replace(elements[axis.event], **{axis.attribute: value})  # type: ignore[arg-type]
-        return Tree(tree.top, tuple(elements.values()), tree.name)
+                events[axis.event] = _changed(events[axis.event], axis.attribute, value)
+        return replace(tree, elements=tuple(events.get(e.name, e) for e in tree.elements), places={}, notes=())
+
+
+def _changed(event: Event, attribute: str, value: float) -> Event:
+    """The parts of a repair rate, plain and called for, keep their shares of it."""
+    if attribute == "repair":
+        shares = (part.rate / event.repair if event.repair else 1 / len(event.restarts) for part in event.restarts)
+        parts = (part._replace(rate=share * value) for part, share in zip(event.restarts, shares, strict=True))
+        event = replace(event, restarts=tuple(parts))
+    return replace(event, **{attribute: value})  # type: ignore[arg-type]
 
 
 def _attribute(event: Event, key: str) -> str:

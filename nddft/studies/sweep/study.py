@@ -27,6 +27,8 @@ _ROUNDING = 1e-9
 # Only so many strategies are tried at other points than their own.
 _TRIED = 12
 _HALVINGS = 10
+# The keys of a strategy's record that say what it hears, and so hold at every point.
+_HEARING = ("hears", "added_monitors")
 
 
 def _label(index: int) -> str:
@@ -135,7 +137,8 @@ class Sweeper:
             commonest = Counter(unlabelled.values()).most_common(1)[0][0]
             covered = [n for n, own in unlabelled.items() if own == commonest]
             label = _label(len(self._strategies))
-            strategy = replace(found[covered[0]], record={"objective": self._question.goal.name})
+            hearing = {key: value for key, value in found[covered[0]].record.items() if key in _HEARING}
+            strategy = replace(found[covered[0]], record={"objective": self._question.goal.name, **hearing})
             self._strategies[label] = strategy
             if len(self._strategies) <= _TRIED:
                 others = {n: rows[n].point for n, own in unlabelled.items() if own != commonest}
