@@ -7,7 +7,7 @@ from nddft.controller.strategy import Strategy
 from nddft.evaluation.analysis import Analysis
 from nddft.limits.fallback import attempt
 from nddft.output import results, review
-from nddft.output.report.pieces import contents, remarks, rendered, strategy_parts
+from nddft.output.report.pieces import contents, rendered, strategy_parts
 from nddft.output.tree_drawing import legend, tree_sheets
 from nddft.synthesis.result import Synthesis
 from nddft.tree.tree import Tree
@@ -27,7 +27,7 @@ def html(value: object) -> str:
         case Strategy():
             return _html("Recovery strategy", value)
         case Synthesis():
-            title, notes = f"Recovery strategy for {results.goal(value).goal}", remarks(value)
+            title, notes = f"Recovery strategy for {results.goal(value).goal}", results.remarks(value)
             figures = results.figure_rows(value.fixed_order, value.figures, value.mission_time)
             return _html(title, value.strategy, figures=figures, remarks=notes, warnings=value.warnings)
         case Analysis():

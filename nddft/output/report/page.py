@@ -14,7 +14,7 @@ from nddft.controller.strategy import Strategy
 from nddft.evaluation.outlook import logic
 from nddft.limits.fallback import attempt
 from nddft.output import plot, results, review
-from nddft.output.report.pieces import contents, remarks, rendered, strategy_parts
+from nddft.output.report.pieces import contents, rendered, strategy_parts
 from nddft.output.tree_drawing import legend, tree_sheets
 from nddft.studies.report.findings import Findings
 from nddft.studies.report.importance import Importance
@@ -42,7 +42,7 @@ def page(found: Findings) -> str:
         contents=contents(tree),
         goal=results.goal(result).goal,
         figures=results.figure_rows(result.fixed_order, result.figures, result.mission_time, results.goal(result)),
-        remarks=remarks(result),
+        remarks=results.remarks(result),
         chart=chart,
         sheets=[Markup(sheet) for sheet in sheets or ()],
         undrawn=sheets,

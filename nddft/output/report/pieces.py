@@ -10,10 +10,9 @@ import jinja2
 from markupsafe import Markup
 
 from nddft.controller.strategy import Strategy
-from nddft.output import results, review, words
+from nddft.output import review, words
 from nddft.output.dot import dots
 from nddft.output.drawing import drawn
-from nddft.synthesis.result import Synthesis
 from nddft.tree.tree import Tree
 from nddft.wording import counted, listing
 
@@ -41,13 +40,6 @@ def contents(tree: Tree) -> str:
     if count := len(tree.dependencies):
         found.append("1 dependency" if count == 1 else f"{count:,} dependencies")
     return listing(found)
-
-
-def remarks(result: Synthesis) -> list[str]:
-    """What the gap means, and that it is no more exact than the figure that it rests on."""
-    simulated = results.goal(result).figure in result.figures.simulated
-    caution = "The strategy's figure is simulated, so its gain and its gap are estimates too."
-    return results.remarks(result) + [caution] * simulated
 
 
 def _image_address(svg: str) -> str:

@@ -54,8 +54,9 @@ class Importances:
 def importances(evaluator: Evaluator, strategy: Strategy, time: float | None, budget: Budget) -> Importances:
     """Under a valid strategy: for the unreliability at a time, or, without one, for the long-run unavailability."""
     plan = Plan.of(evaluator.model, strategy)
-    if strategy.procedures:  # as for its figures: its states grow with the product of its gates' units
-        budget = budget.capped(thresholds.PROCEDURE_STATES * thresholds.WEIGHT_OF_CYCLIC_STATE)
+    if (tree := evaluator.model.tree).monitors and budget.max_states == thresholds.MAX_STATES:  # as for its figures
+        most = thresholds.MONITORED_CYCLIC_STATES if tree.has_repair else thresholds.MONITORED_STATES
+        budget = budget.capped(most * thresholds.WEIGHT_OF_CYCLIC_STATE)
     loop = evaluator.closed_loop(plan, budget, absorbing=time is not None)
     if loop.cut:
         raise loop.cut
