@@ -14,7 +14,7 @@ from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import OBJECTIVES, objective_of
 from nddft.model.model import Model
 from nddft.output import results
-from nddft.output.drn import drn
+from nddft.output.drn import check_drn, drn
 from nddft.output.formats import STRATEGY_FORMATS, Export, exported
 from nddft.studies.critical.tolerance import synthesize_and_compare
 from nddft.synthesis.forms import FORMS
@@ -39,7 +39,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help=f"the relative loss to trade for a simpler strategy (default {DEFAULT_TOLERANCE:g})",
     )
-    parser.add_argument("--form", choices=FORMS, default="auto", help="auto gives automata unless they are too large")
+    parser.add_argument(
+        "--form",
+        choices=FORMS,
+        default="auto",
+        help="auto gives automata unless they are too large; then rules, or with monitors procedures",
+    )
     shared.add_outputs(parser, f"write the format that the extension names ({' '.join(_FORMATS)}); may be repeated")
     parser.add_argument("--full", action="store_true", help="print the whole recovery table, however long")
     checking.add_option(parser)
@@ -50,6 +55,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {path: shared.output_format(path, _FORMATS, options.model) for path in options.output}
     budget, tree = shared.budget(options, console), shared.model(options)
+    if ".drn" in outputs.values():
+        check_drn(tree)
     goal = objective_of(tree, options.mission_time, options.objective)
     evaluator = Evaluator(Model(tree), goal.moment)
     result = synthesize_and_compare(evaluator, goal, budget, options.tolerance, options.form)

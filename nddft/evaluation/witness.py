@@ -11,6 +11,7 @@ from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import HALTED
 from nddft.statespace.markov import CHANCE
 from nddft.statespace.mechanisms.delay import Delays
+from nddft.statespace.mechanisms.monitor import Coverage
 from nddft.statespace.mechanisms.wear import Wear
 
 INVALID = "the strategy is invalid: "
@@ -71,7 +72,9 @@ def _cause(space: StateSpace, edge: int) -> str:
     state, label = int(model.source[edge]), int(model.label[edge])
     frame = space.frame(np.array([state]))
     if model.kind[state] == CHANCE:
-        return circuit.tosses[int(frame.subject[0])].name if label else ""
+        toss, coins = circuit.tosses[int(frame.subject[0])], circuit[Coverage].coins if circuit.tree.monitors else {}
+        overlooked = [circuit.names[event] for (_, event), line in coins.items() if line == toss.line]
+        return ":".join([toss.name, *overlooked]) if label else ""
     element, effect = circuit.clocks[label]
     steps = circuit[Wear].steps.get(label)
     if steps is not None and frame.counters[steps, 0] + 1 < circuit.events[label].phases:

@@ -64,7 +64,7 @@ def goal(result: Synthesis) -> Objective:
 
 def remarks(result: Synthesis) -> list[str]:
     """What the gap means and assumes; and where a gain or a loss comes from."""
-    objective, monitored = goal(result), result.strategy.hears_alarms
+    objective, monitored = goal(result), result.monitored
     rivals = "no strategy"
     if monitored:
         rivals = "with these monitors, no strategy"

@@ -27,6 +27,7 @@ class Synthesis(Displayable):
     sizes: Mapping[str, int]
     warnings: tuple[str, ...]
     switches_back: bool = False  # the tree lets a gate return to a repaired unit
+    monitored: bool = False
     could_reroute: bool = False  # with monitors, a strategy could also move working units
 
     def to_json(self) -> dict[str, Any]:

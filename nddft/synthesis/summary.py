@@ -67,7 +67,11 @@ def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: B
     switches_back = tree.has_repair and bool(tree.spare_gates) and not tree.monitors
     could_reroute = not (tree.monitors or tree.has_repair) and bool(tree.spare_gates)
     return replace(
-        result, strategy=replace(strategy, record=record), switches_back=switches_back, could_reroute=could_reroute
+        result,
+        strategy=replace(strategy, record=record),
+        switches_back=switches_back,
+        monitored=bool(tree.monitors),
+        could_reroute=could_reroute,
     )
 
 

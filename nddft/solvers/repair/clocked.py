@@ -62,7 +62,7 @@ def least_down(cyclic: CyclicModel, times: Floats, budget: Budget) -> Floats:
     if jumps > _MOST_JUMPS or (
         len(cyclic.resting) > _IMPLICIT_STATES and 3 * jumps * cyclic.model.transitions > _MOST_WORK
     ):
-        raise LimitError("the mission is too long, beside the repairs, to bound the optimum of so large a model")
+        raise LimitError("the mission is too long, beside the fastest rates, to bound the optimum of so large a model")
 
     def attempt(accuracy: float, smallest: float) -> Floats | None:
         found: list[Floats] = []

@@ -50,7 +50,9 @@ def _certified(
         if stiff and not small:
             raise LimitError(f"{model.states:,} states with rates so far apart are too many for Storm")
         storm = Storm(model, cyclic.down_states, stiff=stiff)
-        return ask(partial(question, storm), budget.share(0.2), thresholds.STORM_SECONDS)
+        return ask(
+            partial(question, storm), budget.share(0.2), min(thresholds.STORM_SECONDS, 1 + model.transitions // 20_000)
+        )
 
     proposed = attempt(from_storm, "policy iteration starts from fixed order") if model.choice_states.size else None
     start = proposed if isinstance(proposed, np.ndarray) else cyclic.fixed_order

@@ -34,7 +34,7 @@ def propagated(
     by_jumps = float(jumps.max()) * (_CALL + _SPARSE * jump.nnz + 1e-8 * len(times))
     by_squares = (math.log2(jumps.max() + 2) + 4) * _DENSE * count**2 * (count + len(times)) + 1e-3
     if min(by_jumps, by_squares) > _PATIENCE_SECONDS:
-        raise LimitError(f"a chain of {count:,} states is too large to follow through {jumps.max():.1g} repairs")
+        raise LimitError(f"a chain of {count:,} states is too large to follow through {jumps.max():.1g} jumps")
     step = jump.T.tocsr() if forwards else jump
     if by_jumps <= by_squares:
         return _summed(step, start, jumps, observe, budget)

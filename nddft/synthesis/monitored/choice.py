@@ -47,13 +47,7 @@ class _Chooser:
                 raise type(small.limit)(
                     f"the tree is too large for automata: {small}; allow procedures with --form auto"
                 )
-            bound = attempt(
-                partial(modular_bound, self.evaluator, objective, self.notes, self.budget.share(0.3)),
-                "there is no bound",
-            )
-            if isinstance(bound, TooLarge):
-                self.notes.append(f"the optimum could not be bounded: {bound}")
-                bound = objective.unbeatable
+            bound = self._bound_by_modules(self.budget.share(0.3))
             strategies = [Strategy(procedures=tuple(self.plain))]
             if self.form != "procedures":
                 strategies[:0] = attempt(partial(self._by_module, self.budget.share(0.3)), "the procedures stay") or []
@@ -83,11 +77,18 @@ class _Chooser:
             bound = best.bound if objective.integral and not rewards.discount else bound
         if bound == objective.unbeatable:
             system = System(Decomposition("", {}, {}, {"": whole}), budget, absorbing=objective.absorbing)
-            found = attempt(lambda: objective.of_system(system, {"": tree.informed()}, budget), "there is no bound")
-            self.notes += [f"the optimum could not be bounded: {found}"] * isinstance(found, TooLarge)
-            bound = bound if isinstance(found, TooLarge) else found
+            step = partial(objective.of_system, system, budget=budget)
+            found = attempt(lambda: step({"": tree.informed()}), "the bound is that by modules")
+            bound = self._bound_by_modules(budget) if isinstance(found, TooLarge) else found
         self.states = tree.space.model.states
         return strategies, bound
+
+    def _bound_by_modules(self, budget: Budget) -> float:
+        bound = attempt(partial(modular_bound, self.evaluator, self.objective, self.notes, budget), "there is no bound")
+        if isinstance(bound, TooLarge):
+            self.notes.append(f"the optimum could not be bounded: {bound}")
+            return self.objective.unbeatable
+        return bound
 
     def _by_module(self, budget: Budget) -> list[Strategy]:
         """The procedures, but for the modules in which to do nothing is as good, or an automaton is better."""
