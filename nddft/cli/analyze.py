@@ -1,6 +1,8 @@
 """nddft analyze"""
 
 import argparse
+from functools import partial
+from typing import TYPE_CHECKING
 
 from nddft.cli import cross_check as checking
 from nddft.cli import options as shared
@@ -14,9 +16,13 @@ from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.requirements import Verdict, judged, requirement
+from nddft.limits.fallback import attempt
 from nddft.model.model import Model
 from nddft.output.results import number
 from nddft.tree.tree import Tree
+
+if TYPE_CHECKING:
+    from nddft.studies.monitors.rival import Rival
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,14 +55,28 @@ def run(options: argparse.Namespace, console: Console) -> None:
     figures = result.strategy or result.fixed_order
     verdicts = [judged(each, figures) for each in wanted]
     check = cross_check(Evaluation(evaluator, strategy), figures, time, budget) if options.cross_check else None
-    console.warn([*result.warnings, *(check.warnings if check else ())])
+    ours, notes = None, [*result.warnings, *(check.warnings if check else ())]
+    if strategy and tree.monitors:
+        from nddft.studies.monitors.rival import rival  # no other analysis needs the code of synthesis
+
+        found = attempt(partial(rival, evaluator, strategy, figures, time, budget.share(0.8)), "nothing is compared")
+        ours = found or None
+        notes += [f"the strategy is not compared with a synthesized one: {found}"] * (not found)
+    console.warn(notes)
     if options.json:
         checks = {"requirements": [verdict.to_json() for verdict in verdicts]} if verdicts else {}
-        console.json(checking.document(check, result.to_json()) | ({"valid": True} if strategy else {}) | checks)
+        console.json(
+            checking.document(check, result.to_json())
+            | (ours.to_json() if ours else {})
+            | {"warnings": notes}
+            | ({"valid": True} if strategy else {})
+            | checks
+        )
     else:
         reach = "" if result.safe else " up to the top event"
         title = f"{tree.name}: every claim of the strategy is valid{reach}" if strategy else tree.name
         lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, result.mission_time)]
+        lines += ["", *_rival_lines(ours)] if ours else []
         lines += checking.lines(check, figures, time)
         rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v)) for v in verdicts]
         heading = f"Requirements on {'the strategy' if strategy else 'fixed order'}"
@@ -79,6 +99,21 @@ def report_invalid(
     console.warn(notes)
     if options.json:
         console.json({"valid": False, "error": str(error), **more, "warnings": notes})
+
+
+def _rival_lines(ours: "Rival") -> list[str]:
+    objective, figures = ours.objective, ours.result.figures
+    figure = number(getattr(figures, objective.figure)) + " (simulated)" * (objective.figure in figures.simulated)
+    verdict = (
+        f"{abs(ours.distance) * 100:.3g} % {'better' if ours.distance > 0 else 'worse'}"
+        if ours.distance
+        else "the same"
+    )
+    return [
+        "  Fixed order is the classic DFT, which sees every failure at once.",
+        f"  With these monitors, nddft synth reaches {objective.label} = {figure}: {verdict}.",
+        f"  The gap of this strategy to the bound is {ours.gap:.2g}.",
+    ]
 
 
 def _finding(verdict: Verdict) -> str:

@@ -28,7 +28,7 @@ TIE_AUTOMATON_STATES, TIE_EDGES, TIE_TRIALS = 12, 3_000, 16
 # A monitored tree or module is solved over beliefs if it has at most these events, settings and states; and if no more
 # states lie between two reports, with no more chances from all of them to the next.
 POMDP_EVENTS, POMDP_SETTINGS, POMDP_STATES = 20, 100, 60_000
-POMDP_GROUP_STATES, POMDP_CHANCES = 1_500, 2e6
+POMDP_GROUP_STATES, POMDP_CHANCES = 1_500, 4e6
 # The search follows so many actions from beliefs, and takes so many nodes from them at a time.
 BELIEF_STEPS, CONTROLLER_NODES = 6_000, 150
 # The search stops after work that takes about these seconds; for the modules of a large tree, in sum.
@@ -48,7 +48,7 @@ DENSE_STATES, MOST_DENSE_STATES = 1_500, 6_000
 STORM_MISSION_WORK, STORM_MISSION_RANGE = 300_000, 1e4
 # With repair, Storm iterates up to this many edges times the square of that range; else it needs direct methods.
 STORM_ITERATION_WORK, STORM_DIRECT_STATES = 3_000_000, 3_000
-# Where it may never end, it gets up to these seconds. Elsewhere a small model does not need a process that can be stopped.
+# Where it may never end, it gets up to these seconds. Elsewhere a small model needs no process that can be stopped.
 STORM_SECONDS, STORM_IN_PROCESS_EDGES = 5, 100_000
 # A cross-check takes the tree as one chain up to this size. Storm gets these seconds for each figure.
 CROSS_CHECK_WHOLE_STATES, CROSS_CHECK_SECONDS = 20_000, 60

@@ -96,8 +96,9 @@ def _sight(objective: Objective, figure: float, classic: float, result: Synthesi
     change = f"its {objective.label} is {_gain(objective, classic, figure)}"
     if objective.gain(figure, classic) > 0:
         return [lead, f"The strategy hears only alarms, but may move working units: {change}."]
-    bound = 1 - result.bound if objective.complement else result.bound
-    hopeless = " No strategy reaches the classic figure with these monitors." * (objective.gain(classic, bound) > 1e-6)
+    hopeless = " No strategy reaches the classic figure with these monitors." * (
+        objective.gain(classic, result.figure_bound) > 1e-6
+    )
     return [lead, f"Failures that are noticed late or never cost the strategy: {change}.{hopeless}"]
 
 

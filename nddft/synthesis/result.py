@@ -6,6 +6,7 @@ from typing import Any
 
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.figures import Figures, number
+from nddft.evaluation.objectives import OBJECTIVES
 from nddft.registry import Displayable
 
 
@@ -29,6 +30,12 @@ class Synthesis(Displayable):
     switches_back: bool = False  # the tree lets a gate return to a repaired unit
     monitored: bool = False
     could_reroute: bool = False  # with monitors, a strategy could also move working units
+
+    @property
+    def figure_bound(self) -> float:
+        """The bound on the figure in which the gap is measured. An availability near 1 has lost its digits."""
+        kind = OBJECTIVES[self.objective]
+        return getattr(self.figures, kind.figure) * (1 - self.gap) if kind.complement else self.bound
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft synth --json` prints."""

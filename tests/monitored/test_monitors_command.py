@@ -5,6 +5,7 @@ import json
 import pytest
 
 from tests.support.common import EXAMPLES, close
+from tests.support.flight import hand_written
 
 TREE = """toplevel T; T or Late X; Late delay=2 G; G wsp P S; P or A B;
 A lambda=1; B lambda=1; S lambda=1 dorm=0.5; X lambda=0.1;
@@ -47,3 +48,24 @@ def test_the_monitor_that_calls_for_a_restart_is_weighed(run, tmp_path):
     (tmp_path / "t.dft").write_text("toplevel A; A lambda=1 repair=3 observations A; M observer A obsRate=0;")
     status, output, _ = run("monitors", tmp_path / "t.dft", "--json")
     assert (status, json.loads(output)["monitors"][0]["worth"]) == (0, close(0.75))
+
+
+def test_a_table_written_by_hand_is_set_beside_the_synthesized_strategy(run, tmp_path):
+    (tmp_path / "t.dft").write_text(
+        "toplevel G; G csp P S R; P lambda=1; S lambda=1; R lambda=1; M observer G obsRate=0;"
+    )
+    table = hand_written(tmp_path / "s.json", (0, "G", 0, [("G", "S")]), events="G")
+    result = json.loads(run("analyze", tmp_path / "t.dft", "--strategy", table, "--json")[1])
+    assert (result["strategy"]["mttf"], result["synthesized"]["mttf"], result["bound"]) == (
+        close(2),
+        close(3),
+        close(3),
+    )
+    assert result["distance"] == result["gap"] == close(1 / 3, 1e-5)
+    assert "MTTF = 3: 33.3 % better" in run("analyze", tmp_path / "t.dft", "--strategy", table)[1]
+
+
+def test_the_report_has_a_section_on_the_monitors(run, tmp_path):
+    (tmp_path / "t.dft").write_text(TREE.replace("X", '"<X>"'))
+    assert run("report", tmp_path / "t.dft", "-o", tmp_path / "r.html")[0] == 0
+    assert "No monitor detects a failure of &lt;X&gt; alone." in (tmp_path / "r.html").read_text()

@@ -13,7 +13,7 @@ from nddft.controller.file import dumps, gate_json
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.outlook import logic
 from nddft.limits.fallback import attempt
-from nddft.output import plot, results, review
+from nddft.output import monitors, plot, results, review
 from nddft.output.report.pieces import contents, rendered, strategy_parts
 from nddft.output.tree_drawing import legend, tree_sheets
 from nddft.studies.report.findings import Findings
@@ -53,6 +53,12 @@ def page(found: Findings) -> str:
         table_notes=review.notes(result.strategy),
         summaries={side: results.critical_summary(sets) for side, sets in sides.items() if sets},
         sets=found.critical.sets[:_SETS_SHOWN] if found.critical else (),
+        sight=found.monitors
+        and {
+            "findings": monitors.findings(found.monitors),
+            "chart": plot.rendered(monitors.monitors_figure(found.monitors), ".svg").decode(),
+            "tables": monitors.tables(found.monitors),
+        },
         events=_bars(weighed.events[:_EVENTS_SHOWN]) if weighed else [],
         modules=_bars(weighed.modules[:_EVENTS_SHOWN]) if weighed else [],
         data={"tree": _tree_json(tree), "strategy": _strategy_json(result.strategy)},

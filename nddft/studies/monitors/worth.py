@@ -115,8 +115,10 @@ def assess(evaluator: Evaluator, objective: Objective, budget: Budget, result: S
 def _worth(name: str, objective: Objective, having: Synthesis, lacking: Synthesis) -> Worth:
     """A strategy may ignore an alarm, so a monitor does no harm, whatever the search has found."""
     own, other = (getattr(result.figures, objective.figure) for result in (having, lacking))
-    bound = 1 - having.bound if objective.complement else having.bound
-    worth, most = (abs(figure - other) if objective.gain(figure, other) > ROUNDING else 0.0 for figure in (own, bound))
+    worth, most = (
+        abs(figure - other) if objective.gain(figure, other) > ROUNDING else 0.0
+        for figure in (own, having.figure_bound)
+    )
     return Worth(name, worth, max(worth, most), any(objective.figure in r.figures.simulated for r in (having, lacking)))
 
 

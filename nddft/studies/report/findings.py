@@ -21,6 +21,7 @@ from nddft.model.model import Model
 from nddft.studies.critical.result import CriticalSets, check_order
 from nddft.studies.critical.tolerance import synthesize_and_compare
 from nddft.studies.critical.trees import critical_sets
+from nddft.studies.monitors.worth import Assessment, assess
 from nddft.studies.report.importance import Importances, importances
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import checked_bound
@@ -45,6 +46,7 @@ class Findings:
     critical_in_fixed_order: CriticalSets | None  # also None without spare gates and monitors
     importances: Importances | None
     weighed_at: float | None
+    monitors: Assessment | None  # also None for a tree without monitors
     warnings: tuple[str, ...]
 
 
@@ -83,9 +85,13 @@ def findings(
         fixed = part("the critical sets of fixed order", 0.4, lambda b: _critical(model, time, None, max_order, b))
     typical = result.figures.mttf if 0 < (result.figures.mttf or 0) < math.inf else drawn and float(drawn.times[-1])
     moment = None if long_run else time or typical or 1.0
+    made = None if strategy else result
+    seen = part("the monitors", 0.7, lambda b: assess(evaluator, goal, b, made)) if tree.monitors else None
     weighed = part("the importance of events", 1, lambda b: importances(evaluator, own, moment, b))
-    notes += [note for found in (drawn, critical) if found for note in found.warnings]
-    return Findings(tree, result, bool(strategy), drawn, critical, fixed, weighed, moment, tuple(dict.fromkeys(notes)))
+    notes += [note for found in (drawn, critical, seen) if found for note in found.warnings]
+    return Findings(
+        tree, result, bool(strategy), drawn, critical, fixed, weighed, moment, seen, tuple(dict.fromkeys(notes))
+    )
 
 
 def _purpose(strategy: Strategy, time: float | None, objective: str | None) -> tuple[float | None, str | None]:
@@ -104,8 +110,7 @@ def _judged(evaluator: Evaluator, goal: Objective, strategy: Strategy, tolerance
     best = synthesize(evaluator, goal, budget.share(0.5), tolerance, "auto")
     if own.strategy is None or (figure := getattr(own.strategy, goal.figure)) is None:
         raise LimitError(f"the strategy's {goal.figure} is not known: " + "; ".join(own.warnings))
-    # An availability near 1 has lost the digits of its unavailability.
-    bound = getattr(best.figures, goal.figure) * (1 - best.gap) if goal.complement else best.bound
+    bound = best.figure_bound
     return replace(
         best,
         strategy=strategy,

@@ -40,7 +40,6 @@ class _Chooser:
         self.plain = procedures(self.model.structure)
 
     def run(self) -> Outcome:
-        objective = self.objective
         small = attempt(partial(self._as_one, self.budget.share(0.6)), "the tree is not solved as one")
         if isinstance(small, TooLarge):
             if self.form == "automata" and self.plain:

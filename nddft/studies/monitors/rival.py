@@ -1,0 +1,41 @@
+"""How a strategy from elsewhere, such as an FDIR table written by hand, stands beside the one that nddft finds."""
+
+from typing import Any, NamedTuple
+
+from nddft.controller.strategy import Strategy
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.figures import Figures, distance, number
+from nddft.evaluation.objectives import objectives_of
+from nddft.evaluation.objectives.objective import Objective
+from nddft.limits.budget import Budget
+from nddft.studies.monitors.worth import TOLERANCE
+from nddft.synthesis.result import Synthesis
+from nddft.synthesis.summary import ROUNDING, checked_bound
+from nddft.synthesis.synthesis import synthesize
+
+
+class Rival(NamedTuple):
+    """`distance` is the share by which the synthesized strategy is better than the given one; negative if worse.
+
+    `gap` is the given one's, to the bound.
+    """
+
+    objective: Objective
+    result: Synthesis
+    distance: float
+    gap: float
+
+    def to_json(self) -> dict[str, Any]:
+        found = {"objective": self.objective.name, "synthesized": self.result.figures.to_json()}
+        shares = {"distance": float(f"{self.distance:.6g}"), "gap": float(f"{self.gap:.6g}")}
+        return found | {"bound": number(self.result.bound)} | shares
+
+
+def rival(evaluator: Evaluator, strategy: Strategy, figures: Figures, time: float | None, budget: Budget) -> Rival:
+    """For the objective that the strategy was made for, or else the default, among those whose figures it has."""
+    known = [own for own in objectives_of(evaluator.model.tree, time) if getattr(figures, own.figure) is not None]
+    objective = next((own for own in known if own.name == strategy.record.get("objective")), known[0])
+    result, given = synthesize(evaluator, objective, budget, TOLERANCE, "auto"), getattr(figures, objective.figure)
+    bound = checked_bound(objective, given, result.figure_bound, simulated=objective.figure in figures.simulated)
+    gain = objective.gain(getattr(result.figures, objective.figure), given)
+    return Rival(objective, result, gain * (abs(gain) > ROUNDING), distance(given, bound))
