@@ -36,8 +36,8 @@ SEARCH_SECONDS = 8
 # Unless the user sets a limit, the closed loop of a monitored module is explored up to this size, without and with
 # repair. Beyond that it is simulated, in this many runs times elements and tries.
 MONITORED_STATES, MONITORED_CYCLIC_STATES, SIMULATION_WORK = 100_000, 15_000, 1e7
-# The bound of a large monitored tree solves a module up to this size.
-BOUND_STATES = 8_000
+# The bound of a large monitored tree solves a module up to these states, and follows it over time up to these edges.
+BOUND_STATES, BOUND_EDGES = 8_000, 30_000
 
 # nddft monitors makes a strategy without each of so many monitors, and with each of so many further ones.
 WEIGHED_MONITORS, WEIGHED_CANDIDATES = 30, 12

@@ -4,6 +4,7 @@ Each module that stands under or gates only is shown its whole state, and may sw
 only if a prompt monitor can report then. Any other module could be left dead to spare its units, and counts as perfect.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -52,12 +53,21 @@ def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], 
         limits += [found] * isinstance(found, TooLarge)
     notes += [f"the bound is loose, as it takes some modules to be perfect: {limit}" for limit in limits[:1]]
     system = System(parts, budget, absorbing=objective.absorbing)
-    composed = partial(objective.of_system, system, lifetimes, budget.share(0.7))
+
+    def composed() -> float:
+        edges = max(
+            (lifetime.model.transitions for lifetime in lifetimes.values() if lifetime.scheduler is None), default=0
+        )
+        if objective.integral and not system.is_one_module and edges > thresholds.BOUND_EDGES:
+            raise LimitError(f"composing {edges:,} transitions with their choices takes long")
+        return objective.of_system(system, lifetimes, budget.share(0.7))
+
     if not objective.integral:
         return composed()
     if not isinstance(bound := attempt(composed, "the weakest module gives the bound"), TooLarge):
         return bound
-    return min(lifetimes[name].mean_time(budget) for name, module in parts.modules.items() if module.restorable)
+    weakest = (lifetimes[name].mean_time(budget) for name, module in parts.modules.items() if module.restorable)
+    return min(weakest, default=math.inf)
 
 
 def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structure) -> Structure:
