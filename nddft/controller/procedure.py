@@ -165,12 +165,15 @@ class Procedure:
         return using
 
     def _chain(self, using: Setting, lost: frozenset[str], start: int) -> Setting:
-        """Breadth first. `taken` has for each gate that must make way the gate and place that take its unit."""
+        """Breadth first. `taken` has for each gate that must make way the gate and place that take its unit.
+
+        Such a unit is spoken for, even as a primary that gates could share.
+        """
         taken: dict[int, tuple[int, int] | None] = {start: None}
         queue = [start]
         for gate in queue:
             for place, unit in enumerate(self.gates[gate].inputs):
-                if place == using[gate] or unit in lost:
+                if unit in lost or any(self.gates[other].inputs[using[other]] == unit for other in queue):
                     continue
                 holders = self._holders(using, gate, place)
                 if not holders:
@@ -178,7 +181,7 @@ class Procedure:
                     while move:
                         using, move = _with(using, *move), taken[move[0]]
                     return using
-                if len(holders) == 1 and holders[0] not in taken:
+                if len(holders) == 1:
                     taken[holders[0]] = gate, place
                     queue.append(holders[0])
         return using

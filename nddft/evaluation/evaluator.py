@@ -17,6 +17,7 @@ from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import replay
 from nddft.evaluation.system import System
 from nddft.evaluation.verify import Verifier
+from nddft.evaluation.witness import endless
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget, ShareSpentError
 from nddft.limits.fallback import attempt
@@ -145,6 +146,8 @@ class Evaluator:
         explorer = Explorer.of(self.model, circuit, replay(circuit, own) if plan else Driver())
         with too_large(module):
             space = self.explored(explorer, "the strategy" if plan else "fixed order", budget, _EXPLORING_SHARE)
+        if endless(space).size:  # a plan need only be valid up to the tree's top event, and this one may come later
+            raise LimitError(f"after the top event, the strategy can answer for ever in {describe(module)}")
         if module.tree.monitors and not module.tree.has_repair and (final := _until_failure(space)):
             return Bracket(plain := _lifetime(final), plain)
         if circuit.cyclic:

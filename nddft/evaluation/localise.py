@@ -34,6 +34,18 @@ def localised(model: Model, plan: Plan) -> tuple[Tree, Plan] | None:
         if isinstance(m, Procedure) and m.symptoms and fatal.issuperset(s.alarm for s in m.symptoms)
     ]
     wide = [procedure for procedure in wide if is_sound(procedure, plan.machines, structure)]
+
+    def is_unheard(procedure: Procedure) -> bool:
+        """Whether no other machine, and no restart, can learn of its tries."""
+        heard = (
+            calling.union(*(machine.events for machine in plan.machines if machine is not procedure))
+            & tree.alarms.keys()
+        )
+        return tree.beneath(name for alarm in heard for name in structure.behind_alarm(alarm)).isdisjoint(
+            procedure.commanded
+        )
+
+    wide = list(filter(is_unheard, wide))
     if not wide:
         return None
     others: list[Machine] = [machine for machine in plan.machines if machine not in wide]

@@ -26,6 +26,5 @@ def is_sound(procedure: Procedure, machines: Sequence[Machine], structure: Struc
     def switched(alarm: str) -> set[str]:
         return tree.beneath(structure.behind_alarm(alarm)) & (own | others)
 
-    return not any(map(switched, procedure.units)) and all(
-        switched(alarm) == set(gates) for alarm, gates in procedure.symptoms
-    )
+    steady = [*procedure.units, *(name for alarm in procedure.events for name in structure.behind_alarm(alarm)[1:])]
+    return not any(map(switched, steady)) and all(switched(alarm) == set(gates) for alarm, gates in procedure.symptoms)

@@ -7,7 +7,7 @@ import numpy as np
 from nddft.arrays import Bools, offsets
 from nddft.errors import LimitError
 from nddft.solvers.repair.end_components import instant_cycles
-from nddft.statespace.markov import CHANCE, CHOICE, TIMED, MarkovAutomaton
+from nddft.statespace.markov import CHOICE, TIMED, MarkovAutomaton
 
 
 def without_trying(model: MarkovAutomaton) -> MarkovAutomaton:
@@ -27,25 +27,17 @@ def without_trying(model: MarkovAutomaton) -> MarkovAutomaton:
     return replace(model, start=start, target=target[order], weight=weight[order], label=np.zeros(len(order), np.int32))
 
 
-def acting_at_any_time(model: MarkovAutomaton, waking: Bools) -> MarkovAutomaton:
-    """Each TIMED state has an edge that is `waking`, to a choice that needs no report. Offer that after each instant.
+def acting_at_any_time(model: MarkovAutomaton, waking: Bools, time: float) -> MarkovAutomaton:
+    """Each TIMED state has an edge that is `waking`, to a choice that needs no report. End every instant in that.
 
-    Between instants only the time left can change which choice is best. To follow that, the waking edges stay, as fast
-    as the fastest state; what is lost by their delay is of the second order.
+    Only its first option, to change nothing, lets time pass. Then nothing but the `time` left can change which choice
+    is best. To follow that, the waking edges stay, and are fast: what their delay loses is of the second order.
     """
-    timed, instant = model.kind == TIMED, np.flatnonzero(np.isin(model.kind, (CHOICE, CHANCE)))
-    # A copy of the states that take no time plays each instant that a clock begins, and ends in that choice.
-    onward, copied = np.arange(model.states), model.edges_of(instant)
-    onward[instant], onward[model.source[waking]] = model.states + np.arange(len(instant)), model.target[waking]
-    clocked = timed[model.source] & ~waking
-    pace = np.bincount(model.source[clocked], model.weight[clocked], 1).max() or 1.0
-    target = np.concatenate([np.where(clocked, onward[model.target], model.target), onward[model.target[copied]]])
-    return MarkovAutomaton(
-        np.concatenate([model.kind, model.kind[instant]]),
-        offsets(np.concatenate([model.degree, model.degree[instant]])),
-        target,
-        np.concatenate([np.where(waking, pace, model.weight), model.weight[copied]]),
-        np.zeros(len(target), np.int32),
-        int(onward[model.initial]),
-        model.actions,
-    )
+    onward = np.arange(model.states)
+    onward[model.source[waking]] = model.target[waking]
+    passing = np.zeros(model.transitions, bool)
+    passing[model.start[model.target[waking]]] = True
+    clocked = (model.kind[model.source] == TIMED) & ~waking
+    pace = max(4 * np.bincount(model.source[clocked], model.weight[clocked], 1).max(), 300 / time) or 1.0
+    target, weight = np.where(passing, model.target, onward[model.target]), np.where(waking, pace, model.weight)
+    return replace(model, target=target, weight=weight, initial=int(onward[model.initial]))

@@ -5,8 +5,14 @@ import json
 import pytest
 
 import nddft
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives.mttf import MTTF
 from nddft.limits import thresholds
+from nddft.limits.budget import Budget
+from nddft.model.model import Model
+from nddft.synthesis.monitored.bound import modular_bound
 from tests.support.common import EXAMPLES, close
+from tests.support.flight import hand_written
 from tests.support.naive_monitored import Closed
 
 
@@ -80,3 +86,42 @@ def test_a_strategy_brings_along_the_monitors_that_were_added_for_it(run, tmp_pa
 def test_the_gap_says_what_it_assumes(run):
     assert "no strategy that leaves working units in place" in run("synth", EXAMPLES / "memory.dft")[1]
     assert "with these monitors, no strategy" in run("synth", EXAMPLES / "memory.dft", "--observe", "top")[1]
+
+
+def test_a_chain_does_not_come_back_to_a_shared_primary(tmp_path):
+    text = """toplevel T; T and C H G; C wsp U V; H wsp U V; G wsp A U;
+    U lambda=1 repair=1; V lambda=0.1; A lambda=0.5; M observer U V A obsRate=0;"""
+    result = nddft.synthesize(nddft.loads(text), objective="mttf", form="procedures")
+    assert result.figures.mttf == close(Closed(text, [result.strategy.controller()]).mttf())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        # Two reports in quick succession let a strategy fail G for a moment, which disarms K.
+        "T or K D; D delay=1 G; G wsp P S; F fdep G X; P lambda=0.01; S prob=1; Z prob=1; M observer S Z obsRate=1000;",
+        # The alarm comes after G has followed its unit and disarmed K, yet in time to mend G.
+        "T or K G; G csp P S; F fdep T X; E fdep T Z; P lambda=1; S lambda=0.01; Z lambda=0; M observer Z obsRate=0;",
+    ],
+)
+def test_the_bound_by_modules_allows_for_what_a_brief_failure_does(text):
+    tree = nddft.loads(f"toplevel T; K pand A X; A lambda=0.1; X lambda=0.1; {text}")
+    reached = nddft.synthesize(tree).figures.mttf
+    assert 90 < reached <= modular_bound(Evaluator(Model(tree)), MTTF(), [], Budget()) * (1 + 1e-6)
+
+
+def test_a_try_in_another_module_counts_if_it_can_call_for_a_restart():
+    text = """toplevel T; T or G1 K; K and G2 X Y; G1 csp P1 S1; G2 csp P2 S2;
+    MT observer T obsRate=0; MX observer X obsRate=0 G2; X lambda=1 repair=50 observations X;
+    P1 lambda=0.1; S1 lambda=0.01; P2 lambda=10; S2 lambda=10; Y lambda=0.05;"""
+    result = nddft.synthesize(nddft.loads(text), objective="mttf", form="procedures")
+    assert result.figures.mttf == close(Closed(text, [result.strategy.controller()]).mttf())
+
+
+def test_a_table_that_answers_for_ever_only_after_the_top_event_has_its_figures(tmp_path):
+    text = """toplevel T; T or G K; K and X Y; G csp P S; X csp A B; Y csp C D; F fdep G Z; Z lambda=0;
+    L observer Z obsRate=3; N observer G obsRate=0;""" + " ".join(f"{name} lambda=1;" for name in "PSABCD")
+    moves = (0, "G", 1, [("G", "S")]), (1, "Z", 2, [("G", "P")]), (2, "G", 3, [("G", "S")]), (3, "G", 2, [("G", "P")])
+    strategy = nddft.load_strategy(hand_written(tmp_path / "s.json", *moves, events="GZ", states=4))
+    result = nddft.analyze(nddft.loads(text), strategy=strategy)
+    assert (result.strategy.mttf, result.safe) == (close(Closed(text, [strategy.controller()]).mttf()), False)

@@ -32,7 +32,7 @@ from nddft.statespace.driver import OpenSwitches
 from nddft.statespace.explore import Explorer
 from nddft.statespace.markov import FAILED_STATE, TIMED
 from nddft.statespace.mechanisms.monitor import Monitors
-from nddft.tree.elements import Gate, Monitor, has_output, operands
+from nddft.tree.elements import Dependency, Gate, Monitor, has_output, operands
 from nddft.tree.monitoring import is_prompt
 from nddft.tree.structure import Structure
 
@@ -44,11 +44,14 @@ def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], 
     lifetimes, limits = {}, list[object]()
     prompt = [name for name in model.tree.alarms if is_prompt(model.tree, name)]
     sights = {name: closure(model.structure, [name], {}) for name in prompt}
+
+    def ideal(module: Structure) -> Lifetime:
+        informed = _informed(module, sights, model.structure) if module.tree.spare_gates else module
+        work = partial(_ideal, evaluator, informed, objective, budget.share(0.3))
+        return evaluator.remembered(("ideal", informed.shape, objective), work)
+
     for name, module in parts.modules.items():
-        informed = _informed(module, sights, model.structure)
-        step = partial(_ideal, evaluator, informed, objective, budget.share(0.3))
-        key = "ideal", informed.shape, objective.absorbing
-        found = evaluator.remembered(key, partial(attempt, step, f"{describe(module)} counts as perfect in the bound"))
+        found = attempt(partial(ideal, module), f"{describe(module)} counts as perfect in the bound")
         lifetimes[name] = found or perfect
         limits += [found] * isinstance(found, TooLarge)
     notes += [f"the bound is loose, as it takes some modules to be perfect: {limit}" for limit in limits[:1]]
@@ -78,6 +81,8 @@ def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structur
     for name in (name for name, sight in sights.items() if name not in members and not sight.isdisjoint(members)):
         outside = reachable([name], lambda n: () if n in members else whole.influences(n))
         seen = outside.intersection(members)
+        if any(isinstance(whole.tree[n], Dependency) for n in outside - seen):
+            raise LimitError(f'through a dependency, "{name}" can tell of {describe(module)} late in an instant')
         watched |= (
             {tree.top} if seen <= roots else {n for n in seen if has_output(tree[n])} | {e.name for e in tree.events}
         )
@@ -105,5 +110,5 @@ def _ideal(evaluator: Evaluator, module: Structure, objective: Objective, budget
         facts.append(space.size)
     chain = space.model
     waking = (chain.kind[chain.source] == TIMED) & (chain.label == len(circuit.clocks) - 1)
-    free = without_trying(acting_at_any_time(chain, waking))
+    free = without_trying(acting_at_any_time(chain, waking, objective.moment))
     return RepairLifetime(CyclicModel(free, np.arange(free.states) == FAILED_STATE), None, absorbing=True)

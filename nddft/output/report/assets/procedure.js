@@ -62,8 +62,8 @@ class ProcedureMachine {
       if (!holders.length && !displacing) return [step, using];
       if (holders.length !== 1 || !displacing) continue;
       const { units } = this.gates[holders[0]];
-      const free = [...units.keys()].filter((own) => !this.holders(using, holders[0], own).length);
-      if (free.length) return [step, withUnit(using, holders[0], free.find((own) => !lost.includes(units[own])) ?? free[0])];
+      const way = [...units.keys()].find((own) => !lost.includes(units[own]) && !this.holders(using, holders[0], own).length);
+      if (way !== undefined) return [step, withUnit(using, holders[0], way)];
     }
     return [IDLE, kept];
   }
@@ -78,13 +78,13 @@ class ProcedureMachine {
     const taken = new Map([[start, null]]);
     for (const gate of taken.keys()) {
       for (const [place, unit] of this.gates[gate].units.entries()) {
-        if (place === using[gate] || lost.includes(unit)) continue;
+        if (lost.includes(unit) || [...taken.keys()].some((other) => this.gates[other].units[using[other]] === unit)) continue;
         const holders = this.holders(using, gate, place);
         if (!holders.length) {
           for (let move = [gate, place]; move; move = taken.get(move[0])) using = withUnit(using, ...move);
           return using;
         }
-        if (holders.length === 1 && !taken.has(holders[0])) taken.set(holders[0], [gate, place]);
+        if (holders.length === 1) taken.set(holders[0], [gate, place]);
       }
     }
     return using;
