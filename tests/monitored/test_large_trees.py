@@ -110,6 +110,13 @@ def test_the_bound_by_modules_allows_for_what_a_brief_failure_does(text):
     assert 90 < reached <= modular_bound(Evaluator(Model(tree)), MTTF(), [], Budget()) * (1 + 1e-6)
 
 
+def test_a_dependency_in_another_module_leaves_the_bound_tight():
+    tree = nddft.loads("""toplevel T; T or G V; G csp P S; V and A B; F fdep X A B; M observer T obsRate=0;
+    P lambda=1; S lambda=1; A lambda=0.1; B lambda=0.1; X lambda=0.1;""")
+    bound = modular_bound(Evaluator(Model(tree)), MTTF(), [], Budget())
+    assert bound == pytest.approx(nddft.synthesize(tree).figures.mttf, rel=1e-4)
+
+
 def test_a_try_in_another_module_counts_if_it_can_call_for_a_restart():
     text = """toplevel T; T or G1 K; K and G2 X Y; G1 csp P1 S1; G2 csp P2 S2;
     MT observer T obsRate=0; MX observer X obsRate=0 G2; X lambda=1 repair=50 observations X;

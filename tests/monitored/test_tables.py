@@ -86,7 +86,7 @@ def test_no_format_drops_a_procedure(strategies, tmp_path):
     strategy = strategies["procedures"]
     texts = [written(strategy, tmp_path / f"s{suffix}") for suffix in (".md", ".csv", ".dot")]
     texts += [" ".join(strategy_lines(strategy, full=True)), " ".join(drawn_lines(strategy, tmp_path))]
-    texts += [drawing for _, drawing in strategy_parts(strategy)]
+    texts += [str(table.rows) for table, _ in strategy_parts(strategy)]
     assert len(texts) == 6
     for text in texts:
         assert all(words in text for words in ("try 6", "G claims S; H makes way", "choose from A, S", "undo"))

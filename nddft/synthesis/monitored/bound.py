@@ -81,7 +81,8 @@ def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structur
     for name in (name for name, sight in sights.items() if name not in members and not sight.isdisjoint(members)):
         outside = reachable([name], lambda n: () if n in members else whole.influences(n))
         seen = outside.intersection(members)
-        if any(isinstance(whole.tree[n], Dependency) for n in outside - seen):
+        dependencies = [n for n in outside - seen if isinstance(whole.tree[n], Dependency)]
+        if not reachable(dependencies, whole.influences).isdisjoint(members):
             raise LimitError(f'through a dependency, "{name}" can tell of {describe(module)} late in an instant')
         watched |= (
             {tree.top} if seen <= roots else {n for n in seen if has_output(tree[n])} | {e.name for e in tree.events}
