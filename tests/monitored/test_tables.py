@@ -12,7 +12,6 @@ from nddft.cli.show import strategy_lines
 from nddft.controller.procedure import Procedure, Symptom
 from nddft.controller.strategy import Strategy
 from nddft.output import review
-from nddft.output.report.pieces import strategy_parts
 from nddft.output.scxml import SCXML
 from nddft.tree.elements import Gate
 from tests.support.flight import ODD_NAMES, STRICT, call, needs
@@ -86,7 +85,7 @@ def test_no_format_drops_a_procedure(strategies, tmp_path):
     strategy = strategies["procedures"]
     texts = [written(strategy, tmp_path / f"s{suffix}") for suffix in (".md", ".csv", ".dot")]
     texts += [" ".join(strategy_lines(strategy, full=True)), " ".join(drawn_lines(strategy, tmp_path))]
-    texts += [str(table.rows) for table, _ in strategy_parts(strategy)]
+    texts += [strategy._repr_html_()]
     assert len(texts) == 6
     for text in texts:
         assert all(words in text for words in ("try 6", "G claims S; H makes way", "choose from A, S", "undo"))
