@@ -6,7 +6,7 @@ from typing import Any
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.analysis import Analysis
 from nddft.limits.fallback import attempt
-from nddft.output import results, review
+from nddft.output import procedure_words, results, review
 from nddft.output.report.pieces import contents, rendered, strategy_parts
 from nddft.output.tree_drawing import legend, tree_sheets
 from nddft.synthesis.result import Synthesis
@@ -43,5 +43,6 @@ def _html(title: str, strategy: Strategy | None = None, **values: Any) -> str:
         count = len(strategy.automata) + sum(len(rules.sharing) for rules in strategy.rules)
         count += sum(1 for _ in review.tables(Strategy(procedures=strategy.procedures)))
         shown |= {"parts": islice(strategy_parts(strategy), _PARTS), "more": count - _PARTS}
-        shown["remarks"] = [*shown["remarks"], *["No spare is ever claimed."] * (not count and not strategy.procedures)]
+        idle = ["No spare is ever claimed."] * (not count and not strategy.procedures)
+        shown["remarks"] = [*shown["remarks"], *idle, *procedure_words.notes(strategy.procedures)]
     return rendered("notebook.html", title=title, most_rows=_ROWS, **shown)
