@@ -21,7 +21,7 @@ from nddft.synthesis.causes import alarms_json
 from nddft.synthesis.monitored.procedures import procedures
 from nddft.tree.elements import Gate
 from nddft.tree.structure import Structure
-from tests.support.flight import SANITIZERS, STRICT, call, compare, hand_written, needs, random_rules
+from tests.support.flight import SANITIZERS, STRICT, call, compare, hand_written, linked_sizes, needs, random_rules
 from tests.support.monitored_trees import monitored_tree, random_automata
 from tests.support.naive import Invalid
 from tests.support.naive_monitored import Closed, TooBig
@@ -306,15 +306,7 @@ def test_a_main_loop_ends_within_the_stated_bound_and_the_header_is_true(kinds, 
 @needs("arm-none-eabi-gcc")
 @pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m4"])
 def test_it_links_for_a_cortex_m_without_any_library_and_is_as_large_as_stated(kinds, cpu):
-    folder, names = kinds
-    flags = [*STRICT, f"-mcpu={cpu}", "-mthumb", "-Os", "-ffreestanding", "-DTRIES_NO_MAIN"]
-    call("arm-none-eabi-gcc", *flags, "-c", *folder.glob("*.c"), cwd=folder)
-    call("arm-none-eabi-gcc", *flags, "-nostdlib", "-Wl,-e,tries_self_test", *folder.glob("*.o"), cwd=folder)
-    for name in names:
-        rom, data, bss = map(int, call("arm-none-eabi-size", f"{name}.o", cwd=folder).splitlines()[1].split()[:3])
-        stated = re.search(r"(\d+) bytes of tables, and about (\d+)", (folder / f"{name}.h").read_text()).groups()
-        assert (data, bss) == (0, 0)
-        assert cpu != "cortex-m4" or name == "idle" or rom == pytest.approx(sum(map(int, stated)), rel=0.15), name
+    linked_sizes(*kinds, cpu, "tries")
 
 
 @needs("gcc")

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import shutil
 import subprocess
 
@@ -113,3 +114,18 @@ def compare(folder, cases, inputs):
     )
     call("gcc", *STRICT, *SANITIZERS, *folder.glob("*.c"), "-o", "all", cwd=folder)
     assert call("./all", cwd=folder).split() == ["0"] * len(cases)
+
+
+def linked_sizes(folder, names, cpu, entry):
+    """The ROM of each export. Asserts that they link without a library, have no static data, and state their size."""
+    flags = [*STRICT, f"-mcpu={cpu}", "-mthumb", "-Os", "-ffreestanding", f"-D{entry.upper()}_NO_MAIN"]
+    call("arm-none-eabi-gcc", *flags, "-c", *folder.glob("*.c"), cwd=folder)
+    call("arm-none-eabi-gcc", *flags, "-nostdlib", f"-Wl,-e,{entry}_self_test", *folder.glob("*.o"), cwd=folder)
+    sizes = {}
+    for name in names:
+        rom, data, bss = map(int, call("arm-none-eabi-size", f"{name}.o", cwd=folder).splitlines()[1].split()[:3])
+        stated = re.search(r"(\d+) bytes of tables, and about (\d+)", (folder / f"{name}.h").read_text()).groups()
+        assert (data, bss) == (0, 0)
+        assert cpu != "cortex-m4" or name == "idle" or rom == pytest.approx(sum(map(int, stated)), rel=0.15), name
+        sizes[name] = rom
+    return sizes
