@@ -57,7 +57,7 @@ def test_the_long_run_waits_for_a_slow_event():
 
 
 def test_it_says_when_the_long_run_is_out_of_reach(monkeypatch):
-    monkeypatch.setattr("nddft.evaluation.simulation._SCOUT_STEPS", 100)
+    monkeypatch.setattr("nddft.evaluation.simulator._SCOUT_STEPS", 100)
     result = simulate(nddft.loads("toplevel T; T and A B; A lambda=1 repair=1; B lambda=1e-9;"), runs=100)
     assert not result.fixed_order
     assert all(
