@@ -31,6 +31,8 @@ def synthesize(
     objective: str | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     form: str = "auto",
+    never_give_up: bool = False,
+    keep_tolerance: bool = False,
     max_states: int = MAX_STATES,
     time_limit: float | None = None,
     memory_limit: float | None = None,
@@ -38,17 +40,19 @@ def synthesize(
 ) -> Synthesis:
     """The best recovery strategy for the tree.
 
-    `objective` is "reliability" (the default with a mission time), "availability" (else the default with repair)
-    or "mttf". `tolerance` is the share of its figure that may be traded for a simpler strategy. `form` is
-    "automata", "rules", or "auto": automata where they stay small. The limits are in states, seconds and gigabytes.
-    `progress` is called often with what is being done.
+    `objective` is "reliability" (the default with a mission time), "availability" (else the default with repair),
+    "mttf" or "service". `tolerance` is the share of its figure that may be traded for a simpler strategy. `form` is
+    "automata", "rules", or "auto": automata where they stay small. With `never_give_up`, no spare gate fails beside a
+    free unit; with `keep_tolerance`, the strategy survives as many failures as fixed order. The limits are in states,
+    seconds and gigabytes. `progress` is called often with what is being done.
     """
     from nddft.evaluation.evaluator import Evaluator
     from nddft.evaluation.objectives import objective_of
+    from nddft.evaluation.objectives.constraints import Constraints
     from nddft.studies.critical.tolerance import synthesize_and_compare
 
     budget, model = Budget.of(max_states, time_limit, memory_limit, progress), _model(tree)
-    goal = objective_of(tree, mission_time, objective)
+    goal = objective_of(tree, mission_time, objective, Constraints(bool(never_give_up), bool(keep_tolerance)))
     return synthesize_and_compare(Evaluator(model, goal.moment), goal, budget, tolerance, form)
 
 

@@ -7,7 +7,6 @@ from nddft.cli import options as shared
 from nddft.cli import show
 from nddft.cli.console import Console, columns
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.objectives import OBJECTIVES, objective_of
 from nddft.model.model import Model
 from nddft.output.monitors import findings, monitors_figure, tables
 from nddft.output.plot import PICTURE_FORMATS, rendered
@@ -19,7 +18,7 @@ _ROWS_SHOWN, _WIDTH = 20, 100
 def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
     shared.add_time(parser, "the mission time")
-    parser.add_argument("--objective", choices=list(OBJECTIVES), help="in which to weigh them (default: as in synth)")
+    shared.add_objective(parser, "in which to weigh them (default: as in synth)")
     shared.add_outputs(parser, f"a picture: {', '.join(PICTURE_FORMATS)}; may be repeated")
     parser.add_argument("--full", action="store_true", help="print all rows, however many")
     shared.add_json(parser)
@@ -29,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {path: shared.output_format(path, PICTURE_FORMATS, options.model) for path in options.output}
     budget, tree = shared.budget(options, console), shared.model(options)
-    goal = objective_of(tree, options.mission_time, options.objective)
+    goal = shared.objective(options, tree)
     found = assess(Evaluator(Model(tree), goal.moment), goal, budget)
     console.warn(found.warnings)
     for path, suffix in outputs.items():

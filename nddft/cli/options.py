@@ -4,6 +4,7 @@ import argparse
 import time
 from collections.abc import Collection
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from nddft.cli.console import Console
 from nddft.controller.file import load_strategy
@@ -16,6 +17,10 @@ from nddft.limits.budget import Budget
 from nddft.limits.thresholds import MAX_STATES
 from nddft.output.formats import Export, extension
 from nddft.tree.tree import Tree
+
+if TYPE_CHECKING:
+    from nddft.evaluation.objectives.constraints import Constraints
+    from nddft.evaluation.objectives.objective import Objective
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +69,35 @@ def parameters(options: argparse.Namespace) -> dict[str, float]:
 
 def add_time(parser: argparse.ArgumentParser, purpose: str) -> None:
     parser.add_argument("-t", "--mission-time", type=float, metavar="T", help=f"{purpose}, in the unit of the rates")
+
+
+def add_objective(parser: argparse.ArgumentParser, purpose: str = "what to optimise (default: as in synth)") -> None:
+    from nddft.evaluation.objectives import OBJECTIVES
+
+    parser.add_argument("--objective", choices=list(OBJECTIVES), help=purpose)
+    group = parser.add_argument_group("operational rules")
+    group.add_argument("--never-give-up", action="store_true", help="no spare gate fails while it has a free unit")
+    group.add_argument(
+        "--keep-tolerance", action="store_true", help="survive any number of failures that fixed order always survives"
+    )
+
+
+def constraints(options: argparse.Namespace) -> "Constraints":
+    from nddft.evaluation.objectives.constraints import Constraints
+
+    return Constraints(options.never_give_up, options.keep_tolerance)
+
+
+def objective(options: argparse.Namespace, tree: Tree) -> "Objective":
+    from nddft.evaluation.objectives import objective_of
+
+    return objective_of(tree, options.mission_time, options.objective, constraints(options))
+
+
+def refuse_constraints(options: argparse.Namespace) -> None:
+    """For a command that was given a strategy, and so makes none."""
+    if flags := constraints(options).flags:
+        raise InputError(f"{flags} shapes a new strategy, so it cannot go with --strategy")
 
 
 def add_outputs(parser: argparse.ArgumentParser, formats: str, *, required: bool = False) -> None:

@@ -21,10 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_outputs(parser, f"a {', '.join(PICTURE_FORMATS)} file; may be repeated", required=True)
     shared.add_time(parser, "where the curves end (default: when most systems have failed)")
     parser.add_argument("--strategy", metavar="FILE", help="a strategy file (default: synthesize one, as synth does)")
-    parser.add_argument(
-        "--objective",
-        choices=list(OBJECTIVES),
-        help="what the strategy is for; availability draws that (default: as in synth, or as in the strategy file)",
+    shared.add_objective(
+        parser, "what the strategy is for, and what is drawn (default: as in synth, or as in the strategy file)"
     )
     shared.add_limits(parser)
 
@@ -34,11 +32,12 @@ def run(options: argparse.Namespace, console: Console) -> None:
     budget, time, notes = shared.budget(options, console), options.mission_time, tuple[str, ...]()
     tree, strategy = shared.model_and_strategy(options)
     if strategy is None:
-        goal = objective_of(tree, time, options.objective)
+        goal = shared.objective(options, tree)
         evaluator = Evaluator(Model(tree), goal.moment)
         result = synthesize_and_compare(evaluator, goal, budget, DEFAULT_TOLERANCE)
         strategy, notes = result.strategy, result.warnings
     else:  # the objective only decides whether the top event ends the curves
+        shared.refuse_constraints(options)
         name = options.objective or strategy.record.get("objective")
         goal = next((o for o in objectives_of(tree, time) if o.name == name), MTTF())
         if options.objective and not OBJECTIVES[options.objective].absorbing:

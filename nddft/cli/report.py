@@ -6,7 +6,6 @@ from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.errors import InputError
-from nddft.evaluation.objectives import OBJECTIVES
 from nddft.output.report.page import page
 from nddft.studies.report.findings import findings
 
@@ -18,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--strategy", metavar="FILE", help="report on this strategy file (default: synthesize one, as synth does)"
     )
-    parser.add_argument("--objective", choices=list(OBJECTIVES), help="default: as in synth, or in the strategy file")
+    shared.add_objective(parser, "default: as in synth, or in the strategy file")
     parser.add_argument("--tolerance", type=float, metavar="X", help="as in synth")
     parser.add_argument(
         "--max-order", type=int, metavar="N", help="the size of the largest critical sets (default: what is quick)"
@@ -31,6 +30,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
         shared.output_format(path, (".html", ".htm"), options.model, options.strategy)
     if options.strategy is not None and options.tolerance is not None:
         raise InputError("--tolerance shapes a new strategy, so it cannot go with --strategy")
+    if options.strategy is not None:
+        shared.refuse_constraints(options)
     budget, (tree, strategy) = shared.budget(options, console), shared.model_and_strategy(options)
     found = findings(
         tree,
@@ -38,6 +39,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         strategy,
         budget,
         objective=options.objective,
+        constraints=shared.constraints(options),
         tolerance=DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance,
         max_order=options.max_order,
     )

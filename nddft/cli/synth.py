@@ -11,7 +11,6 @@ from nddft.cli.console import Console
 from nddft.evaluation.cross_check import CrossCheck, cross_check
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.objectives import OBJECTIVES, objective_of
 from nddft.model.model import Model
 from nddft.output import results
 from nddft.output.drn import check_drn, drn
@@ -27,10 +26,8 @@ _FORMATS = (*STRATEGY_FORMATS, ".drn")
 def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
     shared.add_time(parser, "the mission time")
-    parser.add_argument(
-        "--objective",
-        choices=list(OBJECTIVES),
-        help="what to optimise (default: reliability with -t, else availability with repair, else mttf)",
+    shared.add_objective(
+        parser, "what to optimise (default: reliability with -t, else availability with repair, else mttf)"
     )
     parser.add_argument(
         "--tolerance",
@@ -57,7 +54,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     budget, tree = shared.budget(options, console), shared.model(options)
     if ".drn" in outputs.values():
         check_drn(tree)
-    goal = objective_of(tree, options.mission_time, options.objective)
+    goal = shared.objective(options, tree)
     evaluator = Evaluator(Model(tree), goal.moment)
     result = synthesize_and_compare(evaluator, goal, budget, options.tolerance, options.form)
     console.warn(result.warnings)

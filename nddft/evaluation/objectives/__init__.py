@@ -1,10 +1,12 @@
 """The objectives, a file for each. objective.py says what an objective is."""
 
+from dataclasses import replace
 from numbers import Real
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, expect
 from nddft.evaluation.objectives.availability import Availability
+from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.objectives.reliability import Reliability
@@ -26,14 +28,16 @@ def objectives_of(tree: Tree, mission_time: float | None) -> list[Objective]:
     return [found for kind in OBJECTIVES.values() if not (found := kind(checked_time(mission_time))).obstacle(tree)]
 
 
-def objective_of(tree: Tree, mission_time: float | None, name: str | None = None) -> Objective:
+def objective_of(
+    tree: Tree, mission_time: float | None, name: str | None = None, constraints: Constraints = FREE
+) -> Objective:
     """The one of this name, or the default."""
     if name and name not in OBJECTIVES:
         raise InputError(f'unknown objective "{name}"; choose one of {", ".join(OBJECTIVES)}')
     found = OBJECTIVES[name](checked_time(mission_time)) if name else objectives_of(tree, mission_time)[0]
     if obstacle := found.obstacle(tree):
         raise InputError(f"the objective {name} {obstacle}")
-    return found
+    return replace(found, constraints=constraints)
 
 
 def ends_at_top(strategy: Strategy) -> bool:

@@ -2,10 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
 from nddft.evaluation.figures import distance
+from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.evaluation.system import Lifetimes, System
 from nddft.limits.budget import Budget
 from nddft.solvers.lifetime import Lifetime
@@ -20,9 +21,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Objective(ABC):
-    """`mission_time` is the user's, whether or not this objective depends on it."""
+    """`mission_time` is the user's, whether or not this objective depends on it.
+
+    The `constraints` limit which strategies compete. They do not change what the figure is.
+    """
 
     mission_time: float | None = None
+    constraints: Constraints = field(default=FREE, compare=False)
 
     name: ClassVar[str]  # as in --objective
     figure: ClassVar[str]  # as in `Figures`

@@ -13,6 +13,7 @@ from nddft.evaluation.curves import Curves, curves
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives import OBJECTIVES, checked_time, objective_of
+from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
@@ -59,10 +60,11 @@ def findings(
     objective: str | None,
     tolerance: float,
     max_order: int | None,
+    constraints: Constraints = FREE,
 ) -> Findings:
     """A given strategy is proved valid; where no time or objective is given, those that it was made for hold."""
     check_order(max_order)
-    goal = objective_of(tree, *(_purpose(strategy, time, objective) if strategy else (time, objective)))
+    goal = objective_of(tree, *(_purpose(strategy, time, objective) if strategy else (time, objective)), constraints)
     evaluator = Evaluator(model := Model(tree), goal.moment)
     if strategy is None:
         result = insist(lambda b: synthesize_and_compare(evaluator, goal, b.share(0.6), tolerance), budget)
