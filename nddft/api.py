@@ -49,7 +49,7 @@ def synthesize(
     from nddft.evaluation.evaluator import Evaluator
     from nddft.evaluation.objectives import objective_of
     from nddft.evaluation.objectives.constraints import Constraints
-    from nddft.studies.critical.tolerance import synthesize_and_compare
+    from nddft.studies.comparison import synthesize_and_compare
 
     budget, model = Budget.of(max_states, time_limit, memory_limit, progress), _model(tree)
     goal = objective_of(tree, mission_time, objective, Constraints(bool(never_give_up), bool(keep_tolerance)))

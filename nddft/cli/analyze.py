@@ -75,7 +75,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     else:
         reach = "" if result.safe else " up to the top event"
         title = f"{tree.name}: every claim of the strategy is valid{reach}" if strategy else tree.name
-        lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, result.mission_time)]
+        lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, time, None, result.switching_back)]
         lines += ["", *_rival_lines(ours)] if ours else []
         lines += checking.lines(check, figures, time)
         rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v)) for v in verdicts]

@@ -18,9 +18,14 @@ _SCREEN_LINES = 15
 
 
 def figure_lines(
-    fixed: Figures, strategy: Figures | None, time: float | None, first: Objective | None = None
+    fixed: Figures,
+    strategy: Figures | None,
+    time: float | None,
+    first: Objective | None = None,
+    switching_back: Figures | None = None,
 ) -> list[str]:
-    return columns(figure_rows(fixed, strategy, time, first), right=(1, 2))
+    rows = figure_rows(fixed, strategy, time, first, switching_back)
+    return columns(rows, right=range(1, len(rows[0]) - bool(strategy)))
 
 
 def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:

@@ -9,7 +9,7 @@ from nddft.cli.console import Console, columns
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.estimates import Estimate
 from nddft.evaluation.figures import FIGURES
-from nddft.evaluation.objectives import OBJECTIVES
+from nddft.evaluation.objectives import by_figure
 from nddft.evaluation.simulation import Simulation, simulate
 from nddft.evaluation.simulator import DEFAULT_CONFIDENCE, DEFAULT_RUNS
 from nddft.evaluation.trace import Trace, trace
@@ -75,7 +75,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
 
 
 def _estimate_lines(result: Simulation) -> list[str]:
-    labels = {kind.figure: kind(result.mission_time).label for kind in OBJECTIVES.values()}
+    labels = {figure: own.label for figure, own in by_figure(result.mission_time).items()}
     rows = [["", "", "estimate", f"{result.confidence * 100:g} % interval"]]
     for name in FIGURES:
         label = labels.get(name, name)

@@ -15,7 +15,7 @@ from nddft.model.model import Model
 from nddft.output import results
 from nddft.output.drn import check_drn, drn
 from nddft.output.formats import STRATEGY_FORMATS, Export, exported
-from nddft.studies.critical.tolerance import synthesize_and_compare
+from nddft.studies.comparison import synthesize_and_compare
 from nddft.synthesis.forms import FORMS
 from nddft.synthesis.result import Synthesis
 from nddft.tree.tree import Tree
@@ -77,9 +77,12 @@ def run(options: argparse.Namespace, console: Console) -> None:
 def _lines(tree: Tree, result: Synthesis, check: CrossCheck | None, *, full: bool) -> list[str]:
     remarks = results.remarks(result)
     return [
-        f"{tree.name}: recovery strategy for {results.goal(result).goal}",
+        f"{tree.name}: recovery strategy for {results.goal(result).goal}"
+        + f", with {result.constraints.flags}" * bool(result.constraints.names),
         "",
-        *show.figure_lines(result.fixed_order, result.figures, result.mission_time, results.goal(result)),
+        *show.figure_lines(
+            result.fixed_order, result.figures, result.mission_time, results.goal(result), result.switching_back
+        ),
         *(f"  {remark}" for remark in remarks),
         *checking.lines(check, result.figures, result.mission_time),
         "",

@@ -15,9 +15,11 @@ from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives import ends_at_top, objectives_of
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.witness import INVALID
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.registry import Displayable
+from nddft.statespace.driver import SwitchingBack
 from nddft.tree.elements import has_output
 from nddft.tree.monitoring import with_monitors
 from nddft.tree.tree import Tree
@@ -35,11 +37,14 @@ class Analysis(Displayable):
     strategy: Figures | None
     warnings: tuple[str, ...]
     safe: bool | None = None
+    switching_back: Figures | None = None  # with repair: of fixed order that returns to a repaired primary
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft analyze --json` prints."""
         found: dict[str, Any] = {} if self.mission_time is None else {"mission_time": self.mission_time}
         found["fixed_order"] = self.fixed_order.to_json()
+        if self.switching_back:
+            found["switching_back"] = self.switching_back.to_json()
         if self.strategy:
             found |= {"strategy": self.strategy.to_json(), "safe": self.safe}
         return found | {"warnings": list(self.warnings)}
@@ -48,11 +53,24 @@ class Analysis(Displayable):
 def analyze(evaluator: Evaluator, mission_time: float | None, strategy: Strategy | None, budget: Budget) -> Analysis:
     notes, wanted = list(evaluator.model.warnings), objectives_of(evaluator.model.tree, mission_time)
     fixed = Evaluation(evaluator).figures(wanted, notes, budget)
+    known = [objective for objective in wanted if getattr(fixed, objective.figure) is not None]
+    back = partial(switching_back, evaluator, known)
     if strategy is None:
-        return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)))
+        return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)), None, back(budget.share(0.5)))
     evaluation, wanted = checked(evaluator, strategy, wanted, notes, budget)
     own = evaluation.figures(wanted, notes, budget)
-    return Analysis(mission_time, fixed, own, tuple(dict.fromkeys(notes)), evaluation.is_safe)
+    return Analysis(mission_time, fixed, own, tuple(dict.fromkeys(notes)), evaluation.is_safe, back(budget.share(0.5)))
+
+
+def switching_back(evaluator: Evaluator, wanted: list[Objective], budget: Budget) -> Figures | None:
+    """The figures of fixed order that returns to a repaired primary, if one can be repaired, and they are cheap."""
+    model = evaluator.classic.model
+    primaries = model.tree.beneath(gate.inputs[0] for gate in model.tree.spare_gates if gate.inputs[1:])
+    if not any(event.repair for event in model.tree.events if event.name in primaries):
+        return None
+    evaluation = Evaluation(Evaluator(model, evaluator.horizon, SwitchingBack))
+    small = budget.capped(thresholds.SWITCHING_BACK_STATES * thresholds.WEIGHT_OF_CYCLIC_STATE)
+    return attempt(partial(evaluation.figures, wanted, [], small), "fixed order that switches back is left out") or None
 
 
 def checked(

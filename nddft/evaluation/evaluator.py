@@ -60,9 +60,13 @@ class _Outcome(NamedTuple):
 
 
 class Evaluator:
-    """If only the first `horizon` of time matters, a huge module may stop at what is likely within it."""
+    """If only the first `horizon` of time matters, a huge module may stop at what is likely within it.
 
-    def __init__(self, model: Model, horizon: float | None = None) -> None:
+    The `baseline` decides where there is no plan.
+    """
+
+    def __init__(self, model: Model, horizon: float | None = None, baseline: type[Driver] = Driver) -> None:
+        self._baseline = baseline
         self.model, self.horizon, self.verifier = model, horizon or math.inf, Verifier(model)
         self._systems: dict[Hashable, System] = {}
         self._results: dict[Hashable, Any] = {}
@@ -143,7 +147,7 @@ class Evaluator:
     def new_bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
         own = plan.within(module) if plan else Plan({}, ())
         circuit = own.circuit(module, absorbing=absorbing or not module.restorable)
-        explorer = Explorer.of(self.model, circuit, replay(circuit, own) if plan else Driver())
+        explorer = Explorer.of(self.model, circuit, replay(circuit, own) if plan else self._baseline())
         with too_large(module):
             space = self.explored(explorer, "the strategy" if plan else "fixed order", budget, _EXPLORING_SHARE)
         if endless(space).size:  # a plan need only be valid up to the tree's top event, and this one may come later

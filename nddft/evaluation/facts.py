@@ -12,13 +12,15 @@ from nddft.statespace.driver import Driver
 from nddft.statespace.frame import Frame, count, first_true
 from nddft.statespace.mechanisms.mechanism import Node
 from nddft.statespace.mechanisms.priority import PriorityGates
+from nddft.statespace.mechanisms.tally import Tally
 from nddft.statespace.relevance import relevance
 
 
 class Facts:
     """Each method gives a line per fact and a column per state of the frame.
 
-    For the learning of rules, a plain por counts as "disarmed" while any input but its first is failed.
+    For the learning of rules, a plain por counts as "disarmed" while any input but its first is failed. And an event is
+    "spent" as in mechanisms/tally.py, with `steps` faults to tolerate. Only automata can follow that.
     """
 
     def __init__(self, circuit: Circuit, frame: Frame) -> None:
@@ -41,6 +43,8 @@ class Facts:
         match fact.kind:
             case "failed":
                 return frame.failed[node]
+            case "spent":
+                return frame.flags[circuit[Tally].spent[fact.element]]
             case "free" | "in_use":
                 return ~frame.failed[node] & (self._in_use[node] == (fact.kind == "in_use"))
         gate = circuit.gates[fact.element]
@@ -69,6 +73,8 @@ class Facts:
         return status | (listed & claimants), listed, claimants
 
     def _is_known(self, fact: Fact) -> Bools:
+        if fact.kind == "spent":
+            return self._circuit[Tally].is_binding(self._frame)
         status, listed, claimants = self._certainty
         node = self._circuit.index[fact.element]
         if fact.kind == "disarmed" and (gate := self._circuit.gates[fact.element]).kind == "por":

@@ -70,6 +70,8 @@ def obstacle(rules: RuleSet, structure: Structure, races: Races) -> str | None:
     hide from a priority gate that failures were simultaneous. And with repair, one list of actions cannot say which
     of several steps of an instant each is for.
     """
+    if any(fact.kind == "spent" for decision in rules.by_gate.values() for fact in decision.facts):
+        return "to keep the fault tolerance, its decisions count the faults so far"
     repair = not structure.restorable.isdisjoint(rules.events)
     remembers = repair or bool(rules.order_gates) or any(gate.kind == "por" for gate in rules.gates)
     contested = not races.racing.isdisjoint(rules.commanded)

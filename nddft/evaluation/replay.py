@@ -16,6 +16,7 @@ from nddft.evaluation.run import NO_CLAIM, NOT_A_UNIT, MachineRun
 from nddft.evaluation.swaps import swaps
 from nddft.model.symmetry import Symmetry
 from nddft.statespace.circuit import Circuit
+from nddft.statespace.confinement import idle_beside_a_unit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import Frame
 from nddft.statespace.mechanisms.mechanism import Node
@@ -30,13 +31,15 @@ class Replay(Driver):
 
     With `strict`, nothing that the plan sees or commands is forgotten, and an invalid action halts the run;
     `faults[frame.control[0] - 1]` then says what it was. It also halts where one of the `served` gates gives up
-    beside a free unit, and notes all other gates that do so as `declining`.
+    beside a free unit, and notes all other gates that do so as `declining`. Those that a reassignment leaves beside a
+    free unit are `passed_over`.
     """
 
     def __init__(self, circuit: Circuit, plan: Plan, *, strict: bool = False, served: Collection[str] = ()) -> None:
         decisions, machines = plan.decisions, plan.machines
         self._circuit, self._decisions, self._served = circuit, decisions, served
         self.declining: set[str] = set()
+        self.passed_over: set[str] = set()
         self._choosers = {circuit.gates[g]: Decider(circuit, circuit.gates[g], d) for g, d in decisions.items()}
         self._returners = {
             circuit.gates[g]: Decider(circuit, circuit.gates[g], d.on_return)
@@ -108,6 +111,9 @@ class Replay(Driver):
             super().reassign(circuit, pool, frame, states)
         else:
             self._reassigned(pool, frame, states)
+        if self.seeks_halt:
+            idle = idle_beside_a_unit(circuit, pool, frame, states)
+            self.passed_over.update(gate.name for gate, own in zip(pool, idle, strict=True) if own.any())
 
     def _reassigned(self, pool: Pool, frame: Frame, states: Ints) -> None:
         for run in self._runs:

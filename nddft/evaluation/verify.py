@@ -33,10 +33,14 @@ from nddft.tree.structure import Structure
 
 
 class _Verdict(NamedTuple):
-    """`declining` are the gates that give up beside a free unit in some run, by their numbers in the part."""
+    """`declining` are the gates that give up beside a free unit in some run, by their numbers in the part.
+
+    Those that a reassignment leaves beside a free unit are `passed_over`.
+    """
 
     valid: bool
     declining: frozenset[str]
+    passed_over: frozenset[str]
 
 
 class Verifier:
@@ -69,6 +73,18 @@ class Verifier:
         for part, gates in self._neglected(plan, wanted, budget):
             return self._witness(part, plan.within(part), budget, gates)
         return None
+
+    def giving_up(self, plan: Plan, gates: Collection[str], budget: Budget) -> list[str]:
+        """Those of these gates that a valid plan ever leaves without a unit while one is free, in the whole flight."""
+        structure, looks, found = self._structure, plan.looks(self._structure), set[str]()
+        for pool in structure.pools:
+            decisions = [(gate, plan.decisions.get(gate.name)) for gate in pool if gate.name in gates]
+            returns = [(gate, own.on_return) for gate, own in decisions if own and own.on_return]
+            if not all(_tries_all(own, gate, structure) for gate, own in decisions + returns):
+                part = alone(structure, closure(structure, [gate.name for gate in pool], looks))
+                verdict = self._verdict(part, plan.within(part), budget)
+                found.update(map(part.name_of, verdict.declining | verdict.passed_over))
+        return [name for name in gates if name in found]
 
     def _doubts(self, plan: Plan, budget: Budget, *, absorbing: bool = False) -> Iterator[tuple[Structure, Plan]]:
         """The parts in which a machine can take an invalid action, each with its plan."""
@@ -115,10 +131,11 @@ class Verifier:
             driver = replay(circuit, plan, strict=True)
             space = self._explored(circuit, driver, budget, "verify the claims of")
             images = [swap.name for symmetry in space.symmetries for swap in swaps(part, symmetry)]
-            declining = reachable(driver.declining, lambda gate: [image(gate) for image in images])
-            self._verdicts[key] = _Verdict(
-                not (driver.faults or endless(space).size), frozenset(map(part.number, declining))
+            gates = (
+                frozenset(map(part.number, reachable(found, lambda gate: [image(gate) for image in images])))
+                for found in (driver.declining, driver.passed_over)
             )
+            self._verdicts[key] = _Verdict(not (driver.faults or endless(space).size), *gates)
         return self._verdicts[key]
 
     def _witness(self, part: Structure, plan: Plan, budget: Budget, served: Collection[str] = ()) -> Witness | None:

@@ -57,6 +57,10 @@ CROSS_CHECK_WHOLE_STATES, CROSS_CHECK_SECONDS = 20_000, 60
 TOLERANCE_STATES = 200_000
 # A synthesis compares its fault tolerance with that of fixed order only in a tree, and a search, of this size.
 TOLERANCE_WARNING_ELEMENTS, TOLERANCE_WARNING_STATES = 100, 1_000
+# The price of an operational rule that was not asked for is found if the free models have no more states than this.
+PRICED_STATES = 2_000
+# Fixed order that switches back is left out if one of its models has more states than this.
+SWITCHING_BACK_STATES = 20_000
 # A report lists the critical sets of the first of these orders that fits these states and bytes; else single failures.
 REPORT_ORDERS, REPORT_STATES, REPORT_BYTES = (None, 4, 3, 2), 200_000, 0.4e9
 # Weighing an event of a dynamic module takes a model of its own. Together they may have this many edges.

@@ -3,45 +3,67 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from nddft.evaluation.figures import FIGURES, Figures
-from nddft.evaluation.objectives import OBJECTIVES
+from nddft.evaluation.objectives import OBJECTIVES, by_figure
 from nddft.evaluation.objectives.objective import Objective
-from nddft.wording import counted
+from nddft.output.words import shown
+from nddft.wording import counted, listing
 
 if TYPE_CHECKING:
     from nddft.studies.critical.result import CriticalSets
     from nddft.synthesis.result import Synthesis
 
 
-def number(value: float) -> str:
-    """Seven digits; and for a number just below 1, three beyond its nines."""
-    nines = int(-math.log10(1 - value)) if 0.9999 < value < 1 else 0
-    return "infinite" if math.isinf(value) else f"{value:.{min(max(7, nines + 3), 15)}g}"
+_GATES_NAMED = 4
+
+
+def number(value: float, digits: int = 7) -> str:
+    """For a number just below 1, there are at least three digits beyond its nines."""
+    nines = int(-math.log10(1 - value)) if 0.9 < value < 1 else 0
+    return "infinite" if math.isinf(value) else f"{value:.{min(max(digits, nines + 3), 15)}g}"
 
 
 def figure_rows(
-    fixed: Figures, strategy: Figures | None, time: float | None, first: Objective | None = None
+    fixed: Figures,
+    strategy: Figures | None,
+    time: float | None,
+    first: Objective | None = None,
+    switching_back: Figures | None = None,
 ) -> list[list[str]]:
-    """A header, and a row per figure with those of the objective `first` on top."""
-    objectives = {kind.figure: kind(time) for kind in OBJECTIVES.values()}
-    sides = [fixed, strategy] if strategy else [fixed]
-    rows = [["", "fixed order", "strategy", "gain"] if strategy else ["", "fixed order"]]
+    """A header, and a row per figure with those of the objective `first` on top. The gain is over fixed order."""
+    objectives = by_figure(time)
+    named = {"fixed order": fixed, "switching back": switching_back, "strategy": strategy}
+    sides = [side for side in named.values() if side]
+    rows = [["", *(name for name, side in named.items() if side), *["gain"] * bool(strategy)]]
     for name in sorted(FIGURES, key=lambda figure: not first or figure not in (first.figure, first.complement)):
         values = [getattr(side, name) for side in sides]
         if any(value is not None for value in values):
+            if name == "unreliability":
+                cells = (_cell(_reliability(side), name) for side in sides)
+                rows.append([objectives[name].label.removeprefix("un"), *cells, *[""] * bool(strategy)])
             rows.append(
                 [objectives[name].label if name in objectives else name, *(_cell(side, name) for side in sides)]
             )
             if strategy:
-                rows[-1].append("" if None in values or name not in objectives else _gain(objectives[name], *values))
+                ends = values[0], values[-1]
+                rows[-1].append("" if None in ends or name not in objectives else _gain(objectives[name], *ends))
     return rows
+
+
+def _reliability(figures: Figures) -> Figures:
+    """With the complement in place of the unreliability."""
+    ends = {name: (1 - high, 1 - low) for name, (low, high) in figures.intervals.items()}
+    value = None if figures.unreliability is None else 1 - figures.unreliability
+    return replace(figures, unreliability=value, intervals=ends)
 
 
 def _cell(figures: Figures, name: str) -> str:
     if name in figures.simulated:
-        return "{:.4g} (simulated: {:.4g} to {:.4g})".format(getattr(figures, name), *figures.intervals[name])
+        ends = (number(value, 4) for value in (getattr(figures, name), *figures.intervals[name]))
+        return "{} (simulated: {} to {})".format(*ends)
     if name in figures.intervals:
         return " to ".join(map(number, figures.intervals[name]))
     return "-" if getattr(figures, name) is None else number(getattr(figures, name))
@@ -50,7 +72,7 @@ def _cell(figures: Figures, name: str) -> str:
 def _gain(objective: Objective, before: float, after: float) -> str:
     if math.isclose(before, after, rel_tol=1e-8):
         return "none"
-    up, down = ("longer", "shorter") if objective.integral else ("higher", "lower")
+    up, down = objective.comparatives
     word = up if after > before else down
     if not 0 < min(before, after) <= max(before, after) < math.inf:
         return word
@@ -70,10 +92,12 @@ def remarks(result: Synthesis) -> list[str]:
         rivals = "with these monitors, no strategy"
     elif result.could_reroute:
         rivals = "no strategy that leaves working units in place"
+    if result.constraints.names and not monitored:
+        rivals += (" and" if result.could_reroute else " that") + " keeps the rule" + "s" * all(result.constraints)
     figure, fixed = (getattr(side, objective.figure) for side in (result.figures, result.fixed_order))
     gap = f"Gap 0: {rivals} does better."
     if figure == math.inf:
-        gap = "Gap 0: the MTTF is infinite, as some runs never fail. To compare strategies, give a mission time."
+        gap = f"Gap 0: the {objective.label} is infinite, as some runs never fail. To compare strategies, give a mission time."
     elif result.gap == 1:
         gap = "Gap 1: how much better another strategy could be is not known."
     elif result.gap:
@@ -81,10 +105,42 @@ def remarks(result: Synthesis) -> list[str]:
         gap = f"Gap {result.gap:.2g}: {rivals}{clock} has {objective.beating} {number(result.bound)}."
     if objective.figure in result.figures.simulated:
         gap += " The strategy's figure is simulated, and so is the gap."
-    if monitored:
-        return [gap, *_sight(objective, figure, fixed, result)]
-    cause = "Fixed order never switches back to a repaired unit; part of any gain may come from that."
-    return [gap, cause] if result.switches_back else [gap]
+    sight = _sight(objective, figure, fixed, result) if monitored else []
+    return [gap, *sight, *_switching_back(objective, figure, result), *_operational_rules(objective, result)]
+
+
+def _switching_back(objective: Objective, figure: float, result: Synthesis) -> list[str]:
+    if not result.switching_back or (baseline := getattr(result.switching_back, objective.figure)) is None:
+        cause = "Fixed order never switches back to a repaired unit; part of any gain may come from that."
+        return [cause] * result.switches_back
+    change = _gain(objective, baseline, figure)
+    change = (
+        "is the same" if change == "none" else f"is {'about ' * (objective.figure in result.figures.intervals)}{change}"
+    )
+    lead = "Switching back is fixed order that returns to a repaired primary."
+    return [lead, f"Against that, the strategy's {objective.label} {change}."]
+
+
+def _operational_rules(objective: Objective, result: Synthesis) -> list[str]:
+    """Where the strategy gives up on purpose, and what the rules cost that it keeps, or would cost that it breaks."""
+    lines, gates = [], [shown(gate) for gate in result.gives_up]
+    if gates:
+        names = listing(gates if len(gates) <= _GATES_NAMED else [*gates[:_GATES_NAMED], "others"])
+        lines.append(f"The strategy can let {names} fail on purpose, beside a free unit; --never-give-up forbids that.")
+    for price in result.prices:
+        asked, change = price.rules == result.constraints, _gain(objective, price.without, price.within)
+        if not price.share or change == "none":
+            lines.append(
+                f"{price.rules.flags} {'costs' if asked else 'would cost'} nothing{' that shows' * price.rough}."
+            )
+            continue
+        change = "about " * price.rough + change
+        lines.append(
+            f"Price of {price.rules.flags}: the {objective.label} is {change} than the free {number(price.without)}."
+            if asked
+            else f"With {price.rules.flags}, the {objective.label} would be {number(price.within)}: {change}."
+        )
+    return lines
 
 
 def _sight(objective: Objective, figure: float, classic: float, result: Synthesis) -> list[str]:

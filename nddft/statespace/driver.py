@@ -11,6 +11,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame, first_true
 from nddft.statespace.mechanisms.mechanism import Node
 from nddft.statespace.mechanisms.repair import Pool
+from nddft.statespace.mechanisms.tally import Tally
 
 
 class Driver:
@@ -71,6 +72,17 @@ class Driver:
         return [[] for _ in symmetry.blocks]
 
 
+class SwitchingBack(Driver):
+    """Fixed order as it is commonly flown: a gate goes back to its primary as soon as that is repaired, and free."""
+
+    def reassign(self, circuit: Circuit, pool: Pool, frame: Frame, states: Ints) -> None:
+        primaries = {gate.inputs[0] for gate in pool}
+        chained = any(unit in primaries for gate in pool for unit in gate.inputs[1:])  # one may free another's primary
+        for gate in pool * (len(pool) if chained else 1):
+            frame.using[gate.slot, states[circuit.spares.claimable(gate, frame, states)[0]]] = 0
+        super().reassign(circuit, pool, frame, states)
+
+
 class OpenChoice(Driver):
     """The nondeterministic tree: a gate may claim any free unit, or give up.
 
@@ -80,6 +92,7 @@ class OpenChoice(Driver):
     leaves_open = True
 
     def __init__(self, circuit: Circuit, symmetries: Sequence[Symmetry] = ()) -> None:
+        self._tally = circuit[Tally]
         self._runs: dict[Node, list[slice]] = {gate: [] for gate in circuit.spares.gates}
         for group in symmetries:
             if group.kind == "spares":
@@ -98,6 +111,9 @@ class OpenChoice(Driver):
         for run in self._runs[gate]:
             options[run][1:] &= ~np.logical_or.accumulate(free[run], axis=0)[:-1]
         return options
+
+    def halts(self, frame: Frame) -> Bools | None:
+        return self._tally.breached(frame) if self._tally.is_present else None
 
 
 class OpenSwitches(Driver):

@@ -86,6 +86,7 @@ class Semantics:
         with self.observation.noting(targets):
             for mechanism in self.circuit.mechanisms:
                 mechanism.fire(targets, fired, changing)
+            self._befall(targets, changing & ~targets.failed[: len(changing)])
             targets.failed[: len(changing)] ^= changing
         return Edges(source, rates[clock, source], clock, targets)
 
@@ -105,9 +106,14 @@ class Semantics:
                 assign(targets.counters[toss.line], own & (hit > 0), HIT)
             else:
                 failing[toss.event] = own & (hit > 0) & ~targets.failed[toss.event]
+        self._befall(targets, failing)
         with self.observation.noting(targets):
             targets.failed[: len(failing)] |= failing
         return Edges(source, weights[source, hit], hit, targets)
+
+    def _befall(self, frame: Frame, failing: Bools) -> None:
+        for mechanism in self.circuit.mechanisms:
+            mechanism.befalls(frame, failing)
 
     def _settle(self, frame: Frame) -> None:
         """Run the instant in every state until it ends, or needs a coin or an open choice."""

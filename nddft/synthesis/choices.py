@@ -7,7 +7,7 @@ module counts in the system, and turned into decisions within the tolerance.
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -33,6 +33,7 @@ from nddft.solvers.mission import Search
 from nddft.solvers.optimum import Optimum, relative_loss
 from nddft.statespace.brackets import immortal, optimistic, pessimistic
 from nddft.statespace.circuit import Circuit
+from nddft.statespace.confinement import Confinement, tolerated_in_fixed_order
 from nddft.statespace.driver import OpenChoice
 from nddft.statespace.explore import Explorer, StateSpace
 from nddft.synthesis.learn import Learned, learn, needless_giving_up
@@ -58,10 +59,19 @@ class Choices:
 class _Solution:
     """A module with its choices open, its optimum, and the way in which that was found."""
 
-    space: StateSpace
+    confined: Confinement
     mdp: ModuleMDP
     solve: Callable[[ModuleMDP], Optimum]
     optimum: Optimum
+
+    @property
+    def space(self) -> StateSpace:
+        return self.confined.space
+
+    def learned(self, tolerance: float, budget: Budget) -> Learned:
+        scheduler, states = self.optimum.scheduler.copy(), self.space.model.choice_states
+        scheduler[states] = self.confined.instead[scheduler[states]]
+        return learn(self.space, replace(self.optimum, scheduler=scheduler), self.confined.forbidden, tolerance, budget)
 
 
 @dataclass(slots=True, eq=False)
@@ -86,13 +96,21 @@ def best_choices(
     budget: Budget,
     *,
     rough: bool = False,
+    faults: int | None = None,
 ) -> Choices:
-    """If `rough`, the bound may be a loose one where a tight one would take long."""
-    return _Chooser(evaluator, fixed, objective, budget).run(tolerance, rough=rough)
+    """If `rough`, the bound may be a loose one where a tight one would take long.
+
+    With `faults`, each module survives as many as under fixed order, up to that number; and so the tree does. That asks
+    more than is needed, so the bound then holds only if the one module is the whole tree.
+    """
+    return _Chooser(evaluator, fixed, objective, budget, faults).run(tolerance, rough=rough)
 
 
 class _Chooser:
-    def __init__(self, evaluator: Evaluator, fixed: ClosedLoop, objective: Objective, budget: Budget) -> None:
+    def __init__(
+        self, evaluator: Evaluator, fixed: ClosedLoop, objective: Objective, budget: Budget, faults: int | None
+    ) -> None:
+        self.faults = faults
         self.evaluator, self.system, self.objective, self.budget = evaluator, fixed.system, objective, budget
         self.modules = fixed.system.parts.modules
         self.shortfalls: list[str] = []
@@ -140,17 +158,23 @@ class _Chooser:
 
     def _opened(
         self, module: Structure, scale: float | None, budget: Budget, share: float, *, symmetric: bool = True
-    ) -> tuple[StateSpace, ModuleMDP]:
-        model = self.evaluator.model
-        circuit = Circuit(module, absorbing=self.objective.absorbing or not module.restorable)
+    ) -> tuple[Confinement, ModuleMDP]:
+        model, tolerated = self.evaluator.model, None
+        if self.faults is not None:
+            tolerated = tolerated_in_fixed_order(model, module, self.faults, budget.share(share))
+            tolerated = None if tolerated < 0 else tolerated
+            symmetric &= not module.restorable  # of equal spares, one may have had its fault already
+        circuit = Circuit(module, absorbing=self.objective.absorbing or not module.restorable, tolerated=tolerated)
         driver = OpenChoice(circuit, model.symmetries(module) if symmetric else ())
         explorer = Explorer.of(model, circuit, driver, symmetric=symmetric)
         space = self.evaluator.explored(explorer, "open choice", budget, share, scale)
+        confined = Confinement(space, budget, never_give_up=self.objective.constraints.never_give_up)
+        space = confined.space
         if circuit.cyclic:
             from nddft.solvers.repair.mdp import RepairMDP  # this imports SciPy
 
-            return space, RepairMDP(repair_lifetime(space))
-        return space, ModuleMDP(pessimistic(space), optimistic(space) if space.cut else None)
+            return confined, RepairMDP(repair_lifetime(space))
+        return confined, ModuleMDP(pessimistic(space), optimistic(space) if space.cut else None)
 
     def _solve(self, family: _Family) -> None:
         """As the static logic is monotone, a module's best is the system's, for every figure but an integral."""
@@ -158,7 +182,8 @@ class _Chooser:
         family.ideal = Lifetime(BackwardInduction(immortal()), None)
         timed = objective.moment < math.inf
         scale = objective.cost(family.fixed, family.fixed, budget) if timed else None
-        space, mdp = self._opened(family.module, scale, budget, 0.35)
+        confined, mdp = self._opened(family.module, scale, budget, 0.35)
+        space = confined.space
         if space.cut:
             self.shortfalls.append(f"the bound is loose, as {name} is too large: {space.cut}")
         floor: float | TooLarge = 0.0
@@ -173,7 +198,7 @@ class _Chooser:
             return objective.optimum(own, floor or 0.0, budget.share(0.5))
 
         with stage(f"solve {name}") as facts:
-            family.solution = _Solution(space, mdp, solve, solve(mdp))
+            family.solution = _Solution(confined, mdp, solve, solve(mdp))
             facts += [counted(len(space.model.choice_states), "choice"), objective.method]
         family.current = mdp.leftmost.following(family.solution.optimum.scheduler)
         family.ideal = family.ideal if isinstance(floor, TooLarge) else mdp.ideal
@@ -250,7 +275,7 @@ class _Chooser:
                 losses[family] = own.optimum.loss(own.space.model.start[:-1])
 
         def improve(family: _Family, own: _Solution, allowed: float, budget: Budget) -> None:
-            learned = learn(own.space, own.optimum, allowed, budget)
+            learned = own.learned(allowed, budget)
             if learned.loss > max(allowed, 1e-9) and own.space.symmetries and not own.space.cut:
                 step = partial(self._without_symmetry, family.module, own, allowed)
                 if (plain := attempt(step, "the decisions keep the symmetry")) and plain[1].loss < learned.loss / 2:
@@ -273,11 +298,11 @@ class _Chooser:
         budget = self.budget.share(0.5).capped(thresholds.WITHOUT_SYMMETRY_STATES)
         if own.space.model.states >= budget.max_states / 2:
             raise LimitError(f"it has {own.space.model.states:,} states even with it")
-        space, mdp = self._opened(module, None, budget, 1, symmetric=False)
-        if space.cut:
-            raise space.cut
-        plain = _Solution(space, mdp, own.solve, own.solve(mdp))
-        return plain, learn(space, plain.optimum, allowed, budget)
+        confined, mdp = self._opened(module, None, budget, 1, symmetric=False)
+        if confined.space.cut:
+            raise confined.space.cut
+        plain = _Solution(confined, mdp, own.solve, own.solve(mdp))
+        return plain, plain.learned(allowed, budget)
 
 
 def _against_stake(

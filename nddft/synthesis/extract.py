@@ -21,8 +21,8 @@ from nddft.tree.structure import Structure
 class Extractor:
     """Derives the automata of one tree, once for all pools that differ only in their names and rates."""
 
-    def __init__(self, structure: Structure) -> None:
-        self._structure = structure
+    def __init__(self, structure: Structure, *, never_give_up: bool = False) -> None:
+        self._structure, self._never_give_up = structure, never_give_up
         self.has_abstained = False  # some automaton gives up where its reports leave a claim in doubt
         self._known: dict[Hashable, Automaton] = {}
 
@@ -51,11 +51,14 @@ class Extractor:
         events, _ = logic(structure, outlook(structure, gates, tested))
         key = part.outline, tuple(d.renamed(part.number) for d in decisions.values()), tuple(map(part.number, gates))
         if key not in self._known:
-            circuit = Circuit(part)
+            tolerated = (fact.steps for own in decisions.values() for fact in own.facts if fact.kind == "spent")
+            circuit = Circuit(part, tolerated=max(tolerated, default=None))
             doubtful: set[bytes] = set()
             while True:
                 try:
-                    table = specification(circuit, decisions, gates, events, doubtful, budget)
+                    table = specification(
+                        circuit, decisions, gates, events, doubtful, budget, never_give_up=self._never_give_up
+                    )
                     break
                 except Ambiguity as ambiguity:
                     if not abstain:

@@ -6,6 +6,7 @@ then evaluated, and the states that they reach are added, until the loss measure
 """
 
 import heapq
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.arrays import Ints
+from nddft.arrays import Bools, Floats, Ints
 from nddft.controller.decision import Decision, flatten
 from nddft.evaluation.outlook import fixed_order
 from nddft.evaluation.swaps import swaps
@@ -44,9 +45,10 @@ class Learned(NamedTuple):
     loss: float
 
 
-def learn(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget) -> Learned:
+def learn(space: StateSpace, optimum: Optimum, forbidden: Bools, tolerance: float, budget: Budget) -> Learned:
+    """If no decisions are found that keep off the `forbidden` edges, the loss is infinite."""
     with stage(f"learn the decisions of {describe(space.circuit.structure)}") as facts:
-        learned = _serving(_learned(space, optimum, tolerance, budget), space, optimum)
+        learned = _serving(_learned(space, optimum, forbidden, tolerance, budget), space, optimum)
         facts += [counted(sum(d.size for d in learned.decisions.values()), "case"), f"loss {max(learned.loss, 0):.2g}"]
     return learned
 
@@ -89,13 +91,16 @@ def needless_giving_up(space: StateSpace, optimum: Optimum, scheduler: Ints) -> 
     ]
 
 
-def _learned(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budget) -> Learned:
+def _learned(space: StateSpace, optimum: Optimum, forbidden: Bools, tolerance: float, budget: Budget) -> Learned:
     model, module = space.model, space.circuit.structure
     tolerance = max(tolerance, _ROUNDING)
     fixed = model.start[:-1]
     # The first edges take the leftmost unit. In a reassignment that switches back, which fixed order never does.
     leftmost = {g: replace(d, on_return=d) if g in module.restorable else d for g, d in fixed_order(module).items()}
-    best = Learned(leftmost, fixed, optimum.loss(fixed))
+    allowed = not (
+        forbidden[fixed[model.choice_states]].any() and forbidden[fixed[_reached(space, optimum.visits(fixed))]].any()
+    )
+    best = Learned(leftmost, fixed, optimum.loss(fixed) if allowed else math.inf)
     if best.loss <= tolerance:
         return best
     growers = [Grower(family) for family in samples(space)]
@@ -108,6 +113,7 @@ def _learned(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budg
     for _ in range(_ROUNDS):
         with np.errstate(over="ignore"):  # any loss is a huge share of a figure of 0
             cost = np.minimum(optimum.regret * weight[model.source], 1e100) + 2 * tolerance * (wasteful | straying)
+        cost += forbidden * 1e3 * (1 + cost.max())
         leaves = [
             (grower, twig)
             for grower in growers
@@ -124,12 +130,13 @@ def _learned(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budg
                     replace(decisions[gate], on_return=decision) if grower.samples.reassigning else decision
                 )
         loss, visits = optimum.loss(scheduler), optimum.visits(scheduler)
-        reached = model.choice_states[visits[model.choice_states] > 0]
-        learned = Learned({gate: decisions[gate] for gate in best.decisions}, scheduler, loss)
+        reached = _reached(space, visits)
         certain = all(grower.reads_only_known(shape, visits) for grower, shape in zip(growers, shapes, strict=True))
-        if loss <= tolerance and certain and not wasteful[scheduler[reached]].any():
+        allowed = not forbidden[scheduler[reached]].any()
+        learned = Learned({gate: decisions[gate] for gate in best.decisions}, scheduler, loss if allowed else math.inf)
+        if learned.loss <= tolerance and certain and not wasteful[scheduler[reached]].any():
             return learned
-        best = learned if loss < best.loss else best
+        best = learned if learned.loss < best.loss else best
         nothing_new = weight[reached].all()
         if module.restorable and nothing_new and loss > 2 * max(expected, tolerance):
             # To put a step off costs nothing each time, yet all if it is for ever. No regret shows that.
@@ -141,6 +148,10 @@ def _learned(space: StateSpace, optimum: Optimum, tolerance: float, budget: Budg
         allowance *= 0.7 if nothing_new else 1
         weight = np.maximum(weight, visits)
     return best
+
+
+def _reached(space: StateSpace, visits: Floats) -> Ints:
+    return space.model.choice_states[visits[space.model.choice_states] > 0]
 
 
 def _grow(leaves: list[tuple[Grower, Twig]], allowance: float, patience: Budget, budget: Budget) -> float:

@@ -16,10 +16,11 @@ from nddft.graphs import components
 from nddft.model.modules import MADE_UP
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import REASSIGNING, count
+from nddft.statespace.mechanisms.tally import Tally
 from nddft.tree.elements import ORDER_KINDS, operands
 
 # A test's gain is divided by its price: plain facts first, and few events to follow beyond the gate's own pool.
-_PRICES = {"failed": 1.0, "free": 1.01, "in_use": 1.02, "uses": 1.03, "disarmed": 1.0, "progress": 1.1}
+_PRICES = {"failed": 1.0, "free": 1.01, "in_use": 1.02, "uses": 1.03, "disarmed": 1.0, "progress": 1.1, "spent": 1.2}
 _PRICE_OF_WHO_HOLDS_A_SPARE = 0.5
 _PRICE_PER_EVENT = 0.02
 
@@ -51,6 +52,7 @@ class _Sampler:
         self.structure = space.circuit.structure
         self.facts = self._all_facts()
         number = {fact: index for index, fact in enumerate(self.facts)}
+        self.tally = np.flatnonzero([fact.kind == "spent" for fact in self.facts])
         self.swaps = [
             (swap, np.array([number[swap.fact(fact)] for fact in self.facts], np.intp))
             for symmetry in space.symmetries
@@ -74,13 +76,20 @@ class _Sampler:
             facts.append(Fact("disarmed", gate.name))
             if gate.kind == "pand":
                 facts += [Fact("progress", gate.name, steps=steps) for steps in range(1, len(gate.inputs))]
+        if circuit.tolerated is not None:
+            facts += [Fact("spent", name, steps=circuit.tolerated) for name in circuit[Tally].spent]
         finals = (gate for gate in tree.gates if gate.name not in self.structure.restorable)
         return facts + [Fact("disarmed", gate.name) for gate in finals if gate.kind == "por" and gate.inputs[1:]]
 
     def _test(self, group: Ints, at_least: int) -> Test | None:
         """As a strategy file has it, which asks of a plain por's inputs, not if it is disarmed. None if it cannot."""
         facts = [self.facts[fact] for fact in group]
-        gates = [self.structure.tree[fact.element] for fact in facts]
+        tree = self.structure.tree
+        if facts[0].kind == "spent":
+            plain = not (tree.has_repair or any(link.kind != "rdep" for link in tree.dependencies))
+            counted = frozenset(Fact("failed", fact.element) if plain else fact for fact in facts)
+            return Test(counted, min(at_least, facts[0].steps + 1))
+        gates = [tree[fact.element] for fact in facts]
         if facts[0].kind != "disarmed" or getattr(gates[0], "kind", "") != "por":
             return Test(frozenset(facts), at_least)
         inputs = frozenset(Fact("failed", name) for gate in gates for name in operands(gate)[1:])
@@ -160,10 +169,11 @@ class _Sampler:
         kinds = ("uses",) if gate in self.structure.restorable else ("failed", "uses")
         never = np.array([fact.element == gate and fact.kind in kinds for fact in self.facts])
         is_slot = any(group.kind == "slots" and (gate,) in group.blocks for group in self.space.symmetries)
-        return [
+        groups: list[Ints] = [
             np.flatnonzero((orbit == least) | (never & is_slot & (self.kin == self.kin[least])))
             for least in np.unique(orbit[~never]).tolist()
         ]
+        return [*groups, self.tally] if self.tally.size else groups
 
     def _options(self, gate: str) -> list[list[int]]:
         runs = (symmetry for symmetry in self.space.symmetries if symmetry.kind == "spares")
@@ -191,7 +201,10 @@ class _Sampler:
         holding, known = facts.holding(self.facts), facts.known(self.facts)
         shape = (len(groups), len(states))
         counts = np.array([count(holding[group]) for group in groups], np.uint16).reshape(shape)
-        return states, edges, counts, np.array([known[group].all(axis=0) for group in groups], bool).reshape(shape)
+        certain = np.array([known[group].all(axis=0) for group in groups], bool).reshape(shape)
+        if self.tally.size:  # which events are spent may be forgotten, but not whether they are too many
+            certain[-1] = True
+        return states, edges, counts, certain
 
     def _price(self, facts: list[Fact], own: set[str]) -> float:
         tree, fact = self.structure.tree, facts[0]

@@ -56,12 +56,11 @@ def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: B
     result = Synthesis(
         strategy, objective.name, objective.mission_time, *figures, bound, gap, sizes, tuple(dict.fromkeys(notes))
     )
-    document = result.to_json()
     record: dict[str, Any] = {
         "model": {"name": tree.name, "fingerprint": tree.fingerprint},
         "objective": objective.name,
         "mission_time": objective.mission_time,
-        "figures": {key: document[key] for key in ("fixed_order", "strategy", "bound", "gap")},
+        "figures": result.recorded,
     }
     record |= alarms_json(tree) if tree.monitors else {"causes": causes_json(tree)}
     switches_back = tree.has_repair and bool(tree.spare_gates) and not tree.monitors

@@ -21,16 +21,28 @@ from nddft.evaluation.system import System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back, insist
-from nddft.model.modules import undivided
+from nddft.model.modules import Decomposition, undivided
 from nddft.synthesis.choices import Choices, best_choices
 from nddft.synthesis.extract import Extractor
 from nddft.synthesis.forms import FORMS, choose_form, with_bystanders
+from nddft.synthesis.referee import FaultTolerance, check_never_giving_up, own_gates
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import INTEGRATION_ERROR, ROUNDING, Outcome, summary
 
 
-def synthesize(evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str) -> Synthesis:
-    """`tolerance` is the share of the objective's figure that may be traded for a simpler strategy."""
+def synthesize(
+    evaluator: Evaluator,
+    objective: Objective,
+    budget: Budget,
+    tolerance: float,
+    form: str,
+    kept: FaultTolerance | None = None,
+) -> Synthesis:
+    """`tolerance` is the share of the objective's figure that may be traded for a simpler strategy.
+
+    Operational rules go through studies/constraints.py, which says what fault tolerance is to be `kept`.
+    """
+    assert objective.constraints.keep_tolerance == bool(kept)
     if form not in FORMS:
         raise InputError(f'unknown form "{form}"; choose one of {", ".join(FORMS)}')
     check_tolerance(tolerance)
@@ -46,8 +58,9 @@ def synthesize(evaluator: Evaluator, objective: Objective, budget: Budget, toler
         if evaluator.model.tree.monitors:
             from nddft.synthesis.monitored.choice import best_strategy  # this imports SciPy
 
+            assert not objective.constraints.names
             return summary(best_strategy(evaluator, objective, own, tolerance, form), fixed, objective, own)
-        return summary(_Synthesizer(evaluator, objective, own, tolerance, form).run(fixed), fixed, objective, own)
+        return summary(_Synthesizer(evaluator, objective, own, tolerance, form, kept).run(fixed), fixed, objective, own)
 
     return insist(run, budget)
 
@@ -71,11 +84,28 @@ def _joined(decisions: Mapping[str, Mapping[str, Decision]]) -> dict[str, Decisi
     return {gate: decision for own in decisions.values() for gate, decision in own.items()}
 
 
+def _refusal(error: StrategyError) -> InputError:
+    return InputError(f"no strategy that only hears reports could be found for this tree ({error})")
+
+
 class _Synthesizer:
-    def __init__(self, evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        objective: Objective,
+        budget: Budget,
+        tolerance: float,
+        form: str,
+        kept: FaultTolerance | None,
+    ) -> None:
+        self.kept, self.faults, self.never_give_up = (
+            kept,
+            kept.faults if kept else None,
+            objective.constraints.never_give_up,
+        )
         self.evaluator, self.objective, self.budget = evaluator, objective, budget
         self.tolerance, self.form, self.model = tolerance, form, evaluator.model
-        self.extractor = Extractor(self.model.structure)
+        self.extractor = Extractor(self.model.structure, never_give_up=self.never_give_up)
         self.notes = list(self.model.warnings)
 
     def run(self, fixed: Evaluation) -> Outcome:
@@ -83,7 +113,11 @@ class _Synthesizer:
         baseline = _Candidate(Strategy(), fixed, fixed.value(objective, self.budget), {})
         loop = fixed.closed_loop(self.budget, absorbing=objective.absorbing)
         joinable = self._joinable(loop)
-        choices = best_choices(self.evaluator, loop, objective, self.tolerance, self.budget.share(0.7), rough=joinable)
+        choices = best_choices(
+            self.evaluator, loop, objective, self.tolerance, self.budget.share(0.7), rough=joinable, faults=self.faults
+        )
+        if self.kept and not self._is_whole(loop):
+            choices.bound = self.kept.bound
         best = self._candidate(choices, "the strategy is fixed order")
         if best and joinable and distance(best.figure, choices.bound) > ROUNDING:
             best, choices = attempt(partial(self._jointly, best, choices), "the modules stay apart") or (best, choices)
@@ -115,6 +149,10 @@ class _Synthesizer:
         evaluation = Evaluation(self.evaluator, strategy)
         assert evaluation.plan
         self.evaluator.verifier.check(evaluation.plan, self.budget)
+        if self.never_give_up:
+            check_never_giving_up(self.evaluator, strategy, _joined(decisions), self.budget)
+        if self.kept and not self.kept.survives(strategy, self.budget):
+            raise StrategyError("it would tolerate fewer faults than fixed order")
         return _Candidate(strategy, evaluation, evaluation.value(self.objective, self.budget), _joined(decisions))
 
     def _is_doomed(self, best: _Candidate) -> bool:
@@ -126,7 +164,11 @@ class _Synthesizer:
         strategy, budget = best.strategy, self.budget.share(0.3)
         try:
             strategy = with_bystanders(self.evaluator, self.extractor, self.form, budget, strategy, best.decisions)
+            if self.never_give_up:
+                check_never_giving_up(self.evaluator, strategy, own_gates(self.evaluator), budget)
         except (LimitError, StrategyError) as error:
+            if self.never_give_up:
+                raise (error if isinstance(error, LimitError) else _refusal(error)) from None
             fall_back(instead := "the spare gates that cannot affect the top event get no claims", error)
             self.notes.append(f"{instead}: {error}")
         if self.extractor.has_abstained and self.objective.absorbing:
@@ -138,20 +180,40 @@ class _Synthesizer:
     def _joinable(self, fixed: ClosedLoop) -> bool:
         """Whether a module's best choices can depend on the others, and all together may be small enough to solve."""
         states = math.prod(lifetime.model.states - 1 for lifetime in fixed.worst.values())
-        states *= 1 if self.objective.absorbing else 2 ** len(fixed.system.parts.events)
+        states *= 1 if self.objective.absorbing and not self.kept else 2 ** len(fixed.system.parts.events)
         most = thresholds.JOINT_CYCLIC_STATES // 100 if self.model.tree.has_repair else 10 * thresholds.JOINT_STATES
-        return self.objective.moment == math.inf and not fixed.system.is_one_module and states <= most
+        linked = (
+            not self._is_whole(fixed)
+            if self.kept
+            else self.objective.moment == math.inf and not fixed.system.is_one_module
+        )
+        return linked and states <= most
+
+    def _whole(self) -> Decomposition:
+        """A fault counts towards the fault tolerance even where it cannot affect the top event."""
+        structure, top = self.model.structure, self.model.structure.tree.top
+        beside = list(structure.position) if self.kept and not structure.parents[top] else []
+        return undivided(structure, {top: beside})
+
+    def _is_whole(self, loop: ClosedLoop) -> bool:
+        (whole,), modules = self._whole().modules.values(), loop.system.parts.modules.values()
+        return any(len(module.tree.events) == len(whole.tree.events) for module in modules)
 
     def _jointly(self, best: _Candidate, choices: Choices) -> tuple[_Candidate, Choices]:
         """The whole tree as one module, whose optimum is a tight bound, and may be a better strategy."""
         most = thresholds.JOINT_CYCLIC_STATES if self.model.tree.has_repair else thresholds.JOINT_STATES
         budget, absorbing = self.budget.share(0.6).capped(most), self.objective.absorbing
-        system = System(undivided(self.model.structure, {}), budget, absorbing=absorbing)
+        system = System(self._whole(), budget, absorbing=absorbing)
         ((name, module),) = system.parts.modules.items()
         if (bracket := self.evaluator.bracket(module, None, budget, absorbing=absorbing)).cut:
             raise bracket.cut
         joint = best_choices(
-            self.evaluator, ClosedLoop(system, {name: bracket}), self.objective, self.tolerance, budget
+            self.evaluator,
+            ClosedLoop(system, {name: bracket}),
+            self.objective,
+            self.tolerance,
+            budget,
+            faults=self.faults,
         )
         if not joint.complete:
             raise LimitError(joint.notes[0])
@@ -168,9 +230,7 @@ class _Synthesizer:
             found = attempt(partial(self._checked, system, decisions), "fixed order is given as rules")
         except StrategyError as error:
             if rival is None:
-                raise InputError(
-                    f"no strategy that only hears reports could be found for this tree ({error})"
-                ) from None
+                raise _refusal(error) from None
             found = rival
         if isinstance(found, TooLarge):  # as rules it needs no further model, and so no time
             strategy = Strategy(rules=tuple(rule_sets(self.model.structure, _joined(decisions))))

@@ -20,6 +20,7 @@ from nddft.evaluation.replay import Replay
 from nddft.graphs import reachable
 from nddft.limits.budget import Budget
 from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import Driver
 from nddft.statespace.explore import Explorer, StateSpace
 from nddft.statespace.frame import REASSIGNING, REPORT, Frame
 from nddft.statespace.markov import CHANCE, CHOICE, TIMED
@@ -43,9 +44,12 @@ def specification(
     events: Sequence[str],
     abstain: set[bytes],
     budget: Budget,
+    *,
+    never_give_up: bool = False,
 ) -> Specification:
     """What to answer for the `commanded` gates on seeing `events`. At the turns in `abstain` they give up."""
-    space = Explorer(circuit, _Unfolding(circuit, decisions, commanded, events, abstain)).everything(budget)
+    driver = (_Serving if never_give_up else _Unfolding)(circuit, decisions, commanded, events, abstain)
+    space = Explorer(circuit, driver).everything(budget)
     return _Observer(space, commanded, events).run(budget)
 
 
@@ -81,6 +85,14 @@ class _Unfolding(Replay):
         if self._abstain:
             choice[[turn in self._abstain for turn in _identities(frame.take(states))]] = gate.no_unit
         return choice
+
+
+class _Serving(_Unfolding):
+    """Decisions are learned up to the top event. If later they leave a unit over, a gate that has none takes it."""
+
+    def reassign(self, circuit: Circuit, pool: Pool, frame: Frame, states: Ints) -> None:
+        super().reassign(circuit, pool, frame, states)
+        Driver.reassign(self, circuit, pool, frame, states)
 
 
 class _Observer:

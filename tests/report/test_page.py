@@ -112,7 +112,7 @@ def test_the_page_holds_the_results_of_the_commands(viewer, run):
     model, page = EXAMPLES / "satellite.dft", viewer.page
     viewer.report(model, "-t", 43800)
     result = json.loads(run("synth", model, "-t", 43800, "--json")[1])
-    shown = [float(text) for text in texts(page, ".figures tbody tr:first-child td")[:2]]
+    shown = [float(text) for text in texts(page, ".figures tbody tr:nth-child(2) td")[:2]]
     assert shown == pytest.approx([result[side]["unreliability"] for side in ("fixed_order", "strategy")], rel=1e-6)
     count = json.loads(run("critical", model, "--json")[1])["count"]
     assert texts(page, "#critical tr:has(th:text-is('fixed order')) td")[0].startswith(f"{count} (")

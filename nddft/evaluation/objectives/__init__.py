@@ -23,9 +23,15 @@ def checked_time(time: float | None) -> float | None:
     return None if time is None else float(time)
 
 
+def by_figure(mission_time: float | None) -> dict[str, Objective]:
+    """An objective for each figure, whether or not that exists."""
+    found = {kind(mission_time).figure: kind(mission_time) for kind in OBJECTIVES.values()}
+    return found | {kind().figure: kind() for kind in OBJECTIVES.values() if kind().figure not in found}
+
+
 def objectives_of(tree: Tree, mission_time: float | None) -> list[Objective]:
     """Those whose figures exist."""
-    return [found for kind in OBJECTIVES.values() if not (found := kind(checked_time(mission_time))).obstacle(tree)]
+    return [found for found in by_figure(checked_time(mission_time)).values() if not found.obstacle(tree)]
 
 
 def objective_of(

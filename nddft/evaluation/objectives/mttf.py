@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 class MTTF(Objective):
     name, figure, beating = "mttf", "mttf", "an MTTF above"
     label, goal = "MTTF", "the mean time to failure"
+    comparatives = ("longer", "shorter")
     maximised = integral = True
 
     def of_system(self, system: System, lifetimes: Lifetimes, budget: Budget) -> float:

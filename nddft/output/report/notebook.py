@@ -28,10 +28,14 @@ def html(value: object) -> str:
             return _html("Recovery strategy", value)
         case Synthesis():
             title, notes = f"Recovery strategy for {results.goal(value).goal}", results.remarks(value)
-            figures = results.figure_rows(value.fixed_order, value.figures, value.mission_time)
+            figures = results.figure_rows(
+                value.fixed_order, value.figures, value.mission_time, None, value.switching_back
+            )
             return _html(title, value.strategy, figures=figures, remarks=notes, warnings=value.warnings)
         case Analysis():
-            figures = results.figure_rows(value.fixed_order, value.strategy, value.mission_time)
+            figures = results.figure_rows(
+                value.fixed_order, value.strategy, value.mission_time, None, value.switching_back
+            )
             return _html("Figures", figures=figures, warnings=value.warnings)
     raise NotImplementedError(type(value))
 

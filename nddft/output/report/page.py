@@ -41,7 +41,9 @@ def page(found: Findings) -> str:
         version=__version__,
         contents=contents(tree),
         goal=results.goal(result).goal,
-        figures=results.figure_rows(result.fixed_order, result.figures, result.mission_time, results.goal(result)),
+        figures=results.figure_rows(
+            result.fixed_order, result.figures, result.mission_time, results.goal(result), result.switching_back
+        ),
         remarks=results.remarks(result),
         chart=chart,
         sheets=[Markup(sheet) for sheet in sheets or ()],

@@ -10,10 +10,11 @@ from nddft.statespace.mechanisms.restriction import Restrictions
 from nddft.statespace.mechanisms.spare import SpareGates
 from nddft.statespace.mechanisms.static import StaticGates
 from nddft.statespace.mechanisms.switch import Switches
+from nddft.statespace.mechanisms.tally import Tally
 from nddft.statespace.mechanisms.wear import Wear
 
 # In an instant, the earlier goes first: reassignments before claims before por gates, and coins before draws.
-MECHANISMS = (StaticGates, Delays, Repair, SpareGates, PriorityGates, Dependencies, Restrictions, Wear, Draws)
+MECHANISMS = (StaticGates, Delays, Repair, SpareGates, PriorityGates, Dependencies, Restrictions, Wear, Draws, Tally)
 # In a monitored tree the strategy hears the monitors before the spare gates follow their units.
 MONITORED = (
     StaticGates,
@@ -27,4 +28,5 @@ MONITORED = (
     Wear,
     Draws,
     Coverage,
+    Tally,
 )

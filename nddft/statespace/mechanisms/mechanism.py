@@ -83,6 +83,9 @@ class Mechanism:
     def fire(self, frame: Frame, fired: Bools, changing: Bools) -> None:
         """A clock has `fired` in each state. Correct `changing`, which marks the events that fail or are repaired."""
 
+    def befalls(self, frame: Frame, failing: Bools) -> None:
+        """These events (a line each) are about to fail of their own accord: by their rates, or by their draws."""
+
     def follows_inputs(self, gate: Node) -> bool:
         """Whether `fails` applies to this gate of its own, or only a turn changes it."""
         return True

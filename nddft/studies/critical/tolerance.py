@@ -1,31 +1,15 @@
 """The warning that a strategy, though better by its objective, survives fewer failures than fixed order."""
 
 import math
-from dataclasses import replace
-from functools import partial
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
-from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.limits.fallback import attempt
 from nddft.model.model import Model
 from nddft.studies.critical.trees import searched
-from nddft.synthesis.result import Synthesis
-from nddft.synthesis.synthesis import synthesize
 from nddft.wording import counted
-
-
-def synthesize_and_compare(
-    evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str = "auto"
-) -> Synthesis:
-    """A synthesis, with that warning where it is due and quick to find."""
-    result = synthesize(evaluator, objective, budget, tolerance, form)
-    step = partial(tolerance_warnings, evaluator.model, result.strategy, budget)
-    return replace(result, warnings=(*result.warnings, *(attempt(step, "the fault tolerances are not compared") or ())))
 
 
 def tolerance_warnings(model: Model, strategy: Strategy, budget: Budget) -> list[str]:

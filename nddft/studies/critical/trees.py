@@ -95,6 +95,18 @@ def searched(
         return search(waiting=False)
 
 
+def fault_tolerance(model: Model, plan: Plan | None, most: int, budget: Budget) -> int:
+    """That of a qualitative model, or `most` if it is higher. Unlike `searched`, it is exact or an error."""
+
+    def search(*, waiting: bool) -> int:
+        return int(min(most, Searches(model, plan, budget, permanent=False, waiting=waiting).tolerance(None, most)[0]))
+
+    try:
+        return search(waiting=True)
+    except FleetingError:
+        return search(waiting=False)
+
+
 def _without_harmless_repairs(structure: Structure, looks: Looks) -> Structure:
     """A repair cannot hasten the top event if only static gates and dependencies read its event."""
 
@@ -178,8 +190,11 @@ class Searches:
                 with too_large(self._parts.modules[name], advice):
                     search.deepen(self._budget)
 
-    def tolerance(self, budget: Budget) -> tuple[float, bool]:
-        """The fault tolerance and True, or, where searching on exceeds the budget, a lower bound and False."""
+    def tolerance(self, budget: Budget | None, enough: float = math.inf) -> tuple[float, bool]:
+        """The fault tolerance and True; or a lower bound and False, once that is `enough` or `budget` is spent.
+
+        Without a budget of its own, it is an error to exceed that of the whole.
+        """
         while True:
             smallest = min(self.counts, default=math.inf)
             # A larger set of a module that has one already makes no smaller set of the tree.
@@ -187,8 +202,12 @@ class Searches:
             searched = min((search.order for search in silent), default=math.inf)
             if smallest <= searched + 1:
                 return smallest - 1, True
+            if searched >= enough:
+                return searched, False
             for search in (search for search in silent if search.order == searched):
-                if isinstance(attempt(partial(search.deepen, budget), "the fault tolerance is a bound"), TooLarge):
+                if budget is None:
+                    search.deepen(self._budget)
+                elif isinstance(attempt(partial(search.deepen, budget), "the fault tolerance is a bound"), TooLarge):
                     return searched, False
 
     @property

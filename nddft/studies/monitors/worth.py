@@ -16,10 +16,10 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.modules import MADE_UP, closure
+from nddft.studies.constraints import constrained
 from nddft.studies.monitors.detection import Detection, ambiguous, detections
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import ROUNDING
-from nddft.synthesis.synthesis import synthesize
 from nddft.tree.elements import Event, has_output
 from nddft.tree.monitoring import is_sure, with_monitors
 from nddft.tree.structure import Structure
@@ -88,7 +88,7 @@ def assess(evaluator: Evaluator, objective: Objective, budget: Budget, result: S
         raise InputError(f"{tree.name} has no monitors, so every failure is seen at once; add some, or use --observe")
     with stage("fail each event alone"):
         found = detections(evaluator.model, budget)
-    result = result or synthesize(evaluator, objective, budget.share(0.3), TOLERANCE, "auto")
+    result = result or constrained(evaluator, objective, budget.share(0.3), TOLERANCE, "auto")
     needed = _needed(tree, result.strategy)
     wanted = _candidates(Structure(tree))
     trials = [(name, _without(tree, name), False) for name in needed[: thresholds.WEIGHED_MONITORS]]
@@ -96,7 +96,7 @@ def assess(evaluator: Evaluator, objective: Objective, budget: Budget, result: S
     notes = list(result.warnings)
     worths: list[dict[str, Worth]] = [{name: Worth(name, None) for name in needed}, {}]
     for left, (name, other, added) in zip(range(len(trials), 0, -1), trials, strict=True):
-        step = partial(synthesize, evaluator.of(other), objective, budget.share(1 / left), TOLERANCE, "auto")
+        step = partial(constrained, evaluator.of(other), objective, budget.share(1 / left), TOLERANCE, "auto")
         if isinstance(trial := attempt(step, f'"{name}" is not weighed'), TooLarge):
             notes.append(f"some monitors are not weighed: {trial}")
         else:

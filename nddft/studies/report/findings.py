@@ -19,8 +19,8 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, insist
 from nddft.model.model import Model
+from nddft.studies.comparison import synthesize_and_compare
 from nddft.studies.critical.result import CriticalSets, check_order
-from nddft.studies.critical.tolerance import synthesize_and_compare
 from nddft.studies.critical.trees import critical_sets
 from nddft.studies.monitors.worth import Assessment, assess
 from nddft.studies.report.importance import Importances, importances
@@ -118,6 +118,7 @@ def _judged(evaluator: Evaluator, goal: Objective, strategy: Strategy, tolerance
         strategy=strategy,
         fixed_order=own.fixed_order,
         figures=own.strategy,
+        switching_back=own.switching_back,
         gap=distance(figure, checked_bound(goal, figure, bound, simulated=goal.figure in own.strategy.simulated)),
         warnings=own.warnings + (best.warnings if best.gap == 1 else ()),  # those say why there is no bound
     )

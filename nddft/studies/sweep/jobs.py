@@ -14,7 +14,7 @@ from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
-from nddft.studies.critical.tolerance import synthesize_and_compare
+from nddft.studies.comparison import synthesize_and_compare
 from nddft.tree.tree import Tree
 from nddft.version import __version__
 
