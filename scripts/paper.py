@@ -15,7 +15,7 @@ from nddft.files import write_whole
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.model.symmetry import symmetries
-from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, curves_figure, new_axes, rendered
+from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, add_legend, curves_figure, new_axes, rendered
 from nddft.statespace.bisimulation import quotient
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver, OpenChoice
@@ -72,7 +72,7 @@ def growth(folder: Path) -> None:
     ):
         states = [model(shared_pool(size), open_choice=choice, symmetric=symmetric).states for size in sizes]
         axes.semilogy(sizes, states, line, color=colour, label=label)
-    axes.legend(frameon=False)
+    add_legend(figure)
     write_whole(folder / "growth.png", rendered(figure, ".png"))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -20,24 +21,67 @@ FIXED_COLOUR, STRATEGY_COLOUR = "#c8551b", "#1f5fa8"
 
 # If no more than this fails by the end, both reliabilities would lie on 1.
 _RARE = 0.05
+# What an entry of a legend needs beside its text: the sample of the line, and the gap to the next.
+_KEY_INCHES = 0.7
 
 
-def new_axes(title: str, x_label: str, y_label: str, inches: tuple[float, float] = (7, 4.2)) -> tuple[Figure, Axes]:
-    """An empty chart in the project's style. The texts are never read as formulas."""
+def new_figure(title: str, inches: tuple[float, float]) -> Figure:
+    """An empty picture in the project's style. Its texts are never read as formulas, and are wrapped to fit."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=inches, layout="constrained")
-    axes = figure.add_subplot()
-    axes.set_title(textwrap.fill(title, 70), loc="left", parse_math=False)
-    return figure, styled(axes, x_label, y_label)
+    figure.suptitle(wrapped(title, inches[0] - 0.4, 12), x=0.01, ha="left", size=12, parse_math=False)
+    return figure
+
+
+def new_axes(title: str, x_label: str, y_label: str, inches: tuple[float, float] = (7, 4.5)) -> tuple[Figure, Axes]:
+    """A picture of one empty chart."""
+    figure = new_figure(title, inches)
+    return figure, styled(figure.add_subplot(), x_label, y_label)
 
 
 def styled(axes: Axes, x_label: str, y_label: str) -> Axes:
-    axes.set_xlabel(x_label, parse_math=False)
-    axes.set_ylabel(y_label, parse_math=False)
+    """Labels and a grid, for axes that have their place in the figure."""
+    width, height = (side / axes.figure.dpi for side in axes.bbox.size)
+    axes.set_xlabel(wrapped(x_label, width), parse_math=False)
+    axes.set_ylabel(wrapped(y_label, height), parse_math=False)
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend for all charts, below them and so never on the data, in as many columns as fit."""
+    entries = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if not entries:
+        return
+    room = figure.get_figwidth() - 0.2
+    labels = [wrapped(label, room - _KEY_INCHES) for label in entries]
+    widest = max(inches_wide(line) for label in labels for line in label.split("\n")) + _KEY_INCHES
+    rows = math.ceil(len(labels) / max(1, room // widest))
+    columns = math.ceil(len(labels) / rows)
+    legend = figure.legend(list(entries.values()), labels, frameon=False, loc="outside lower center", ncols=columns)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def inches_wide(line: str, points: float = 10) -> float:
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    with any_glyph():
+        return text_to_path.get_text_width_height_descent(line, FontProperties(size=points), ismath=False)[0] / 72
+
+
+def wrapped(text: str, inches: float, points: float = 10) -> str:
+    """`text` in lines no wider than `inches`. A name is broken only if it is wider by itself."""
+    for letters in range(len(text), 0, -1):
+        lines = textwrap.wrap(text, letters, break_on_hyphens=False)
+        if all(inches_wide(line, points) <= inches for line in lines):
+            return "\n".join(lines)
+    return text
 
 
 @contextmanager
@@ -75,6 +119,7 @@ def curves_figure(curves: Curves, name: str) -> Figure:
     ):
         axes.plot(curves.times, values if logarithmic else 1 - values, label=label, linewidth=2, **style)  # type: ignore[arg-type]
     axes.set_xlim(0, curves.times[-1])
+    axes.locator_params("x", nbins=6)  # leaves room for times of many digits
     if logarithmic:
         axes.set_yscale("log", nonpositive="mask")
         # The first moments span many decades, and would flatten the rest.
@@ -82,5 +127,5 @@ def curves_figure(curves: Curves, name: str) -> Figure:
         axes.set_ylim(min(*early, highest / 5, highest), highest * 2)
     else:
         axes.set_ylim(0 if highest > 0.5 else None, 1 + 0.02 * (highest or 1))
-    axes.legend(frameon=False, loc="lower right" if logarithmic else "upper right")
+    add_legend(figure)
     return figure
