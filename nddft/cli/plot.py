@@ -36,14 +36,14 @@ def run(options: argparse.Namespace, console: Console) -> None:
         evaluator = Evaluator(Model(tree), goal.moment)
         result = synthesize_and_compare(evaluator, goal, budget, DEFAULT_TOLERANCE)
         strategy, notes = result.strategy, result.warnings
-    else:  # the objective only decides whether the top event ends the curves
+    else:  # the objective only decides what the curves show
         shared.refuse_constraints(options)
         name = options.objective or strategy.record.get("objective")
         goal = next((o for o in objectives_of(tree, time) if o.name == name), MTTF())
-        if options.objective and not OBJECTIVES[options.objective].absorbing:
+        if options.objective and (not (kind := OBJECTIVES[options.objective]).absorbing or kind.earning):
             goal = objective_of(tree, time, name)
         evaluator = Evaluator(Model(tree), time)
-    found = insist(partial(curves, evaluator, strategy, time, availability=not goal.absorbing), budget)
+    found = insist(partial(curves, evaluator, strategy, time, goal=goal), budget)
     console.warn(dict.fromkeys(notes + found.warnings))
     for path, suffix in outputs.items():
         console.write(path, rendered(curves_figure(found, tree.name), suffix))

@@ -9,17 +9,16 @@ from typing import Any
 from nddft.controller.automaton import Action
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, StrategyError, located, suggestion
+from nddft.evaluation.baseline import switching_back
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives import ends_at_top, objectives_of
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.witness import INVALID
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.registry import Displayable
-from nddft.statespace.driver import SwitchingBack
 from nddft.tree.elements import has_output
 from nddft.tree.monitoring import with_monitors
 from nddft.tree.tree import Tree
@@ -54,23 +53,12 @@ def analyze(evaluator: Evaluator, mission_time: float | None, strategy: Strategy
     notes, wanted = list(evaluator.model.warnings), objectives_of(evaluator.model.tree, mission_time)
     fixed = Evaluation(evaluator).figures(wanted, notes, budget)
     known = [objective for objective in wanted if getattr(fixed, objective.figure) is not None]
-    back = partial(switching_back, evaluator, known)
+    back = partial(switching_back, evaluator, lambda other, small: other.figures(known, [], small))
     if strategy is None:
-        return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)), None, back(budget.share(0.5)))
+        return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)), None, back(budget))
     evaluation, wanted = checked(evaluator, strategy, wanted, notes, budget)
     own = evaluation.figures(wanted, notes, budget)
-    return Analysis(mission_time, fixed, own, tuple(dict.fromkeys(notes)), evaluation.is_safe, back(budget.share(0.5)))
-
-
-def switching_back(evaluator: Evaluator, wanted: list[Objective], budget: Budget) -> Figures | None:
-    """The figures of fixed order that returns to a repaired primary, if one can be repaired, and they are cheap."""
-    model = evaluator.classic.model
-    primaries = model.tree.beneath(gate.inputs[0] for gate in model.tree.spare_gates if gate.inputs[1:])
-    if not any(event.repair for event in model.tree.events if event.name in primaries):
-        return None
-    evaluation = Evaluation(Evaluator(model, evaluator.horizon, SwitchingBack))
-    small = budget.capped(thresholds.SWITCHING_BACK_STATES * thresholds.WEIGHT_OF_CYCLIC_STATE)
-    return attempt(partial(evaluation.figures, wanted, [], small), "fixed order that switches back is left out") or None
+    return Analysis(mission_time, fixed, own, tuple(dict.fromkeys(notes)), evaluation.is_safe, back(budget))
 
 
 def checked(

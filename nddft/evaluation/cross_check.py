@@ -18,7 +18,6 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
-from nddft.model.modules import undivided
 from nddft.solvers.storm import ask
 from nddft.wording import counted
 
@@ -45,7 +44,7 @@ def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | Non
         if isinstance(found, TooLarge):
             warnings.append(f"the {objective.label} could not be cross-checked: {found}")
             continue
-        value, fastest = found
+        value, fastest = found if objective.integral else (min(found[0], 1.0), found[1])
         values[objective.figure] = value
         if objective.complement:
             values[objective.complement] = 1 - value
@@ -59,7 +58,7 @@ def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> t
     """The figure, and the fastest rate behind it. Of an interval, it is the worse end."""
     from nddft.solvers.storm_chain import StormLifetime  # this imports SciPy
 
-    loop = evaluation.closed_loop(budget, absorbing=objective.absorbing)
+    loop = evaluation.loop_for(objective, budget)
     if not loop.system.is_one_module and not loop.cut:
         loop = attempt(partial(_as_one, evaluation, objective, budget), "Storm gets a module at a time") or loop
 
@@ -75,7 +74,7 @@ def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> t
 
 def _as_one(evaluation: Evaluation, objective: Objective, budget: Budget) -> ClosedLoop:
     evaluator, plan, structure = evaluation.evaluator, evaluation.plan, evaluation.evaluator.model.structure
-    parts = undivided(structure, plan.looks(structure) if plan else {})
+    parts = evaluator.model.as_one(plan.looks(structure) if plan else {}, earning=objective.earning)
     ((name, tree),) = parts.modules.items()
     few = budget.capped(thresholds.CROSS_CHECK_WHOLE_STATES)
     if (bracket := evaluator.bracket(tree, plan, few, absorbing=objective.absorbing)).cut:

@@ -1,4 +1,4 @@
-"""Unreliability over time, under fixed order and under a strategy."""
+"""Unreliability or service over time, under fixed order and under a strategy."""
 
 import math
 from dataclasses import dataclass
@@ -9,23 +9,27 @@ import numpy as np
 from nddft.arrays import Floats
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.analysis import checked
+from nddft.evaluation.baseline import switching_back
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import checked_time
-from nddft.evaluation.objectives.availability import Availability
 from nddft.evaluation.objectives.mttf import MTTF
+from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
 
-_POINTS = 100
+_POINTS, _LIFE = 100, MTTF()
 # Without a mission time, the curves run until they have gone this share of the way to their final values.
 _SHOWN = 0.95
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """The unreliabilities at `times`, which start just after 0; or, if `availability`, the chances of being down."""
+    """The unreliabilities at `times`, which start just after 0; or, if `availability`, the chances of being down.
+
+    For the service they are the share of its full `worth` that is not being earned.
+    """
 
     times: Floats
     fixed_order: Floats
@@ -34,32 +38,43 @@ class Curves:
     availability: bool = False
     monitored: bool = False
     simulated: bool = False  # the strategy's curve
+    worth: float | None = None
+    switching_back: Floats | None = None  # fixed order that returns to a repaired primary
 
 
 def curves(
-    evaluator: Evaluator, strategy: Strategy, end: float | None, budget: Budget, *, availability: bool = False
+    evaluator: Evaluator, strategy: Strategy, end: float | None, budget: Budget, goal: Objective = _LIFE
 ) -> Curves:
-    notes = list(evaluator.model.warnings)
-    own, _ = checked(evaluator, strategy, [Availability() if availability else MTTF()], notes, budget)
-    tree, loops = evaluator.model.tree, [Evaluation(evaluator).closed_loop(budget, absorbing=not availability)]
-    step = partial(own.closed_loop, budget.share(0.5) if tree.monitors else budget, absorbing=not availability)
+    """Those under which the figure of the `goal` lies."""
+    notes, tree = list(evaluator.model.warnings), evaluator.model.tree
+    own, _ = checked(evaluator, strategy, [goal], notes, budget)
+    loops = [Evaluation(evaluator).loop_for(goal, budget)]
+    step = partial(own.loop_for, goal, budget.share(0.5) if tree.monitors else budget)
     exact = attempt(step, "the strategy's curve is simulated") if tree.monitors else step()
     loops += [exact] if exact else []
-    end = checked_time(end) or _rounded_up(max(_lifespan(loop, budget) for loop in loops) * (2 if availability else 1))
+    end = checked_time(end) or _rounded_up(
+        max(_lifespan(loop, budget) for loop in loops) * (1 if goal.absorbing else 2)
+    )
     times = np.linspace(0, end, _POINTS + 1)
     times[0] = times[1] / 4
     times = np.insert(times, 0, end * 1e-9)  # shows the first drop, however long the time
     notes += [f"a curve shows the worse end of an interval, as {loop.cut}" for loop in loops if loop.cut]
-    found = [loop.interval(partial(loop.system.unreliability, times=times, budget=budget))[1] for loop in loops]
+
+    def curve(loop: ClosedLoop, budget: Budget) -> Floats:
+        return loop.interval(partial(loop.system.unreliability, times=times, budget=budget))[1]
+
+    found = [curve(loop, budget) for loop in loops]
     if not exact:
         from nddft.evaluation.simulator import Simulator, affordable_runs  # this imports SciPy
 
-        runs = affordable_runs(tree, strategy)
+        simulator = Simulator(evaluator.model, strategy, runs=(runs := affordable_runs(tree, strategy)), budget=budget)
         found.append(
-            Simulator(evaluator.model, strategy, runs=runs, budget=budget).curve(times, absorbing=not availability)
+            1 - simulator.earnings(times) if goal.earning else simulator.curve(times, absorbing=goal.absorbing)
         )
         notes.append(f"the strategy's curve is simulated, in {runs:,} runs, as {exact}")
-    return Curves(times, found[0], found[1], tuple(dict.fromkeys(notes)), availability, bool(tree.monitors), not exact)
+    back = switching_back(evaluator, lambda other, small: curve(other.loop_for(goal, small), small), budget)
+    kinds = not goal.absorbing, bool(tree.monitors), not exact, tree.worth if goal.earning else None
+    return Curves(times, found[0], found[1], tuple(dict.fromkeys(notes)), *kinds, back)
 
 
 def _lifespan(loop: ClosedLoop, budget: Budget) -> float:

@@ -18,6 +18,8 @@ from nddft.wording import counted
 
 # An interval narrower than this share is below the precision of the figures.
 _EXACT = 1e-9
+# What is left of 1 after taking off a figure is rounding, if it is no more than this.
+_ROUNDING = 1e-14
 
 
 class Evaluation:
@@ -26,11 +28,11 @@ class Evaluation:
         self.plan = Plan.of(evaluator.model, strategy) if strategy else None
         self.is_safe = False  # it was also proved to do no harm past the top event
         self.estimates: dict[Objective, tuple[float, str]] = {}  # of the figures that were simulated, and why
-        self._loops: dict[bool, ClosedLoop] = {}
+        self._loops: dict[tuple[bool, bool], ClosedLoop] = {}
         self._intervals: dict[Objective, tuple[float, float]] = {}
 
-    def closed_loop(self, budget: Budget, *, absorbing: bool = True) -> ClosedLoop:
-        if absorbing not in self._loops or self._loops[absorbing].cut:
+    def closed_loop(self, budget: Budget, *, absorbing: bool = True, earning: bool = False) -> ClosedLoop:
+        if (key := (absorbing, earning)) not in self._loops or self._loops[key].cut:
             evaluator, plan = self.evaluator, self.plan
             if plan and evaluator.model.tree.monitors:  # where it takes too long, simulation stands in
                 evaluator, plan = evaluator.restated(plan, absorbing=absorbing)
@@ -41,8 +43,11 @@ class Evaluation:
                         else thresholds.MONITORED_STATES
                     )
                     budget = budget.capped(most * thresholds.WEIGHT_OF_CYCLIC_STATE)
-            self._loops[absorbing] = evaluator.closed_loop(plan, budget, absorbing=absorbing)
-        return self._loops[absorbing]
+            self._loops[key] = evaluator.closed_loop(plan, budget, absorbing=absorbing, earning=earning)
+        return self._loops[key]
+
+    def loop_for(self, objective: Objective, budget: Budget) -> ClosedLoop:
+        return self.closed_loop(budget, absorbing=objective.absorbing, earning=objective.earning)
 
     def interval(self, objective: Objective, budget: Budget, *, exact: bool = False) -> tuple[float, float]:
         """Unless it must be `exact`, a figure of a monitored tree that is too large comes from simulation."""
@@ -57,7 +62,7 @@ class Evaluation:
         return self._intervals[objective]
 
     def _computed(self, objective: Objective, budget: Budget) -> tuple[float, float]:
-        loop = self.closed_loop(budget, absorbing=objective.absorbing)
+        loop = self.loop_for(objective, budget)
         with stage(f"evaluate {'the strategy' if self.plan else 'fixed order'}") as facts:
             low, high = loop.interval(lambda lifetimes: objective.of_system(loop.system, lifetimes, budget))
             facts.append(f"{objective.label} = " + " to ".join(dict.fromkeys(f"{end:.9g}" for end in (low, high))))
@@ -93,7 +98,7 @@ class Evaluation:
                 continue
             values[objective.figure] = value = self.value(objective, budget)
             if objective.complement:
-                values[objective.complement] = 1 - value
+                values[objective.complement] = 1 - value if 1 - value > _ROUNDING else 0.0
             if objective in self.estimates or distance(*ends) > _EXACT:
                 intervals[objective.figure] = ends
                 intervals |= {objective.complement: (1 - ends[1], 1 - ends[0])} if objective.complement else {}
@@ -101,5 +106,7 @@ class Evaluation:
                     simulated += filter(None, (objective.figure, objective.complement))
                     notes.append(self.estimates[objective][1])
                 else:
-                    notes.append(f"some figures are intervals, as {self._loops[objective.absorbing].cut}")
+                    notes.append(
+                        f"some figures are intervals, as {self._loops[objective.absorbing, objective.earning].cut}"
+                    )
         return Figures(**values, intervals=intervals, simulated=tuple(simulated))

@@ -23,7 +23,7 @@ from nddft.limits.budget import Budget, ShareSpentError
 from nddft.limits.fallback import attempt
 from nddft.log import stage
 from nddft.model.model import Model
-from nddft.model.modules import Decomposition, describe, undivided
+from nddft.model.modules import Decomposition, describe
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
 from nddft.statespace.bisimulation import quotient
@@ -102,17 +102,21 @@ class Evaluator:
             self._results[key] = work()
         return self._results[key]
 
-    def closed_loop(self, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> ClosedLoop:
+    def closed_loop(
+        self, plan: Plan | None, budget: Budget, *, absorbing: bool = True, earning: bool = False
+    ) -> ClosedLoop:
         """Under fixed order if there is no plan. A plan must have been found valid."""
         model, looks = self.model, plan.looks(self.model.structure) if plan else {}
-        parts = model.decomposition(looks, absorbing=absorbing)
-        if absorbing and model.tree.monitors and not model.tree.has_repair:
+        parts = model.decomposition(looks, absorbing=absorbing, earning=earning)
+        if absorbing and not earning and model.tree.monitors and not model.tree.has_repair:
             finer = model.decomposition(looks, absorbing=False)
             largest, fine = (max((len(m.position) for m in p.modules.values()), default=0) for p in (parts, finer))
             if fine < largest and attempt(partial(self._stay_down, finer, plan, budget), "the modules are joined"):
                 parts = finer
         if absorbing and model.tree.monitors and len(parts.modules) == 1 and parts.is_series:
-            parts = undivided(model.structure, looks)  # this adds no state, and spares a stiff chain the steps in time
+            parts = model.as_one(
+                looks, earning=earning
+            )  # this adds no state, and spares a stiff chain the steps in time
         sizes = tuple((name, len(module.tree.elements)) for name, module in parts.modules.items())
         if (key := (sizes, tuple(parts.gates.items()), absorbing)) not in self._systems:
             self._systems[key] = System(parts, budget, absorbing=absorbing)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-FIGURES = ("unreliability", "mttf", "availability", "unavailability")
+FIGURES = ("unreliability", "mttf", "availability", "unavailability", "service", "lifetime_service")
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +22,8 @@ class Figures:
     unavailability: float | None = None  # 1 - availability, with all its digits
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     simulated: tuple[str, ...] = ()
+    service: float | None = None  # the expected earnings up to the mission time
+    lifetime_service: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in FIGURES}

@@ -6,14 +6,14 @@ import re
 from typing import Any, NamedTuple
 
 from nddft.errors import InputError, suggestion
-from nddft.evaluation.figures import Figures, number
+from nddft.evaluation.figures import FIGURES, Figures, number
 from nddft.tree.tree import Tree
 
 _COMPARISONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
-_FIGURES = ("unreliability", "reliability", "mttf", "availability", "unavailability")
+_FIGURES = ("reliability", *FIGURES)
 # A reliability or an availability is 1 less the computed figure; below this, it is that figure's error.
 _RESOLUTION = 1e-7
-_FORM = re.compile(r"\s*([A-Za-z]+)\s*(<=|>=|<|>)\s*(\S+)\s*")
+_FORM = re.compile(r"\s*([A-Za-z_]+)\s*(<=|>=|<|>)\s*(\S+)\s*")
 
 
 class Requirement(NamedTuple):
@@ -48,13 +48,16 @@ def requirement(text: str, tree: Tree, mission_time: float | None) -> Requiremen
         limit = float(match[3])
     except ValueError:
         limit = math.nan
-    if not 0 <= limit <= (math.inf if figure == "mttf" else 1):
-        wanted = "a time, like 5e4" if figure == "mttf" else "a number from 0 to 1, like 0.999 or 1e-4"
+    if not 0 <= limit <= (1 if figure.endswith("bility") else math.inf):
+        amounts = {"mttf": "a time, like 5e4"} | dict.fromkeys(("service", "lifetime_service"), "an amount, like 5e4")
+        wanted = amounts.get(figure, "a number from 0 to 1, like 0.999 or 1e-4")
         raise InputError(f'the limit in the requirement "{text}" must be {wanted}')
-    if figure.endswith("reliability") and mission_time is None:
+    if figure in ("reliability", "unreliability", "service") and mission_time is None:
         raise InputError(f'the requirement "{text}" needs a mission time; give one with -t')
     if figure.endswith("availability") and not tree.has_repair:
         raise InputError(f'the requirement "{text}" needs a tree with repair')
+    if figure.endswith("service") and not tree.services:
+        raise InputError(f'the requirement "{text}" needs a tree with a service')
     return Requirement(figure, comparison, limit, f"{figure}{comparison}{match[3]}")
 
 

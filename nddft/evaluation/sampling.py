@@ -15,6 +15,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import HALTED, REPORT, Edges, Frame
 from nddft.statespace.markov import CHANCE, FAILED, TIMED
+from nddft.statespace.mechanisms.service import Services
 from nddft.statespace.semantics import Semantics
 
 # A batch has about this many variables in all, which keeps it in the cache, but never too few runs to be worth a call.
@@ -35,6 +36,7 @@ class Stretch(NamedTuple):
     clock: Floats
     downtime: Floats
     unfinished: Bools
+    earned: Floats  # as a share of the services' full worth, times the time
 
     @property
     def ended(self) -> Bools:
@@ -66,7 +68,7 @@ class Sampler(Semantics):
         """Let time pass. Rates are constant, so a run may be stopped at any time and taken up again."""
         runs = frame.size
         last, clock, downtime = frame.take(np.arange(runs)), np.zeros(runs), np.zeros(runs)
-        ids = np.flatnonzero(frame.stage == TIMED)
+        ids, earned, services = np.flatnonzero(frame.stage == TIMED), np.zeros(runs), self.circuit[Services]
         frame, steps = frame.take(ids), 0
 
         def pick(states: Frame, rates: Floats) -> None:
@@ -78,6 +80,9 @@ class Sampler(Semantics):
             )
             clock[ids] = then = np.minimum(now + wait, duration)
             downtime[ids] += np.where(states.failed[self.circuit.top], then - now, 0)
+            if services.is_present:
+                share = services.earnings(states)
+                earned[ids] += share * np.where(share > 0, then - now, 0)
             moving = np.flatnonzero(then < duration)
             chosen = np.count_nonzero(rates < (1 - self._random.random(len(ids))) * total, axis=0)
             rates[:] = 0
@@ -94,7 +99,7 @@ class Sampler(Semantics):
                 going = np.flatnonzero(frame.stage == TIMED)
                 frame, ids = frame.take(going), ids[going]
         last.put(ids, frame)
-        return Stretch(last, clock, downtime, np.isin(np.arange(runs), ids))
+        return Stretch(last, clock, downtime, np.isin(np.arange(runs), ids), earned)
 
     def fly(self, runs: int) -> None:
         """Follow some runs to their last failure, or with repair for long enough that each event can have had many."""

@@ -1,7 +1,7 @@
 """Monte Carlo estimates for one way of running a tree. No state space is built, so size is no obstacle."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame
+from nddft.statespace.markov import TIMED
+from nddft.statespace.mechanisms.service import Services
 from nddft.tree.elements import STATIC_KINDS, Event
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
@@ -66,7 +68,11 @@ class Simulator:
         self.notes: list[str] = []
 
     def figures(self, time: float | None) -> dict[str, Estimate]:
-        found = {"mttf": self.mttf()} if time is None else {"unreliability": self.unreliability(time)}
+        found: dict[str, Estimate | None] = (
+            {"mttf": self.mttf()} if time is None else {"unreliability": self.unreliability(time)}
+        )
+        if self._tree.services:
+            found["lifetime_service" if time is None else "service"] = self.service(time)
         try:
             if self._plan:
                 circuit = Circuit(self._structure, absorbing=False)
@@ -108,25 +114,46 @@ class Simulator:
                 down[place] += frame.failed[sampler.circuit.top].sum()
         return down / self._runs
 
+    def earnings(self, times: Floats) -> Floats:
+        """The mean share of the services' full worth that is being earned at each of these ascending times."""
+        total = np.zeros(len(times))
+        for sampler, frame in self._starts(self._runs):
+            for place, duration in enumerate(np.diff(times, prepend=0).tolist()):
+                frame = sampler.advance(frame, duration).frame
+                total[place] += sampler.circuit[Services].earnings(frame)[frame.stage == TIMED].sum()
+        return total / self._runs
+
+    def service(self, time: float | None) -> Estimate | None:
+        """The earnings until the top event, or the time if that comes first."""
+        if time is None:
+            return self._lifelong("the lifetime service", lambda stretch: stretch.earned * self._tree.worth)
+        earned = np.concatenate([sampler.advance(frame, time).earned for sampler, frame in self._starts(self._runs)])
+        *ends, observed = share(np.where(earned > time * (1 - 1e-9), 1, earned / time), self._confidence)
+        value, low, high = (end * time * self._tree.worth for end in ends)
+        return Estimate(value, low, high, observed)
+
     def mttf(self) -> Estimate | None:
-        """Infinite if a run came to where nothing can happen any more. None if runs go on for too long."""
+        return self._lifelong("the MTTF", lambda stretch: stretch.clock)
+
+    def _lifelong(self, name: str, total: Callable[[Stretch], Floats]) -> Estimate | None:
+        """The mean of a total over whole lives. Infinite if that of one run is; None if runs go on for too long."""
         patience = min(_SCOUT_STEPS, _STRETCH_WORK // len(self._tree.elements))
         rounds = [(min(_SCOUTS, self._runs), patience), (self._runs, 20 * patience)]
         for runs, steps in rounds if self._tree.has_repair or self._tree.monitors else [(self._runs, math.inf)]:
             stretches: list[tuple[Floats, Bools]] = []
             for sampler, frame in self._starts(runs):
                 stretch = sampler.advance(frame, math.inf, steps)
-                stretches.append((stretch.clock, stretch.ended))
-                if np.isinf(stretch.clock).any():
+                stretches.append((total(stretch), stretch.ended))
+                if np.isinf(total(stretch)).any():
                     return Estimate(math.inf, math.inf, math.inf, sum(int(ended.sum()) for _, ended in stretches))
                 if stretch.unfinished.any():
                     self.notes.append(
-                        f"the MTTF is left out: a run had not failed after {steps:,} failures and repairs, at time "
+                        f"{name} is left out: a run had not failed after {steps:,} failures and repairs, at time "
                         f"{stretch.clock[stretch.unfinished].max():.3g}; give a mission time with -t"
                     )
                     return None
         if self._runs < FEW:
-            self.notes.append(f"{self._runs} runs are too few for the interval of the MTTF to hold; raise --runs")
+            self.notes.append(f"{self._runs} runs are too few for the interval of {name} to hold; raise --runs")
         return mean(np.concatenate([clock for clock, _ in stretches]), self._confidence)
 
     def unavailability(self) -> Estimate | None:

@@ -1,7 +1,7 @@
 """Composition: the figures of a whole tree from the lifetimes of its independent modules and its static events."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -33,12 +33,15 @@ class System:
     """The static logic of a decomposition. Each method takes a lifetime per module; equal modules share one.
 
     Unless the top event is `absorbing`, it ends nothing, and "unreliability" is the chance of being down at a time.
+    If a module has the services, "reliability" is the expected earnings as a share of their full `worth`.
     """
 
     def __init__(self, parts: Decomposition, budget: Budget, *, absorbing: bool = True) -> None:
         self.parts = parts
+        self._earner = next((name for name, module in parts.modules.items() if module.tree.services), None)
+        self.worth = parts.modules[self._earner].tree.worth if self._earner else 1.0
         self.formula = Formula(parts.top, parts.gates, [*parts.modules, *parts.events], budget)
-        self._mean_times: dict[tuple[Lifetime, ...], float] = {}
+        self._mean_times: dict[Hashable, float] = {}
         self._rates = np.array([event.rate for event in parts.events.values()], float)[:, None]
         self._repairs = np.array([event.repair * (not absorbing) for event in parts.events.values()], float)[:, None]
         self._drawn = np.array([event.probability or 0 for event in parts.events.values()], float)[:, None]
@@ -91,38 +94,53 @@ class System:
             return lifetime.downtime(budget)
         return float(self.chances(self.at(lifetimes, math.inf, budget))[0][0])
 
-    def mean_time(self, lifetimes: Lifetimes, budget: Budget) -> float:
-        """The MTTF. For optimal lifetimes of several modules, a bound on it: the best for each time, integrated."""
+    def mean_time(self, lifetimes: Lifetimes, budget: Budget, end: float = math.inf) -> float:
+        """The mean time up to the failure, or to the `end`.
+
+        For optimal lifetimes of several modules, a bound on it: the best for each time, integrated.
+        """
         if self.is_one_module:
             (lifetime,) = lifetimes.values()
-            return lifetime.mean_time(budget)
-        if self.chances(self.at(lifetimes, math.inf, budget))[1][0] > 0:
+            return lifetime.mean_time(budget) if end == math.inf else lifetime.mean_time_until(end, budget)
+        if end == math.inf and self.chances(self.at(lifetimes, math.inf, budget))[1][0] > 0:
             return math.inf
-        key = tuple(lifetimes[name] for name in self.parts.modules)
+        key = end, *(lifetimes[name] for name in self.parts.modules)
         if key not in self._mean_times:
-            self._mean_times[key] = self.integral(lifetimes, budget)[0]
+            self._mean_times[key] = self.integral(lifetimes, budget, end)[0]
         return self._mean_times[key]
 
     def whole_life(self, lifetimes: Lifetimes, level: int, budget: Budget, end: float = math.inf) -> Floats:
         """A mesh up to `end`, or up to a time by which all that can fail has."""
         rates = (self._rates + self._repairs)[self._rates + self._repairs > 0]
-        fastest = float(rates.sum()) + sum(lifetime.induction.fastest for lifetime in lifetimes.values())
         ends = [lifetime.horizon(budget) for lifetime in set(lifetimes.values())]
-        return graded_mesh(min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), fastest, level)
+        return graded_mesh(
+            min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), self._fastest(lifetimes), level
+        )
 
-    def integral(self, lifetimes: Lifetimes, budget: Budget) -> tuple[float, Floats]:
-        """A finite MTTF as the integral of the reliability, and a mesh that gives it to a few digits less."""
-        end = math.inf
+    def _fastest(self, lifetimes: Lifetimes) -> float:
+        static = float((self._rates + self._repairs).sum())
+        return static + sum(lifetime.induction.fastest for lifetime in lifetimes.values())
+
+    def integral(self, lifetimes: Lifetimes, budget: Budget, end: float = math.inf) -> tuple[float, Floats]:
+        """A finite mean time as the integral of the reliability, and a mesh that gives it to a few digits less."""
         meshes: list[Floats] = []
+        whole = end < math.inf  # what lasts may earn until the very end
 
         def at_level(level: int) -> tuple[Floats, int]:
             nonlocal end
-            mesh = self.whole_life(lifetimes, level, budget, end)
-            reliability = self.chances(self.on_mesh(lifetimes, mesh, budget))[1]
+            mesh = (
+                graded_mesh(end, self._fastest(lifetimes), level)
+                if whole
+                else self.whole_life(lifetimes, level, budget, end)
+            )
+            reliability = self.chances(inputs := self.on_mesh(lifetimes, mesh, budget))[1]
             areas = reliability.reshape(-1, NODES) @ WEIGHTS * np.diff(mesh)
             beyond = np.cumsum(np.abs(areas[::-1]))[::-1]
             end = mesh[max(1, int(np.count_nonzero(beyond > _TAIL * beyond[0])))]
             meshes.append(mesh[mesh <= end])
+            if self._earner and lifetimes[self._earner].is_kinked:  # to earn most at each time is far too much to ask
+                weight = self.importance(inputs)[self._earner]
+                return np.array([lifetimes[self._earner].weighted_time(mesh, weight, budget)]), len(mesh)
             return np.array([areas.sum()]), len(mesh)
 
         edges = sum(lifetime.model.transitions for lifetime in set(lifetimes.values()))

@@ -1,7 +1,7 @@
 """Pulls a shared supply out of the gates that read it, so that what is left can fall into modules.
 
 If S alone fails a static gate G, then G = S or (G without S): and(or(A, S), or(B, S)) is or(S, and(A, B)).
-The top event, every spare gate and every alarm behave in the new tree as in the old.
+The top event, every spare gate, alarm and service behave in the new tree as in the old.
 """
 
 from collections import defaultdict
@@ -23,7 +23,8 @@ def factored(tree: Tree) -> Tree:
     # Unless the top event is that of a subsystem, a strategy also serves the gates beside it.
     dynamic = structure.dynamic.intersection(graph) if structure.parents[tree.top] else structure.dynamic
     core = reachable(
-        [*dynamic, *(n for name in tree.alarms for n in structure.behind_alarm(name))], structure.influences
+        [*dynamic, *structure.serving, *(n for name in tree.alarms for n in structure.behind_alarm(name))],
+        structure.influences,
     )
     if not core:
         return tree
@@ -68,6 +69,5 @@ def _rebuilt(tree: Tree, gates: dict[str, Gate], supplies: dict[str, list[str]])
         return element
 
     added = [Gate(outer[root], "or", (root, *(outer.get(n, n) for n in names))) for root, names in supplies.items()]
-    return Tree(
-        outer.get(tree.top, tree.top), (*map(redirected, tree.elements), *added), tree.name, monitors=tree.monitors
-    )
+    elements = (*map(redirected, tree.elements), *added)
+    return Tree(outer.get(tree.top, tree.top), elements, tree.name, monitors=tree.monitors, services=tree.services)

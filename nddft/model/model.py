@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from nddft.log import stage
+from nddft.model.earning import for_service
 from nddft.model.factoring import factored
 from nddft.model.modules import Decomposition, Looks, decompose, undivided
 from nddft.model.races import Races
@@ -43,16 +44,27 @@ class Model:
     def races(self) -> Races:
         return Races(self.structure)
 
-    def decomposition(self, looks: Looks, *, absorbing: bool = True) -> Decomposition:
-        """The modules, under a strategy that `looks` at these elements. An `absorbing` top event ends the run."""
+    def decomposition(self, looks: Looks, *, absorbing: bool = True, earning: bool = False) -> Decomposition:
+        """The modules, under a strategy that `looks` at these elements. An `absorbing` top event ends the run.
+
+        Only if they are `earning` does one of them have the services.
+        """
         absorbing |= not self.structure.restorable
-        key = absorbing, tuple((gate, tuple(names)) for gate, names in looks.items() if names)
+        key = absorbing, earning, tuple((gate, tuple(names)) for gate, names in looks.items() if names)
         if key not in self._decompositions:
             with stage("find modules") as facts:
                 split = decompose if self.reductions.modules else undivided
-                self._decompositions[key] = parts = split(self.structure, looks, absorbing=absorbing)
+                self._decompositions[key] = parts = (
+                    for_service(self.structure, looks, split=self.reductions.modules)
+                    if earning
+                    else split(self.structure, looks, absorbing=absorbing)
+                )
                 facts += [counted(len(parts.modules), "dynamic module"), counted(len(parts.events), "static event")]
         return self._decompositions[key]
+
+    def as_one(self, looks: Looks, *, earning: bool = False) -> Decomposition:
+        """All that matters as one module."""
+        return for_service(self.structure, looks, split=False) if earning else undivided(self.structure, looks)
 
     def symmetries(self, part: Structure) -> list[Symmetry]:
         if part.tree not in self._symmetries:

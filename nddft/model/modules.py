@@ -40,6 +40,8 @@ class Decomposition:
 def describe(module: Structure) -> str:
     """A module's name for messages."""
     top = module.tree[module.tree.top]
+    if module.tree.services and MADE_UP in top.name:
+        return "the module of the services"
     if MADE_UP in top.name and isinstance(top, Gate):
         return "the module of " + ", ".join(f'"{name}"' for name in top.inputs[:4]) + ", ..." * (len(top.inputs) > 4)
     return f'the module "{top.name}"'

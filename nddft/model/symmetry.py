@@ -47,18 +47,22 @@ def symmetries(structure: Structure) -> list[Symmetry]:
     }
     contested = Races(structure).contested | reassigned
     slots = [group for group in finder.slots() if _side_by_side(structure, group, contested)]
-    slots = [group for group in slots if group.blocks[0][0] not in reassigned]
+    slots = [group for group in slots if group.blocks[0][0] not in reassigned and _earns_alike(structure, group)]
     slot_group = {block[0]: group for group in slots for block in group.blocks}
 
     def fair(group: Symmetry) -> bool:
-        """No race tells the blocks apart."""
-        return all(
+        """No race, and no service, tells the blocks apart."""
+        return _earns_alike(structure, group) and all(
             contested.isdisjoint(images) or all(slot_group.get(name) is slot_group.get(images[0], 0) for name in images)
             for images in zip(*group.blocks, strict=True)
         )
 
     siblings = sorted(filter(fair, finder.siblings()), key=lambda group: len(group.blocks[0]))
     return [*slots, *siblings, *filter(fair, finder.spares())]
+
+
+def _earns_alike(structure: Structure, group: Symmetry) -> bool:
+    return all(map(structure.serving.isdisjoint, group.blocks))
 
 
 def is_sealed(structure: Structure, name: str) -> bool:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
 FIXED_COLOUR, STRATEGY_COLOUR = "#c8551b", "#1f5fa8"
+_BACK_COLOUR = "#444444"
 
 # If no more than this fails by the end, both reliabilities would lie on 1.
 _RARE = 0.05
@@ -105,9 +106,11 @@ def rendered(figure: Figure, suffix: str) -> bytes:
 
 def curves_figure(curves: Curves, name: str) -> Figure:
     highest = max(curves.fixed_order.max(), curves.strategy.max())
-    logarithmic = bool(0 < highest < _RARE)
+    logarithmic = bool(0 < highest < _RARE) and curves.worth is None
     quantity = ("un" * logarithmic + ("availability" if curves.availability else "reliability")).capitalize()
-    figure, axes = new_axes(f"{quantity} of {name}", "Time (in the unit of the rates)", quantity)
+    quantity, worth = (quantity, 1.0) if curves.worth is None else ("Expected service", curves.worth)
+    y_label = quantity + " per unit of time" * (curves.worth is not None)
+    figure, axes = new_axes(f"{quantity} of {name}", "Time (in the unit of the rates)", y_label)
     hearing = "strategy, hears alarms" if curves.monitored else "strategy"
     for values, label, style in (
         (curves.strategy, f"NDDFT ({hearing}{', simulated' * curves.simulated})", {"color": STRATEGY_COLOUR}),
@@ -116,8 +119,15 @@ def curves_figure(curves: Curves, name: str) -> Figure:
             "DFT (fixed order" + ", sees all" * curves.monitored + ")",
             {"color": FIXED_COLOUR, "linestyle": "--"},
         ),
+        (
+            curves.switching_back,
+            "DFT (switching back" + ", sees all" * curves.monitored + ")",
+            {"color": _BACK_COLOUR, "linestyle": ":"},
+        ),
     ):
-        axes.plot(curves.times, values if logarithmic else 1 - values, label=label, linewidth=2, **style)  # type: ignore[arg-type]
+        if values is None:
+            continue
+        axes.plot(curves.times, values if logarithmic else worth * (1 - values), label=label, linewidth=2, **style)  # type: ignore[arg-type]
     axes.set_xlim(0, curves.times[-1])
     axes.locator_params("x", nbins=6)  # leaves room for times of many digits
     if logarithmic:
@@ -126,6 +136,8 @@ def curves_figure(curves: Curves, name: str) -> Figure:
         early = [value for values in (curves.fixed_order, curves.strategy) if (value := values[len(values) // 20]) > 0]
         axes.set_ylim(min(*early, highest / 5, highest), highest * 2)
     else:
-        axes.set_ylim(0 if highest > 0.5 else None, 1 + 0.02 * (highest or 1))
+        axes.set_ylim(
+            0 if highest > 0.5 else None, worth * (1 + 0.02 * (highest or 1)) if curves.worth is None else None
+        )
     add_legend(figure)
     return figure

@@ -66,7 +66,9 @@ def _cell(figures: Figures, name: str) -> str:
         return "{} (simulated: {} to {})".format(*ends)
     if name in figures.intervals:
         return " to ".join(map(number, figures.intervals[name]))
-    return "-" if getattr(figures, name) is None else number(getattr(figures, name))
+    if (value := getattr(figures, name)) is None:
+        return "-"
+    return number(value if name.endswith("bility") else float(f"{value:.7g}"))  # only a chance has nines that matter
 
 
 def _gain(objective: Objective, before: float, after: float) -> str:
@@ -97,11 +99,16 @@ def remarks(result: Synthesis) -> list[str]:
     figure, fixed = (getattr(side, objective.figure) for side in (result.figures, result.fixed_order))
     gap = f"Gap 0: {rivals} does better."
     if figure == math.inf:
-        gap = f"Gap 0: the {objective.label} is infinite, as some runs never fail. To compare strategies, give a mission time."
+        gap = f"Gap 0: the {objective.label} is infinite, as some runs never fail."
+        gap += " To compare strategies, give a mission time."
     elif result.gap == 1:
         gap = "Gap 1: how much better another strategy could be is not known."
     elif result.gap:
-        clock = " without a clock" if monitored and objective.integral else ", even with a clock,"
+        clock = (
+            " without a clock"
+            if monitored and objective.integral and objective.moment == math.inf
+            else ", even with a clock,"
+        )
         gap = f"Gap {result.gap:.2g}: {rivals}{clock} has {objective.beating} {number(result.bound)}."
     if objective.figure in result.figures.simulated:
         gap += " The strategy's figure is simulated, and so is the gap."

@@ -17,6 +17,7 @@ _basis = np.linalg.inv(legendre.legvander(_roots, NODES - 1))  # a column of Leg
 _INTEGRALS = legendre.legvander(_roots, NODES) @ legendre.legint(_basis, lbnd=-1) / 2
 WEIGHTS = _INTEGRALS[-1]
 _TAILS = WEIGHTS - legendre.legvander(-_roots, NODES) @ legendre.legint(_basis, lbnd=-1) / 2
+_REFLECTION = legendre.legvander(-_roots, NODES - 1) @ _basis
 # f @ MIRROR @ g is the integral of f(t) g(1 - t) over a panel of width 1.
 MIRROR = _basis.T @ np.diag([(-1) ** k / (2 * k + 1) for k in range(NODES)]) @ _basis
 
@@ -66,6 +67,11 @@ def graded_mesh(end: float, fastest: float, level: int) -> Floats:
 
 def points(mesh: Floats) -> Floats:
     return (mesh[:-1, None] + np.diff(mesh)[:, None] * POINTS).ravel()
+
+
+def backwards(values: Floats) -> Floats:
+    """A function at the points of a mesh, at those of the mesh run backwards."""
+    return (values.reshape(-1, NODES)[::-1] @ _REFLECTION.T).ravel()
 
 
 def remaining_integral(values: Floats, widths: Floats) -> Floats:

@@ -68,12 +68,18 @@ class Group:
 
 
 class BackwardInduction:
-    """A Markov automaton sorted for passes. `lasting` are the working states that nothing leads out of."""
+    """A Markov automaton sorted for passes. `lasting` are the working states that nothing leads out of.
+
+    `surviving` are those of them in which time counts: all, unless the model has earnings. The others, and the
+    FAILED state, are `ending`.
+    """
 
     def __init__(self, model: MarkovAutomaton, layers: list[Ints] | None = None) -> None:
         self.model = model
         layers = layers or model.layers
         self.lasting = layers[0][layers[0] != FAILED_STATE]
+        self.surviving = self.lasting if model.earnings is None else self.lasting[model.earnings[self.lasting] > 0]
+        self.ending = np.setdiff1d(layers[0], self.surviving, assume_unique=True)
         self.groups = [
             Group(model, kind, states)
             for layer in layers[1:]
@@ -133,8 +139,12 @@ class BackwardInduction:
     def mean_time(self, selection: Selection) -> Floats:
         """Per state, the mean time to failure; infinite where failure is not certain."""
         values = np.zeros((self.model.states, 1))
-        values[self.lasting] = np.inf
-        return self.backward(values, lambda group, sums: (1 + sums) / group.exit_rate[:, None], selection)[:, 0]
+        values[self.surviving] = np.inf
+
+        def timed(group: Group, sums: Floats) -> Floats:
+            return (self.model.credit[group.states, None] + sums) / group.exit_rate[:, None]
+
+        return self.backward(values, timed, selection)[:, 0]
 
     def chance_of(self, goal: Ints | int, selection: Selection) -> Floats:
         """Per state, the probability of ending in one of the `goal` states, which have no edges."""

@@ -7,14 +7,16 @@ import numpy as np
 from nddft.arrays import Floats, Ints
 from nddft.limits.budget import Budget
 from nddft.solvers import transient
+from nddft.solvers.collocation import NODES, graded_mesh
 from nddft.solvers.induction import BackwardInduction, Selection
-from nddft.statespace.markov import FAILED_STATE
 
 
 class Lifetime:
     """The distribution of a module's time to failure under one scheduler. This class is for models without repair.
 
     Without a scheduler it is the *ideal*: each figure is the best that any strategy can reach for that figure alone.
+    In a model with earnings, to work counts only by their share: so "survival" is the expected earnings at a time,
+    "unreliability" what is missing from them, and the mean time their total.
     """
 
     def __init__(self, induction: BackwardInduction, scheduler: Ints | None) -> None:
@@ -45,19 +47,33 @@ class Lifetime:
 
     def survival(self, mesh: Floats, budget: Budget) -> Floats:
         """The reliability at the points of a mesh, as well as that mesh can give it."""
-        return transient.initial_values(self.induction, np.diff(mesh), self._most, budget, failed=0.0, working=1.0)
+        return transient.initial_values(self.induction, np.diff(mesh), self._most, budget, 0.0, self.model.credit)
 
     def mean_time(self, budget: Budget) -> float:
         return float(self.induction.mean_time(self._most)[self.model.initial])
 
+    def mean_time_until(self, end: float, budget: Budget) -> float:
+        def at_level(level: int) -> tuple[Floats, int]:
+            mesh = graded_mesh(end, self.induction.fastest, level)
+            return np.array([self.weighted_time(mesh, np.ones(NODES * (len(mesh) - 1)), budget)]), len(mesh)
+
+        return float(np.sum(transient.converged(at_level, self.model.transitions, kinked=self.is_kinked)))
+
+    def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
+        """The integral of the reliability times a `weight` at the points of a mesh. The ideal may read a clock."""
+        income, widths = transient.Income.of(self.model.credit, weight, np.diff(mesh)), np.diff(mesh)[::-1]
+        return float(transient.initial_values(self.induction, widths, self._most, budget, 0.0, 0.0, income)[-1])
+
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
         """The probability of being failed, and of working, at a late time."""
         induction, initial = self.induction, self.model.initial
-        if not induction.lasting.size:
+        if not induction.surviving.size:
             return 1.0, 0.0
-        return induction.chance_of(FAILED_STATE, self._least)[initial], induction.chance_of(
-            induction.lasting, self._most
-        )[initial]
+        failed, working = (
+            induction.chance_of(induction.ending, self._least),
+            induction.chance_of(induction.surviving, self._most),
+        )
+        return failed[initial], working[initial]
 
     def downtime(self, budget: Budget) -> float:
         """The long-run share of time spent failed."""

@@ -24,6 +24,10 @@ class ModuleMDP:
     def longest_life(self, budget: Budget) -> Optimum:
         return longest_life(self._induction, self._reduced, budget)
 
+    def longest_life_within(self, time: float, budget: Budget) -> Optimum:
+        """For the mean time up to then. Here it is only a start, for a search that weighs each moment."""
+        return self.longest_life(budget)
+
     def least_downtime(self, budget: Budget) -> Optimum:
         """Without repair, what fails is down for ever."""
         return self.longest_life(budget)

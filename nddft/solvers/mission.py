@@ -81,11 +81,22 @@ class Trial(NamedTuple):
 
 
 class Search:
-    """Judges schedulers on one mesh. `stake` is the cost of failing, also per point of the mesh run backwards."""
+    """Judges schedulers on one mesh. `stake` is the cost of failing, also per point of the mesh run backwards.
+
+    `running` is a further cost for the time in each state.
+    """
 
     has_clocked_values = True
 
-    def __init__(self, induction: BackwardInduction, widths: Floats, stake: Floats | float, budget: Budget) -> None:
+    def __init__(
+        self,
+        induction: BackwardInduction,
+        widths: Floats,
+        stake: Floats | float,
+        budget: Budget,
+        running: transient.Income | None = None,
+    ) -> None:
+        self._running = running
         self._induction, self._widths, self._stake, self._budget = induction, widths, stake, budget
 
     def optimum(self, starts: Sequence[Ints], floor: float = 0.0) -> Optimum:
@@ -116,7 +127,9 @@ class Search:
 
     def figure(self, scheduler: Ints) -> float:
         return float(
-            transient.initial_values(self._induction, self._widths[::-1], scheduler, self._budget, self._stake)[-1]
+            transient.initial_values(
+                self._induction, self._widths[::-1], scheduler, self._budget, self._stake, 0.0, self._running
+            )[-1]
         )
 
     def visits(self, scheduler: Ints) -> Floats:
@@ -127,7 +140,11 @@ class Search:
         """The cost of each choice, if `scheduler` leads up to it and `afterwards` chooses from then on."""
         model = self._induction.model
         values = np.hstack(
-            list(transient.blocks(self._induction, self._widths[::-1], afterwards, self._budget, self._stake))
+            list(
+                transient.blocks(
+                    self._induction, self._widths[::-1], afterwards, self._budget, self._stake, 0.0, self._running
+                )
+            )
         )
         at_start, flows = self._entries(scheduler, _LEAK)
         # Per choice state, the weight that its entry times put on each point of the time left.

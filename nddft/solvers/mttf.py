@@ -13,7 +13,6 @@ from nddft.solvers.induction import BackwardInduction, Selection
 from nddft.solvers.optimum import TIE, Optimum, regrets, relative_loss
 from nddft.solvers.storm import Storm, ask, log_certificate
 from nddft.statespace.bisimulation import Quotient
-from nddft.statespace.markov import FAILED_STATE
 
 
 def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget) -> Optimum:
@@ -24,7 +23,7 @@ def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget
     model = induction.model
     small = BackwardInduction(reduced.model)
     initial = reduced.model.initial
-    survival = small.chance_of(small.lasting, np.maximum)[initial]
+    survival = small.chance_of(small.surviving, np.maximum)[initial]
     cost: Callable[[BackwardInduction, Selection], Floats] = _time_lost
     if survival:
         cost = _survival_lost if survival < 0.5 else _failure  # the smaller of the two chances has the digits
@@ -64,8 +63,8 @@ def _time_lost(induction: BackwardInduction, selection: Selection) -> Floats:
 
 
 def _survival_lost(induction: BackwardInduction, selection: Selection) -> Floats:
-    return -induction.chance_of(induction.lasting, selection)
+    return -induction.chance_of(induction.surviving, selection)
 
 
 def _failure(induction: BackwardInduction, selection: Selection) -> Floats:
-    return induction.chance_of(FAILED_STATE, selection)
+    return induction.chance_of(induction.ending, selection)

@@ -123,8 +123,8 @@ class Storm:
         self._down = np.arange(model.states) == FAILED_STATE if down is None else down
 
     def longest_life(self) -> Ints:
-        """The scheduler that maximises the mean time to failure."""
-        return self._scheduler('Tmax=? [F "failed"]')
+        """The scheduler that maximises the mean time to failure, or the earnings until then."""
+        return self._scheduler(f'{"T" if self._model.earnings is None else "R"}max=? [F "failed"]')
 
     def least_failure(self) -> Ints:
         """The scheduler that minimises the probability of ever failing."""
@@ -193,6 +193,7 @@ class Storm:
         components = storm.models.SparseModelComponents[float](
             matrix(row, column, value, first_row, grouped=True),
             labels(model.states, [model.initial], np.flatnonzero(self._down).tolist()),
+            {} if model.earnings is None else {"": storm.models.SparseRewardModel[float](model.earnings.tolist())},
             rate_transitions=True,
             markovian_states=storm.datastructures.BitVector(model.states, timed),
         )

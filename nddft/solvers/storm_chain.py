@@ -29,7 +29,7 @@ class StormLifetime(Lifetime):
 
     def _failed_at(self, times: Floats, budget: Budget) -> Floats:
         """Each time goes on from the one before, with the chances by then as the reward at the end of the step."""
-        found, values, now = np.zeros(len(times)), self._cyclic.down.astype(float), 0.0
+        found, values, now = np.zeros(len(times)), 1 - self._cyclic.up, 0.0
         for place in np.argsort(times).tolist():
             if step := times[place] - now:
                 values = self._values(f"R=? [I={np.format_float_positional(step, trim='0')}]", values)
@@ -40,9 +40,17 @@ class StormLifetime(Lifetime):
         return 1 - self._failed_at(points(mesh), budget)
 
     def mean_time(self, budget: Budget) -> float:
+        if self.model.earnings is not None:
+            return self._mean(self._values("R=? [C]", self._cyclic.up))
         return self._mean(self._values('T=? [F "failed"]'))
 
+    def mean_time_until(self, end: float, budget: Budget) -> float:
+        return self._mean(self._values(f"R=? [C<={np.format_float_positional(end, trim='0')}]", self._cyclic.up))
+
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
+        if self.model.earnings is not None:
+            earned = self._mean(self._values("R=? [LRA]", self._cyclic.up))
+            return 1 - earned, earned
         ends = not self._rates[self._cyclic.down].nnz
         failed = self._values('P=? [F "failed"]' if ends else 'LRA=? ["failed"]')
         return self._mean(failed), self._mean(1 - failed)
@@ -55,7 +63,7 @@ class StormLifetime(Lifetime):
 
     def _values(self, formula: str, rewards: Floats | None = None) -> Floats:
         storm, environment = _precise_storm(), direct_methods()
-        if rewards is not None or len(self._start) > thresholds.STORM_DIRECT_STATES:
+        if "[I=" in formula or "[C<=" in formula or len(self._start) > thresholds.STORM_DIRECT_STATES:
             environment = storm.Environment()
         models = storm.models
         rewarding = {} if rewards is None else {"": models.SparseRewardModel[float](rewards.tolist())}

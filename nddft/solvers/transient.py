@@ -7,13 +7,14 @@ Taking the least at each t gives the optimum over all strategies, those with a c
 
 from collections.abc import Callable, Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from nddft.arrays import Floats
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget
-from nddft.solvers.collocation import NODES, graded_mesh, relax
+from nddft.solvers.collocation import NODES, backwards, graded_mesh, relax, remaining_integral
 from nddft.solvers.induction import BackwardInduction, Group, Selection
 from nddft.statespace.markov import FAILED_STATE
 
@@ -28,32 +29,57 @@ _NEGLIGIBLE = 1e-290
 _UNSEEN = 1e-25
 
 
+class Income(NamedTuple):
+    """What a state earns per unit of time: the product of a factor `per_state`, and one `per_point` of the time left.
+
+    `total` is the integral of the latter over the time left.
+    """
+
+    per_state: Floats
+    per_point: Floats
+    total: Floats
+
+    @classmethod
+    def of(cls, per_state: Floats, weight: Floats, widths: Floats) -> "Income":
+        """From a `weight` at the points of panels that run forwards in time."""
+        return cls(per_state, backwards(weight), remaining_integral(weight, widths))
+
+
 def blocks(
     induction: BackwardInduction,
     widths: Floats,
     selection: Selection,
     budget: Budget,
     failed: Floats | float = 1.0,
-    working: float = 0.0,
+    working: Floats | float = 0.0,
+    income: Income | None = None,
 ) -> Iterator[Floats]:
     """V at the points of panels of these widths, a line per state, in as many blocks as memory asks for.
 
-    `failed` is the value of the failed state, also per point, and `working` that of all others with no time left.
+    `failed` is the value of the failed state, also per point, and `working` that of the others with no time left, also
+    per state. `income` is added to dV/dt.
     """
     states = induction.model.states
     at_failure = np.broadcast_to(failed, len(widths) * NODES)
-    start = np.full(states, working)
+    start, lasting = np.full(states, working), induction.lasting
+    at_rest = start[lasting, None]
     step = max(1, _BLOCK_VALUES // (states * NODES))
     for first in range(0, len(widths), step):
         panels = widths[first : first + step]
 
-        def timed(group: Group, sums: Floats, start: Floats = start, panels: Floats = panels) -> Floats:
+        now = slice(first * NODES, (first + step) * NODES)
+
+        def timed(
+            group: Group, sums: Floats, start: Floats = start, panels: Floats = panels, now: slice = now
+        ) -> Floats:
             budget.tell(f"integrating over time: {states:,} states, {len(widths)} steps")
+            if income:
+                sums = sums + income.per_state[group.states, None] * income.per_point[now]
             return relax(group.exit_rate, sums, start[group.states], panels)
 
         values = np.empty((states, len(panels) * NODES))
-        values[induction.lasting] = working
-        values[FAILED_STATE] = at_failure[first * NODES : (first + step) * NODES]
+        values[lasting] = at_rest + (income.per_state[lasting, None] * income.total[now] if income else 0)
+        values[FAILED_STATE] = at_failure[now]
         yield induction.backward(values, timed, selection)
         start = values[:, -1].copy()
 
@@ -64,10 +90,11 @@ def initial_values(
     selection: Selection,
     budget: Budget,
     failed: Floats | float = 1.0,
-    working: float = 0.0,
+    working: Floats | float = 0.0,
+    income: Income | None = None,
 ) -> Floats:
     """The line of the initial state in `blocks`."""
-    found = blocks(induction, widths, selection, budget, failed, working)
+    found = blocks(induction, widths, selection, budget, failed, working, income)
     return np.concatenate([values[induction.model.initial].copy() for values in found])
 
 
@@ -107,7 +134,7 @@ def unreliability(induction: BackwardInduction, times: Floats, selection: Select
         if len(times) > 1:  # each stretch between two times must be refined too
             coarse = np.union1d(graded_mesh(mesh[-1], induction.fastest, 1), times)
             mesh = np.interp(np.arange(((len(coarse) - 1) << level) + 1) / 2**level, np.arange(len(coarse)), coarse)
-        values = initial_values(induction, np.diff(mesh), selection, budget)
+        values = initial_values(induction, np.diff(mesh), selection, budget, working=1 - induction.model.credit)
         return values[np.searchsorted(mesh, times) * NODES - 1], len(mesh)
 
     figures, error = converged(at_level, induction.model.transitions, kinked=is_kinked(induction, selection))

@@ -22,16 +22,17 @@ class Quotient(NamedTuple):
 
 
 def quotient(model: MarkovAutomaton) -> Quotient:
-    """Merge the states that offer the same actions, rates and chances into the same classes.
+    """Merge the states that offer the same earnings, actions, rates and chances into the same classes.
 
     States are compared by a 128-bit digest of those edges.
     """
     block = np.zeros(model.states, np.int32)
     last = model.layers[0]
     lasting = last[last != FAILED_STATE]
-    block[lasting] = 1
-    leaders = [np.array([FAILED_STATE]), lasting[:1]]
-    count = 1 + len(lasting[:1])
+    _, examples, kinds = np.unique(model.credit[lasting], return_index=True, return_inverse=True)
+    block[lasting] = 1 + kinds
+    leaders = [np.array([FAILED_STATE]), lasting[examples]]
+    count = 1 + len(examples)
     degrees: list[Ints] = [np.zeros(count, np.int64)]
     targets: list[Ints] = [np.zeros(0, np.int32)]
     weights, labels = [np.zeros(0)], targets.copy()
@@ -41,8 +42,10 @@ def quotient(model: MarkovAutomaton) -> Quotient:
         rounded = (weight.view(np.uint64) + (np.uint64(1) << _NOISE_BITS - np.uint64(1))) >> _NOISE_BITS
         where = (label.astype(np.uint64) << np.uint64(32)) | target.astype(np.uint64)
         digests = [np.add.reduceat(scramble(scramble(where + seed) ^ rounded), first) for seed in (1, _SECOND_SEED)]
-        table = KeyTable(3)
-        classes = table.add(np.stack([*digests, model.kind[layer].astype(np.uint64)]))
+        digests += [model.kind[layer].astype(np.uint64)]
+        digests += [] if model.earnings is None else [model.earnings[layer].view(np.uint64)]
+        table = KeyTable(len(digests))
+        classes = table.add(np.stack(digests))
         block[layer] = count + classes
         count += len(table)
         leader = np.empty(len(table), np.intp)
@@ -61,6 +64,7 @@ def quotient(model: MarkovAutomaton) -> Quotient:
         np.concatenate(labels),
         int(block[model.initial]),
         model.actions,
+        None if model.earnings is None else model.earnings[np.concatenate(leaders)],
     )
     return Quotient(reduced, block)
 

@@ -29,6 +29,7 @@ def optimistic(space: StateSpace) -> MarkovAutomaton:
         target=np.append(model.target, chain),
         weight=np.append(model.weight, np.full(steps, rate)),
         label=np.append(model.label, np.zeros(steps, np.int32)),
+        earnings=None if model.earnings is None else np.append(model.earnings, np.ones(steps)),
     )
 
 

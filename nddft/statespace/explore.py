@@ -22,6 +22,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import HALTED, REASSIGNING, REPORT, Frame, Layout
 from nddft.statespace.markov import CHANCE, CHOICE, FAILED, FAILED_STATE, TIMED, MarkovAutomaton
+from nddft.statespace.mechanisms.service import Services
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import Semantics
 from nddft.statespace.sorting import Sorter
@@ -219,8 +220,12 @@ class Explorer:
             for gate in circuit.spares.gates
             for unit in (*(circuit.names[unit] for unit in gate.inputs), None)
         )
-        model = MarkovAutomaton(kind, start, target, weight, label, self._initial, actions)
-        keys = self._table.keys.copy()
+        keys, earnings = self._table.keys.copy(), None
+        if circuit[Services].is_present:  # a state that was not explored may earn all
+            parts = np.array_split(keys, 1 + count // _BATCH_EDGES, axis=1)
+            earnings = np.concatenate([circuit[Services].earnings(self._layout.unpack(part)) for part in parts])
+            earnings = np.where(explored, earnings, 1) * (kind == TIMED)
+        model = MarkovAutomaton(kind, start, target, weight, label, self._initial, actions, earnings)
         return StateSpace(circuit, model, self._layout, keys, self._symmetries, np.flatnonzero(~explored), cut)
 
 

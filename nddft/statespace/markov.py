@@ -18,6 +18,8 @@ class MarkovAutomaton:
     A TIMED state's edges race with rates as weights; one without edges lasts for ever. A CHANCE state's
     weights are probabilities. Each edge of a CHOICE state is one choice: `actions[label]` is its gate and the
     unit claimed (None to give up), and the first is that of fixed order. State 0 alone is FAILED.
+
+    With `earnings`, time in a TIMED state counts only by its share there, from 0 to 1, wherever up time is summed.
     """
 
     kind: Ints
@@ -27,6 +29,7 @@ class MarkovAutomaton:
     label: Ints
     initial: int
     actions: tuple[tuple[str, str | None], ...]
+    earnings: Floats | None = None
 
     @property
     def states(self) -> int:
@@ -35,6 +38,11 @@ class MarkovAutomaton:
     @property
     def transitions(self) -> int:
         return len(self.target)
+
+    @cached_property
+    def credit(self) -> Floats:
+        """Per state, how much of the time in it counts: its earnings, or without those all."""
+        return np.ones(self.states) if self.earnings is None else self.earnings
 
     @cached_property
     def degree(self) -> Ints:

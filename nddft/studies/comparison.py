@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from nddft.evaluation.analysis import switching_back
+from nddft.evaluation.baseline import switching_back
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import objectives_of
 from nddft.evaluation.objectives.constraints import Constraints
@@ -43,5 +43,5 @@ def synthesize_and_compare(
         warnings=(*result.warnings, *notes),
         gives_up=tuple(gives_up),
         prices=tuple(prices),
-        switching_back=switching_back(evaluator, shown, budget.share(0.5)),
+        switching_back=switching_back(evaluator, lambda other, small: other.figures(shown, [], small), budget),
     )

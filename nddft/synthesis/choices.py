@@ -25,12 +25,12 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.modules import describe
-from nddft.solvers.collocation import remaining_integral
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.mission import Search
 from nddft.solvers.optimum import Optimum, relative_loss
+from nddft.solvers.transient import Income
 from nddft.statespace.brackets import immortal, optimistic, pessimistic
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.confinement import Confinement, tolerated_in_fixed_order
@@ -180,7 +180,7 @@ class _Chooser:
         """As the static logic is monotone, a module's best is the system's, for every figure but an integral."""
         objective, name, budget = self.objective, describe(family.module), self.budget
         family.ideal = Lifetime(BackwardInduction(immortal()), None)
-        timed = objective.moment < math.inf
+        timed = objective.moment < math.inf and not objective.integral
         scale = objective.cost(family.fixed, family.fixed, budget) if timed else None
         confined, mdp = self._opened(family.module, scale, budget, 0.35)
         space = confined.space
@@ -207,22 +207,25 @@ class _Chooser:
         budget = self.budget.share(0.5)
         composed = partial(self.objective.of_system, self.system, self._lifetimes(ideal=True), budget)
         cyclic = [family for family in self.families if family.module.restorable]
-        if not (self.objective.integral and cyclic):
+        if not (self.objective.integral and cyclic) or self.system.is_one_module:
             return composed()
         # Modules with repair stand under or gates only, so the system does not outlast any of them.
-        weakest = min(family.ideal.mean_time(budget) for family in cyclic)
+        weakest = self.system.worth * min(self.objective.moment, *(own.ideal.mean_time(budget) for own in cyclic))
         bound = weakest if rough else attempt(composed, "the weakest module gives the bound")
         return weakest if isinstance(bound, TooLarge) else bound
 
     def _weigh(self) -> None:
         """Find how much each module's figure counts in the system's."""
-        if self.system.is_one_module or not any(own.space.model.choice_states.size for _, own in self._solved()):
+        limited = self.objective.integral and self.objective.moment < math.inf
+        if (self.system.is_one_module and not limited) or not any(
+            own.space.model.choice_states.size for _, own in self._solved()
+        ):
             return
         inputs = self.system.at(self._lifetimes(), self.objective.moment, self.budget)
         failure, survival = (float(chance[0]) for chance in self.system.chances(inputs))
         if not self.objective.integral:
             self._share_out(inputs, failure)
-        elif survival:  # the chance of ever failing decides, and that composes
+        elif survival and not limited:  # the chance of ever failing decides, and that composes
             self._share_out(inputs, min(failure, survival))
         else:
             with stage("improve the modules against each other"):
@@ -240,22 +243,23 @@ class _Chooser:
         """The MTTF is linear in each module's reliability curve, weighted by the module's importance at each time.
 
         So a module's failure at time t costs the integral of that importance from t on, given the other modules.
+        The same holds for the service, where earnings that are missing at a time cost the importance then.
         """
         if not (players := [(family, own) for family, own in self._solved() if not family.module.restorable]):
             return
-        mttf, mesh = self.system.integral(self._lifetimes(), budget)
+        mttf, mesh = self.system.integral(self._lifetimes(), budget, self.objective.moment)
         widths = np.diff(mesh)
         for _ in range(_MUTUAL_ROUNDS):
             importance = self.system.importance(self.system.on_mesh(self._lifetimes(), mesh, budget))
             gained = 0.0
             for family, own in players:
-                stake = remaining_integral(np.sum([importance[name] for name in family.names], axis=0), widths)
-                if stake[-1] > 0:
+                weight = np.sum([importance[name] for name in family.names], axis=0)
+                if weight.any():
                     before = own.optimum.scheduler
-                    own.solve = partial(_against_stake, widths, stake, own.mdp, before, self.budget)
+                    own.solve = partial(_against_stake, widths, weight, own.mdp, before, self.budget)
                     own.optimum = own.solve(own.mdp)
                     family.current = own.mdp.leftmost.following(own.optimum.scheduler)
-                    family.weight = own.optimum.figure / mttf
+                    family.weight = own.optimum.figure / mttf if mttf else 1.0
                     gained += own.optimum.loss(before) * family.weight
             if gained < 1e-7:
                 break
@@ -306,8 +310,10 @@ class _Chooser:
 
 
 def _against_stake(
-    widths: Floats, stake: Floats, known: ModuleMDP, start: Ints, budget: Budget, mdp: ModuleMDP
+    widths: Floats, weight: Floats, known: ModuleMDP, start: Ints, budget: Budget, mdp: ModuleMDP
 ) -> Optimum:
     """Search from fixed order, and from a scheduler of the `known` process."""
     induction = mdp.leftmost.induction
-    return Search(induction, widths, stake, budget).optimum([induction.fixed_order, *[start] * (mdp is known)])
+    missing = Income.of(1 - induction.model.credit, weight, widths)
+    search = Search(induction, widths, missing.total, budget, None if induction.model.earnings is None else missing)
+    return search.optimum([induction.fixed_order, *[start] * (mdp is known)])

@@ -66,7 +66,10 @@ def choose_form(
             automata = small
         if any(decision.tests for decision in decisions.values()):
             fewer = attempt(
-                lambda: without_ties(evaluator, module, automata, budget.share(0.2)), "ties keep their states"
+                lambda: without_ties(
+                    evaluator, module, automata, budget.share(0.2), never_give_up=objective.constraints.never_give_up
+                ),
+                "ties keep their states",
             )
             automata = automata if isinstance(fewer, TooLarge) else fewer
         facts.append(f"automata with {counted(sum(automaton.states for automaton in automata), 'state')}")

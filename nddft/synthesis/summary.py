@@ -79,7 +79,7 @@ def _figures(evaluation: Evaluation, objective: Objective, notes: list[str], bud
     small = budget.capped(thresholds.SIDE_FIGURE_STATES)
 
     def cheaply(other: Objective) -> tuple[float, float]:
-        loop = evaluation.closed_loop(small, absorbing=other.absorbing)
+        loop = evaluation.loop_for(other, small)
         if not loop.system.is_one_module and loop.edges > thresholds.SIDE_FIGURE_EDGES:
             raise LimitError(f"composing {loop.edges:,} transitions takes long")
         return evaluation.interval(other, small, exact=True)

@@ -21,7 +21,7 @@ from nddft.evaluation.system import System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back, insist
-from nddft.model.modules import Decomposition, undivided
+from nddft.model.modules import Decomposition
 from nddft.synthesis.choices import Choices, best_choices
 from nddft.synthesis.extract import Extractor
 from nddft.synthesis.forms import FORMS, choose_form, with_bystanders
@@ -111,7 +111,7 @@ class _Synthesizer:
     def run(self, fixed: Evaluation) -> Outcome:
         objective = self.objective
         baseline = _Candidate(Strategy(), fixed, fixed.value(objective, self.budget), {})
-        loop = fixed.closed_loop(self.budget, absorbing=objective.absorbing)
+        loop = fixed.loop_for(objective, self.budget)
         joinable = self._joinable(loop)
         choices = best_choices(
             self.evaluator, loop, objective, self.tolerance, self.budget.share(0.7), rough=joinable, faults=self.faults
@@ -185,7 +185,7 @@ class _Synthesizer:
         linked = (
             not self._is_whole(fixed)
             if self.kept
-            else self.objective.moment == math.inf and not fixed.system.is_one_module
+            else (self.objective.integral or self.objective.moment == math.inf) and not fixed.system.is_one_module
         )
         return linked and states <= most
 
@@ -193,7 +193,7 @@ class _Synthesizer:
         """A fault counts towards the fault tolerance even where it cannot affect the top event."""
         structure, top = self.model.structure, self.model.structure.tree.top
         beside = list(structure.position) if self.kept and not structure.parents[top] else []
-        return undivided(structure, {top: beside})
+        return self.model.as_one({top: beside}, earning=self.objective.earning)
 
     def _is_whole(self, loop: ClosedLoop) -> bool:
         (whole,), modules = self._whole().modules.values(), loop.system.parts.modules.values()

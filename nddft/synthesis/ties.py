@@ -1,7 +1,7 @@
 """Removes states of small automata that only choose between equally good actions.
 
 Minimisation keeps every answer. Here a state is left out on trial, and stays out if the
-automaton is still safe and its module still fails with the same distribution over time.
+automaton is still safe and its module still fails, and earns, with the same distribution over time.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,9 @@ from nddft.solvers.transient import initial_values
 from nddft.tree.structure import Structure
 
 
-def without_ties(evaluator: Evaluator, module: Structure, automata: list[Automaton], budget: Budget) -> list[Automaton]:
+def without_ties(
+    evaluator: Evaluator, module: Structure, automata: list[Automaton], budget: Budget, *, never_give_up: bool
+) -> list[Automaton]:
     if module.restorable:
         return automata
     induction = evaluator.bracket(module, Plan({}, tuple(automata)), budget).worst.induction
@@ -32,7 +34,12 @@ def without_ties(evaluator: Evaluator, module: Structure, automata: list[Automat
 
     def curve(plan: Plan) -> Floats:
         lifetime = evaluator.bracket(module, plan, budget).worst
-        return initial_values(lifetime.induction, widths, lifetime.induction.fixed_order, budget)
+        own = lifetime.induction
+        return initial_values(own, widths, own.fixed_order, budget, working=1 - own.model.credit)
+
+    def is_allowed(plan: Plan) -> bool:
+        gates = [gate.name for gate in module.tree.spare_gates] * never_give_up
+        return evaluator.verifier.is_safe(plan, budget) and not evaluator.verifier.giving_up(plan, gates, budget)
 
     wanted = curve(Plan({}, tuple(automata)))
     trials = count(1)
@@ -41,7 +48,7 @@ def without_ties(evaluator: Evaluator, module: Structure, automata: list[Automat
         candidates = _smaller(automata[index])
         while (candidate := next(candidates, None)) and next(trials) <= thresholds.TIE_TRIALS:
             plan = Plan({}, (*automata[:index], candidate, *automata[index + 1 :]))
-            if evaluator.verifier.is_safe(plan, budget) and np.allclose(curve(plan), wanted, rtol=1e-10, atol=0):
+            if is_allowed(plan) and np.allclose(curve(plan), wanted, rtol=1e-10, atol=0):
                 automata[index], candidates = candidate, _smaller(candidate)
     return automata
 

@@ -93,6 +93,7 @@ class Structure:
         return (
             self.number(self.tree.top),
             monitors,
+            tuple((service.value, *map(self.number, service.inputs)) for service in self.tree.services),
             tuple(
                 (
                     renamed(e, self.number),
@@ -183,6 +184,17 @@ class Structure:
             for pool in components(gates, self.rivals)
         ]
 
+    @cached_property
+    def serving(self) -> set[str]:
+        """The elements whose states say what is earned: the services' inputs, and the gates that switch them on."""
+        inputs = {name for service in self.tree.services for name in service.inputs}
+        return inputs.union(self.switches(inputs))
+
+    def switches(self, names: Iterable[str]) -> list[str]:
+        """The spare gates that decide whether these elements are active, and any among those themselves."""
+        above = reachable(names, lambda name: [] if name in self.always_active else self.activators[name])
+        return sorted(filter(self.is_spare_gate, above))
+
     def is_spare_gate(self, name: str) -> bool:
         element = self.tree[name]
         return isinstance(element, Gate) and element.kind == "spare"
@@ -217,8 +229,7 @@ class Structure:
         for event in tree.events:
             found[event.name] += [n for restart in event.restarts for a in restart.alarms for n in self.behind_alarm(a)]
         for name in self.sensitive:
-            switches = reachable([name], lambda n: [] if n in self.always_active else self.activators[n])
-            found[name] += sorted(filter(self.is_spare_gate, switches))
+            found[name] += self.switches([name])
         return found
 
     def influences(self, name: str) -> list[str]:

@@ -71,6 +71,11 @@ class Tree(Displayable):
     def has_repair(self) -> bool:
         return any(event.repair for event in self.events)
 
+    @property
+    def worth(self) -> float:
+        """What all services earn together per unit of time."""
+        return sum(service.value for service in self.services)
+
     @cached_property
     def alarms(self) -> Mapping[str, tuple[Monitor, ...]]:
         """The watched elements, each with its monitors."""

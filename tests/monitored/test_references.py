@@ -33,7 +33,7 @@ def sample(every):
 
 
 def assert_figures(figures, expected):
-    for name in {"mttf", "unreliability", "availability"}.intersection(expected):
+    for name in expected:
         assert getattr(figures, name) == (
             pytest.approx(expected[name], abs=1e-8) if name == "availability" else close(expected[name])
         )

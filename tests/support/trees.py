@@ -80,6 +80,27 @@ def lasting_tree(seed):
     return "\n".join(["toplevel Top;", *lines])
 
 
+def contested_tree(seed, *, repair=False):
+    """Gates of unequal importance that share spares, so that the free optimum often gives up on purpose."""
+    r = random.Random(seed)
+    count = r.choice((2, 3))
+    spares = [f"S{i}" for i in range(1 if repair and count == 3 else r.choice((1, 1, 2)))]
+    lines = [f"G{i} wsp P{i} {' '.join(r.sample(spares, r.randint(1, len(spares))))};" for i in range(count)]
+    tops = {
+        2: ["or A G1; A and G0 X", "or G0 A; A and G1 X", "and A X; A or G0 G1", "or A B; A and G0 X; B and G1 Y"],
+        3: ["or G2 A; A and G0 G1", "or G0 A; A and G1 G2", "2of3 G0 G1 G2", "or A G1; A and G0 G2 X"],
+    }
+    top = r.choice(tops[count])
+    events = [*(f"P{i}" for i in range(count)), *spares, *(name for name in "XY" if name in top)]
+    if r.random() < 0.3:
+        lines.append(f"D fdep Z {' '.join(r.sample(events, r.choice((1, 2))))};")
+        events.append("Z")
+    for name in events:
+        law = f"lambda={r.choice((0.02, 0.3, 1, 5))} dorm={r.choice((0, 0.3, 1))}"
+        lines.append(f"{name} {law}{f' repair={r.choice((1, 5))}' if repair and r.random() < 0.7 else ''};")
+    return "\n".join(["toplevel T;", f"T {top};", *lines])
+
+
 def pool(gates, spares, *, needed=1, dormancy=0.25, alike=False):
     """Spare gates that share all spares, under a vote."""
     units = " ".join(f"S{i}" for i in range(spares))

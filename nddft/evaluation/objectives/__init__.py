@@ -10,10 +10,11 @@ from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.objectives.reliability import Reliability
+from nddft.evaluation.objectives.service import Service
 from nddft.tree.tree import Tree
 
 # The default is the first whose figure exists.
-OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Reliability, Availability, MTTF)}
+OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Reliability, Availability, MTTF, Service)}
 
 
 def checked_time(time: float | None) -> float | None:

@@ -35,6 +35,7 @@ class Objective(ABC):
     maximised: ClassVar[bool] = False
     absorbing: ClassVar[bool] = True  # the top event ends the figure. With repair, it then composes only under or gates
     integral: ClassVar[bool] = False  # the figure is an area under the reliability curve, not a chance at one `moment`
+    earning: ClassVar[bool] = False  # time counts by what the services earn in it
     method: ClassVar[str] = "by policy iteration"  # how its `optimum` is found, for the log
     comparatives: ClassVar[tuple[str, str]] = ("higher", "lower")
     beating: ClassVar[str]  # "no strategy has ... 0.5"

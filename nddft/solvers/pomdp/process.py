@@ -77,7 +77,7 @@ class Process:
         moves = csr_array((model.weight * passing[model.source], (model.source, model.target)), (model.states,) * 2)
         moves.eliminate_zeros()
         total = moves.sum(axis=1) + rewards.discount * timed
-        reward = np.where(down, rewards.while_down, rewards.while_up) * timed
+        reward = np.where(down, rewards.while_down, rewards.while_up * model.credit) * timed
         reward = reward + rewards.at_failure * moves[:, [FAILED_STATE]].toarray()[:, 0]
         states = np.flatnonzero(passing)
         _, group = connected_components(moves[states][:, states], directed=False)

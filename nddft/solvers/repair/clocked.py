@@ -24,16 +24,22 @@ _IMPLICIT_STATES, _DENSE_STATES = 3_000, 200
 _MOST_WORK, _LATE_WORK = 3e9, 1e8
 
 
-def _steps(cyclic: CyclicModel, end: float, accuracy: float, smallest: float, budget: Budget) -> Iterator[Any]:
-    """The integrator after each of its steps through dV/dt = the sum of rate * (least V ahead - V)."""
+def _steps(
+    cyclic: CyclicModel, end: float, accuracy: float, smallest: float, budget: Budget, *, summed: bool = False
+) -> Iterator[Any]:
+    """The integrator after each of its steps through dV/dt = the sum of rate * (least V ahead - V).
+
+    V is the chance of being down; or if `summed`, the share of the time to the end that is spent up, negated.
+    """
     count = len(cyclic.resting)
+    start, income = (np.zeros(count), -cyclic.up / end) if summed else (1 - cyclic.up, 0.0)
 
     rates = cyclic.rates.tocoo()
 
     def slope(_: float, values: Floats) -> Floats:
         # Differences first: or the rounding of fast rates would act like a leak.
         changes = cyclic.settle(values[:, None], np.minimum)[rates.col, 0] - values[rates.row]
-        return np.bincount(rates.row, rates.data * changes, count).astype(float, copy=False)
+        return np.bincount(rates.row, rates.data * changes, count).astype(float, copy=False) + income
 
     @lru_cache(maxsize=16)
     def generator(scheduler: bytes) -> Any:
@@ -47,7 +53,7 @@ def _steps(cyclic: CyclicModel, end: float, accuracy: float, smallest: float, bu
 
     implicit = cyclic.fastest * end > _EXPLICIT_JUMPS and count <= _IMPLICIT_STATES
     accuracy /= 1 if implicit else 100  # only the implicit method's estimate of its error is a cautious one
-    common = {"y0": cyclic.down.astype(float), "t_bound": end, "rtol": accuracy, "atol": accuracy * smallest}
+    common = {"y0": start, "t_bound": end, "rtol": accuracy, "atol": accuracy * smallest}
     solver = Radau(slope, 0, jac=jacobian, **common) if implicit else DOP853(slope, 0, **common)
     while solver.status == "running":
         budget.tell(f"integrating over time: {count:,} states")
@@ -58,6 +64,15 @@ def _steps(cyclic: CyclicModel, end: float, accuracy: float, smallest: float, bu
 
 def least_down(cyclic: CyclicModel, times: Floats, budget: Budget) -> Floats:
     """At each of these ascending times."""
+    return np.clip(_least(cyclic, times, budget, summed=False), 0, 1)
+
+
+def most_up(cyclic: CyclicModel, end: float, budget: Budget) -> float:
+    """The greatest expected up time until the end."""
+    return end * float(np.clip(-_least(cyclic, np.array([end]), budget, summed=True)[0], 0, 1))
+
+
+def _least(cyclic: CyclicModel, times: Floats, budget: Budget, *, summed: bool) -> Floats:
     jumps = cyclic.fastest * float(times[-1])
     if jumps > _MOST_JUMPS or (
         len(cyclic.resting) > _IMPLICIT_STATES and 3 * jumps * cyclic.model.transitions > _MOST_WORK
@@ -66,7 +81,7 @@ def least_down(cyclic: CyclicModel, times: Floats, budget: Budget) -> Floats:
 
     def attempt(accuracy: float, smallest: float) -> Floats | None:
         found: list[Floats] = []
-        for steps, solver in enumerate(_steps(cyclic, float(times[-1]), accuracy, smallest, budget)):
+        for steps, solver in enumerate(_steps(cyclic, float(times[-1]), accuracy, smallest, budget, summed=summed)):
             if (passed := times[len(found) : np.searchsorted(times, solver.t, "right")]).size:
                 found += list(cyclic.settle(solver.dense_output()(passed), np.minimum)[cyclic.model.initial])
             if steps > _MOST_STIFF_STEPS and isinstance(solver, Radau):
@@ -78,9 +93,9 @@ def least_down(cyclic: CyclicModel, times: Floats, budget: Budget) -> Floats:
         smallest = abs(rough[-1]) / 10
     if rough is None:
         raise LimitError("the best choices change too abruptly over time to integrate")
-    found = attempt(_ACCURACY, max(smallest, rough[-1] / 10))
+    found = attempt(_ACCURACY, max(smallest, abs(rough[-1]) / 10))
     # What is lost in accuracy is taken off, so that this stays a bound.
-    return np.clip(rough * (1 - 100 * _ROUGH) if found is None else found, 0, 1)
+    return rough - 100 * _ROUGH * np.abs(rough) if found is None else found
 
 
 def least_down_late(cyclic: CyclicModel, scale: float, budget: Budget) -> float:

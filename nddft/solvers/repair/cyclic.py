@@ -36,13 +36,16 @@ class Costs(NamedTuple):
 
 
 class CyclicModel(BackwardInduction):
-    """Its passes run within one instant. Chains are over the `resting` states, those between instants."""
+    """Its passes run within one instant. Chains are over the `resting` states, those between instants.
+
+    `up` is, for each of those, how much of the time in it counts as up time.
+    """
 
     def __init__(self, model: MarkovAutomaton, down: Bools) -> None:
         super().__init__(model, model.instant_layers)
         self.resting = model.instant_layers[0]
         self.down = down[self.resting]
-        self.down_states = down
+        self.down_states, self.up = down, model.credit[self.resting] * ~self.down
         self.rates = self._matrix(model.weight)[self.resting]
         self.exit_rate = self.rates.sum(axis=1)
         self.fastest = float(self.exit_rate.max())

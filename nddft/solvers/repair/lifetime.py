@@ -6,10 +6,10 @@ import numpy as np
 
 from nddft.arrays import Floats, Ints
 from nddft.limits.budget import Budget
-from nddft.solvers.collocation import points
+from nddft.solvers.collocation import NODES, WEIGHTS, points
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.optimum import Optimum
-from nddft.solvers.repair.clocked import least_down, least_down_late
+from nddft.solvers.repair.clocked import least_down, least_down_late, most_up
 from nddft.solvers.repair.cyclic import Costs, CyclicModel
 from nddft.solvers.repair.optimum import least_downtime, longest_uptime
 from nddft.solvers.repair.propagation import propagated
@@ -45,14 +45,19 @@ class RepairLifetime(Lifetime):
 
     def _time(self, budget: Budget, *, down: bool) -> Costs:
         if down not in self._costs:
-            scheduler = self.optimum(budget).scheduler if self.scheduler is None else self.scheduler
-            self._costs[down] = self.cyclic.costs(scheduler, 1.0 * (self.cyclic.down == down), budget)
+            self._costs[down] = self.cyclic.costs(self._chosen(budget), self._counted(down=down), budget)
         return self._costs[down]
+
+    def _chosen(self, budget: Budget) -> Ints:
+        return self.optimum(budget).scheduler if self.scheduler is None else self.scheduler
+
+    def _counted(self, *, down: bool) -> Floats:
+        return 1 - self.cyclic.up if down else self.cyclic.up
 
     def _chance(self, times: Floats, budget: Budget, *, down: bool) -> Floats:
         assert self.scheduler is not None
         chain, start = self.cyclic.chain(self.scheduler)
-        return propagated(chain, start, times, budget, forwards=True, observe=1.0 * (self.cyclic.down == down)[None])[0]
+        return propagated(chain, start, times, budget, forwards=True, observe=self._counted(down=down)[None])[0]
 
     def _failed_at(self, times: Floats, budget: Budget) -> Floats:
         return (
@@ -66,6 +71,13 @@ class RepairLifetime(Lifetime):
 
     def mean_time(self, budget: Budget) -> float:
         return self.cyclic.finite(self._time(budget, down=False).total)
+
+    def mean_time_until(self, end: float, budget: Budget) -> float:
+        return most_up(self.cyclic, end, budget) if self.scheduler is None else super().mean_time_until(end, budget)
+
+    def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
+        """The ideal is here the best for each moment, which is only a bound."""
+        return float((self.survival(mesh, budget) * weight).reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh))
 
     def downtime(self, budget: Budget) -> float:
         return self._share(budget, down=True)
@@ -88,4 +100,6 @@ class RepairLifetime(Lifetime):
 
     def horizon(self, budget: Budget) -> float:
         longest = self._time(budget, down=False).longest if self._absorbing else 0
+        if self.model.earnings is not None:  # then the time that it takes is not the time that counts
+            longest = self.cyclic.costs(self._chosen(budget), (~self.cyclic.down).astype(float), budget).longest
         return 80 * max(longest, 1 / self.cyclic.slowest)

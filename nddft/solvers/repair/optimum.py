@@ -1,11 +1,12 @@
 """The best schedulers of a model with repair."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
 import numpy as np
 
-from nddft.arrays import Bools, Floats, Ints
+from nddft.arrays import Floats, Ints
 from nddft.errors import LimitError
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
@@ -23,25 +24,37 @@ from nddft.statespace.markov import CHOICE
 _ROUNDS = 100
 _NOISE = 1e-11
 _LEAK = 1e-7
+_PACES = (2, 0.5, 8)
 
 
 def least_downtime(cyclic: CyclicModel, budget: Budget) -> Optimum:
     """The least long-run share of time spent down. Where the top event ends the mission, the chance of that."""
-    return _certified(cyclic, Storm.least_downtime, cyclic.down, 1, budget)
+    return _certified(cyclic, Storm.least_downtime, cyclic.down.astype(float), 1, budget)
 
 
 def longest_uptime(cyclic: CyclicModel, budget: Budget) -> Optimum:
     """The greatest MTTF; where that is infinite, the least chance of ever failing."""
-    optimum = _certified(cyclic, Storm.longest_life, ~cyclic.down, -1, budget)
-    if optimum.figure * cyclic.cut_off < 0.5:  # the smaller of the two chances has the digits
+    optimum = _certified(cyclic, Storm.longest_life, cyclic.up, -1, budget)
+    if (
+        optimum.figure * cyclic.cut_off < 0.5 or cyclic.model.earnings is not None
+    ):  # the smaller of the two chances has the digits
         return optimum
     return _iterated(cyclic, cyclic.down.astype(float), 1, optimum.scheduler, budget)[0]
 
 
+def discounted_optima(cyclic: CyclicModel, time: float, budget: Budget) -> Iterator[Optimum]:
+    """The greatest up time in missions of a random length about that time. Such a mission needs no clock."""
+    for pace in _PACES:
+        fading = copy.copy(cyclic)
+        fading.cut_off = pace / time
+        improver = _Improver(fading, cyclic.up, -1, budget)
+        yield improver.optimum(improver.settled(cyclic.fixed_order, None))
+
+
 def _certified(
-    cyclic: CyclicModel, question: Callable[[Storm], Ints], counted: Bools, sign: int, budget: Budget
+    cyclic: CyclicModel, question: Callable[[Storm], Ints], counted: Floats, sign: int, budget: Budget
 ) -> Optimum:
-    """Storm's scheduler for the time in the `counted` states, mended by policy iteration where that is needed."""
+    """Storm's scheduler for the time as it is `counted` in each state, mended by policy iteration where needed."""
     model = cyclic.model
 
     def from_storm() -> Ints:
@@ -56,7 +69,7 @@ def _certified(
 
     proposed = attempt(from_storm, "policy iteration starts from fixed order") if model.choice_states.size else None
     start = proposed if isinstance(proposed, np.ndarray) else cyclic.fixed_order
-    optimum, rounds = _iterated(cyclic, counted.astype(float), sign, start, budget)
+    optimum, rounds = _iterated(cyclic, counted, sign, start, budget)
     if start is proposed:
         log_certificate(model, start, optimum.harm, rounds)
     return optimum
@@ -103,6 +116,19 @@ class _Improver:
             scheduler[improvable] = best[improvable]
         raise LimitError(f"the best choices did not settle within {_ROUNDS} rounds")
 
+    def optimum(self, scheduler: Ints) -> Optimum:
+        """For a scheduler that has settled."""
+        found, (excess, noise) = self.costs(scheduler), self.excess(scheduler)
+
+        def loss(other: Ints) -> float:
+            return relative_loss(self._sign * self.costs(other).total, self._sign * found.total)
+
+        # Choices that are equal at each visit can still differ for ever: one of them may never leave a worse class.
+        simplest = self._cyclic.cheapest(excess)
+        scheduler = simplest if loss(simplest) < 1e-9 else scheduler
+        regret, harm = excess / max(found.total, 1e-150), excess / np.maximum(noise, np.finfo(float).tiny)
+        return Optimum(found.total, scheduler, regret, harm, loss, lambda other: self.costs(other).visits())
+
 
 def _iterated(cyclic: CyclicModel, cost: Floats, sign: int, scheduler: Ints, budget: Budget) -> tuple[Optimum, int]:
     """The least of the total cost times the sign, and the rounds it took. end_components.py explains the two steps."""
@@ -111,17 +137,7 @@ def _iterated(cyclic: CyclicModel, cost: Floats, sign: int, scheduler: Ints, bud
     scheduler = inside.settled(scheduler, components)
     if inside is not improver:
         scheduler = improver.settled(scheduler, None)
-    costs, found, (excess, noise) = improver.costs, improver.costs(scheduler), improver.excess(scheduler)
-
-    def loss(other: Ints) -> float:
-        return relative_loss(sign * costs(other).total, sign * found.total)
-
-    # Choices that are equal at each visit can still differ for ever: one of them may never leave a worse class.
-    simplest = cyclic.cheapest(excess)
-    scheduler = simplest if loss(simplest) < 1e-9 else scheduler
-    harm = excess / np.maximum(noise, np.finfo(float).tiny)
-    regret, rounds = excess / max(found.total, 1e-150), sum(each.rounds for each in {inside, improver})
-    return Optimum(found.total, scheduler, regret, harm, loss, lambda other: costs(other).visits()), rounds
+    return improver.optimum(scheduler), sum(each.rounds for each in {inside, improver})
 
 
 def least_unreliability(cyclic: CyclicModel, time: float, floor: float, budget: Budget) -> Optimum:

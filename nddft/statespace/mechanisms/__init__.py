@@ -7,6 +7,7 @@ from nddft.statespace.mechanisms.monitor import Coverage, Monitors
 from nddft.statespace.mechanisms.priority import PriorityGates
 from nddft.statespace.mechanisms.repair import Repair
 from nddft.statespace.mechanisms.restriction import Restrictions
+from nddft.statespace.mechanisms.service import Services
 from nddft.statespace.mechanisms.spare import SpareGates
 from nddft.statespace.mechanisms.static import StaticGates
 from nddft.statespace.mechanisms.switch import Switches
@@ -14,7 +15,19 @@ from nddft.statespace.mechanisms.tally import Tally
 from nddft.statespace.mechanisms.wear import Wear
 
 # In an instant, the earlier goes first: reassignments before claims before por gates, and coins before draws.
-MECHANISMS = (StaticGates, Delays, Repair, SpareGates, PriorityGates, Dependencies, Restrictions, Wear, Draws, Tally)
+MECHANISMS = (
+    StaticGates,
+    Delays,
+    Repair,
+    SpareGates,
+    PriorityGates,
+    Dependencies,
+    Restrictions,
+    Wear,
+    Draws,
+    Tally,
+    Services,
+)
 # In a monitored tree the strategy hears the monitors before the spare gates follow their units.
 MONITORED = (
     StaticGates,
@@ -29,4 +42,5 @@ MONITORED = (
     Draws,
     Coverage,
     Tally,
+    Services,
 )

@@ -80,7 +80,7 @@ def findings(
         return found
 
     long_run = not goal.absorbing
-    drawn = part("the curves", 0.4, lambda b: curves(evaluator, own, time, b, availability=long_run))
+    drawn = part("the curves", 0.4, lambda b: curves(evaluator, own, time, b, goal))
     fixed = None
     critical = part("the critical sets", 0.4, lambda b: _critical(model, time, own, max_order, b))
     if tree.spare_gates or tree.monitors:

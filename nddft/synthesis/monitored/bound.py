@@ -4,7 +4,6 @@ Each module that stands under or gates only is shown its whole state, and may sw
 only if a prompt monitor can report then. Any other module could be left dead to spare its units, and counts as perfect.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -39,7 +38,7 @@ from nddft.tree.structure import Structure
 
 def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], budget: Budget) -> float:
     model = evaluator.model
-    parts = model.decomposition({}, absorbing=objective.absorbing)
+    parts = model.decomposition({}, absorbing=objective.absorbing, earning=objective.earning)
     perfect = Lifetime(BackwardInduction(immortal()), None)
     lifetimes, limits = {}, list[object]()
     prompt = [name for name in model.tree.alarms if is_prompt(model.tree, name)]
@@ -70,7 +69,7 @@ def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], 
     if not isinstance(bound := attempt(composed, "the weakest module gives the bound"), TooLarge):
         return bound
     weakest = (lifetimes[name].mean_time(budget) for name, module in parts.modules.items() if module.restorable)
-    return min(weakest, default=math.inf)
+    return system.worth and system.worth * min([objective.moment, *weakest])
 
 
 def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structure) -> Structure:

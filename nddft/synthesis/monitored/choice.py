@@ -14,13 +14,14 @@ from nddft.errors import LimitError, NddftError, StrategyError
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
+from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.system import System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back
-from nddft.model.modules import Decomposition, closure, describe
+from nddft.model.modules import Decomposition, describe
 from nddft.synthesis.monitored.automata import OpenTree
 from nddft.synthesis.monitored.bound import modular_bound
 from nddft.synthesis.monitored.procedures import procedures
@@ -66,18 +67,22 @@ class _Chooser:
     def _as_one(self, budget: Budget) -> tuple[list[Strategy], float]:
         structure, objective = self.model.structure, self.objective
         heard = [name for alarm in structure.tree.alarms for name in structure.behind_alarm(alarm)]
-        whole = structure.part(closure(structure, [structure.tree.top, *heard], {}), structure.tree.top)
+        (whole,) = self.model.as_one({structure.tree.top: heard}, earning=objective.earning).modules.values()
         tree = OpenTree(self.model, whole, budget.share(0.4), absorbing=objective.absorbing)
         plain = [procedure for procedure in self.plain if whole.position.keys() >= set(procedure.commanded)]
         strategies, bound = [], objective.unbeatable
         for rewards in objective.rewards(tree.slowest):
             best = tree.solve(rewards, plain, self.tolerance, thresholds.SEARCH_SECONDS, budget.share(0.6))
             strategies += [Strategy(tree.automata(best.controller, budget))] if self.form != "procedures" else []
-            bound = best.bound if objective.integral and not rewards.discount else bound
+            bound = (
+                best.bound * (whole.tree.worth if objective.earning else 1)
+                if objective.integral and not rewards.discount
+                else bound
+            )
         if bound == objective.unbeatable:
-            system = System(Decomposition("", {}, {}, {"": whole}), budget, absorbing=objective.absorbing)
+            system = System(Decomposition("whole", {}, {}, {"whole": whole}), budget, absorbing=objective.absorbing)
             step = partial(objective.of_system, system, budget=budget)
-            found = attempt(lambda: step({"": tree.informed()}), "the bound is that by modules")
+            found = attempt(lambda: step({"whole": tree.informed()}), "the bound is that by modules")
             bound = self._bound_by_modules(budget) if isinstance(found, TooLarge) else found
         self.states = tree.space.model.states
         return strategies, bound
@@ -92,7 +97,9 @@ class _Chooser:
     def _by_module(self, budget: Budget) -> list[Strategy]:
         """The procedures, but for the modules in which to do nothing is as good, or an automaton is better."""
         structure, objective, plan = self.model.structure, self.objective, Plan({}, tuple(self.plain))
-        parts = self.model.decomposition(plan.looks(structure), absorbing=objective.absorbing)
+        parts = self.model.decomposition(
+            plan.looks(structure), absorbing=objective.absorbing, earning=objective.earning
+        )
         modules = [
             m for m in parts.modules.values() if m.tree.spare_gates and len(m.tree.events) <= thresholds.POMDP_EVENTS
         ]
@@ -100,7 +107,7 @@ class _Chooser:
         for module in modules:
             families[module.shape, plan.within(module).key(module)].append(module)
         # For the MTTF, a module's life counts only while the rest lasts, which is about as long as the classic tree.
-        lasting = objective.integral and Evaluation(self.evaluator).value(objective, budget)
+        lasting = objective.integral and Evaluation(self.evaluator).value(MTTF(), budget)
         kept, automata = list(self.plain), []
         for left, (key, (first, *others)) in zip(range(len(families), 0, -1), families.items(), strict=True):
             own = [procedure for procedure in self.plain if procedure.commanded[0] in first.position]
