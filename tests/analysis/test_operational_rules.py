@@ -16,8 +16,8 @@ SEEDS = int(os.environ.get("NDDFT_SEEDS", "0"))
 FRAGILE = """toplevel T; T or A B; A and G0 X; B and G1 Y; G0 csp P0 S; G1 csp P1 S;
 P0 lambda=1; P1 lambda=1; S lambda=0.1; X lambda=0.01; Y lambda=5;"""
 # A report of X may be the pdep's strike, with H still due, or X's own failure, with H served.
-DOUBT = """toplevel T; T and G H; G wsp A; H wsp B X Y; D fdep P A B; E pdep=0.5 G X;
-          P lambda=1; A lambda=0; B lambda=0; X lambda=1; Y lambda=1 dorm=0;"""
+DOUBT = """toplevel T; T and G H; G wsp A; H wsp B Y X; D fdep P A B; E pdep=0.5 G X;
+          P lambda=1; A lambda=0; B lambda=0; X lambda=1 dorm=0.1; Y lambda=1 dorm=1;"""
 
 
 @pytest.mark.parametrize("seed", range(SEEDS or 4))
