@@ -32,7 +32,8 @@ def wrong_figures(result: dict[str, Any], expected: dict[str, Any], figure: str)
 def row(path: Path, name: str, expected: dict[str, Any], options: argparse.Namespace) -> dict[str, Any]:
     time = [str(expected.get("mission_time", options.mission_time))] if options.objective == "reliability" else []
     job = ["analyze"] if options.analyze else ["synth", "--objective", options.objective]
-    ours = measured([*NDDFT, *job, path, "--json", *(["-t", *time] if time else [])], options.timeout)
+    command = [*NDDFT, *job, path, "--json", *(["-t", *time] if time else [])]
+    ours = measured(command, options.timeout)
     found: dict[str, Any] = {"tree": name, "status": "timeout" if ours.status is None else ours.status}
     found |= {"seconds": round(ours.seconds, 2), "megabytes": round(ours.megabytes)}
     if ours.status == 0:
@@ -42,6 +43,10 @@ def row(path: Path, name: str, expected: dict[str, Any], options: argparse.Names
         if published := (expected.get("virsat") or {}).get("automaton_states"):
             found["virsat_states"] = published
         found["fell_back"] = int(any("fixed order:" in note for note in result["warnings"] if " keeps " in note))
+    if options.rule and ours.status == 0:
+        ruled = measured([*command, f"--{options.rule}"], options.timeout)
+        found |= {"rule_status": ruled.status, "rule_factor": round(ruled.seconds / ours.seconds, 2)}
+        found["price"] = json.loads(ruled.output)["prices"][0]["price"] if ruled.status == 0 else ""
     if options.storm_timeout and options.objective != "availability":
         peer = measured([sys.executable, Path(__file__).with_name("storm_dft.py"), path, *time], options.storm_timeout)
         found["storm_status"] = "timeout" if peer.status is None else peer.status
@@ -52,11 +57,13 @@ def row(path: Path, name: str, expected: dict[str, Any], options: argparse.Names
 def summary(rows: list[dict[str, Any]]) -> str:
     done = [r for r in rows if r["status"] == 0]
     lines = [f"nddft finished {len(done)} of {len(rows)}; wrong figures in {sum(bool(r['wrong']) for r in done)}"]
-    for key in ("seconds", "megabytes", "gap", "automaton_states", "rules"):
+    for key in ("seconds", "megabytes", "gap", "automaton_states", "rules", "rule_factor", "price"):
         if known := [r for r in done if r.get(key, "") != ""]:
             worst, median = max(known, key=lambda r: r[key]), statistics.median(r[key] for r in known)
             lines.append(f"  {key}: median {median:g}, most {worst[key]:g} ({worst['tree']})")
     lines.append(f"  a module that was too large kept fixed order in {sum(r['fell_back'] for r in done)}")
+    if ruled := [r for r in done if "rule_status" in r]:
+        lines.append(f"  under the operational rule it finished {sum(r['rule_status'] == 0 for r in ruled)}")
     if sized := [r for r in done if "virsat_states" in r and "automaton_states" in r]:
         ours, theirs = (sum(r[key] for r in sized) for key in ("automaton_states", "virsat_states"))
         lines.append(
@@ -75,6 +82,7 @@ def main() -> int:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--objective", choices=list(FIGURE), default="reliability")
     parser.add_argument("--analyze", action="store_true", help="only evaluate fixed order, as Storm does")
+    parser.add_argument("--rule", choices=("never-give-up", "keep-tolerance"), help="time each tree under it too")
     parser.add_argument("--mission-time", type=float, default=1, help="for trees that expected.jsonl gives none")
     parser.add_argument("--only", default="", metavar="REGEX", help="the trees whose names match")
     parser.add_argument("--timeout", type=float, default=120, metavar="SECONDS")
