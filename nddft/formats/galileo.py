@@ -10,6 +10,7 @@ from nddft.formats.arithmetic import NAME, typed
 from nddft.formats.draft import Draft
 from nddft.formats.tokens import Token, semicolons, statements
 from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Monitor, Restart, Restriction, Service
+from nddft.wording import listing
 
 _GATES: dict[str, GateKind] = {
     "and": "and",
@@ -25,7 +26,7 @@ _KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex", "observer", "delay", 
 # The types that are written with a number.
 _VALUED = ("pdep", "rdep", "delay", "service")
 _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
-_ATTRIBUTES = ("lambda", "dorm", "prob", "phases", "repair")
+_ATTRIBUTES = ("lambda", "dorm", "prob", "phases", "repair", "cost")
 # The value at which each changes nothing, what it stands for, and how else to say that.
 _NEUTRAL = {
     "repl": (1.0, "replication", "write out each copy as an event"),
@@ -172,7 +173,9 @@ class _Reader:
                 )
             if token.keyword == "=":
                 cause = f'"=" among the inputs of "{owner.text}"'
-                raise token.error(cause, "a gate takes no attributes; is a semicolon missing before this element?")
+                advice = "a gate takes no attributes; is a semicolon missing before this element?"
+                costly = tokens[place - 1].keyword == "cost"
+                raise token.error(cause, "give the cost to a basic event, not to a gate" if costly else advice)
             self.draft.places[owner.text, token.text] = token.place
         self.keywords_as_inputs += (token for token in tokens if token.keyword in _KINDS)
         return tuple(token.text for token in tokens)
@@ -233,7 +236,7 @@ class _Reader:
                     advice = suggestion(key.keyword, ["observations"])
                 raise key.error("expected an attribute such as lambda=0.001", advice)
             if word not in _ATTRIBUTES and word not in _NEUTRAL:
-                raise _unsupported(key, "attribute", _ATTRIBUTES, "an event takes lambda, dorm, phases, prob or repair")
+                raise _unsupported(key, "attribute", _ATTRIBUTES, f"an event takes {listing(_ATTRIBUTES, 'or')}")
             twice = word in values
             values[word], place, start = self._value(tokens, start + 2)
             if word != "repair" or all(part.rate >= 0 for part in repairs):  # an error points at the one that is wrong
@@ -256,7 +259,7 @@ class _Reader:
         phases = draft.phases(values.get("phases", 1.0), draft.places.get((name.text, "phases=")))
         rate, dormancy, repair = values.get("lambda", 0.0), values.get("dorm", 1.0), sum((r.rate for r in repairs), 0.0)
         restarts = tuple(repairs) if any(r.alarms for r in repairs) else ()
-        return Event(name.text, rate, dormancy, phases, values.get("prob"), repair, restarts)
+        return Event(name.text, rate, dormancy, phases, values.get("prob"), repair, restarts, values.get("cost"))
 
 
 def _element(name: str, word: str, inputs: tuple[str, ...], value: float) -> Element:

@@ -53,6 +53,7 @@ def _attributes(event: Event) -> list[str]:
         f"lambda={number(event.rate)}" if event.probability is None else f"prob={number(event.probability)}",
         *[f"phases={event.phases}"] * (event.phases > 1),
         f"dorm={number(event.dormancy)}",
+        *([] if event.cost is None else [f"cost={number(event.cost)}"]),
         *[f"repair={number(event.repair)}"] * (event.repair > 0 and not event.restarts),
         *(
             " ".join([f"repair={number(rate)}", *["observations"] * bool(on), *map(_quoted, on)])

@@ -20,13 +20,20 @@ def _galileo(tree: Tree) -> Written:
     text = galileo(tree)
     awkward = [name for name in tree.by_name if re.search(r"[\s\[\]()*+?\\^$|{}]|//|/\*", name)]
     notes = [f"Storm cannot read the names {listed(awkward)} in Galileo; for Storm, write .json"] * bool(awkward)
+    notes += ["Storm reads no cost=; for Storm, write .json"] * bool(_with_cost(tree))
     return text, [f"Storm reads no {beyond}"] if (beyond := _beyond_classic(tree)) else [*notes, *_for_storm(tree)]
 
 
-def _classic(tree: Tree, target: str) -> Tree:
+def _classic(tree: Tree, target: str, write: Callable[[Tree], Written]) -> Written:
+    """In a format that holds classic trees only."""
     if beyond := _beyond_classic(tree):
         raise InputError(f"{target} has no {beyond}; write .dft")
-    return tree
+    (text, notes), costly = write(tree), _with_cost(tree)
+    return text, notes + [f"{target} has no costs, so those of {listed(costly)} are left out"] * bool(costly)
+
+
+def _with_cost(tree: Tree) -> list[str]:
+    return [event.name for event in tree.events if event.cost is not None]
 
 
 def _beyond_classic(tree: Tree) -> str:
@@ -42,7 +49,7 @@ def _for_storm(tree: Tree) -> list[str]:
 
 MODEL_FORMATS: dict[str, Callable[[Tree], Written]] = {
     ".dft": _galileo,
-    ".json": lambda tree: (storm_json(_classic(tree, "Storm's JSON")), _for_storm(tree)),
-    ".xml": lambda tree: openpsa(_classic(tree, "Open-PSA")),
+    ".json": lambda tree: _classic(tree, "Storm's JSON", lambda own: (storm_json(own), _for_storm(own))),
+    ".xml": lambda tree: _classic(tree, "Open-PSA", openpsa),
     ".svg": lambda tree: (tree_svg(tree), []),
 }

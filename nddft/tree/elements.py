@@ -1,7 +1,7 @@
 """The elements of a fault tree. docs/semantics.md says what each one means."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, TypeVar
 
 GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare", "delay"]
@@ -27,6 +27,7 @@ class Event:
     """A basic event. It has a `rate`, or else a `probability` that is drawn once. `repair` is a rate too.
 
     If some of that must be called for, `restarts` has all its parts.
+    `cost` is what doing without the part would save. It is no part of the event's meaning, so comparisons pass over it.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Event:
     probability: float | None = None
     repair: float = 0.0
     restarts: tuple[Restart, ...] = ()
+    cost: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

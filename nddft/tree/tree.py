@@ -151,7 +151,8 @@ class Tree(Displayable):
 def _attributes(e: Element) -> dict[str, Any]:
     if isinstance(e, Event):
         law = {"rate": e.rate, "phases": e.phases} if e.probability is None else {"probability": e.probability}
-        return {"kind": "event", **law, "dormancy": e.dormancy, "repair": e.repair}
+        cost = {} if e.cost is None else {"cost": e.cost}
+        return {"kind": "event", **law, "dormancy": e.dormancy, "repair": e.repair, **cost}
     found: dict[str, Any] = {"kind": e.kind, "inputs": e.inputs}
     if isinstance(e, Gate) and e.kind == "vote":
         found["threshold"] = e.threshold

@@ -173,6 +173,7 @@ def _numbers(element: Element | Monitor | Service) -> Iterator[_Problem]:
         yield from parts or outside("repair", element.repair, math.inf)
         yield from outside("dorm", element.dormancy, 1)
         yield from outside("prob", element.probability or 0, 1)
+        yield from outside("cost", element.cost or 0, math.inf)
         if element.phases < 1:
             yield name, "phases=", f'phases={element.phases} of "{name}" is out of range', "it must be at least 1"
     elif isinstance(element, Monitor):
