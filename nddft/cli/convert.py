@@ -1,12 +1,14 @@
 """nddft convert"""
 
 import argparse
+from collections.abc import Mapping
 
 from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.errors import InputError
 from nddft.formats.source import is_saml
 from nddft.output.models import MODEL_FORMATS
+from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
 
 
@@ -30,13 +32,19 @@ def run(options: argparse.Namespace, console: Console) -> None:
         return
     formats = {path: shared.output_format(path, MODEL_FORMATS, options.model) for path in options.output}
     tree = shared.model(options)
-    notes, texts = list(warnings(tree)), {}
+    texts = written(tree, formats, notes := list(warnings(tree)))
+    console.warn(notes)
+    for path, text in texts.items():
+        console.write(path, text)
+
+
+def written(tree: Tree, formats: Mapping[str, str], notes: list[str]) -> dict[str, str]:
+    """The text for each path, in the format of its extension. New warnings are added to the `notes`."""
+    texts = {}
     for path, suffix in formats.items():
         try:
             texts[path], own = MODEL_FORMATS[suffix](tree)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         notes += (f"{path}: {note}" for note in own if note not in notes)
-    console.warn(notes)
-    for path, text in texts.items():
-        console.write(path, text)
+    return texts

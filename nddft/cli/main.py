@@ -29,6 +29,7 @@ COMMANDS = {
     },
     "trade-offs": {
         "monitors": "see what the monitors detect and isolate, and what each is worth",
+        "trim": "remove the spares and cross-straps that buy almost nothing",
         "sweep": "vary rates, and see where the best strategy changes",
         "design": "compare redundancy architectures",
         "report": "put everything on one HTML page for a review",

@@ -41,6 +41,8 @@ BOUND_STATES, BOUND_EDGES = 8_000, 30_000
 
 # nddft monitors makes a strategy without each of so many monitors, and with each of so many further ones.
 WEIGHED_MONITORS, WEIGHED_CANDIDATES = 30, 12
+# nddft trim tries so many other first removals, and remembers the modules that it has solved up to these edges in sum.
+TRIM_STARTS, TRIM_REMEMBERED_EDGES = 8, 10_000_000
 
 # Equations with repair are solved directly up to the first size, and up to the second if iteration fails.
 DENSE_STATES, MOST_DENSE_STATES = 1_500, 6_000

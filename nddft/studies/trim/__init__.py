@@ -1,0 +1,1 @@
+"""Trimming: the spares and cross-straps that a tree can do without."""
