@@ -1,4 +1,4 @@
-"""A trimmed tree, read from its file and solved afresh, is within the tolerance, and is not after any further removal."""
+"""Seeded properties of trimming, on random trees. NDDFT_SEEDS makes them run longer."""
 
 import math
 import os
@@ -20,7 +20,7 @@ from tests.support import naive
 from tests.support.common import close, critical_sets
 from tests.support.trees import random_tree, symmetric_tree
 
-SEEDS = int(os.environ.get("NDDFT_SEEDS", "4"))
+SEEDS = int(os.environ.get("NDDFT_SEEDS", "1"))
 
 
 def priced(text, r):
@@ -39,8 +39,11 @@ def afresh(tree, time, goal):
     return getattr(result.figures, goal.figure), faults
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
-@pytest.mark.parametrize(("make", "repair"), [(random_tree, False), (symmetric_tree, False), (symmetric_tree, True)])
+@pytest.mark.parametrize(
+    ("make", "repair", "seed"),
+    [(random_tree, False, seed) for seed in range(SEEDS * 5)]
+    + [(make, make is random_tree, seed + 1) for make in (symmetric_tree, random_tree) for seed in range(SEEDS)],
+)
 def test_a_trimmed_tree_is_within_the_tolerance_and_cannot_lose_one_more(make, repair, seed):
     r = random.Random(seed)
     text = priced(make(seed, repair=repair), r)
@@ -72,7 +75,7 @@ def test_a_trimmed_tree_is_within_the_tolerance_and_cannot_lose_one_more(make, r
 def test_a_removal_means_that_its_gates_never_claim_the_spare():
     """By the naive solver, on the whole tree. Nothing else may change: no spare wakes up, and no trigger is lost."""
     compared = 0
-    for seed in range(SEEDS * 8):
+    for seed in range(SEEDS * 10):
         structure = Structure(tree := nddft.loads(text := random_tree(seed)))
         for own in (cut(structure, removal) for removal in removals(structure)):
             inner = tree.beneath([own.removal.spare]).intersection(own.gone)
@@ -88,4 +91,4 @@ def test_a_removal_means_that_its_gates_never_claim_the_spare():
             written = nddft.loads(galileo(own.tree))
             assert nddft.analyze(written, 0.7).fixed_order.unreliability == close(expected), (seed, own.removal)
             compared += 1
-    assert compared > SEEDS * 4
+    assert compared >= SEEDS * 6

@@ -86,14 +86,14 @@ class Variants:
 
     def bound(self, tree: Tree) -> float:
         """A figure that the strategy of `solved` does not beat. With monitors there is no quicker way than that."""
-        key = "trim bound", Structure(tree).shape, tree.services
+        key = "trim bound", Structure(tree).shape
         step = partial(self._composed, tree) if not tree.monitors else lambda: self.solved(tree).figure
         found = self._evaluator.remembered(key, partial(attempt, step, "the removal is tried in full"))
         return self._objective.unbeatable if isinstance(found, TooLarge) else found
 
     def _composed(self, tree: Tree) -> float:
         evaluator, objective = self._evaluator.of(tree), self._objective
-        parts = evaluator.model.decomposition({}, absorbing=objective.absorbing)
+        parts = evaluator.model.decomposition({}, absorbing=objective.absorbing, earning=objective.earning)
         ideals = {name: self._ideal(evaluator, module) for name, module in parts.modules.items()}
         return objective.of_system(System(parts, self._budget, absorbing=objective.absorbing), ideals, self._budget)
 
