@@ -1,5 +1,6 @@
 """Lists and counts in English."""
 
+import re
 from collections.abc import Sequence
 
 
@@ -13,3 +14,8 @@ def listing(names: Sequence[str], last: str = "and") -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def shown(name: str) -> str:
+    """In quotes if it could be taken for several, or for part of the sentence."""
+    return f"“{name}”" if re.search(r"[,;“”]|^\s|\s$|\s(and|or|/)\s", name) else name

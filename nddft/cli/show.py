@@ -1,20 +1,22 @@
 """Figures and strategies as text for the terminal."""
 
-import math
 import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
 
 from nddft.cli.console import columns
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives.objective import Objective
-from nddft.output import procedure_words
+from nddft.output import procedure_words, words
 from nddft.output.results import figure_rows
-from nddft.output.words import Table, tables
+from nddft.output.specification import Entry, Part, Specification, need, reason
 from nddft.wording import counted
 
 _WIDTH = 100
-_CELL_WIDTH = 56
-_SCREEN_LINES = 15
+# Tables of up to the first number of lines are printed whole. Of longer ones, a screen gives the idea.
+_WHOLE_LINES, _SCREEN_LINES = 64, 15
 
 
 def figure_lines(
@@ -28,54 +30,107 @@ def figure_lines(
     return columns(rows, right=range(1, len(rows[0]) - bool(strategy)))
 
 
+class _Sheet(NamedTuple):
+    """A table before it is laid out. A row may have `headings` above it, and a `remark` below."""
+
+    introduction: Sequence[str]
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    headings: Sequence[Sequence[str]] = ()
+    remarks: Sequence[str] = ()
+
+
 def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:
-    """The recovery tables. Unless `full`, as much of them as fits a screen, those with a giving-up first."""
-    found = tables(strategy)
-    if not found:
+    """The recovery tables. Of long ones, unless `full`, as much as fits a screen, those with a giving-up first."""
+    specification = Specification(strategy)
+    sheets = [_sheet(part, specification.measure, alarms=strategy.hears_alarms) for part in specification.parts]
+    procedures = map(words.procedure_table, words.unambiguous(strategy).procedures)
+    sheets += [_Sheet([table.title, table.watches], table.header, table.rows) for table in procedures]
+    if not sheets:
         return ["No spare is ever claimed, so there is no recovery table."]
-    if not full:
-        found.sort(key=lambda table: not any("on purpose" in cell for row in table.rows for cell in row))
-    lines: list[str] = []
-    hidden = sum(len(table.rows) for table in found)
-    for table in found:
-        room = math.inf if full else _SCREEN_LINES - len(lines)
-        head, *rows = _table_lines(table if full else table._replace(rows=table.rows[:_SCREEN_LINES]))
-        if lines and len(head) + len(rows[0]) + 1 > room:
-            break
-        lines += [""] * bool(lines) + head
-        for index, row in enumerate(rows):
-            if index and not full and len(lines) + len(row) > _SCREEN_LINES:
-                break
-            lines += row
-            hidden -= 1
-    if hidden:
-        lines.append(f"  ... and {counted(hidden, 'more row')}; --full prints them all")
+    lines, hidden = [], sum(len(sheet.rows) for sheet in sheets)
+    if full or hidden <= _WHOLE_LINES:
+        lines = [line for sheet in sheets for block in ([""], *_blocks(sheet)) for line in block][1:]
+    notes = specification.legend(marked="* Differs from fixed order.")
+    if not full and not 0 < len(lines) <= _WHOLE_LINES:
+        lines, shown = _beginning(sheets)
+        lines.append(f"  ... and {counted(hidden - shown, 'more row')}; --full prints them all")
     elif strategy.automata and not strategy.hears_alarms:
-        lines.append("On anything else: do nothing, and stay. A gate that claims nothing has failed.")
+        notes.insert(0, "On anything else: do nothing, and stay. A gate that claims nothing has failed.")
     elif strategy.automata:
-        lines.append("On anything else: do nothing, and stay. A gate keeps its unit until it claims another.")
-        lines.append("After a switch, each alarm above it that was on is raised again, or cleared.")
-    if notes := procedure_words.notes(strategy.procedures):
-        lines += ["", *(line for note in notes for line in textwrap.wrap(note, _WIDTH))]
+        notes[:0] = [
+            "On anything else: do nothing, and stay. A gate keeps its unit until it claims another.",
+            "After a switch, each alarm above it that was on is raised again, or cleared.",
+        ]
+    for paragraph in filter(None, (notes, procedure_words.notes(strategy.procedures))):
+        lines += ["", *(line for note in paragraph for line in _wrapped(note))]
     return lines
 
 
-def _table_lines(table: Table) -> list[list[str]]:
-    """The lines of the heading, then those of each row."""
-    wrapped = [
-        [textwrap.wrap(cell, _CELL_WIDTH, break_long_words=False) for cell in row]
-        for row in (table.header, *table.rows)
-    ]
-    heights = [max(map(len, row)) for row in wrapped]
-    flat = iter(
-        columns(
-            [
-                [cell[n] if n < len(cell) else "" for cell in row]
-                for row, h in zip(wrapped, heights, strict=True)
-                for n in range(h)
-            ]
-        )
+def _beginning(sheets: list[_Sheet]) -> tuple[list[str], int]:
+    """As many lines as fit a screen, and the number of rows in them."""
+    lines, shown = list[str](), 0
+    for sheet in sorted(sheets, key=lambda sheet: not any("on purpose" in cell for row in sheet.rows for cell in row)):
+        head, *rows = _blocks(sheet._replace(rows=sheet.rows[:_SCREEN_LINES], headings=sheet.headings[:_SCREEN_LINES]))
+        for index, row in enumerate(rows[: len(sheet.rows)]):
+            row = row if index else [""] * bool(lines) + head + row
+            if lines and len(lines) + len(row) > _SCREEN_LINES:
+                return lines, shown
+            lines, shown = lines + row, shown + 1
+    return lines, shown
+
+
+def _sheet(part: Part, measure: str, *, alarms: bool) -> _Sheet:
+    automaton, entries = part.automaton, part.entries
+    headings: list[list[str]] = [[] for _ in range(len(entries) + 1)]
+    if automaton is None:
+        introduction = [part.title + "; the first line that fits applies" * (len(entries) > 1)]
+        header, rows = ["if", "do"], [[entry.when, words.claim(entry.order)] for entry in entries]
+    else:
+        title = f"{part.title}: {counted(automaton.states, 'state')}, starts in {automaton.initial}"
+        introduction = [title, part.notes.buses if part.notes else ""]
+        heard = "on alarm" if alarms else "on" if automaton.reads_repairs else "on failure of"
+        first = bool(part.states)  # a heading for each state takes the place of that column
+        header, rows = ["state", heard, "do", "next"][first:], [_cells(entry)[first:] for entry in entries]
+        for state, description in enumerate(part.states):
+            headings[sum(int(entry.when) < state for entry in entries)].append(f"State {state}: {description}")
+    if part.has_needs:
+        header, rows = [*header, measure], [[*row, need(e.note)] for row, e in zip(rows, entries, strict=True)]
+    return _Sheet(introduction, header, rows, headings, [reason(entry.note) for entry in entries])
+
+
+def _cells(entry: Entry) -> list[str]:
+    assert entry.transition
+    action = "; ".join(filter(None, (words.response(entry.transition), entry.note.effect)))
+    return [entry.when, entry.observed, action, str(entry.transition.target)]
+
+
+def _blocks(sheet: _Sheet) -> Iterator[list[str]]:
+    """The lines of the heading, then those of each row, then any headings that have no row."""
+    indent = "  " * (any(sheet.headings) or any(sheet.remarks))
+    table = [sheet.header, *sheet.rows]
+    widths = _widths(table, _WIDTH - 2 - len(indent))
+    wrapped = [list(zip_longest(*map(_wrapped, row, widths), fillvalue="")) for row in table]
+    flat = iter(columns([line for row in wrapped for line in row]))
+    header, *blocks = [[indent + next(flat) for _ in row] for row in wrapped]
+    yield [line for text in sheet.introduction for line in _wrapped(text)] + header
+    for block, headings, remark in zip_longest(blocks, sheet.headings, sheet.remarks[: len(blocks)], fillvalue=""):
+        if remark:
+            block = ["  * " + block[0][4:], *block[1:], *_wrapped(remark, first=" " * 6, later=" " * 6)]
+        yield [*(line for text in headings for line in _wrapped(text, first="  ", later=" " * 11)), *block]
+
+
+def _widths(table: Sequence[Sequence[str]], room: int) -> list[int]:
+    """The widest columns give way until all fit, but none gets narrower than its longest word."""
+    by_column = list(zip(*table, strict=True))
+    least = [max((len(word) for cell in column for word in cell.split()), default=1) for column in by_column]
+    widths = [max(1, min(room, max(map(len, column)))) for column in by_column]
+    while sum(widths) + 3 * (len(widths) - 1) > room and (loose := [n for n, w in enumerate(widths) if w > least[n]]):
+        widths[max(loose, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _wrapped(text: str, width: int = _WIDTH, first: str = "", later: str = "") -> list[str]:
+    return textwrap.wrap(
+        text, width, initial_indent=first, subsequent_indent=later, break_long_words=False, break_on_hyphens=False
     )
-    blocks = [[next(flat) for _ in range(height)] for height in heights]
-    blocks[0][:0] = [line for text in (table.title, table.watches) for line in textwrap.wrap(text, _WIDTH)]
-    return blocks

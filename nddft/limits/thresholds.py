@@ -67,3 +67,10 @@ SWITCHING_BACK_STATES = 20_000
 REPORT_ORDERS, REPORT_STATES, REPORT_BYTES = (None, 4, 3, 2), 200_000, 0.4e9
 # Weighing an event of a dynamic module takes a model of its own. Together they may have this many edges.
 IMPORTANCE_EDGES = 3_000_000
+
+# A table is explained if it has at most these rows, and its part of the tree these states, without and with cycles.
+EXPLAINED_ROWS, EXPLAINED_STATES, EXPLAINED_CYCLIC_STATES = 200, 3_000, 400
+# All tables together get this work: states times elements, and so much more for each state space and each price.
+EXPLAINED_WORK, EXPLAINED_SETUP, EXPLAINED_PRICE = 150_000, 4_000, 2_000
+# Rows get chances if all modules together have at most these edges; the lines of rules, these edges times lines.
+EXPLAINED_REST_EDGES, EXPLAINED_LINE_EDGES = 20_000, 60_000

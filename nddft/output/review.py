@@ -3,16 +3,20 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import compress
 
 from nddft.controller.alarms import read_alarms
 from nddft.controller.strategy import Strategy
 from nddft.output import procedure_words, words
 from nddft.output.sheet import inert
+from nddft.output.specification import MEASURES, Part, Specification, need, reason
 from nddft.output.words import Table
-from nddft.wording import listing
+from nddft.studies.explanation.record import Note
+from nddft.wording import listing, shown
 
 _COLUMNS = ("table", "state or condition", "observed", "action", "next state")
+_FURTHER = ("state description", "report", "effect", *MEASURES.values(), "against fixed order")
 _NOTES = (
     "A report is one failure with all that it takes along. Each automaton sees the part of it that it watches.",
     "Of a rule's lines, the first that fits applies.",
@@ -29,34 +33,59 @@ _ALARM_NOTES = (
 def notes(strategy: Strategy) -> list[str]:
     """How to read the tables."""
     if strategy.hears_alarms and strategy.machines:
-        return [*_ALARM_NOTES, *procedure_words.notes(strategy.procedures)]
-    shown = (strategy.automata, strategy.rules, strategy.machines)
-    return [note for note, wanted in zip(_NOTES, shown, strict=True) if wanted] or ["No spare is ever claimed."]
+        return [*_ALARM_NOTES, *legend(strategy), *procedure_words.notes(strategy.procedures)]
+    present = (strategy.automata, strategy.rules, strategy.machines)
+    return [*compress(_NOTES, present), *legend(strategy)] or ["No spare is ever claimed."]
+
+
+def legend(strategy: Strategy) -> list[str]:
+    """What the explanation in them means."""
+    return Specification(strategy).legend(marked="The last column says where a row differs from fixed order, and why.")
 
 
 def tables(strategy: Strategy) -> Iterator[Table]:
-    """One for each automaton, rule and procedure. Only that of an automaton has a column for the next state."""
-    strategy, alarms = words.unambiguous(strategy), strategy.hears_alarms
-    for automaton in strategy.automata:
-        rows: list[tuple[str, ...]] = []
-        for t in sorted(automaton.transitions, key=lambda transition: transition.source):
-            actions = [*words.actions(t), *(f"do not claim for {gate}: it gives up on purpose" for gate in t.declined)]
-            observed = words.trigger(automaton, t, alarms=alarms) + (
-                "" if alarms or automaton.reads_repairs else " failed"
-            )
-            rows.append((str(t.source), observed, "; ".join(actions) or "nothing", str(t.target)))
-        rows.append(("any", "anything else", "nothing", "unchanged"))
-        title = f"{words.automaton_title(automaton)}, starting in state {automaton.initial}"
-        yield Table(title, _COLUMNS[1:], rows, f"It watches {listing(automaton.events) or 'nothing'}.")
-    for rules in strategy.rules:
-        for (decision, reassigning), gates in rules.sharing.items():
-            observed = "a unit of the pool returned" if reassigning else "the unit in use failed"
-            rows = [
-                (condition, observed, words.claim(order) if order else "do not claim: give up on purpose")
-                for condition, order in words.lines(decision)
-            ]
-            yield Table(words.rule_title(gates, reassigning=reassigning), _COLUMNS[1:-1], rows)
-    yield from map(words.procedure_table, strategy.procedures)
+    """One for each automaton, rule and procedure, with those further columns in which it has something to say."""
+    specification = Specification(strategy)
+    for part in specification.parts:
+        rows = list(_rows(part, specification.measure, need, alarms=strategy.hears_alarms))
+        further = ("effect", specification.measure, "against fixed order")
+        header = (*_COLUMNS[1 : None if part.automaton else -1], *(n for n in further if any(r.get(n) for r in rows)))
+        cells = [tuple(row.get(name, "") for name in header) for row in rows]
+        watches = f"It watches {listing(part.automaton.events) or 'nothing'}." if part.automaton else ""
+        watches += f" {part.notes.buses}" if part.notes and part.notes.buses else ""
+        yield Table(_title(part), header, cells, watches, part.states, [entry.note for entry in part.entries])
+    yield from _procedure_tables(strategy)
+
+
+def _procedure_tables(strategy: Strategy) -> Iterator[Table]:
+    return (words.procedure_table(procedure.renamed(shown)) for procedure in strategy.procedures)
+
+
+def _title(part: Part) -> str:
+    return part.title + (f", starting in state {part.automaton.initial}" if part.automaton else "")
+
+
+def _rows(part: Part, measure: str, figure: Callable[[Note], str], *, alarms: bool) -> Iterator[dict[str, str]]:
+    """Each row by the names of its columns. The need is written as `figure` gives it."""
+    for when, observed, report, note, transition, order in part.entries:
+        if part.automaton and transition:
+            declined = [f"do not claim for {gate}: it gives up on purpose" for gate in transition.declined]
+            action = "; ".join([*words.actions(transition), *declined]) or "nothing"
+            verb = "" if alarms or part.automaton.reads_repairs else " failed"
+            row = dict(zip(_COLUMNS[1:], (when, observed + verb, action, str(transition.target)), strict=True))
+            row["report"] = report + verb if report else "what it takes along"
+            row["state description"] = part.states[transition.source] if part.states else ""
+        else:
+            observed = "a unit of the pool returned" if part.reassigning else "the unit in use failed"
+            action = words.claim(order) if order else "do not claim: give up on purpose"
+            row = dict(zip(_COLUMNS[1:], (when, observed, action), strict=False))
+        yield (
+            row
+            | {"effect": note.effect, "against fixed order": reason(note)}
+            | ({measure: figure(note)} if measure else {})
+        )
+    if part.automaton:
+        yield dict(zip(_COLUMNS[1:], ("any", "anything else", "nothing", "unchanged"), strict=True))
 
 
 def _alarm_tables(strategy: Strategy) -> Iterator[Table]:
@@ -65,7 +94,7 @@ def _alarm_tables(strategy: Strategy) -> Iterator[Table]:
         return
     alarms = read_alarms(strategy)
     rows: list[tuple[str, ...]] = [
-        (words.shown(name), "prompt" if prompt else "slow", listing([*map(words.shown, gates)]) or "none")
+        (shown(name), "prompt" if prompt else "slow", listing([*map(shown, gates)]) or "none")
         for name, prompt, gates in alarms.listed
         if name in alarms.described
     ]
@@ -75,14 +104,27 @@ def _alarm_tables(strategy: Strategy) -> Iterator[Table]:
 
 def as_csv(strategy: Strategy) -> str:
     """With a byte-order mark, without which spreadsheets misread accents. How a procedure runs is rows too."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _COLUMNS, quoting=csv.QUOTE_ALL)
+    text, specification = io.StringIO(), Specification(strategy)
+    writer = csv.DictWriter(text, (*_COLUMNS, *_FURTHER), quoting=csv.QUOTE_ALL)
     writer.writeheader()
-    for title, header, rows, watches in tables(strategy):
-        start = [("start", "", watches)] if header == procedure_words.HEADER else []
-        writer.writerows(dict(zip(_COLUMNS, map(inert, (title, *row)), strict=False)) for row in (*start, *rows))
+    for part in specification.parts:
+        rows = list(_rows(part, specification.measure, _all_digits, alarms=strategy.hears_alarms))
+        answering = {entry.when for entry in part.entries}
+        rows[-1:-1] = (
+            dict(zip((*_COLUMNS[1:], "state description"), (str(n), "anything", "nothing", str(n), own), strict=True))
+            for n, own in enumerate(part.states)
+            if str(n) not in answering
+        )
+        writer.writerows({name: inert(cell) for name, cell in {"table": _title(part), **row}.items()} for row in rows)
+    for table in _procedure_tables(strategy):
+        steps = (("start", "", table.watches), *table.rows)
+        writer.writerows(dict(zip(_COLUMNS, map(inert, (table.title, *row)), strict=False)) for row in steps)
     writer.writerows({"table": "Every procedure", "action": n} for n in procedure_words.notes(strategy.procedures))
     return "\ufeff" + text.getvalue()
+
+
+def _all_digits(note: Note) -> str:
+    return "" if note.need is None else f"{note.need:g}"
 
 
 def as_markdown(strategy: Strategy) -> str:
@@ -97,9 +139,10 @@ def as_markdown(strategy: Strategy) -> str:
     if known := [f"- {name}: {_plain(str(value))}" for name, value in facts.items() if value is not None]:
         lines += [*known, ""]
     lines.append(("\n\n" if strategy.hears_alarms else "\n").join(notes(strategy)))
-    for title, header, rows, watches in (*_alarm_tables(strategy), *tables(strategy)):
+    for title, header, rows, watches, states, _ in (*_alarm_tables(strategy), *tables(strategy)):
         table = [header, ("---",) * len(header), *(tuple(map(_plain, row)) for row in rows)]
         lines += ["", f"## {_plain(title)}", "", *([_plain(watches), ""] if watches else [])]
+        lines += [*(f"- State {state}: {_plain(text)}" for state, text in enumerate(states)), *[""] * bool(states)]
         lines += [f"| {' | '.join(row)} |" for row in table]
     return "\n".join(lines).encode(errors="replace").decode() + "\n"
 

@@ -1,6 +1,5 @@
 """A strategy as tables in plain words, for every format that people read."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,7 +9,9 @@ from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
 from nddft.output import procedure_words
+from nddft.studies.explanation.record import Note, read_explanation
 from nddft.wording import counted, listing
+from nddft.wording import shown as shown
 
 # How a fact reads for one element, and for several.
 _PREDICATES = {
@@ -22,15 +23,21 @@ _PREDICATES = {
 
 
 class Table(NamedTuple):
-    """An automaton, a rule or a procedure. `watches` says what an automaton sees, or what starts a procedure."""
+    """An automaton, a rule or a procedure. `watches` says what an automaton sees, or what starts a procedure.
+
+    `states` describe those of an automaton, whose rows then start with their state. `notes` belong to its rows.
+    """
 
     title: str
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
     watches: str = ""
+    states: Sequence[str] = ()
+    notes: Sequence[Note] = ()
 
 
 def tables(strategy: Strategy) -> list[Table]:
+    """What the strategy does and no more, so that the rows of two strategies can be compared."""
     strategy = unambiguous(strategy)
     found = [_automaton_table(automaton, alarms=strategy.hears_alarms) for automaton in strategy.automata]
     found += [table for rules in strategy.rules for table in _rule_tables(rules)]
@@ -47,9 +54,14 @@ def changes(*, alarms: bool) -> tuple[str, str]:
     return ("raised", "cleared") if alarms else ("failed", "repaired")
 
 
-def shown(name: str) -> str:
-    """In quotes if it could be taken for several, or for part of the sentence."""
-    return f"“{name}”" if re.search(r"[,;“”]|^\s|\s$|\s(and|or|/)\s", name) else name
+def state_descriptions(strategy: Strategy) -> list[Sequence[str]]:
+    """For each automaton, what holds in each of its states; nothing where that is not known.
+
+    It is for the strategy as it was made or loaded: one that was changed since, if only by `unambiguous`, has none.
+    """
+    explanation = read_explanation(strategy)
+    found = explanation.tables if explanation else [None] * len(strategy.automata)
+    return [notes.states if notes else () for notes in found[: len(strategy.automata)]]
 
 
 def unambiguous(strategy: Strategy) -> Strategy:

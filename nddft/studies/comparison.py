@@ -13,13 +13,23 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
 from nddft.studies.constraints import constrained, giving_up_on_purpose, price_of
 from nddft.studies.critical.tolerance import tolerance_warnings
+from nddft.studies.explanation.explain import explained
 from nddft.synthesis.result import Synthesis
 
 
 def synthesize_and_compare(
-    evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str = "auto"
+    evaluator: Evaluator,
+    objective: Objective,
+    budget: Budget,
+    tolerance: float,
+    form: str = "auto",
+    *,
+    explain: bool = True,
 ) -> Synthesis:
-    """The result says which operational rules the strategy breaks, and where that is quick to find, their price."""
+    """The result says which operational rules the strategy breaks, and where that is quick to find, their price.
+
+    To `explain` its tables is wasted where nobody will read them.
+    """
     result, model, asked = (
         constrained(evaluator, objective, budget, tolerance, form),
         evaluator.model,
@@ -40,6 +50,7 @@ def synthesize_and_compare(
     ]
     return replace(
         result,
+        strategy=explained(evaluator, objective, result.strategy, budget) if explain else result.strategy,
         warnings=(*result.warnings, *notes),
         gives_up=tuple(gives_up),
         prices=tuple(prices),

@@ -30,10 +30,10 @@ def test_an_infinite_mttf_is_null(run, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["memory", "switch", "satellite", "generators", "thrusters"])
-def test_the_default_output_fits_one_screen(run, name):
+def test_the_default_output_fits_one_page(run, name):
     status, out, _ = run("synth", EXAMPLES / f"{name}.dft")
     assert status == 0
-    assert len(out.splitlines()) <= 24
+    assert len(out.splitlines()) <= 72
     assert "longer" in out
     assert "claim" in out
 

@@ -55,7 +55,7 @@ def test_repairs_and_frees_are_in_every_format(tmp_path):
         text = (tmp_path / f"s.{suffix}").read_text()
         assert "A failed; B repaired" in text
         assert "G frees S; H claims S" in text
-    assert rows(tmp_path / "s.csv")[1][1:] == ["0", "A failed; B repaired", "G frees S; H claims S", "1"]
+    assert rows(tmp_path / "s.csv")[1][1:5] == ["0", "A failed; B repaired", "G frees S; H claims S", "1"]
     assert Chart(scxml(strategy)).step({"A"}, {"B"}) == list(actions)
 
 

@@ -58,7 +58,7 @@ def test_gates_claims_and_the_automaton_respond(viewer):
     assert marked(page, "used") == {"Memory1", "Memory2"}
     click(page, "Memory1")
     assert marked(page, "used") == {"Memory4", "Memory2"}
-    source, observed, action, target = texts(page, "tr.taken td")
+    source, observed, action, target, *_ = texts(page, "tr.taken td")
     assert (source, observed, action) == ("0", "Memory1 failed", "SPARE1 claims Memory4")
     assert texts(page, "#live .current > title") == texts(page, ".part .current > title") == [f"a0_{target}"]
     page.check("#by-order")
@@ -81,7 +81,7 @@ def test_the_row_of_a_rule_is_the_one_that_applies(viewer, tmp_path):
         for name in r.sample([event.name for event in tree.events], 3):
             click(page, name)
             for text in texts(page, "#log > li:first-child .action"):
-                condition, _, action = texts(page, "tr.taken td")
+                condition, _, action, *_ = texts(page, "tr.taken td")
                 listed = action.replace(",", "").split()
                 free = [unit for unit in listed if unit in tree.by_name and unit not in marked(page, "failed")]
                 assert text.split()[-1] in free if "claims" in text else set(free) <= marked(page, "used")

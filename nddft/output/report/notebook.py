@@ -42,6 +42,7 @@ def html(value: object) -> str:
 
 def _html(title: str, strategy: Strategy | None = None, **values: Any) -> str:
     shown: dict[str, Any] = {"figures": [], "remarks": [], "warnings": [], "sheets": [], "parts": [], "more": 0}
+    shown["legend"] = review.legend(strategy) if strategy else []
     shown |= values
     if strategy:
         count = len(strategy.automata) + sum(len(rules.sharing) for rules in strategy.rules)

@@ -100,6 +100,5 @@ def _tree_json(tree: Tree) -> dict[str, Any]:
 
 
 def _strategy_json(strategy: Strategy) -> dict[str, Any]:
-    """The strategy file, with the transitions in the order of the table's rows."""
-    automata = [replace(a, transitions=tuple(sorted(a.transitions, key=lambda t: t.source))) for a in strategy.automata]
-    return json.loads(dumps(replace(strategy, automata=tuple(automata), record={})))
+    """The machines, as in the strategy file."""
+    return json.loads(dumps(replace(strategy, record={})))

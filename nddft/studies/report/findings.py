@@ -22,6 +22,7 @@ from nddft.model.model import Model
 from nddft.studies.comparison import synthesize_and_compare
 from nddft.studies.critical.result import CriticalSets, check_order
 from nddft.studies.critical.trees import critical_sets
+from nddft.studies.explanation.explain import explained
 from nddft.studies.monitors.worth import Assessment, assess
 from nddft.studies.report.importance import Importances, importances
 from nddft.synthesis.result import Synthesis
@@ -115,7 +116,7 @@ def _judged(evaluator: Evaluator, goal: Objective, strategy: Strategy, tolerance
     bound = best.figure_bound
     return replace(
         best,
-        strategy=strategy,
+        strategy=explained(evaluator, goal, strategy, budget),
         fixed_order=own.fixed_order,
         figures=own.strategy,
         switching_back=own.switching_back,

@@ -14,7 +14,7 @@ class AutomatonMachine {
     const [from, key] = [this.state, reportKey(failed, repaired)];
     const row = transitions.findIndex((t) => t.from === from && reportKey(t.on, t.repaired ?? []) === key);
     if (row >= 0) this.state = transitions[row].to;
-    const taken = { table: this.table, row: row < 0 ? transitions.length : row, from, to: this.state };
+    const taken = { table: this.table, key, from, to: this.state };
     return { actions: row < 0 ? [] : transitions[row].actions, rows: [taken] };
   }
 }

@@ -117,6 +117,19 @@ function showWaiting() {
   }
 }
 
+/** A rule's line; or an automaton's row for the report, under the name of its triggers if those have just failed. */
+function rowOf({ table, row, from, key }) {
+  const rows = [...parts[table].querySelectorAll("tbody tr:not(.state)")];
+  if (from === undefined) return rows[row];
+  const struck = (name) => mission.step.effects.some(({ element, what }) => element === name && what === "fails");
+  const fit = (tr) => {
+    const [state, on, repaired, triggers] = JSON.parse(tr.dataset.row ?? "[]");
+    if (state !== from || !triggers.every(struck)) return 0;
+    return reportKey(on, repaired) === key ? 1 + 2 * triggers.length : on.length + repaired.length ? 0 : 2;
+  };
+  return rows.reduce((best, tr) => (fit(tr) > fit(best) ? tr : best), rows.at(-1));
+}
+
 /** Mark each automaton's state and the rows just taken, and repeat the drawing of one that has just answered. */
 function showTables() {
   for (const marked of document.querySelectorAll(".taken, .current")) marked.classList.remove("taken", "current");
@@ -125,7 +138,7 @@ function showTables() {
     titles.find((title) => title.textContent === `a${table}_${state}`)?.parentNode.classList.add("current");
   }
   const rows = mission.step.rows.filter(({ text }) => !text);
-  for (const { table, row } of rows) parts[table].querySelector("tbody").rows[row].classList.add("taken");
+  for (const taken of rows) rowOf(taken).classList.add("taken");
   const drawing = rows.map(({ table }) => parts[table].querySelector(".current")?.closest("svg")).find(Boolean);
   const copy = drawing?.cloneNode(true);
   for (const element of copy?.querySelectorAll("[id]") ?? []) element.removeAttribute("id");

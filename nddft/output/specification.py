@@ -1,0 +1,144 @@
+"""A strategy's tables together with its explanation, for each format to lay out in its own way."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import repeat
+from typing import NamedTuple
+
+from nddft.controller.automaton import Automaton, Transition
+from nddft.controller.decision import Decision, Order
+from nddft.controller.strategy import Strategy
+from nddft.output import words
+from nddft.studies.explanation.record import Explanation, Note, Notes, read_explanation
+from nddft.wording import shown
+
+# The heading of the column for each measure of need.
+MEASURES = {"chance": "chance", "uses": "mean uses", "rate": "uses per time"}
+
+
+class Entry(NamedTuple):
+    """A row: of an automaton with its `transition`, or of a rule with its `order`. Names are as they are shown,
+    but for those in the `note`.
+
+    `when` is the state or the condition. `observed` is what has happened, and `report` what the automaton hears of it.
+    """
+
+    when: str
+    observed: str
+    report: str
+    note: Note
+    transition: Transition | None = None
+    order: Order = ()
+
+
+class Part(NamedTuple):
+    """The table of an `automaton`, or that of a rule. `notes` is None if it has no explanation."""
+
+    title: str
+    entries: list[Entry]
+    notes: Notes | None
+    automaton: Automaton | None = None
+    reassigning: bool = False
+
+    @property
+    def states(self) -> Sequence[str]:
+        return self.notes.states if self.notes else ()
+
+    @property
+    def has_needs(self) -> bool:
+        return any(entry.note.need is not None for entry in self.entries)
+
+
+class Specification:
+    """`parts` are the automata, then the rules. `measure` is the heading for the needs."""
+
+    def __init__(self, strategy: Strategy) -> None:
+        self._explanation = explanation = read_explanation(strategy)
+        self.measure = MEASURES[explanation.measure] if explanation else ""
+        notes = iter(explanation.tables) if explanation else repeat(None)
+        self.parts = [_automaton(own, next(notes), alarms=strategy.hears_alarms) for own in strategy.automata]
+        for rules in (own.renamed(shown) for own in strategy.rules):
+            for (decision, reassigning), gates in rules.sharing.items():
+                title, own = words.rule_title(gates, reassigning=reassigning), next(notes)
+                self.parts.append(Part(title, list(_lines(decision, own)), own, reassigning=reassigning))
+
+    def legend(self, marked: str) -> list[str]:
+        """What the additions to the tables mean, and which are missing. `marked` says how a format marks a row."""
+        if not self._explanation:
+            return []
+        notes = [entry.note for part in self.parts for entry in part.entries]
+        found = [_measure(self._explanation)] * any(part.has_needs for part in self.parts)
+        if any(note.fixed_order for note in notes):
+            priced = any(note.price for note in notes)
+            found.append(marked + " For the comparison, fixed order takes over the module at that row." * priced)
+        if not all(part.notes for part in self.parts):
+            found.append("Some tables are too large to explain: they have no descriptions, figures or marks.")
+        elif not all(part.has_needs for part in self.parts):
+            found.append(
+                f"Where the column “{self.measure}” is missing, it would take too long to compute, or is infinite."
+            )
+        return found
+
+
+def need(note: Note) -> str:
+    return "" if note.need is None else f"{note.need:.2g}" if note.need < 10 else f"{note.need:.3g}"
+
+
+def reason(note: Note) -> str:
+    """Why a row differs from fixed order; nothing if it does not."""
+    if not note.fixed_order:
+        return ""
+    purpose = f"{note.purpose[0].upper()}{note.purpose[1:]}. " if note.purpose else ""
+    return purpose + (
+        f"Fixed order ({note.fixed_order}) {note.price}." if note.price else f"Fixed order: {note.fixed_order}."
+    )
+
+
+def _measure(explanation: Explanation) -> str:
+    until = "before the top event"
+    until += "" if explanation.mission_time is None else f" and by time {explanation.mission_time:g}"
+    return {
+        "chance": f"Chance: the probability that the row is used {until}.",
+        "uses": f"Mean uses: how often, on average, the row is used {until}.",
+        "rate": "Uses per time: how often the row is used per unit of time, in the long run.",
+    }[explanation.measure]
+
+
+def _paired(automaton: Automaton, notes: Sequence[Note]) -> list[tuple[Transition, Note]]:
+    """In the order of the table. A transition has a row for each of its causes; one that no run takes is not needed."""
+    own = defaultdict(list)
+    for note in notes:
+        own[note.state or 0, frozenset(note.failed), frozenset(note.repaired)].append(note)
+    unneeded, pairs = 0.0 if any(note.need is not None for note in notes) else None, []
+    for t in automaton.transitions:
+        plain = Note(state=t.source, failed=sorted(t.on), repaired=sorted(t.repaired), need=unneeded)
+        pairs += [(t, note) for note in own.pop((t.source, t.on, t.repaired), [plain])]
+    for (state, on, repaired), silent in own.items():
+        pairs += [(Transition(state, on, state, repaired=repaired), note) for note in silent]
+    place = {name: number for number, name in enumerate(automaton.events)}
+
+    def rank(pair: tuple[Transition, Note]) -> tuple[object, ...]:
+        transition, note = pair
+        failed, repaired = (sorted(map(place.__getitem__, names)) for names in (transition.on, transition.repaired))
+        return (transition.source, [*note.triggers], repaired, failed) if notes else (transition.source,)
+
+    return sorted(pairs, key=rank)
+
+
+def _automaton(automaton: Automaton, notes: Notes | None, *, alarms: bool) -> Part:
+    pairs = _paired(automaton, notes.rows if notes else ())
+    whole = replace(automaton, transitions=tuple(transition for transition, _ in pairs)).renamed(shown)
+    entries = []
+    for transition, (_, note) in zip(whole.transitions, pairs, strict=True):
+        observed = report = words.trigger(whole, transition, alarms=alarms)
+        if note.cause:
+            repairs = words.trigger(whole, replace(transition, on=frozenset()))
+            observed = note.cause + " failed" * whole.reads_repairs + f"; {repairs}" * bool(repairs)
+        entries.append(Entry(str(transition.source), observed, report, note, transition))
+    return Part(words.automaton_title(whole), entries, notes, whole)
+
+
+def _lines(decision: Decision, notes: Notes | None) -> Iterator[Entry]:
+    for (condition, order), note in zip(words.lines(decision), notes.rows if notes else repeat(Note()), strict=False):
+        yield Entry(condition, "", "", note, order=order)

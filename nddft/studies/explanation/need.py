@@ -1,0 +1,200 @@
+"""How much each row of a table is needed: the flow of probability through it in the closed loop of its module."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nddft.arrays import Floats
+from nddft.errors import LimitError
+from nddft.evaluation.closed_loop import ClosedLoop
+from nddft.evaluation.system import Inputs
+from nddft.limits import thresholds
+from nddft.limits.budget import Budget
+from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh, points, relax
+from nddft.solvers.induction import BackwardInduction
+from nddft.statespace.explore import StateSpace
+from nddft.statespace.frame import REPORT
+from nddft.statespace.markov import CHANCE, CHOICE, TIMED
+from nddft.statespace.semantics import Semantics
+from nddft.studies.explanation.tracker import Row, Tracker
+
+if TYPE_CHECKING:
+    from nddft.solvers.repair.cyclic import CyclicModel
+
+# Two meshes must agree to this share of each figure, which is given to four digits.
+_AGREEMENT, _LEVELS = 1e-5, 6
+# A smaller share of the greatest figure is the noise of integration, or in the long run that of a passing phase.
+_NOISE, _PASSING = 1e-25, 1e-70
+
+
+class Flows:
+    """The uses of each of `rows` in one state space.
+
+    The first axis of each result is the row, and the second whether the module works (0) or is failed (1) meanwhile.
+    Without cycles, only the first use of a row counts.
+    """
+
+    def __init__(self, space: StateSpace, tracker: Tracker) -> None:
+        self.space, self.model, self.departing = space, space.model, tracker.departing
+        semantics, frame = Semantics(space.circuit, tracker), space.frame(np.arange(space.model.states))
+        tracker.tracing = True
+        first = int(semantics.start().control[tracker.trace, 0])
+        steps = []
+        for stage in (TIMED, CHANCE, CHOICE, REPORT):
+            if (states := np.flatnonzero(frame.stage == stage)).size:
+                edges = semantics.step(frame.take(states), stage)
+                steps.append((states[edges.source], edges.weight, edges.targets.control[tracker.trace]))
+        self.rows: list[Row] = sorted({row for trace in tracker.traces.items for row, _ in trace})
+        number = {row: place for place, row in enumerate(self.rows)}
+        uses = np.zeros((len(tracker.traces.items), len(self.rows), 2))
+        for place, trace in enumerate(tracker.traces.items):
+            for row, down in trace:
+                uses[place, number[row], int(down)] += 1
+        self._at_once = uses[first]
+        # Per state: the uses per unit of time spent in it, or per visit if it takes no time.
+        self._yield = np.zeros((self.model.states, len(self.rows), 2))
+        for source, weight, traces in steps:
+            own = np.flatnonzero(traces)
+            np.add.at(self._yield, source[own], weight[own, None, None] * uses[traces[own]])
+        self._known: dict[bytes, tuple[Floats, Floats]] = {}
+
+    @cached_property
+    def _cyclic(self) -> "CyclicModel":
+        from nddft.solvers.repair.cyclic import CyclicModel  # this imports SciPy
+
+        return CyclicModel(self.model, self.space.down)
+
+    @cached_property
+    def induction(self) -> BackwardInduction:
+        return self._cyclic if self.space.circuit.cyclic else BackwardInduction(self.model)
+
+    def in_the_long_run(self, budget: Budget) -> Floats:
+        """Per row, its uses per unit of time."""
+        cyclic = self._cyclic
+        visits = cyclic.costs(cyclic.fixed_order, np.ones(len(cyclic.resting)), budget).visits() * cyclic.cut_off
+        visits[cyclic.resting] /= np.where(cyclic.exit_rate > 0, cyclic.exit_rate, 1)
+        rates = visits @ self._yield.sum(axis=2)
+        return np.where(rates > _PASSING * cyclic.fastest, rates, 0)
+
+    def over(self, mesh: Floats, budget: Budget) -> tuple[Floats, Floats]:
+        """The uses at time 0, and those per unit of time at each point of the mesh."""
+        if (key := mesh.tobytes()) not in self._known:
+            at_zero, later = (self._with_cycles if self.space.circuit.cyclic else self._first_uses)(mesh, budget)
+            self._known[key] = self._at_once + at_zero, later
+        return self._known[key]
+
+    def _with_cycles(self, mesh: Floats, budget: Budget) -> tuple[Floats, Floats]:
+        from nddft.solvers.repair.propagation import propagated
+
+        cyclic, scheduler = self._cyclic, self._cyclic.fixed_order
+        per_rest = np.zeros((self.model.states, 2 * len(self.rows)))  # until the instant ends
+        own = self._yield.reshape(per_rest.shape)
+        for group in cyclic.groups:
+            per_rest[group.states] = own[group.states] + group.gather(per_rest)
+        observe = (own[cyclic.resting] + cyclic.rates @ per_rest).T
+        later = propagated(*cyclic.chain(scheduler), points(mesh), budget, forwards=True, observe=observe)
+        return per_rest[self.model.initial].reshape(-1, 2), later.reshape(len(self.rows), 2, -1)
+
+    def _first_uses(self, mesh: Floats, budget: Budget) -> tuple[Floats, Floats]:
+        """An automaton hears of each failure once. A rule's line can come again, so each has a pass that it ends."""
+        turns = self.model.kind == CHOICE
+        if not turns.any():
+            return self._pass(mesh, self._yield, np.ones(self.model.states))
+        if self.model.transitions * len(self.rows) > thresholds.EXPLAINED_LINE_EDGES:
+            raise LimitError(f"{len(self.rows):,} lines are to be followed through {self.space.size}")
+        found = []
+        for own in np.split(self._yield, len(self.rows), axis=1):
+            budget.tell("explaining the tables")
+            found.append(self._pass(mesh, own, np.where(own.any(axis=(1, 2)), 0.0, 1.0)))
+        at_zero, later = map(np.concatenate, zip(*found, strict=True))
+        return at_zero, later
+
+    def _pass(self, mesh: Floats, yields: Floats, passing: Floats) -> tuple[Floats, Floats]:
+        """Column 0 is the chance to enter a state at time 0, and the others are densities. `passing` goes on."""
+        flows = np.zeros((self.model.states, 1 + NODES * (len(mesh) - 1)))
+        flows[self.model.initial, 0] = 1
+        for group in reversed(self.induction.groups):
+            own = flows[group.states]
+            if group.kind == TIMED:  # from what enters to the chance of being there
+                own[:, 1:] = relax(group.exit_rate, np.ascontiguousarray(own[:, 1:]), own[:, 0], np.diff(mesh))
+                own[:, 0] = 0
+                flows[group.states] = own
+            group.scatter(flows, own * passing[group.states, None], group.weight)
+        uses = np.tensordot(yields, flows, (0, 0))
+        return uses[:, :, 0], uses[:, :, 1:]
+
+
+class Mission:
+    """The rest of the tree, as far as it ends the mission of a module: by the top event, or at the `time`."""
+
+    def __init__(self, loop: ClosedLoop, time: float | None, budget: Budget) -> None:
+        self.loop, self._time, self._budget = loop, time, budget
+        self._inputs: dict[bytes, Inputs] = {}
+
+    def ends_with(self, module: str) -> bool:
+        """Whether the module's failure is the top event."""
+        parts, failed = self.loop.system.parts, {module}
+        while more := {n for n, gate in parts.gates.items() if sum(i in failed for i in gate.inputs) >= gate.needed} - (
+            failed
+        ):
+            failed |= more
+        return parts.top in failed
+
+    def needs(self, flows: Flows, module: str | None) -> list[float | None]:
+        """Per row. `module` is None if the flows are those of the whole tree."""
+        if not flows.rows:
+            return []
+        mesh_at, previous = self._meshes(flows), np.array(np.inf)
+        for level in range(_LEVELS):
+            at_zero, later = flows.over(mesh := mesh_at(level), self._budget)
+            going_on = self._going_on(module, mesh)
+            spans = (np.diff(mesh)[:, None] * WEIGHTS).ravel()
+            found = at_zero @ going_on[:, 0] + np.tensordot(later, going_on[:, 1:] * spans)
+            if (np.abs(found - previous) <= _AGREEMENT * found + _NOISE * found.max()).all():
+                # At time 0, other modules take their turns between the reports of this one, which composing cannot say.
+                unsure = at_zero.sum(axis=1) * self._others_draw(module)
+                return [None if own else max(need, 0.0) for need, own in zip(found.tolist(), unsure, strict=True)]
+            previous = found
+        raise LimitError("the integration over time does not converge soon")
+
+    def _others_draw(self, module: str | None) -> bool:
+        others = (own for name, own in self.loop.system.parts.modules.items() if module not in (None, name))
+        return any(event.probability for own in others for event in own.tree.events)
+
+    @cached_property
+    def _is_endless(self) -> bool:
+        system = self.loop.system
+        return bool(system.chances(system.at(self.loop.worst, math.inf, self._budget))[1][0] > 0)
+
+    def _meshes(self, flows: Flows) -> Callable[[int], Floats]:
+        system, lifetimes, induction = self.loop.system, self.loop.worst, flows.induction
+        if self._time is None and self._is_endless and flows.space.circuit.cyclic:
+            raise LimitError("the top event may never come")
+
+        def mesh_at(level: int) -> Floats:
+            mesh = system.whole_life(lifetimes, level, self._budget, self._time or math.inf)
+            if self._time is None and self._is_endless:
+                end = max(mesh[-1], (2 * len(flows.model.layers) + 80) / induction.slowest)
+            else:
+                end = self._time or mesh[-1]
+            return mesh if end == mesh[-1] else graded_mesh(end, max(induction.fastest, 3 / mesh[1]), level)
+
+        return mesh_at
+
+    def _going_on(self, module: str | None, mesh: Floats) -> Floats:
+        """The chance of no top event by time 0 and by each point: if the module works, and if it is failed."""
+        system, count = self.loop.system, 1 + NODES * (len(mesh) - 1)
+        if module is None or system.is_one_module:
+            return np.outer([1.0, 0.0], np.ones(count))
+        if (key := mesh.tobytes()) not in self._inputs:
+            times, failed, working = system.on_mesh(self.loop.worst, mesh, self._budget)
+            self._inputs[key] = Inputs(
+                np.append(0, times), np.insert(failed, 0, 0, axis=1), np.insert(working, 0, 1, axis=1)
+            )
+        both = Inputs(*(np.tile(own, 2) for own in self._inputs[key]))
+        line = list(system.parts.modules).index(module)
+        both.failed[line], both.working[line] = np.repeat([0, 1], count), np.repeat([1, 0], count)
+        return system.chances(both)[1].reshape(2, count)
