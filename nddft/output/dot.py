@@ -1,8 +1,14 @@
 """A strategy as a Graphviz drawing."""
 
+import html
+import re
 import textwrap
-from collections import defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import networkx as nx
 
 from nddft.controller.automaton import Automaton
 from nddft.controller.decision import Decision
@@ -11,13 +17,35 @@ from nddft.controller.strategy import Strategy
 from nddft.output import procedure_words, words
 from nddft.wording import listing
 
-_WRAP, _LIST_WRAP = 44, 130
-_HEAD = (
-    "digraph strategy {",
-    '  graph [rankdir=LR, fontname="Helvetica", fontsize=12, labeljust=l, color="#b0b7c0", style=rounded];',
-    '  node [fontname="Helvetica", fontsize=11, style=filled, fillcolor="#e8f0fa", color="#1f5fa8"];',
+# Letters in a line: of a box, of a state's row, and of a procedure's list.
+_WRAP, _ROW_WRAP, _LIST_WRAP = 44, 52, 100
+_INDENT = " " * 6
+# So many states side by side fit a page.
+_ABREAST = 3
+# Beyond so many arrows, only a shortest way to each state is drawn; and beyond so many states, even that is a tangle.
+_ALL_ARROWS, _JOINED_STATES = 8, 9
+_STYLE = (
+    '  graph [fontname="Helvetica", fontsize=12, labeljust=l, color="#b0b7c0", style=rounded, ranksep=0.4];',
+    '  node [fontname="Helvetica", fontsize=11, fillcolor="#e8f0fa", color="#1f5fa8"];',
+    '  node [shape=box, style="filled,rounded"];',
     '  edge [fontname="Helvetica", fontsize=10, color="#55606c"];',
 )
+
+# The transitions from a state: for a response and a next state, the reports that lead to them.
+_Rows = dict[tuple[str, int], list[str]]
+
+
+class _Drawing(NamedTuple):
+    """`arrows` counts the pairs of states that a transition joins, a rule's answers, or a procedure's steps.
+
+    `ends` names a node at its top and one at its bottom.
+    """
+
+    title: str
+    statements: list[str]
+    arrows: int
+    ends: tuple[str, str]
+    note: str = ""
 
 
 def label(lines: Iterable[str]) -> str:
@@ -28,74 +56,141 @@ def label(lines: Iterable[str]) -> str:
 
 def dots(strategy: Strategy) -> Iterator[tuple[str, int]]:
     """An untitled drawing of each automaton, rule and procedure, with its arrows. State s of automaton n is an_s."""
-    for number, (_, body, count) in enumerate(_clusters(strategy)):
+    for number, own in enumerate(_drawings(strategy)):
         start = number < len(strategy.automata)
-        yield "\n".join([*_HEAD, *(f"  {line};" for line in body), "}"]), count + start
-
-
-def _clusters(strategy: Strategy) -> Iterator[tuple[str, Iterator[str], int]]:
-    """Per drawing: its title, its statements, and how many arrows it has besides that to an automaton's first state.
-
-    Each step of a procedure counts as an arrow.
-    """
-    strategy = words.unambiguous(strategy)
-    for number, automaton in enumerate(strategy.automata):
-        moves = {(t.source, t.target) for t in automaton.transitions if t.source != t.target}
-        yield words.automaton_title(automaton), _automaton(automaton, f"a{number}_", strategy.hears_alarms), len(moves)
-    decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
-    for number, ((decision, reassigning), gates) in enumerate(decisions):
-        title = words.rule_title(gates, reassigning=reassigning)
-        yield title, _decision(decision, f"r{number}_"), 2 * len(decision.branches)
-    for number, procedure in enumerate(strategy.procedures):
-        yield (
-            procedure_words.title(procedure),
-            _procedure(procedure, f"p{number}_"),
-            len(procedure_words.rows(procedure)),
-        )
+        note = [f"label={_listed([own.note])}"] * bool(own.note)
+        yield _graph(strategy, [f"  {line};" for line in (*note, *own.statements)]), own.arrows + start
 
 
 def dot(strategy: Strategy) -> str:
-    clusters, lines = list(_clusters(strategy)), list(_HEAD)
-    for number, (title, body, _) in reversed(list(enumerate(clusters))):  # Graphviz stacks them from the bottom up
-        lines += [f"  subgraph cluster_{number} {{", f"    label={_wrapped(title, 100)};"]
-        lines += [*(f"    {line};" for line in body), "  }"]
-    if not clusters:
-        lines.append('  nothing [shape=plaintext, style="", label="No claim is ever made"];')
-    return "\n".join([*lines, "}"]) + "\n"
+    drawings, lines = list(_drawings(strategy)), []
+    clusters = list(enumerate(drawings))
+    for number, own in clusters if _downwards(strategy) else reversed(clusters):  # else stacked from the bottom up
+        lines += [f"  subgraph cluster_{number} {{", f"    label={_listed([own.title, own.note])};"]
+        lines += [*(f"    {line};" for line in own.statements), "  }"]
+    if _downwards(strategy):
+        lines += (f"  {upper.ends[1]} -> {lower.ends[0]} [style=invis];" for upper, lower in pairwise(drawings))
+    return _graph(strategy, lines or ['  nothing [shape=plaintext, style="", label="No claim is ever made"];'])
 
 
 def arrows(strategy: Strategy) -> int:
-    """How many the drawing has."""
-    return sum(count for _, _, count in _clusters(strategy))
+    """How many the drawing has, counting those that a state's rows stand for."""
+    return sum(own.arrows for own in _drawings(strategy))
+
+
+def _downwards(strategy: Strategy) -> bool:
+    """A decision tree has fewer levels than leaves, so rules alone fit a page better from left to right."""
+    return bool(strategy.automata or strategy.procedures)
+
+
+def _graph(strategy: Strategy, lines: list[str]) -> str:
+    direction = "TB" if _downwards(strategy) else "LR"
+    return "\n".join(["digraph strategy {", f"  rankdir={direction};", *_STYLE, *lines, "}", ""])
+
+
+def _drawings(strategy: Strategy) -> Iterator[_Drawing]:
+    strategy = words.unambiguous(strategy)
+    for number, automaton in enumerate(strategy.automata):
+        yield _automaton(automaton, f"a{number}_", strategy.hears_alarms)
+    decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
+    for number, ((decision, reassigning), gates) in enumerate(decisions):
+        yield _rule(words.rule_title(gates, reassigning=reassigning), decision, f"r{number}_")
+    for number, procedure in enumerate(strategy.procedures):
+        prefix, steps = f"p{number}_", len(procedure_words.rows(procedure))
+        last = "move" if procedure_words.reroutings(procedure) else "helped" if procedure.tries else "wait"
+        ends = prefix + "wait", prefix + last
+        yield _Drawing(procedure_words.title(procedure), list(_procedure(procedure, prefix)), steps, ends)
+
+
+def _lines(text: str, width: int, indent: str = "") -> list[str]:
+    """No name is broken."""
+    return textwrap.wrap(text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def _wrapped(text: str, width: int = _WRAP) -> str:
-    return label(textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False))
+    return label(_lines(text, width))
 
 
-def _automaton(automaton: Automaton, prefix: str, alarms: bool) -> Iterator[str]:
-    """What keeps the automaton in a state is written inside that state, as in a state chart."""
-    edges = defaultdict(list)
-    for t in automaton.transitions:
-        edges[t.source, t.target].append(f"{words.trigger(automaton, t, alarms=alarms)} / {words.response(t)}")
-    yield f"{prefix}start [shape=point]"
-    for state in sorted({automaton.initial, *(state for pair in edges for state in pair)}):
-        inside = edges.pop((state, state), [])
-        shape = 'box, style="filled,rounded"' if inside else "circle"
-        yield f"{prefix}{state} [shape={shape}, label={label([str(state), *inside])}]"
-    yield f"{prefix}start -> {prefix}{automaton.initial}"
-    for (source, target), lines in edges.items():
-        yield f"{prefix}{source} -> {prefix}{target} [label={label(f' {line} ' for line in lines)}]"
-
-
-def _listed(heading: str, lines: Iterable[str]) -> str:
+def _listed(texts: Iterable[str]) -> str:
     """A label whose lines are aligned to the left."""
-    parts = (
-        part
-        for line in (heading, *lines)
-        for part in textwrap.wrap(line, _LIST_WRAP, subsequent_indent="      ", break_long_words=False)
+    return (
+        '"' + "".join(label([line])[1:-1] + "\\l" for text in texts for line in _lines(text, _LIST_WRAP, _INDENT)) + '"'
     )
-    return '"' + "".join(label([part])[1:-1] + "\\l" for part in parts) + '"'
+
+
+def _automaton(automaton: Automaton, prefix: str, alarms: bool) -> _Drawing:
+    """Each state is a box that lists its transitions, so the arrows need no labels and most can be left out."""
+    graph = nx.DiGraph(sorted({(t.source, t.target) for t in automaton.transitions if t.source != t.target}))
+    graph.add_nodes_from([automaton.initial, *(t.source for t in automaton.transitions)])
+    count, states = graph.number_of_edges(), list(dict.fromkeys([automaton.initial, *sorted(graph)]))
+    lines = [f"{prefix}start [shape=point]", f"{prefix}start -> {prefix}{automaton.initial}"]
+    if len(states) > _JOINED_STATES:
+        note = "Each row ends in its next state. No arrows are drawn."
+        lines += _grid([f"{prefix}{state}" for state in states])
+    else:
+        shortest, few = nx.bfs_tree(graph, automaton.initial), count > _ALL_ARROWS
+        note = "Each row ends in its next state. Of the arrows, only a shortest way to each state is drawn." * few
+        shown = shortest if few else graph
+        levels = _levels([*shortest, *states], shown.to_undirected())
+        states.sort(key=levels.__getitem__)
+        for source, target in shown.edges:
+            upper, lower = sorted((source, target), key=levels.__getitem__)
+            back = ", dir=back" * (upper == target)
+            lines.append(f"{prefix}{upper} -> {prefix}{lower} [minlen={levels[lower] - levels[upper]}{back}]")
+    rows = _rows(automaton, alarms)
+    boxes = [f'{prefix}{state} [margin="0.08,0.04", label={_state(state, rows[state])}]' for state in states]
+    ends = f"{prefix}start", f"{prefix}{states[-1]}"
+    return _Drawing(words.automaton_title(automaton), boxes + lines, count, ends, note)
+
+
+def _grid(nodes: list[str]) -> Iterator[str]:
+    """Unseen arrows that hold the nodes in reading order."""
+    yield f"{{rank=same; {' -> '.join(nodes[:_ABREAST])} [style=invis]}}"
+    for upper, lower in zip(nodes, nodes[_ABREAST:], strict=False):
+        yield f"{upper} -> {lower} [style=invis, weight=100]"
+
+
+def _levels(states: Iterable[int], joined: nx.Graph) -> dict[int, int]:
+    """For each state in turn, the first level with room below those that an arrow joins it to."""
+    levels, filled = dict[int, int](), Counter[int]()
+    for state in dict.fromkeys(states):
+        level = max((levels[other] + 1 for other in joined.adj.get(state, ()) if other in levels), default=0)
+        while filled[level] == _ABREAST:
+            level += 1
+        levels[state] = level
+        filled[level] += 1
+    return levels
+
+
+def _rows(automaton: Automaton, alarms: bool) -> dict[int, _Rows]:
+    rows: dict[int, _Rows] = defaultdict(lambda: defaultdict(list))
+    failed = " failed" * (not alarms and not automaton.reads_repairs)
+    for t in automaton.transitions:
+        rows[t.source][words.response(t), t.target].append(words.trigger(automaton, t, alarms=alarms) + failed)
+    return rows
+
+
+def _state(state: int, rows: _Rows, caption: str = "") -> str:
+    """An HTML label: the state's number with its `caption`, which says what holds there, above its rows."""
+
+    def text(content: str, font: str, lead: str = "") -> str:
+        lines = (html.escape(line.replace("\\", "\\\\")) for line in _lines(content, _ROW_WRAP, "  "))
+        return "".join(f'<font {font}>{lead}{line}</font><br align="left"/>' for line in lines)
+
+    head = text(f"State {state}", 'face="Helvetica-Bold"') + text(caption, 'face="Helvetica-Oblique"')
+    cells = [f'<td align="left" colspan="2">{head}</td>']
+    for (response, target), (first, *others) in rows.items():
+        said = [text(report, 'color="black"') for report in (first, *(f"or {other}" for other in others))]
+        steps = re.split("(?<=;) ", response) if len(response) > _ROW_WRAP else [response]
+        done = [text(step, 'color="#1f5fa8"', "   ") for step in steps if step != "nothing"]
+        after = "stay" if target == state else f"\N{RIGHTWARDS ARROW} {target}"
+        cells.append(f'<td align="left">{"".join(said + done)}</td><td align="right"><b>{after}</b></td>')
+    table = '<table border="0" rows="*" color="#b0b7c0" cellspacing="0" cellpadding="3">'
+    return f"<{table}{''.join(f'<tr>{row}</tr>' for row in cells)}</table>>"
+
+
+def _steps(heading: str, steps: list[tuple[str, str, str]]) -> str:
+    return _listed([heading, *(line for step, when, do in steps for line in (f"{step}: if {when}:", _INDENT + do))])
 
 
 def _procedure(procedure: Procedure, prefix: str) -> Iterator[str]:
@@ -103,23 +198,21 @@ def _procedure(procedure: Procedure, prefix: str) -> Iterator[str]:
     moves, tries = procedure_words.reroutings(procedure), procedure_words.tries(procedure)
 
     def arrow(source: str, target: str, text: str) -> str:
-        return f"{prefix}{source} -> {prefix}{target} [label={_wrapped(text, 24)}]"
+        return f"{prefix}{source} -> {prefix}{target} [label={label(f'  {line}  ' for line in _lines(text, 24))}]"
 
     yield f"{prefix}wait [shape=circle, label=wait]"
     if moves:
-        lines = (f"{step}: if {when}: {do}" for step, when, do in moves)
         heading = "Move to the first free unit with no alarm on, or else by the shortest chain of gates that make way"
-        yield f'{prefix}move [shape=box, style="filled,rounded", label={_listed(heading, lines)}]'
+        yield f"{prefix}move [label={_steps(heading, moves)}]"
         yield arrow("wait", "move", "a unit's alarm changes")
         yield arrow("move", "wait", "keep")
     if tries:
-        lines = (f"{step}: if {when}: {do}" for step, when, do in tries)
         symptoms = listing([alarm for alarm, _ in procedure.symptoms], "or")
         again = ", or a unit's alarm cleared while one is on" * bool(procedure.units)
         question = _wrapped("Does the next report leave fewer symptoms on, and add none?", 22)
         heading = "Make the next try that applies"
-        yield f'{prefix}try [shape=box, style="filled,rounded", label={_listed(heading, lines)}]'
-        yield f"{prefix}helped [shape=box, fillcolor=white, label={question}]"
+        yield f"{prefix}try [label={_steps(heading, tries)}]"
+        yield f"{prefix}helped [style=filled, fillcolor=white, label={question}]"
         yield arrow("wait", "try", f"a symptom newly raised ({symptoms}){again}")
         yield arrow("try", "wait", "no try is left")
         yield arrow("try", "helped", "switch")
@@ -130,17 +223,20 @@ def _procedure(procedure: Procedure, prefix: str) -> Iterator[str]:
             yield arrow("helped", "move", "first, if a gate can be re-routed: keep or undo, and end the tries")
 
 
-def _decision(decision: Decision, prefix: str) -> Iterator[str]:
-    def leaf(name: str, at: int) -> str:
-        return f'{name} [shape=box, style="filled,rounded", label={_wrapped(words.claim(decision.orders[~at]))}]'
-
-    if not decision.branches:
-        yield leaf(f"{prefix}only", decision.root)
-    for at, (test, *children) in enumerate(decision.branches):
-        question = _wrapped(words.condition(decision.tests[test]) + "?")
-        yield f"{prefix}{at} [shape=box, fillcolor=white, label={question}]"
-        for answer, child in zip(("yes", "no"), children, strict=True):
-            name = f"{prefix}{child}" if child >= 0 else f"{prefix}{at}{answer}"
-            if child < 0:
-                yield leaf(name, child)
-            yield f"{prefix}{at} -> {name} [label={answer}]"
+def _rule(title: str, decision: Decision, prefix: str) -> _Drawing:
+    lines, last = [], ""
+    queue = deque([(decision.root, f"{prefix}{decision.root if decision.branches else 'only'}")])
+    first, seen = queue[0][1], set()
+    while queue:
+        at, last = queue.popleft()
+        if at < 0:
+            lines.append(f"{last} [label={_wrapped(words.claim(decision.orders[~at]))}]")
+        elif at not in seen:
+            seen.add(at)
+            test, *children = decision.branches[at]
+            question = _wrapped(words.condition(decision.tests[test]) + "?")
+            lines.append(f"{last} [style=filled, fillcolor=white, label={question}]")
+            for answer, child in zip(("yes", "no"), children, strict=True):
+                queue.append((child, f"{prefix}{child}" if child >= 0 else f"{last}{answer}"))
+                lines.append(f'{last} -> {queue[-1][1]} [label=" {answer}"]')
+    return _Drawing(title, lines, 2 * len(decision.branches), (first, last))

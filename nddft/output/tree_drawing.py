@@ -12,10 +12,11 @@ A watched element has a mark with the class "alarm".
 from __future__ import annotations
 
 import hashlib
-import textwrap
+import re
 import unicodedata
 from collections import Counter, deque
 from dataclasses import dataclass, field
+from functools import lru_cache
 from html import escape
 from itertools import accumulate
 
@@ -66,6 +67,33 @@ def node_id(name: str) -> str:
     return "e" + hashlib.sha256(name.encode()).hexdigest()[:16]
 
 
+@lru_cache(maxsize=MAX_NODES)
+def _broken(name: str) -> tuple[str, ...]:
+    """A name in the fewest and most even lines, broken between its words where it has any.
+
+    >>> _broken("Spare_Processor_No_1"), _broken("BackupStarTrackerUnit")
+    (('Spare_', 'Processor_No_1'), ('BackupStar', 'TrackerUnit'))
+    """
+    words = re.split(r"(?<=[\s_./-])(?![\s_./-])|(?<=[a-z])(?=[A-Z0-9])", name)
+    pieces = [word[start : start + _WRAP] for word in words for start in range(0, len(word), _WRAP)]
+
+    def filled(width: int) -> tuple[str, ...]:
+        lines = [""]
+        for piece in pieces:
+            lines += [""] * (bool(lines[-1]) and len(lines[-1] + piece.rstrip()) > width)
+            lines[-1] += piece
+        return tuple(line.strip() for line in lines)
+
+    return min(map(filled, range(_WRAP // 2, _WRAP + 1)), key=lambda lines: (len(lines), max(map(len, lines))))
+
+
+def _breadth(letter: str) -> float:
+    """In ordinary letters; the viewer's font is not known."""
+    if unicodedata.east_asian_width(letter) in "WF":
+        return 1.8
+    return 1.6 if letter in "MWmw" else 1.25 if letter.isupper() else 1
+
+
 @dataclass(eq=False, slots=True)
 class _Node:
     """One occurrence. `span` is the width of all beneath it, and `x` its centre, at first within that span."""
@@ -82,16 +110,12 @@ class _Node:
 
     @property
     def lines(self) -> list[str]:
-        name = self.element.name
-        lines = textwrap.wrap(name, _WRAP) or [name]
+        lines = list(_broken(self.element.name))
         return lines if len(lines) <= _LINES else [*lines[: _LINES - 1], lines[_LINES - 1][:-1] + "\u2026"]
 
     @property
     def width(self) -> float:
-        letters = (
-            sum(1.8 if unicodedata.east_asian_width(c) in "WF" else 1.2 if c.isupper() else 1 for c in line)
-            for line in self.lines
-        )
+        letters = (sum(map(_breadth, line)) for line in self.lines)
         return max(_LEAST_WIDTH, max(letters) * _LETTER + 12)
 
 

@@ -1,10 +1,20 @@
 """Pictures stay legible with long names."""
 
-import numpy as np
-import pytest
+import re
 
+import numpy as np
+import pygraphviz
+import pytest
+from lxml import etree
+
+import nddft
+from nddft.controller.automaton import Action, Automaton, Transition
+from nddft.controller.strategy import Strategy
 from nddft.evaluation.curves import Curves
+from nddft.output.dot import dot
+from nddft.output.drawing import drawn
 from nddft.output.plot import curves_figure, new_axes
+from nddft.output.tree_drawing import tree_svg
 from tests.support.pictures import flaws
 
 WIDE = "MAIN_POWER_MODULE_WW"
@@ -25,3 +35,41 @@ def test_curves(end, name):
     times = np.linspace(end / 100, end, 100)
     down = 0.3 * (times / end) ** 8
     assert not flaws(curves_figure(Curves(times, down, down / 2, (), monitored=True, simulated=True), name))
+
+
+def ring(states):
+    """Each state leads to the next, back to the first, and to itself."""
+    names = [f"{WIDE[:-1]}{letter}" for letter in "ABC"]
+    moves = [
+        Transition(state, frozenset([name]), target, (Action("claim", WIDE, f"{WIDE[:-2]}{state:02}"),))
+        for state in range(states)
+        for name, target in zip(names, ((state + 1) % states, 0, state), strict=True)
+    ]
+    return Automaton(tuple(names), states, 0, tuple(moves))
+
+
+@pytest.mark.parametrize(("states", "arrows"), [(4, 6), (8, 7), (30, 0)])
+def test_an_automaton_fits_the_width_of_a_page_and_its_boxes_hold_every_transition(states, arrows):
+    automaton = ring(states)
+    svg = etree.fromstring(drawn(dot(Strategy((automaton, ring(2)))), ".svg"))
+    assert float(svg.get("viewBox").split()[2]) < 1500
+    parts = {g.findtext("{*}title"): g for g in svg.iter("{*}g") if g.get("class") == "node"}
+    assert sum(bool(re.fullmatch(r"a0_\d+->a0_\d+", title.text)) for title in svg.iter("{*}title")) == arrows
+    assert ("Each row ends in its next state" in "".join(svg.itertext())) == (states > 4)
+    for t in automaton.transitions:
+        box = " ".join("".join(parts[f"a0_{t.source}"].itertext()).split())
+        after = "stay" if t.target == t.source else f"→ {t.target}"
+        assert re.search(rf"{min(t.on)} failed (or \w+ failed )*{WIDE} claims {t.actions[0].spare} {after}\b", box)
+
+
+def test_arrows_point_the_way_of_their_transitions():
+    graph = pygraphviz.AGraph(string=dot(Strategy((ring(4),))))
+    found = {(*reversed(edge),) if edge.attr["dir"] == "back" else (*edge,) for edge in graph.edges()}
+    moves = {(f"a0_{t.source}", f"a0_{t.target}") for t in ring(4).transitions if t.source != t.target}
+    assert found == moves | {("a0_start", "a0_0")}
+
+
+def test_a_tree_breaks_names_between_their_words():
+    name = "Spare_Processor_No_1"
+    svg = etree.fromstring(tree_svg(nddft.loads(f"toplevel {name}; {name} lambda=1;")))
+    assert [text.text for text in svg.iter("{*}text")][:2] == ["Spare_", "Processor_No_1"]
