@@ -1,6 +1,7 @@
 """nddft sweep"""
 
 import argparse
+import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -13,16 +14,14 @@ from nddft.controller.file import load_strategy
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, NddftError
 from nddft.evaluation.analysis import as_heard
-from nddft.evaluation.objectives import OBJECTIVES, objective_of
 from nddft.formats.source import Source
 from nddft.limits.budget import Budget
-from nddft.output import results
+from nddft.output import sweep_words
 from nddft.output.plot import PICTURE_FORMATS, rendered
 from nddft.output.sweep import sweep_csv, sweep_figure
-from nddft.output.words import tables
 from nddft.studies.sweep.jobs import Limits, Question
 from nddft.studies.sweep.journal import Journal
-from nddft.studies.sweep.result import STORED, Row, Sweep
+from nddft.studies.sweep.result import STORED, Sweep
 from nddft.studies.sweep.space import Space
 from nddft.studies.sweep.study import Sweeper
 from nddft.studies.sweep.workers import cores, hired
@@ -33,7 +32,7 @@ from nddft.wording import counted
 
 _FORMATS = (".csv", *PICTURE_FORMATS)
 _EVERY_RATE, _SAMPLES = "*=x3", 100
-_ROWS_SHOWN, _AXES_SHOWN, _STRATEGIES_SHOWN, _WARNINGS_SHOWN = 25, 4, 6, 10
+_WARNINGS_SHOWN, _WIDTH = 10, 100
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", type=int, metavar="N", help="draw N random points instead of a grid")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="for the samples (default 0)")
     shared.add_time(parser, "the mission time")
-    parser.add_argument("--objective", choices=list(OBJECTIVES), help="what to optimise (default: as in synth)")
+    shared.add_objective(parser)
     parser.add_argument(
         "--tolerance",
         type=float,
@@ -79,7 +78,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if samples is None and options.seed:
         raise InputError("--seed is for random points; add --samples N")
     points = space.grid() if samples is None else space.samples(samples, options.seed)
-    question = Question(objective_of(space.tree, options.mission_time, options.objective), options.tolerance)
+    question = Question(shared.objective(options, space.tree), options.tolerance)
     jobs, limits = _limits(options, budget)
     folder = None if options.save_strategies is None else output_folder(options.save_strategies)
     journal = Journal(Path(f"{options.output[0]}.partial")) if outputs else None
@@ -103,14 +102,14 @@ def run(options: argparse.Namespace, console: Console) -> None:
             strategy.save(folder / f"{label}.json")
         console.note(f"wrote {counted(len(result.strategies), 'strategy file')} to {folder}")
     if options.json:
-        console.json(result.to_json())
+        console.json(result.to_json() | {"summary": list(sweep_words.summary(result))})
     else:
         basis = ", ".join(f"{name}={value:.4g}" for name, value in space.assumed.items()) or "the model as it stands"
         console.result(_lines(result, options.strategy or f"the best for {basis}"))
     failed = [row for row in result.rows if row.error]
     if failed and (error := failed[0].error):
-        where = f"{len(failed):,} of {counted(len(points), 'point')} failed; the first, at {_place(result, failed[0])}"
-        raise type(error)(f"{where}: {error}")
+        count = f"{len(failed):,} of {counted(len(points), 'point')}"
+        raise type(error)(f"{count} failed; the first, at {sweep_words.place(result, failed[0])}: {error}")
     if journal:
         journal.remove()
 
@@ -136,59 +135,15 @@ def _limits(options: argparse.Namespace, budget: Budget) -> tuple[int, Limits]:
     return jobs, Limits(options.max_states, options.point_time_limit, memory)
 
 
-def _percent(share: float | None) -> str:
-    return "-" if share is None else f"{100 * share:.3g} %" if share else "0"
-
-
-def _place(sweep: Sweep, row: Row) -> str:
-    """With many axes, only the first."""
-    parts = [f"{axis.name}={value:.4g}" for axis, value in zip(sweep.axes, row.point, strict=True)]
-    return ", ".join(parts if len(parts) <= 2 * _AXES_SHOWN else [*parts[: 2 * _AXES_SHOWN], "..."])
-
-
 def _lines(sweep: Sweep, stored: str) -> Iterator[str]:
-    points = counted(len(sweep.rows), "sample" if sweep.sampled else "point")
-    yield f"{sweep.name}: {sweep.question.goal.label} at {points}"
+    goal, points = sweep.question.goal, counted(len(sweep.rows), "sample" if sweep.sampled else "point")
+    yield f"{sweep.name}: {goal.label} at {points}" + f", with {goal.constraints.flags}" * bool(goal.constraints.names)
     yield f"Strategy {STORED} is {stored}."
-    if len(sweep.rows) <= _ROWS_SHOWN and len(sweep.axes) <= _AXES_SHOWN:
-        table = [[*(axis.name for axis in sweep.axes), "fixed order", "best", STORED, f"loss of {STORED}", "best is"]]
-        for row in sweep.rows:
-            figures = (
-                "-" if value is None else results.number(value) for value in (row.fixed_order, row.best, row.stored)
-            )
-            table.append([*(f"{value:.4g}" for value in row.point), *figures, _percent(row.loss), row.strategy or "-"])
-        yield from ("", *columns(table, right=range(len(table[0]) - 1)))
-    if worst := sweep.worst:
-        losses = [row.loss for row in sweep.rows if row.loss is not None]
-        yield ""
-        yield f"{STORED} is best at {len(sweep.region(STORED)):,} of {counted(len(losses), 'point')}."
-        if worst.strategy != STORED:
-            mean = _percent(sum(losses) / len(losses))
-            yield f"It loses {mean} on average, and at most {_percent(worst.loss)}, at {_place(sweep, worst)}."
-        if len(sweep.axes) > 1 and (influences := sweep.influences()[:_AXES_SHOWN]):
-            correlations = ", ".join(f"{axis.name} {value:+.2f}" for axis, value in influences)
-            yield f"Rank correlation of its loss: {correlations}."
-    if gap := max((row.gap or 0 for row in sweep.rows), default=0):
-        yield f"The best found is within {_percent(gap)} of the optimum, which may need a clock."
-    for change in sweep.changes:
-        place = f"{sweep.axes[0].name}={change.low:.4g} and {change.high:.4g}"
-        yield f"The best strategy changes from {change.before} to {change.after} between {place}."
-    yield from _rivals(sweep)
-
-
-def _rivals(sweep: Sweep) -> Iterator[str]:
-    """Where each other strategy is best, and the first line of its tables that the stored one lacks."""
-    known = {row for table in tables(sweep.strategies[STORED]) for row in table.rows}
-    others = list(sweep.strategies)[1:]
-    for label in others[:_STRATEGIES_SHOWN]:
-        region, spans = sweep.region(label), []
-        for index, axis in enumerate(sweep.axes[:_AXES_SHOWN] if not sweep.sampled or len(sweep.axes) == 1 else ()):
-            ends = sorted({bound(row.point[index] for row in region) for bound in (min, max)})
-            spans.append(f"{axis.name} {' to '.join(f'{end:.4g}' for end in ends)}")
-        yield ""
-        yield f"{label} is best at {counted(len(region), 'point')}{', within ' * bool(spans)}{', '.join(spans)}."
-        own = ((table.header, row) for table in tables(sweep.strategies[label]) for row in table.rows)
-        if new := next((zip(header, row, strict=True) for header, row in own if row not in known), None):
-            yield f"  Its first row that {STORED} lacks: " + "; ".join(map(" ".join, new))
-    if len(others) > _STRATEGIES_SHOWN:
-        yield from ("", f"... and {len(others) - _STRATEGIES_SHOWN} more; a larger --tolerance leaves fewer")
+    for table, left in ((sweep_words.points(sweep), -1), (sweep_words.percentiles(sweep), 0)):
+        if table:
+            width = len(table[0])
+            yield from ("", *columns(table, right=[n for n in range(width) if n != left % width]))
+    yield ""
+    for sentence in sweep_words.summary(sweep):
+        yield from textwrap.wrap(sentence, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    yield from sweep_words.rivals(sweep)

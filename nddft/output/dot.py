@@ -150,7 +150,7 @@ def _grid(nodes: list[str]) -> Iterator[str]:
         yield f"{upper} -> {lower} [style=invis, weight=100]"
 
 
-def _levels(states: Iterable[int], joined: nx.Graph) -> dict[int, int]:
+def _levels(states: Iterable[int], joined: "nx.Graph[int]") -> dict[int, int]:
     """For each state in turn, the first level with room below those that an arrow joins it to."""
     levels, filled = dict[int, int](), Counter[int]()
     for state in dict.fromkeys(states):

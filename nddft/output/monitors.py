@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, styled
+from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, add_legend, inches_wide, new_figure, styled
 from nddft.output.results import number
 from nddft.output.words import Table
 from nddft.studies.monitors.detection import ambiguous
@@ -82,8 +82,6 @@ def _share(found: Assessment, own: Worth) -> str:
 
 def monitors_figure(found: Assessment) -> Figure:
     """Which failure raises which alarm; and what the monitors, and further ones, are worth."""
-    from matplotlib.figure import Figure
-
     events = found.detections[:_ROWS_DRAWN]
     alarms = [name for name in found.tree.alarms if any(name in own.alarms for own in events)][:_COLUMNS_DRAWN]
     bars = [
@@ -92,9 +90,13 @@ def monitors_figure(found: Assessment) -> Figure:
         for own in group[: _ROWS_DRAWN // 2]
         if own.worth is not None
     ]
-    figure = Figure(figsize=(9 + 0.3 * len(alarms), 2.6 + 0.27 * max(len(events), len(bars))), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=(1.5 + 0.35 * len(alarms), 4))
-    figure.suptitle(f"Monitors of {found.tree.name}", x=0.01, ha="left", parse_math=False)
+    failures = [_cut(own.name) + " (undetected)" * (not own.alarms) for own in events]
+    places = ["on " * added + _cut(own.name) for own, added in bars]
+    *beside, beneath = (max(map(inches_wide, names), default=0) for names in (failures, places, map(_cut, alarms)))
+    widths = 1.2 + 0.3 * len(alarms), 3.5
+    inches = 1.2 + sum(widths) + sum(beside), 2.6 + beneath + 0.27 * max(len(events), len(bars))
+    figure = new_figure(f"Monitors of {found.tree.name}", inches)
+    left, right = figure.subplots(1, 2, width_ratios=widths)
     for latent, style, label in ((False, STRATEGY_COLOUR, "raises"), (True, "white", "raises once in use")):
         marks = [
             (x, y)
@@ -108,20 +110,19 @@ def monitors_figure(found: Assessment) -> Figure:
             )
     cut = len(events) < len(found.detections) or len(alarms) == _COLUMNS_DRAWN
     styled(left, "Alarm", "Failure").set_title("Detection" + " (the first only)" * cut, loc="left")
-    left.set_xticks(
-        range(len(alarms)), list(map(_cut, alarms)), rotation=45, ha="right", rotation_mode="anchor", parse_math=False
-    )
+    left.set_xticks(range(len(alarms)), list(map(_cut, alarms)), rotation=90, parse_math=False)
     left.set_xlim(-0.6, max(len(alarms), 1) - 0.4)
-    _label_rows(left, [_cut(own.name) + " (undetected)" * (not own.alarms) for own in events])
+    _label_rows(left, failures)
     for added, colour, label in ((0, STRATEGY_COLOUR, "a monitor of the tree"), (1, FIXED_COLOUR, "one more monitor")):
         if rows := [(y, own) for y, (own, kind) in enumerate(bars) if kind == added]:
-            widths = [own.worth if own.worth != float("inf") else 0 for _, own in rows]
-            drawn = right.barh([y for y, _ in rows], widths, color=colour, label=label)
+            lengths = [own.worth if own.worth != float("inf") else 0 for _, own in rows]
+            drawn = right.barh([y for y, _ in rows], lengths, color=colour, label=label)
             right.bar_label(drawn, [_row(found, own)[1] for _, own in rows], padding=3, fontsize=8)
     styled(right, f"Gain in the {found.objective.label}", "").set_title("Worth", loc="left")
-    right.set_xlim(0, right.get_xlim()[1] * 1.2)
-    _label_rows(right, ["on " * added + _cut(own.name) for own, added in bars])
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    right.set_xlim(0, right.get_xlim()[1] * (1.6 if any(own.simulated for own, _ in bars) else 1.25))
+    right.locator_params("x", nbins=3)
+    _label_rows(right, places)
+    add_legend(figure)
     return figure
 
 

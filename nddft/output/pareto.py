@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from nddft.evaluation.figures import number
-from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, any_glyph, new_axes
+from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, add_legend, any_glyph, new_axes
 from nddft.output.sheet import sheet
 from nddft.studies.design.comparison import Comparison
 
@@ -36,7 +36,9 @@ def comparison_csv(comparison: Comparison) -> str:
 def pareto_figure(comparison: Comparison) -> Figure:
     design, every = comparison.design, comparison.assessments
     quantity = f"Probability of being down at time {design.mission_time:g}"
-    figure, axes = new_axes(f"Alternatives for {design.function} in {design.name}", "Equipment cost", quantity, (8, 5))
+    figure, axes = new_axes(
+        f"Alternatives for {design.function} in {design.name}", "Equipment cost", quantity, (8, 5.5)
+    )
     if 0 < 30 * min(own.bounds[0] for own in every) < max(own.failure for own in every):
         axes.set_yscale("log")
     front: list[tuple[float, float]] = []
@@ -57,7 +59,7 @@ def pareto_figure(comparison: Comparison) -> Figure:
         right.set_ylabel("Downtime cost")
         right.yaxis.set_major_formatter(lambda cost, _: f"{cost:,.0f}" if abs(cost) >= 100 else f"{cost:.3g}")
     axes.margins(x=0.2, y=0.1)
-    figure.legend(frameon=False, loc="outside lower center", ncols=5, fontsize="small")
+    add_legend(figure)
     with any_glyph():
         _name_points(figure, axes, comparison)
     return figure

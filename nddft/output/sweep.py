@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, new_axes, styled
+from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, add_legend, new_figure, styled
 from nddft.output.sheet import sheet
+from nddft.output.sweep_words import FIGURE_NAMES
 from nddft.studies.sweep.result import FIGURE_COLUMNS, STORED, Row, Sweep
 from nddft.studies.sweep.space import Axis
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _COLOURS = ("#8a8a8a", "#2a9d6f", "#9a4fb0", "#d9a400", "#17a5c4", "#c23b6b", "#7a5230")
 _OTHERS = "#000000"
+_LINES = {"best": (STRATEGY_COLOUR, "-"), "stored": (_OTHERS, ":"), "fixed_order": (FIXED_COLOUR, "--")}
 _MARKERS = "osD^vPX"
 
 
@@ -34,16 +36,24 @@ def sweep_csv(sweep: Sweep) -> str:
 
 
 def sweep_figure(sweep: Sweep) -> Figure:
-    """Curves along one axis. With more, a map of the best strategy over the two that matter most to the loss."""
-    ranked = dict.fromkeys([*(axis for axis, _ in sweep.influences()), *sweep.axes])
+    """Curves along one axis. With more, a map of the best strategy over the two that matter most.
+
+    Samples also get their percentiles.
+    """
+    influences = (*sweep.influences(), *sweep.influences("stored"))
+    ranked = dict.fromkeys([*(axis for axis, _ in influences), *sweep.axes])
     shown = sweep.axes if len(sweep.axes) <= 2 else tuple(ranked)[:2]
     first = sweep.axes.index(shown[0])
     rows = sorted((row for row in sweep.rows if row.strategy), key=lambda row: row.point[first])
-    title = f"{sweep.name}: best strategy for the {sweep.question.goal.label}"
-    figure, upper = new_axes(title, "", shown[1].name if len(shown) > 1 else sweep.question.goal.label, (7.5, 6))
-    grid = figure.add_gridspec(2, 1, height_ratios=(2, 1))
-    upper.set_subplotspec(grid[0])
+    label, spread = sweep.question.goal.label, sweep.percentiles()
+    heights = (3.4, 1.7, 1.1) if spread else (3.4, 1.7)
+    figure = new_figure(f"{sweep.name}: best strategy for the {label}", (7.5, 1.4 + 1.1 * sum(heights)))
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    upper = styled(figure.add_subplot(grid[0]), "", shown[1].name if len(shown) > 1 else label)
     lower = styled(figure.add_subplot(grid[1], sharex=upper), shown[0].name, f"loss of {STORED} (%)")
+    if spread:
+        caption = f"{label}: 5th, 50th and 95th percentile of {len(sweep.complete):,} samples"
+        _ranges(styled(figure.add_subplot(grid[2]), caption, ""), spread)
     _scale(upper, "x", shown[0])
     across = [row.point[first] for row in rows]
     losses = [None if row.loss is None else 100 * row.loss for row in rows]
@@ -56,10 +66,27 @@ def sweep_figure(sweep: Sweep) -> Figure:
     _scatter(lower, sweep, rows, across, losses)
     top = max(filter(None, losses), default=1)
     lower.set_ylim(-0.06 * top, 1.1 * top)
-    handles = {h.get_label(): h for axes in (upper, lower) for h in axes.get_legend_handles_labels()[0]}
-    if handles:
-        figure.legend(handles=handles.values(), frameon=False, loc="outside lower center", ncols=5, fontsize="small")
+    add_legend(figure)
     return figure
+
+
+def _ranges(axes: Axes, percentiles: dict[str, list[float]]) -> None:
+    """A bar for each figure, with a dot at its median. An infinite percentile is left out, and named."""
+    names, drawn = [], []
+    for y, (key, name) in enumerate(FIGURE_NAMES.items()):
+        finite = [value for value in percentiles[key] if math.isfinite(value)]
+        axes.plot(finite, [y] * len(finite), "|-", color=_LINES[key][0], linewidth=2, markersize=9)
+        axes.plot(_drawable([percentiles[key][1]]), y, "o", color=_LINES[key][0])
+        names.append(name + "\n(to infinity)" * math.isinf(percentiles[key][-1]))
+        drawn += finite
+    axes.set_yticks(range(len(names)), names, size="small")
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    if not drawn:
+        axes.set_xticks([])
+    elif 0 < 30 * min(drawn) < max(drawn):
+        axes.set_xscale("log")
+    else:
+        axes.locator_params("x", nbins=5)
 
 
 def _scale(axes: Axes, side: str, axis: Axis) -> None:
@@ -69,7 +96,8 @@ def _scale(axes: Axes, side: str, axis: Axis) -> None:
         axes.set(**{f"{side}scale": "log"})
         own = getattr(axes, f"{side}axis")
         if axis.values[-1] <= 1000 * axis.values[0]:
-            own.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            wide = axis.values[-1] > 100 * axis.values[0]  # labels such as 0.0002 need room
+            own.set_major_locator(ticker.LogLocator(subs=(1, 3) if wide else (1, 2, 5)))
             own.set_major_formatter("{x:g}")
             own.set_minor_formatter(ticker.NullFormatter())
 
@@ -80,11 +108,8 @@ def _drawable(values: list[float | None]) -> list[float]:
 
 def _curves(axes: Axes, sweep: Sweep, rows: list[Row]) -> None:
     across, drawn = [row.point[0] for row in rows], []
-    for key, label, colour, line in (
-        ("best", "best at each point", STRATEGY_COLOUR, "-"),
-        ("stored", f"{STORED} everywhere", _OTHERS, ":"),
-        ("fixed_order", "fixed order", FIXED_COLOUR, "--"),
-    ):
+    for key, (colour, line) in _LINES.items():
+        label = FIGURE_NAMES[key]
         values = _drawable([getattr(row, key) for row in rows])
         axes.plot(across, values, label=label, color=colour, linestyle=line, linewidth=2, marker="." * (len(rows) < 2))
         drawn += [value for value in values if not math.isnan(value)]
@@ -94,9 +119,7 @@ def _curves(axes: Axes, sweep: Sweep, rows: list[Row]) -> None:
     elif 0 < 30 * min(drawn) < max(drawn):
         axes.set_yscale("log")
     for change in sweep.changes:
-        axes.axvline(change.low, color=_COLOURS[0], linewidth=1)
-        text = f" {change.before} \N{RIGHTWARDS ARROW} {change.after}"
-        axes.text(change.low, 1, text, transform=axes.get_xaxis_transform(), va="top", fontsize="small")
+        axes.axvline(change.low, color=_COLOURS[0], linewidth=1, label="the best changes")
 
 
 def _scatter(axes: Axes, sweep: Sweep, rows: list[Row], across: list[float], up: list[float | None]) -> None:

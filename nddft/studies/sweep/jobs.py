@@ -65,7 +65,8 @@ class Job:
     def key(self) -> str:
         """Equal for jobs that ask the same, within whichever limits."""
         own = self.strategy and digest(self.strategy)
-        question = self.question.goal.name, self.question.goal.mission_time, self.question.tolerance
+        goal = self.question.goal
+        question = goal.name, goal.mission_time, self.question.tolerance, *goal.constraints.names
         return hashlib.sha256(json.dumps([self.version, self.tree.fingerprint, question, own]).encode()).hexdigest()
 
 

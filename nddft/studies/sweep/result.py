@@ -1,5 +1,6 @@
 """What a sweep found."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,12 @@ from nddft.studies.sweep.space import Axis, Point
 
 STORED = "A"
 FIGURE_COLUMNS = ("fixed_order", "best", "gap", "stored", "loss")
+PERCENTS = (5, 50, 95)
+# With fewer, the outer percentiles would be just the extremes.
+FEWEST_SAMPLES = 20
+_SPREAD_COLUMNS = ("fixed_order", "stored", "best", "loss")
+# An axis matters from this rank correlation on, unless chance alone would give some axis as much this often.
+_NOTABLE, _BY_CHANCE = 0.2, 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,16 +72,40 @@ class Sweep:
     def region(self, strategy: str) -> list[Row]:
         return [row for row in self.rows if row.strategy == strategy]
 
-    def influences(self) -> list[tuple[Axis, float]]:
-        """The rank correlation of the loss with each axis, strongest first. Empty if the loss never varies."""
+    @property
+    def complete(self) -> list[Row]:
+        """The rows that have every figure, so that all statistics are about the same points."""
+        return [row for row in self.rows if all(getattr(row, key) is not None for key in _SPREAD_COLUMNS)]
+
+    def percentiles(self) -> dict[str, list[float]]:
+        """For each figure, the least sample that 5, 50 and 95 % do not exceed. A grid has none."""
+        rows = self.complete
+        if not self.sampled or len(rows) < FEWEST_SAMPLES:
+            return {}
+        ordered = {key: sorted(getattr(row, key) for row in rows) for key in _SPREAD_COLUMNS}
+        return {key: [values[rank - 1] for rank in _ranks(len(rows))] for key, values in ordered.items()}
+
+    def coverage(self) -> float:
+        """The share of all cases that lies between the outer percentiles at least, with 95 % confidence."""
+        from scipy.special import betaincinv
+
+        count = len(self.complete)
+        low, _, high = _ranks(count)
+        return float(betaincinv(high - low, count - high + low + 1, 0.05))
+
+    def influences(self, column: str = "loss") -> list[tuple[Axis, float]]:
+        """The axes that move a figure steadily one way, each with its rank correlation, strongest first."""
         from scipy.stats import spearmanr
 
-        rows = [row for row in self.rows if row.loss is not None]
-        losses, found = [row.loss for row in rows], []
+        rows = self.complete
+        figures, found = [float(f"{getattr(row, column):.9g}") for row in rows], []
+        if len(set(figures)) < 2 or (self.sampled and len(rows) < FEWEST_SAMPLES):
+            return []
         for index, axis in enumerate(self.axes):
-            values = [row.point[index] for row in rows]
-            if len(set(values)) > 1 and len(set(losses)) > 1:
-                found.append((axis, float(spearmanr(values, losses).statistic)))
+            if len(set(values := [row.point[index] for row in rows])) > 1:
+                correlation, chance = spearmanr(values, figures)
+                if abs(correlation) >= _NOTABLE and (not self.sampled or chance * len(self.axes) <= _BY_CHANCE):
+                    found.append((axis, float(correlation)))
         return sorted(found, key=lambda entry: -abs(entry[1]))
 
     def to_json(self) -> dict[str, Any]:
@@ -86,6 +117,10 @@ class Sweep:
             extras = {"strategy": row.strategy, "warnings": list(row.notes), "error": str(row.error or "")}
             return found | {key: value for key, value in extras.items() if value}
 
+        spread = {
+            key: {f"p{percent}": number(value) for percent, value in zip(PERCENTS, values, strict=True)}
+            for key, values in self.percentiles().items()
+        }
         return {
             "objective": self.question.goal.name,
             "mission_time": self.question.goal.mission_time,
@@ -93,5 +128,10 @@ class Sweep:
             "points": [entry(row) for row in self.rows],
             "changes": [{"from": c.before, "to": c.after, "between": [c.low, c.high]} for c in self.changes],
             **({"worst_loss": self.worst.loss} if self.worst else {}),
+            **({"percentiles": {"samples": len(self.complete), **spread}} if spread else {}),
             "warnings": list(self.warnings),
         }
+
+
+def _ranks(count: int) -> list[int]:
+    return [math.ceil(percent * count / 100) for percent in PERCENTS]
