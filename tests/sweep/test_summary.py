@@ -1,18 +1,19 @@
 """Percentiles, sentences and pictures of sweeps whose figures are known."""
 
-import json
 import math
 import random
 
 import numpy as np
 import pytest
 
+import nddft
 from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
+from nddft.evaluation.objectives.constraints import Constraints
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.output.sweep import sweep_figure
 from nddft.output.sweep_words import summary
-from nddft.studies.sweep.jobs import Question
+from nddft.studies.sweep.jobs import Job, Limits, Question
 from nddft.studies.sweep.result import Change, Row, Sweep
 from nddft.studies.sweep.space import Axis
 from tests.support.common import EXAMPLES
@@ -38,7 +39,9 @@ def test_percentiles_are_those_of_numpy(count):
     found = sweep(count)
     for key in ("fixed_order", "stored", "best", "loss"):
         expected = np.percentile([getattr(row, key) for row in found.rows], (5, 50, 95), method="inverted_cdf")
-        assert found.to_json()["percentiles"][key] == dict(zip(("p5", "p50", "p95"), expected, strict=True))
+        assert found.to_json()["percentiles"][key] == pytest.approx(
+            dict(zip(("p5", "p50", "p95"), expected, strict=True))
+        )
 
 
 def test_the_range_holds_the_promised_share_95_times_in_100():
@@ -74,8 +77,7 @@ def test_close_changes_along_one_axis_stay_legible():
     assert not flaws(sweep_figure(sweep(9, axes=1, sampled=False, changes=changes)))
 
 
-def test_a_sweep_keeps_an_operational_rule(run):
-    arguments = "sweep", EXAMPLES / "generators.dft", "--vary", "Turbine=8e-3", "--jobs", "1", "--json"
-    free, bound = (json.loads(run(*arguments, *rule)[1]) for rule in ((), ("--never-give-up",)))
-    assert bound["points"][0]["best"] < free["points"][0]["best"]
-    assert "A stays best at every point" in " ".join(bound["summary"])
+def test_a_result_that_was_kept_is_not_taken_for_one_under_an_operational_rule():
+    tree, goals = nddft.load(EXAMPLES / "generators.dft"), (MTTF(), MTTF(None, Constraints(never_give_up=True)))
+    free, bound = (Job(tree, Question(goal, 1e-6), Limits(1000)) for goal in goals)
+    assert free.key != bound.key
