@@ -20,10 +20,14 @@ class Actions(list[Action]):
 
     With alarms, `failed` are those raised and `repaired` those cleared. It has `switched` if a gate changes its unit.
     The monitors of the `outdated` alarms, those above such a gate, must then give a new reading, changed or not.
+
+    `escalated` are the spare gates and the top event that are now known to have failed, and were not before;
+    `withdrawn` are those that no longer are. `top_failed` is the controller's, after this answer.
     """
 
-    failed = repaired = unknown = outdated = frozenset[str]()
+    failed = repaired = unknown = outdated = escalated = withdrawn = frozenset[str]()
     unmatched = switched = False
+    top_failed: bool | None = None
 
 
 class Controller:
@@ -48,6 +52,21 @@ class Controller:
         """All that it remembers. `strategy.controller(state)` goes on from here."""
         return self._state
 
+    @property
+    def followed(self) -> frozenset[str]:
+        """The spare gates and the top event whose failure it can tell of: none, if its file lacks what that needs."""
+        return frozenset(self._onboard.follower.escalation.tells if self._onboard.follower else ())
+
+    @property
+    def known_failed(self) -> frozenset[str]:
+        """Those of them that are failed now, as far as the reports and its own claims show."""
+        return self._onboard.told(self._state)
+
+    @property
+    def top_failed(self) -> bool | None:
+        """Whether the top event is among those; None if it is not followed."""
+        return self._onboard.top_failed(self._state)
+
     def step(self, failed: Iterable[str] = (), repaired: Iterable[str] = ()) -> Actions:
         """The actions for one report: all the basic events that failed, or were repaired, together.
 
@@ -55,7 +74,7 @@ class Controller:
         """
         report, known = self._report("step", failed, repaired), self._onboard.known
         self._state, answer = self._onboard.step(self._state, Report(report.failed & known, report.repaired & known))
-        actions = _actions(answer)
+        actions = self._actions(self._state, answer)
         actions.unknown = (report.failed | report.repaired) - known
         actions.unmatched |= bool(actions.unknown) and not any(answer.report)
         return actions
@@ -73,7 +92,7 @@ class Controller:
         seen = self._report("cycle", failed, repaired)
         steps = list(self._onboard.cycle(self._state, seen))
         self._state = steps[-1][0] if steps else self._onboard.noted(self._state, seen)
-        return [_actions(answer) for _, answer in steps]
+        return [self._actions(*step) for step in steps]
 
     def _report(self, method: str, failed: Iterable[str], repaired: Iterable[str]) -> Report:
         for names in (failed, repaired):
@@ -85,9 +104,10 @@ class Controller:
             raise InputError(f'"{min(both)}" cannot {clash} in one report')
         return report
 
-
-def _actions(answer: Answer) -> Actions:
-    actions = Actions(answer.actions)
-    (actions.failed, actions.repaired), actions.unmatched = answer.report, answer.unmatched
-    actions.switched, actions.outdated = answer.switched, answer.outdated
-    return actions
+    def _actions(self, state: State, answer: Answer) -> Actions:
+        actions = Actions(answer.actions)
+        (actions.failed, actions.repaired), actions.unmatched = answer.report, answer.unmatched
+        actions.switched, actions.outdated = answer.switched, answer.outdated
+        actions.escalated, actions.withdrawn = answer.escalated, answer.withdrawn
+        actions.top_failed = self._onboard.top_failed(state)
+        return actions

@@ -29,6 +29,8 @@ def dumps(strategy: Strategy) -> str:
         document["rules"] = [_rules_json(rules) for rules in strategy.rules]
     if strategy.procedures:
         document["procedures"] = [_procedure_json(procedure) for procedure in strategy.procedures]
+    if "escalation" in document:  # it is as long as the tree, and would bury the strategy
+        document["escalation"] = document.pop("escalation")
     return layout(document)
 
 

@@ -7,6 +7,8 @@ from nddft.controller.alarms import Alarms, Panel, read_alarms
 from nddft.controller.automaton import Action, Automaton
 from nddft.controller.causes import Causes
 from nddft.controller.decision import Lanes
+from nddft.controller.escalation import read_escalation
+from nddft.controller.follower import Cells, Follower
 from nddft.controller.instant import Instant, Knowledge
 from nddft.controller.procedure import IDLE, Procedure, Progress
 from nddft.controller.rules import RuleSet
@@ -28,6 +30,7 @@ class Answer(NamedTuple):
     """`unmatched`: an automaton saw the report and had no transition for it, or no machine saw it at all.
 
     With alarms, `switched` says that a gate has changed its unit, and `outdated` are the alarms above those that have.
+    `escalated` are the spare gates and the top event that are newly known to have failed, and `withdrawn` no longer.
     """
 
     report: Report
@@ -35,18 +38,22 @@ class Answer(NamedTuple):
     unmatched: bool
     switched: bool = False
     outdated: Names = frozenset()
+    escalated: Names = frozenset()
+    withdrawn: Names = frozenset()
 
 
 class State(NamedTuple):
     """The state of each machine, the failed events, and what is known of the gates that are triggers.
 
     With alarms, `down` are those that are on or stale, and `panel` is all else that is known of them.
+    `followed` is what is known of the gates for escalation.
     """
 
     machines: tuple[Any, ...]
     down: Names
     triggers: Knowledge | None
     panel: Panel | None = None
+    followed: Cells = ()
 
 
 class _Following(Instant):
@@ -77,10 +84,12 @@ def _heard(logic: RuleSet, known: Knowledge, report: Report) -> Instant:
 class Onboard:
     """Pure functions from a state and what was observed to the next state and the answer.
 
-    `alarms` stands in for what the strategy's record says of them.
+    `alarms` stands in for what the strategy's record says of them. If it has no `follower`, `untold` says why.
     """
 
-    def __init__(self, strategy: Strategy, causes: Causes | None, alarms: Alarms | None = None) -> None:
+    def __init__(
+        self, strategy: Strategy, causes: Causes | None, alarms: Alarms | None = None, source: str = "the strategy"
+    ) -> None:
         self.strategy, self.causes = strategy, causes
         self.alarms = (alarms or read_alarms(strategy)) if strategy.hears_alarms else None
         watched = [name for machine in strategy.machines for name in machine.events]
@@ -89,8 +98,16 @@ class Onboard:
         self.logic = causes.logic if causes and causes.logic.gates else None
         machines = tuple(machine.initial for machine in strategy.machines)
         panel = self.alarms.initial if self.alarms else None
-        self.initial = State(machines, frozenset(), self.logic.initial if self.logic else None, panel)
         self.known = frozenset(self.events)
+        self.follower: Follower | None = None
+        try:
+            if (escalation := read_escalation(strategy, self.known, source)).tells:
+                self.follower = Follower(escalation, self.alarms)
+            self.untold = "" if self.follower else f"{source}: no alarm shows that a spare gate or the top event failed"
+        except InputError as error:  # the key may be missing, or a user's own, and the actions do not need it
+            self.untold = str(error)
+        followed = self.follower.initial if self.follower else ()
+        self.initial = State(machines, frozenset(), self.logic.initial if self.logic else None, panel, followed)
         self._sights = [frozenset(machine.events) for machine in strategy.machines]
         self._listed = [{(t.source, t.on, t.repaired) for t in a.transitions} for a in strategy.automata]
 
@@ -111,8 +128,26 @@ class Onboard:
         if self.alarms and state.panel:
             panel, outdated = self.alarms.answered(state.panel, down, report.failed | report.repaired, actions)
             switched = panel.using != state.panel.using
-            return following._replace(panel=panel), found._replace(switched=switched, outdated=outdated)
-        return following, found
+            following, found = following._replace(panel=panel), found._replace(switched=switched, outdated=outdated)
+        following = following._replace(followed=self._followed(state.followed, following, found))
+        old, new = self.told(state), self.told(following)
+        return following, found._replace(escalated=new - old, withdrawn=old - new)
+
+    def told(self, state: State) -> Names:
+        """The spare gates and the top event that are known to be failed."""
+        return self.follower.told(state.followed) if self.follower else frozenset()
+
+    def top_failed(self, state: State) -> bool | None:
+        top = self.follower.escalation.top if self.follower else None
+        return None if top is None else top in self.told(state)
+
+    def _followed(self, cells: Cells, state: State, answer: Answer) -> Cells:
+        if not (self.follower and any(answer.report)):
+            return cells
+        if state.panel:
+            on = state.down - state.panel.stale
+            return self.follower.after_alarms(cells, on, answer.actions, switched=answer.switched)
+        return self.follower.after_events(cells, state.down, *answer.report, answer.actions)
 
     def cycle(self, state: State, seen: Report) -> Iterator[tuple[State, Answer]]:
         """All that was observed in one cycle, report by report. What the state already knows is no news."""
@@ -145,6 +180,8 @@ class Onboard:
         if not isinstance(state, State) or len(state.machines) != len(machines) - 1:
             return False
         if not (self.alarms.holds(state.panel) if self.alarms else state.panel is None):
+            return False
+        if not (self.follower.holds(state.followed) if self.follower else state.followed == ()):
             return False
         return state.down <= self.known and all(map(_can_be_in, machines, (*state.machines, state.triggers)))
 

@@ -76,7 +76,7 @@ def _c_files(strategy: Strategy, path: Path, prefix: str | None, with_vectors: b
     from nddft.output.c.vectors import vectors
 
     alarms = read_alarms(strategy, source) if strategy.hears_alarms else None
-    onboard, header = Onboard(strategy, read_causes(strategy, source), alarms), path.with_suffix(".h")
+    onboard, header = Onboard(strategy, read_causes(strategy, source), alarms, source), path.with_suffix(".h")
     code = Source(Tables(onboard), header.name, default_prefix(path.stem) if prefix is None else prefix)
     found = Export({header: code.header(), path: code.code()}, [])
     if alarms and alarms.guessed:
@@ -89,6 +89,8 @@ def _c_files(strategy: Strategy, path: Path, prefix: str | None, with_vectors: b
             f'{source} has no key "causes", so a cycle\'s failures are grouped by its transitions alone, '
             "and reach rules one by one"
         )
+    if onboard.untold:
+        found.warnings.append(f"the code tells of no failed gate or top event ({onboard.untold})")
     if with_vectors:
         found.files[path.with_name(f"{path.stem}_vectors.c")], warnings = vectors(code)
         found.warnings.extend(warnings)

@@ -14,6 +14,7 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
 from nddft.synthesis.causes import alarms_json, causes_json
+from nddft.synthesis.escalation import escalation_json
 from nddft.synthesis.result import Synthesis
 
 # Figures closer than this share differ by rounding; a bound may be beaten by the error of integration only.
@@ -63,6 +64,7 @@ def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: B
         "figures": result.recorded,
     }
     record |= alarms_json(tree) if tree.monitors else {"causes": causes_json(tree)}
+    record["escalation"] = escalation_json(tree, strategy)
     switches_back = tree.has_repair and bool(tree.spare_gates) and not tree.monitors
     could_reroute = not (tree.monitors or tree.has_repair) and bool(tree.spare_gates)
     return replace(

@@ -226,7 +226,7 @@ def kinds(tmp_path_factory):
 @needs("arm-none-eabi-gcc")
 @pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m4"])
 def test_it_links_for_a_cortex_m_without_any_library_and_is_as_large_as_stated(kinds, cpu):
-    assert linked_sizes(*kinds, cpu, "memory")["memory"] < 1000
+    assert linked_sizes(*kinds, cpu, "memory")["memory"] < 1600
 
 
 def test_it_draws_no_warning_when_optimised(kinds):

@@ -20,6 +20,7 @@ from nddft.output.c.source import Source
 from nddft.output.c.tables import Tables
 from nddft.output.c.vectors import harness
 from nddft.synthesis.causes import causes_json
+from nddft.synthesis.escalation import escalation_json
 from nddft.tree.elements import ORDER_KINDS
 from nddft.tree.structure import Structure
 
@@ -93,7 +94,8 @@ def random_rules(text, seed):
     reassigning = tree.has_repair and r.random() < 0.7
     own = tuple(map(decision, tree.spare_gates))
     rules = RuleSet(events, gates, own, tuple(decision(gate) if reassigning else None for gate in tree.spare_gates))
-    return Strategy(rules=(rules,), record={"causes": causes_json(tree)})
+    record = {"causes": causes_json(tree), "escalation": escalation_json(tree, Strategy(rules=(rules,)))}
+    return Strategy(rules=(rules,), record=record)
 
 
 def compare(folder, cases, inputs):

@@ -10,6 +10,7 @@ from nddft.controller.causes import Causes
 from nddft.errors import InputError
 from nddft.output.c.tables import Tables
 from nddft.output.names import identifiers
+from nddft.tree.elements import STATIC_KINDS
 from nddft.version import __version__
 
 _PREFIX = re.compile(r"[a-z][a-z0-9_]{0,19}")
@@ -17,9 +18,10 @@ _FILE_NAME = re.compile(r"[^\"'\\\x00-\x1f]+")
 _WIDTH = 116
 
 # The code for each feature, in bytes on a Cortex-M4 with gcc -Os. The tests compare them with a build.
-_CODE_BYTES = {"always": 740, "repairs": 40, "guessing": 130, "causes": 20, "links": 140, "drawn": 130}
+_CODE_BYTES = {"always": 780, "repairs": 40, "guessing": 130, "causes": 20, "links": 140, "drawn": 130}
 _CODE_BYTES |= {"pdep": 90, "tangled": 120, "engine": 1100, "rules": 800, "triggers": 300}
 _CODE_BYTES |= {"alarms": 200, "procedures": 550, "tries": 450}
+_CODE_BYTES |= {"escalation": 400, "doubt": 100, "priorities": 450, "echoes": 1200}
 
 
 def default_prefix(stem: str) -> str:
@@ -83,7 +85,8 @@ class Source:
 
     def header(self) -> str:
         t, events = self.tables, len(self.tables.onboard.events)
-        alarms = bool(t.onboard.alarms)
+        alarms, tells = bool(t.onboard.alarms), t.onboard.follower.escalation.tells if t.onboard.follower else ()
+        flags = events + 2 + len(t.id) + alarms * (events + 2)
         enumerators = [
             f"    {self._prefix.upper()}_ID_{stem} = {t.id[name]},"
             + (f" /* {literal(name)} */" if stem != name else "")
@@ -96,7 +99,9 @@ class Source:
             code_bytes=self.code_bytes,
             state_bytes=_padded(4 + t.state_cells * t.cell_bytes),
             report_bytes=events + alarms,
-            result_bytes=_padded(4 + 3 * t.most_actions * t.cell_bytes + events + 1 + alarms * (events + 2)),
+            result_bytes=_padded(4 + 3 * t.most_actions * t.cell_bytes + flags),
+            followed=len(tells),
+            top=t.id[tells[0]] if tells else 0,
             most_reports=sum(procedure.most_reports for procedure in t.onboard.strategy.procedures),
             elements=len(t.id),
             most_actions=t.most_actions,
@@ -116,7 +121,7 @@ class Source:
             place += len(cells)
         nodes = max((len(rules.events) + len(rules.gates) for rules in t.rule_sets), default=0)
         pool = max((len(pool) for rules in t.rule_sets for pool in rules.pools.values()), default=0)
-        procedures = t.onboard.strategy.procedures
+        procedures, follower = t.onboard.strategy.procedures, t.onboard.follower
         gates = max([1, *(len(procedure.gates) for procedure in procedures)])
         symptoms = max([1, *(len(procedure.symptoms) for procedure in procedures)])
         text = self.text(
@@ -128,6 +133,7 @@ class Source:
             engine=self.text("rules.c", nodes=nodes, pool=pool),
             alarms=self.text("alarms.c", waiting=t.waiting),
             procedures=self.text("procedure.c", gates=gates, symptoms=symptoms),
+            escalation=self.text("escalation.c", nodes=t.nodes, told=t.told, memory=follower.size if follower else 0),
             split=self.text("split.c"),
         )
         return text + "\n"
@@ -135,6 +141,8 @@ class Source:
 
 def _features(tables: Tables) -> set[str]:
     onboard, causes = tables.onboard, tables.onboard.causes
+    told = onboard.follower.escalation if onboard.follower else None
+    priorities = told and any(gate.kind not in (*STATIC_KINDS, "spare") for gate in told.gates)
     present = {
         "always": True,
         "engine": tables.rule_sets,
@@ -151,6 +159,11 @@ def _features(tables: Tables) -> set[str]:
         "drawn": causes and causes.drawn,
         "pdep": causes and not all(link.certain for link in causes.links),
         "tangled": causes and _is_tangled(causes),
+        "escalation": told,
+        "top": told and told.top,
+        "priorities": priorities,
+        "echoes": told and told.echoes,
+        "doubt": told and (priorities or told.echoes or onboard.alarms),
     }
     return {feature for feature, there in present.items() if there}
 

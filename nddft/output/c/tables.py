@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 from nddft.controller.alarms import Alarms
 from nddft.controller.automaton import Automaton
 from nddft.controller.decision import FACT_KINDS, Decision, Test
+from nddft.controller.escalation import ECHO_KINDS
+from nddft.controller.follower import MAYBE, YES, Follower
 from nddft.controller.instant import Knowledge
 from nddft.controller.onboard import Onboard, State
 from nddft.controller.procedure import Procedure
@@ -28,6 +30,7 @@ class Tables:
     The state has a cell per event, then one per automaton, then for each rule set one per node, spare gate and
     pair of neighbouring inputs of a priority gate. Its nodes are its events, then its gates from the bottom up.
     With alarms, the cells of procedure.c.in follow, and from `waiting` on those of alarms.c.in.
+    From `told` on come those of escalation.c.in, which follows so many `nodes`.
     """
 
     def __init__(self, onboard: Onboard) -> None:
@@ -45,6 +48,8 @@ class Tables:
             *(name for own in strategy.procedures for gate in own.gates for name in (gate.name, *gate.inputs)),
             *(unit for unit in (onboard.alarms.primaries.values() if onboard.alarms else ()) if unit),
         ]
+        if follower := onboard.follower:
+            names += follower.escalation.tells
         self.stem = identifiers(names)
         self.id = {name: number for number, name in enumerate(self.stem)}
         self.rows: list[tuple[str, tuple[int, ...]]] = []
@@ -77,11 +82,14 @@ class Tables:
         self.waiting = len(self._limits)
         if onboard.alarms:
             self._alarms(onboard.alarms)
+        self.told, self.nodes = len(self._limits), 0
+        if follower:
+            self._escalation(follower)
         self.roots["INITIAL"] = self._add("the first state", self.image(onboard.initial))
         self.roots["LIMITS"] = self._add("the greatest value of each cell of a state", self._limits)
         self.state_cells = len(self._limits)
         cells = [cell for _, row in self.rows for cell in row]
-        self.cell_bytes = next(width for width in (1, 2, 4) if max(*cells, len(self.id)) < 256**width)
+        self.cell_bytes = next(width for width in (1, 2, 4) if max(*cells, len(self.id), self.nodes) < 256**width)
         self.checksum = self._crc(cells, 0)
 
     def image(self, state: State) -> list[int]:
@@ -101,7 +109,7 @@ class Tables:
         if panel:
             cells += [1 if name in panel.raising else 2 * (name in panel.waiting) for name in events]
             cells += [0 if unit is None else self.id[unit] + 1 for unit in panel.using]
-        return cells
+        return [*cells, *state.followed]
 
     def seal(self, state: State) -> int:
         """The check word of a state. It goes on from the tables' checksum, so it fits no other strategy."""
@@ -158,6 +166,44 @@ class Tables:
         self.roots["SWITCHES"] = self._records("gates: element, alarms above it", switches)
         self.roots["PROMPT"] = self._names("prompt", alarms.prompt)
 
+    def _escalation(self, follower: Follower) -> None:
+        own, node = follower.escalation, dict(self.id)
+        for name in (name for gate in own.gates for name in (gate.name, *gate.inputs)):
+            node.setdefault(name, len(node))
+        self._limits += follower.limits
+        self.nodes = len(node)
+
+        def nodes(comment: str, names: Iterable[str]) -> int:
+            return self._list(comment, [node[name] for name in names])
+
+        gates = [
+            cell
+            for g in own.gates
+            for cell in (
+                node[g.name],
+                _kind(g),
+                follower.at.get(g.name, g.needed),
+                len(g.inputs),
+                *(node[n] for n in g.inputs),
+            )
+        ]
+        self.roots["TELLS"] = nodes("the elements that are told of", own.tells)
+        self.roots["FOLLOWED"] = self._list("followed gates: node, kind, cell or K, inputs", gates)
+        if self.onboard.alarms:
+            alarms = [(node[n], MAYBE if n in own.lagging else YES, int(n in follower.switchable)) for n in own.alarms]
+            self.roots["BELIEVED"] = self._records("alarms: element, what it shows, whether above a gate", alarms)
+        if own.echoes:
+            echoes = [
+                (ECHO_KINDS.index(e.kind), node[e.trigger], nodes("events", e.events), nodes("gates", e.overtakes))
+                for e in own.echoes
+            ]
+            self.roots["ECHOES"] = self._records("echoes: kind, trigger, events, overtaken gates", echoes)
+            roles = (
+                follower.starts(n, failed=True) | follower.starts(n, failed=False) << 2 for n in self.onboard.events
+            )
+            self.roots["POOLS"] = self._add("the pool of each element", (follower.pools.get(n, 0) for n in self.id))
+            self.roots["ROLES"] = self._add("whether each event starts an instant", roles)
+
     def _procedure(self, procedure: Procedure) -> int:
         base, symptoms = len(self._limits), [symptom.alarm for symptom in procedure.symptoms]
         places = [len(gate.inputs) - 1 for gate in procedure.gates]
@@ -195,7 +241,7 @@ class Tables:
         def record(gate: Gate) -> tuple[int, ...]:
             decision, reassignment = decided.get(gate.name, (None, None))
             return (
-                _GATE_KINDS.index(gate.kind) if gate.kind in _GATE_KINDS else 0,
+                _kind(gate),
                 self._list(f"the inputs of node {node[gate.name]}", [node[name] for name in gate.inputs]),
                 slots.get(gate.name, gate.needed),
                 nodes("gates whose turn comes first", rules.turn_order.get(gate, ())),
@@ -234,6 +280,10 @@ class Tables:
             step = decision.tests[test].at_least, tests[test], place[yes], place[no]
             place[at] = self._add("a test: at least, of, then, else", step)
         return place[decision.root]
+
+
+def _kind(gate: Gate) -> int:
+    return _GATE_KINDS.index(gate.kind) if gate.kind in _GATE_KINDS else 0
 
 
 def _nodes(rules: RuleSet) -> dict[str, int]:

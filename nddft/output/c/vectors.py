@@ -11,7 +11,7 @@ from nddft.output.c.source import Source, wrapped
 from nddft.output.c.tables import ACTION_KINDS, Tables
 from nddft.wording import listing
 
-_RANDOM_CYCLES = 40
+_RANDOM_CYCLES, _RANDOM_LIVES = 40, 3
 
 
 class Vector(NamedTuple):
@@ -44,7 +44,7 @@ def vectors(source: Source) -> tuple[str, list[str]]:
     cycles = [*(frozenset([name]) for name in onboard.events), *(_failures(run) for run in runs), everything]
     found = [*_walk(runs), *(Vector(0, 1, Report(failed), True) for failed in dict.fromkeys(cycles))]
     found.append(Vector(1, 1, Report(repaired=everything), True))
-    found += _readings(onboard.events) if onboard.alarms else ()
+    found += _readings(onboard.events) if onboard.alarms else _lives(onboard.events) if onboard.follower else ()
     counts = [f"{c.covered} of {c.total} {name}" for name, c in sums.items() if c.total or not procedures]
     summary = listing(counts) or "a strategy of no claims"
     warnings = [
@@ -73,6 +73,15 @@ def _readings(alarms: tuple[str, ...]) -> Iterator[Vector]:
         reads = {name: r.randrange(4) for name in alarms}
         raised, cleared = (frozenset(name for name in alarms if reads[name] == value) for value in (0, 1))
         yield Vector(min(number % 10, 1), 1, Report(raised, cleared), True)
+
+
+def _lives(events: tuple[str, ...]) -> Iterator[Vector]:
+    """Events that fail in random orders until all have, so that gates and the top event are lost in several ways."""
+    r, size = random.Random(0), -(-len(events) // _RANDOM_CYCLES)
+    for _ in range(_RANDOM_LIVES):
+        order = r.sample(events, len(events))
+        for at in range(0, len(order), size):
+            yield Vector(min(at, 1), 1, Report(frozenset(order[at : at + size])), True)
 
 
 def _failures(run: Run) -> frozenset[str]:
@@ -104,9 +113,9 @@ def _encoded(tables: Tables, state: State, vector: Vector) -> tuple[State, list[
         cells += [int(answer.unmatched), len(answer.actions)]
         cells += [n for a in answer.actions for n in (ACTION_KINDS.index(a.action), number[a.gate], number[a.spare])]
         cells.append(tables.seal(state))
-        if onboard.alarms:
-            digest = int(answer.switched)
-            for name in onboard.events:
-                digest = (3 * digest + (name in answer.outdated)) % 2**32
-            cells.append(digest)
+        told = [2 * number[n] + c for c, names in enumerate((answer.escalated, answer.withdrawn), 1) for n in names]
+        digest = bool(onboard.top_failed(state)) + sum(code * (code + 1) for code in told)
+        for flag in (answer.switched, *(name in answer.outdated for name in onboard.events)) if onboard.alarms else ():
+            digest = 3 * digest + flag
+        cells.append(digest % 2**32)
     return state, cells
