@@ -22,6 +22,8 @@ _STYLES = {
     None: ("with ideal parts", "#8a8a8a", "D", False),
 }
 _LABEL_POINTS = 10
+# In lines above the point. The front runs on level from it, so a name stands best just above.
+_LABEL_ROWS = (0.7, -0.7, 0, 2, -2, 3, -3, 4, -4)
 
 
 def comparison_csv(comparison: Comparison) -> str:
@@ -71,8 +73,9 @@ def _name_points(figure: Figure, axes: Axes, comparison: Comparison) -> None:
 
     figure.draw_without_rendering()
     points = [(own.equipment_cost, own.failure) for own in comparison.assessments]
-    taken = [Bbox.from_bounds(x - 4, y - 4, 8, 8) for x, y in axes.transData.transform(points)]
-    offsets = [(side * 9, row * _LABEL_POINTS) for row in (0, 1, -1, 2, -2, 3, -3, 4, -4) for side in (1, -1)]
+    marks = [mark for line in axes.lines for mark in line.get_path().vertices]  # type: ignore[union-attr]
+    taken = [Bbox.from_bounds(x - 4, y - 4, 8, 8) for x, y in axes.transData.transform(marks)]
+    offsets = [(side * 9, row * _LABEL_POINTS) for row in _LABEL_ROWS for side in (1, -1)]
     for own, point in zip(comparison.assessments, points, strict=True):
         for offset in offsets:
             style = {"ha": "left" if offset[0] > 0 else "right", "va": "center", "fontsize": 8, "parse_math": False}
@@ -84,6 +87,6 @@ def _name_points(figure: Figure, axes: Axes, comparison: Comparison) -> None:
                 break
             text.remove()
         taken.append(box)
-        if offset[1]:
+        if abs(offset[1]) > _LABEL_POINTS:
             leader = {"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0}
             axes.annotate("", point, offset, textcoords="offset points", arrowprops=leader)

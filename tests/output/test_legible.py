@@ -1,6 +1,7 @@
 """Pictures stay legible with long names."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pygraphviz
@@ -11,10 +12,20 @@ import nddft
 from nddft.controller.automaton import Action, Automaton, Transition
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.curves import Curves
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives.mttf import MTTF
+from nddft.limits.budget import Budget
+from nddft.model.model import Model
 from nddft.output.dot import dot
 from nddft.output.drawing import drawn
+from nddft.output.monitors import monitors_figure
+from nddft.output.pareto import pareto_figure
 from nddft.output.plot import curves_figure, new_axes
 from nddft.output.tree_drawing import tree_svg
+from nddft.studies.design.comparison import Assessment, Comparison
+from nddft.studies.design.file import load_design
+from nddft.studies.monitors.worth import assess
+from tests.support.common import EXAMPLES
 from tests.support.pictures import flaws
 
 WIDE = "MAIN_POWER_MODULE_WW"
@@ -73,3 +84,22 @@ def test_a_tree_breaks_names_between_their_words():
     name = "Spare_Processor_No_1"
     svg = etree.fromstring(tree_svg(nddft.loads(f"toplevel {name}; {name} lambda=1;")))
     assert [text.text for text in svg.iter("{*}text")][:2] == ["Spare_", "Processor_No_1"]
+
+
+def test_monitors():
+    a, b, gate = (WIDE[:-1] + letter for letter in "ABG")
+    tree = nddft.loads(
+        f"toplevel {gate}; {gate} csp {a} {b}; {a} lambda=1e-5; {b} lambda=1e-5;"
+        f"{WIDE} observer {a}; {WIDE[::-1]} observer {b}; {WIDE.lower()} observer {gate};"
+    )
+    assert not flaws(monitors_figure(assess(Evaluator(Model(tree)), MTTF(), Budget())))
+
+
+def test_alternatives_that_lie_close_together():
+    design = load_design(EXAMPLES.parent / "design_examples" / "boiler.toml")
+    places = [(340, 0.13), (400, 0.084), (402, 0.083), (404, 0.082), (460, 0.04), (461, 0.039)]
+    every = [
+        Assessment(replace(design.alternatives[0], name=f"{WIDE[:-1]}{n}"), None, *place, None, "yes")
+        for n, place in enumerate(places)
+    ]
+    assert not flaws(pareto_figure(Comparison(replace(design, name=WIDE * 3), tuple(every), 0, 0, ())))
