@@ -90,7 +90,7 @@ def test_monitors():
     a, b, gate = (WIDE[:-1] + letter for letter in "ABG")
     tree = nddft.loads(
         f"toplevel {gate}; {gate} csp {a} {b}; {a} lambda=1e-5; {b} lambda=1e-5;"
-        f"{WIDE} observer {a}; {WIDE[::-1]} observer {b}; {WIDE.lower()} observer {gate};"
+        + "".join(f"{name}_M observer {name} obsRate=0;" for name in (a, b, gate))
     )
     assert not flaws(monitors_figure(assess(Evaluator(Model(tree)), MTTF(), Budget())))
 
