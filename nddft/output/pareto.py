@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from nddft.evaluation.figures import number
 from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, add_legend, any_glyph, new_axes
 from nddft.output.sheet import sheet
@@ -22,8 +24,7 @@ _STYLES = {
     None: ("with ideal parts", "#8a8a8a", "D", False),
 }
 _LABEL_POINTS = 10
-# In lines above the point. The front runs on level from it, so a name stands best just above.
-_LABEL_ROWS = (0.7, -0.7, 0, 2, -2, 3, -3, 4, -4)
+_LABEL_ROWS = (0, 1, -1, 2, -2, 3, -3, 4, -4)
 
 
 def comparison_csv(comparison: Comparison) -> str:
@@ -73,10 +74,11 @@ def _name_points(figure: Figure, axes: Axes, comparison: Comparison) -> None:
 
     figure.draw_without_rendering()
     points = [(own.equipment_cost, own.failure) for own in comparison.assessments]
-    marks = [mark for line in axes.lines for mark in line.get_path().vertices]  # type: ignore[union-attr]
+    marks = np.concatenate([line.get_xydata() for line in axes.lines])
     taken = [Bbox.from_bounds(x - 4, y - 4, 8, 8) for x, y in axes.transData.transform(marks)]
-    offsets = [(side * 9, row * _LABEL_POINTS) for row in _LABEL_ROWS for side in (1, -1)]
     for own, point in zip(comparison.assessments, points, strict=True):
+        rows = [1] * (own.pareto == "yes") + [*_LABEL_ROWS]  # the front runs on level from its points
+        offsets = [(side * 9, row * _LABEL_POINTS) for row in rows for side in (1, -1)]
         for offset in offsets:
             style = {"ha": "left" if offset[0] > 0 else "right", "va": "center", "fontsize": 8, "parse_math": False}
             text = axes.annotate(own.alternative.name, point, offset, textcoords="offset points", **style)  # type: ignore[arg-type]
@@ -87,6 +89,6 @@ def _name_points(figure: Figure, axes: Axes, comparison: Comparison) -> None:
                 break
             text.remove()
         taken.append(box)
-        if abs(offset[1]) > _LABEL_POINTS:
+        if offset[1]:
             leader = {"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0}
             axes.annotate("", point, offset, textcoords="offset points", arrowprops=leader)
