@@ -62,6 +62,8 @@ def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:
             "On anything else: do nothing, and stay. A gate keeps its unit until it claims another.",
             "After a switch, each alarm above it that was on is raised again, or cleared.",
         ]
+    elif strategy.rules:
+        notes.insert(0, "A gate that claims nothing, or finds none of its line's units free, has failed.")
     for paragraph in filter(None, (notes, procedure_words.notes(strategy.procedures))):
         lines += ["", *(line for note in paragraph for line in _wrapped(note))]
     return lines

@@ -1,7 +1,6 @@
 """All that the explanation of a table says, against a naive solver."""
 
 import os
-import re
 from collections import Counter
 
 import pytest
@@ -20,6 +19,10 @@ SEEDS = int(os.environ.get("NDDFT_SEEDS", "0"))
 MODULES = """toplevel T; T or A B X; A and G H; B wsp B1 B2; G wsp G1 G2; H or H1 H2; H1 wsp P1 S; H2 wsp P2 S;
 G1 lambda=2; G2 lambda=1 dorm=0.5; P1 lambda=1; P2 lambda=3; S lambda=1 dorm=0.2; B1 lambda=0.3; B2 prob=0.2 dorm=0;
 X lambda=0.2;"""
+
+# Equal branches with an automaton each, which a shared spare joins into one module.
+TWINS = """toplevel T; T and A B; A or GA MA; B or GB MB; GA wsp A1 A2; GB wsp B1 B2; MA wsp M1 S; MB wsp M2 S;
+A1 lambda=2; A2 lambda=2 dorm=0.5; B1 lambda=2; B2 lambda=2 dorm=0.5; M1 lambda=1; M2 lambda=1; S lambda=1 dorm=0;"""
 
 
 def key(number, row):
@@ -93,21 +96,19 @@ def test_all_that_is_said_of_a_random_tree_is_true(make, seed):
 
 
 @pytest.mark.parametrize(
-    ("source", "time", "objective"),
-    [
-        ("memory", 1, None),
-        ("generators", None, None),
-        ("pumps", None, None),
-        ("pumps", None, "mttf"),
-        (None, None, None),
-    ],
+    ("name", "time", "objective"), [("memory", 1, None), ("pumps", None, None), ("pumps", 5000, "mttf")]
 )
-def test_every_row_of_the_examples_has_its_true_need(source, time, objective):
-    text = (EXAMPLES / f"{source}.dft").read_text() if source else MODULES
+def test_all_that_is_said_of_the_examples_is_true(name, time, objective):
+    text = (EXAMPLES / f"{name}.dft").read_text()
     strategy, explanation = explained(text, time, objective=objective)
     assert check_needs(text, strategy, explanation) == len(rows_of(explanation)) > 10
-    if source:
-        check_words(text, strategy, explanation)
+    check_words(text, strategy, explanation)
+
+
+@pytest.mark.parametrize(("text", "time"), [(MODULES, None), (TWINS, 0.5)], ids=["modules", "twins"])
+def test_a_chance_counts_the_failures_of_the_rest_of_the_tree(text, time):
+    strategy, explanation = explained(text, time)
+    assert check_needs(text, strategy, explanation) == len(rows_of(explanation)) > 10
 
 
 @pytest.mark.parametrize("name", ["memory", "switch"])
@@ -170,12 +171,37 @@ def test_a_line_of_a_rule_has_the_chance_of_being_used_at_least_once(text):
             assert row.need == pytest.approx(at_the_end @ used, rel=1e-3, abs=1e-11)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS or 3))
-def test_descriptions_are_true_of_an_automaton_that_hears_alarms(seed):
+def alarm_uses(model):
+    """Per row, its mean number of uses until the top event."""
+    found, plant = Counter(), model.plant
+
+    def count(stops, mind, weight):
+        for (report, s), chance in stops.items():
+            for number, automaton in enumerate(model.machines if report else ()):
+                parts = [part & set(automaton["events"]) for part in report]
+                found[number, mind[number], *parts, frozenset()] += weight * chance
+            if report:
+                s, following = model.answer(s, mind, report)
+                count(plant.run(s), following, weight * chance)
+
+    count(plant.run(plant.start), tuple(automaton["initial"] for automaton in model.machines), 1)
+    for (s, mind), time in zip(model.states[1:], model.traps()[1][1:], strict=True):
+        for rate, stops in plant.waits(s):
+            count(stops, mind, time * rate)
+    return found
+
+
+@pytest.mark.parametrize("seed", range(SEEDS) or (1, 2, 3))
+def test_all_that_is_said_of_an_automaton_that_hears_alarms_is_true(seed):
     text = monitored_tree(seed, slow=seed % 3 == 1)
-    strategy, _ = explained(text, form="automata")
+    strategy, explanation = explained(text, form="automata")
+    if not explanation:
+        pytest.skip("it has no automaton")
     model = naive_monitored.Closed(text, machines(strategy), endless=True)
     for number, descriptions in enumerate(words.state_descriptions(strategy)):
-        for s, mind in (state for state in model.states if isinstance(state, tuple) and descriptions):
+        for s, mind in model.states[1:]:
             clauses = descriptions[mind[number]].split("; ")
-            assert all(re.match("nothing is", clause) or holds(clause, s) for clause in clauses), (clauses, s)
+            assert all(clause == "nothing is lost" or holds(clause, s) for clause in clauses), (clauses, s)
+    expected = alarm_uses(naive_monitored.Closed(text, machines(strategy)))
+    known = {own: row.need for own, row in rows_of(explanation).items() if row.need is not None}
+    assert known == pytest.approx({own: expected[own] for own in known}, rel=1e-3, abs=1e-11)

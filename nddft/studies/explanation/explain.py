@@ -15,7 +15,7 @@ from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.swaps import swaps
+from nddft.evaluation.swaps import Swap, swaps
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
@@ -68,25 +68,25 @@ class _Findings:
 
 class _Explainer:
     def __init__(self, evaluator: Evaluator, objective: Objective, strategy: Strategy, budget: Budget) -> None:
-        self._objective, self._strategy, self._budget = objective, strategy, budget
+        self._objective, self._budget = objective, budget
         self._evaluation = Evaluation(evaluator, strategy)
         self._model, self._whole = evaluator.model, evaluator.model.structure
         self._plan = Plan.of(self._model, strategy)
         self._looks = self._plan.looks(self._whole)
         self._cyclic = self._model.tree.has_repair or bool(self._model.tree.monitors)
         self._left = thresholds.EXPLAINED_WORK
+        machines: list[Automaton | RuleSet] = [*strategy.automata, *strategy.rules]
+        self._found = [_Findings(machine, served(machine, self._whole)) for machine in machines]
         self._known: dict[Hashable, tuple[Structure, Any]] = {}
 
     def run(self) -> Explanation:
-        """What matters most comes first, for all machines, in case the allowance runs out."""
-        machines: list[Automaton | RuleSet] = [*self._strategy.automata, *self._strategy.rules]
-        found = [_Findings(machine, served(machine, self._whole)) for machine in machines]
+        """What matters most comes first, and small machines before large ones, in case the allowance runs out."""
         for step, what in ((self._survey, "descriptions"), (self._weigh, "chances"), (self._price, "prices")):
-            for own in found:
+            for own in sorted(self._found, key=lambda own: len(own.machine.events)):
                 attempt(partial(step, own), f"a table gets no {what}")
         measure = "rate" if not self._objective.absorbing else "uses" if self._cyclic else "chance"
         time = self._objective.mission_time if self._objective.absorbing else None
-        return Explanation(measure, time, [notes for own in found for notes in self._tables(own)])
+        return Explanation(measure, time, [notes for own in self._found for notes in self._tables(own)])
 
     def _names(self, own: _Findings) -> list[str]:
         heard = (name for event in own.machine.events for name in self._whole.behind_alarm(event))
@@ -191,6 +191,21 @@ class _Explainer:
     def _is_unshared(self, module: Structure) -> bool:
         return all(name in module.position for m in self._plan.within(module).machines for name in m.events)
 
+    def _mirrored(self, own: _Findings, part: Structure) -> dict[Row, float | None] | None:
+        """The needs of an automaton that a symmetry of the part, and of the plan in it, makes the twin of this one."""
+        plan = self._plan.within(part)
+        automata = [machine for machine in plan.machines if isinstance(machine, Automaton)]
+        done = {other.machine: other.needs for other in self._found if other.needs and other.machine in automata}
+        if not done or plan.decisions or len(automata) < len(plan.machines):
+            return None
+        for symmetry in self._model.symmetries(part):
+            for block in range(1, len(symmetry.blocks) * (symmetry.kind == "siblings")):
+                swap = Swap(part, symmetry, symmetry.swap(0, block)).name
+                needs = done.get(own.machine.renamed(swap))
+                if needs and {a.renamed(swap).behaviour for a in automata} == {a.behaviour for a in automata}:
+                    return {row.renamed(swap): need for row, need in needs.items()}
+        return None
+
     def _weigh(self, own: _Findings) -> None:
         if isinstance(own.machine, RuleSet):
             if own.machine not in self._plan.in_step:
@@ -204,6 +219,9 @@ class _Explainer:
             if isinstance(mission := self._mission, TooLarge):
                 raise mission.limit
             name, part = self._module(own, mission)
+            if (mirrored := self._mirrored(own, part)) is not None:
+                own.needs = mirrored
+                return
             flows, new = self._explored(own, part, Tracker, Flows, absorbing=name is None or mission.ends_with(name))
             needs = mission.needs(flows, name)
         else:
@@ -272,22 +290,14 @@ class _Explainer:
 
     def _rule_notes(self, own: _Findings, rules: RuleSet, table: int) -> Notes:
         (decision, reassigning), names = list(rules.sharing.items())[table]
-        gates, notes = [rules.by_name[name] for name in names], []
-
-        def users(unit: str) -> list[str]:
-            return [gate for gate, own in rules.by_gate.items() if any(unit in order for order in own.all_orders)]
-
-        usual = "a working gate keeps its unit" if reassigning else "the gate claims its leftmost free unit"
-        for line, (_, order) in enumerate(decision.leaves()):
-            departs = (row := Row(table, line=line)) in own.departing
-            purpose = sentences.rule_purpose(gates, order, users) if departs else ""
-            notes.append(
-                Note(
-                    line=line,
-                    need=own.need([row]),
-                    fixed_order=usual * departs,
-                    purpose=purpose,
-                    price=own.prices.get(row, ""),
+        usual = "working gates stay, others claim from the left" if reassigning else "claim the leftmost free unit"
+        notes = []
+        for line, (path, order) in enumerate(decision.leaves()):
+            note = Note(line=line, need=own.need([row := Row(table, line=line)]))
+            if row in own.departing:
+                purpose = sentences.rule_purpose(
+                    self._whole.tree, rules, names, (t for t, holds in path if holds), order
                 )
-            )
+                note = note._replace(fixed_order=usual, purpose=purpose, price=own.prices.get(row, ""))
+            notes.append(note)
         return Notes(notes)

@@ -3,12 +3,15 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from nddft.arrays import Bools
 from nddft.controller.automaton import Automaton
+from nddft.controller.decision import Order, Test
+from nddft.controller.rules import RuleSet
 from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives.objective import Objective
 from nddft.graphs import reachable
@@ -16,6 +19,7 @@ from nddft.studies.explanation.survey import Outcome, Situations
 from nddft.studies.explanation.tracker import Row
 from nddft.tree.elements import STATIC_KINDS, Event, Gate
 from nddft.tree.structure import Structure
+from nddft.tree.tree import Tree
 from nddft.wording import listing, shown
 
 # Figures closer than this share may differ only by the error of integration.
@@ -196,25 +200,38 @@ class Narrator:
         if not passing.issubset(takers) or (self._repair and takers[1:]):
             return f"keeps {shown(unit)} free for {_names(takers, 'or')}"
         taken = {g.inputs[place : place + 1] for name, after in cases for g, place in after.items() if g.name == name}
-        pair = [self._whole.tree[name] for name in (*min(taken), unit)]
-        rates = [f"{e.rate:g}" for e in pair if isinstance(e, Event) and e.rate and e.phases == 1]
-        if len(taken) > 1 or len(set(rates)) < 2:
+        if len(taken) > 1 or not (pair := _rated(self._whole.tree, [*min(taken), unit])):
             return f"keeps {shown(unit)} for later"
-        return (
-            f"takes {shown(pair[0].name)} (rate {rates[0]}) first, and keeps {shown(unit)} (rate {rates[1]}) for later"
-        )
+        return f"takes {pair[0]} first, and keeps {pair[1]} for later"
 
 
-def rule_purpose(gates: Sequence[Gate], order: Sequence[str], users: Callable[[str], list[str]]) -> str:
-    """Who can have the spares that a line of the gates' rule does not try. `users` gives the gates that try a unit."""
-    left = [unit for unit in gates[0].inputs[1:] if unit not in order and users(unit)]
-    if not left or any(set(gate.inputs[1:]) != set(gates[0].inputs[1:]) for gate in gates):
+def _rated(tree: Tree, pair: Sequence[str]) -> list[str]:
+    """Two units, each with its rate of failure; nothing unless they are events that differ in it."""
+    rates = [f"{e.rate:g}" for e in map(tree.__getitem__, pair) if isinstance(e, Event) and e.rate and e.phases == 1]
+    return [f"{shown(n)} (rate {rate})" for n, rate in zip(pair, rates, strict=True)] if len({*rates}) == 2 else []
+
+
+def rule_purpose(tree: Tree, rules: RuleSet, names: Sequence[str], tests: Iterable[Test], order: Order) -> str:
+    """For a line of these gates' rule, whose `tests` hold: who can have the spares that it does not try.
+
+    If it tries them all, the first two units that it tries in another order than the file's.
+    """
+    units, *others = (rules.by_name[name].inputs for name in names)
+    if any(own[1:] != units[1:] for own in others):
         return ""
-    units = "the spares" if len(left) == len(gates[0].inputs) - 1 > 1 else _names(left)
-    others = list(dict.fromkeys(name for unit in left for name in users(unit)))
-    if any(gate.name in others for gate in gates):
-        return f"leaves {units} for later"
-    return f"leaves {units} to {_names(others, 'or')}"
+    facts = (fact for test in tests if test.at_least == len(test.facts) for fact in test.facts)
+    gone = {fact.unit or fact.element for fact in facts if fact.kind != "free"}
+    users = {u: [g for g, own in rules.by_gate.items() if any(u in o for o in own.all_orders)] for u in units[1:]}
+    if left := [unit for unit, gates in users.items() if gates and unit not in (*order, *gone)]:
+        what = "the spares" if len(left) == len(users) > 1 else _names(left)
+        takers = dict.fromkeys(gate for unit in left for gate in users[unit] if order or others or gate not in names)
+        whom = f"to {_names([*takers], 'or')}" if takers.keys().isdisjoint(names) else "for later"
+        return f"leaves {what} {whom}" if takers else ""
+    listed = [unit for unit in order if unit in units and unit not in gone]
+    for pair in pairwise(listed):
+        if units.index(pair[0]) > units.index(pair[1]):
+            return "tries " + " before ".join(_rated(tree, pair) or map(shown, pair))
+    return ""
 
 
 def price(objective: Objective, own: float, other: float) -> str:
