@@ -40,7 +40,7 @@ def notes(strategy: Strategy) -> list[str]:
 
 def legend(strategy: Strategy) -> list[str]:
     """What the explanation in them means."""
-    return Specification(strategy).legend(marked="The last column says where a row differs from fixed order, and why.")
+    return Specification(strategy).legend(marked="Rows that differ from fixed order say why.")
 
 
 def tables(strategy: Strategy) -> Iterator[Table]:

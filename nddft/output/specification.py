@@ -82,7 +82,10 @@ class Specification:
 
 
 def need(note: Note) -> str:
-    return "" if note.need is None else f"{note.need:.2g}" if note.need < 10 else f"{note.need:.3g}"
+    """To two digits, but so that what is nearly certain does not read as certain."""
+    if note.need is None:
+        return ""
+    return f"{note.need:.{4 if 0.995 <= note.need < 1 else 2 if note.need < 10 else 3}g}"
 
 
 def reason(note: Note) -> str:

@@ -72,6 +72,21 @@ def test_gates_claims_and_the_automaton_respond(viewer):
     assert page.text_content("#verdict") == "The system works."
 
 
+def test_the_row_that_is_marked_is_that_of_the_cause(viewer):
+    viewer.report(EXAMPLES / "memory.dft")
+    page = viewer.page
+    assert "State 3: Memory3 and Memory4 are in use or lost" in texts(page, "tr.state")
+    for names, row in [
+        (["Memory1", "Memory2"], ["1", "Memory2 failed"]),
+        (["Memory1", "Power1"], ["1", "Power1 failed"]),
+        (["Power1", "Power2"], ["3", "Power2 failed"]),
+    ]:
+        for name in names:
+            click(page, name)
+        assert texts(page, "tr.taken td")[:2] == row
+        page.click("#reset")
+
+
 def test_the_row_of_a_rule_is_the_one_that_applies(viewer, tmp_path):
     tree, page, r = nddft.loads(model := pool(3, 3, needed=2)), viewer.page, random.Random(0)
     nddft.synthesize(tree, 1, form="rules").strategy.save(tmp_path / "rules.json")

@@ -126,7 +126,7 @@ def names(text):
 def holds(clause, s):
     """Whether one clause of a state's description is true. One that cannot be read is an error."""
     using = dict(s.using)
-    if found := re.fullmatch(r"(\w+) runs on (.+?)( or has failed)?", clause):
+    if found := re.fullmatch(r"(\w+) runs on (.+?)(,? or has failed)?", clause):
         return using.get(found[1]) in [*names(found[2]), *[None] * bool(found[3])]
     if found := re.fullmatch(r"(at least )?(\d+) of (.+) (?:is|are) (lost|down|without a unit)", clause):
         count = sum(name not in using if "unit" in found[4] else name in s.down for name in names(found[3]))

@@ -65,7 +65,7 @@ class Narrator:
             if not units:
                 idle.append(gate.name)
             elif len(places) <= min(max(most, len(gate.inputs) - 1), 2 * most):
-                failing = " or has failed" * (len(places) > len(units))
+                failing = ("," * bool(units[1:]) + " or has failed") * (len(places) > len(units))
                 yield f"{shown(gate.name)} runs on {_names(units, 'or')}{failing}"
         yield from _said(idle, "has failed", "have failed")
 
