@@ -196,7 +196,7 @@ class _Explainer:
         plan = self._plan.within(part)
         automata = [machine for machine in plan.machines if isinstance(machine, Automaton)]
         done = {other.machine: other.needs for other in self._found if other.needs and other.machine in automata}
-        if not done or plan.decisions or len(automata) < len(plan.machines):
+        if not done or isinstance(own.machine, RuleSet) or plan.decisions or len(automata) < len(plan.machines):
             return None
         for symmetry in self._model.symmetries(part):
             for block in range(1, len(symmetry.blocks) * (symmetry.kind == "siblings")):
