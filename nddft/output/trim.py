@@ -94,7 +94,8 @@ def _why(own: Kept) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{round(share, 9) * 100 + 0:.3g} %"
+    percent = round(share, 9) * 100 + 0  # never -0
+    return f"{percent:,.0f} %" if 100 <= percent < 1e6 else f"{percent:.3g} %"
 
 
 def trim_figure(found: Trimming) -> Figure:

@@ -71,12 +71,18 @@ def test_the_dearer_spare_goes(trimmed, cost):
     assert (spares(document), document["saved"]) == (["B"], cost)
 
 
-def test_the_fault_tolerance_stays_and_equal_spares_are_solved_once(trimmed, caplog):
-    with caplog.at_level(logging.INFO, "nddft"):
-        document, tree = trimmed(CHAIN, "--tolerance", 0.9)
+def test_the_fault_tolerance_stays(trimmed):
+    document, tree = trimmed(CHAIN, "--tolerance", 0.9)
     assert tree == nddft.loads(CHAIN)
     assert {own["detail"] for own in document["kept"]} == {"fixed order would tolerate 2 faults, not 3"}
-    assert sum("under open choice" in line for line in caplog.messages) == 3  # two for the whole, one for all three
+
+
+def test_equal_removals_are_solved_once(trimmed, caplog):
+    gates = "".join(f"G{i} csp P{i} A B; P{i} lambda=1;" for i in range(3))
+    with caplog.at_level(logging.INFO, "nddft"):
+        document, _ = trimmed(f"toplevel T; T or G0 G1 G2 Weak; {gates} A lambda=1; B lambda=1; Weak lambda=1;")
+    assert len(document["kept"]) == 8
+    assert sum("under open choice" in line for line in caplog.messages) == 4  # the whole twice, a spare, a cross-strap
 
 
 def test_the_fault_tolerance_of_the_strategy_stays_too(trimmed):
@@ -122,6 +128,7 @@ def test_a_service_goes_with_its_spare_and_counts_for_that_objective(trimmed):
     ("text", "arguments", "status", "cause"),
     [
         ("toplevel T; T pand G X; G csp P S; P lambda=1; S lambda=1; X lambda=1;", (), 2, "MTTF is infinite"),
+        (CHAIN + "D lambda=1 repair=1;", (), 2, "the unavailability is 1 even with all spares"),
         (CHAIN, ("--tolerance", -1), 2, "the tolerance must be at least 0"),
         (CHAIN, ("-o", "small.xml"), 2, ".dft"),
         (CHAIN, ("--observe", "gates", "--max-states", 3), 3, ""),

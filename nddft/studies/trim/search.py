@@ -64,6 +64,11 @@ class _Search:
                 f"the {objective.label} is infinite, as some runs never fail, so no loss can be measured in it; "
                 "give a mission time with -t"
             )
+        if self.before.figure == (0 if objective.maximised else 1):
+            raise InputError(
+                f"the {objective.label} is {self.before.figure:g} even with all spares, so no loss can show in it; "
+                "choose another mission time or --objective"
+            )
 
     def loss(self, figure: float) -> float:
         """As a share of the untrimmed tree's figure. A gain is negative, and a share of the larger figure."""
@@ -138,24 +143,26 @@ class _Search:
                 heapq.heappush(queue, (ranks[own.removal], place, True))
 
     def _rank(self, tree: Tree, own: Cut, twin: Tree) -> _Rank:
-        if self._obstacle(own) or self.budget.seconds_left < 0:
+        barred = attempt(partial(self._barred, own), "it is tried last")
+        if barred is not None:
             return _REFUSED, math.inf, 0.0
         now, then = (self.loss(self.variants.bound(one)) for one in (tree, twin))
         group = _REFUSED if then > self.tolerance + INTEGRATION_ERROR else _SAVING if own.cost else _FREE
         return group, round(then - now, 9) / (own.cost or 1), -own.cost
 
-    def _obstacle(self, own: Cut) -> str:
-        lacking = self.objective.obstacle(own.tree)
-        return own.obstacle or (f"the {self.objective.label} would not be defined any more" if lacking else "")
+    def _barred(self, own: Cut) -> Kept | None:
+        """Why a removal fails, as far as that shows without any figure."""
+        if own.obstacle or self.objective.obstacle(own.tree):
+            return Kept(own, "meaning", own.obstacle or f"the {self.objective.label} would not be defined any more")
+        self.budget.tell(f'trying to do without "{own.removal.spare}"')
+        return _weaker(own, "fixed order", self.before.faults.fixed_order, self.variants.faults(own.tree))
 
     def _screened(self, own: Cut, twin: Tree) -> Kept | None:
-        """Why a removal fails, as far as that shows without a strategy."""
-        if obstacle := self._obstacle(own):
-            return Kept(own, "meaning", obstacle)
-        self.budget.tell(f'trying to do without "{own.removal.spare}"')
-        if (loss := self.loss(bound := self.variants.bound(twin))) > self.tolerance + INTEGRATION_ERROR:
-            return Kept(own, "loss", figure=bound, loss=loss)
-        return _weaker(own, "fixed order", self.before.faults.fixed_order, self.variants.faults(own.tree))
+        """The same, as far as it shows without a strategy."""
+        if barred := self._barred(own):
+            return barred
+        loss = self.loss(bound := self.variants.bound(twin))
+        return Kept(own, "loss", figure=bound, loss=loss) if loss > self.tolerance + INTEGRATION_ERROR else None
 
     def _judged(self, own: Cut, twin: Tree) -> Step | Kept:
         with stage(f'try to take "{own.removal.spare}" from {listed(own.removal.gates)}') as facts:
