@@ -41,8 +41,10 @@ BOUND_STATES, BOUND_EDGES = 8_000, 30_000
 
 # nddft monitors makes a strategy without each of so many monitors, and with each of so many further ones.
 WEIGHED_MONITORS, WEIGHED_CANDIDATES = 30, 12
-# nddft trim tries so many other first removals, and remembers the modules that it has solved up to these edges in sum.
-TRIM_STARTS, TRIM_REMEMBERED_EDGES = 8, 10_000_000
+# nddft trim tries so many other first removals, of those that save this share of what it has saved already.
+TRIM_STARTS, TRIM_START_SHARE = 8, 0.2
+# It remembers solved modules up to these edges in sum, and tallies faults where a search takes more than these states.
+TRIM_REMEMBERED_EDGES, TRIM_FAULT_STATES = 10_000_000, 20_000
 
 # Equations with repair are solved directly up to the first size, and up to the second if iteration fails.
 DENSE_STATES, MOST_DENSE_STATES = 1_500, 6_000

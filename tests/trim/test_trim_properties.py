@@ -8,11 +8,13 @@ import re
 import pytest
 
 import nddft
+from nddft.errors import LimitError
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import objective_of
 from nddft.formats.galileo_writer import galileo
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
+from nddft.studies.trim import faults
 from nddft.studies.trim.removals import cut, removals
 from nddft.studies.trim.search import trim
 from nddft.tree.structure import Structure
@@ -35,8 +37,8 @@ def beside_a_single_point(text):
 def afresh(tree, time, goal):
     """The figure, and the fault tolerances of fixed order and of the strategy."""
     result = nddft.synthesize(tree := nddft.loads(galileo(tree)), time, objective=goal.name)
-    faults = [critical_sets(tree, None, who).fault_tolerance for who in (None, result.strategy)]
-    return getattr(result.figures, goal.figure), faults
+    tolerated = [critical_sets(tree, None, who).fault_tolerance for who in (None, result.strategy)]
+    return getattr(result.figures, goal.figure), tolerated
 
 
 @pytest.mark.parametrize(
@@ -50,17 +52,17 @@ def test_a_trimmed_tree_is_within_the_tolerance_and_cannot_lose_one_more(make, r
     tree = nddft.loads(beside_a_single_point(text) if seed % 2 and not repair else text)
     time, tolerance = r.choice((None, 0.7)), r.choice((0.02, 0.1, 0.3, 0.8))
     goal = objective_of(tree, time)
-    start, faults = afresh(tree, time, goal)
+    start, tolerated = afresh(tree, time, goal)
     if math.isinf(start):
         goal = objective_of(tree, time := 0.7)
-        start, faults = afresh(tree, time, goal)
+        start, tolerated = afresh(tree, time, goal)
 
     def passes(variant, margin):
         if goal.obstacle(variant):
             return False
         figure, left = afresh(variant, time, goal)
         loss = start - figure if goal.maximised else figure - start
-        return loss <= (tolerance + margin) * start and all(a >= b for a, b in zip(left, faults, strict=True))
+        return loss <= (tolerance + margin) * start and all(a >= b for a, b in zip(left, tolerated, strict=True))
 
     found = trim(Evaluator(Model(tree), goal.moment), goal, Budget(), tolerance, 1e-6)
     assert found.minimal
@@ -70,6 +72,20 @@ def test_a_trimmed_tree_is_within_the_tolerance_and_cannot_lose_one_more(make, r
     further = [cut(structure, removal) for removal in removals(structure)]
     assert {own.removal for own in further} == {own.cut.removal for own in found.kept}
     assert not [own.removal for own in further if not own.obstacle and passes(own.tree, -1e-9)]
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("make", [random_tree, symmetric_tree])
+def test_a_tally_of_faults_agrees_with_the_critical_sets(make, seed, monkeypatch):
+    tree = nddft.loads(make(seed))
+    monkeypatch.setattr(faults, "fault_tolerance", too_large)
+    for strategy in (None, nddft.synthesize(tree, 0.7).strategy):
+        expected = critical_sets(tree, None, strategy).fault_tolerance
+        assert faults.faults_tolerated(Model(tree), strategy, Budget()) == expected
+
+
+def too_large(*_):
+    raise LimitError("too large")
 
 
 def test_a_removal_means_that_its_gates_never_claim_the_spare():

@@ -89,12 +89,14 @@ class _Search:
         return steps, kept
 
     def _other_starts(self, steps: list[Step]) -> list[Cut]:
-        """The dearest removals that were not made, unless all cost the same."""
+        """The dearest removals that were not made, unless all cost the same, or those cost little beside the rest."""
         if not steps or self.budget.seconds_left < 0:
             return []
         structure, made = Structure(self.before.tree), {step.cut.removal.spare for step in steps if step.cut.cost}
         cuts = [own for own in map(partial(cut, structure), removals(structure)) if own.cost]
-        others = sorted((own for own in cuts if own.removal.spare not in made), key=lambda own: -own.cost)
+        least = _saved(steps) * thresholds.TRIM_START_SHARE
+        others = [own for own in cuts if own.removal.spare not in made and own.cost >= least]
+        others.sort(key=lambda own: -own.cost)
         return others[: thresholds.TRIM_STARTS] if len({own.cost for own in cuts}) > 1 else []
 
     def _promise(self, first: Cut) -> float:
@@ -151,18 +153,22 @@ class _Search:
         return group, round(then - now, 9) / (own.cost or 1), -own.cost
 
     def _barred(self, own: Cut) -> Kept | None:
-        """Why a removal fails, as far as that shows without any figure."""
+        """Why a removal fails, as far as that shows sooner than its bound. With monitors, the bound takes longest."""
         if own.obstacle or self.objective.obstacle(own.tree):
             return Kept(own, "meaning", own.obstacle or f"the {self.objective.label} would not be defined any more")
         self.budget.tell(f'trying to do without "{own.removal.spare}"')
-        return _weaker(own, "fixed order", self.before.faults.fixed_order, self.variants.faults(own.tree))
+        return self._weakening(own) if own.tree.monitors else None
 
     def _screened(self, own: Cut, twin: Tree) -> Kept | None:
         """The same, as far as it shows without a strategy."""
         if barred := self._barred(own):
             return barred
-        loss = self.loss(bound := self.variants.bound(twin))
-        return Kept(own, "loss", figure=bound, loss=loss) if loss > self.tolerance + INTEGRATION_ERROR else None
+        if (loss := self.loss(bound := self.variants.bound(twin))) > self.tolerance + INTEGRATION_ERROR:
+            return Kept(own, "loss", figure=bound, loss=loss)
+        return self._weakening(own)
+
+    def _weakening(self, own: Cut) -> Kept | None:
+        return _weaker(own, "fixed order", self.before.faults.fixed_order, self.variants.faults(own.tree))
 
     def _judged(self, own: Cut, twin: Tree) -> Step | Kept:
         with stage(f'try to take "{own.removal.spare}" from {listed(own.removal.gates)}') as facts:

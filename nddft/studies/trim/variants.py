@@ -1,6 +1,5 @@
 """The figures of a tree's smaller variants: a quick bound, by which to rank or reject one, and its best strategy."""
 
-import math
 from collections.abc import Hashable
 from functools import partial
 from typing import NamedTuple
@@ -10,7 +9,6 @@ from nddft.errors import LimitError
 from nddft.evaluation.evaluator import Evaluator, repair_lifetime
 from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives.objective import Objective
-from nddft.evaluation.plan import Plan
 from nddft.evaluation.system import System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
@@ -22,7 +20,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import OpenChoice
 from nddft.statespace.explore import Explorer
 from nddft.studies.constraints import constrained
-from nddft.studies.critical.trees import fault_tolerance
+from nddft.studies.trim.faults import faults_tolerated
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import INTEGRATION_ERROR
 from nddft.tree.structure import Structure
@@ -75,13 +73,8 @@ class Variants:
 
     def faults(self, tree: Tree, strategy: Strategy | None = None) -> float:
         """The fault tolerance of a strategy, or of fixed order."""
-
-        def work() -> float:
-            own = self._evaluator.of(tree)
-            model, every = (own if strategy else own.classic).model.qualitative, len(tree.events)
-            found = fault_tolerance(model, Plan.of(model, strategy) if strategy else None, every, self._budget)
-            return math.inf if found == every else found
-
+        own = self._evaluator.of(tree)
+        work = partial(faults_tolerated, (own if strategy else own.classic).model, strategy, self._budget)
         return work() if strategy else self._evaluator.remembered(("faults", tree), work)
 
     def bound(self, tree: Tree) -> float:
