@@ -210,7 +210,7 @@ def test_odd_names_stay_distinct_and_come_back_as_they_were(tmp_path, form):
 @pytest.fixture(scope="module")
 def kinds(tmp_path_factory):
     """C files with the fewest features, the most, and some between."""
-    folder, everything = tmp_path_factory.mktemp("c"), random_rules(EVERYTHING, 1)
+    folder, everything = tmp_path_factory.mktemp("c"), random_rules(EVERYTHING, 1, escalating=True)
     found = {name: example(name) for name in ("memory", "switch", "satellite", "thrusters")}
     found["all"] = replace(
         everything, automata=nddft.synthesize(nddft.loads(EVERYTHING), form="automata").strategy.automata

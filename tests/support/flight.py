@@ -71,7 +71,7 @@ def hand_written(path, *transitions, events=("A", "B", "C"), states=1, **more):
     return path
 
 
-def random_rules(text, seed):
+def random_rules(text, seed, *, escalating=False):
     """Rules over all of a tree that test any kind of fact, as a person might write them."""
     r, tree = random.Random(seed), nddft.loads(text)
     events, gates = logic(
@@ -94,8 +94,8 @@ def random_rules(text, seed):
     reassigning = tree.has_repair and r.random() < 0.7
     own = tuple(map(decision, tree.spare_gates))
     rules = RuleSet(events, gates, own, tuple(decision(gate) if reassigning else None for gate in tree.spare_gates))
-    record = {"causes": causes_json(tree), "escalation": escalation_json(tree, Strategy(rules=(rules,)))}
-    return Strategy(rules=(rules,), record=record)
+    told = {"escalation": escalation_json(tree, Strategy(rules=(rules,)))} if escalating else {}
+    return Strategy(rules=(rules,), record={"causes": causes_json(tree), **told})
 
 
 def compare(folder, cases, inputs):
