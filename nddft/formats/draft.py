@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from nddft.errors import InputError, LimitError, Place, listed, located, refusal, suggestion
-from nddft.formats import arithmetic, limits
+from nddft.formats import arithmetic, lifetimes, limits
 from nddft.formats.dialects import Unsettled
 from nddft.formats.watching import Watching
 from nddft.tree.elements import Element, Event, Gate, Restriction, has_output, operands, renamed
@@ -74,8 +74,21 @@ class Draft:
             self.used.update(self.parameters.keys() & arithmetic.NAME.findall(text))
             return 1.0  # the tree is refused before this is used
         except InputError as error:
-            cause, _, advice = str(error).rpartition("; ")
-            raise self.error(place, *((cause, advice) if cause else (advice,))) from None
+            raise self._placed(error, place) from None
+
+    def event(self, name: str, given: Mapping[str, float], place: Place | None) -> Event:
+        """An event with the lifetime that is among the `given` values."""
+        try:
+            event = lifetimes.event_with_lifetime(name, given)
+        except InputError as error:
+            raise self._placed(error, place) from None
+        if self.dialect != "storm" and (text := lifetimes.surprise(event, given)):
+            self.notes.append(f"{place or self.source}: {text}")
+        return event
+
+    def _placed(self, error: InputError, place: Place | None) -> InputError:
+        cause, _, advice = str(error).rpartition("; ")
+        return self.error(place, *((cause, advice) if cause else (advice,)))
 
     def phases(self, value: float, place: Place | None) -> int:
         if not (value.is_integer() and value <= limits.MAX_PHASES):

@@ -8,6 +8,7 @@ from nddft.errors import InputError, Place, suggestion
 from nddft.formats import limits
 from nddft.formats.arithmetic import NAME, typed
 from nddft.formats.draft import Draft
+from nddft.formats.lifetimes import LIFETIME_KEYS
 from nddft.formats.tokens import Token, semicolons, statements
 from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Monitor, Restart, Restriction, Service
 from nddft.wording import listing
@@ -26,20 +27,18 @@ _KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex", "observer", "delay", 
 # The types that are written with a number.
 _VALUED = ("pdep", "rdep", "delay", "service")
 _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
-_ATTRIBUTES = ("lambda", "dorm", "prob", "phases", "repair", "cost")
+_ATTRIBUTES = (*LIFETIME_KEYS, "dorm", "phases", "repair", "cost")
 # The value at which each changes nothing, what it stands for, and how else to say that.
 _NEUTRAL = {
     "repl": (1.0, "replication", "write out each copy as an event"),
     "cov": (1.0, "imperfect coverage", "model an uncovered failure with a pdep"),
     "res": (0.0, "restoration after a transient fault", "scale lambda to the permanent failures"),
 }
-_WEAR = "approximate it by an Erlang law: lambda= with phases="
 # The words of other tools for what cannot be modelled here.
 _FOREIGN = {
     r"[0-9]*insp[0-9.e+-]*|inspection|interval|maintain": ("an inspection", "use a constant rate: repair="),
     "ru|repairunit|fcfs": ("a repair unit", "each event is repaired on its own, by repair="),
-    "rate|shape|scale|weibull": ("a Weibull law", f"write lambda= for a constant rate, or {_WEAR}"),
-    "mean|stddev|lognormal": ("a log-normal law", _WEAR),
+    "weibull|lognormal": ("a law by its name", "write shape= with scale=, or median= with sigma="),
     "not|xor|nand|nor": ("a non-coherent gate", "a failure may never mend a gate; restate it with and, or and mutex"),
 }
 _MONITOR_KEYS = ("obsRate", "coverage")
@@ -250,16 +249,17 @@ class _Reader:
             if word in _NEUTRAL and values[word] != _NEUTRAL[word][0]:
                 neutral, what, advice = _NEUTRAL[word]
                 raise key.error(f"{word} ({what}) is not supported, except as {word}={neutral:g}", advice)
-        if ("lambda" in values) == ("prob" in values):
-            raise name.error(f'"{name.text}" needs either lambda or prob', "give exactly one of the two")
-        if "phases" in values and "prob" in values:
+        event = draft.event(name.text, values, name.place)
+        if "phases" in values and "lambda" not in values:
             raise name.error(f'"{name.text}" has phases without lambda', "remove phases")
-        if "dorm" not in values:
+        if "dorm" not in values and not event.redrawn:
             draft.unsettled.events.add(name.text)
         phases = draft.phases(values.get("phases", 1.0), draft.places.get((name.text, "phases=")))
-        rate, dormancy, repair = values.get("lambda", 0.0), values.get("dorm", 1.0), sum((r.rate for r in repairs), 0.0)
+        dormancy, repair = values.get("dorm", event.dormancy), sum((r.rate for r in repairs), 0.0)
         restarts = tuple(repairs) if any(r.alarms for r in repairs) else ()
-        return Event(name.text, rate, dormancy, phases, values.get("prob"), repair, restarts, values.get("cost"))
+        return replace(
+            event, dormancy=dormancy, phases=phases, repair=repair, restarts=restarts, cost=values.get("cost")
+        )
 
 
 def _element(name: str, word: str, inputs: tuple[str, ...], value: float) -> Element:

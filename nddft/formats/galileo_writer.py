@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from nddft.errors import InputError
+from nddft.errors import InputError, listed
 from nddft.formats.differences import Differences
+from nddft.formats.lifetimes import lifetime_of
 from nddft.formats.portable import number, portable_elements
 from nddft.formats.tokens import can_be_quoted
 from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor, has_output, operands
@@ -17,6 +18,8 @@ def galileo(tree: Tree) -> str:
     toplevel "A";
     "A" lambda=0.5 dorm=1;
     """
+    if transient := [r.inputs[0] for r in tree.restrictions if r.kind == "transient"]:
+        raise InputError(f"Galileo has no transient events ({listed(transient)}); write Storm's format (.json) instead")
     differences = Differences(tree)
     lines = [f"toplevel {_quoted(tree.top)}"]
     # A monitor that is left with nothing to watch still makes its tree monitored. It watches what cannot fail.
@@ -50,7 +53,7 @@ def _observer(monitor: Monitor, supplies: tuple[str, ...]) -> list[str]:
 
 def _attributes(event: Event) -> list[str]:
     return [
-        f"lambda={number(event.rate)}" if event.probability is None else f"prob={number(event.probability)}",
+        *(f"{key}={number(value)}" for key, value in lifetime_of(event).items()),
         *[f"phases={event.phases}"] * (event.phases > 1),
         f"dorm={number(event.dormancy)}",
         *([] if event.cost is None else [f"cost={number(event.cost)}"]),

@@ -52,7 +52,7 @@ def openpsa(tree: Tree) -> tuple[str, list[str]]:
 
 def _not_static(element: Element) -> str:
     if isinstance(element, Event):
-        return "has repair" if element.repair else "has phases" if element.phases > 1 else ""
+        return "has repair" if element.repair else "has phases" if element.phases > 1 else "wears" * element.wears
     return "" if element.kind in STATIC_KINDS else f"is of the type {element.kind}"
 
 

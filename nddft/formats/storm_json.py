@@ -4,12 +4,14 @@ import json
 import re
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, cast
 
 from nddft import jsonfile
 from nddft.errors import InputError, Place, listed
-from nddft.formats import limits
+from nddft.formats import limits, transient
 from nddft.formats.draft import Draft
+from nddft.formats.lifetimes import lifetime_of
 from nddft.formats.portable import number, portable_elements
 from nddft.jsonfile import Value
 from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Restriction
@@ -28,8 +30,9 @@ _DISTRIBUTION_KEYS = {
     "erlang": ("rate", "phases"),
     "probability": ("prob",),
     "const": ("failed",),
+    "weibull": ("shape", "rate"),
+    "lognormal": ("mean", "stddev"),
 }
-_UNSUPPORTED = {"weibull": "Weibull", "lognormal": "log-normal"}
 _NAME = re.compile(r'"name"\s*:\s*("(?:[^"\\\n]|\\.)*+")')
 
 
@@ -53,6 +56,8 @@ def read(text: str, draft: Draft) -> None:
             reader.node(node)
     if draft.chosen_top is None:
         draft.top = reader.name_of(document["toplevel"])
+    for restriction in transient.restrictions(reader.transient, draft.chosen_top or draft.top or "", draft.elements):
+        draft.define(restriction, draft.places.get((restriction.inputs[0], "")))
 
 
 def _places(text: str, source: str) -> dict[str, list[Place]]:
@@ -83,6 +88,7 @@ class _Reader:
         self.draft, self.places = draft, places
         self.place: Place | None = None
         self.names: dict[str, str] = {}
+        self.transient: list[str] = []
         for node in nodes:
             if (key := _text(node["id"])) in self.names:
                 raise node["id"].error(f'"{self.names[key]}" has the id {key} too; give each node its own')
@@ -109,19 +115,21 @@ class _Reader:
 
     def _event(self, name: str, node: Value) -> Event:
         law = node.get("distribution", "exponential")
-        if law.name() in _UNSUPPORTED:
-            cause = f'the {_UNSUPPORTED[law.data]} law of "{name}" is not supported'
-            raise self.draft.error(self.place, cause, 'approximate it by the distribution "erlang"')
         keys = _DISTRIBUTION_KEYS[law.one_of(_DISTRIBUTION_KEYS)]
         node.allow(*_COMMON_KEYS, "distribution", "dorm", "transient", "repair", *keys)
         if _flag(node.get("transient", False)):
-            cause = f'the transient event "{name}" is not supported'
-            raise self.draft.error(self.place, cause, "give it a repair rate")
+            if law.data not in ("exponential", "exp"):
+                cause = f'the transient event "{name}" has the distribution "{law.data}"'
+                raise self.draft.error(self.place, cause, "only an exponential one can be transient")
+            self.transient.append(name)
         dormancy, repair = self._number(node.get("dorm", 1)), self._number(node.get("repair", 0))
         if law.data == "const":
             return Event(name, probability=float(_flag(node["failed"])), repair=repair)
         if law.data == "probability":
             return Event(name, dormancy=dormancy, probability=self._number(node["prob"]), repair=repair)
+        if law.data in ("weibull", "lognormal"):
+            event = self.draft.event(name, {key: self._number(node[key]) for key in keys}, self.place)
+            return replace(event, dormancy=dormancy, repair=repair)
         phases = self.draft.phases(self._number(node["phases"]), self.place) if law.data == "erlang" else 1
         return Event(name, self._number(node["rate"]), dormancy, phases, repair=repair)
 
@@ -150,15 +158,19 @@ class _Reader:
 
 
 def storm_json(tree: Tree) -> str:
-    """The tree for Storm, which has no repair, no rdep and no sand."""
+    """The tree for Storm, which has no repair, no demand, no rdep and no sand."""
     lacking = {
         "repair": [event.name for event in tree.events if event.repair],
+        "demand": [event.name for event in tree.events if event.redrawn],
         "rdep": [dependency.name for dependency in tree.dependencies if dependency.kind == "rdep"],
         "sand": [gate.name for gate in tree.gates if gate.kind == "sand"],
     }
     if causes := [f"no {what} ({listed(names)})" for what, names in lacking.items() if names]:
         raise InputError(f"Storm's JSON format has {' and '.join(causes)}; write Galileo (.dft) instead")
-    elements = portable_elements(tree)
+    passing = {r.inputs[0]: r for r in tree.restrictions if r.kind == "transient"}
+    elements = [element for element in portable_elements(tree) if element not in passing.values()]
+    if transient.restrictions(passing, tree.top, {e.name: e for e in elements}) != list(passing.values()):
+        raise InputError(f"in Storm's format, {listed(list(passing))} can be transient only for the top event")
     for_storm: dict[str, str] = {}
     for element in elements:
         if (other := for_storm.setdefault(re.sub("[ -]", "_", element.name), element.name)) != element.name:
@@ -169,6 +181,7 @@ def storm_json(tree: Tree) -> str:
         own = _distribution(element) if isinstance(element, Event) else _kind(element)
         if not isinstance(element, Event):
             own["children"] = [ids[name] for name in element.inputs]
+        own |= {"transient": True} if element.name in passing else {}
         data = {"id": ids[element.name], "name": element.name, **own}
         nodes.append({"data": data, "group": "nodes", "classes": own["type"]})
     return jsonfile.layout({"toplevel": ids[tree.top], "nodes": nodes})
@@ -178,6 +191,9 @@ def _distribution(event: Event) -> dict[str, Any]:
     law: dict[str, Any] = {"distribution": "exponential", "rate": number(event.rate)}
     if event.probability is not None:
         law = {"distribution": "probability", "prob": number(event.probability)}
+    elif event.law:
+        values = lifetime_of(event, for_storm=True)
+        law = {"distribution": event.law.kind, **{key: number(value) for key, value in values.items()}}
     elif event.phases > 1:
         law |= {"distribution": "erlang", "phases": event.phases}
     return {"type": "be", **law, "dorm": number(event.dormancy)}

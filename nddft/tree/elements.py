@@ -6,7 +6,8 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare", "delay"]
 DependencyKind = Literal["fdep", "pdep", "rdep"]
-RestrictionKind = Literal["seq", "mutex"]
+RestrictionKind = Literal["seq", "mutex", "transient"]
+LawKind = Literal["weibull", "lognormal"]
 # The gates whose failure follows from which inputs are failed, whatever the order.
 STATIC_KINDS = frozenset({"and", "or", "vote"})
 # The gates that fail only in a turn of their own, after all else in an instant has spread.
@@ -22,11 +23,24 @@ class Restart(NamedTuple):
     alarms: tuple[str, ...]
 
 
+class Law(NamedTuple):
+    """The distribution of the age at which a part fails, in units of its scale.
+
+    A Weibull part survives the age x with the chance exp(-x ** `shape`). For a log-normal one, log(x) is normal
+    with the mean 0 and the standard deviation `shape`, so its scale is its median.
+    """
+
+    kind: LawKind
+    shape: float
+
+
 @dataclass(frozen=True, slots=True)
 class Event:
     """A basic event. It has a `rate`, or else a `probability` that is drawn once. `repair` is a rate too.
 
     If some of that must be called for, `restarts` has all its parts.
+    A probability that is `redrawn` is drawn each time the event becomes active: a failure on demand.
+    With a `law`, the lifetime is not exponential, and `rate` is the speed of ageing: one over the law's scale.
     `cost` is what doing without the part would save. It is no part of the event's meaning, so comparisons pass over it.
     """
 
@@ -38,6 +52,13 @@ class Event:
     repair: float = 0.0
     restarts: tuple[Restart, ...] = ()
     cost: float | None = field(default=None, compare=False)
+    redrawn: bool = False
+    law: Law | None = None
+
+    @property
+    def wears(self) -> bool:
+        """Whether its chance of failing depends on its age."""
+        return self.phases > 1 or self.law is not None
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +98,11 @@ class Dependency:
 
 @dataclass(frozen=True, slots=True)
 class Restriction:
-    """Inputs that can fail only from left to right (seq), or of which only one can fail (mutex)."""
+    """Inputs that can fail only from left to right (seq), or of which only one can fail (mutex).
+
+    The first input of a *transient* one is an event whose failure passes without a trace, unless that makes one of
+    the other inputs fail at once.
+    """
 
     name: str
     kind: RestrictionKind

@@ -31,7 +31,8 @@ def _queue(element: Element) -> str:
 
 def _meaning(e: Element) -> list[object]:
     if isinstance(e, Event):
-        return [e.name, e.rate, e.dormancy, e.phases, e.probability, e.repair, *e.restarts]
+        later = [*e.restarts, *["redrawn"] * e.redrawn, *(e.law or ())]
+        return [e.name, e.rate, e.dormancy, e.phases, e.probability, e.repair, *later]
     if isinstance(e, Dependency):
         return [e.name, e.kind, e.trigger, e.dependents, e.value]
     if isinstance(e, Gate) and e.kind == "delay":

@@ -151,8 +151,10 @@ class Tree(Displayable):
 def _attributes(e: Element) -> dict[str, Any]:
     if isinstance(e, Event):
         law = {"rate": e.rate, "phases": e.phases} if e.probability is None else {"probability": e.probability}
-        cost = {} if e.cost is None else {"cost": e.cost}
-        return {"kind": "event", **law, "dormancy": e.dormancy, "repair": e.repair, **cost}
+        more: dict[str, Any] = {} if e.cost is None else {"cost": e.cost}
+        more |= {"redrawn": True} if e.redrawn else {}
+        more |= {"law": e.law.kind, "shape": e.law.shape, "scale": 1 / e.rate} if e.law and e.rate else {}
+        return {"kind": "event", **law, "dormancy": e.dormancy, "repair": e.repair, **more}
     found: dict[str, Any] = {"kind": e.kind, "inputs": e.inputs}
     if isinstance(e, Gate) and e.kind == "vote":
         found["threshold"] = e.threshold

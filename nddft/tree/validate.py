@@ -15,6 +15,7 @@ from nddft.tree.elements import (
     Event,
     Gate,
     GateKind,
+    LawKind,
     Monitor,
     Restriction,
     RestrictionKind,
@@ -33,6 +34,8 @@ _Problem = tuple[str, str, str, str]
 # Beyond this range, sums and products of rates leave floating point.
 _RATE_RANGE = (1e-100, 1e100)
 _KINDS = {Gate: get_args(GateKind), Dependency: get_args(DependencyKind), Restriction: get_args(RestrictionKind)}
+# Beyond these shapes, a lifetime is as good as fixed, or spreads over more orders of magnitude than time has.
+_SHAPE_RANGE = {"weibull": (0.1, 100.0), "lognormal": (0.01, 5.0)}
 _SUGGESTIONS = 10
 _CYCLE_SHOWN = 20
 
@@ -122,11 +125,26 @@ def _links(top: str, elements: Sequence[Element], by_name: Mapping[str, Element]
             if not has_output(by_name[source]):
                 yield name, source, f'"{source}" cannot fail, so "{name}" cannot read it', "name a gate or an event"
         if isinstance(element, Restriction):
-            for below in sorted(reachable(element.inputs, lambda n: operands(by_name[n]))):
-                gate = by_name[below]
-                if isinstance(gate, Gate) and gate.kind in ("spare", "por", "por_i"):
-                    cause = f'the {gate.kind} gate "{below}" lies beneath the restriction "{name}"'
-                    yield name, "", cause, "restrict its events instead"
+            yield from _restricted(element, by_name)
+
+
+def _restricted(restriction: Restriction, by_name: Mapping[str, Element]) -> Iterator[_Problem]:
+    """A restriction must foresee what a failure does to its inputs, so no gate in between may wait for a turn."""
+
+    def beneath(names: Sequence[str]) -> set[str]:
+        return reachable(names, lambda name: operands(by_name[name]))
+
+    name, first = restriction.name, restriction.inputs[:1]
+    if restriction.kind == "transient" and not all(isinstance(by_name[event], Event) for event in first):
+        yield name, "", f'the first input of "{name}" is no basic event', "only an event can be transient"
+    for gate in map(by_name.__getitem__, sorted(beneath(restriction.inputs))):
+        if isinstance(gate, Gate) and gate.kind in ("spare", "por", "por_i"):
+            if restriction.kind != "transient":
+                cause = f'the {gate.kind} gate "{gate.name}" lies beneath the restriction "{name}"'
+                yield name, "", cause, "restrict its events instead"
+            elif first[0] in beneath(gate.inputs):
+                cause = f'the transient event "{first[0]}" lies beneath the {gate.kind} gate "{gate.name}"'
+                yield first[0], "", cause, "give it a repair rate instead"
 
 
 def _watching(
@@ -157,6 +175,21 @@ def _watching(
             )
 
 
+def _law(event: Event) -> Iterator[_Problem]:
+    name, law = event.name, event.law
+    assert law
+    if law.kind not in get_args(LawKind):
+        yield name, "", f'"{name}" has the unknown law "{law.kind}"', "use " + " or ".join(get_args(LawKind))
+        return
+    key, (low, high) = "shape" if law.kind == "weibull" else "sigma", _SHAPE_RANGE[law.kind]
+    if not low <= law.shape <= high:
+        yield name, f"{key}=", f'{key}={law.shape:g} of "{name}" is out of range', f"use {low:g} to {high:g}"
+    if not _RATE_RANGE[0] <= event.rate <= _RATE_RANGE[1]:
+        yield name, "scale=", f'the scale of "{name}" is out of range', "use {:g} to {:g}".format(*_RATE_RANGE)
+    if event.phases > 1 or event.probability is not None:
+        yield name, "", f'"{name}" has a {key}, and phases or a probability too', "keep one"
+
+
 def _numbers(element: Element | Monitor | Service) -> Iterator[_Problem]:
     def outside(key: str, value: float, limit: float) -> Iterator[_Problem]:
         cause = f'{key}={value:g} of "{element.name}" is out of range'
@@ -168,11 +201,13 @@ def _numbers(element: Element | Monitor | Service) -> Iterator[_Problem]:
 
     name = element.name
     if isinstance(element, Event):
-        yield from outside("lambda", element.rate, math.inf)
+        yield from _law(element) if element.law else outside("lambda", element.rate, math.inf)
         parts = [problem for restart in element.restarts for problem in outside("repair", restart.rate, math.inf)]
         yield from parts or outside("repair", element.repair, math.inf)
         yield from outside("dorm", element.dormancy, 1)
-        yield from outside("prob", element.probability or 0, 1)
+        yield from outside("demand" if element.redrawn else "prob", element.probability or 0, 1)
+        if element.redrawn and (element.probability is None or element.dormancy):
+            yield name, "dorm=", f'"{name}" fails on demand, so it needs a probability and no dorm but 0', "remove dorm"
         yield from outside("cost", element.cost or 0, math.inf)
         if element.phases < 1:
             yield name, "phases=", f'phases={element.phases} of "{name}" is out of range', "it must be at least 1"
