@@ -26,6 +26,7 @@ class Draft:
         self.places: dict[tuple[str, str], Place] = {}
         self.parameters: dict[str, Place | None] = {}
         self.defaulted = False  # whether the file gives its parameters values of its own
+        self.has_units = False  # whether any number came with a unit, so that all are in hours
         self.vote_sizes: dict[str, tuple[int, Place]] = {}
         self.unsettled = Unsettled()
         self.watching = Watching(self.places)
@@ -112,7 +113,7 @@ class Draft:
         beside = tuple(self.watching.monitors), self.watching.services
         if self._problems:
             raise refusal(self._problems + problems(top, elements, self.places, *beside))
-        tree = Tree(top, elements, name, self.places, (), *beside)
+        tree = Tree(top, elements, name, self.places, (), *beside, self.has_units)
         self._check_depth(tree)
         notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))
         return replace(tree, notes=notes) if notes else tree

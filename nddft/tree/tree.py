@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
 from types import MappingProxyType
@@ -36,6 +36,7 @@ class Tree(Displayable):
 
     `places` lets an error point into the file that the tree came from, and `notes` are its reader's warnings.
     A tree with `monitors` is *monitored*: its strategy hears only their alarms, and sets the spare gates like switches.
+    If it `has_units`, its numbers are in hours and per hour; else they are in a unit that only its author knows.
     """
 
     top: str
@@ -45,6 +46,7 @@ class Tree(Displayable):
     notes: tuple[str, ...] = field(default=(), compare=False)
     monitors: tuple[Monitor, ...] = ()
     services: tuple[Service, ...] = ()
+    has_units: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         if found := problems(self.top, self.elements, self.places, self.monitors, self.services):
@@ -54,7 +56,7 @@ class Tree(Displayable):
         return f"<Tree {self.name!r}: {len(self.events)} events, {len(self.gates)} gates>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tree, (self.top, self.elements, self.name, self.places, self.notes, self.monitors, self.services)
+        return Tree, tuple(getattr(self, part.name) for part in fields(self))
 
     def __getitem__(self, name: str) -> Element:
         return self.by_name[name]
