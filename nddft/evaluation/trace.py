@@ -241,6 +241,8 @@ class _Player(Semantics):
             return "it is drawn once, so name it first, or right after the failure that activates it"
         if event.rate and c[Restrictions].blocks(frame, number)[0]:
             return "a seq or mutex blocks it"
+        if event.rate and c[Restrictions].passes(frame, number)[0]:
+            return "it is transient, and would not bring the top event at once"
         return "it is a cold spare and dormant" if event.rate and not event.dormancy else "its rate is 0"
 
     def _toss(self, frame: Frame) -> Edges:

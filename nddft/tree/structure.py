@@ -238,4 +238,6 @@ class Structure:
 
     def restricted(self, restriction: Restriction) -> list[str]:
         """The events that a restriction can block."""
+        if restriction.kind == "transient":
+            return [restriction.inputs[0]]
         return sorted(n for n in self.tree.beneath(restriction.inputs) if isinstance(self.tree[n], Event))

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
+from itertools import combinations
 from typing import get_args
 
 from nddft.errors import Place, located, suggestion
@@ -129,22 +130,28 @@ def _links(top: str, elements: Sequence[Element], by_name: Mapping[str, Element]
 
 
 def _restricted(restriction: Restriction, by_name: Mapping[str, Element]) -> Iterator[_Problem]:
-    """A restriction must foresee what a failure does to its inputs, so no gate in between may wait for a turn."""
+    """A restriction must foresee what a failure does to its inputs, so that may not hang on the order of turns."""
 
     def beneath(names: Sequence[str]) -> set[str]:
         return reachable(names, lambda name: operands(by_name[name]))
 
-    name, first = restriction.name, restriction.inputs[:1]
-    if restriction.kind == "transient" and not all(isinstance(by_name[event], Event) for event in first):
-        yield name, "", f'the first input of "{name}" is no basic event', "only an event can be transient"
-    for gate in map(by_name.__getitem__, sorted(beneath(restriction.inputs))):
-        if isinstance(gate, Gate) and gate.kind in ("spare", "por", "por_i"):
-            if restriction.kind != "transient":
-                cause = f'the {gate.kind} gate "{gate.name}" lies beneath the restriction "{name}"'
-                yield name, "", cause, "restrict its events instead"
-            elif first[0] in beneath(gate.inputs):
-                cause = f'the transient event "{first[0]}" lies beneath the {gate.kind} gate "{gate.name}"'
-                yield first[0], "", cause, "give it a repair rate instead"
+    name = restriction.name
+    gates = [gate for gate in map(by_name.__getitem__, sorted(beneath(restriction.inputs))) if isinstance(gate, Gate)]
+    if restriction.kind != "transient":
+        for gate in (gate for gate in gates if gate.kind in ("spare", "por", "por_i")):
+            cause = f'the {gate.kind} gate "{gate.name}" lies beneath the restriction "{name}"'
+            yield name, "", cause, "restrict its events instead"
+        return
+    for event in restriction.inputs[:1]:
+        if not isinstance(found := by_name[event], Event) or found.wears or found.probability is not None:
+            yield name, "", f'"{event}" is no event with a constant rate', "only such an event can be transient"
+        above = [gate for gate in gates if gate.kind == "spare" and event in beneath(gate.inputs)]
+        for one, other in combinations(above, 2):
+            if set(one.inputs) & set(other.inputs):
+                cause = (
+                    f'the transient event "{event}" lies beneath "{one.name}" and "{other.name}", which share a unit'
+                )
+                yield event, "", cause, "give it a repair rate instead"
 
 
 def _watching(

@@ -19,8 +19,7 @@ def cases(file, every=1):
     for case in map(json.loads, (SHARED / file).read_text().splitlines()[::every]):
         case.setdefault("galileo", "file" in case and ((SHARED / file).parent / case["file"]).read_text())
         case["tolerance"] = TOLERANCES.get(file.split("/")[-1].removesuffix(".jsonl"), 1e-3)
-        if "demand=" not in case["galileo"]:
-            found.append(pytest.param(case, id=case.get("name") or case["file"]))
+        found.append(pytest.param(case, id=case.get("name") or case["file"]))
     return found
 
 

@@ -24,7 +24,7 @@ def sample(wanted, strides=STRIDES):
     for file, stride in strides.items():
         for case in map(json.loads, (SHARED / f"cases/monitored/{file}.jsonl").read_text().splitlines()[::stride]):
             text = case.get("galileo") or (SHARED / "cases/monitored" / case["file"]).read_text()
-            if "demand=" not in text and wanted(case := case | {"galileo": text}):
+            if wanted(case := case | {"galileo": text}):
                 found.append(pytest.param(case, id=case.get("name", file)))
     return found
 

@@ -16,7 +16,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.tree.structure import Structure
 from tests.monitored.strategies import procedure_for, random_strategy
 from tests.support.monitored_trees import delayed_tree, monitored_tree
-from tests.support.trees import random_tree, symmetric_tree
+from tests.support.trees import on_demand, random_tree, starting_tree, symmetric_tree, transient_tree
 
 SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "20")))
 SCRIPTS = ("logic", "controller", "procedure", "mission", "monitors")
@@ -123,6 +123,17 @@ def test_random_runs_of_random_trees(player, form, family, repair):
 
 def monitored(seed):
     return monitored_tree(seed, slow=seed % 2 == 1, repair=seed % 4 > 1, delay=seed % 3 > 0)
+
+
+def test_failures_on_demand_and_transient_events(player, tmp_path):
+    seen = Counter()
+    for seed in SEEDS[::2]:
+        (path := tmp_path / "tree.json").write_text(transient_tree(seed))
+        for tree in (nddft.load(path), nddft.loads(starting_tree(seed, repair=True))):
+            seen += compare(player, tree, None, seed, runs=2)
+        tree = nddft.loads(on_demand(monitored(seed), seed))
+        seen += compare(player, tree, procedure_for(tree), seed, runs=2)
+    assert seen["claims"] > 10
 
 
 def test_monitored_trees_under_random_automata(player, tmp_path):

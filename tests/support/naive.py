@@ -83,7 +83,9 @@ class Tree:
             alarms = list(itertools.takewhile(lambda word: "=" not in word, words[at + 1 :]))
             self.restarts[name].append((numbers([words[start]])["repair"], alarms))
             words = words[:start] + words[at + 1 + len(alarms) :]
-        self.events[name] = numbers(words)
+        self.events[name] = event = numbers(words)
+        if "demand" in event:
+            event |= {"prob": event["demand"], "dorm": 0}
 
     def below(self, name):
         return {name}.union(*map(self.below, self.gates.get(name, (0, []))[1]))
@@ -102,6 +104,11 @@ class Tree:
         read = {i for _, inputs in self.gates.values() for i in inputs}
         outside = set().union(*(reach(n) for n in (*self.events, *self.gates) if n not in read))
         return reach(self.top) | (outside - self.below(self.top))
+
+    def stopped(self, s):
+        """The state without the draws of dormant events that fail on demand."""
+        idle = {name for name, event in self.events.items() if "demand" in event and name not in self.active(s)}
+        return s._replace(luck=frozenset((name, hit) for name, hit in s.luck if name not in idle))
 
     def evaluate(self, s, old):
         """The state with its gates brought up to date; `old` is what was down before the last action."""
@@ -248,7 +255,8 @@ class Model:
         return mixes
 
     def instant(self, s):
-        t, luck = self.tree, dict(s.luck)
+        t, s = self.tree, self.tree.stopped(s)
+        luck = dict(s.luck)
         for event in t.forced(s):
             if event not in s.down and not t.blocked(s, event):
                 return self.instant(t.fail(s, event))

@@ -187,7 +187,7 @@ class Plant(Tree):
     def switch(self, s, using):
         moved = {gate for gate, _ in using - s.using}
         alarms = frozenset((element, "stale" if self.below(element) & moved else a) for element, a in s.alarms)
-        return s._replace(using=using, alarms=alarms)
+        return self.stopped(s._replace(using=using, alarms=alarms))
 
 
 def mix(parts):

@@ -1,6 +1,8 @@
 """Random small trees as Galileo text."""
 
+import json
 import random
+import re
 
 RATES = (0.3, 1, 1, 2.5)
 
@@ -99,6 +101,46 @@ def contested_tree(seed, *, repair=False):
         law = f"lambda={r.choice((0.02, 0.3, 1, 5))} dorm={r.choice((0, 0.3, 1))}"
         lines.append(f"{name} {law}{f' repair={r.choice((1, 5))}' if repair and r.random() < 0.7 else ''};")
     return "\n".join(["toplevel T;", f"T {top};", *lines])
+
+
+def on_demand(text, seed):
+    """The tree with one or two of its events failing on demand, in place of their rates."""
+    r = random.Random(seed)
+    laws = list(re.finditer(r"(lambda|prob)=\S+( phases=2)? dorm=[\d.]+", text))
+    for law in sorted(r.sample(laws, min(len(laws) - 1, r.choice((1, 2)))), key=lambda law: -law.start()):
+        text = f"{text[: law.start()]}demand={r.choice((0.2, 0.6))}{text[law.end() :]}"
+    return text
+
+
+def starting_tree(seed, *, repair=False):
+    """Units that run at a rate and may fail to start, where one starter can serve several units."""
+    r = random.Random(seed)
+    units = [f"U{i}" for i in range(r.choice((2, 3)))]
+    lines = [f"G wsp {' '.join(units[:2])};", f"H wsp X {' '.join(r.sample(units[1:], r.randint(1, len(units) - 1)))};"]
+    lines += [f"Top {r.choice(('and', 'or'))} G H;", f"X lambda=1 dorm=0{' repair=2' * repair};"]
+    starters = [r.choice("AAB") for _ in units]
+    for unit, starter in zip(units, starters, strict=True):
+        mending = f" repair={r.choice(RATES)}" * (repair and r.random() < 0.6)
+        lines += [f"{unit} or {starter} R{unit};", f"R{unit} lambda={r.choice(RATES)} dorm=0{mending};"]
+    lines += [f"{name} demand={r.choice((0.2, 0.6))}{' repair=1' * repair};" for name in sorted(set(starters))]
+    return "\n".join(["toplevel Top;", *lines])
+
+
+def transient_tree(seed):
+    """In Storm's JSON: gates over events of their own, of which some are transient, and one spare that two share."""
+    r = random.Random(seed)
+    gates = {"G": ("spare", ["U", "S"]), "U": ("or", ["A", "B"]), "H": ("spare", ["C", "S"])}
+    gates |= {"K": (r.choice(("and", "or", "pand")), r.sample(["D", "E"], 2))}
+    gates |= {"L": (r.choice(("and", "or")), ["H", "K"]), "Top": (r.choice(("and", "or")), ["G", "L"])}
+    passing = r.sample(["A", "C", "D"], r.randint(1, 3))
+    nodes = [{"name": name, "type": kind, "children": inputs} for name, (kind, inputs) in gates.items()]
+    for name in "ABCDES":
+        law = {"rate": str(r.choice((0.5, 2))), "dorm": str(r.choice((0.5, 1))), "transient": name in passing}
+        nodes.append({"name": name, "type": "be", **law})
+    number = {node["name"]: str(place) for place, node in enumerate(nodes)}
+    for node in nodes:
+        node |= {"id": number[node["name"]]} | {key: [number[n] for n in node[key]] for key in {"children"} & {*node}}
+    return json.dumps({"toplevel": number["Top"], "nodes": [{"data": node} for node in nodes]})
 
 
 def pool(gates, spares, *, needed=1, dormancy=0.25, alike=False):

@@ -89,7 +89,7 @@ def _tree_json(tree: Tree) -> dict[str, Any]:
     switched = (name for name in reversed(tree.bottom_up) if name not in structure.always_active)
     return {
         "top": tree.top,
-        "events": [[e.name, e.rate, e.dormancy, e.probability, e.repair, e.restarts] for e in tree.events],
+        "events": [[e.name, e.rate, e.dormancy, e.probability, e.repair, e.restarts, e.redrawn] for e in tree.events],
         "gates": [gate_json(gate) for gate in (*gates, *delays)],
         "dependencies": [[d.name, d.kind, d.trigger, d.dependents, d.value] for d in tree.dependencies],
         "restrictions": [[r.kind, r.inputs, structure.restricted(r)] for r in tree.restrictions],

@@ -1,4 +1,7 @@
-"""Draws: an event with a probability is drawn once, at time 0 or, if it is a cold spare, when it is first active."""
+"""Draws: an event with a probability is drawn once, at time 0 or, if it is a cold spare, when it is first active.
+
+One that fails *on demand* is drawn anew each time that it goes from dormant to active. A draw mends no failure.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nddft.arrays import Bools, Floats
-from nddft.statespace.frame import Frame, assign
+from nddft.statespace.frame import REASSIGNING, Frame, assign
 from nddft.statespace.mechanisms.mechanism import MISS, UNTOSSED, Mechanism, Toss
 from nddft.statespace.mechanisms.restriction import Restrictions
 
@@ -27,10 +30,16 @@ class Draws(Mechanism):
         ]
         self._events = np.array([toss.event for toss in self.tosses], np.intp)
         self._lines = np.array([toss.line for toss in self.tosses], np.intp)
+        self._redrawn = np.flatnonzero([circuit.events[event].redrawn for event in self._events.tolist()])
         self.is_present = bool(self.tosses)
 
     def _chance(self, event: int, probability: float, frame: Frame) -> Floats:
         return np.where(self.circuit[Restrictions].blocks(frame, event), 0.0, probability)
+
+    def after_evaluation(self, frame: Frame) -> None:
+        if self._redrawn.size:  # halfway through a reassignment all gates have let go, but no unit has been stopped
+            running = self.circuit.spares.active(frame)[self._events[self._redrawn]] | (frame.stage == REASSIGNING)
+            frame.counters[self._lines[self._redrawn]] *= running
 
     def due_tosses(self, frame: Frame) -> Iterable[Bools]:
         circuit, events = self.circuit, self._events

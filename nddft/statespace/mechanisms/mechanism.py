@@ -98,6 +98,10 @@ class Mechanism:
         """The same, once the gate has had any turn that is due."""
         return self.fails(gate, inputs, frame)
 
+    def is_doomed(self, gate: Node, inputs: Bools, frame: Frame) -> Bools:
+        """The same, even if the strategy does all it can for the gate."""
+        return self.foresees(gate, inputs, frame)
+
     def after_evaluation(self, frame: Frame) -> None:
         """The gates have been brought up to date."""
 

@@ -89,6 +89,10 @@ class SpareGates(Mechanism):
     def follows_inputs(self, gate: Node) -> bool:
         return False
 
+    def is_doomed(self, gate: Node, inputs: Bools, frame: Frame) -> Bools:
+        usable = uses(gate, frame) | self.claimable(gate, frame, np.arange(frame.size), self.free(frame))
+        return ~any_of(usable & ~inputs)
+
     def take_turn(self, frame: Frame, waiting: Bools, driver: Driver) -> None:
         free = None
         for gate, turn in self.turns(frame, waiting):

@@ -7,11 +7,12 @@ class Mission extends Logic {
     super(tree.gates);
     Object.assign(this, { tree, chosen, machines: strategy && machinesOf(strategy) });
     this.events = new Map(
-      tree.events.map(([name, rate, dormancy, chance, repair, restarts]) => [name, { name, rate, dormancy, chance, repair, restarts }]),
+      tree.events.map(([name, rate, dormancy, chance, repair, restarts, redrawn]) => [name, { name, rate, dormancy, chance, repair, restarts, redrawn }]),
     );
     this.links = tree.dependencies.map(([name, kind, trigger, dependents, value]) => ({ name, kind, trigger, dependents, value }));
     this.delays = new Set(tree.gates.filter((gate) => gate.type === "delay").map((gate) => gate.name));
-    this.undrawn = new Set([...this.events.values()].filter((event) => event.chance !== null));
+    this.chancy = [...this.events.values()].filter((event) => event.chance !== null);
+    this.drawn = new Set();
     this.tossed = new Map(); // per pdep whose trigger is failed: whether it struck
     this.guards = new Map();
     for (const [kind, inputs, events] of tree.restrictions) for (const name of events) append(this.guards, name, { kind, inputs });
@@ -52,7 +53,8 @@ class Mission extends Logic {
     }
     if (!event.rate || acting.some((link) => link.kind === "rdep" && !link.value)) return "its rate is 0";
     if (!event.dormancy && this.dormant().has(name)) return "it is a cold spare, and dormant";
-    return this.isBlocked(name) ? "a seq or mutex blocks it" : null;
+    if (this.isBlocked(name)) return "a seq or mutex blocks it";
+    return this.isBlocked(name, true) ? "it is transient, and would not bring the top event at once" : null;
   }
 
   play(move) {
@@ -68,16 +70,27 @@ class Mission extends Logic {
     return link.kind === "pdep" ? this.tossed.get(link) === true : this.failed.has(link.trigger);
   }
 
-  isBlocked(name) {
-    if (!this.guards.has(name)) return false;
+  /** Whether a seq or mutex keeps the event from failing; or if `transient`, whether its failure would leave no trace. */
+  isBlocked(name, transient = false) {
+    const guards = (this.guards.get(name) ?? []).filter(({ kind }) => (kind === "transient") === transient);
+    if (!guards.length) return false;
     const supposed = new Set(this.failed).add(name);
-    for (const gate of this.bottomUp) if (this.fails(gate, supposed)) supposed.add(gate.name);
-    return this.guards.get(name).some(({ kind, inputs }) => {
+    for (const gate of this.bottomUp) if (this.isDoomed(gate, supposed)) supposed.add(gate.name);
+    return guards.some(({ kind, inputs }) => {
       const after = inputs.map((input) => supposed.has(input));
       const newly = inputs.map((input, i) => after[i] && !this.failed.has(input));
+      if (transient) return !newly.slice(1).includes(true);
       if (kind === "seq") return newly.some((fails, i) => fails && after.slice(0, i).includes(false));
       return newly.includes(true) && after.filter(Boolean).length > 1;
     });
+  }
+
+  /** Whether the gate fails with the `supposed` failures, even if the strategy does all it can for it. */
+  isDoomed(gate, supposed) {
+    const [first, ...others] = gate.inputs;
+    if (gate.type === "por") return supposed.has(first) && !this.failed.has(first) && !others.some((input) => supposed.has(input));
+    if (!this.using.has(gate.name)) return this.fails(gate, supposed);
+    return gate.inputs.every((unit) => supposed.has(unit) || !(this.using.get(gate.name) === unit || this.isFree(gate, unit)));
   }
 
   runInstant(move) {
@@ -131,10 +144,11 @@ class Mission extends Logic {
       this.step.effects.push({ element: link.name, what: this.fires(link) ? "strikes" : "misses" });
       if (this.fires(link)) return true;
     }
-    const dormant = this.undrawn.size ? this.dormant() : null;
-    for (const event of this.undrawn) {
-      if (!event.dormancy && dormant.has(event.name)) continue;
-      this.undrawn.delete(event);
+    const dormant = this.chancy.length ? this.dormant() : null;
+    for (const event of this.chancy) if (event.redrawn && dormant.has(event.name)) this.drawn.delete(event);
+    for (const event of this.chancy) {
+      if (this.drawn.has(event) || (!event.dormancy && dormant.has(event.name))) continue;
+      this.drawn.add(event);
       if (hits(event.name, event.chance) && !this.failed.has(event.name) && !this.isBlocked(event.name)) {
         this.flip(event.name);
         return true;
