@@ -114,7 +114,9 @@ def _of_tree(options: argparse.Namespace, budget: Budget) -> Findings:
     tree, strategy = shared.model_and_strategy(options)
     model, time, other = Model(tree), options.mission_time, None
     if options.baseline is not None:
-        other = shared.model(argparse.Namespace(**vars(options) | {"model": options.baseline, "observe": None}))
+        other = shared.model(
+            argparse.Namespace(**vars(options) | {"model": options.baseline, "more": [], "observe": None})
+        )
     search = partial(critical_sets, max_order=options.max_order, permanent=options.permanent, budget=budget)
     result, baseline = search(model, time, strategy), None
     if other:

@@ -3,6 +3,7 @@
 import argparse
 import time
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,10 +13,11 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
 from nddft.formats.arithmetic import evaluate
 from nddft.formats.dialects import DIALECTS
-from nddft.formats.source import load
+from nddft.formats.source import Source
 from nddft.limits.budget import Budget
 from nddft.limits.thresholds import MAX_STATES
 from nddft.output.formats import Export, extension
+from nddft.tree.monitoring import observed
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a fault tree: Galileo, Storm JSON or Open-PSA; - is stdin")
+    parser.add_argument("more", nargs="*", default=[], metavar="XML", help="the further files of an Open-PSA model")
     parser.add_argument("--top", metavar="NAME", help="take this element as the top event")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="give a parameter its value; may be repeated"
@@ -35,10 +38,16 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def source(options: argparse.Namespace) -> Source:
+    """The files of the model. None of them may be an output too."""
+    for path in getattr(options, "output", ()):
+        _refuse_overwriting(path, options.more)
+    return Source.of([options.model, *options.more])
+
+
 def model(options: argparse.Namespace) -> Tree:
-    return load(
-        options.model, top=options.top, parameters=parameters(options), dialect=options.dialect, observe=options.observe
-    )
+    tree = source(options).tree(top=options.top, parameters=parameters(options), dialect=options.dialect)
+    return tree if options.observe is None else observed(tree, options.observe)
 
 
 def model_and_strategy(options: argparse.Namespace) -> tuple[Tree, Strategy | None]:
@@ -136,11 +145,17 @@ def output_format(path: str, known: Collection[str], *inputs: str | None) -> str
             raise InputError(f"{path}: cannot write it: there is no folder {target.parent}")
         if target.is_dir():
             raise InputError(f"{path}: cannot write it: it is a folder")
-        if target.exists() and any(name and Path(name).exists() and target.samefile(name) for name in inputs):
-            raise InputError(f"{path}: this is an input of the command; choose another name for the output")
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    _refuse_overwriting(path, inputs)
     return suffix
+
+
+def _refuse_overwriting(path: str, inputs: Collection[str | None]) -> None:
+    for name in filter(None, inputs):
+        with suppress(OSError):  # one of them does not exist
+            if Path(path).samefile(name):
+                raise InputError(f"{path}: this is an input of the command; choose another name for the output")
 
 
 def deliver(export: Export, console: Console) -> None:

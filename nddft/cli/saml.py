@@ -22,6 +22,8 @@ def models(options: argparse.Namespace, paths: Sequence[str]) -> list[Model]:
     for flag in ("top", "dialect"):
         if getattr(options, flag) is not None:
             raise InputError(f"--{flag} is for fault trees, not for SAML models")
+    if options.more:
+        raise InputError(f"{options.more[0]}: a SAML model is one file")
     settings: dict[str, str] = {}
     for setting in options.set:
         name, _, value = (part.strip() for part in setting.partition("="))

@@ -14,7 +14,6 @@ from nddft.controller.file import load_strategy
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, NddftError
 from nddft.evaluation.analysis import as_heard
-from nddft.formats.source import Source
 from nddft.limits.budget import Budget
 from nddft.output import sweep_words
 from nddft.output.plot import PICTURE_FORMATS, rendered
@@ -115,7 +114,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
 
 
 def _space(options: argparse.Namespace, stored: Strategy | None) -> Space:
-    source, given = Source.of(options.model), shared.parameters(options)
+    source, given = shared.source(options), shared.parameters(options)
 
     def build(values: Mapping[str, float]) -> Tree:
         tree = source.tree(top=options.top, parameters={**given, **values}, dialect=options.dialect)

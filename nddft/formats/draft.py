@@ -1,6 +1,5 @@
 """What a reader has found in a file so far, and how that becomes a tree. All formats share it."""
 
-import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,6 +7,7 @@ from dataclasses import replace
 from nddft.errors import InputError, LimitError, Place, listed, located, refusal, suggestion
 from nddft.formats import arithmetic, lifetimes, limits
 from nddft.formats.dialects import Unsettled
+from nddft.formats.tokens import look
 from nddft.formats.watching import Watching
 from nddft.tree.elements import Element, Event, Gate, Restriction, has_output, operands, renamed
 from nddft.tree.tree import Tree
@@ -30,6 +30,7 @@ class Draft:
         self.vote_sizes: dict[str, tuple[int, Place]] = {}
         self.unsettled = Unsettled()
         self.watching = Watching(self.places)
+        self.descriptions: dict[str, str] = {}
         self.notes: list[str] = []
         self.used: set[str] = set()
         self._problems: list[str] = []
@@ -57,6 +58,11 @@ class Draft:
         limits.admit_elements(len(self.elements), self.source)
         if place:
             self.places[name, ""] = place
+
+    def describe(self, name: str, text: str) -> None:
+        """A description is kept as one line of characters that can be printed."""
+        if line := "".join(filter(str.isprintable, " ".join(text.split()))).strip():
+            self.descriptions[name] = line
 
     def number(self, text: str, place: Place | None, *, literal: bool = False) -> float:
         """The value of arithmetic over the declared parameters, or of a `literal` number."""
@@ -113,7 +119,7 @@ class Draft:
         beside = tuple(self.watching.monitors), self.watching.services
         if self._problems:
             raise refusal(self._problems + problems(top, elements, self.places, *beside))
-        tree = Tree(top, elements, name, self.places, (), *beside, self.has_units)
+        tree = Tree(top, elements, name, self.places, (), *beside, self.has_units, self.descriptions)
         self._check_depth(tree)
         notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))
         return replace(tree, notes=notes) if notes else tree
@@ -134,22 +140,16 @@ class Draft:
             raise refusal(unset)
 
     def _respell(self, top: str) -> str:
-        """Let a name stand for the one element that looks the same: with other kinds of space, or a ligature."""
+        """Let a name stand for the one element that looks the same."""
         mentioned = {top, *(n for e in self.elements.values() if not isinstance(e, Event) for n in e.inputs)}
         restarts = (restart for e in self.elements.values() if isinstance(e, Event) for restart in e.restarts)
         mentioned |= self.watching.mentions | {name for restart in restarts for name in restart.alarms}
         if not (unknown := mentioned - self.elements.keys()):
             return top
 
-        def look(name: str) -> str:
-            return "".join(
-                " " if c.isspace() else unicodedata.normalize("NFKC", c) if "\ufb00" <= c <= "\ufb06" else c
-                for c in unicodedata.normalize("NFC", name)
-            )
-
         alike: dict[str, list[str]] = {}
         for name in self.elements:
-            alike.setdefault(name if name.isascii() else look(name), []).append(name)
+            alike.setdefault(name.strip() if name.isascii() else look(name), []).append(name)
         meant = {name: found[0] for name in unknown if len(found := alike.get(look(name), [])) == 1}
         if meant:
             self.elements = {name: renamed(e, lambda n: meant.get(n, n)) for name, e in self.elements.items()}

@@ -1,18 +1,22 @@
 """The reader of fault trees in the Open-PSA Model Exchange Format. It reads what lies beneath the top event."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 from nddft.errors import listed, suggestion
 from nddft.formats.draft import Draft
 from nddft.formats.openpsa_document import Definition, Document, Node
 from nddft.formats.openpsa_values import Timed, Values
 from nddft.graphs import reachable
-from nddft.tree.elements import Dependency, Element, Event, Gate
+from nddft.tree.elements import Dependency, Element, Event, Gate, Restriction
 
 _REFERENCES = ("event", "gate", "basic-event", "house-event")
 _NON_COHERENT = ("not", "nand", "nor", "xor", "iff", "imply", "cardinality")
 
 
-def read(text: str, draft: Draft) -> None:
-    document = Document(text, draft)
+def read(texts: Mapping[str, str], draft: Draft) -> None:
+    """`texts` has the text of each file of the model, under what messages call that file."""
+    document = Document(texts, draft)
     draft.parameters = {name: document.place(definition.node) for name, definition in document.parameters.items()}
     draft.defaulted = True
     with draft.part():
@@ -27,6 +31,7 @@ class _Reader:
         self.members: dict[Definition, list[Definition]] = {}
         # A member of a common cause group keeps its name for its own failure. Gates read it under this one.
         self.any_cause: dict[str, str] = {}
+        self.repairable: list[Definition] = []
 
     def read(self) -> None:
         document, draft = self.document, self.draft
@@ -44,11 +49,16 @@ class _Reader:
             if own.name in wanted and not own.group:
                 with draft.part():
                     self._definition(own)
+                    self._describe(own.name, own.node)
         for group, members in self.members.items():
             with draft.part():
                 self._group(group, members)
         if unused := [name for name in document.events if name not in wanted]:
             self._note(document.events[unused[0]].node, f'{listed(unused)} cannot affect the top event "{top}"')
+        if self.repairable:
+            text = f"<GLM> makes {listed([own.name for own in self.repairable])} repairable"
+            ours = "the unreliability is the chance of any top event so far, and the availability that of the long run"
+            self._note(self.repairable[0].node, f"{text}: {ours}. SCRAM gives the chance of being down at the time")
         if deviates := list(self.values.deviates):
             count = f"each of {len(deviates)} random deviates" if deviates[1:] else "a random deviate"
             self._note(deviates[0], f"{count} counts as its mean; the figures show no uncertainty")
@@ -92,6 +102,9 @@ class _Reader:
     def _define(self, element: Element, node: Node) -> None:
         self.draft.define(element, self.document.place(node))
 
+    def _describe(self, name: str, node: Node) -> None:
+        self.draft.describe(name, " ".join(str(text) for label in node.findall("label") for text in label.itertext()))
+
     def _definition(self, own: Definition) -> None:
         document, node = self.document, own.node
         if node.tag == "define-gate":
@@ -104,16 +117,35 @@ class _Reader:
             state = bool(document.content(node)) and self.values.truth(document.only(node, "constant"))
             self._define(Event(own.name, probability=float(state)), node)
         else:
-            self._define(self._event(own.name, document.only(node, "probability"), own.scope), node)
+            event, at_start = self._event(own.name, document.only(node, "probability"), own.scope)
+            self.repairable += [own] * (event.repair > 0)
+            for element in self._down_at_start(event, at_start) if at_start else [event]:
+                self._define(element, node)
 
-    def _event(self, name: str, expression: Node, scope: str) -> Event:
-        value = self.values.of(expression, scope)
-        if not isinstance(value, Timed):
-            return Event(name, probability=value)
-        if value.form != "failure":
-            cause = f'the probability of "{name}" depends on the mission time, but is no exponential law'
-            raise self.document.error(expression, cause, "write <exponential> of a rate and <system-mission-time/>")
-        return Event(name, value.factor)
+    def _event(self, name: str, expression: Node, scope: str) -> tuple[Event, float]:
+        """The event, and the chance that it is failed from the start in spite of its having a rate."""
+        match self.values.of(expression, scope):
+            case float(probability):
+                return Event(name, probability=probability), 0.0
+            case Timed("failure", rate):
+                return Event(name, rate), 0.0
+            case Timed("GLM", pace, (at_start, rate, repair)):
+                return Event(name, rate * pace, repair=repair * pace), at_start
+            case Timed("Weibull", pace, (scale, shape, shift)):
+                if shift:
+                    cause = f'the Weibull law of "{name}" has the time shift {shift:g}, which cannot be modelled'
+                    raise self.document.error(expression, cause, "a shift of 0 errs on the side of failure")
+                given = {"scale": scale / pace, "shape": shape}
+                return self.draft.event(name, given, self.document.place(expression)), 0.0
+        cause = f'the probability of "{name}" depends on the mission time, but is no lifetime law'
+        raise self.document.error(expression, cause, "write <exponential> of a rate and <system-mission-time/>")
+
+    def _down_at_start(self, event: Event, chance: float) -> list[Element]:
+        """A part that may be failed at time 0 is two events. It cannot fail in operation before that is repaired."""
+        causes = start, running = self._fresh(f"{event.name}-at-start"), self._fresh(f"{event.name}-running")
+        found: list[Element] = [Gate(event.name, "or", causes), Event(start, probability=chance, repair=event.repair)]
+        found.append(replace(event, name=running))
+        return [*found, Restriction(self._fresh(f"{event.name}-once"), "mutex", causes)] if event.repair else found
 
     def _gate(self, name: str, formula: Node, owner: Definition) -> Gate:
         document, tag = self.document, formula.tag
@@ -158,15 +190,18 @@ class _Reader:
             raise document.error(node, f'"{group.name}" needs <members>, <distribution> and <factor>, in that order')
         factor = content[2] if content[2].tag == "factor" else document.only(content[2], "factor")
         size = len(document.content(content[0]))
-        if size < 2 or factor.get("level", str(size)).strip() != str(size):
+        if size < 2 or factor.get("level", str(size)) != str(size):
             cause = f'"{group.name}" needs two or more members, and their number as the level of its factor'
             raise document.error(factor, cause)
         beta = self.values.constant(document.only(factor, "value"), group.scope)
-        total = self._event(group.name, document.only(content[1], "probability"), group.scope)
+        total, at_start = self._event(group.name, document.only(content[1], "probability"), group.scope)
+        if at_start or total.repair:
+            cause = f'a share of the <GLM> of "{group.name}" cannot be modelled'
+            raise document.error(content[1], cause, "write the common cause as an event of its own")
         for what, value in (("beta factor", beta), ("probability", total.probability or 0)):
             if not 0 <= value <= 1:
                 raise document.error(node, f'the {what} {value:g} of "{group.name}" is not between 0 and 1')
-        common = self._fresh(group.name)
+        self._describe(common := self._fresh(group.name), node)
         causes = [(common, beta, members), *((member.name, 1 - beta, [member]) for member in members)]
         if total.probability is not None:
             for name, share, _ in causes:
@@ -176,7 +211,7 @@ class _Reader:
             return
         # A share of 1 - exp(-rate * t) is no exponential law, but a pdep gives it exactly.
         for name, share, struck in causes:
-            self._define(Event(name, total.rate), node)
+            self._define(replace(total, name=name), node)
             dependents = tuple(self.any_cause[member.name] for member in struck)
             self._define(Dependency(self._fresh(f"{name}-share"), "pdep", name, dependents, share), node)
         for member in members:

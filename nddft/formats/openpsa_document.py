@@ -1,9 +1,11 @@
-"""An Open-PSA file as XML: parsed without entities or network, with its definitions indexed by name and scope."""
+"""The files of an Open-PSA model: parsed without entities or network, their definitions indexed by name and scope."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import PureWindowsPath
 
 from lxml import etree
 
@@ -50,24 +52,28 @@ class Definition:
 
 
 class Document:
-    """`events` holds gates, basic and house events, and the members of common cause groups, in file order."""
+    """`events` holds gates, basic and house events, and the members of common cause groups, in file order.
 
-    def __init__(self, text: str, draft: Draft) -> None:
+    `texts` has the text of each file, under what messages call that file.
+    """
+
+    def __init__(self, texts: Mapping[str, str], draft: Draft) -> None:
         self.draft = draft
-        self._lines = text.split("\n")
+        self._files: dict[Node, tuple[str, list[str]]] = {}
         self.events: dict[str, Definition] = {}
         self.parameters: dict[str, Definition] = {}
         self._paths: dict[tuple[bool, str], Definition] = {}
         self._suggested = 0
         self._skipped: list[Node] = []
-        limits.admit_elements(sum(text.count(f"<{tag}") for tag in _EVENTS), draft.source)
-        self._index(self._parsed(text), "", "public")
+        limits.admit_elements(sum(text.count(f"<{tag}") for text in texts.values() for tag in _EVENTS), draft.source)
+        for root in [self._parsed(text, source) for source, text in texts.items()]:
+            self._index(root, "", "public")
         if self._skipped:
             names = listed([node.get("name", "") for node in self._skipped])
             draft.notes.append(f"{self.place(self._skipped[0])}: only fault trees are read; left aside: {names}")
 
-    def _parsed(self, text: str) -> Node:
-        source = self.draft.source
+    def _parsed(self, text: str, source: str) -> Node:
+        lines = text.split("\n")
         parser = etree.XMLParser(
             encoding="utf-8",
             resolve_entities=False,
@@ -91,6 +97,10 @@ class Document:
                 raise InputError(f"{source}:{node.sourceline}: XML entities are not read; write their text out in full")
             if node.tag.startswith("{"):
                 node.tag = node.tag.partition("}")[2]
+            for key, value in node.items():
+                if value != value.strip():
+                    node.set(key, value.strip())
+        self._files[root] = source, lines
         if root.tag != "opsa-mef":
             raise self.error(
                 root, f"this XML is no Open-PSA model: it starts with <{root.tag!s}>", "expected <opsa-mef>"
@@ -98,12 +108,13 @@ class Document:
         return root
 
     def place(self, node: Node) -> Place:
-        line = min(node.sourceline or 1, len(self._lines))
-        text, tag = self._lines[line - 1], f"<{node.tag!s}"
+        source, lines = self._files[node.getroottree().getroot()]
+        line = min(node.sourceline or 1, len(lines))
+        text, tag = lines[line - 1], f"<{node.tag!s}"
         if len(text) > 1000:  # a search of one long line for each of its nodes would take quadratic time
-            return Place(self.draft.source, line, 1, len(tag), f'{tag} name="{node.get("name", "")}"')
+            return Place(source, line, 1, len(tag), f'{tag} name="{node.get("name", "")}"')
         start = text.find(f'{tag} name="{node.get("name")}"')
-        return Place(self.draft.source, line, max(0, text.find(tag) if start < 0 else start) + 1, len(tag), text)
+        return Place(source, line, max(0, text.find(tag) if start < 0 else start) + 1, len(tag), text)
 
     def error(self, node: Node, cause: str, advice: str = "") -> InputError:
         return self.draft.error(self.place(node), cause, advice)
@@ -125,7 +136,7 @@ class Document:
         return content[0]
 
     def attribute(self, node: Node, key: str) -> str:
-        if not (value := node.get(key, "").strip()):
+        if not (value := node.get(key, "")):
             raise self.error(node, f'<{node.tag!s}> lacks its attribute "{key}"')
         if cause := flaw(value):
             raise self.error(node, cause)
@@ -150,6 +161,8 @@ class Document:
                         self._enter(member, scope, role, group)
                 elif node.tag in _EVENT_TREES:
                     self._skipped.append(node)
+                elif node.tag == "include":
+                    self._check_included(node)
                 else:
                     advice = suggestion(str(node.tag), (*_EVENTS, *_CONTAINERS, "define-parameter", "define-CCF-group"))
                     exact = advice if str(node.tag) not in ("define-substitution", "define-alignment") else ""
@@ -157,19 +170,31 @@ class Document:
                         node, f"<{node.tag!s}> is not supported", exact or "write its effect into the tree"
                     )
 
+    def _check_included(self, node: Node) -> None:
+        """No file is opened because another one asks for it. It counts if the user has named it too."""
+        wanted = node.get("file") or self.attribute(node, "href")
+        if node.getparent() not in self._files:  # there it would take on a scope and a role
+            raise self.error(
+                node, f'"{wanted}" can be included only directly under <opsa-mef>', "copy it into this file"
+            )
+        if PureWindowsPath(wanted).name not in (PureWindowsPath(source).name for source, _ in self._files.values()):
+            raise self.error(node, f'the included file "{wanted}" is not opened', "name it too, after this file")
+
     def _enter(self, node: Node, scope: str, role: str, group: Definition | None = None) -> None:
         name, is_parameter = self.attribute(node, "name"), node.tag == "define-parameter"
         path = _joined(scope, name)
         definition = Definition(name if role == "public" else path, node, scope, group)
         table = self.parameters if is_parameter else self.events
         if first := table.get(definition.name) or self._paths.get((is_parameter, path)):
-            advice = f"it is also on line {first.node.sourceline}; rename one, or make it private"
+            other = self.place(first.node)
+            where = f"on line {other.line}" + f" of {other.source}" * (other.source != self.place(node).source)
+            advice = f"it is also {where}; rename one, or make it private"
             raise self.error(node, f'"{definition.name}" is defined 2 times', advice)
         table[definition.name] = self._paths[is_parameter, path] = definition
 
     def find(self, node: Node, scope: str) -> Definition | None:
         """What a reference means: a name or path within its own container, else a public name, else a whole path."""
-        name, is_parameter = node.get("name", "").strip(), node.tag == "parameter"
+        name, is_parameter = node.get("name", ""), node.tag == "parameter"
         public = self.parameters if is_parameter else self.events
         local = self._paths.get((is_parameter, _joined(scope, name))) if scope else None
         return local or public.get(name) or self._paths.get((is_parameter, name))
@@ -183,7 +208,9 @@ class Document:
         what, known = ("parameter", self.parameters) if node.tag == "parameter" else ("element", self.events)
         self._suggested += 1
         advice = suggestion(name, known) if self._suggested <= _SUGGESTIONS else ""
-        raise self.error(node, f'unknown {what} "{name}"', advice or "define it here; a private one needs its path")
+        raise self.error(
+            node, f'unknown {what} "{name}"', advice or "define it, or name its file too; a private one needs its path"
+        )
 
 
 def _joined(scope: str, name: str) -> str:

@@ -12,6 +12,22 @@ from nddft.formats.openpsa_document import Definition, Document, Node
 
 _MAX_NESTING = 150
 _MANY = range(1, 2**31)
+
+
+def _glm(at_start: float, rate: float, repair: float, time: float) -> float:
+    """The chance that a repairable part is down at a time, if it is down at time 0 with the chance `at_start`."""
+    if min(rate, repair, time) < 0 or not 0 <= at_start <= 1:
+        return math.nan
+    settled = -math.expm1(-(rate + repair) * time)
+    return at_start * (1 - settled) + (settled and settled * rate / (rate + repair))
+
+
+def _weibull(scale: float, shape: float, shift: float, time: float) -> float:
+    if min(scale, shape) <= 0 or min(shift, time) < 0:
+        return math.nan
+    return -math.expm1(-((max(0, time - shift) / scale) ** shape))
+
+
 _FUNCTIONS: dict[str, tuple[range | tuple[int, ...], Callable[..., float]]] = {
     "pi": ((0,), lambda: math.pi),
     "neg": ((1,), operator.neg),
@@ -26,6 +42,8 @@ _FUNCTIONS: dict[str, tuple[range | tuple[int, ...], Callable[..., float]]] = {
     "abs": ((1,), abs),
     **{name: ((1,), getattr(math, name)) for name in ("exp", "log", "log10", "sqrt", "floor", "ceil")},
     "exponential": ((2,), lambda rate, time: -math.expm1(-rate * time) if min(rate, time) >= 0 else math.nan),
+    "GLM": ((4,), _glm),
+    "Weibull": ((4,), _weibull),
     "uniform-deviate": ((2,), lambda low, high: (low + high) / 2),
     "normal-deviate": ((2,), lambda mean, sigma: mean),
     # The mean, an error factor and its level; or else mu and sigma of the logarithm.
@@ -33,15 +51,23 @@ _FUNCTIONS: dict[str, tuple[range | tuple[int, ...], Callable[..., float]]] = {
     "gamma-deviate": ((2,), operator.mul),
     "beta-deviate": ((2,), lambda alpha, beta: alpha / (alpha + beta)),
 }
-_FOREIGN = {"Weibull": "a Weibull law", "GLM": "a law with repair", "periodic-test": "an inspection"}
+_ARGUMENTS = {
+    "GLM": "it takes a probability, a failure rate, a repair rate and the time",
+    "Weibull": "it takes a scale and a shape above 0, a time shift and the time",
+}
+_FOREIGN = {"periodic-test": "an inspection"}
 
 
 @dataclass(frozen=True, slots=True)
 class Timed:
-    """A function of the mission time t: `factor` * t, exp(-`factor` * t), or 1 - exp(-`factor` * t)."""
+    """A function of the mission time t: `factor` * t, exp(-`factor` * t), or 1 - exp(-`factor` * t).
 
-    form: Literal["time", "survival", "failure"]
+    Or else it is the law that `form` names, at the time `factor` * t, with its other `arguments`.
+    """
+
+    form: Literal["time", "survival", "failure", "GLM", "Weibull"]
     factor: float
+    arguments: tuple[float, ...] = ()
 
 
 Value = float | Timed
@@ -130,11 +156,17 @@ class Values:
                 return Timed("survival", -factor)
             case ("sub", [1.0, Timed("survival", factor)]):
                 return Timed("failure", factor)
+            case ("GLM" | "Weibull" as law, [float(), float(), float(), Timed("time", factor)]) if factor > 0:
+                if math.isfinite(function(*numbers[:3], 0.0)):
+                    return Timed(law, factor, tuple(numbers[:3]))
+                shown = ", ".join(f"{number:g}" for number in numbers[:3])
+                raise self._document.error(node, f"<{tag}> is not defined for {shown}", _ARGUMENTS[tag])
         linear = {"neg": True, "mul": len(timed) == 1, "div": timed == arguments[:1]}.get(tag, False)
         linear |= tag in ("add", "sub") and timed == arguments
         if timed and not (linear and all(argument.form == "time" for argument in timed)):
             advice = "write <exponential> of a rate and a multiple of <system-mission-time/>"
-            raise self._document.error(node, f"<{tag}> of the mission time gives no exponential law here", advice)
+            advice = _ARGUMENTS.get(tag, advice)
+            raise self._document.error(node, f"<{tag}> of the mission time gives no lifetime law here", advice)
         try:
             value = float(function(*numbers))
         except (ArithmeticError, ValueError):

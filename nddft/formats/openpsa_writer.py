@@ -5,6 +5,7 @@ import re
 from lxml import etree
 
 from nddft.errors import InputError, listed
+from nddft.formats.lifetimes import lifetime_of
 from nddft.formats.portable import number, unused_name
 from nddft.graphs import reachable
 from nddft.tree.elements import STATIC_KINDS, Element, Event, Gate
@@ -32,8 +33,9 @@ def openpsa(tree: Tree) -> tuple[str, list[str]]:
     for element in elements:
         parent = data if isinstance(element, Event) else gates
         node = etree.SubElement(parent, f"define-{_tag(element)}", name=names[element.name])
-        if names[element.name] != element.name:
-            etree.SubElement(node, "label").text = element.name
+        label = [element.name] * (names[element.name] != element.name) + [tree.descriptions.get(element.name, "")]
+        if any(label):
+            etree.SubElement(node, "label").text = ": ".join(filter(None, label))
         if isinstance(element, Event):
             _distribution(node, element)
         elif isinstance(element, Gate):
@@ -44,6 +46,9 @@ def openpsa(tree: Tree) -> tuple[str, list[str]]:
     notes = []
     if changed := [name for name, new in names.items() if new != name]:
         notes.append(f"Open-PSA does not allow the names {listed(changed)}; they are changed, and kept as labels")
+    if repairable := [element.name for element in elements if isinstance(element, Event) and element.repair]:
+        meaning = "so SCRAM gives the chance of being down at the mission time, not the unreliability"
+        notes.append(f"the repair of {listed(repairable)} is written as <GLM>, {meaning}")
     if dropped := [element.name for element in tree.elements if element.name not in relevant]:
         notes.append(f"left out, as an Open-PSA tree is known by its one root: {listed(dropped)}")
     text = etree.tostring(root, encoding="unicode", pretty_print=True)
@@ -52,7 +57,11 @@ def openpsa(tree: Tree) -> tuple[str, list[str]]:
 
 def _not_static(element: Element) -> str:
     if isinstance(element, Event):
-        return "has repair" if element.repair else "has phases" if element.phases > 1 else "wears" * element.wears
+        if element.phases > 1:
+            return "has phases"
+        if element.law and element.law.kind != "weibull":
+            return "has a log-normal lifetime"
+        return "has repair without a constant rate" * bool(element.repair and (element.law or not element.rate))
     return "" if element.kind in STATIC_KINDS else f"is of the type {element.kind}"
 
 
@@ -71,13 +80,22 @@ def _tag(element: Element) -> str:
 
 def _distribution(node: etree._Element, event: Event) -> None:
     if event.probability is None:
-        law = etree.SubElement(node, "exponential")
-        etree.SubElement(law, "float", value=number(event.rate))
+        tag, arguments = _law(event)
+        law = etree.SubElement(node, tag)
+        for argument in arguments:
+            etree.SubElement(law, "float", value=number(argument))
         etree.SubElement(law, "system-mission-time")
     elif _tag(event) == "house-event":
         etree.SubElement(node, "constant", value="true" if event.probability else "false")
     else:
         etree.SubElement(node, "float", value=number(event.probability))
+
+
+def _law(event: Event) -> tuple[str, list[float]]:
+    """The tag of an event's lifetime, and its arguments before the time."""
+    if event.law:
+        return "Weibull", [lifetime_of(event)["scale"], event.law.shape, 0]
+    return ("GLM", [0, event.rate, event.repair]) if event.repair else ("exponential", [event.rate])
 
 
 def _formula(gate: etree._Element, needed: int, count: int) -> etree._Element:

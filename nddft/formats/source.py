@@ -6,14 +6,14 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from importlib import import_module
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from nddft import files
 from nddft.errors import InputError, LimitError, expect, listed
-from nddft.formats import limits
+from nddft.formats import galileo, limits, storm_json
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.draft import Draft
 from nddft.tree.monitoring import observed
@@ -23,7 +23,7 @@ Parameters = Mapping[str, float]
 
 
 def load(
-    path: files.StrPath,
+    path: files.StrPath | Sequence[files.StrPath],
     *,
     top: str | None = None,
     parameters: Parameters | None = None,
@@ -32,6 +32,7 @@ def load(
 ) -> Tree:
     """Read a Galileo, Storm JSON or Open-PSA file; "-" is standard input. The content tells the format.
 
+    An Open-PSA model may be a list of files.
     `top` names a top event in place of the file's own, and `parameters` gives values to the file's parameters.
     `dialect`, "storm" or "virsat", reads Galileo as that tool does.
     `observe` adds prompt monitors: on "top", all spare "gates", all basic "events", or on names between commas.
@@ -67,15 +68,29 @@ def is_saml(path: files.StrPath) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """The text of a model, read once, from which trees are made for any values of its parameters."""
+    """The text of a model, read once, from which trees are made for any values of its parameters.
+
+    `more` are the further files of an Open-PSA model.
+    """
 
     text: str
     label: str = "<text>"
     name: str = "tree"
     encoding: str = "UTF-8"
+    more: tuple[Source, ...] = ()
 
     @classmethod
-    def of(cls, path: files.StrPath) -> Source:
+    def of(cls, paths: files.StrPath | Sequence[files.StrPath]) -> Source:
+        found = [cls._of_file(path) for path in (paths if isinstance(paths, list | tuple) and paths else [paths])]
+        for index, one in enumerate(found if found[1:] else ()):
+            if not one.text.lstrip().startswith("<"):
+                raise InputError(f"{one.label}: only an Open-PSA model can come in several files, and this is no XML")
+            if any(one.label == other.label for other in found[:index]):
+                raise InputError(f"{one.label}: this file is named twice")
+        return replace(found[0], more=tuple(found[1:]))
+
+    @classmethod
+    def _of_file(cls, path: Any) -> Source:
         expect(path, str | os.PathLike, "the path must name a file")
         label = files.label(path)
         if is_saml(path):
@@ -96,15 +111,24 @@ class Source:
             if not (isinstance(value, numbers.Real) and math.isfinite(value)):
                 raise InputError(f'the parameter "{name}" must be a finite number, not {value!r}')
         draft = self._draft({name: float(value) for name, value in (parameters or {}).items()}, top, dialect)
-        if self.encoding == files.GUESSED_ENCODING and (names := [n for n in draft.elements if not n.isascii()]):
-            draft.notes.append(f"{self.label}: read as {self.encoding}; if {listed(names)} looks wrong, save as UTF-8")
+        for one in (self, *self.more):
+            if one.encoding == files.GUESSED_ENCODING and (names := [n for n in draft.elements if not n.isascii()]):
+                draft.notes.append(
+                    f"{one.label}: read as {one.encoding}; if {listed(names)} looks wrong, save as UTF-8"
+                )
         return draft.tree(self.name)
 
     def _draft(self, values: Parameters, top: str | None, dialect: str | None) -> Draft:
-        text = re.sub("\r\n?|[\x85\u2028\u2029]", "\n", self.text.removeprefix("\ufeff"))
-        draft = Draft(self.label, values, top, dialect)
+        text, draft = self._plain_text(), Draft(self.label, values, top, dialect)
         if not text.strip():
             raise draft.error(None, "the file is empty: there is no fault tree in it")
-        reader = {"<": "openpsa", "{": "storm_json"}.get(text.lstrip()[0], "galileo")
-        import_module(f"nddft.formats.{reader}").read(text, draft)  # lxml is loaded only for XML
+        if text.lstrip().startswith("<"):
+            from nddft.formats import openpsa  # lxml is loaded only for XML
+
+            openpsa.read({one.label: one._plain_text() for one in (self, *self.more)}, draft)
+        else:
+            (storm_json if text.lstrip().startswith("{") else galileo).read(text, draft)
         return draft
+
+    def _plain_text(self) -> str:
+        return re.sub("\r\n?|[\x85\u2028\u2029]", "\n", self.text.removeprefix("\ufeff"))

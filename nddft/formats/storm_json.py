@@ -18,7 +18,7 @@ from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Rest
 from nddft.tree.tree import Tree
 
 # What editors note on a node. None of it bears on a figure.
-_COMMON_KEYS = ("id", "name", "type", "label", "description", "relevant", "parent")
+_COMMON_KEYS = ("id", "name", "type", "label", "description", "relevant", "repairable", "parent")
 _CONNECTIVE_KEYS = {
     **dict.fromkeys(("and", "or", "spare", "seq", "mutex", "fdep"), ()),
     **dict.fromkeys(("pand", "por"), ("inclusive",)),
@@ -109,6 +109,11 @@ class _Reader:
         else:
             known = ", ".join(["be", *_CONNECTIVE_KEYS])
             raise self.draft.error(self.place, f'the type "{kind}" of "{name}" is not supported', f"use one of {known}")
+        if isinstance(description := node.get("description", None).data, str):
+            self.draft.describe(name, description)
+
+    def _note(self, text: str) -> None:
+        self.draft.notes.append(f"{self.place or self.draft.source}: {text}")
 
     def _number(self, value: Value) -> float:
         return self.draft.number(_text(value), self.place)
@@ -116,13 +121,19 @@ class _Reader:
     def _event(self, name: str, node: Value) -> Event:
         law = node.get("distribution", "exponential")
         keys = _DISTRIBUTION_KEYS[law.one_of(_DISTRIBUTION_KEYS)]
-        node.allow(*_COMMON_KEYS, "distribution", "dorm", "transient", "repair", *keys)
+        node.allow(*_COMMON_KEYS, "distribution", "dorm", "transient", "repair", "rate", *keys)
+        if node.has("rate") and "rate" not in keys:  # an editor leaves it behind when the law is changed
+            self._note(f'"{name}" has the distribution "{law.data}", so its rate is not used, as in Storm')
         if _flag(node.get("transient", False)):
             if law.data not in ("exponential", "exp"):
                 cause = f'the transient event "{name}" has the distribution "{law.data}"'
                 raise self.draft.error(self.place, cause, "only an exponential one can be transient")
             self.transient.append(name)
         dormancy, repair = self._number(node.get("dorm", 1)), self._number(node.get("repair", 0))
+        if _flag(node.get("repairable", repair > 0)) != (repair > 0):
+            self._note(
+                f'"repairable" contradicts the repair rate {repair:g} of "{name}"; the rate counts, as in dftlib'
+            )
         if law.data == "const":
             return Event(name, probability=float(_flag(node["failed"])), repair=repair)
         if law.data == "probability":
@@ -182,6 +193,7 @@ def storm_json(tree: Tree) -> str:
         if not isinstance(element, Event):
             own["children"] = [ids[name] for name in element.inputs]
         own |= {"transient": True} if element.name in passing else {}
+        own |= {"description": tree.descriptions[element.name]} if element.name in tree.descriptions else {}
         data = {"id": ids[element.name], "name": element.name, **own}
         nodes.append({"data": data, "group": "nodes", "classes": own["type"]})
     return jsonfile.layout({"toplevel": ids[tree.top], "nodes": nodes})

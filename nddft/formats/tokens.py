@@ -58,6 +58,14 @@ def flaw(name: str) -> str:
     return ""
 
 
+def look(name: str) -> str:
+    """What is left of a name without what the eye misses: spaces at its ends, the kind of a space, and ligatures."""
+    return "".join(
+        " " if c.isspace() else unicodedata.normalize("NFKC", c) if "\ufb00" <= c <= "\ufb06" else c
+        for c in unicodedata.normalize("NFC", name.strip())
+    )
+
+
 def semicolons(text: str) -> int:
     """How many statements end in a text, found much sooner than by reading them."""
     return _NO_CODE.sub("", text).count(";")

@@ -37,6 +37,7 @@ class Tree(Displayable):
     `places` lets an error point into the file that the tree came from, and `notes` are its reader's warnings.
     A tree with `monitors` is *monitored*: its strategy hears only their alarms, and sets the spare gates like switches.
     If it `has_units`, its numbers are in hours and per hour; else they are in a unit that only its author knows.
+    `descriptions` say in a line of plain text what some of the names stand for. They are no part of its meaning.
     """
 
     top: str
@@ -47,6 +48,7 @@ class Tree(Displayable):
     monitors: tuple[Monitor, ...] = ()
     services: tuple[Service, ...] = ()
     has_units: bool = field(default=False, compare=False)
+    descriptions: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         if found := problems(self.top, self.elements, self.places, self.monitors, self.services):
@@ -143,6 +145,8 @@ class Tree(Displayable):
         graph: nx.DiGraph[str] = nx.DiGraph(name=self.name, top=self.top)
         graph.add_nodes_from((e.name, _attributes(e)) for e in self.elements)
         for e in self.elements:
+            if e.name in self.descriptions:
+                graph.nodes[e.name]["description"] = self.descriptions[e.name]
             for position, below in enumerate(() if isinstance(e, Event) else e.inputs):
                 if not graph.has_edge(e.name, below):
                     graph.add_edge(e.name, below, position=position)

@@ -3,9 +3,12 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import nddft
+from nddft.cli.main import main
 from nddft.formats.openpsa_writer import openpsa
 from tests.support.common import close
 
@@ -59,6 +62,10 @@ CASES = [
     (single(f"<exponential>{floats(0.5)}<div>{TIME}{floats(2)}</div></exponential>"), WORN),
     (single(f"<exponential>{floats(0.1, 5)}</exponential>"), WORN),
     (single(f"<sub>{floats(1)}<exp><neg><mul>{floats(0.25)}{TIME}</mul></neg></exp></sub>"), WORN),
+    (single(f"<Weibull>{floats(4, 3, 5, 7)}</Weibull>"), -math.expm1(-1 / 8)),
+    (single(f"<GLM>{floats(0, 0.25, 0)}{TIME}</GLM>"), WORN),
+    (single(f"<GLM>{floats(0.1, 0.25, 0)}{TIME}</GLM>"), 0.1 + 0.9 * WORN),
+    (single(f"<GLM>{floats(0.1, 0.05, 0.2, 2)}</GLM>"), 0.1 + 0.1 * WORN),
     (single(f"<uniform-deviate>{floats(0.1, 0.3)}</uniform-deviate>"), 0.2),
     (single(f"<normal-deviate>{floats(0.1, 0.001)}</normal-deviate>"), 0.1),
     (single(f"<lognormal-deviate>{floats(0.01, 3, 0.95)}</lognormal-deviate>"), 0.01),
@@ -101,6 +108,37 @@ def test_nested_formulas_and_constants():
     assert figure(model(gate("top", formula), event("a", floats(0.5)), event("b", floats(0.1)))) == close(0.05)
 
 
+def test_a_glm_is_a_repairable_part_that_may_start_failed():
+    law = f"<GLM>{floats(0.3, 1, 2)}{TIME}</GLM>"
+    tree = nddft.loads(model(gate("top", f"<and>{A}{B}</and>"), event("a", law), event("b", law)))
+    figures = nddft.analyze(tree, 2).fixed_order
+    failed = np.array([0.49, 0.42, 0.09]) @ expm(2 * np.array([[-2, 2, 0], [2, -3, 1], [0, 0, 0]]))
+    assert (figures.unreliability, figures.unavailability) == (close(failed[2]), close(1 / 9))
+    assert "SCRAM gives the chance of being down" in tree.notes[0]
+
+
+def test_spaces_around_names_do_not_count():
+    text = model(gate("top ", '<event name=" a" type="basic-event "/>'), event("a ", floats(0.1)))
+    assert nddft.loads(text) == nddft.loads(single(floats(0.1)))
+
+
+def test_a_model_in_several_files(tmp_path):
+    logic, data = tmp_path / "logic.xml", tmp_path / "data.xml"
+    logic.write_text(model(gate("top", A)).replace("<opsa-mef>", '<opsa-mef><include file="data.xml"/>'))
+    data.write_text(f"<opsa-mef><model-data>\n{event('a', floats(0.1))}</model-data></opsa-mef>")
+    assert nddft.load([logic, data]) == nddft.loads(single(floats(0.1)))
+    assert main(["check", str(data), str(logic)]) == 0
+    assert main(["convert", str(logic), str(data), "-o", str(data)]) == 2
+    with pytest.raises(nddft.InputError, match=r'"data\.xml" is not opened'):
+        nddft.load(logic)
+    logic.write_text(single(floats(0.2)))
+    with pytest.raises(nddft.InputError, match=r"(?s)data\.xml:2:1: .*also on line 4 of .*logic\.xml"):
+        nddft.load([logic, data])
+    data.write_text("a lambda=1;")
+    with pytest.raises(nddft.InputError, match=r"data\.xml: only an Open-PSA model can come in several files"):
+        nddft.load([logic, data])
+
+
 def test_a_parameter_can_be_set():
     assert figure(CASES[0][0], parameters={"rate": 1}) == close(-math.expm1(-2))
 
@@ -125,9 +163,14 @@ def test_a_declared_encoding(tmp_path):
             (model(gate("top", f"<{g}>{A}</{g}>"), event("a", floats(1))), f":3:.*non-coherent gate <{g}>")
             for g in ("not", "xor")
         ),
-        (single(f"<Weibull>{floats(1, 2, 0)}{TIME}</Weibull>"), ":4:.*Weibull law"),
-        (single(f"<mul>{floats(0.1)}{TIME}</mul>"), "no exponential law"),
-        (single(f"<exponential>{floats(1)}<add>{floats(1)}{TIME}</add></exponential>"), "no exponential law"),
+        (single(f"<Weibull>{floats(1, 2, 3)}{TIME}</Weibull>"), ":4:.*time shift 3"),
+        (single(f"<Weibull>{floats(0, 2, 0)}{TIME}</Weibull>"), "not defined for 0, 2, 0"),
+        (single(f"<Weibull>{TIME}{floats(1, 2, 0)}</Weibull>"), "a scale and a shape"),
+        (single(f"<GLM>{floats(2, 1, 1)}{TIME}</GLM>"), "takes a probability"),
+        (single(f"<periodic-test>{floats(1, 2, 0)}{TIME}</periodic-test>"), "an inspection"),
+        (model(gate("top", f"<and>{A}{B}</and>"), group(f"<GLM>{floats(0, 1, 1)}{TIME}</GLM>")), "a share of the"),
+        (single(f"<mul>{floats(0.1)}{TIME}</mul>"), "no lifetime law"),
+        (single(f"<exponential>{floats(1)}<add>{floats(1)}{TIME}</add></exponential>"), "no lifetime law"),
         (single(f"<exponential>{floats(-1)}{TIME}</exponential>"), "out of range"),
         (single(floats("0,1")), "decimal point"),
         (single(floats(2)), "out of range"),
@@ -161,8 +204,17 @@ def test_written_and_read_back():
     text, notes = openpsa(nddft.loads(AWKWARD))
     assert figure(text) == close(figure(AWKWARD))
     assert ['"a.b"' in notes[0], '"Unused"' in notes[1]] == [True, True]
-    with pytest.raises(nddft.InputError, match=r'static trees only.*"T" is of the type pand.*"A" has repair'):
-        openpsa(nddft.loads("toplevel T; T pand A B; A lambda=1 repair=1; B lambda=1"))
+    with pytest.raises(
+        nddft.InputError, match=r'static trees only.*"T" is of the type pand.*"A" has repair.*log-normal'
+    ):
+        openpsa(nddft.loads("toplevel T; T pand A B; A prob=0.1 repair=1; B median=1 sigma=1"))
+
+
+def test_laws_are_written_and_read_back():
+    tree = nddft.loads("toplevel T; T and A B; A shape=2.5 scale=49; B lambda=0.1 repair=3")
+    text, notes = openpsa(tree)
+    assert nddft.loads(text) == tree
+    assert '"B" is written as <GLM>' in notes[0]
 
 
 @needs_scram
