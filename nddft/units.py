@@ -10,6 +10,23 @@ from typing import Literal, NamedTuple
 Kind = Literal["time", "rate"]
 
 
+class Time(float):
+    """A number of hours that was given with a unit."""
+
+
+class Rate(float):
+    """A rate per hour that was given with a unit."""
+
+
+def kind_of(value: object) -> Kind | None:
+    """None for a bare number."""
+    return "time" if isinstance(value, Time) else "rate" if isinstance(value, Rate) else None
+
+
+def of_kind(value: float, kind: Kind | None) -> float:
+    return {"time": Time, "rate": Rate, None: float}[kind](value)
+
+
 class Unit(NamedTuple):
     """A time of `size` hours, or a rate of `size` per hour."""
 
@@ -27,6 +44,11 @@ class Unit(NamedTuple):
     def from_hours(self, value: float) -> float:
         return _scaled(value, 1 / self.size)
 
+    @property
+    def inverse(self) -> "Unit":
+        """Per year for a year."""
+        return Unit("rate" if self.kind == "time" else "time", 1 / self.size)
+
 
 def _scaled(value: float, factor: Fraction) -> float:
     try:
@@ -35,12 +57,12 @@ def _scaled(value: float, factor: Fraction) -> float:
         return value * float(factor)
 
 
-HOUR, YEAR = Unit("time", Fraction(1)), Unit("time", Fraction(8760))
+SECOND, HOUR, YEAR = Unit("time", Fraction(1, 3600)), Unit("time", Fraction(1)), Unit("time", Fraction(8760))
 FIT = Unit("rate", Fraction(1, 10**9))
 # The first name of each is the one that is written. There is no "m", which could be a minute or a month.
 _NAMES = {
     "ms millisecond milliseconds": Unit("time", Fraction(1, 3_600_000)),
-    "s sec secs second seconds": Unit("time", Fraction(1, 3600)),
+    "s sec secs second seconds": SECOND,
     "min mins minute minutes": Unit("time", Fraction(1, 60)),
     "h hr hrs hour hours": HOUR,
     "d day days": Unit("time", Fraction(24)),

@@ -7,12 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from nddft import units
 from nddft.cli.console import Console
 from nddft.controller.file import load_strategy
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
-from nddft.formats.arithmetic import evaluate
+from nddft.formats.arithmetic import checked, evaluate
 from nddft.formats.dialects import DIALECTS
+from nddft.formats.slips import in_hours
 from nddft.formats.source import Source
 from nddft.limits.budget import Budget
 from nddft.limits.thresholds import MAX_STATES
@@ -32,7 +34,11 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="give a parameter its value; may be repeated"
     )
-    parser.add_argument("--dialect", choices=DIALECTS, help="read a Galileo file as Storm or Virtual Satellite does")
+    parser.add_argument(
+        "--dialect",
+        choices=DIALECTS,
+        help="read a Galileo file as Storm or Virtual Satellite does, or as the latter writes it",
+    )
     parser.add_argument(
         "--observe", metavar="WHAT", help="add prompt monitors on: top, gates (all spare gates), events, or NAME,NAME"
     )
@@ -47,7 +53,12 @@ def source(options: argparse.Namespace) -> Source:
 
 def model(options: argparse.Namespace) -> Tree:
     tree = source(options).tree(top=options.top, parameters=parameters(options), dialect=options.dialect)
-    return tree if options.observe is None else observed(tree, options.observe)
+    return timed(tree if options.observe is None else observed(tree, options.observe), options)
+
+
+def timed(tree: Tree, options: argparse.Namespace) -> Tree:
+    """The tree, taken to be in hours if -t has a unit."""
+    return in_hours(tree, "-t") if units.kind_of(getattr(options, "mission_time", None)) else tree
 
 
 def model_and_strategy(options: argparse.Namespace) -> tuple[Tree, Strategy | None]:
@@ -77,7 +88,22 @@ def parameters(options: argparse.Namespace) -> dict[str, float]:
 
 
 def add_time(parser: argparse.ArgumentParser, purpose: str) -> None:
-    parser.add_argument("-t", "--mission-time", type=float, metavar="T", help=f"{purpose}, in the unit of the rates")
+    text = f"{purpose}: like 15y or 1000h, or a bare number in the unit of the rates"
+    parser.add_argument("-t", "--mission-time", type=_time, metavar="T", help=text)
+
+
+def _time(text: str) -> float:
+    with suppress(ValueError):
+        return float(text)
+    try:
+        return checked(evaluate(text.strip()), "time", text, "this option")
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def seconds(text: str) -> float:
+    """A time on the wall clock, which is in seconds unless it has a unit."""
+    return units.SECOND.from_hours(value) if units.kind_of(value := _time(text)) else value
 
 
 def add_objective(parser: argparse.ArgumentParser, purpose: str = "what to optimise (default: as in synth)") -> None:
@@ -126,15 +152,15 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"states of any one model (default {MAX_STATES})",
     )
-    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the whole run (default: none)")
+    group.add_argument("--time-limit", type=seconds, metavar="SECONDS", help="for the whole run (default: none)")
     group.add_argument("--memory-limit", type=float, metavar="GB", help="default: three quarters of the machine's")
 
 
 def budget(options: argparse.Namespace, console: Console) -> Budget:
     states, gigabytes = getattr(options, "max_states", MAX_STATES), getattr(options, "memory_limit", None)
-    if (seconds := options.time_limit) and seconds > 0:  # start-up counts, unless it would take most of the time
-        seconds = max(seconds - (time.monotonic() - console.started), seconds / 2)
-    return Budget.of(states, seconds, gigabytes, console.progress)
+    if (left := options.time_limit) and left > 0:  # start-up counts, unless it would take most of the time
+        left = max(left - (time.monotonic() - console.started), left / 2)
+    return Budget.of(states, left, gigabytes, console.progress)
 
 
 def output_format(path: str, known: Collection[str], *inputs: str | None) -> str:

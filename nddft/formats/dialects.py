@@ -10,7 +10,9 @@ from nddft.tree.elements import Element, Event, Gate, operands
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import overlapping_units
 
-DIALECTS = ("storm", "virsat")
+# Virtual Satellite reads dorm as a factor, but writes the dormant rate there.
+EXPORTED = "virsat-export"
+DIALECTS = ("storm", "virsat", EXPORTED)
 
 
 @dataclass(slots=True)

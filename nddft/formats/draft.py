@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
+from nddft import units
 from nddft.errors import InputError, LimitError, Place, listed, located, refusal, suggestion
-from nddft.formats import arithmetic, lifetimes, limits
-from nddft.formats.dialects import Unsettled
+from nddft.formats import arithmetic, lifetimes, limits, slips
+from nddft.formats.dialects import EXPORTED, Unsettled
 from nddft.formats.tokens import look
 from nddft.formats.watching import Watching
 from nddft.tree.elements import Element, Event, Gate, Restriction, has_output, operands, renamed
@@ -21,12 +22,16 @@ class Draft:
 
     def __init__(self, source: str, values: Mapping[str, float], top: str | None, dialect: str | None) -> None:
         self.source, self.values, self.chosen_top, self.dialect = source, values, top, dialect
+        self.dorm_is_rate = dialect == EXPORTED
+        if self.dorm_is_rate:
+            self.dialect = "virsat"
         self.top: str | None = None
         self.elements: dict[str, Element] = {}
         self.places: dict[tuple[str, str], Place] = {}
         self.parameters: dict[str, Place | None] = {}
         self.defaulted = False  # whether the file gives its parameters values of its own
         self.has_units = False  # whether any number came with a unit, so that all are in hours
+        self.with_unit: set[tuple[str, str]] = set()  # the element and the key of each such number
         self.vote_sizes: dict[str, tuple[int, Place]] = {}
         self.unsettled = Unsettled()
         self.watching = Watching(self.places)
@@ -64,8 +69,13 @@ class Draft:
         if line := "".join(filter(str.isprintable, " ".join(text.split()))).strip():
             self.descriptions[name] = line
 
-    def number(self, text: str, place: Place | None, *, literal: bool = False) -> float:
-        """The value of arithmetic over the declared parameters, or of a `literal` number."""
+    def number(
+        self, text: str, place: Place | None, *, literal: bool = False, key: str = "", kind: units.Kind | None = None
+    ) -> float:
+        """The value of arithmetic over the declared parameters, or of a `literal` number.
+
+        If its `key` takes a `kind` of unit, it may have one, and is then a `units.Time` or a `units.Rate`.
+        """
 
         def value_of(name: str) -> float | None:
             if name not in self.parameters:
@@ -76,7 +86,9 @@ class Draft:
             return self.values[name]
 
         try:
-            return arithmetic.literal(text) if literal else arithmetic.evaluate(text, value_of)
+            value = arithmetic.literal(text) if literal else arithmetic.evaluate(text, value_of)
+            self.has_units |= bool(units.kind_of(value))
+            return arithmetic.checked(value, kind, text, key or "this place")
         except _UnsetError:
             self.used.update(self.parameters.keys() & arithmetic.NAME.findall(text))
             return 1.0  # the tree is refused before this is used
@@ -89,9 +101,23 @@ class Draft:
             event = lifetimes.event_with_lifetime(name, given)
         except InputError as error:
             raise self._placed(error, place) from None
+        if any(units.kind_of(given.get(key)) for key in lifetimes.LIFETIME_KEYS):
+            self.with_unit.add((name, "lambda"))
         if self.dialect != "storm" and (text := lifetimes.surprise(event, given)):
             self.notes.append(f"{place or self.source}: {text}")
         return event
+
+    def dormancy(self, event: Event, dorm: float, place: Place | None) -> float:
+        """The factor that a `dorm` gives. With a unit, or in an export of Virtual Satellite, it is the dormant rate."""
+        if not (dorm and (self.dorm_is_rate or units.kind_of(dorm))):
+            return float(dorm)
+        self.with_unit.add((event.name, "dorm"))
+        if event.law or event.probability is not None:
+            raise self.error(place, f'dorm of "{event.name}" is a rate, but it has no constant rate', "give a factor")
+        if not 0 < dorm <= event.rate:
+            cause = f'as a dormant rate, dorm of "{event.name}" must be between 0 and its active rate'
+            raise self.error(place, cause, "leave out the dialect if it is a factor" * (not units.kind_of(dorm)))
+        return float(f"{dorm / event.rate:.15g}")
 
     def _placed(self, error: InputError, place: Place | None) -> InputError:
         cause, _, advice = str(error).rpartition("; ")
@@ -121,7 +147,8 @@ class Draft:
             raise refusal(self._problems + problems(top, elements, self.places, *beside))
         tree = Tree(top, elements, name, self.places, (), *beside, self.has_units, self.descriptions)
         self._check_depth(tree)
-        notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))
+        notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect), *slips.raw_fit(tree, self.with_unit))
+        notes += () if self.dorm_is_rate else tuple(slips.dormant_rates(tree, self.with_unit))
         return replace(tree, notes=notes) if notes else tree
 
     def _check_parameters(self) -> None:

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
+from nddft import units
 from nddft.errors import InputError, Place, suggestion
 from nddft.formats import limits
 from nddft.formats.arithmetic import NAME, typed
@@ -28,6 +30,11 @@ _KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex", "observer", "delay", 
 _VALUED = ("pdep", "rdep", "delay", "service")
 _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
 _ATTRIBUTES = (*LIFETIME_KEYS, "dorm", "phases", "repair", "cost")
+# The keys whose values may have a unit. With one, dorm is the dormant rate.
+_MEASURES: dict[str, units.Kind] = {
+    **dict.fromkeys(("lambda", "repair", "obsRate", "service", "dorm"), "rate"),
+    **dict.fromkeys(("mttf", "delay", "scale", "rate", "median", "mean", "stddev"), "time"),
+}
 # The value at which each changes nothing, what it stands for, and how else to say that.
 _NEUTRAL = {
     "repl": (1.0, "replication", "write out each copy as an event"),
@@ -48,7 +55,7 @@ _OPERATORS = tuple("+-*/^")
 def read(text: str, draft: Draft) -> None:
     if text.count(";") > limits.MAX_ELEMENTS:
         limits.admit_elements(semicolons(text) - 1, draft.source)
-    reader = _Reader(draft)
+    reader = _Reader(draft, text)
     found: Iterable[list[Token]] = statements(text, draft.source)
     if "param" in text.lower():  # a parameter may be used ahead of its declaration
         found = sorted(found, key=lambda tokens: not _declares(tokens))
@@ -77,6 +84,8 @@ def _is_kind(word: str) -> bool:
 
 
 def _unsupported(token: Token, role: str, known: tuple[str, ...], otherwise: str) -> InputError:
+    if token.keyword == "mttr":
+        return token.error(f'the {role} "{token.text}" is not supported', "give its inverse, as in repair=1/8h")
     for pattern, (what, advice) in _FOREIGN.items():
         if re.fullmatch(pattern, token.keyword):
             return token.error(f'the {role} "{token.text}" is not supported: {what} cannot be modelled', advice)
@@ -84,9 +93,13 @@ def _unsupported(token: Token, role: str, known: tuple[str, ...], otherwise: str
 
 
 class _Reader:
-    def __init__(self, draft: Draft) -> None:
-        self.draft = draft
+    def __init__(self, draft: Draft, text: str) -> None:
+        self.draft, self._text = draft, text
         self.keywords_as_inputs: list[Token] = []
+
+    @cached_property
+    def _defined(self) -> set[str]:
+        return {tokens[0].text for tokens in statements(self._text, self.draft.source)}
 
     def statement(self, tokens: list[Token]) -> None:
         draft = self.draft
@@ -114,7 +127,19 @@ class _Reader:
         else:
             self._connective(name, rest[0], rest[1:])
 
-    def _value(self, tokens: list[Token], start: int) -> tuple[float, Place, int]:
+    def _is_unit(self, tokens: list[Token], at: int, *, among_names: bool) -> bool:
+        """Whether a word after a value is its unit. Where an input could stand, the name of an element wins."""
+        token, after = tokens[at], [token.keyword for token in tokens[at + 1 : at + 2]]
+        if token.quoted or after == ["="]:
+            return False
+        if not units.named("".join(after) if token.text == "per" else re.split("[*/^\u207b]", typed(token.text))[0]):
+            return False
+        usual = token.text.islower() or token.text in ("FIT", "FPMH")
+        return usual and token.text not in self._defined if among_names else usual or after != ["observations"]
+
+    def _value(
+        self, tokens: list[Token], start: int, key: str, *, among_names: bool = True
+    ) -> tuple[float, Place, int]:
         """The expression that begins at a token, its place, and where it ends. Operators hold its words together."""
         end, depth = start, 0
         while True:
@@ -122,12 +147,15 @@ class _Reader:
             depth += word.count("(") - word.count(")")
             end += 1
             following = typed(tokens[end].keyword) if end < len(tokens) else ""
-            if not following or not (depth > 0 or word.endswith(_OPERATORS) or following.startswith(_OPERATORS)):
+            held = depth > 0 or word.endswith(_OPERATORS) or following.startswith(_OPERATORS)
+            held |= word == "per" and bool(units.named(following)) and "per" not in self.draft.parameters
+            if not following or not (held or self._is_unit(tokens, end, among_names=among_names)):
                 break
         place, last = tokens[start].place, tokens[end - 1].place
         if last is not place and last.line == place.line:
             place = replace(place, length=last.column + last.length - place.column)
-        return self.draft.number(" ".join(token.text for token in tokens[start:end]), place), place, end
+        text = " ".join(token.text for token in tokens[start:end])
+        return self.draft.number(text, place, key=f"{key}=", kind=_MEASURES.get(key)), place, end
 
     def _connective(self, name: Token, kind: Token, rest: list[Token]) -> None:
         draft, word = self.draft, typed(kind.keyword)
@@ -142,8 +170,8 @@ class _Reader:
                 rest = rest[1:]
             if len(rest) < 2 or rest[0].keyword != "=":
                 raise kind.error(f"{word} needs a number", f"write {word}=0.5")
-            value, draft.places[name.text, f"{word}="], end = self._value(rest, 1)
-            rest = rest[end:]
+            value, draft.places[name.text, f"{word}="], end = self._value(rest, 1, word)
+            value, rest = float(value), rest[end:]
         keys = ("phases",) * (word == "delay")
         settings, rest = self._settings(name, rest, keys)
         if not (inputs := self._names(name, rest, keys)):
@@ -193,8 +221,8 @@ class _Reader:
                 raise tokens[0].error(f"{key} is given twice", "keep one")
             if len(tokens) < 3:
                 raise tokens[0].error(f"{key} needs a number", f"write {key}=1")
-            values[key], self.draft.places[owner.text, f"{key}="], end = self._value(tokens, 2)
-            tokens = tokens[end:]
+            values[key], self.draft.places[owner.text, f"{key}="], end = self._value(tokens, 2, key)
+            values[key], tokens = float(values[key]), tokens[end:]
         return values, tokens
 
     def _observer(self, name: Token, kind: Token, rest: list[Token]) -> None:
@@ -229,7 +257,12 @@ class _Reader:
             key = tokens[start]
             word = "lambda" if key.keyword == "\u03bb" else key.keyword
             if start + 2 >= len(tokens) or tokens[start + 1].keyword != "=":
-                advice = "is a semicolon missing before it? A number takes no unit and no spaces"
+                advice = "is a semicolon missing before it? A number takes no spaces"
+                advice = (
+                    f"is it a unit? Then {units.KNOWN}"
+                    if start + 1 == len(tokens) > 1 and key.keyword.isalpha() and word not in _ATTRIBUTES
+                    else advice
+                )
                 advice = "it must follow repair= and its rate" if key.keyword == "observations" else advice
                 if repairs and suggestion(key.keyword, ["observations"]) and key.keyword != "observations":
                     advice = suggestion(key.keyword, ["observations"])
@@ -237,25 +270,27 @@ class _Reader:
             if word not in _ATTRIBUTES and word not in _NEUTRAL:
                 raise _unsupported(key, "attribute", _ATTRIBUTES, f"an event takes {listing(_ATTRIBUTES, 'or')}")
             twice = word in values
-            values[word], place, start = self._value(tokens, start + 2)
+            values[word], place, start = self._value(tokens, start + 2, word, among_names=False)
             if word != "repair" or all(part.rate >= 0 for part in repairs):  # an error points at the one that is wrong
-                draft.places[name.text, f"{word}="] = place
+                draft.places[name.text, "lambda=" if word == "mttf" else f"{word}="] = place
             if word == "repair":
                 alarms, start = self._restart(name, tokens, start)
                 twice = any(alarms == other.alarms for other in repairs)
-                repairs.append(Restart(values[word], alarms))
+                repairs.append(Restart(float(values[word]), alarms))
             if twice:
                 raise key.error(f"{word} is given twice", "keep one")
             if word in _NEUTRAL and values[word] != _NEUTRAL[word][0]:
                 neutral, what, advice = _NEUTRAL[word]
                 raise key.error(f"{word} ({what}) is not supported, except as {word}={neutral:g}", advice)
         event = draft.event(name.text, values, name.place)
-        if "phases" in values and "lambda" not in values:
+        if "phases" in values and values.keys().isdisjoint(("lambda", "mttf")):
             raise name.error(f'"{name.text}" has phases without lambda', "remove phases")
         if "dorm" not in values and not event.redrawn:
             draft.unsettled.events.add(name.text)
         phases = draft.phases(values.get("phases", 1.0), draft.places.get((name.text, "phases=")))
-        dormancy, repair = values.get("dorm", event.dormancy), sum((r.rate for r in repairs), 0.0)
+        dormancy, repair = event.dormancy, sum((r.rate for r in repairs), 0.0)
+        if "dorm" in values:
+            dormancy = draft.dormancy(event, values["dorm"], draft.places[name.text, "dorm="])
         restarts = tuple(repairs) if any(r.alarms for r in repairs) else ()
         return replace(
             event, dormancy=dormancy, phases=phases, repair=repair, restarts=restarts, cost=values.get("cost")

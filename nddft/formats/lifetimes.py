@@ -1,11 +1,13 @@
 """The ways in which files give an event's lifetime, and the way back from an event to them.
 
 Storm calls a Weibull scale `rate`, and gives a log-normal law by the `mean` and `stddev` of the logarithm.
+A logarithm has no unit, so with units those two are the lifetime's own.
 """
 
 import math
 from collections.abc import Callable, Mapping
 
+from nddft import units
 from nddft.errors import InputError
 from nddft.tree.elements import Event, Law
 
@@ -28,21 +30,28 @@ def _speed(scale: float, key: str) -> float:
     return 1 / scale
 
 
-def _median(mean_of_logarithm: float) -> float:
-    if abs(mean_of_logarithm) > 200:
+def _by_moments(name: str, mean: float, stddev: float) -> Event:
+    if units.kind_of(mean) != units.kind_of(stddev):
+        raise InputError(f'only one of mean= and stddev= of "{name}" has a unit; give both as times, as in mean=10y')
+    if units.kind_of(mean):
+        _speed(stddev, "stddev")
+        spread = stddev * _speed(mean, "mean")
+        return lognormal(name, mean / math.hypot(1, spread), math.sqrt(math.log1p(spread * spread)))
+    if abs(mean) > 200:
         raise InputError("mean= is that of the logarithm, and so is out of range; write median= and sigma=")
-    return math.exp(mean_of_logarithm)
+    return lognormal(name, math.exp(mean), stddev)
 
 
 # For each set of keys that gives a lifetime, the event with that lifetime.
 LIFETIMES: dict[tuple[str, ...], Callable[[str, Values], Event]] = {
-    ("lambda",): lambda name, given: Event(name, given["lambda"]),
+    ("lambda",): lambda name, given: Event(name, float(given["lambda"])),
+    ("mttf",): lambda name, given: Event(name, given.get("phases", 1) * _speed(given["mttf"], "mttf")),
     ("prob",): lambda name, given: Event(name, probability=given["prob"]),
     ("demand",): lambda name, given: Event(name, dormancy=0.0, probability=given["demand"], redrawn=True),
     ("shape", "scale"): lambda name, given: weibull(name, given["shape"], given["scale"]),
     ("shape", "rate"): lambda name, given: weibull(name, given["shape"], given["rate"]),
     ("median", "sigma"): lambda name, given: lognormal(name, given["median"], given["sigma"]),
-    ("mean", "stddev"): lambda name, given: lognormal(name, _median(given["mean"]), given["stddev"]),
+    ("mean", "stddev"): lambda name, given: _by_moments(name, given["mean"], given["stddev"]),
 }
 LIFETIME_KEYS = tuple(dict.fromkeys(key for keys in LIFETIMES for key in keys))
 
@@ -57,14 +66,14 @@ def event_with_lifetime(name: str, given: Values) -> Event:
     if len(keys) == 1:
         other = next(key for wanted in LIFETIMES if keys[0] in wanted for key in wanted if key != keys[0])
         raise InputError(f'"{name}" has {keys[0]}= without {other}=; give both')
-    ways = "lambda, prob, demand, shape with scale (Weibull), or median with sigma (log-normal)"
+    ways = "lambda, mttf, prob, demand, shape with scale (Weibull), or median with sigma (log-normal)"
     cause = f"has {' and '.join(keys)}, which do not go together" if keys else "needs either lambda or prob"
     raise InputError(f'"{name}" {cause}; give exactly one of {ways}')
 
 
 def surprise(event: Event, given: Values) -> str | None:
     """A warning if Storm's names for the parameters may have been taken at their word."""
-    if "mean" in given:
+    if "mean" in given and not units.kind_of(given["mean"]):
         text = f'mean= and stddev= of "{event.name}" are those of the logarithm, as in Storm'
         return f"{text}: its median life is {1 / event.rate:.4g}. Write median= and sigma= to say so"
     if "rate" in given:

@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from nddft import files
+from nddft import files, units
 from nddft.errors import InputError, LimitError, expect, listed
 from nddft.formats import galileo, limits, storm_json
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.draft import Draft
 from nddft.tree.monitoring import observed
 from nddft.tree.tree import Tree
+from nddft.wording import listing
 
 Parameters = Mapping[str, float]
 
@@ -34,7 +35,7 @@ def load(
 
     An Open-PSA model may be a list of files.
     `top` names a top event in place of the file's own, and `parameters` gives values to the file's parameters.
-    `dialect`, "storm" or "virsat", reads Galileo as that tool does.
+    `dialect`, "storm" or "virsat", reads Galileo as that tool does; "virsat-export" also takes dorm as a rate.
     `observe` adds prompt monitors: on "top", all spare "gates", all basic "events", or on names between commas.
     """
     tree = Source.of(path).tree(top=top, parameters=parameters, dialect=dialect)
@@ -106,11 +107,12 @@ class Source:
 
     def tree(self, *, top: str | None = None, parameters: Parameters | None = None, dialect: str | None = None) -> Tree:
         if dialect is not None and dialect not in DIALECTS:
-            raise InputError(f'there is no dialect "{dialect}"; use {" or ".join(DIALECTS)}')
+            raise InputError(f'there is no dialect "{dialect}"; use {listing(DIALECTS, "or")}')
         for name, value in (parameters or {}).items():
             if not (isinstance(value, numbers.Real) and math.isfinite(value)):
                 raise InputError(f'the parameter "{name}" must be a finite number, not {value!r}')
-        draft = self._draft({name: float(value) for name, value in (parameters or {}).items()}, top, dialect)
+        values = {name: units.of_kind(value, units.kind_of(value)) for name, value in (parameters or {}).items()}
+        draft = self._draft(values, top, dialect)
         for one in (self, *self.more):
             if one.encoding == files.GUESSED_ENCODING and (names := [n for n in draft.elements if not n.isascii()]):
                 draft.notes.append(

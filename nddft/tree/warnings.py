@@ -6,7 +6,7 @@ from itertools import combinations, islice
 
 from nddft.errors import listed
 from nddft.graphs import reachable
-from nddft.tree.elements import Event, Gate, has_output, operands
+from nddft.tree.elements import Event, Gate, can_fail, has_output, operands
 from nddft.tree.monitoring import unbridged_monitors, uncalled_spares
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
@@ -23,6 +23,7 @@ def warnings(tree: Tree) -> tuple[str, ...]:
         overlapping_units,
         _spares_kept_active,
         _never_restored,
+        _drawn_once,
         uncalled_spares,
         unbridged_monitors,
     ):
@@ -74,6 +75,20 @@ def _spares_kept_active(structure: Structure) -> Iterator[tuple[str, str]]:
         if event.dormancy < 1 and event.name in kept_active:
             text = f'the spare "{event.name}" is never dormant: a second path from the top keeps it active'
             yield event.name, text
+
+
+def _drawn_once(structure: Structure) -> Iterator[tuple[str, str]]:
+    """With repair, a standby is started again and again, and a chance of failing to start is meant for each time."""
+    tree = structure.tree
+    once = [e.name for e in tree.events if e.probability and can_fail(e) and not e.redrawn]
+    if not (once and tree.has_repair):
+        return
+    mended = reachable((event.name for event in tree.events if event.repair), structure.parents.__getitem__)
+    gates = (gate for pool in structure.pools if any(gate.name in mended for gate in pool) for gate in pool)
+    standby = tree.beneath(unit for gate in gates for unit in gate.inputs[1:]) - structure.always_active
+    if names := [name for name in once if name in standby]:
+        text = f"prob of {listed(names)} is drawn only once, though repair lets the standby start many times"
+        yield names[0], f"{text}. For a chance of failing at each start, write demand= in place of prob="
 
 
 def _never_restored(structure: Structure) -> Iterator[tuple[str, str]]:

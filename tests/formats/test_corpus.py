@@ -10,10 +10,6 @@ from tests.support.common import SHARED, close, reference_cases
 DIALECTS, OPENPSA = SHARED / "corpus/dialects", SHARED / "corpus/openpsa"
 needs_corpus = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference material is absent")
 REFUSED = {
-    "all_be_distributions.dft": "(?s):8:5: .*log-normal.*:9:5: .*Weibull",
-    "all_be_distributions.json": '(?s)log-normal law of "F".*Weibull law of "G"',
-    "be_lognormal.dft": "log-normal",
-    "be_weibull.dft": "Weibull",
     "and_param.dft": "--set x=",
     "and_param.json": "--set x=",
     "symmetry_param.dft": "(?s)--set x=.*--set y=",

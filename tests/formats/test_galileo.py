@@ -35,7 +35,7 @@ def test_an_error_says_where_what_and_how():
     [
         ("dorm=0.1", "dorm=2", "4:19: dorm=2 .* out of range"),
         ("dorm=0.1", "drom=0.1", 'did you mean "dorm"'),
-        ("dorm=0.1", "prob=0.1", "either lambda or prob"),
+        ("dorm=0.1", "prob=0.1", "lambda and prob, which do not go together"),
         ("dorm=0.1", "lambda=1", "given twice"),
         ("dorm=0.1", "phases=1.5", "whole number"),
         ("dorm=0.1", "repair=-1", "out of range"),
@@ -102,8 +102,11 @@ def test_files_that_hold_no_text(tmp_path, data, cause):
     [
         ("I 2insp4 B", "an inspection"),
         ("C lambda=1 interval=3", "an inspection"),
-        ("C rate=1 shape=2", "Weibull"),
-        ("C mean=1 stddev=2", "log-normal"),
+        ("C rate=1", "rate= without shape="),
+        ("C mean=1", "mean= without stddev="),
+        ("C weibull=2", "a law by its name"),
+        ("C lambda=500-9", "superscript"),
+        ("C lambda=1.5 -6", "superscript"),
         ("C lambda=1 repl=2", "replication"),
         ("C lambda=1 cov=0.9", "coverage"),
         ("C lambda=1 res=0.1", "restoration"),

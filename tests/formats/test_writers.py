@@ -87,9 +87,9 @@ def test_what_storm_lacks_is_refused(text, cause):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"transient": True}, "transient"),
+        ({"transient": True, "distribution": "erlang", "phases": 2}, "only an exponential one can be transient"),
         ({"drom": 0}, 'did you mean "dorm"'),
-        ({"distribution": "weibull"}, "Weibull"),
+        ({"distribution": "weibull"}, '"shape" is missing'),
         ({"rate": "-1"}, "<text>:1:.*out of range"),
         ({"rate": None}, "expected a number"),
         ({"id": "5"}, "no node has the id"),
