@@ -23,15 +23,24 @@ class Restart(NamedTuple):
     alarms: tuple[str, ...]
 
 
+class Resolution(NamedTuple):
+    """How closely a Markov model is to follow a law: with at most so many `phases`, for chances down to `floor`."""
+
+    phases: int
+    floor: float
+
+
 class Law(NamedTuple):
     """The distribution of the age at which a part fails, in units of its scale.
 
     A Weibull part survives the age x with the chance exp(-x ** `shape`). For a log-normal one, log(x) is normal
     with the mean 0 and the standard deviation `shape`, so its scale is its median.
+    The `resolution` is no part of the law's meaning. An analysis sets it (model/resolution.py).
     """
 
     kind: LawKind
     shape: float
+    resolution: Resolution | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,7 +31,7 @@ def _queue(element: Element) -> str:
 
 def _meaning(e: Element) -> list[object]:
     if isinstance(e, Event):
-        later = [*e.restarts, *["redrawn"] * e.redrawn, *(e.law or ())]
+        later = [*e.restarts, *["redrawn"] * e.redrawn, *(e.law or ())[:2]]
         return [e.name, e.rate, e.dormancy, e.phases, e.probability, e.repair, *later]
     if isinstance(e, Dependency):
         return [e.name, e.kind, e.trigger, e.dependents, e.value]

@@ -1,0 +1,155 @@
+"""Phase-type fits: a chain of exponential phases that stands in for a Weibull or log-normal law in a Markov model.
+
+A part begins in the first phase, and from each either fails or moves on to the next (a Coxian distribution). So the
+fit is a mixture: with some weight, the part fails at the end of phase j. For given rates of the phases, the best weights
+come from non-negative least squares; the rates, which fall along a broken line in their logarithm, are searched for.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from nddft.arrays import Floats
+from nddft.log import stage
+from nddft.model import laws
+from nddft.tree.elements import Law
+from nddft.wording import counted
+
+# More phases are tried until the error is this small.
+_TARGET = 3e-3
+_LADDER = (6, 9, 13, 19, 28, 42, 64)
+# The logarithms of the rates lie on a line through points at these shares of the way along the chain.
+_KNOTS = (0, 0.12, 0.3, 0.6, 1)
+# The fastest rate is at most so many times the slowest. A stiffer chain would cost the solvers their digits.
+_STIFFEST = 1e9
+# The fit is made at about so many ages, and its error measured at more.
+_AGES, _CHECKED_AGES = 100, 800
+# The weight of the two equations that must hold: all parts fail in the end, and the mean is right.
+_BINDING = 1e4
+
+
+class Fit(NamedTuple):
+    """Per phase, the rate at which a part `fails` in it and at which it `ages` into the next, for a scale of 1.
+
+    Its mean is that of the law. At any age, its chance of having failed differs from the law's by at most the share
+    `error` of that chance, or of `floor` where that is more.
+    """
+
+    fails: Floats
+    ages: Floats
+    error: float
+    floor: float
+
+
+@cache
+def fit(law: Law) -> Fit:
+    """With the fewest phases that reach the target, or else the best that the law's resolution allows."""
+    assert law.resolution
+    most, floor = law.resolution
+    with stage(f"fit phases to the {law.kind} law of shape {law.shape:g}") as facts:
+        search, found = _Search(law, floor), []
+        for phases in (*(count for count in _LADDER if count < most), most):
+            found.append(search.best(phases))
+            if found[-1].error <= _TARGET:
+                break
+        best = min(found, key=lambda own: own.error)
+        facts += [counted(len(best.fails), "phase"), f"error {best.error:.2g}"]
+    return best
+
+
+class _Grid(NamedTuple):
+    """Ages that double in every `per_octave` steps, with the law's chance of having failed by each."""
+
+    ages: Floats
+    per_octave: int
+    failed: Floats
+
+    @classmethod
+    def of(cls, law: Law, first: float, last: float, count: int) -> "_Grid":
+        octaves = math.ceil(math.log2(last / first))
+        per_octave = math.ceil(count / octaves)
+        ages = first * 2 ** (np.arange(octaves * per_octave) / per_octave)
+        return cls(ages, per_octave, laws.chances(law, ages)[0])
+
+    def passed(self, rates: Floats) -> Floats:
+        """Per age and phase, the chance of having come to the end of that phase if no earlier one is fatal.
+
+        The chain's transition matrix for a short step is squared again and again. No term is negative, so even the
+        least chance keeps its digits.
+        """
+        size, fastest = len(rates) + 1, rates.max()
+        halvings = max(3, math.ceil(math.log2(16 * fastest * self.ages[0])))
+        jumps = np.diag(np.append(1 - rates / fastest, 1)) + np.diag(rates / fastest, 1)
+        exposure = (fastest * self.ages[: self.per_octave] / 2**halvings)[:, None, None]
+        power, steps = np.eye(size), np.zeros((self.per_octave, size, size))
+        for count in range(9):
+            steps += power * (np.exp(-exposure) * exposure**count / math.factorial(count))
+            power = power @ jumps
+        reached = []
+        for _ in range(halvings + len(self.ages) // self.per_octave):
+            steps /= steps.sum(axis=2, keepdims=True)
+            reached.append(steps[:, 0].copy())
+            steps = steps @ steps
+        return np.cumsum(np.concatenate(reached[halvings:])[:, :0:-1], axis=1)[:, ::-1]
+
+
+class _Search:
+    """`_knots` are where the last search ended: the logarithm of the slowest rate, and each rise towards the first."""
+
+    def __init__(self, law: Law, floor: float) -> None:
+        self._mean, self._floor = laws.mean_age(law), floor
+        first, last = laws.early_age(law, floor / 3), max(laws.late_age(law, 1e-4), 3 * self._mean)
+        self._grid = _Grid.of(law, first / 2, last, _AGES)
+        self._checks = _Grid.of(law, first / 16, 4 * last, _CHECKED_AGES)
+        rise = min(max(1.0, -math.log(laws.early_age(law, floor))), 0.9 * math.log(_STIFFEST)) / (len(_KNOTS) - 1)
+        self._start = np.array([math.log(3 / last), *[rise] * (len(_KNOTS) - 1)])
+        self._knots: Floats | None = None
+
+    def best(self, phases: int) -> Fit:
+        from scipy.optimize import least_squares
+
+        def misfit(knots: Floats) -> Floats:
+            return self._weights(self._rates(knots, phases))[1]
+
+        even = np.array([math.log(0.6 * phases / self._mean), *[0.1] * (len(_KNOTS) - 1)])
+        starts = [self._start, even] if self._knots is None else [self._knots, self._knots + 0.3 * (even == even[0]), even]
+        starts.sort(key=lambda knots: float(np.square(misfit(knots)).sum()))
+        bounds = [-np.inf, *[0] * (len(_KNOTS) - 1)], np.inf
+        self._knots = least_squares(misfit, starts[0], bounds=bounds, diff_step=1e-4, ftol=1e-2, max_nfev=25).x
+        rates = self._rates(self._knots, phases)
+        weights = self._evened(rates)
+        used = int(np.flatnonzero(weights)[-1]) + 1
+        rates, weights = rates[:used], weights[:used] / weights.sum()
+        rates = rates * (weights @ np.cumsum(1 / rates)) / self._mean
+        checks = self._checks
+        errors = np.abs(checks.passed(rates) @ weights - checks.failed) / np.maximum(checks.failed, self._floor)
+        alive = np.cumsum(weights[::-1])[::-1]
+        return Fit(rates * weights / alive, rates * np.append(alive[1:], 0) / alive, float(errors.max()), self._floor)
+
+    def _rates(self, knots: Floats, phases: int) -> Floats:
+        rises = np.minimum(np.cumsum([0, *knots[1:]]), math.log(_STIFFEST))[::-1]
+        return np.exp(np.clip(knots[0], -100, 30) + np.interp(np.linspace(0, 1, phases), _KNOTS, rises))
+
+    def _weights(self, rates: Floats, emphasis: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """The best weights, and the misfit: at each age, then in the two binding equations."""
+        from scipy.optimize import nnls
+
+        scale = emphasis / np.maximum(self._grid.failed, self._floor)
+        binding = _BINDING * np.stack([np.ones(len(rates)), np.cumsum(1 / rates) / self._mean])
+        matrix = np.vstack([self._grid.passed(rates) * scale[:, None], binding])
+        wanted, lengths = np.append(self._grid.failed * scale, [_BINDING] * 2), np.linalg.norm(matrix, axis=0)
+        weights = nnls(matrix / lengths, wanted, maxiter=100 * len(rates))[0] / lengths
+        return weights, matrix @ weights - wanted
+
+    def _evened(self, rates: Floats) -> Floats:
+        """Weights with a smaller greatest error: each round lays more emphasis on the ages that fit worst."""
+        emphasis, found = np.ones(len(self._grid.ages)), []
+        for _ in range(8):
+            weights, misfit = self._weights(rates, emphasis)
+            errors = np.abs(misfit[:-2]) / emphasis
+            found.append((float(errors.max()), weights))
+            emphasis = emphasis * np.sqrt(errors + 0.1 * errors.max())
+            emphasis /= emphasis.max()
+        return min(found, key=lambda own: own[0])[1]
