@@ -8,6 +8,7 @@ import numpy as np
 
 from nddft.arrays import Floats
 from nddft.errors import LimitError
+from nddft.evaluation.fitting import Fitting
 from nddft.evaluation.system import Lifetimes, System
 from nddft.limits import thresholds
 from nddft.solvers.lifetime import Lifetime
@@ -38,6 +39,10 @@ class ClosedLoop:
     def cut(self) -> LimitError | None:
         """Which module was not explored in full, and why."""
         return next((bracket.cut for bracket in self.brackets.values() if bracket.cut), None)
+
+    @property
+    def fitting(self) -> Fitting:
+        return Fitting(self.system.parts.modules.values())
 
     def interval(self, figure: Callable[[Lifetimes], Floats | float]) -> tuple[Floats, Floats]:
         """The least and the greatest that a figure can be. An interval too wide to be of use is an error."""

@@ -40,6 +40,9 @@ def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | Non
     for objective in objectives_of(evaluation.evaluator.model.tree, mission_time):
         if (own := getattr(ours, objective.figure)) is None:
             continue
+        if objective.figure in ours.simulated:
+            warnings.append(f"the {objective.label} is not cross-checked, as it is simulated")
+            continue
         found = attempt(partial(_by_storm, evaluation, objective, budget), f"the {objective.label} is not checked")
         if isinstance(found, TooLarge):
             warnings.append(f"the {objective.label} could not be cross-checked: {found}")
@@ -51,7 +54,11 @@ def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | Non
         rounding = _PER_JUMP * fastest * own if objective.integral else _ABSOLUTE / max(own, value, _ABSOLUTE)
         if not distance(own, value) <= _RELATIVE + (rounding if own < math.inf else 0):
             disagreements.append(f"the {objective.label} is {own:.9g}, but Storm finds {value:.9g}")
-    return CrossCheck(Figures(**values, intervals={}, simulated=()), disagreements, warnings)
+    return CrossCheck(
+        Figures(**values, intervals={}, simulated=(), fitted=tuple(n for n in ours.fitted if n in values)),
+        disagreements,
+        warnings,
+    )
 
 
 def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> tuple[float, float]:
@@ -59,7 +66,7 @@ def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> t
     from nddft.solvers.storm_chain import StormLifetime  # this imports SciPy
 
     loop = evaluation.loop_for(objective, budget)
-    if not loop.system.is_one_module and not loop.cut:
+    if not loop.system.is_one_module and not loop.cut and not loop.system.parts.has_laws:
         loop = attempt(partial(_as_one, evaluation, objective, budget), "Storm gets a module at a time") or loop
 
     def figure() -> float:

@@ -40,6 +40,7 @@ class Curves:
     simulated: bool = False  # the strategy's curve
     worth: float | None = None
     switching_back: Floats | None = None  # fixed order that returns to a repaired primary
+    lifetimes: str = ""  # "fitted" if phases stand in for a law; "simulated" if they were too coarse for that
 
 
 def curves(
@@ -63,18 +64,23 @@ def curves(
     def curve(loop: ClosedLoop, budget: Budget) -> Floats:
         return loop.interval(partial(loop.system.unreliability, times=times, budget=budget))[1]
 
-    found = [curve(loop, budget) for loop in loops]
-    if not exact:
+    def simulated(side: Strategy | None, subject: str, cause: object) -> Floats:
         from nddft.evaluation.simulator import Simulator, affordable_runs  # this imports SciPy
 
-        simulator = Simulator(evaluator.model, strategy, runs=(runs := affordable_runs(tree, strategy)), budget=budget)
-        found.append(
-            1 - simulator.earnings(times) if goal.earning else simulator.curve(times, absorbing=goal.absorbing)
-        )
-        notes.append(f"the strategy's curve is simulated, in {runs:,} runs, as {exact}")
-    back = switching_back(evaluator, lambda other, small: curve(other.loop_for(goal, small), small), budget)
-    kinds = not goal.absorbing, bool(tree.monitors), not exact, tree.worth if goal.earning else None
-    return Curves(times, found[0], found[1], tuple(dict.fromkeys(notes)), *kinds, back)
+        simulator = Simulator(evaluator.model, side, runs=(runs := affordable_runs(tree, strategy)), budget=budget)
+        notes.append(f"{subject} simulated, in {runs:,} runs, as {cause}")
+        return 1 - simulator.earnings(times) if goal.earning else simulator.curve(times, absorbing=goal.absorbing)
+
+    found, fitting, back = [curve(loop, budget) for loop in loops], loops[-1].fitting, None
+    if flaw := fitting.flaw(min(own[-1] for own in found), end):
+        found = [simulated(side, "the curves are", flaw) for side in (None, strategy)]
+    else:
+        found += [] if exact else [simulated(strategy, "the strategy's curve is", exact)]
+        notes += [fitting.note] if fitting else []
+        back = switching_back(evaluator, lambda other, small: curve(other.loop_for(goal, small), small), budget)
+    kinds = not goal.absorbing, bool(tree.monitors), not exact or bool(flaw), tree.worth if goal.earning else None
+    lifetimes = "simulated" if flaw else "fitted" * bool(fitting)
+    return Curves(times, found[0], found[1], tuple(dict.fromkeys(notes)), *kinds, back, lifetimes)
 
 
 def _lifespan(loop: ClosedLoop, budget: Budget) -> float:

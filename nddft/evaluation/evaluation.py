@@ -12,7 +12,7 @@ from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.limits.fallback import TooLarge, attempt, insist
+from nddft.limits.fallback import TooLarge, attempt, fall_back, insist
 from nddft.log import stage
 from nddft.wording import counted
 
@@ -49,6 +49,10 @@ class Evaluation:
     def loop_for(self, objective: Objective, budget: Budget) -> ClosedLoop:
         return self.closed_loop(budget, absorbing=objective.absorbing, earning=objective.earning)
 
+    def loop_used(self, objective: Objective) -> ClosedLoop:
+        """That which gave a figure."""
+        return self._loops[objective.absorbing, objective.earning]
+
     def interval(self, objective: Objective, budget: Budget, *, exact: bool = False) -> tuple[float, float]:
         """Unless it must be `exact`, a figure of a monitored tree that is too large comes from simulation."""
         if objective not in self._intervals:
@@ -60,6 +64,17 @@ class Evaluation:
                 self._simulated(objective, found, budget) if isinstance(found, TooLarge) else found
             )
         return self._intervals[objective]
+
+    def _reported(self, objective: Objective, budget: Budget) -> tuple[float, float]:
+        """Fits that are too coarse can still rank strategies. The figure that is reported is then simulated."""
+        ends = self.interval(objective, budget)
+        chance = ends[1] if objective.figure == "unreliability" else None
+        if objective not in self.estimates and (
+            flaw := self.loop_used(objective).fitting.flaw(chance, objective.moment)
+        ):
+            fall_back("the figure is simulated", limit := LimitError(flaw))
+            ends = self._intervals[objective] = self._simulated(objective, TooLarge(limit), budget)
+        return ends
 
     def _computed(self, objective: Objective, budget: Budget) -> tuple[float, float]:
         loop = self.loop_for(objective, budget)
@@ -88,10 +103,10 @@ class Evaluation:
 
     def figures(self, wanted: Sequence[Objective], notes: list[str], budget: Budget) -> Figures:
         """Those of the wanted figures that the budget allows. It is an error if it allows none."""
-        found = {o: attempt(partial(self.interval, o, budget), f"the {o.label} is left out") for o in wanted}
+        found = {o: attempt(partial(self._reported, o, budget), f"the {o.label} is left out") for o in wanted}
         if not any(found.values()):
-            found[wanted[0]] = insist(partial(self.interval, wanted[0]), budget, found[wanted[0]])
-        values, intervals, simulated = {}, {}, list[str]()
+            found[wanted[0]] = insist(partial(self._reported, wanted[0]), budget, found[wanted[0]])
+        values, intervals, simulated, fitted = {}, {}, list[str](), list[str]()
         for objective, ends in found.items():
             if isinstance(ends, TooLarge):
                 notes.append(f"the {objective.complement or objective.label} is left out: {ends}")
@@ -99,6 +114,9 @@ class Evaluation:
             values[objective.figure] = value = self.value(objective, budget)
             if objective.complement:
                 values[objective.complement] = 1 - value if 1 - value > _ROUNDING else 0.0
+            if objective not in self.estimates and (fitting := self.loop_used(objective).fitting):
+                fitted += filter(None, (objective.figure, objective.complement))
+                notes.append(fitting.note)
             if objective in self.estimates or distance(*ends) > _EXACT:
                 intervals[objective.figure] = ends
                 intervals |= {objective.complement: (1 - ends[1], 1 - ends[0])} if objective.complement else {}
@@ -106,7 +124,5 @@ class Evaluation:
                     simulated += filter(None, (objective.figure, objective.complement))
                     notes.append(self.estimates[objective][1])
                 else:
-                    notes.append(
-                        f"some figures are intervals, as {self._loops[objective.absorbing, objective.earning].cut}"
-                    )
-        return Figures(**values, intervals=intervals, simulated=tuple(simulated))
+                    notes.append(f"some figures are intervals, as {self.loop_used(objective).cut}")
+        return Figures(**values, intervals=intervals, simulated=tuple(simulated), fitted=tuple(fitted))

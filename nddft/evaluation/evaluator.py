@@ -67,7 +67,9 @@ class Evaluator:
 
     def __init__(self, model: Model, horizon: float | None = None, baseline: type[Driver] = Driver) -> None:
         self._baseline = baseline
-        self.model, self.horizon, self.verifier = model, horizon or math.inf, Verifier(model)
+        self.horizon = horizon or math.inf
+        self.model = model.resolved(self.horizon)
+        self.verifier = Verifier(self.model)
         self._systems: dict[Hashable, System] = {}
         self._results: dict[Hashable, Any] = {}
         self._others: dict[Tree, Evaluator] = {}
@@ -113,7 +115,7 @@ class Evaluator:
             largest, fine = (max((len(m.position) for m in p.modules.values()), default=0) for p in (parts, finer))
             if fine < largest and attempt(partial(self._stay_down, finer, plan, budget), "the modules are joined"):
                 parts = finer
-        if absorbing and model.tree.monitors and len(parts.modules) == 1 and parts.is_series:
+        if absorbing and model.tree.monitors and len(parts.modules) == 1 and parts.is_series and not parts.has_laws:
             parts = model.as_one(
                 looks, earning=earning
             )  # this adds no state, and spares a stiff chain the steps in time

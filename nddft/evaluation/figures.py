@@ -14,6 +14,7 @@ class Figures:
 
     Where a state space was explored only in part, `intervals` holds the range in which a figure surely lies,
     and the figure itself is the worse end of it. For a figure that is `simulated`, it is a 95 % confidence interval.
+    One that is `fitted` has phases in place of a Weibull or log-normal lifetime; a warning gives their error.
     """
 
     mttf: float | None = None
@@ -24,13 +25,14 @@ class Figures:
     simulated: tuple[str, ...] = ()
     service: float | None = None  # the expected earnings up to the mission time
     lifetime_service: float | None = None
+    fitted: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in FIGURES}
         found: dict[str, Any] = {name: number(value) for name, value in values.items() if value is not None}
         if self.intervals:
             found["intervals"] = {name: [number(end) for end in ends] for name, ends in self.intervals.items()}
-        return found | ({"simulated": list(self.simulated)} if self.simulated else {})
+        return found | {key: list(names) for key in ("simulated", "fitted") if (names := getattr(self, key))}
 
 
 def number(value: float) -> float | None:

@@ -15,6 +15,7 @@ from nddft.evaluation.sampling import Sampler, Stretch, batches, driver_of
 from nddft.evaluation.witness import INVALID
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
+from nddft.model.laws import mean_life
 from nddft.model.model import Model
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame
@@ -61,7 +62,7 @@ class Simulator:
             raise InputError(f"the confidence must lie between 0 and 1, like 0.95; not {confidence}")
         self._plan, self._strategy = Plan.as_flown(strategy) if strategy else None, strategy
         self._tree = model.tree if strategy else model.tree.classic
-        self._structure = Structure(self._tree).hearing(
+        self._structure = Structure(self._tree).unfitted.hearing(
             e for m in (strategy.machines if strategy else ()) for e in m.events
         )
         self._runs, self._seed, self._confidence, self._budget = runs, seed, confidence, budget or Budget()
@@ -236,13 +237,13 @@ def _time_scales(tree: Tree) -> tuple[float, float]:
     slowest, in_turn, steps = 0.0, 0.0, 0.0
     waiting = tree.beneath(name for restriction in tree.restrictions for name in restriction.inputs)
     for event in tree.events:
-        life = event.phases / event.rate if event.rate else 0
+        life = mean_life(event) if event.rate else 0
         repair = 1 / event.repair if event.repair else 0
         if not repair:
             slowest = max(slowest, life / (event.dormancy or 1))
             in_turn += life * (not event.dormancy or event.name in waiting)  # these age one after the other
         else:
-            slowest = max(slowest, repair, life if event.name in lasting or event.phases > 1 else 0)
+            slowest = max(slowest, repair, life if event.name in lasting or event.wears else 0)
         steps += (event.phases + 1) / (life + repair) if life and repair else 0
     affordable = min(_STRETCH_STEPS, _STRETCH_WORK / len(tree.elements)) / steps if steps else math.inf
     return max(_CYCLES * slowest, 3 * in_turn), affordable

@@ -8,6 +8,7 @@ import numpy as np
 
 from nddft.arrays import Floats
 from nddft.limits.budget import Budget
+from nddft.model import laws
 from nddft.model.modules import Decomposition
 from nddft.solvers import transient
 from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh, points
@@ -16,6 +17,8 @@ from nddft.solvers.lifetime import Lifetime
 
 # The share of the mean time to failure that may lie beyond the end of the mesh.
 _TAIL = 1e-12
+# The share of parts with a law that may outlive it. Of a long tail, even that few weigh in the mean.
+_OUTLIVING = 1e-40
 
 
 Lifetimes = Mapping[str, Lifetime]
@@ -44,6 +47,7 @@ class System:
         self._mean_times: dict[Hashable, float] = {}
         self._rates = np.array([event.rate for event in parts.events.values()], float)[:, None]
         self._repairs = np.array([event.repair * (not absorbing) for event in parts.events.values()], float)[:, None]
+        self._laws = {line: (e.law, e.rate) for line, e in enumerate(parts.events.values()) if e.law}
         self._drawn = np.array([event.probability or 0 for event in parts.events.values()], float)[:, None]
 
     @property
@@ -113,12 +117,14 @@ class System:
         """A mesh up to `end`, or up to a time by which all that can fail has."""
         rates = (self._rates + self._repairs)[self._rates + self._repairs > 0]
         ends = [lifetime.horizon(budget) for lifetime in set(lifetimes.values())]
+        ends += [laws.late_age(law, _OUTLIVING) / speed for law, speed in self._laws.values()]
         return graded_mesh(
             min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), self._fastest(lifetimes), level
         )
 
     def _fastest(self, lifetimes: Lifetimes) -> float:
         static = float((self._rates + self._repairs).sum())
+        static += sum(speed / laws.first_change(law) for law, speed in self._laws.values())
         return static + sum(lifetime.induction.fastest for lifetime in lifetimes.values())
 
     def integral(self, lifetimes: Lifetimes, budget: Budget, end: float = math.inf) -> tuple[float, Floats]:
@@ -161,4 +167,7 @@ class System:
         )
         as_at_first, settled = np.exp(-exposure), -np.expm1(-exposure)
         failed = np.vstack([inputs.failed[:, part], self._drawn * as_at_first + down * settled])
-        return failed, np.vstack([inputs.working[:, part], (1 - self._drawn) * as_at_first + up * settled])
+        working = np.vstack([inputs.working[:, part], (1 - self._drawn) * as_at_first + up * settled])
+        for line, (law, speed) in self._laws.items():
+            failed[len(inputs.failed) + line], working[len(inputs.failed) + line] = laws.chances(law, speed * times)
+        return failed, working

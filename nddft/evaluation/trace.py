@@ -87,7 +87,7 @@ def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None)
     played = tree if strategy else tree.classic
     for word in sequence:
         _check(word, tree, played)
-    player = _Player(Circuit(Structure(played), absorbing=False), strategy, sequence)
+    player = _Player(Circuit(Structure(played).unfitted, absorbing=False), strategy, sequence)
     player.play()
     notes = (
         mismatches(tree, strategy) if strategy else [f"{CLASSIC}; --strategy plays the alarms"] * bool(tree.monitors)
@@ -238,7 +238,8 @@ class _Player(Semantics):
                 return "its restart waits for an alarm that is off"
             return "a dependency is forcing it" if event.repair else "it has no repair rate"
         if event.probability is not None:
-            return "it is drawn once, so name it first, or right after the failure that activates it"
+            when = "at each start" if event.redrawn else "once"
+            return f"it is drawn {when}, so name it first, or right after the failure that activates it"
         if event.rate and c[Restrictions].blocks(frame, number)[0]:
             return "a seq or mutex blocks it"
         if event.rate and c[Restrictions].passes(frame, number)[0]:

@@ -47,7 +47,7 @@ class Verifier:
     """Checks each machine among only the elements that can influence it, and equal parts only once."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._structure = model, model.structure
+        self._model, self._structure = model, model.structure.unfitted
         self._verdicts: dict[Hashable, _Verdict] = {}
         self._in_step: set[Hashable] = set()
 

@@ -77,7 +77,7 @@ def _cause(space: StateSpace, edge: int) -> str:
         return ":".join([toss.name, *overlooked]) if label else ""
     element, effect = circuit.clocks[label]
     steps = circuit[Wear].steps.get(label)
-    if steps is not None and frame.counters[steps, 0] + 1 < circuit.events[label].phases:
+    if effect == "ages" or (steps is not None and frame.counters[steps, 0] + 1 < circuit.events[label].phases):
         return ""
     if effect == "runs":
         gate = circuit.gates[element]

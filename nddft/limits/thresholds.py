@@ -25,6 +25,10 @@ WITH_TOP_STATES = 5_000
 # Leaving out a state on trial builds two state spaces, so it is for automata and modules of this size, so many times.
 TIE_AUTOMATON_STATES, TIE_EDGES, TIE_TRIALS = 12, 3_000, 16
 
+# The phases of the parts that age at one time in a module may make about so many combinations: without repair, with
+# it, and with monitors. Where a fit is then off by more than this share, the figures are simulated.
+FITTED_STATES, FITTED_CYCLIC_STATES, FITTED_MONITORED_STATES, COARSEST_FIT = 50_000, 1_500, 400, 0.05
+
 # A monitored tree or module is solved over beliefs if it has at most these events, settings and states; and if no more
 # states lie between two reports, with no more chances from all of them to the next.
 POMDP_EVENTS, POMDP_SETTINGS, POMDP_STATES = 20, 100, 60_000

@@ -16,7 +16,7 @@ from nddft.tree.tree import Tree
 
 
 def factored(tree: Tree) -> Tree:
-    if tree.is_plain_logic and all(event.phases == 1 for event in tree.events):
+    if tree.is_plain_logic and not any(event.wears for event in tree.events):
         return tree
     structure = Structure(tree)
     graph = digraph(tree.top, structure.influences)

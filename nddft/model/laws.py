@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from nddft.arrays import Floats
-from nddft.tree.elements import Law
+from nddft.tree.elements import Event, Law
 
 
 def chances(law: Law, ages: Floats) -> tuple[Floats, Floats]:
@@ -30,11 +30,21 @@ def mean_age(law: Law) -> float:
     return math.gamma(1 + 1 / law.shape) if law.kind == "weibull" else math.exp(law.shape**2 / 2)
 
 
+def mean_life(event: Event) -> float:
+    """The mean time to the failure of an event that has a rate, while it is active."""
+    return (mean_age(event.law) if event.law else event.phases) / event.rate
+
+
 def early_age(law: Law, share: float) -> float:
     """The age by which this share of all parts has failed."""
     if law.kind == "weibull":
         return (-math.log1p(-share)) ** (1 / law.shape)
     return math.exp(law.shape * NormalDist().inv_cdf(share))
+
+
+def first_change(law: Law) -> float:
+    """An age so early that an integral over time loses nothing if it takes all before it in one step."""
+    return 1e-8 ** (1 / (law.shape + 1)) if law.kind == "weibull" else early_age(law, 1e-8)
 
 
 def late_age(law: Law, share: float) -> float:

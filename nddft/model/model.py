@@ -9,6 +9,7 @@ from nddft.model.earning import for_service
 from nddft.model.factoring import factored
 from nddft.model.modules import Decomposition, Looks, decompose, undivided
 from nddft.model.races import Races
+from nddft.model.resolution import resolved
 from nddft.model.symmetry import Symmetry, symmetries
 from nddft.tree.elements import Dependency, Element, Event, can_fail
 from nddft.tree.structure import Structure
@@ -35,6 +36,12 @@ class Model:
         self.structure = Structure(factored(own) if self.reductions.modules else own)
         self._decompositions: dict[Hashable, Decomposition] = {}
         self._symmetries: dict[Tree, list[Symmetry]] = {}
+
+    def resolved(self, horizon: float) -> "Model":
+        """With a resolution on each Weibull or log-normal law. A variant of such a model's tree keeps its own."""
+        if all(event.law.resolution for event in self.tree.events if event.law):
+            return self
+        return Model(resolved(self.tree, self.structure, horizon), self.reductions)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -82,7 +89,7 @@ class Model:
                 return element
             chance = 0.5 if element.probability and can_fail(element) else element.probability
             rate, dormancy, repair = (float(value > 0) for value in (element.rate, element.dormancy, element.repair))
-            return replace(element, rate=rate, dormancy=dormancy, phases=1, probability=chance, repair=repair)
+            return replace(element, rate=rate, dormancy=dormancy, phases=1, probability=chance, repair=repair, law=None)
 
         tree = self.tree
         kept = (e for e in tree.elements if not (isinstance(e, Dependency) and e.kind == "rdep" and e.value > 0))

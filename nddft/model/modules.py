@@ -36,6 +36,11 @@ class Decomposition:
         """Whether the failure of any module or event is the top event."""
         return all(gate.needed == 1 for gate in self.gates.values())
 
+    @property
+    def has_laws(self) -> bool:
+        """Whether a static event has a Weibull or log-normal lifetime. That is exact here, but fitted in a module."""
+        return any(event.law for event in self.events.values())
+
 
 def describe(module: Structure) -> str:
     """A module's name for messages."""

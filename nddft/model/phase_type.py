@@ -1,8 +1,8 @@
 """Phase-type fits: a chain of exponential phases that stands in for a Weibull or log-normal law in a Markov model.
 
 A part begins in the first phase, and from each either fails or moves on to the next (a Coxian distribution). So the
-fit is a mixture: with some weight, the part fails at the end of phase j. For given rates of the phases, the best weights
-come from non-negative least squares; the rates, which fall along a broken line in their logarithm, are searched for.
+fit is a mixture: with some weight, the part fails at the end of phase j. For given rates, the best weights come from
+non-negative least squares. The rates, whose logarithms fall along a broken line, are searched for.
 """
 
 import math
@@ -12,18 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from nddft.arrays import Floats
+from nddft.limits import thresholds
 from nddft.log import stage
 from nddft.model import laws
-from nddft.tree.elements import Law
+from nddft.tree.elements import Law, Resolution
 from nddft.wording import counted
 
 # More phases are tried until the error is this small.
 _TARGET = 3e-3
-_LADDER = (6, 9, 13, 19, 28, 42, 64)
+_LADDER, MOST_PHASES = (6, 9, 13, 19, 28, 42), 64
+# Chances below this are followed only where the mission asks for it, and the phases allow it.
+HIGHEST_FLOOR = 1e-3
 # The logarithms of the rates lie on a line through points at these shares of the way along the chain.
 _KNOTS = (0, 0.12, 0.3, 0.6, 1)
 # The fastest rate is at most so many times the slowest. A stiffer chain would cost the solvers their digits.
-_STIFFEST = 1e9
+# So the fit cannot follow what happens before this age.
+_STIFFEST, _EARLIEST = 1e9, 1e-6
 # The fit is made at about so many ages, and its error measured at more.
 _AGES, _CHECKED_AGES = 100, 800
 # The weight of the two equations that must hold: all parts fail in the end, and the mean is right.
@@ -48,6 +52,7 @@ def fit(law: Law) -> Fit:
     """With the fewest phases that reach the target, or else the best that the law's resolution allows."""
     assert law.resolution
     most, floor = law.resolution
+    floor = max(floor, float(f"{laws.failed_by(law, _EARLIEST):.0e}"))
     with stage(f"fit phases to the {law.kind} law of shape {law.shape:g}") as facts:
         search, found = _Search(law, floor), []
         for phases in (*(count for count in _LADDER if count < most), most):
@@ -56,6 +61,8 @@ def fit(law: Law) -> Fit:
                 break
         best = min(found, key=lambda own: own.error)
         facts += [counted(len(best.fails), "phase"), f"error {best.error:.2g}"]
+    if best.error > thresholds.COARSEST_FIT and floor < HIGHEST_FLOOR:
+        return fit(law._replace(resolution=Resolution(most, min(100 * floor, HIGHEST_FLOOR))))
     return best
 
 
@@ -114,7 +121,9 @@ class _Search:
             return self._weights(self._rates(knots, phases))[1]
 
         even = np.array([math.log(0.6 * phases / self._mean), *[0.1] * (len(_KNOTS) - 1)])
-        starts = [self._start, even] if self._knots is None else [self._knots, self._knots + 0.3 * (even == even[0]), even]
+        starts = (
+            [self._start, even] if self._knots is None else [self._knots, self._knots + 0.3 * (even == even[0]), even]
+        )
         starts.sort(key=lambda knots: float(np.square(misfit(knots)).sum()))
         bounds = [-np.inf, *[0] * (len(_KNOTS) - 1)], np.inf
         self._knots = least_squares(misfit, starts[0], bounds=bounds, diff_step=1e-4, ftol=1e-2, max_nfev=25).x

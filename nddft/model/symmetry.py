@@ -167,7 +167,7 @@ class _Finder:
             return False
         if unit in structure.restorable and not (isinstance(element, Event) and element.probability is None):
             return False
-        if isinstance(element, Event) and element.phases == 1:
+        if isinstance(element, Event) and not element.wears:
             return element.probability is None or element.dormancy > 0 or self._untouched(unit)
         return unit not in structure.restorable and self._untouched(unit)
 

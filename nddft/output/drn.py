@@ -17,6 +17,8 @@ def check_drn(tree: Tree) -> None:
     """Refuse a tree that the format cannot hold."""
     if tree.monitors:
         raise InputError(".drn is not for monitored trees: a scheduler would see each failure, and not only the alarms")
+    if ageing := next((event.name for event in tree.events if event.law), None):
+        raise InputError(f'.drn has only constant rates, and the lifetime of "{ageing}" has none; give it phases=')
 
 
 def drn(tree: Tree, budget: Budget) -> str:

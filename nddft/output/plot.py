@@ -110,7 +110,11 @@ def curves_figure(curves: Curves, name: str) -> Figure:
     quantity = ("un" * logarithmic + ("availability" if curves.availability else "reliability")).capitalize()
     quantity, worth = (quantity, 1.0) if curves.worth is None else ("Expected service", curves.worth)
     y_label = quantity + " per unit of time" * (curves.worth is not None)
-    figure, axes = new_axes(f"{quantity} of {name}", "Time (in the unit of the rates)", y_label)
+    figure, axes = new_axes(
+        f"{quantity} of {name}" + f" ({curves.lifetimes} lifetimes)" * bool(curves.lifetimes),
+        "Time (in the unit of the rates)",
+        y_label,
+    )
     hearing = "strategy, hears alarms" if curves.monitored else "strategy"
     for values, label, style in (
         (curves.strategy, f"NDDFT ({hearing}{', simulated' * curves.simulated})", {"color": STRATEGY_COLOUR}),

@@ -65,9 +65,11 @@ def _cell(figures: Figures, name: str) -> str:
         ends = (number(value, 4) for value in (getattr(figures, name), *figures.intervals[name]))
         return "{} (simulated: {} to {})".format(*ends)
     if name in figures.intervals:
-        return " to ".join(map(number, figures.intervals[name]))
+        return " to ".join(map(number, figures.intervals[name])) + " (fitted)" * (name in figures.fitted)
     if (value := getattr(figures, name)) is None:
         return "-"
+    if name in figures.fitted:
+        return f"{number(value, 4)} (fitted)"
     return number(value if name.endswith("bility") else float(f"{value:.7g}"))  # only a chance has nines that matter
 
 
@@ -112,6 +114,8 @@ def remarks(result: Synthesis) -> list[str]:
         gap = f"Gap {result.gap:.2g}: {rivals}{clock} has {objective.beating} {number(result.bound)}."
     if objective.figure in result.figures.simulated:
         gap += " The strategy's figure is simulated, and so is the gap."
+    elif objective.figure in result.figures.fitted:
+        gap += " That holds for the fitted lifetimes."
     sight = _sight(objective, figure, fixed, result) if monitored else []
     return [gap, *sight, *_switching_back(objective, figure, result), *_operational_rules(objective, result)]
 

@@ -54,4 +54,6 @@ def _longest_life(circuit: Circuit) -> tuple[int, float]:
     coherent = not tree.restrictions and all(gate.kind in (*STATIC_KINDS, "spare") for gate in tree.gates)
     relief = np.prod([min(link.value, 1.0) for link in tree.dependencies if link.kind == "rdep"])
     slowest = float(min(event.rate for event in tree.events) * relief)
-    return (sum(event.phases for event in tree.events), slowest) if coherent and slowest else (0, 0.0)
+    if not (coherent and slowest) or any(event.law for event in tree.events):
+        return 0, 0.0
+    return sum(event.phases for event in tree.events), slowest

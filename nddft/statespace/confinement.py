@@ -91,7 +91,7 @@ class _UntilBreach(Driver):
 
 def tolerated_in_fixed_order(model: Model, module: Structure, most: int, budget: Budget) -> int:
     """How many faults a module always survives under fixed order, up to `most`; -1 if it can fail without any."""
-    circuit = Circuit(module, tolerated=most)
+    circuit = Circuit(module.unfitted, tolerated=most)
     space = Explorer.of(model, circuit, _UntilBreach(tally := circuit[Tally])).everything(budget)
     frame = space.frame(np.arange(space.model.states))
     return int(tally.faults(frame)[tally.breached(frame)].astype(int).min(initial=most + 1)) - 1

@@ -22,7 +22,7 @@ class Extractor:
     """Derives the automata of one tree, once for all pools that differ only in their names and rates."""
 
     def __init__(self, structure: Structure, *, never_give_up: bool = False) -> None:
-        self._structure, self._never_give_up = structure, never_give_up
+        self._structure, self._never_give_up = structure.unfitted, never_give_up
         self.has_abstained = False  # some automaton gives up where its reports leave a claim in doubt
         self._known: dict[Hashable, Automaton] = {}
 

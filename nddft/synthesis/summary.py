@@ -8,6 +8,7 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError, NddftError
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.figures import Figures, distance
+from nddft.evaluation.fitting import Fitting
 from nddft.evaluation.objectives import objectives_of
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits import thresholds
@@ -16,6 +17,7 @@ from nddft.limits.fallback import attempt
 from nddft.synthesis.causes import alarms_json, causes_json
 from nddft.synthesis.escalation import escalation_json
 from nddft.synthesis.result import Synthesis
+from nddft.tree.tree import Tree
 
 # Figures closer than this share differ by rounding; a bound may be beaten by the error of integration only.
 ROUNDING, INTEGRATION_ERROR = 1e-9, 1e-6
@@ -31,19 +33,28 @@ class Outcome(NamedTuple):
     notes: list[str]
 
 
-def checked_bound(objective: Objective, figure: float, bound: float, *, simulated: bool = False) -> float:
-    """The bound beside a strategy's figure: that figure itself where the two differ by rounding, or by chance."""
-    gain = objective.gain(figure, bound)
-    if gain > INTEGRATION_ERROR and not simulated:
+def checked_bound(tree: Tree, objective: Objective, figures: Figures, bound: float) -> float:
+    """The bound beside a strategy's figure: that figure itself where the two differ by rounding, chance or a fit."""
+    figure: float = getattr(figures, objective.figure)
+    gain, rough = (
+        objective.gain(figure, bound),
+        objective.figure in figures.simulated or any(e.law for e in tree.events),
+    )
+    if gain > INTEGRATION_ERROR and not rough:
         raise NddftError(f"internal error: the strategy's {figure} beats the bound {bound}")
     return figure if gain > -ROUNDING else bound
 
 
 def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: Budget) -> Synthesis:
     strategy, evaluation, bound, model_states, notes = outcome
-    tree, automata, figure = evaluation.evaluator.model.tree, strategy.automata, evaluation.value(objective, budget)
-    bound = checked_bound(objective, figure, bound, simulated=objective in evaluation.estimates)
+    model, automata = evaluation.evaluator.model, strategy.automata
+    tree, was_computed = model.tree, evaluation.interval(objective, budget) and objective not in evaluation.estimates
     figures = _figures(fixed, objective, notes, budget), _figures(evaluation, objective, notes, budget)
+    figure = evaluation.value(objective, budget)
+    if (was_computed and objective in evaluation.estimates) or (tree.monitors and Fitting([model.structure]).flaw()):
+        notes.append("the strategy was chosen with coarse fits of the lifetimes, so no bound is known")
+        bound = objective.unbeatable
+    bound = checked_bound(tree, objective, figures[1], bound)
     sizes = {
         "model_states": model_states,
         "automata": len(automata),

@@ -187,7 +187,7 @@ class _Synthesizer:
             if self.kept
             else (self.objective.integral or self.objective.moment == math.inf) and not fixed.system.is_one_module
         )
-        return linked and states <= most
+        return linked and states <= most and not fixed.system.parts.has_laws
 
     def _whole(self) -> Decomposition:
         """A fault counts towards the fault tolerance even where it cannot affect the top event."""

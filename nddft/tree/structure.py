@@ -55,6 +55,14 @@ class Structure:
         return Structure(replace(self.tree, elements=elements), self)
 
     @cached_property
+    def unfitted(self) -> Structure:
+        """The same tree with no phases for its laws: for asking what can happen, and for drawing true lifetimes."""
+        fitted = {e.name: replace(e, law=e.law._replace(resolution=None)) for e in self.tree.events if e.law}
+        if not fitted:
+            return self
+        return Structure(replace(self.tree, elements=tuple(fitted.get(e.name, e) for e in self.tree.elements)), self)
+
+    @cached_property
     def position(self) -> dict[str, int]:
         return {element.name: index for index, element in enumerate(self.tree.elements)}
 
@@ -78,7 +86,7 @@ class Structure:
             if isinstance(element, Event):
                 chance = element.probability and math.ceil(element.probability) + math.floor(element.probability)
                 rates = {key: float(getattr(element, key) > 0) for key in ("rate", "dormancy", "repair")}
-                return replace(element, probability=chance, **rates)  # type: ignore[arg-type]
+                return replace(element, probability=chance, law=None, **rates)  # type: ignore[arg-type]
             if isinstance(element, Dependency):
                 return replace(element, value=(element.value > 0) + (element.value == 1))
             return element
@@ -155,12 +163,16 @@ class Structure:
 
     @cached_property
     def dynamic(self) -> set[str]:
-        """The elements whose failure takes more than static logic over constant rates to describe."""
+        """The elements whose failure takes more than static logic over known distributions to describe."""
         tree = self.tree
         return (
             self.sensitive
             | {n for d in tree.dependencies for n in d.dependents if not self.restorable.isdisjoint((n, d.trigger))}
-            | {event.name for event in tree.events if event.phases > 1 or event.restarts}
+            | {
+                event.name
+                for event in tree.events
+                if event.phases > 1 or event.restarts or (event.law and event.repair)
+            }
             | {name for dependency in tree.dependencies if dependency.kind == "rdep" for name in dependency.dependents}
             | {gate.name for gate in tree.gates if gate.kind not in STATIC_KINDS}
             | {restriction.name for restriction in tree.restrictions}

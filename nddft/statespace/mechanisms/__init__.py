@@ -1,5 +1,6 @@
 """The mechanisms of a tree, a file for each. mechanism.py says what a mechanism is."""
 
+from nddft.statespace.mechanisms.ageing import Ageing
 from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.dependency import Dependencies
 from nddft.statespace.mechanisms.draw import Draws
@@ -15,6 +16,7 @@ from nddft.statespace.mechanisms.tally import Tally
 from nddft.statespace.mechanisms.wear import Wear
 
 # In an instant, the earlier goes first: reassignments before claims before por gates, and coins before draws.
+# Ageing comes after all that scales the rates of failure.
 MECHANISMS = (
     StaticGates,
     Delays,
@@ -24,6 +26,7 @@ MECHANISMS = (
     Dependencies,
     Restrictions,
     Wear,
+    Ageing,
     Draws,
     Tally,
     Services,
@@ -39,6 +42,7 @@ MONITORED = (
     Dependencies,
     Restrictions,
     Wear,
+    Ageing,
     Draws,
     Coverage,
     Tally,

@@ -22,6 +22,7 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
+from nddft.model.laws import failed_by
 from nddft.model.model import Model
 from nddft.model.modules import MADE_UP, Looks, closure, decompose, undivided
 from nddft.statespace.circuit import Circuit
@@ -129,6 +130,8 @@ def own_chance(event: Event, time: float) -> float:
     """The probability that an event fails by then if it is active all the time and nothing else acts on it."""
     if event.probability is not None:
         return event.probability
+    if event.law:
+        return failed_by(event.law, event.rate * time)
     if event.phases == 1:
         return -math.expm1(-event.rate * time)
     from scipy.special import gammainc

@@ -207,7 +207,7 @@ class Narrator:
 
 def _rated(tree: Tree, pair: Sequence[str]) -> list[str]:
     """Two units, each with its rate of failure; nothing unless they are events that differ in it."""
-    rates = [f"{e.rate:g}" for e in map(tree.__getitem__, pair) if isinstance(e, Event) and e.rate and e.phases == 1]
+    rates = [f"{e.rate:g}" for e in map(tree.__getitem__, pair) if isinstance(e, Event) and e.rate and not e.wears]
     return [f"{shown(n)} (rate {rate})" for n, rate in zip(pair, rates, strict=True)] if len({*rates}) == 2 else []
 
 

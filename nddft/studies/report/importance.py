@@ -19,6 +19,7 @@ from nddft.evaluation.plan import Plan
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
+from nddft.model.laws import mean_life
 from nddft.model.modules import MADE_UP, describe
 from nddft.solvers.lifetime import Lifetime
 from nddft.studies.critical.trees import own_chance
@@ -95,7 +96,7 @@ def _chance(event: Event, time: float | None) -> float:
         return own_chance(event, time)
     if event.probability is not None:
         return event.probability
-    return event.rate / (event.rate + event.phases * event.repair)
+    return 1 / (1 + mean_life(event) * event.repair)
 
 
 class _Breakdown:
@@ -121,9 +122,11 @@ class _Breakdown:
         return self._known[lifetime]
 
     def _weigh(self, module: Structure, event: Event, figure: float) -> float | None:
-        spared = self._figure(self._lifetime(module, replace(event, rate=0.0, phases=1, probability=None)))
+        spared = self._figure(
+            self._lifetime(module, replace(event, rate=0.0, phases=1, probability=None, redrawn=False, law=None))
+        )
         factor = _RAISED_CHANCE / max(_chance(event, self._time), 1e-200)
-        if abs(figure - spared) <= 100 * _RESOLUTION * figure and factor > 1:
+        if abs(figure - spared) <= 100 * _RESOLUTION * figure and factor > 1 and not event.law:
             chance = event.probability and _RAISED_CHANCE
             event = replace(event, rate=event.rate * factor ** (1 / event.phases), probability=chance)
             figure = self._figure(self._lifetime(module, event))

@@ -45,7 +45,7 @@ def _tallied(model: Model, plan: Plan | None, every: int, budget: Budget) -> int
     (whole,) = model.as_one(plan.looks(model.structure) if plan else {}).modules.values()
     if plan is None:
         return tolerated_in_fixed_order(model, whole, every, budget)
-    circuit = Circuit(whole, tolerated=every)
+    circuit = Circuit(whole.unfitted, tolerated=every)
     space = Explorer.of(model, circuit, _UntilBreach(circuit, plan.within(whole))).everything(budget)
     frame, tally = space.frame(np.arange(space.model.states)), circuit[Tally]
     return int(tally.faults(frame)[tally.breached(frame)].astype(int).min(initial=every + 1)) - 1

@@ -30,6 +30,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import OpenSwitches
 from nddft.statespace.explore import Explorer
 from nddft.statespace.markov import FAILED_STATE, TIMED
+from nddft.statespace.mechanisms.mechanism import Clock
 from nddft.statespace.mechanisms.monitor import Monitors
 from nddft.tree.elements import Dependency, Gate, Monitor, has_output, operands
 from nddft.tree.monitoring import is_prompt
@@ -109,6 +110,6 @@ def _ideal(evaluator: Evaluator, module: Structure, objective: Objective, budget
         space = Explorer.of(evaluator.model, circuit, driver).everything(budget.capped(thresholds.BOUND_STATES))
         facts.append(space.size)
     chain = space.model
-    waking = (chain.kind[chain.source] == TIMED) & (chain.label == len(circuit.clocks) - 1)
+    waking = (chain.kind[chain.source] == TIMED) & (chain.label == circuit.clocks.index(Clock("", "wakes")))
     free = without_trying(acting_at_any_time(chain, waking, objective.moment))
     return RepairLifetime(CyclicModel(free, np.arange(free.states) == FAILED_STATE), None, absorbing=True)
