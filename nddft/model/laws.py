@@ -30,6 +30,13 @@ def mean_age(law: Law) -> float:
     return math.gamma(1 + 1 / law.shape) if law.kind == "weibull" else math.exp(law.shape**2 / 2)
 
 
+def relative_variance(law: Law) -> float:
+    """The variance of the age at failure, over the square of its mean."""
+    if law.kind == "weibull":
+        return math.gamma(1 + 2 / law.shape) / mean_age(law) ** 2 - 1
+    return math.expm1(law.shape**2)
+
+
 def mean_life(event: Event) -> float:
     """The mean time to the failure of an event that has a rate, while it is active."""
     return (mean_age(event.law) if event.law else event.phases) / event.rate

@@ -18,8 +18,10 @@ from nddft.model import laws
 from nddft.tree.elements import Law, Resolution
 from nddft.wording import counted
 
-# More phases are tried until the error is this small.
-_TARGET = 3e-3
+# More phases are tried until the error is this small; or until it is fair, and they no longer cut it to this share.
+_TARGET, _FAIR, _WORTH_MORE = 3e-3, 1e-2, 0.7
+# A chain of n phases has a relative variance of at least 1 / n. Less than this share of that n is not tried.
+_NEEDED_SHARE = 0.7
 _LADDER, MOST_PHASES = (6, 9, 13, 19, 28, 42), 64
 # Chances below this are followed only where the mission asks for it, and the phases allow it.
 HIGHEST_FLOOR = 1e-3
@@ -54,14 +56,19 @@ def fit(law: Law) -> Fit:
     most, floor = law.resolution
     floor = max(floor, float(f"{laws.failed_by(law, _EARLIEST):.0e}"))
     with stage(f"fit phases to the {law.kind} law of shape {law.shape:g}") as facts:
-        search, found = _Search(law, floor), []
-        for phases in (*(count for count in _LADDER if count < most), most):
-            found.append(search.best(phases))
-            if found[-1].error <= _TARGET:
+        needed = _NEEDED_SHARE / laws.relative_variance(law)
+        counts = [count for count in (*(count for count in _LADDER if count < most), most) if count >= needed]
+        search = _Search(law, floor)
+        best = search.best(counts[0] if counts else min(most, _LADDER[1]))
+        for phases in counts[1:]:
+            if best.error <= _TARGET:
                 break
-        best = min(found, key=lambda own: own.error)
+            own = search.best(phases)
+            if own.error > _WORTH_MORE * best.error and best.error <= _FAIR:
+                break
+            best = min(best, own, key=lambda fit: fit.error)
         facts += [counted(len(best.fails), "phase"), f"error {best.error:.2g}"]
-    if best.error > thresholds.COARSEST_FIT and floor < HIGHEST_FLOOR:
+    if counts and best.error > thresholds.COARSEST_FIT and floor < HIGHEST_FLOOR:
         return fit(law._replace(resolution=Resolution(most, min(100 * floor, HIGHEST_FLOOR))))
     return best
 
