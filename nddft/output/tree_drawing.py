@@ -301,9 +301,15 @@ def _figures(element: Element) -> list[str]:
     if not isinstance(element, Event):
         return []
     parameter = f"\u03bb = {element.rate:.4g}" if element.probability is None else f"p = {element.probability:.4g}"
+    if element.redrawn:
+        parameter += " per start"
+    elif law := element.law:
+        scale, shape = ("\u03b7", "\u03b2") if law.kind == "weibull" else ("median", "\u03c3")
+        parameter = f"{scale} = {1 / element.rate:.4g}"
     return [
         parameter + f" (\u00d7{element.phases})" * (element.phases > 1),
-        *[f"dorm = {element.dormancy:.4g}"] * (element.dormancy != 1),
+        *([f"{shape} = {element.law.shape:.4g}"] if element.law else []),
+        *[f"dorm = {element.dormancy:.4g}"] * (element.dormancy != 1 and not element.redrawn),
         *[f"repair = {element.repair:.4g}"] * (element.repair > 0 and not element.restarts),
         *(f"{'restart' if alarms else 'repair'} = {rate:.4g}" for rate, alarms in element.restarts),
     ]

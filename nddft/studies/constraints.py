@@ -94,7 +94,7 @@ def _better(objective: Objective, new: Synthesis, old: Synthesis | None) -> Synt
         return new
     if objective.gain(old.figure_bound, new.figure_bound) <= 0:
         return old
-    bound = checked_bound(objective, figure, new.figure_bound)
+    bound = checked_bound(objective, old.figures, new.figure_bound)
     result = replace(old, gap=distance(figure, bound), bound=1 - bound if objective.complement else bound)
     return replace(result, strategy=replace(old.strategy, record={**old.strategy.record, "figures": result.recorded}))
 

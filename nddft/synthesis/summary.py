@@ -33,13 +33,14 @@ class Outcome(NamedTuple):
     notes: list[str]
 
 
-def checked_bound(tree: Tree, objective: Objective, figures: Figures, bound: float) -> float:
-    """The bound beside a strategy's figure: that figure itself where the two differ by rounding, chance or a fit."""
+def checked_bound(objective: Objective, figures: Figures, bound: float, tree: Tree | None = None) -> float:
+    """The bound beside a strategy's figure: that figure itself where the two differ by rounding, chance or a fit.
+
+    In a monitored `tree`, the bound may rest on a fit even where the figure does not.
+    """
     figure: float = getattr(figures, objective.figure)
-    gain, rough = (
-        objective.gain(figure, bound),
-        objective.figure in figures.simulated or any(e.law for e in tree.events),
-    )
+    gain, rough = objective.gain(figure, bound), objective.figure in figures.simulated + figures.fitted
+    rough |= bool(tree and tree.monitors and any(event.law for event in tree.events))
     if gain > INTEGRATION_ERROR and not rough:
         raise NddftError(f"internal error: the strategy's {figure} beats the bound {bound}")
     return figure if gain > -ROUNDING else bound
@@ -54,7 +55,7 @@ def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: B
     if (was_computed and objective in evaluation.estimates) or (tree.monitors and Fitting([model.structure]).flaw()):
         notes.append("the strategy was chosen with coarse fits of the lifetimes, so no bound is known")
         bound = objective.unbeatable
-    bound = checked_bound(tree, objective, figures[1], bound)
+    bound = checked_bound(objective, figures[1], bound, tree)
     sizes = {
         "model_states": model_states,
         "automata": len(automata),

@@ -36,6 +36,6 @@ def rival(evaluator: Evaluator, strategy: Strategy, figures: Figures, time: floa
     known = [own for own in objectives_of(evaluator.model.tree, time) if getattr(figures, own.figure) is not None]
     objective = next((own for own in known if own.name == strategy.record.get("objective")), known[0])
     result, given = synthesize(evaluator, objective, budget, TOLERANCE, "auto"), getattr(figures, objective.figure)
-    bound = checked_bound(evaluator.model.tree, objective, figures, result.figure_bound)
+    bound = checked_bound(objective, figures, result.figure_bound, evaluator.model.tree)
     gain = objective.gain(getattr(result.figures, objective.figure), given)
     return Rival(objective, result, gain * (abs(gain) > ROUNDING), distance(given, bound))

@@ -120,7 +120,7 @@ def _judged(evaluator: Evaluator, goal: Objective, strategy: Strategy, tolerance
         fixed_order=own.fixed_order,
         figures=own.strategy,
         switching_back=own.switching_back,
-        gap=distance(figure, checked_bound(evaluator.model.tree, goal, own.strategy, bound)),
+        gap=distance(figure, checked_bound(goal, own.strategy, bound, evaluator.model.tree)),
         warnings=own.warnings + (best.warnings if best.gap == 1 else ()),  # those say why there is no bound
     )
 
