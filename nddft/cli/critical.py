@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from nddft.cli import options as shared
+from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns
-from nddft.errors import InputError
+from nddft.errors import InputError, StrategyError
 from nddft.evaluation.trace import CLASSIC
 from nddft.formats.source import is_saml
 from nddft.limits.budget import Budget
@@ -18,6 +19,7 @@ from nddft.studies.critical.fmea import Row, effects, fmea
 from nddft.studies.critical.metrics import Adaptability, adaptability
 from nddft.studies.critical.result import CriticalSet, CriticalSets
 from nddft.studies.critical.trees import critical_sets
+from nddft.studies.saml.model import spelled
 from nddft.wording import counted
 
 _SETS_SHOWN = 50
@@ -29,13 +31,13 @@ _METRICS = {
     "minimal": "ratio of the sizes of the smallest sets",
     "average": "ratio of the mean sizes",
     "inclusion": "share of the baseline's sets that need a further failure; -1 if a set is new",
-    "quantitative": "how many times less likely the likeliest set is",
+    "quantitative": "how many times smaller the largest product is",
 }
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
-    shared.add_time(parser, "rank the sets by their probability at this time")
+    shared.add_time(parser, "rank the sets by their members' probabilities at this time")
     parser.add_argument("--strategy", metavar="FILE", help="analyse this strategy, and compare it with fixed order")
     parser.add_argument("--baseline", metavar="MODEL", help="compare with this other design")
     parser.add_argument("--max-order", type=int, metavar="K", help="list only sets of up to K failures")
@@ -80,7 +82,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
     for name, flag in (_TREE_FLAGS if saml else _SAML_FLAGS).items():
         if getattr(options, name) is not None and getattr(options, name) is not False:
             raise InputError(f"{flag} is for {'fault trees' if saml else 'SAML models'} only")
-    found = (_of_saml if saml else _of_tree)(options, shared.budget(options, console))
+    budget = shared.budget(options, console)
+    found = _of_saml(options, budget) if saml else _of_tree(options, budget, console)
     result = found.result
     rows = fmea(result, found.effects) if options.fmea or options.output else []
     metrics = adaptability(result, found.baseline[1]) if found.baseline else Adaptability()
@@ -94,6 +97,9 @@ def run(options: argparse.Namespace, console: Console) -> None:
         document = result.to_json() | ({"hazard_probability": found.hazard} if found.hazard else {})
         if found.baseline:
             document |= {"baseline": found.baseline[1].to_json(), "metrics": metrics.to_json()}
+        if result.probabilities:
+            document["probabilities_are"] = f"products of the members' own probabilities, {found.basis}"
+        document |= {"valid": True} if options.strategy is not None else {}
         console.json(document | ({"fmea": list(map(_row_json, rows))} if options.fmea else {}))
         return
     lines = [found.title, "", *columns(results.critical_summary(result) + _hazard_rows(found.hazard))]
@@ -108,7 +114,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     console.result(lines)
 
 
-def _of_tree(options: argparse.Namespace, budget: Budget) -> Findings:
+def _of_tree(options: argparse.Namespace, budget: Budget, console: Console) -> Findings:
     if options.observe is not None and options.strategy is None:
         raise InputError(f"--observe needs --strategy: {CLASSIC}")
     tree, strategy = shared.model_and_strategy(options)
@@ -118,7 +124,11 @@ def _of_tree(options: argparse.Namespace, budget: Budget) -> Findings:
             argparse.Namespace(**vars(options) | {"model": options.baseline, "more": [], "observe": None})
         )
     search = partial(critical_sets, max_order=options.max_order, permanent=options.permanent, budget=budget)
-    result, baseline = search(model, time, strategy), None
+    try:
+        result, baseline = search(model, time, strategy), None
+    except StrategyError as error:
+        report_invalid(error, tree, strategy, options, console, sequence=list(error.sequence))
+        raise
     if other:
         baseline = other.name, search(Model(other), time)
     elif strategy:
@@ -164,14 +174,18 @@ def _set_lines(sets: Sequence[CriticalSet], basis: str, *, full: bool) -> list[s
     shown = sets if full else sets[:_SETS_SHOWN]
     if not shown:
         return []
-    rows = [["order", "probability", "set", "witness"]]
+    rows = [["order", "product", "set", "witness"]]
     rows += [
         [str(len(s.members)), _figure(s.probability), ", ".join(s.members) or "(empty)", _witness(s)] for s in shown
     ]
     if shown[0].probability is None:
         rows = [[row[0], *row[2:]] for row in rows]
     rest = [f"  ... and {len(sets) - len(shown):,} more; --full or --json gives all"] * (len(shown) < len(sets))
-    note = ["", f"  A probability is the product of the members' own, {basis}."]
+    note = [
+        "",
+        f"  The product is that of the members' own probabilities, {basis}.",
+        "  It ranks the sets. Where order or timing matters, the chance that a set causes the hazard can be far off.",
+    ]
     return ["", *columns(rows, [0]), *rest, *(note if shown[0].probability is not None else [])]
 
 
@@ -192,7 +206,7 @@ def _trace_lines(found: CriticalSet) -> list[str]:
     rows = []
     for number, step in enumerate(found.witness):
         assert isinstance(step, Mapping)
-        rows.append((str(number), ", ".join(f"{name}={value}" for name, value in step["values"].items())))
+        rows.append((str(number), spelled(step["values"])))
     if found.loop is not None:
         rows.append((str(len(rows)), f"as at {found.loop}, and so on"))
     return ["", f"A run with {', '.join(found.members) or 'no failure'}", *columns(rows, [0])]

@@ -27,6 +27,29 @@ def test_a_strategy_is_compared_with_fixed_order(run, tmp_path):
     assert all(part in text for part in ("Pump1 > Pump2", "Loop1 claims Twin", "Against fixed order"))
 
 
+def test_an_invalid_strategy_gives_a_document_as_in_analyze(run, tmp_path):
+    (tmp_path / "t.dft").write_text("toplevel T; T wsp A B; A lambda=1; B lambda=1 dorm=1;")
+    claim = {"from": 0, "on": ["A"], "to": 0, "actions": [{"action": "claim", "gate": "T", "spare": "B"}]}
+    automaton = {"events": ["A", "B"], "states": 1, "initial": 0, "transitions": [claim]}
+    (tmp_path / "s.json").write_text(json.dumps({"format": "nddft-strategy", "version": 1, "automata": [automaton]}))
+    arguments = tmp_path / "t.dft", "--strategy", tmp_path / "s.json", "--json"
+    status, out, _ = run("critical", *arguments)
+    assert (status, json.loads(out)["valid"], json.loads(out)["sequence"]) == (1, False, ["B", "A"])
+    assert out == run("analyze", *arguments)[1]
+
+
+def test_a_product_is_not_called_the_probability_of_a_set(run, tmp_path):
+    (tmp_path / "m.saml").write_text(
+        "failure f := transient per_time(1e-9); hazard H := n = 3;"
+        "module M n : [0..3]; true -> (n' = f ? min(n + 1, 3) : 0); endmodule"
+    )
+    out = run("critical", tmp_path / "m.saml", "--no-confirm")[1]
+    assert "order   product   set" in out
+    assert "can be far off" in out
+    found = json.loads(run("critical", tmp_path / "m.saml", "--no-confirm", "--json")[1])
+    assert (found["probabilities"], found["probabilities_are"][:8]) == ([1e-9], "products")
+
+
 def test_two_designs(run, tmp_path):
     for name, gate in (("one", "or"), ("two", "and")):
         (tmp_path / f"{name}.dft").write_text(f"toplevel T; T {gate} A B; A lambda=1; B lambda=1;")

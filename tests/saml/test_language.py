@@ -5,8 +5,10 @@ import pytest
 from nddft import InputError, LimitError
 from nddft.limits.budget import Budget
 from nddft.studies.saml.checks import reachable_states
+from nddft.studies.saml.nusmv import nusmv
 from nddft.studies.saml.space import Space
 from tests.support.saml import model_of, storm_graph
+from tests.support.smv import KEYWORDS, Smv
 
 BUDGET = Budget(max_states=20_000)
 
@@ -64,6 +66,23 @@ STAY = "true -> 1:(x'=x);"
             '"x" becomes 3, outside its range 0..2, in step 3 of a run; counter-example: x=2',
         ),
         (module("true -> (x'=1/x);"), "this divides by zero, in step 1 of a run; counter-example: x=0"),
+        (module("b : bool init 0;" + STAY), "this is a whole number, but a condition is needed"),
+        (module("b : bool; true -> (x'=b);"), "write (CONDITION ? 1 : 0)"),
+        (module("b : bool; b = 1 -> true;"), "m.saml:4:15: this is a whole number, but a condition is needed"),
+        (module("b : bool; b -> true;"), "counter-example: b=false"),
+        (module("true -> (x' = x > 0 ? 1 : true);"), "this is a condition, but a whole number is needed"),
+        (module("true -> (x' = x > 0 ? 1);"), 'expected ":"'),
+        (module("x > 0 ? 2/(x-1) > 0 : true -> true;"), "divides by zero; counter-example: x=1"),
+        (module("true => true => true -> true;"), "add brackets"),
+        (module("[] true -> true;"), "a rule has no action"),
+        (module(STAY, "module N = m [x=y] endmodule"), 'did you mean "M"'),
+        (module(STAY, "module N = N [x=y] endmodule"), '"N" is itself a copy'),
+        (module(STAY, "module N = M [a=y] endmodule"), 'a name of its own for the variable "x"'),
+        (module(STAY, "module N = M [x=y, a=b] endmodule"), 'm.saml:1:20: the module "M" does not use "a"'),
+        (module(STAY, "module N = M [x=y, x=z] endmodule"), '"x" is replaced twice'),
+        (module(STAY, "module N = M [x=x] endmodule"), '"x" is defined twice'),
+        (module("t -> true;", "formula t := true; module N = M [x=y, t=u] endmodule"), ':1:41: unknown name "u"'),
+        (module("f | !f -> true;", "failure f := x = 1; module N = M [x=y] endmodule"), "declare one for the copy"),
         (module(STAY, "formula f := 2/(x-1) > 0;"), "divides by zero; counter-example: x=1"),
     ],
     ids=lambda value: value[:30],
@@ -124,12 +143,42 @@ def test_a_range_may_be_left_only_from_states_that_are_never_reached(tmp_path):
         ("int", "-7 / 2", -3),
         ("int", "max(1, min(5, 3))", 3),
         ("double", "7 / 2 / 2 + .25e1", Fraction(17, 4)),
+        ("int", "false ? 1 : 1 < 2 ? 2 + 1 : 4", 3),
+        ("int", "0 = 0 ? 7 : 1 / 0 > 1 ? 1 : 2", 7),
+        ("double", "1 / 2 = 0 ? 1 / 2 : 0", Fraction(1, 2)),
+        ("bool", "false => false <=> true", True),
+        ("bool", "(1 < 2) != true", False),
         ("bool", "true | true & false", True),
         ("bool", "!1 = 2 & !true", False),
     ],
 )
 def test_constants(kind, text, value, tmp_path):
     assert model_of(module(STAY, f"constant {kind} C := {text};"), tmp_path).constants["C"] == value
+
+
+def test_a_copy_is_the_module_written_out(tmp_path):
+    common = """
+        const int A = 1; const int B = 2; failure f := transient; failure g := transient; failure both := transient;
+        formula full = x = A; formula stop = full | f | y > x;
+        module M x : [0..A]; on : bool; stop -> (on' = both); !stop -> (x' = x + 1) & (on' = !on); endmodule
+    """
+    copy = "module N = M [x=y, y=x, on=lit, A=B, f=g] endmodule"
+    by_hand = """module N y : [0..2] init 0; lit : bool init false;
+        y = 2 | g | x > y -> (lit' = both); !(y = 2 | g | x > y) -> (y' = y + 1) & (lit' = !lit); endmodule"""
+    graphs = [storm_graph(model_of(common + text, tmp_path), tmp_path)[:2] for text in (copy, by_hand)]
+    assert graphs[0] == graphs[1]
+    assert states(common + copy, tmp_path) == len(graphs[1][1])
+
+
+def test_what_nusmv_would_reject_or_miscount(tmp_path):
+    def written(text):
+        return nusmv(Space(model_of(text, tmp_path), BUDGET))
+
+    words = sorted(KEYWORDS - {"init", "min", "max"})
+    smv = Smv(written(f"module main {' '.join(f'{word} : [1..1];' for word in words)} true -> (Word'=1); endmodule"))
+    assert smv.successors(smv.initial) == [{("main_", f"{word}_"): 1 for word in words}]
+    with pytest.raises(InputError, match=r"m.saml:4:12: this can be 4,000,000,000, which is beyond the 32 bits"):
+        written(module("x * 100000 * 20000 >= 0 -> true;"))
 
 
 def test_setting_constants(tmp_path):

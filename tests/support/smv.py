@@ -9,7 +9,8 @@ KEYWORDS = frozenset(
     """MODULE DEFINE MDEFINE CONSTANTS VAR IVAR FROZENVAR INIT TRANS INVAR SPEC CTLSPEC LTLSPEC PSLSPEC COMPUTE NAME
     INVARSPEC FAIRNESS JUSTICE COMPASSION ISA ASSIGN CONSTRAINT IN MIN MAX process array of boolean integer real word
     bool signed unsigned extend resize sizeof EX AX EF AF EG AG E F O G H X Y Z A U S V T BU EBF ABF EBG ABG case esac
-    mod next init union in xor xnor self TRUE FALSE count abs max min""".split()  # noqa: SIM905
+    mod next init union in xor xnor self TRUE FALSE count abs max min READ WRITE Word typeof FUN CONSTARRAY ITYPE COMPID
+    NEXTWFF SIMPWFF CTLWFF LTLWFF COMPWFF word1 uwconst swconst toint floor Integer Real""".split()  # noqa: SIM905
 )
 IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$#-]*"
 LEVELS = [
@@ -64,7 +65,7 @@ class Smv:
         self.expect("MODULE")
         name, parameters = self.name(), self.names()
         assert name not in self.modules
-        module = self.modules[name] = {"parameters": parameters, "ranges": {}, "init": {}}
+        module = self.modules[name] = {"parameters": parameters, "ranges": {}, "init": {}, "constants": {}}
         while section := self.take("VAR", "ASSIGN", "TRANS", "DEFINE", "CTLSPEC"):
             if section == "TRANS":
                 module["trans"] = self.expression()
@@ -78,14 +79,20 @@ class Smv:
             while section == "ASSIGN" and self.take("init"):
                 (variable,) = self.names()
                 self.expect(":=")
-                module["init"][variable] = self.integer()
+                assert len(module["ranges"][variable]) > 1, "NuSMV makes a constant of it"
+                truth = self.take("TRUE", "FALSE")
+                module["init"][variable] = truth == "TRUE" if truth else self.integer()
                 self.expect(";")
             while section in ("VAR", "DEFINE") and self.at_name():
                 own = self.name()
                 self.expect(":" if section == "VAR" else ":=")
                 assert own not in parameters
-                if section == "DEFINE":
+                if section == "DEFINE" and name != "main":
+                    module["constants"][own] = self.expression()(None, None)
+                elif section == "DEFINE":
                     self.defines[own] = self.expression()
+                elif self.take("boolean"):
+                    module["ranges"][own] = False, True
                 elif name == "main":
                     self.instances[own] = self.modules[self.name()], self.names()
                 else:
@@ -104,14 +111,29 @@ class Smv:
 
     @staticmethod
     def binary(apply, kind, left, right):
-        return lambda *at: apply(typed(kind, left(*at)), typed(kind, right(*at)))
+        def value(*at):
+            first = left(*at)
+            wanted = type(first) if apply in (operator.eq, operator.ne) else kind
+            return apply(typed(wanted, first), typed(wanted, right(*at)))
+
+        return value
+
+    def bracketed(self):
+        """The writer puts each ?: in brackets, and so each of its three parts that is no single word."""
+        first = self.expression()
+        if not self.take("?"):
+            return first
+        chosen = self.unary()
+        self.expect(":")
+        other = self.unary()
+        return lambda *at: chosen(*at) if typed(bool, first(*at)) else other(*at)
 
     def unary(self):
         if sign := self.take("!", "-"):
             inner = self.unary()
             return lambda *at: not typed(bool, inner(*at)) if sign == "!" else -typed(int, inner(*at))
         if self.take("("):
-            inner = self.expression()
+            inner = self.bracketed()
             self.expect(")")
             return inner
         if self.take("next"):
@@ -141,7 +163,8 @@ class Smv:
 
     @property
     def initial(self):
-        return {(own, v): value for own, (module, _) in self.instances.items() for v, value in module["init"].items()}
+        starts = {own: module["init"] | module["constants"] for own, (module, _) in self.instances.items()}
+        return {(own, name): value for own, values in starts.items() for name, value in values.items()}
 
     def value(self, name, state):
         return state[name] if name in state else self.defines[name](lambda inner: self.value(inner, state), None)
@@ -150,8 +173,8 @@ class Smv:
         parts = []
         for own, (module, arguments) in self.instances.items():
             scope = {p: self.value(a, state) for p, a in zip(module["parameters"], arguments, strict=True)}
-            scope |= {variable: state[own, variable] for variable in module["ranges"]}
+            scope |= {variable: state[own, variable] for variable in module["ranges"]} | module["constants"]
             every = (dict(zip(module["ranges"], v, strict=True)) for v in itertools.product(*module["ranges"].values()))
             allowed = (values for values in every if typed(bool, module["trans"](scope.__getitem__, values)))
-            parts.append([{(own, name): value for name, value in values.items()} for values in allowed])
+            parts.append([{(own, n): v for n, v in (values | module["constants"]).items()} for values in allowed])
         return [{key: value for part in joint for key, value in part.items()} for joint in itertools.product(*parts)]

@@ -71,7 +71,7 @@ def _escapes(space: Space) -> Iterator[tuple[States, Token, str]]:
             taken = guard & space.possible(branch)
             for name, expression in branch.assignments.items():
                 _, low, high, _ = space.model.variables[name]
-                cases = space.values(expression)
+                cases = space.assigned(name, branch)
                 yield taken & ~space.any(cases.values()), expression.token, "this divides by zero"
                 for value in (value for value in cases if not low <= value <= high):
                     cause = f'"{name}" becomes {value}, outside its range {low}..{high}'

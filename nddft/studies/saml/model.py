@@ -15,6 +15,8 @@ from nddft.graphs import reachable
 
 Value = bool | int | Fraction
 
+LARGEST_INT = 2**31 - 1  # PRISM and NuSMV count in 32 bits
+
 COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,
     "!=": operator.ne,
@@ -37,7 +39,10 @@ ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Expression:
-    """`kind` is "literal" with a `value`, "name" with a `name`, or an operator with `operands`."""
+    """`kind` is "literal" with a `value`, "name" with a `name`, or an operator with `operands`.
+
+    The operator "?" has a condition and two values. Equality of conditions is "<=>", however it was written.
+    """
 
     kind: str
     token: Token
@@ -72,10 +77,16 @@ class Rule(NamedTuple):
 
 
 class Variable(NamedTuple):
+    """A boolean variable is one whose three values are of Python's type bool, and so also count as 0 and 1."""
+
     name: str
     low: int
     high: int
     initial: int
+
+    @property
+    def is_boolean(self) -> bool:
+        return isinstance(self.initial, bool)
 
 
 class Module(NamedTuple):
@@ -123,6 +134,11 @@ class Model:
         names = (name for expression in expressions for name in expression.names())
         read = reachable(names, lambda name: self.formulas[name].names() if name in self.formulas else ())
         return [name for name in self.variables if name in read]
+
+
+def spelled(state: Mapping[str, int]) -> str:
+    """The values of variables, as a model would write them."""
+    return ", ".join(f"{name}={str(value).lower()}" for name, value in state.items())
 
 
 def expressions(module: Module) -> Iterator[Expression]:

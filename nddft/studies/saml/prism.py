@@ -49,7 +49,9 @@ class Prism(Writer):
         lines += [f"formula {names[name]} = {self.text(formula)};" for name, formula in model.formulas.items()]
         for module in model.modules:
             lines += ["", f"module {self.modules[module.name]}"]
-            lines += [f"  {names[v.name]} : [{v.low}..{v.high}] init {v.initial};" for v in module.variables]
+            for v in module.variables:
+                kind = "bool" if v.is_boolean else f"[{v.low}..{v.high}]"
+                lines.append(f"  {names[v.name]} : {kind} init {str(v.initial).lower()};")
             lines += [f"  [{self._tick}] {command};" for rule in module.rules for command in commands(rule)]
             lines.append("endmodule")
         return "\n".join([*lines, "", *(f'label "{names[name]}" = {names[name]};' for name in labels), ""])
@@ -64,7 +66,8 @@ class Prism(Writer):
             yield f"{self.text(rule.guard, '&')} & {self.text(branch.probability)} > 0 -> 1 : {self._update(branch)}"
 
     def _update(self, branch: Branch) -> str:
-        return " & ".join(f"({self.names[name]}' = {self.text(value)})" for name, value in branch.assignments.items())
+        parts = (f"({self.names[name]}' = {self.text(value)})" for name, value in branch.assignments.items())
+        return " & ".join(parts) or "true"
 
 
 def prism(model: Model) -> str:

@@ -16,7 +16,7 @@ from oxidd.util import BooleanOperator, DDMemoryError
 from nddft.errors import InputError, LimitError
 from nddft.formats.tokens import Token
 from nddft.limits.budget import Budget
-from nddft.studies.saml.model import ARITHMETIC, Branch, Expression, Model, Module, Value, expressions
+from nddft.studies.saml.model import ARITHMETIC, Branch, Expression, Model, Module, Value, expressions, spelled
 
 States = Any  # a function of OxiDD
 State = Mapping[str, int]
@@ -71,7 +71,8 @@ class Space:
         for bit in reversed(bits):
             cubes = [side & cube for side in (~bit, bit) for cube in cubes]
         variable = self.model.variables[name]
-        return dict(zip(range(variable.low, variable.high + 1), cubes, strict=False))
+        values = (False, True) if variable.is_boolean else range(variable.low, variable.high + 1)
+        return dict(zip(values, cubes, strict=False))
 
     def all(self, sets: Iterable[States]) -> States:
         return reduce(operator.and_, sets, self.true)
@@ -85,17 +86,25 @@ class Space:
     def formula(self, name: str) -> States:
         return self._meaning[name]
 
-    def where(self, condition: Expression) -> States:
-        kind, operands = condition.kind, condition.operands
+    def where(self, condition: Expression, asked: States | None = None) -> States:
+        """The states in which a condition holds. It may divide by zero outside those for which it is `asked`."""
+        kind, operands, asked = condition.kind, condition.operands, self.true if asked is None else asked
         if condition.name in self._meaning:
             return self._meaning[condition.name]
+        if condition.name in self._is:
+            return self._is[condition.name][True]
         if not operands:
             return self.true if self.model.constants.get(condition.name, condition.value) else self.false
+        if kind == "?":
+            first = self.where(operands[0], asked)
+            return first.ite(self.where(operands[1], asked & first), self.where(operands[2], asked & ~first))
+        if kind == "<=>":
+            return self.where(operands[0], asked).equiv(self.where(operands[1], asked))
         if kind in ("&", "|", "!"):
-            parts = map(self.where, operands)
+            parts = (self.where(operand, asked) for operand in operands)
             return self.all(parts) if kind == "&" else self.any(parts) if kind == "|" else ~next(parts)
-        left, right = map(self.values, operands)
-        undefined = ~(self.any(left.values()) & self.any(right.values()))
+        left, right = (self.values(operand, asked) for operand in operands)
+        undefined = asked & ~(self.any(left.values()) & self.any(right.values()))
         self.forbid(undefined, condition.token, "this comparison divides by zero", operands)
         if kind in ("=", "!="):
             equal = self.any(states & right[value] for value, states in left.items() if value in right)
@@ -107,16 +116,23 @@ class Space:
             below |= left.get(value, self.false)
         return less if kind in ("<", ">") else ~less
 
-    def values(self, expression: Expression) -> Cases:
-        name = expression.name
+    def values(self, expression: Expression, asked: States | None = None) -> Cases:
+        name, asked = expression.name, self.true if asked is None else asked
         if name in self._is or name in self._meaning:
             return self._is.get(name) or self._meaning[name]
         if not expression.operands:
             return {self.model.constants.get(name, expression.value): self.true}
-        left, right = map(self.values, expression.operands)
+        found: Cases = {}
+        if expression.kind == "?":
+            first = self.where(expression.operands[0], asked)
+            for side, operand in zip((first, ~first), expression.operands[1:], strict=True):
+                for value, states in self.values(operand, asked & side).items():
+                    if (both := side & states).satisfiable():
+                        found[value] = found.get(value, self.false) | both
+            return found
+        left, right = (self.values(operand, asked) for operand in expression.operands)
         if len(left) * len(right) > self.budget.max_states:
             raise LimitError(f"{expression.token.place}: this combines too many values; raise --max-states")
-        found: Cases = {}
         for a, here in left.items():
             self._checkpoint("reading the rules")
             for b, there in right.items():
@@ -124,6 +140,15 @@ class Space:
                     value = ARITHMETIC[expression.kind](a, b)
                     found[value] = found.get(value, self.false) | both
         return found
+
+    def assigned(self, name: str, branch: Branch) -> Cases:
+        """The value that a variable has after a branch."""
+        if name not in branch.assignments:
+            return self._is[name]
+        if self.model.variables[name].is_boolean:
+            holds = self.where(branch.assignments[name])
+            return {False: ~holds, True: holds}
+        return self.values(branch.assignments[name])
 
     def possible(self, branch: Branch) -> States:
         return ~self.values(branch.probability).get(0, self.false)
@@ -140,14 +165,14 @@ class Space:
                     states, value = states & (bit if is_set else ~bit), 2 * value + is_set
                 value += variable.low
             states &= self._is[name][value]
-            found[name] = value
+            found[name] = bool(value) if variable.is_boolean else value
         return found
 
-    def valuations(self, states: States, names: Sequence[str]) -> Iterator[dict[str, int]]:
+    def valuations(self, states: States, names: Sequence[str]) -> Iterator[dict[str, Any]]:
         """The values that the named variables have together in these states."""
         for values in itertools.product(*(self._is[name] for name in names)):
             self._checkpoint("listing states")
-            state = dict(zip(names, map(int, values), strict=True))
+            state: dict[str, Any] = dict(zip(names, values, strict=True))
             if (states & self.of(state)).satisfiable():
                 yield state
 
@@ -156,7 +181,7 @@ class Space:
     ) -> InputError:
         """An error with one of these states as its counter-example, told by the variables that are `read`."""
         state = self.pick(states & self.valid)
-        example = ", ".join(f"{name}={state[name]}" for name in self.model.support(*read) or state)
+        example = spelled({name: state[name] for name in self.model.support(*read) or state})
         return token.error(f"{cause}; counter-example: {example}", advice)
 
     def forbid(self, states: States, token: Token, cause: str, read: Iterable[Expression], advice: str = "") -> None:
@@ -165,7 +190,7 @@ class Space:
 
     def _relation(self, module: Module) -> States:
         def change(name: str, branch: Branch) -> States:
-            cases = self.values(branch.assignments[name]) if name in branch.assignments else self._is[name]
+            cases = self.assigned(name, branch)
             return self.any(cases[value] & after for value, after in self._becomes[name].items() if value in cases)
 
         return self.any(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from nddft.errors import InputError, Place, suggestion
@@ -14,7 +15,7 @@ _TOKEN = re.compile(
       | (?P<open>/\*)
       | (?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?
       | [A-Za-z_][A-Za-z0-9_]*
-      | :=|->|\.\.|<=|>=|!=|[-+*/()\[\]:;,&|!=<>'\u2019]
+      | :=|->|\.\.|<=>|=>|<=|>=|!=|[-+*/()\[\]:;,&|!=<>?'\u2019]
       | (?P<stray>.)""",
     re.VERBOSE | re.DOTALL,
 )
@@ -45,10 +46,13 @@ class Occurrence(NamedTuple):
 
 
 class Range(NamedTuple):
+    """A variable as it is written. `kind` is "int", or "bool" for the range from false to true."""
+
     token: Token
     low: Expression
     high: Expression
     initial: Expression
+    kind: str = "int"
 
 
 class Block(NamedTuple):
@@ -60,7 +64,15 @@ class Block(NamedTuple):
     assigned: tuple[Token, ...]
 
 
-Declaration = Definition | Occurrence | Block
+class Copy(NamedTuple):
+    """A module that is written as another, its `template`, with pairs of an old name and the new one."""
+
+    token: Token
+    template: Token
+    renamed: tuple[tuple[Token, Token], ...]
+
+
+Declaration = Definition | Occurrence | Block | Copy
 
 
 def _tokens(text: str, source: str) -> list[Token]:
@@ -137,14 +149,15 @@ class Parser:
         return tuple(found)
 
     def _declaration(self) -> Declaration:
-        kind = self._expect(*_OPENERS).text
+        kind = "constant" if self._take("const") else self._expect(*_OPENERS).text
         if kind == "module":
             return self._module()
         kind = self._expect(*_TYPES).text if kind == "constant" else kind
         token = self._name()
         if kind in _TYPES and self._take(";"):
             return Definition(token, kind, None)
-        self._expect(":=")
+        if not self._take("="):
+            self._expect(":=")
         is_pattern = kind == "failure" and (self._next.text in _DURATIONS or self._ahead(1) in _OCCASIONS)
         found = self._occurrence(token) if is_pattern else Definition(token, kind, self._expression())
         self._expect(";")
@@ -152,7 +165,7 @@ class Parser:
 
     def _occurrence(self, token: Token) -> Occurrence:
         persistent = self._expect(*_DURATIONS).text == "persistent"
-        if not self._next.text.isidentifier() or self._next.text in _OPENERS:
+        if not self._next.text.isidentifier() or self._next.text in (*_OPENERS, "const"):
             return Occurrence(token, persistent, None, None)
         on_demand = self._expect(*_OCCASIONS).text == "per_demand"
         self._expect("(")
@@ -161,10 +174,29 @@ class Parser:
         self._expect(")")
         return Occurrence(token, persistent, probability, demand)
 
-    def _module(self) -> Block:
+    def _module_name(self) -> Token:
         token = self._name()
         while self._take("-"):
             token = Token(f"{token.text}-{self._name().text}", False, token.place)
+        return token
+
+    def _copy(self, token: Token) -> Copy:
+        def pair() -> tuple[Token, Token]:
+            old = self._name()
+            self._expect("=")
+            return old, self._name()
+
+        template = self._module_name()
+        self._expect("[")
+        renamed = self._separated(pair, ",")
+        self._expect("]")
+        self._expect("endmodule")
+        return Copy(token, template, renamed)
+
+    def _module(self) -> Block | Copy:
+        token = self._module_name()
+        if self._take("=", ":="):
+            return self._copy(token)
         self._assigned = []
         ranges, rules = [], []
         while not self._take("endmodule"):
@@ -182,15 +214,22 @@ class Parser:
     def _range(self) -> Range:
         token = self._name()
         self._expect(":")
-        self._expect("[")
-        low = self._expression()
-        self._expect("..")
-        high = self._expression()
-        self._expect("]")
-        self._expect("init")
-        return Range(token, low, high, self._expression())
+        if self._expect("[", "bool").text == "bool":
+            kind, low, high = (
+                "bool",
+                Expression("literal", token, value=False),
+                Expression("literal", token, value=True),
+            )
+        else:
+            kind, low = "int", self._expression()
+            self._expect("..")
+            high = self._expression()
+            self._expect("]")
+        return Range(token, low, high, self._expression() if self._take("init") else low, kind)
 
     def _rule(self) -> Rule:
+        if self._next.text == "[":
+            raise self._next.error("a rule has no action, as all modules take each step together", "leave it out")
         token, guard = self._next, self._expression()
         self._expect("->")
         choices = self._separated(self._choice, "+") if self._next.text == "choice" else (self._distribution(),)
@@ -208,9 +247,11 @@ class Parser:
 
     def _branch(self) -> Branch:
         probability = Expression("literal", self._next, value=1)
-        if (self._next.text, self._ahead(2)) != ("(", "'"):
-            probability = self._sum()
+        if (self._next.text, self._ahead(2)) != ("(", "'") and (self._next.text != "true" or self._ahead(1) == "?"):
+            probability = self._expression()
             self._expect(":")
+        if self._take("true"):
+            return Branch(probability, {})
         assignments: dict[str, Expression] = {}
         for token, value in self._separated(self._assignment, "&"):
             if assignments.setdefault(token.text, value) is not value:
@@ -227,7 +268,23 @@ class Parser:
         return token, value
 
     def _expression(self) -> Expression:
-        return self._junction("|", lambda: self._junction("&", self._negation))
+        found = self._implication()
+        if token := self._take("?"):
+            chosen = self._expression()
+            self._expect(":")
+            return Expression("?", token, (found, chosen, self._expression()))
+        return found
+
+    def _implication(self) -> Expression:
+        side = partial(
+            self._chain, ("<=>",), partial(self._junction, "|", partial(self._junction, "&", self._negation))
+        )
+        found = side()
+        if token := self._take("=>"):
+            found = Expression("|", token, (Expression("!", token, (found,)), side()))
+        if token := self._take("=>"):
+            raise token.error("it is not clear which => comes first", "add brackets")
+        return found
 
     def _junction(self, kind: str, read: Callable[[], Expression]) -> Expression:
         operands = self._separated(read, kind)

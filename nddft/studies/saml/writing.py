@@ -45,6 +45,9 @@ class Writer:
             return self.quotient(*operands)
         if kind in ("min", "max"):
             return f"{kind}({', '.join(map(self.text, operands))})"
+        if kind in ("?", "<=>"):
+            parts = (self.text(operand, "!") for operand in operands)
+            return ("({} ? {} : {})" if kind == "?" else "({} = {})").format(*parts)
         if kind == "!":
             # PRISM binds a negation more loosely than a comparison, and NuSMV more tightly.
             return f"!{self.text(operands[0], '!')}" if within != "!" else f"({self.text(expression)})"
