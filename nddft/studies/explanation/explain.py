@@ -152,7 +152,7 @@ class _Explainer:
         if max(len(automaton.transitions), automaton.states) > thresholds.EXPLAINED_ROWS:
             raise LimitError(f"it has more than {thresholds.EXPLAINED_ROWS} rows")
         (names, situations, outcomes), new = self._explored(
-            own, self._alone(own), Surveyor, lambda s, d: (s.circuit.names, d.situations(s), d.outcomes())
+            own, self._alone(own).unfitted, Surveyor, lambda s, d: (s.circuit.names, d.situations(s), d.outcomes())
         )
         nodes = {new(name): line for line, name in enumerate(names)}
         gates = [gate for gate in self._whole.tree.spare_gates if gate.name in own.gates]
