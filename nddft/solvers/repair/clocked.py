@@ -16,6 +16,8 @@ from nddft.statespace.markov import FAILED_STATE
 
 _ACCURACY, _ROUGH = 1e-8, 1e-4
 _MOST_STIFF_STEPS = 3_000
+# Errors are measured against no smaller figure: the squares of their shares would overflow.
+_TINIEST = 1e-100
 # Up to this many jumps of the fastest state, explicit steps are quicker. Implicit ones need a factorisation,
 # whose rounding acts like a leak, and so they cannot go on for ever either.
 _EXPLICIT_JUMPS, _MOST_JUMPS = 300, 1e11
@@ -89,8 +91,8 @@ def _least(cyclic: CyclicModel, times: Floats, budget: Budget, *, summed: bool) 
         return np.array(found)
 
     smallest = 1e-3  # errors count relative to values above this, so first find the size of the figure
-    while (rough := attempt(_ROUGH, smallest)) is not None and 0 < abs(rough[-1]) < smallest > 1e-100:
-        smallest = abs(rough[-1]) / 10
+    while (rough := attempt(_ROUGH, smallest)) is not None and 0 < abs(rough[-1]) < smallest > _TINIEST:
+        smallest = max(abs(rough[-1]) / 10, _TINIEST)
     if rough is None:
         raise LimitError("the best choices change too abruptly over time to integrate")
     found = attempt(_ACCURACY, max(smallest, abs(rough[-1]) / 10))
