@@ -3,7 +3,9 @@
 Units are exact fractions, so that 500 FIT is the very same number as 5e-7.
 """
 
+import math
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
@@ -96,3 +98,61 @@ def labelled(label: str) -> Unit | None:
     if (per := _PER.fullmatch(label.replace("10\u2079", "1e9"))) and (time := named(per[3])) and time.kind == "time":
         return Unit("rate", 1 / (time.size * 10 ** int(per[1] or _MULTIPLES.get(per[2], 0))))
     return named(label)
+
+
+class Scale(NamedTuple):
+    """How text and axes give a number: in the unit of this `name` and `size`, or without a name as it is."""
+
+    name: str = ""
+    size: float = 1.0
+
+    @property
+    def suffix(self) -> str:
+        return self.name if self.name[:1] in ("", "/") else f" {self.name}"
+
+    def text(self, value: float, digits: int = 6) -> str:
+        return f"{value / self.size:.{digits}g}{self.suffix}"
+
+    def label(self, quantity: str) -> str:
+        """For an axis."""
+        return f"{quantity} ({self.name.replace('/', 'per ')})" if self.name else quantity
+
+
+PLAIN = Scale()
+# The units that are written. Each serves values from the given number of hours, or rate per hour, up to the next one's.
+_FITTING: dict[Kind, dict[str, float]] = {
+    "time": {"ms": 0, "s": 1 / 3600, "min": 1 / 30, "h": 1, "d": 240, "y": 8760},
+    "rate": {"FIT": 0, "/y": 1e-4, "/h": 0.01, "/min": 60, "/s": 3600},
+}
+
+
+def scales(kind: Kind) -> list[Scale]:
+    return [Scale(name, float(unit.size)) for name in _FITTING[kind] if (unit := labelled(name))]
+
+
+def fitting(kind: Kind | None, values: Iterable[float | None]) -> Scale:
+    """One scale for all these values. If they are round in some unit, as those that people give are, it is that.
+
+    >>> [fitting("time", [hours]).text(hours) for hours in (131400, 1000, 720, 123456.7, 1 / 120)]
+    ['15 y', '1000 h', '30 d', '14.0932 y', '30 s']
+    >>> [fitting("rate", [rate]).text(rate) for rate in (5e-7, 2e-3 / 8760, 0.125, 1e-3)]
+    ['500 FIT', '0.002/y', '0.125/h', '0.001/h']
+    """
+    if kind is None:
+        return PLAIN
+    known = [value for value in values if value and 0 < value < math.inf] or [1.0]
+    by_size = [scale for scale in scales(kind) if _FITTING[kind][scale.name] <= max(known)][-1]
+
+    def length(scale: Scale) -> int:
+        """The most significant digits that a value needs."""
+        texts = [f"{value / scale.size:.10g}" for value in known]
+        plain = all("e" not in text and len(text) <= 6 for text in texts)
+        return max(len(text.replace(".", "").strip("0")) for text in texts) if plain else 9
+
+    rounder = min(scales(kind), key=lambda scale: (length(scale), scale.size != 1))
+    return rounder if length(rounder) <= min(3, length(by_size) - 2) else by_size
+
+
+def text(value: float, kind: Kind, has_units: bool, digits: int = 6) -> str:
+    """A time or a rate of a tree: in a fitting unit if the tree has units, else as it is."""
+    return fitting(kind if has_units else None, [value]).text(value, digits)

@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 from typing import TYPE_CHECKING
 
+from nddft import units
 from nddft.cli import cross_check as checking
 from nddft.cli import options as shared
 from nddft.cli import show
@@ -16,9 +17,10 @@ from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.requirements import Verdict, judged, requirement
+from nddft.formats.slips import in_hours
 from nddft.limits.fallback import attempt
 from nddft.model.model import Model
-from nddft.output.results import number
+from nddft.output.results import figure_text, number
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="LIMIT",
-        help="such as 'unreliability<=1e-4', 'mttf>=5e4' or 'availability>=0.999': exit with status 1 unless the "
+        help="such as 'unreliability<=1e-4', 'mttf>=10y' or 'availability>=0.999': exit with status 1 unless the "
         "strategy, or without one fixed order, keeps it; may be repeated",
     )
     checking.add_option(parser)
@@ -46,6 +48,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
     budget, time = shared.budget(options, console), checked_time(options.mission_time)
     tree, strategy = shared.model_and_strategy(options)
     wanted = [requirement(text, tree, time) for text in options.require]
+    if any(units.kind_of(each.limit) for each in wanted):
+        tree = in_hours(tree, "--require")
     evaluator = Evaluator(Model(tree), time)
     try:
         result = analyze(evaluator, time, strategy, budget)
@@ -78,11 +82,11 @@ def run(options: argparse.Namespace, console: Console) -> None:
         lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, time, None, result.switching_back)]
         lines += ["", *_rival_lines(ours)] if ours else []
         lines += checking.lines(check, figures, time)
-        rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v)) for v in verdicts]
+        rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v, tree)) for v in verdicts]
         heading = f"Requirements on {'the strategy' if strategy else 'fixed order'}"
         console.result(lines + (["", heading, *columns(rows)] if rows else []))
     checking.conclude(check)
-    if failed := [f"{v.requirement.text} ({_finding(v)})" for v in verdicts if not v.holds]:
+    if failed := [f"{v.requirement.text} ({_finding(v, tree)})" for v in verdicts if not v.holds]:
         raise NddftError("not met: " + ", ".join(failed))
 
 
@@ -103,7 +107,9 @@ def report_invalid(
 
 def _rival_lines(ours: "Rival") -> list[str]:
     objective, figures = ours.objective, ours.result.figures
-    figure = number(getattr(figures, objective.figure)) + " (simulated)" * (objective.figure in figures.simulated)
+    figure = figure_text(objective, getattr(figures, objective.figure)) + " (simulated)" * (
+        objective.figure in figures.simulated
+    )
     verdict = (
         f"{abs(ours.distance) * 100:.3g} % {'better' if ours.distance > 0 else 'worse'}"
         if ours.distance
@@ -116,7 +122,10 @@ def _rival_lines(ours: "Rival") -> list[str]:
     ]
 
 
-def _finding(verdict: Verdict) -> str:
+def _finding(verdict: Verdict, tree: Tree) -> str:
     if verdict.value is None:
         return "the figure is left out; see the warning"
-    return f"{'it may be' if verdict.is_bound else 'it is'} {number(verdict.value)}"
+    scale = units.fitting(
+        "time" if tree.has_units and verdict.requirement.figure == "mttf" else None, [verdict.requirement.limit]
+    )
+    return f"{'it may be' if verdict.is_bound else 'it is'} {number(verdict.value, scale=scale)}"

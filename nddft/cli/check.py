@@ -1,9 +1,11 @@
 """nddft check"""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
+from nddft import units
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.errors import InputError
@@ -11,6 +13,8 @@ from nddft.formats.source import is_saml
 from nddft.model.inventory import inventory
 
 _SHOWN_OF_A_KIND = 10
+# Words a time or a rate.
+_Text = Callable[[float, units.Kind], str]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +30,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
             raise InputError("--observe is for fault trees only")
         saml.check(options, console)
         return
-    found = inventory(shared.model(options))
+    found = inventory(tree := shared.model(options))
     console.warn(found["warnings"])
     if options.json:
         console.json(found)
@@ -35,39 +39,50 @@ def run(options: argparse.Namespace, console: Console) -> None:
     for key in ("gates", "dependencies", "restrictions"):
         if found[key]:
             rows.append((key, ", ".join(f"{count} {kind}" for kind, count in found[key].items())))
-    for label, texts in _listings(found):
+    for label, texts in _listings(found, partial(units.text, has_units=tree.has_units)):
         rows += [(label, text) for text in texts[:_SHOWN_OF_A_KIND]]
         if len(texts) > _SHOWN_OF_A_KIND:
             rows.append(("", f"... and {len(texts) - _SHOWN_OF_A_KIND} more {label.split()[-1]}s"))
+    rows += [("units", "a bare number is in hours, or per hour")] * tree.has_units
     rows += [("dynamic modules", str(found["modules"])), ("fingerprint", found["fingerprint"])]
     console.result([f"{found['name']}: a valid fault tree", "", *columns(rows)])
 
 
-def _listings(found: dict[str, Any]) -> Iterator[tuple[str, list[str]]]:
+def _listings(found: dict[str, Any], text: _Text) -> Iterator[tuple[str, list[str]]]:
     """The kinds of thing that get a line each."""
     names = ", ".join
+    yield "vote", [_vote(vote) for vote in found["votes"]]
     yield "spare pool", [f"{names(p['spares']) or 'no spare'} for {names(p['gates'])}" for p in found["pools"]]
-    yield "monitor", [_monitor(monitor) for monitor in found["monitors"]]
-    yield "delay", [_delay(delay) for delay in found["delays"]]
+    yield "monitor", [_monitor(monitor, text) for monitor in found["monitors"]]
+    yield "delay", [_delay(delay, text) for delay in found["delays"]]
     idle = "" if found["monitors"] else "; without monitors, a plain repair"
     yield (
         "restart",
         [
-            f"{r['event']} at rate {r['rate']:g}, on the alarm of {' and of '.join(r['alarms'])}{idle}"
+            f"{r['event']} at rate {text(r['rate'], 'rate')}, on the alarm of {' and of '.join(r['alarms'])}{idle}"
             for r in found["restarts"]
         ],
     )
     yield "service", [f"{s['name']} earns {s['value']:g} with {names(s['inputs'])}" for s in found["services"]]
 
 
-def _monitor(monitor: dict[str, Any]) -> str:
-    traits = [f"slow (rate {monitor['rate']:g})" if monitor["rate"] else "prompt"]
+def _vote(vote: dict[str, Any]) -> str:
+    """Engineers also say "3 of 4" for three that must work."""
+    failed, size = vote["threshold"], len(vote["inputs"])
+    text = f"fails when {failed} of its {size} inputs {'has' if failed == 1 else 'have'} failed"
+    return f"{vote['name']} ({failed}of{size}) {text}, so it needs {size - failed + 1} working"
+
+
+def _monitor(monitor: dict[str, Any], text: _Text) -> str:
+    traits = [f"slow (rate {text(monitor['rate'], 'rate')})" if monitor["rate"] else "prompt"]
     traits += [f"coverage {monitor['coverage']:g}"] * (monitor["coverage"] != 1)
     traits += [f"fails with {' or '.join(monitor['supplies'])}"] * bool(monitor["supplies"])
     traits += ["added by --observe"] * monitor["added"]
     return f"{monitor['name']} watches {', '.join(monitor['watched']) or 'nothing'}: {', '.join(traits)}"
 
 
-def _delay(delay: dict[str, Any]) -> str:
+def _delay(delay: dict[str, Any], text: _Text) -> str:
     phases = f", in {delay['phases']} phases" * (delay["phases"] > 1)
-    return f"{delay['name']} bears a failure of {' or '.join(delay['inputs'])} for {delay['time']:g}{phases}"
+    return (
+        f"{delay['name']} bears a failure of {' or '.join(delay['inputs'])} for {text(delay['time'], 'time')}{phases}"
+    )

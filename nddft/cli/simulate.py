@@ -3,6 +3,7 @@
 import argparse
 import math
 
+from nddft import units
 from nddft.cli import options as shared
 from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns
@@ -66,7 +67,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
             )
             report_invalid(hinted, tree, strategy, options, console)
             raise hinted from None
-        lines = [f"{tree.name}: {counted(result.runs, 'run')}, seed {result.seed}", "", *_estimate_lines(result)]
+        lines = [f"{tree.name}: {counted(result.runs, 'run')}, seed {result.seed}", "", *_estimate_lines(tree, result)]
     console.warn(result.warnings)
     if options.json:
         console.json(result.to_json())
@@ -76,25 +77,27 @@ def run(options: argparse.Namespace, console: Console) -> None:
         raise StrategyError(result.fault)
 
 
-def _estimate_lines(result: Simulation) -> list[str]:
-    labels = {figure: own.label for figure, own in by_figure(result.mission_time).items()}
+def _estimate_lines(tree: Tree, result: Simulation) -> list[str]:
+    objectives = by_figure(result.mission_time, tree.has_units)
     rows = [["", "", "estimate", f"{result.confidence * 100:g} % interval"]]
     for name in FIGURES:
-        label = labels.get(name, name)
+        values = (side[name].value for side in (result.fixed_order, result.strategy or {}) if name in side)
+        label, scale = (own.label, own.scale(*values)) if (own := objectives.get(name)) else (name, units.PLAIN)
         for side, estimates in (("fixed order", result.fixed_order), ("strategy", result.strategy or {})):
             if name in estimates:
-                rows.append([label, side, *_cells(estimates[name])])
+                rows.append([label, side, *_cells(estimates[name], scale)])
                 label = ""
     return columns(rows, right=(2,)) if rows[1:] else ["  No figure could be estimated; see the warnings."]
 
 
-def _cells(estimate: Estimate) -> list[str]:
+def _cells(estimate: Estimate, scale: units.Scale) -> list[str]:
     """With as many digits as the interval has meaning for."""
     value, low, high, _ = estimate
     if math.isinf(value):
         return ["infinite", "a run came to where nothing can fail any more"]
     digits = 2 + max(0, math.ceil(math.log10(high / (high - low)))) if low < high < math.inf else 3
-    return [f"{value:#.{digits}g}".rstrip("."), " to ".join(f"{end:#.{digits}g}".rstrip(".") for end in (low, high))]
+    middle, *ends = (f"{own / scale.size:#.{digits}g}".rstrip(".") for own in (value, low, high))
+    return [middle + scale.suffix, " to ".join(ends) + scale.suffix]
 
 
 def _trace_lines(tree: Tree, result: Trace) -> list[str]:

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from nddft import units
 from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
@@ -42,8 +43,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=RANGE",
         help="NAME is a parameter, an event, EVENT.repair, EVENT.dorm, or a pattern with *. RANGE is x3 (from a third "
-        "to three times), LOW:HIGH, either with :COUNT and :lin after it, or A,B,C. May be repeated "
-        f"(default: {_SAMPLES} samples of '{_EVERY_RATE}')",
+        "to three times), LOW:HIGH, either with :COUNT and :lin after it, or A,B,C; values may have units. "
+        f"May be repeated (default: {_SAMPLES} samples of '{_EVERY_RATE}')",
     )
     parser.add_argument("--samples", type=int, metavar="N", help="draw N random points instead of a grid")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="for the samples (default 0)")
@@ -64,7 +65,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one for each core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.add_argument("--point-time-limit", type=float, metavar="SECONDS", help="for each point (default: none)")
+    parser.add_argument(
+        "--point-time-limit", type=shared.seconds, metavar="SECONDS", help="for each point (default: none)"
+    )
     shared.add_json(parser)
     shared.add_limits(parser)
 
@@ -103,7 +106,13 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if options.json:
         console.json(result.to_json() | {"summary": list(sweep_words.summary(result))})
     else:
-        basis = ", ".join(f"{name}={value:.4g}" for name, value in space.assumed.items()) or "the model as it stands"
+        basis = (
+            ", ".join(
+                f"{name}={units.fitting(units.kind_of(value), [value]).text(value, 4)}"
+                for name, value in space.assumed.items()
+            )
+            or "the model as it stands"
+        )
         console.result(_lines(result, options.strategy or f"the best for {basis}"))
     failed = [row for row in result.rows if row.error]
     if failed and (error := failed[0].error):
@@ -118,6 +127,7 @@ def _space(options: argparse.Namespace, stored: Strategy | None) -> Space:
 
     def build(values: Mapping[str, float]) -> Tree:
         tree = source.tree(top=options.top, parameters={**given, **values}, dialect=options.dialect)
+        tree = shared.timed(tree, options)
         return as_heard(tree if options.observe is None else observed(tree, options.observe), stored)
 
     return Space.of(build, {name: given.get(name) for name in source.parameters()}, options.vary or [_EVERY_RATE])

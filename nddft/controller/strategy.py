@@ -41,6 +41,11 @@ class Strategy(Displayable):
         return (*self.automata, *self.rules, *self.procedures)
 
     @property
+    def has_units(self) -> bool:
+        """Whether the record says that its times are in hours."""
+        return isinstance(model := self.record.get("model"), dict) and model.get("time_unit") == "h"
+
+    @property
     def hears_alarms(self) -> bool:
         """Whether it says that it is for a monitored tree."""
         return bool(self.procedures) or self.record.get("hears") == "alarms"

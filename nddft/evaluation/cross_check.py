@@ -55,7 +55,13 @@ def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | Non
         if not distance(own, value) <= _RELATIVE + (rounding if own < math.inf else 0):
             disagreements.append(f"the {objective.label} is {own:.9g}, but Storm finds {value:.9g}")
     return CrossCheck(
-        Figures(**values, intervals={}, simulated=(), fitted=tuple(n for n in ours.fitted if n in values)),
+        Figures(
+            **values,
+            has_units=ours.has_units,
+            intervals={},
+            simulated=(),
+            fitted=tuple(n for n in ours.fitted if n in values),
+        ),
         disagreements,
         warnings,
     )

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from nddft import units
 from nddft.arrays import Floats
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.analysis import checked
@@ -41,6 +42,7 @@ class Curves:
     worth: float | None = None
     switching_back: Floats | None = None  # fixed order that returns to a repaired primary
     lifetimes: str = ""  # "fitted" if phases stand in for a law; "simulated" if they were too coarse for that
+    has_units: bool = False  # the times are in hours
 
 
 def curves(
@@ -54,7 +56,7 @@ def curves(
     exact = attempt(step, "the strategy's curve is simulated") if tree.monitors else step()
     loops += [exact] if exact else []
     end = checked_time(end) or _rounded_up(
-        max(_lifespan(loop, budget) for loop in loops) * (1 if goal.absorbing else 2)
+        max(_lifespan(loop, budget) for loop in loops) * (1 if goal.absorbing else 2), tree.has_units
     )
     times = np.linspace(0, end, _POINTS + 1)
     times[0] = times[1] / 4
@@ -80,7 +82,7 @@ def curves(
         back = switching_back(evaluator, lambda other, small: curve(other.loop_for(goal, small), small), budget)
     kinds = not goal.absorbing, bool(tree.monitors), not exact or bool(flaw), tree.worth if goal.earning else None
     lifetimes = "simulated" if flaw else "fitted" * bool(fitting)
-    return Curves(times, found[0], found[1], tuple(dict.fromkeys(notes)), *kinds, back, lifetimes)
+    return Curves(times, found[0], found[1], tuple(dict.fromkeys(notes)), *kinds, back, lifetimes, tree.has_units)
 
 
 def _lifespan(loop: ClosedLoop, budget: Budget) -> float:
@@ -93,6 +95,7 @@ def _lifespan(loop: ClosedLoop, budget: Budget) -> float:
     return float(inputs.times[unsettled[-1] + 1]) if remaining.max() > 1e-14 else 1.0
 
 
-def _rounded_up(time: float) -> float:
-    unit = 10.0 ** math.floor(math.log10(time))
+def _rounded_up(time: float, has_units: bool) -> float:
+    size = units.fitting("time" if has_units else None, [time]).size
+    unit = size * 10.0 ** math.floor(math.log10(time / size))
     return next(step * unit for step in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 12) if step * unit >= time)

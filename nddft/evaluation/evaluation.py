@@ -125,4 +125,5 @@ class Evaluation:
                     notes.append(self.estimates[objective][1])
                 else:
                     notes.append(f"some figures are intervals, as {self.loop_used(objective).cut}")
-        return Figures(**values, intervals=intervals, simulated=tuple(simulated), fitted=tuple(fitted))
+        hours = self.evaluator.model.tree.has_units
+        return Figures(**values, intervals=intervals, simulated=tuple(simulated), fitted=tuple(fitted), has_units=hours)

@@ -25,6 +25,7 @@ class Figures:
     simulated: tuple[str, ...] = ()
     service: float | None = None  # the expected earnings up to the mission time
     lifetime_service: float | None = None
+    has_units: bool = field(default=False, compare=False, repr=False)  # the tree has, so times are in hours
     fitted: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:

@@ -3,17 +3,20 @@
 import math
 import operator
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+from nddft import units
 from nddft.errors import InputError, suggestion
 from nddft.evaluation.figures import FIGURES, Figures, number
+from nddft.formats.arithmetic import evaluate
 from nddft.tree.tree import Tree
 
 _COMPARISONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
 _FIGURES = ("reliability", *FIGURES)
 # A reliability or an availability is 1 less the computed figure; below this, it is that figure's error.
 _RESOLUTION = 1e-7
-_FORM = re.compile(r"\s*([A-Za-z_]+)\s*(<=|>=|<|>)\s*(\S+)\s*")
+_FORM = re.compile(r"\s*([A-Za-z_]+)\s*(<=|>=|<|>)\s*(\S+(?: [A-Za-z]+)?)\s*")
 
 
 class Requirement(NamedTuple):
@@ -47,9 +50,11 @@ def requirement(text: str, tree: Tree, mission_time: float | None) -> Requiremen
     try:
         limit = float(match[3])
     except ValueError:
-        limit = math.nan
+        limit = _with_unit(match[3]) if figure == "mttf" else math.nan
     if not 0 <= limit <= (1 if figure.endswith("bility") else math.inf):
-        amounts = {"mttf": "a time, like 5e4"} | dict.fromkeys(("service", "lifetime_service"), "an amount, like 5e4")
+        amounts = {"mttf": "a time, like 5e4 or 10y"} | dict.fromkeys(
+            ("service", "lifetime_service"), "an amount, like 5e4"
+        )
         wanted = amounts.get(figure, "a number from 0 to 1, like 0.999 or 1e-4")
         raise InputError(f'the limit in the requirement "{text}" must be {wanted}')
     if figure in ("reliability", "unreliability", "service") and mission_time is None:
@@ -59,6 +64,13 @@ def requirement(text: str, tree: Tree, mission_time: float | None) -> Requiremen
     if figure.endswith("service") and not tree.services:
         raise InputError(f'the requirement "{text}" needs a tree with a service')
     return Requirement(figure, comparison, limit, f"{figure}{comparison}{match[3]}")
+
+
+def _with_unit(text: str) -> float:
+    with suppress(InputError):
+        if units.kind_of(value := evaluate(text)) == "time":
+            return value
+    return math.nan
 
 
 def judged(wanted: Requirement, figures: Figures) -> Verdict:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from nddft import units
 from nddft.arrays import Bools, Floats
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, StrategyError
@@ -67,6 +68,9 @@ class Simulator:
         )
         self._runs, self._seed, self._confidence, self._budget = runs, seed, confidence, budget or Budget()
         self.notes: list[str] = []
+
+    def _time(self, value: float, digits: int) -> str:
+        return units.text(value, "time", self._tree.has_units, digits)
 
     def figures(self, time: float | None) -> dict[str, Estimate]:
         found: dict[str, Estimate | None] = (
@@ -150,7 +154,7 @@ class Simulator:
                 if stretch.unfinished.any():
                     self.notes.append(
                         f"{name} is left out: a run had not failed after {steps:,} failures and repairs, at time "
-                        f"{stretch.clock[stretch.unfinished].max():.3g}; give a mission time with -t"
+                        f"{self._time(stretch.clock[stretch.unfinished].max(), 3)}; give a mission time with -t"
                     )
                     return None
         if self._runs < FEW:
@@ -166,8 +170,9 @@ class Simulator:
         wanted, longest = _time_scales(self._tree)
         if wanted > longest:
             self.notes.append(
-                f"the availability is left out: the long run begins only after a time of about {2 * wanted:.1g}, "
-                "and too much happens until then to simulate it; nddft analyze computes it exactly"
+                "the availability is left out: the long run begins only after a time of about "
+                f"{self._time(2 * wanted, 1)}, and too much happens until then to simulate it; "
+                "nddft analyze computes it exactly"
             )
             return None
         length = wanted / 2
@@ -189,8 +194,8 @@ class Simulator:
             settled = abs(change.mean()) <= _AGREEMENT * change.std() / math.sqrt(runs) + 1e-12
         if not settled:
             self.notes.append(
-                f"the availability had not settled by time {2 * length:.3g}, so that of the long run may lie "
-                "outside the interval; nddft analyze computes it exactly"
+                f"the availability had not settled by time {self._time(2 * length, 3)}, so that of the long run may "
+                "lie outside the interval; nddft analyze computes it exactly"
             )
         # The stretch that passed the test did so partly by chance, so the estimate comes from a fresh one.
         estimate = share(np.where((shares := stretch(length)) > 1 - 1e-9, 1, shares), self._confidence)

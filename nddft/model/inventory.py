@@ -20,6 +20,10 @@ def inventory(tree: Tree) -> dict[str, Any]:
         "gates": dict(Counter(gate.kind for gate in tree.gates)),
         "dependencies": dict(Counter(dependency.kind for dependency in tree.dependencies)),
         "restrictions": dict(Counter(restriction.kind for restriction in tree.restrictions)),
+        **({"time_unit": "h"} if tree.has_units else {}),
+        "votes": [
+            {"name": g.name, "threshold": g.threshold, "inputs": list(g.inputs)} for g in tree.gates if g.kind == "vote"
+        ],
         "pools": [
             {"gates": [g.name for g in pool], "spares": list(dict.fromkeys(u for g in pool for u in g.inputs[1:]))}
             for pool in Structure(tree).pools

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from nddft import units
 from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, add_legend, inches_wide, new_figure, styled
 from nddft.output.results import number
 from nddft.output.words import Table
@@ -43,7 +44,7 @@ def tables(found: Assessment) -> list[Table]:
             own.name,
             listing(own.alarms) + ", once in use" * own.latent,
             f"{own.chance:.4g}",
-            f"{own.mean_time:.4g}" if own.mean_time else "at once",
+            units.text(own.mean_time, "time", found.tree.has_units, 4) if own.mean_time else "at once",
         )
         for own in found.detections
         if own.alarms
@@ -69,11 +70,16 @@ def tables(found: Assessment) -> list[Table]:
 def _row(found: Assessment, own: Worth) -> tuple[str, ...]:
     if own.worth is None:
         return own.name, "not weighed", "", ""
-    return own.name, _short(own.worth) + " (simulated)" * own.simulated, _share(found, own), _short(own.at_most)
+    worth, at_most = (_short(value, _scale(found)) for value in (own.worth, own.at_most))
+    return own.name, worth + " (simulated)" * own.simulated, _share(found, own), at_most
 
 
-def _short(value: float) -> str:
-    return number(float(f"{value:.3g}"))
+def _scale(found: Assessment) -> units.Scale:
+    return found.objective.scale(found.figure)
+
+
+def _short(value: float, scale: units.Scale) -> str:
+    return number(float(f"{value / scale.size:.3g}")) + scale.suffix * (value < float("inf"))
 
 
 def _share(found: Assessment, own: Worth) -> str:
@@ -115,10 +121,10 @@ def monitors_figure(found: Assessment) -> Figure:
     _label_rows(left, failures)
     for added, colour, label in ((0, STRATEGY_COLOUR, "a monitor of the tree"), (1, FIXED_COLOUR, "one more monitor")):
         if rows := [(y, own) for y, (own, kind) in enumerate(bars) if kind == added]:
-            lengths = [own.worth if own.worth != float("inf") else 0 for _, own in rows]
+            lengths = [(own.worth or 0) / _scale(found).size if own.worth != float("inf") else 0 for _, own in rows]
             drawn = right.barh([y for y, _ in rows], lengths, color=colour, label=label)
             right.bar_label(drawn, [_row(found, own)[1] for _, own in rows], padding=3, fontsize=8)
-    styled(right, f"Gain in the {found.objective.label}", "").set_title("Worth", loc="left")
+    styled(right, _scale(found).label(f"Gain in the {found.objective.label}"), "").set_title("Worth", loc="left")
     right.set_xlim(0, right.get_xlim()[1] * (1.6 if any(own.simulated for own, _ in bars) else 1.25))
     right.locator_params("x", nbins=3)
     _label_rows(right, places)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from nddft import units
 from nddft.evaluation.curves import Curves
 
 if TYPE_CHECKING:
@@ -109,10 +110,12 @@ def curves_figure(curves: Curves, name: str) -> Figure:
     logarithmic = bool(0 < highest < _RARE) and curves.worth is None
     quantity = ("un" * logarithmic + ("availability" if curves.availability else "reliability")).capitalize()
     quantity, worth = (quantity, 1.0) if curves.worth is None else ("Expected service", curves.worth)
-    y_label = quantity + " per unit of time" * (curves.worth is not None)
+    y_label = quantity + (" per hour" if curves.has_units else " per unit of time") * (curves.worth is not None)
+    scale = units.fitting("time" if curves.has_units else None, [curves.times[-1]])
+    times, x_label = curves.times / scale.size, scale.label("Time") if scale.name else "Time (in the unit of the rates)"
     figure, axes = new_axes(
         f"{quantity} of {name}" + f" ({curves.lifetimes} lifetimes)" * bool(curves.lifetimes),
-        "Time (in the unit of the rates)",
+        x_label,
         y_label,
     )
     hearing = "strategy, hears alarms" if curves.monitored else "strategy"
@@ -131,8 +134,8 @@ def curves_figure(curves: Curves, name: str) -> Figure:
     ):
         if values is None:
             continue
-        axes.plot(curves.times, values if logarithmic else worth * (1 - values), label=label, linewidth=2, **style)  # type: ignore[arg-type]
-    axes.set_xlim(0, curves.times[-1])
+        axes.plot(times, values if logarithmic else worth * (1 - values), label=label, linewidth=2, **style)  # type: ignore[arg-type]
+    axes.set_xlim(0, times[-1])
     axes.locator_params("x", nbins=6)  # leaves room for times of many digits
     if logarithmic:
         axes.set_yscale("log", nonpositive="mask")

@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from nddft import units
 from nddft.evaluation.figures import FIGURES, Figures
 from nddft.evaluation.objectives import OBJECTIVES, by_figure
 from nddft.evaluation.objectives.objective import Objective
@@ -20,10 +21,15 @@ if TYPE_CHECKING:
 _GATES_NAMED = 4
 
 
-def number(value: float, digits: int = 7) -> str:
+def number(value: float, digits: int = 7, scale: units.Scale = units.PLAIN) -> str:
     """For a number just below 1, there are at least three digits beyond its nines."""
-    nines = int(-math.log10(1 - value)) if 0.9 < value < 1 else 0
-    return "infinite" if math.isinf(value) else f"{value:.{min(max(digits, nines + 3), 15)}g}"
+    nines = int(-math.log10(1 - value)) if 0.9 < value < 1 and not scale.name else 0
+    return "infinite" if math.isinf(value) else scale.text(value, min(max(digits, nines + 3), 15))
+
+
+def figure_text(objective: Objective, value: float) -> str:
+    """One figure of the objective, with its unit."""
+    return number(value, scale=objective.scale(value))
 
 
 def figure_rows(
@@ -34,7 +40,7 @@ def figure_rows(
     switching_back: Figures | None = None,
 ) -> list[list[str]]:
     """A header, and a row per figure with those of the objective `first` on top. The gain is over fixed order."""
-    objectives = by_figure(time)
+    objectives = by_figure(time, fixed.has_units)
     named = {"fixed order": fixed, "switching back": switching_back, "strategy": strategy}
     sides = [side for side in named.values() if side]
     rows = [["", *(name for name, side in named.items() if side), *["gain"] * bool(strategy)]]
@@ -44,9 +50,8 @@ def figure_rows(
             if name == "unreliability":
                 cells = (_cell(_reliability(side), name) for side in sides)
                 rows.append([objectives[name].label.removeprefix("un"), *cells, *[""] * bool(strategy)])
-            rows.append(
-                [objectives[name].label if name in objectives else name, *(_cell(side, name) for side in sides)]
-            )
+            label, scale = (own.label, own.scale(*values)) if (own := objectives.get(name)) else (name, units.PLAIN)
+            rows.append([label, *(_cell(side, name, scale) for side in sides)])
             if strategy:
                 ends = values[0], values[-1]
                 rows[-1].append("" if None in ends or name not in objectives else _gain(objectives[name], *ends))
@@ -60,17 +65,20 @@ def _reliability(figures: Figures) -> Figures:
     return replace(figures, unreliability=value, intervals=ends)
 
 
-def _cell(figures: Figures, name: str) -> str:
+def _cell(figures: Figures, name: str, scale: units.Scale = units.PLAIN) -> str:
     if name in figures.simulated:
-        ends = (number(value, 4) for value in (getattr(figures, name), *figures.intervals[name]))
+        ends = (number(value, 4, scale) for value in (getattr(figures, name), *figures.intervals[name]))
         return "{} (simulated: {} to {})".format(*ends)
     if name in figures.intervals:
-        return " to ".join(map(number, figures.intervals[name])) + " (fitted)" * (name in figures.fitted)
+        return " to ".join(number(end, scale=scale) for end in figures.intervals[name]) + " (fitted)" * (
+            name in figures.fitted
+        )
     if (value := getattr(figures, name)) is None:
         return "-"
     if name in figures.fitted:
         return f"{number(value, 4)} (fitted)"
-    return number(value if name.endswith("bility") else float(f"{value:.7g}"))  # only a chance has nines that matter
+    exact = name.endswith("bility") or scale.name
+    return number(value if exact else float(f"{value:.7g}"), scale=scale)  # only a chance has nines that matter
 
 
 def _gain(objective: Objective, before: float, after: float) -> str:
@@ -85,7 +93,7 @@ def _gain(objective: Objective, before: float, after: float) -> str:
 
 
 def goal(result: Synthesis) -> Objective:
-    return OBJECTIVES[result.objective](result.mission_time)
+    return OBJECTIVES[result.objective](result.mission_time, has_units=result.figures.has_units)
 
 
 def remarks(result: Synthesis) -> list[str]:
@@ -111,7 +119,7 @@ def remarks(result: Synthesis) -> list[str]:
             if monitored and objective.integral and objective.moment == math.inf
             else ", even with a clock,"
         )
-        gap = f"Gap {result.gap:.2g}: {rivals}{clock} has {objective.beating} {number(result.bound)}."
+        gap = f"Gap {result.gap:.2g}: {rivals}{clock} has {objective.beating} {figure_text(objective, result.bound)}."
     if objective.figure in result.figures.simulated:
         gap += " The strategy's figure is simulated, and so is the gap."
     elif objective.figure in result.figures.fitted:
@@ -146,10 +154,11 @@ def _operational_rules(objective: Objective, result: Synthesis) -> list[str]:
             )
             continue
         change = "about " * price.rough + change
+        free, bound = (figure_text(objective, figure) for figure in (price.without, price.within))
         lines.append(
-            f"Price of {price.rules.flags}: the {objective.label} is {change} than the free {number(price.without)}."
+            f"Price of {price.rules.flags}: the {objective.label} is {change} than the free {free}."
             if asked
-            else f"With {price.rules.flags}, the {objective.label} would be {number(price.within)}: {change}."
+            else f"With {price.rules.flags}, the {objective.label} would be {bound}: {change}."
         )
     return lines
 

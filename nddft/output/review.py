@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import compress
 
+from nddft import units
 from nddft.controller.alarms import read_alarms
 from nddft.controller.strategy import Strategy
 from nddft.output import procedure_words, words
@@ -131,10 +132,13 @@ def as_markdown(strategy: Strategy) -> str:
     model = strategy.record.get("model")
     model = model if isinstance(model, dict) else {}
     lines = [f"# FDIR table{' for ' + _plain(str(model['name'])) if 'name' in model else ''}", ""]
+    time = strategy.record.get("mission_time")
     facts = {
         "Model fingerprint": model.get("fingerprint"),
         "Objective": strategy.record.get("objective"),
-        "Mission time": strategy.record.get("mission_time"),
+        "Mission time": units.text(time, "time", True)
+        if strategy.has_units and isinstance(time, float | int)
+        else time,
     }
     if known := [f"- {name}: {_plain(str(value))}" for name, value in facts.items() if value is not None]:
         lines += [*known, ""]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import repeat
 from typing import NamedTuple
 
+from nddft import units
 from nddft.controller.automaton import Automaton, Transition
 from nddft.controller.decision import Decision, Order
 from nddft.controller.strategy import Strategy
@@ -55,6 +56,7 @@ class Specification:
 
     def __init__(self, strategy: Strategy) -> None:
         self._explanation = explanation = read_explanation(strategy)
+        self._has_units = strategy.has_units
         self.measure = MEASURES[explanation.measure] if explanation else ""
         notes = iter(explanation.tables) if explanation else repeat(None)
         self.parts = [_automaton(own, next(notes), alarms=strategy.hears_alarms) for own in strategy.automata]
@@ -68,7 +70,7 @@ class Specification:
         if not self._explanation:
             return []
         notes = [entry.note for part in self.parts for entry in part.entries]
-        found = [_measure(self._explanation)] * any(part.has_needs for part in self.parts)
+        found = [_measure(self._explanation, self._has_units)] * any(part.has_needs for part in self.parts)
         if any(note.fixed_order for note in notes):
             priced = any(note.price for note in notes)
             found.append(marked + " For the comparison, fixed order takes over the module at that row." * priced)
@@ -98,13 +100,14 @@ def reason(note: Note) -> str:
     )
 
 
-def _measure(explanation: Explanation) -> str:
-    until = "before the top event"
-    until += "" if explanation.mission_time is None else f" and by time {explanation.mission_time:g}"
+def _measure(explanation: Explanation, has_units: bool) -> str:
+    until, time = "before the top event", explanation.mission_time
+    until += "" if time is None else f" and by time {units.text(time, 'time', has_units)}"
+    per = "hour" if has_units else "unit of time"
     return {
         "chance": f"Chance: the probability that the row is used {until}.",
         "uses": f"Mean uses: how often, on average, the row is used {until}.",
-        "rate": "Uses per time: how often the row is used per unit of time, in the long run.",
+        "rate": f"Uses per time: how often the row is used per {per}, in the long run.",
     }[explanation.measure]
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, add_legend, new_figure, styled
 from nddft.output.sheet import sheet
-from nddft.output.sweep_words import FIGURE_NAMES
+from nddft.output.sweep_words import FIGURE_NAMES, figure_scale
 from nddft.studies.sweep.result import FIGURE_COLUMNS, STORED, Row, Sweep
 from nddft.studies.sweep.space import Axis
 
@@ -40,14 +41,17 @@ def sweep_figure(sweep: Sweep) -> Figure:
 
     Samples also get their percentiles.
     """
+    label, sweep = figure_scale(sweep).label(sweep.question.goal.label), _as_drawn(sweep)
     influences = (*sweep.influences(), *sweep.influences("stored"))
     ranked = dict.fromkeys([*(axis for axis, _ in influences), *sweep.axes])
     shown = sweep.axes if len(sweep.axes) <= 2 else tuple(ranked)[:2]
     first = sweep.axes.index(shown[0])
     rows = sorted((row for row in sweep.rows if row.strategy), key=lambda row: row.point[first])
-    label, spread = sweep.question.goal.label, sweep.percentiles()
+    spread = sweep.percentiles()
     heights = (3.4, 1.7, 1.1) if spread else (3.4, 1.7)
-    figure = new_figure(f"{sweep.name}: best strategy for the {label}", (7.5, 1.4 + 1.1 * sum(heights)))
+    figure = new_figure(
+        f"{sweep.name}: best strategy for the {sweep.question.goal.label}", (7.5, 1.4 + 1.1 * sum(heights))
+    )
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     upper = styled(figure.add_subplot(grid[0]), "", shown[1].name if len(shown) > 1 else label)
     lower = styled(figure.add_subplot(grid[1], sharex=upper), shown[0].name, f"loss of {STORED} (%)")
@@ -68,6 +72,22 @@ def sweep_figure(sweep: Sweep) -> Figure:
     lower.set_ylim(-0.06 * top, 1.1 * top)
     add_legend(figure)
     return figure
+
+
+def _as_drawn(sweep: Sweep) -> Sweep:
+    """With all numbers in the units of the picture, which the names of the axes then tell."""
+    size, scales = figure_scale(sweep).size, [axis.scale for axis in sweep.axes]
+
+    def row(own: Row) -> Row:
+        figures = {key: getattr(own, key) and getattr(own, key) / size for key in FIGURE_NAMES}
+        return replace(own, point=tuple(v / s.size for v, s in zip(own.point, scales, strict=True)), **figures)
+
+    axes = (
+        replace(axis, name=scale.label(axis.name), values=tuple(value / scale.size for value in axis.values), kind=None)
+        for axis, scale in zip(sweep.axes, scales, strict=True)
+    )
+    changes = (replace(c, low=c.low / scales[0].size, high=c.high / scales[0].size) for c in sweep.changes)
+    return replace(sweep, axes=tuple(axes), rows=tuple(map(row, sweep.rows)), changes=tuple(changes))
 
 
 def _ranges(axes: Axes, percentiles: dict[str, list[float]]) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from nddft import units
 from nddft.output import results
 from nddft.output.words import tables
 from nddft.studies.sweep.result import FEWEST_SAMPLES, PERCENTS, STORED, Row, Sweep
@@ -16,14 +17,20 @@ def _percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.3g} %" if share else "0"
 
 
-def _short(figure: float) -> str:
+def figure_scale(sweep: Sweep) -> units.Scale:
+    return sweep.question.goal.scale(*(row.best for row in sweep.rows))
+
+
+def _short(sweep: Sweep, figure: float) -> str:
     """Samples bear no more digits."""
+    if (scale := figure_scale(sweep)).name and figure < math.inf:
+        return f"{float(f'{figure / scale.size:.3g}'):.7g}{scale.suffix}"
     return results.number(float(f"{figure:.3g}") if figure > 1 else figure, 3 if figure <= 1 else 7)
 
 
 def place(sweep: Sweep, row: Row) -> str:
     """With many axes, only the first."""
-    parts = [f"{axis.name}={value:.4g}" for axis, value in zip(sweep.axes, row.point, strict=True)]
+    parts = [f"{axis.name}={axis.scale.text(value, 4)}" for axis, value in zip(sweep.axes, row.point, strict=True)]
     return ", ".join(parts if len(parts) <= 2 * _AXES_SHOWN else [*parts[: 2 * _AXES_SHOWN], "..."])
 
 
@@ -33,8 +40,12 @@ def points(sweep: Sweep) -> list[list[str]]:
         return []
     table = [[*(axis.name for axis in sweep.axes), "fixed order", "best", STORED, f"loss of {STORED}", "best is"]]
     for row in sweep.rows:
-        figures = ("-" if value is None else results.number(value) for value in (row.fixed_order, row.best, row.stored))
-        table.append([*(f"{value:.4g}" for value in row.point), *figures, _percent(row.loss), row.strategy or "-"])
+        figures = (
+            "-" if value is None else results.number(value, scale=figure_scale(sweep))
+            for value in (row.fixed_order, row.best, row.stored)
+        )
+        values = (axis.scale.text(value, 4) for axis, value in zip(sweep.axes, row.point, strict=True))
+        table.append([*values, *figures, _percent(row.loss), row.strategy or "-"])
     return table
 
 
@@ -43,7 +54,7 @@ def percentiles(sweep: Sweep) -> list[list[str]]:
         return []
     return [
         ["percentile", *(f"{percent}th" for percent in PERCENTS)],
-        *([name, *map(_short, found[key])] for key, name in FIGURE_NAMES.items()),
+        *([name, *(_short(sweep, value) for value in found[key])] for key, name in FIGURE_NAMES.items()),
         [f"loss of {STORED}", *map(_percent, found["loss"])],
     ]
 
@@ -62,14 +73,17 @@ def summary(sweep: Sweep) -> Iterator[str]:
         if len(sweep.strategies) > 1:
             yield from _drivers(sweep, "loss", f"The loss of {STORED}")
     for change in sweep.changes:
-        span = f"{sweep.axes[0].name}={change.low:.4g} and {change.high:.4g}"
+        span = f"{sweep.axes[0].name}=" + " and ".join(
+            sweep.axes[0].scale.text(end, 4) for end in (change.low, change.high)
+        )
         yield f"The best strategy changes from {change.before} to {change.after} between {span}."
     if gap := max(row.gap or 0 for row in sweep.complete):
         yield f"The best found is within {_percent(gap)} of the optimum, which may need a clock."
 
 
-def _between(low: float, high: float) -> str:
-    return _short(low) if _short(low) == _short(high) else f"between {_short(low)} and {_short(high)}"
+def _between(sweep: Sweep, *ends: float) -> str:
+    low, high = (_short(sweep, end) for end in ends)
+    return low if low == high else f"between {low} and {high}"
 
 
 def _range(sweep: Sweep, noun: str) -> Iterator[str]:
@@ -77,14 +91,15 @@ def _range(sweep: Sweep, noun: str) -> Iterator[str]:
     subject, count = f"Under {STORED}, the {sweep.question.goal.label} is", counted(len(figures), noun)
     if found := sweep.percentiles():
         low, median, high = found["stored"]
-        yield f"{subject} {_between(low, high)} in nine samples of ten, with a median of {_short(median)}."
+        span = _between(sweep, low, high)
+        yield f"{subject} {span} in nine samples of ten, with a median of {_short(sweep, median)}."
         if len(figures) == len(sweep.rows):
             yield (
                 f"From {count}, that range holds at least {math.floor(100 * sweep.coverage())} % of all cases, "
                 "with 95 % confidence, if the varied values are independent and spread as they were drawn."
             )
     else:
-        yield f"{subject} {_between(min(figures), max(figures))} at the {count}."
+        yield f"{subject} {_between(sweep, min(figures), max(figures))} at the {count}."
         yield (
             f"Percentiles need at least {FEWEST_SAMPLES} samples."
             if sweep.sampled
@@ -127,7 +142,7 @@ def rivals(sweep: Sweep) -> Iterator[str]:
         region, spans = sweep.region(label), []
         for index, axis in enumerate(sweep.axes[:_AXES_SHOWN] if not sweep.sampled or len(sweep.axes) == 1 else ()):
             ends = sorted({bound(row.point[index] for row in region) for bound in (min, max)})
-            spans.append(f"{axis.name} {' to '.join(f'{end:.4g}' for end in ends)}")
+            spans.append(f"{axis.name} {' to '.join(axis.scale.text(end, 4) for end in ends)}")
         yield ""
         yield f"{label} is best at {counted(len(region), noun)}{', within ' * bool(spans)}{', '.join(spans)}."
         own = ((table.header, row) for table in tables(sweep.strategies[label]) for row in table.rows)

@@ -16,12 +16,13 @@ import re
 import unicodedata
 from collections import Counter, deque
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from html import escape
 from itertools import accumulate
 
 import networkx as nx
 
+from nddft import units
 from nddft.errors import LimitError
 from nddft.graphs import digraph, postorder
 from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor
@@ -244,7 +245,7 @@ def _body(tree: Tree, root: _Node, mentions: Counter[str]) -> tuple[str, float, 
 
 def _overhang(element: Element) -> int:
     """How far the lines under an event reach beyond its level."""
-    return 12 * max(0, len(_figures(element)) - 3)
+    return 12 * max(0, len(_figures(element, has_units=False)) - 3)
 
 
 def _moved(body: str, x: float, y: float) -> str:
@@ -297,34 +298,36 @@ def _links(node: _Node, box: float, step: float) -> str:
     return f'<path d="{path}" fill="none" stroke="{_INK}"/>{roles}'
 
 
-def _figures(element: Element) -> list[str]:
+def _figures(element: Element, has_units: bool) -> list[str]:
     if not isinstance(element, Event):
         return []
-    parameter = f"\u03bb = {element.rate:.4g}" if element.probability is None else f"p = {element.probability:.4g}"
+    rate = partial(units.text, kind="rate", has_units=has_units, digits=4)
+    parameter = f"\u03bb = {rate(element.rate)}" if element.probability is None else f"p = {element.probability:.4g}"
     if element.redrawn:
         parameter += " per start"
     elif law := element.law:
         scale, shape = ("\u03b7", "\u03b2") if law.kind == "weibull" else ("median", "\u03c3")
-        parameter = f"{scale} = {1 / element.rate:.4g}"
+        parameter = f"{scale} = {units.text(1 / element.rate, 'time', has_units, 4)}"
     return [
         parameter + f" (\u00d7{element.phases})" * (element.phases > 1),
         *([f"{shape} = {element.law.shape:.4g}"] if element.law else []),
         *[f"dorm = {element.dormancy:.4g}"] * (element.dormancy != 1 and not element.redrawn),
-        *[f"repair = {element.repair:.4g}"] * (element.repair > 0 and not element.restarts),
-        *(f"{'restart' if alarms else 'repair'} = {rate:.4g}" for rate, alarms in element.restarts),
+        *[f"repair = {rate(element.repair)}"] * (element.repair > 0 and not element.restarts),
+        *(f"{'restart' if alarms else 'repair'} = {rate(own)}" for own, alarms in element.restarts),
     ]
 
 
 def _tooltip(tree: Tree, element: Element) -> str:
     """The name and figures, and a line on each restart, monitor and service."""
-    lines = [", ".join([element.name, *_figures(element)])]
+    lines = [", ".join([element.name, *_figures(element, tree.has_units)])]
+    text = partial(units.text, has_units=tree.has_units, digits=4)
     if isinstance(element, Gate) and element.kind == "delay":
-        lines.append(f"bears a failure for {element.time:.4g}, in {counted(element.phases, 'phase')}")
+        lines.append(f"bears a failure for {text(element.time, 'time')}, in {counted(element.phases, 'phase')}")
     for rate, alarms in element.restarts if isinstance(element, Event) else ():
-        lines += [f"restarts at rate {rate:.4g} on the alarm of {' and of '.join(alarms)}"] * bool(alarms)
+        lines += [f"restarts at rate {text(rate, 'rate')} on the alarm of {' and of '.join(alarms)}"] * bool(alarms)
     for monitor in tree.alarms.get(element.name, ()):
         coverage = f", coverage {monitor.coverage:.4g}" * (monitor.coverage != 1)
-        pace = f"slow (rate {monitor.rate:.4g})" if monitor.rate else "prompt"
+        pace = f"slow (rate {text(monitor.rate, 'rate')})" if monitor.rate else "prompt"
         lines.append(f"watched by {monitor.name}: {pace}{coverage}")
     lines += [f"needed by the service {service.name}" for service in tree.services if element.name in service.inputs]
     return "\n".join(lines)
@@ -344,7 +347,7 @@ def _symbol(tree: Tree, node: _Node, box: float, step: float, shared: bool) -> s
         if isinstance(element, Dependency) and element.kind != "fdep":
             marks.append(f"{element.value:.4g}")
         if isinstance(element, Gate) and element.kind == "delay":
-            marks.append(f"\u03c4 = {element.time:.3g}")
+            marks.append(f"\u03c4 = {units.text(element.time, 'time', tree.has_units, 3)}")
     top, first = box + 8, (box - _LINE * len(lines)) / 2 + 11
     raised = 5 * (len(marks) > 1 or marks[0] in ("SPARE", "SEQ")) + 2 * (len(marks[0]) == 1)
     small = ' font-size="10"'
@@ -361,7 +364,10 @@ def _symbol(tree: Tree, node: _Node, box: float, step: float, shared: bool) -> s
             for index, mark in enumerate(marks)
             if mark
         ),
-        *(_text(0, top + _SYMBOL + 13 + 12 * index, line, small) for index, line in enumerate(_figures(element))),
+        *(
+            _text(0, top + _SYMBOL + 13 + 12 * index, line, small)
+            for index, line in enumerate(_figures(element, tree.has_units))
+        ),
         *[_text(-4 if node.inputs else 0, top + _SYMBOL + 13, node.caption, aside)] * bool(node.caption),
     ]
     if name in tree.alarms:

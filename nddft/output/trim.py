@@ -56,7 +56,7 @@ def tables(found: Trimming) -> list[Table]:
         (
             _named(step.cut, parts=True),
             f"{step.cut.cost:g}",
-            number(step.solved.figure),
+            number(step.solved.figure, scale=found.objective.scale(found.before.figure)),
             _percent(step.loss - before),
             _percent(step.loss),
         )
@@ -110,15 +110,16 @@ def trim_figure(found: Trimming) -> Figure:
     rows = made + [(_named(own.cut), own.figure or 0.0, found.saved + own.cut.cost) for own in beyond]
     labels = [wrapped(name, _LABEL_INCHES) for name, _, _ in rows]
     height = 2 + len(rows) * (0.15 + 0.17 * max(label.count("\n") + 1 for label in labels))
-    label = f"{objective.label[0].upper()}{objective.label[1:]}, under the best strategy"
+    scale = objective.scale(start)
+    label = scale.label(objective.label[0].upper() + objective.label[1:]) + ", under the best strategy"
     figure, axes = new_axes(f"Trimming {found.before.tree.name}", label, "", (9, height))
-    values = [value if value < math.inf else math.nan for _, value, _ in rows]
+    values = [value / scale.size if value < math.inf else math.nan for _, value, _ in rows]
     axes.plot(values[: len(made)], range(len(made)), "o-", color=STRATEGY_COLOUR, label="removed, one after the other")
     if beyond:
         places, text = range(len(made), len(rows)), "kept: with just this one more, at best"
         axes.plot(values[len(made) :], places, "o", color="white", markeredgecolor="dimgray", label=text)
         axes.axhline(len(made) - 0.5, color="dimgray", linewidth=0.6)
-    limit = start * (1 - found.tolerance if objective.maximised else 1 + found.tolerance)
+    limit = start / scale.size * (1 - found.tolerance if objective.maximised else 1 + found.tolerance)
     axes.axvline(limit, color=FIXED_COLOUR, linestyle="--", label=f"tolerance, {_percent(found.tolerance)}")
     if 0 < 20 * min(known := [limit, *(v for v in values if not math.isnan(v))]) < max(known):
         axes.set_xscale("log")

@@ -70,7 +70,7 @@ def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: B
         strategy, objective.name, objective.mission_time, *figures, bound, gap, sizes, tuple(dict.fromkeys(notes))
     )
     record: dict[str, Any] = {
-        "model": {"name": tree.name, "fingerprint": tree.fingerprint},
+        "model": {"name": tree.name, "fingerprint": tree.fingerprint} | ({"time_unit": "h"} if tree.has_units else {}),
         "objective": objective.name,
         "mission_time": objective.mission_time,
         "figures": result.recorded,

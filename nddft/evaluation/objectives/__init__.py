@@ -24,15 +24,18 @@ def checked_time(time: float | None) -> float | None:
     return None if time is None else float(time)
 
 
-def by_figure(mission_time: float | None) -> dict[str, Objective]:
+def by_figure(mission_time: float | None, has_units: bool = False) -> dict[str, Objective]:
     """An objective for each figure, whether or not that exists."""
     found = {kind(mission_time).figure: kind(mission_time) for kind in OBJECTIVES.values()}
-    return found | {kind().figure: kind() for kind in OBJECTIVES.values() if kind().figure not in found}
+    found |= {kind().figure: kind() for kind in OBJECTIVES.values() if kind().figure not in found}
+    return {figure: replace(objective, has_units=has_units) for figure, objective in found.items()}
 
 
 def objectives_of(tree: Tree, mission_time: float | None) -> list[Objective]:
     """Those whose figures exist."""
-    return [found for found in by_figure(checked_time(mission_time)).values() if not found.obstacle(tree)]
+    return [
+        found for found in by_figure(checked_time(mission_time), tree.has_units).values() if not found.obstacle(tree)
+    ]
 
 
 def objective_of(
@@ -44,7 +47,7 @@ def objective_of(
     found = OBJECTIVES[name](checked_time(mission_time)) if name else objectives_of(tree, mission_time)[0]
     if obstacle := found.obstacle(tree):
         raise InputError(f"the objective {name} {obstacle}")
-    return replace(found, constraints=constraints)
+    return replace(found, constraints=constraints, has_units=tree.has_units)
 
 
 def ends_at_top(strategy: Strategy) -> bool:

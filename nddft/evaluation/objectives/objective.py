@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
+from nddft import units
 from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.evaluation.system import Lifetimes, System
@@ -24,10 +25,12 @@ class Objective(ABC):
     """`mission_time` is the user's, whether or not this objective depends on it.
 
     The `constraints` limit which strategies compete. They do not change what the figure is.
+    If the tree `has_units`, so have the times in the objective's words.
     """
 
     mission_time: float | None = None
     constraints: Constraints = field(default=FREE, compare=False)
+    has_units: bool = field(default=False, compare=False)
 
     name: ClassVar[str]  # as in --objective
     figure: ClassVar[str]  # as in `Figures`
@@ -48,6 +51,15 @@ class Objective(ABC):
     def moment(self) -> float:
         """The last time that matters. Before the long run, the best for each module is the best for the system."""
         return math.inf
+
+    @property
+    def when(self) -> str:
+        """The `moment` in words, to follow "at" or "up to"."""
+        return units.text(self.moment, "time", self.has_units)
+
+    def scale(self, *figures: float | None) -> units.Scale:
+        """The unit in which to show these figures."""
+        return units.fitting("time" if self.has_units and self.figure == "mttf" else None, figures)
 
     @property
     @abstractmethod

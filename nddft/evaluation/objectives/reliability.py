@@ -30,11 +30,11 @@ class Reliability(Objective):
 
     @property
     def label(self) -> str:
-        return f"unreliability at {self.moment:g}"
+        return f"unreliability at {self.when}"
 
     @property
     def goal(self) -> str:
-        return f"reliability at time {self.moment:g}"
+        return f"reliability at time {self.when}"
 
     def of_system(self, system: System, lifetimes: Lifetimes, budget: Budget) -> float:
         return float(system.unreliability(lifetimes, np.array([self.moment]), budget)[0])

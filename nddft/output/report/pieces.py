@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from nddft import units
 from nddft.controller.strategy import Strategy
 from nddft.output import review, words
 from nddft.output.dot import dots
@@ -53,7 +54,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"image_address": _image_address, "counted": counted}
+_TEMPLATES.filters |= {"image_address": _image_address, "counted": counted, "with_unit": units.text}
 
 
 def rendered(template: str, **values: Any) -> str:

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from nddft import units
 from nddft.arrays import Bools
 from nddft.controller.automaton import Automaton
 from nddft.controller.decision import Order, Test
@@ -207,7 +208,8 @@ class Narrator:
 
 def _rated(tree: Tree, pair: Sequence[str]) -> list[str]:
     """Two units, each with its rate of failure; nothing unless they are events that differ in it."""
-    rates = [f"{e.rate:g}" for e in map(tree.__getitem__, pair) if isinstance(e, Event) and e.rate and not e.wears]
+    values = [e.rate for e in map(tree.__getitem__, pair) if isinstance(e, Event) and e.rate and not e.wears]
+    rates = list(map(units.fitting("rate" if tree.has_units else None, values).text, values))
     return [f"{shown(n)} (rate {rate})" for n, rate in zip(pair, rates, strict=True)] if len({*rates}) == 2 else []
 
 
@@ -241,5 +243,6 @@ def price(objective: Objective, own: float, other: float) -> str:
         return "" if math.isinf(own) else f"gives the same {name}"
     verb = "raises" if other > own else "lowers"
     if not 0 < own < math.inf or math.isinf(other) or not 0.01 < other / own < 10:
-        return f"{verb} the {name} from {own:.3g} to {other:.3g}".replace(" inf", " infinity")
+        ends = ("infinity" if math.isinf(end) else objective.scale(own, other).text(end, 3) for end in (own, other))
+        return f"{verb} the {name} from {' to '.join(ends)}"
     return f"{verb} the {name} by {float(f'{100 * abs(other / own - 1):.2g}'):g} %"

@@ -11,15 +11,19 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from itertools import product
 
+from nddft import units
 from nddft.errors import InputError, suggestion
+from nddft.formats.arithmetic import checked, evaluate
+from nddft.formats.slips import in_hours
 from nddft.tree.elements import Event
 from nddft.tree.tree import Tree
 
 MAX_POINTS = 100_000
 _STEPS = 9
 _ATTRIBUTES = {"lambda": "rate", "repair": "repair", "dorm": "dormancy", "prob": "probability"}
-_SHARES = ("dormancy", "probability")
+_SHARES, _RATES = ("dormancy", "probability"), ("rate", "repair")
 _RANGE = re.compile(r"(?:x([^:]+)|([^:]+):([^:]+))(?::([0-9]{1,99}))?(:lin)?")
+_WITH_UNIT = re.compile(r"[0-9.].*[A-Za-z]")
 _FORMS = "write NAME=x3, NAME=LOW:HIGH, either with :COUNT or :lin after it, or NAME=A,B,C"
 
 Point = tuple[float, ...]
@@ -39,6 +43,11 @@ class Axis:
     listed: bool = False
     event: str | None = None
     attribute: str = ""
+    kind: units.Kind | None = None  # of its unit, if that is known
+
+    @property
+    def scale(self) -> units.Scale:
+        return units.fitting(self.kind, (self.values[0], self.values[-1]))
 
     def at(self, share: float) -> float:
         """The value this share of the way along."""
@@ -73,11 +82,13 @@ class Space:
         """
         names = [request.rpartition("=")[0].strip() for request in requests]
         varied = {
-            name: _spanned(Axis(name, parameters[name]), request)
+            name: _spanned(Axis(name, parameters[name], kind=units.kind_of(parameters[name])), request)
             for name, request in zip(names, requests, strict=True)
             if name in parameters
         }
-        assumed = {name: axis.at(0.5) for name, axis in varied.items() if axis.nominal is None}
+        assumed = {
+            name: units.of_kind(axis.at(0.5), axis.kind) for name, axis in varied.items() if axis.nominal is None
+        }
         try:
             tree, assumed = build({}), {}
         except InputError:
@@ -89,7 +100,9 @@ class Space:
                 continue
             for axis in _of_events(tree, name, parameters, request):
                 axes[axis.event, axis.attribute] = _spanned(axis, request)
-        return cls(tree, build, tuple(axes.values()), assumed)
+        tree = in_hours(tree, "--vary") if any(axis.kind for axis in axes.values()) else tree
+        found = (replace(a, kind="rate") if tree.has_units and a.attribute in _RATES else a for a in axes.values())
+        return cls(tree, build, tuple(found), assumed)
 
     def grid(self) -> list[Point]:
         if math.prod(len(axis.values) for axis in self.axes) > MAX_POINTS:
@@ -105,7 +118,7 @@ class Space:
 
     def tree_at(self, point: Point) -> Tree:
         settings = dict(zip(self.axes, point, strict=True))
-        parameters = {axis.name: value for axis, value in settings.items() if axis.event is None}
+        parameters = {a.name: units.of_kind(value, a.kind) for a, value in settings.items() if a.event is None}
         tree = self.build(parameters) if parameters else self.tree
         events = {event.name: event for event in tree.events}
         for axis, value in settings.items():
@@ -170,15 +183,27 @@ def _number(text: str) -> float:
     raise InputError(f'"{text}" is no finite number; {_FORMS}')
 
 
+def _bounds(axis: Axis, texts: Sequence[str]) -> tuple[Axis, list[float]]:
+    """The values, and the axis with the kind of their unit. Beside 1000FIT, a bare 100 is surely not meant per hour."""
+    values = [evaluate(text) if _WITH_UNIT.fullmatch(text) else _number(text) for text in texts]
+    kind, *others = {units.kind_of(value) for value in values if value} or {None}
+    if others:
+        raise InputError("give a unit to each value, all times or all rates, as in 100FIT:1000FIT")
+    if kind and axis.event is not None:
+        checked(max(values), "rate" if axis.attribute in _RATES else None, texts[-1], axis.name)
+    return replace(axis, kind=kind or axis.kind), list(map(float, values))
+
+
 def _with_values(axis: Axis, span: str) -> Axis:
     found = _RANGE.fullmatch(span)
     if not found:
-        values = tuple(sorted({_number(text) for text in span.split(",")}))
+        axis, given = _bounds(axis, span.split(","))
+        values = tuple(sorted(set(given)))
         wide = values[0] > 0 and values[-1] >= 10 * values[0]
         return replace(axis, values=values, logarithmic=wide, listed=True)
     factor, first, last, steps, linear = found.groups()
     if factor is None:
-        low, high = _number(first), _number(last)
+        axis, (low, high) = _bounds(axis, (first, last))
     elif _number(factor) <= 1 or axis.nominal is None or axis.nominal <= 0:
         raise InputError("a factor must be above 1, and needs a value above 0 in the model or --set; or give LOW:HIGH")
     else:
