@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from nddft.controller.strategy import Strategy as Strategy
     from nddft.evaluation.analysis import Analysis as Analysis
     from nddft.evaluation.figures import Figures as Figures
+    from nddft.formats.builder import Builder as Builder
     from nddft.formats.source import load as load
     from nddft.formats.source import loads as loads
     from nddft.synthesis.result import Synthesis as Synthesis
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Action": "controller.automaton",
     "Analysis": "evaluation.analysis",
+    "Builder": "formats.builder",
     "Controller": "controller.controller",
     "Figures": "evaluation.figures",
     "Strategy": "controller.strategy",

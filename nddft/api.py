@@ -86,7 +86,7 @@ def _model(tree: Tree, strategy: Strategy | None = None) -> Model:
     from nddft.model.model import Model
     from nddft.tree.tree import Tree
 
-    expect(tree, Tree, "the tree must come from nddft.load or nddft.loads")
+    expect(tree, Tree, "the tree must come from nddft.load, nddft.loads or Builder.tree")
     return Model(as_heard(tree, strategy))
 
 

@@ -67,10 +67,10 @@ def refusal(problems: Sequence[str]) -> InputError:
     return InputError("\n".join([*problems[:_PROBLEMS_SHOWN], *more]))
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str], shown: int = _NAMES_SHOWN) -> str:
     """The first few names in quotes, and how many more there are."""
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(f'"{name}"' for name in names[:_NAMES_SHOWN]) + more
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(f'"{name}"' for name in names[:shown]) + more
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -9,7 +9,7 @@ import pytest
 import nddft
 
 PUBLIC = """
-    Action Analysis Controller Figures InputError LimitError NddftError Strategy StrategyError Synthesis Tree
+    Action Analysis Builder Controller Figures InputError LimitError NddftError Strategy StrategyError Synthesis Tree
     __version__ analyze load load_strategy loads synthesize
 """
 MODULES = [module.name for module in pkgutil.walk_packages(nddft.__path__, "nddft.") if "__main__" not in module.name]

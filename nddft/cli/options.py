@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a fault tree: Galileo, Storm JSON or Open-PSA; - is stdin")
     parser.add_argument("more", nargs="*", default=[], metavar="XML", help="the further files of an Open-PSA model")
+    parser.add_argument(
+        "--rates", metavar="FILE", help="take rates, dormancy and descriptions from a parts list (.csv or .xlsx)"
+    )
     parser.add_argument("--top", metavar="NAME", help="take this element as the top event")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="give a parameter its value; may be repeated"
@@ -47,8 +50,8 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 def source(options: argparse.Namespace) -> Source:
     """The files of the model. None of them may be an output too."""
     for path in getattr(options, "output", ()):
-        _refuse_overwriting(path, options.more)
-    return Source.of([options.model, *options.more])
+        _refuse_overwriting(path, [*options.more, options.rates])
+    return Source.of([options.model, *options.more]).rated(options.rates)
 
 
 def model(options: argparse.Namespace) -> Tree:

@@ -1,6 +1,6 @@
 """What a reader has found in a file so far, and how that becomes a tree. All formats share it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from nddft import units
 from nddft.errors import InputError, LimitError, Place, listed, located, refusal, suggestion
 from nddft.formats import arithmetic, lifetimes, limits, slips
 from nddft.formats.dialects import EXPORTED, Unsettled
-from nddft.formats.tokens import look
+from nddft.formats.tokens import look, one_line
 from nddft.formats.watching import Watching
 from nddft.tree.elements import Element, Event, Gate, Restriction, has_output, operands, renamed
 from nddft.tree.tree import Tree
@@ -18,10 +18,24 @@ _MAX_PROBLEMS = 100
 
 
 class Draft:
-    """Collects problems instead of stopping at the first. `values` are those that the user gave to parameters."""
+    """Collects problems instead of stopping at the first. `values` are those that the user gave to parameters.
 
-    def __init__(self, source: str, values: Mapping[str, float], top: str | None, dialect: str | None) -> None:
+    With a parts list, events may lack their rate or their whole definition. `complete` then supplies both.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        values: Mapping[str, float],
+        top: str | None,
+        dialect: str | None,
+        complete: "Callable[[Draft, Sequence[str]], None] | None" = None,
+    ) -> None:
         self.source, self.values, self.chosen_top, self.dialect = source, values, top, dialect
+        self.complete = complete
+        self.unrated: dict[str, None] = {}  # the events that leave their rate to the parts list
+        self.dormant_rates: dict[str, float] = {}  # these stay as they are if the list gives another active rate
+        self.common_causes: set[str] = set()  # events that share one law, so that the list cannot rate them singly
         self.dorm_is_rate = dialect == EXPORTED
         if self.dorm_is_rate:
             self.dialect = "virsat"
@@ -39,6 +53,10 @@ class Draft:
         self.notes: list[str] = []
         self.used: set[str] = set()
         self._problems: list[str] = []
+
+    @property
+    def has_problems(self) -> bool:
+        return bool(self._problems)
 
     def error(self, place: Place | None, cause: str, advice: str = "") -> InputError:
         return InputError(located(place, cause if place else f"{self.source}: {cause}", advice))
@@ -65,8 +83,7 @@ class Draft:
             self.places[name, ""] = place
 
     def describe(self, name: str, text: str) -> None:
-        """A description is kept as one line of characters that can be printed."""
-        if line := "".join(filter(str.isprintable, " ".join(text.split()))).strip():
+        if line := one_line(text):
             self.descriptions[name] = line
 
     def number(
@@ -97,6 +114,9 @@ class Draft:
 
     def event(self, name: str, given: Mapping[str, float], place: Place | None) -> Event:
         """An event with the lifetime that is among the `given` values."""
+        if self.complete and given.keys().isdisjoint(lifetimes.LIFETIME_KEYS):
+            self.unrated[name] = None
+            return Event(name)
         try:
             event = lifetimes.event_with_lifetime(name, given)
         except InputError as error:
@@ -114,6 +134,9 @@ class Draft:
         self.with_unit.add((event.name, "dorm"))
         if event.law or event.probability is not None:
             raise self.error(place, f'dorm of "{event.name}" is a rate, but it has no constant rate', "give a factor")
+        self.dormant_rates[event.name] = dorm
+        if event.name in self.unrated and dorm > 0:
+            return event.dormancy
         if not 0 < dorm <= event.rate:
             cause = f'as a dormant rate, dorm of "{event.name}" must be between 0 and its active rate'
             raise self.error(place, cause, "leave out the dialect if it is a factor" * (not units.kind_of(dorm)))
@@ -141,6 +164,11 @@ class Draft:
         if self.chosen_top is not None:
             self.places.pop(("", ""), None)
         top = self._respell(top)
+        if self.complete:
+            known = {*self.elements, *(service.name for service in self.watching.services)}
+            self.complete(self, [name for name in self._mentioned() if name not in known])
+            if self._problems:
+                raise refusal(self._problems)
         elements = self._without_silent_inputs(self.unsettled.settled(self.elements, self.dialect))
         beside = tuple(self.watching.monitors), self.watching.services
         if self._problems:
@@ -166,14 +194,17 @@ class Draft:
         if unset:
             raise refusal(unset)
 
+    def _mentioned(self) -> dict[str, None]:
+        """The names that elements, monitors and services refer to."""
+        inputs = (name for e in self.elements.values() if not isinstance(e, Event) for name in e.inputs)
+        restarts = (restart for e in self.elements.values() if isinstance(e, Event) for restart in e.restarts)
+        alarms = (name for restart in restarts for name in restart.alarms)
+        return dict.fromkeys((*inputs, *sorted(self.watching.mentions), *alarms))
+
     def _respell(self, top: str) -> str:
         """Let a name stand for the one element that looks the same."""
-        mentioned = {top, *(n for e in self.elements.values() if not isinstance(e, Event) for n in e.inputs)}
-        restarts = (restart for e in self.elements.values() if isinstance(e, Event) for restart in e.restarts)
-        mentioned |= self.watching.mentions | {name for restart in restarts for name in restart.alarms}
-        if not (unknown := mentioned - self.elements.keys()):
+        if not (unknown := {top, *self._mentioned()} - self.elements.keys()):
             return top
-
         alike: dict[str, list[str]] = {}
         for name in self.elements:
             alike.setdefault(name.strip() if name.isascii() else look(name), []).append(name)

@@ -118,9 +118,9 @@ class _Reader:
             draft.parameters[rest[0].text] = rest[0].place
         elif name.keyword.startswith(("#", "%")) and not _defines(tokens):
             raise name.error(f"{name.text[0]} starts no comment in Galileo", "use // or /* */")
-        elif not rest:
+        elif not (rest or draft.complete):
             raise name.error(f'"{name.text}" is not defined as anything', "add a gate type and inputs, or lambda=")
-        elif len(rest) > 1 and rest[1].keyword == "=" and rest[0].keyword not in _VALUED:
+        elif not rest or (len(rest) > 1 and rest[1].keyword == "=" and rest[0].keyword not in _VALUED):
             draft.define(self._event(name, rest), name.place)
         elif rest[0].keyword == "observer":
             self._observer(name, rest[0], rest[1:])

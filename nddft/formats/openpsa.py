@@ -26,7 +26,8 @@ def read(texts: Mapping[str, str], draft: Draft) -> None:
 class _Reader:
     def __init__(self, document: Document) -> None:
         self.document, self.draft, self.values = document, document.draft, Values(document)
-        self.taken = set(document.events)
+        references = (node for own in document.events.values() for node in own.node.iterdescendants(*_REFERENCES))
+        self.taken = {*document.events, *(node.get("name", "") for node in references if self.draft.complete)}
         self.counts: dict[str, int] = {}
         self.members: dict[Definition, list[Definition]] = {}
         # A member of a common cause group keeps its name for its own failure. Gates read it under this one.
@@ -116,6 +117,8 @@ class _Reader:
         elif node.tag == "define-house-event":
             state = bool(document.content(node)) and self.values.truth(document.only(node, "constant"))
             self._define(Event(own.name, probability=float(state)), node)
+        elif self.draft.complete and not document.content(node):
+            self._define(self.draft.event(own.name, {}, document.place(node)), node)
         else:
             event, at_start = self._event(own.name, document.only(node, "probability"), own.scope)
             self.repairable += [own] * (event.repair > 0)
@@ -174,6 +177,9 @@ class _Reader:
             else:
                 self._define(self._gate(name, node, owner), node)
             return name
+        may_be_listed = self.draft.complete and node.get("type", node.tag) in ("event", "basic-event")
+        if may_be_listed and not self.document.find(node, owner.scope):
+            return self.document.attribute(node, "name")
         found = self.document.resolve(node, owner.scope)
         kind, said = str(found.node.tag).removeprefix("define-"), node.get("type", node.tag)
         if said not in ("event", kind):
@@ -203,6 +209,7 @@ class _Reader:
                 raise document.error(node, f'the {what} {value:g} of "{group.name}" is not between 0 and 1')
         self._describe(common := self._fresh(group.name), node)
         causes = [(common, beta, members), *((member.name, 1 - beta, [member]) for member in members)]
+        self.draft.common_causes.update(name for name, _, _ in causes)
         if total.probability is not None:
             for name, share, _ in causes:
                 self._define(Event(name, probability=share * total.probability), node)

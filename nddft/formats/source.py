@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nddft import files, units
 from nddft.errors import InputError, LimitError, expect, listed
@@ -19,6 +19,9 @@ from nddft.formats.draft import Draft
 from nddft.tree.monitoring import observed
 from nddft.tree.tree import Tree
 from nddft.wording import listing
+
+if TYPE_CHECKING:
+    from nddft.formats.parts.parts_list import PartsList
 
 Parameters = Mapping[str, float]
 
@@ -30,6 +33,7 @@ def load(
     parameters: Parameters | None = None,
     dialect: str | None = None,
     observe: str | None = None,
+    rates: files.StrPath | None = None,
 ) -> Tree:
     """Read a Galileo, Storm JSON or Open-PSA file; "-" is standard input. The content tells the format.
 
@@ -37,8 +41,9 @@ def load(
     `top` names a top event in place of the file's own, and `parameters` gives values to the file's parameters.
     `dialect`, "storm" or "virsat", reads Galileo as that tool does; "virsat-export" also takes dorm as a rate.
     `observe` adds prompt monitors: on "top", all spare "gates", all basic "events", or on names between commas.
+    `rates` is a parts list, as CSV or .xlsx, which gives rates, dormancy and descriptions by name.
     """
-    tree = Source.of(path).tree(top=top, parameters=parameters, dialect=dialect)
+    tree = Source.of(path).rated(rates).tree(top=top, parameters=parameters, dialect=dialect)
     return tree if observe is None else observed(tree, observe)
 
 
@@ -49,6 +54,7 @@ def loads(
     parameters: Parameters | None = None,
     dialect: str | None = None,
     observe: str | None = None,
+    rates: files.StrPath | None = None,
 ) -> Tree:
     """Read a model from text, as `load` does from a file.
 
@@ -58,7 +64,7 @@ def loads(
     expect(text, str, "the model must be text")
     if len(text) > limits.MAX_BYTES:
         raise LimitError(f"the text is larger than the limit of {limits.MAX_BYTES / 1e6:,.0f} MB")
-    tree = Source(text).tree(top=top, parameters=parameters, dialect=dialect)
+    tree = Source(text).rated(rates).tree(top=top, parameters=parameters, dialect=dialect)
     return tree if observe is None else observed(tree, observe)
 
 
@@ -71,7 +77,7 @@ def is_saml(path: files.StrPath) -> bool:
 class Source:
     """The text of a model, read once, from which trees are made for any values of its parameters.
 
-    `more` are the further files of an Open-PSA model.
+    `more` are the further files of an Open-PSA model, and `parts` is a parts list that completes it.
     """
 
     text: str
@@ -79,6 +85,7 @@ class Source:
     name: str = "tree"
     encoding: str = "UTF-8"
     more: tuple[Source, ...] = ()
+    parts: PartsList | None = None
 
     @classmethod
     def of(cls, paths: files.StrPath | Sequence[files.StrPath]) -> Source:
@@ -101,6 +108,14 @@ class Source:
         text, encoding = files.decoded(files.read_bytes(path, limits.MAX_BYTES), label)
         return cls(text, label, "tree" if path == files.STANDARD_INPUT else Path(path).stem, encoding)
 
+    def rated(self, path: files.StrPath | None) -> Source:
+        """The model with the parts list in this file, if there is one."""
+        if path is None:
+            return self
+        from nddft.formats.parts.parts_list import PartsList
+
+        return replace(self, parts=PartsList.of(path))
+
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters that the model declares."""
         return tuple(self._draft({}, None, None).parameters)
@@ -121,7 +136,10 @@ class Source:
         return draft.tree(self.name)
 
     def _draft(self, values: Parameters, top: str | None, dialect: str | None) -> Draft:
-        text, draft = self._plain_text(), Draft(self.label, values, top, dialect)
+        text, draft = (
+            self._plain_text(),
+            Draft(self.label, values, top, dialect, self.parts.complete if self.parts else None),
+        )
         if not text.strip():
             raise draft.error(None, "the file is empty: there is no fault tree in it")
         if text.lstrip().startswith("<"):

@@ -142,6 +142,8 @@ class _Reader:
             event = self.draft.event(name, {key: self._number(node[key]) for key in keys}, self.place)
             return replace(event, dormancy=dormancy, repair=repair)
         phases = self.draft.phases(self._number(node["phases"]), self.place) if law.data == "erlang" else 1
+        if self.draft.complete and not node.has("rate"):
+            return replace(self.draft.event(name, {}, self.place), dormancy=dormancy, phases=phases, repair=repair)
         return Event(name, self._number(node["rate"]), dormancy, phases, repair=repair)
 
     def _connective(self, name: str, kind: str, node: Value) -> Element:

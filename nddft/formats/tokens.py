@@ -66,6 +66,11 @@ def look(name: str) -> str:
     )
 
 
+def one_line(text: str) -> str:
+    """A description as one line of characters that can be printed."""
+    return "".join(filter(str.isprintable, " ".join(text.split()))).strip()
+
+
 def semicolons(text: str) -> int:
     """How many statements end in a text, found much sooner than by reading them."""
     return _NO_CODE.sub("", text).count(";")

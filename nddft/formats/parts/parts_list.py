@@ -1,0 +1,212 @@
+"""A parts list, and how it completes a tree that is being read."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from nddft import files, units
+from nddft.errors import InputError, expect, listed, suggestion
+from nddft.formats.draft import Draft
+from nddft.formats.parts.heads import MEASURES
+from nddft.formats.parts.part import Part, agree, part, rounded
+from nddft.formats.parts.sheets import Row, sheets
+from nddft.formats.parts.tables import Table, merit, name_in, tables
+from nddft.formats.tokens import look
+from nddft.tree.elements import Event
+
+_NAMES_SHOWN = 50
+_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class PartsList:
+    """It is read once. Which of its columns has the names, and which rows count, depends on the tree."""
+
+    label: str
+    tables: tuple[Table, ...]
+
+    @classmethod
+    def of(cls, path: files.StrPath) -> PartsList:
+        expect(path, str | os.PathLike, "the parts list must be the path of a file")
+        label, found = files.label(path), sheets(path, merit)
+        if not (held := tuple(table for sheet in found for table in tables(sheet))):
+            cause = "no row is a header that we know" if any(sheet.rows for sheet in found) else "the list is empty"
+            advice = 'it needs a column "Name", and one such as "Rate (FIT)", "MTTF (h)", "Dormancy" or "Description"'
+            raise InputError(f"{label}: {cause}; {advice}")
+        return cls(label, held)
+
+    def complete(self, draft: Draft, undefined: Sequence[str]) -> None:
+        """Give the draft's events their figures. The names that it uses but leaves `undefined` become events."""
+        _Merger(self, draft, undefined).merge()
+
+
+class _Merger:
+    def __init__(self, parts: PartsList, draft: Draft, undefined: Sequence[str]) -> None:
+        self.label, self.draft, self.undefined = parts.label, draft, dict.fromkeys(undefined)
+        monitors = {monitor.name for monitor in draft.watching.monitors}
+        self.events = {n: e for n, e in draft.elements.items() if isinstance(e, Event) and n not in monitors}
+        self.events |= {name: Event(name) for name in undefined}
+        self.names: dict[str, list[str]] = defaultdict(list)  # by their look
+        for name in (*draft.elements, *undefined):
+            self.names[look(name)].append(name)
+        self.remarks: dict[str, list[str]] = defaultdict(list)  # each warning, with the names that it is about
+        self.unknown: list[str] = []
+        self.parts: dict[str, Part] = {}
+        self.tables = parts.tables
+
+    def merge(self) -> None:
+        draft, used = self.draft, False
+        for table in self.tables:
+            if (column := table.name_column(self.names)) is not None:
+                used = True
+                self._read(table, column)
+        if not used:
+            raise self._no_name_matches()
+        if draft.has_problems:
+            return
+        given = [value for own in self.parts.values() for value in (own.rate, own.dormant_rate, own.repair)]
+        brings_units = any(map(units.kind_of, given)) and not draft.has_units
+        kept = self._check_rates()
+        if brings_units and (kept or self._tree_has_times()):
+            draft.notes.append(f"{self.label}: the list has units, so the tree's own rates and times count in hours")
+        draft.has_units |= brings_units
+        self.remarks["rates without a unit count per hour"] = [
+            name for name, own in self.parts.items() if draft.has_units and own.rate and not units.kind_of(own.rate)
+        ]
+        for name, own in self.parts.items():
+            if name in self.events:
+                with draft.part():
+                    draft.elements[name] = self._event(self.events[name], own)
+        remarks = ((text, list(dict.fromkeys(names))) for text, names in self.remarks.items() if names)
+        draft.notes += (f"{self.label}: {text}: {listed(names, _NAMES_SHOWN)}" for text, names in remarks)
+
+    def _no_name_matches(self) -> InputError:
+        ours = [row[at].text for t in self.tables for at in t.columns("name")[:1] for row in t.rows if row[at].text]
+        cause = f"no name in it is one of the tree, which has {listed(list(self.events))}"
+        return InputError(f"{self.label}: {cause}" + f"; the list has {listed(ours)}" * bool(ours))
+
+    def _read(self, table: Table, column: int) -> None:
+        heads = zip(table.titles, table.heads, strict=True)
+        self.remarks["columns that are not read"] += [title for title, head in heads if head.relevant]
+        for text, rows in self._by_name(table, column).items():
+            if text not in self.names:
+                self.unknown += [text] * (not _TOTAL.match(text))
+                continue
+            with self.draft.part():
+                name, *alike = self.names[text]
+                if alike:
+                    raise InputError(f'{rows[0].place}: "{text}" could be {listed([name, *alike])}; rename one')
+                self._take(table, name, rows)
+
+    def _by_name(self, table: Table, column: int) -> dict[str, list[Row]]:
+        """A row with a failure mode and no name belongs to the name above it, as it does under a merged cell."""
+        found: dict[str, list[Row]] = defaultdict(list)
+        figures = [at for at, head in enumerate(table.heads) if head.role in MEASURES]
+        name = ""
+        for row in table.rows:
+            is_total = any(_TOTAL.fullmatch(cell.text.rstrip(":")) for cell in row.cells)
+            continues = table.text(row, "mode") and not is_total
+            if name := name_in(row[column].text) or (name if continues else ""):
+                found[name].append(row)
+            elif not is_total and any(row[at].text for at in figures):
+                self.remarks["rows without a name are left out"].append(f"row {row.place.rpartition(':')[2]}")
+        return found
+
+    def _take(self, table: Table, name: str, rows: Sequence[Row]) -> None:
+        for row in rows:
+            table.check_width(row)
+        texts = dict.fromkeys(table.text(row, "description") for row in rows)
+        self.draft.describe(name, description := "; ".join(filter(None, texts)))
+        if table.sheet.guessed and not description.isascii():
+            self.remarks[f"read as {files.GUESSED_ENCODING}; save it as UTF-8 if these are described wrongly"].append(
+                name
+            )
+        own = part(table, name, rows)
+        if (own.rate, own.dormancy, own.dormant_rate, own.repair) == (None,) * 4:
+            return
+        if name not in self.events:
+            self.remarks["no basic events, so their figures are not used"].append(name)
+        elif (first := self.parts.setdefault(name, own)) is not own:
+            raise InputError(f'{own.place}: "{name}" has figures at {first.place} too; keep them in one table')
+        if own.derivation:
+            self.remarks[f"the rate of each of these is {own.derivation}"].append(name)
+        if any(table.text(row, "quantity") not in ("", "1", "1.0", "1,0") for row in rows):
+            self.remarks["each of these is one event, whose rate is not multiplied by its quantity"].append(name)
+
+    def _check_rates(self) -> list[str]:
+        """List the names that are missing on either side. Gives the events that keep the rate of the tree."""
+        draft = self.draft
+        rated = {name for name, own in self.parts.items() if own.rate is not None}
+        lacking = [name for name in (*draft.unrated, *self.undefined) if name not in rated]
+        kept = [name for name, e in self.events.items() if e.rate and not e.law and name not in rated]
+        if lacking:
+            raise InputError("\n".join(self._lacking(lacking)))
+        if kept and any(table.columns("rate", "part rate", "mode rate", "mttf") for table in self.tables):
+            self.remarks["no rate in the list, so the tree's own is kept"] = kept
+        if self.unknown:
+            self.remarks["in the list, but not in the tree"] = self.unknown
+        return kept
+
+    def _lacking(self, names: list[str]) -> Iterator[str]:
+        yield f"{self.label}: neither the list nor the tree gives a rate for {listed(names, _NAMES_SHOWN)}"
+        known = [*self.unknown, *(name for name in self.draft.elements if name not in self.draft.unrated)]
+        for name in names[:10]:
+            if advice := suggestion(name, known):
+                yield f'    for "{name}", {advice}'
+        if self.unknown:
+            yield f"    in the list, but not in the tree: {listed(self.unknown, _NAMES_SHOWN)}"
+        if unread := self.remarks.get("columns that are not read"):
+            yield f'    columns that are not read: {listed(unread)}; head the rates like "Rate (FIT)"'
+
+    def _tree_has_times(self) -> bool:
+        draft = self.draft
+        elements, watching = draft.elements.values(), draft.watching
+        timed = (e.repair or e.law if isinstance(e, Event) else e.kind == "delay" for e in elements)
+        return any(timed) or any(monitor.rate for monitor in watching.monitors)
+
+    def _event(self, event: Event, own: Part) -> Event:
+        draft, name = self.draft, event.name
+
+        def refuse(cause: str, advice: str) -> InputError:
+            return InputError(f'{own.place}: "{name}" {cause}; {advice}')
+
+        if name in self.undefined:
+            draft.unsettled.events.add(name)
+        if name in draft.common_causes:
+            raise refuse("belongs to a common cause group", "give its figures there, and empty them here")
+        if own.rate is not None:
+            if event.law or event.phases > 1 or event.probability is not None:
+                kind = "a probability" if event.probability is not None else "a lifetime with wear"
+                raise refuse(f"has a constant rate here, but {kind} in the tree", "take one of them out")
+            if name not in draft.unrated and name not in self.undefined and rounded(event.rate) != rounded(own.rate):
+                self.remarks["the list replaces the tree's rate"].append(name)
+            event = replace(event, rate=float(own.rate))
+            draft.places.pop((name, "lambda="), None)
+            (draft.with_unit.add if units.kind_of(own.rate) else draft.with_unit.discard)((name, "lambda"))
+        dormancy, dormant_rate = own.dormancy, own.dormant_rate
+        if dormancy is None and dormant_rate is None:
+            dormant_rate = draft.dormant_rates.get(name)
+        if dormant_rate is not None:
+            if event.law or dormant_rate > event.rate:
+                raise refuse("has a dormant rate, but no constant rate that is at least as high", "check their units")
+            factor = dormant_rate and rounded(dormant_rate / event.rate)
+            if dormancy is not None and not agree(dormancy, factor):
+                raise refuse(f"has the dormancy {dormancy:g}, but its dormant rate gives {factor:g}", "keep one")
+            dormancy = factor if dormancy is None else dormancy
+            draft.with_unit.add((name, "dorm"))
+        if dormancy is not None:
+            if (name, "dorm=") in draft.places and name not in draft.dormant_rates and dormancy != event.dormancy:
+                self.remarks["the list replaces the tree's dormancy"].append(name)
+            event = replace(event, dormancy=dormancy)
+            draft.unsettled.events.discard(name)
+        if own.repair is not None and own.repair != event.repair:
+            if event.restarts:
+                raise refuse("has a repair rate here, and a restart in the tree", "give both in the tree")
+            what = "replaces the tree's repair rate" if event.repair else "makes these repairable"
+            self.remarks[f"the list {what}"].append(name)
+            event = replace(event, repair=float(own.repair))
+        return event
