@@ -11,6 +11,8 @@ from nddft.cli.console import Console, columns
 from nddft.errors import InputError
 from nddft.formats.source import is_saml
 from nddft.model.inventory import inventory
+from nddft.output.tree_drawing import parameters
+from nddft.tree.tree import Tree
 
 _SHOWN_OF_A_KIND = 10
 # Words a time or a rate.
@@ -45,7 +47,15 @@ def run(options: argparse.Namespace, console: Console) -> None:
             rows.append(("", f"... and {len(texts) - _SHOWN_OF_A_KIND} more {label.split()[-1]}s"))
     rows += [("units", "a bare number is in hours, or per hour")] * tree.has_units
     rows += [("dynamic modules", str(found["modules"])), ("fingerprint", found["fingerprint"])]
-    console.result([f"{found['name']}: a valid fault tree", "", *columns(rows)])
+    console.result([f"{found['name']}: a valid fault tree", "", *columns(rows), *_events(tree, options)])
+
+
+def _events(tree: Tree, options: argparse.Namespace) -> list[str]:
+    """What a parts list has made of the events, since no one file shows that."""
+    if options.rates is None:
+        return []
+    rows = [(e.name, ", ".join(parameters(e, tree.has_units)), tree.descriptions.get(e.name, "")) for e in tree.events]
+    return ["", "Basic events", *columns(rows)]
 
 
 def _listings(found: dict[str, Any], text: _Text) -> Iterator[tuple[str, list[str]]]:

@@ -6,15 +6,17 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from nddft.errors import InputError
 from nddft.files import StrPath, write_whole
 from nddft.log import LOG
+from nddft.wording import glossary
 
 _QUIET_SECONDS, _REDRAW_SECONDS = 1.0, 0.1
+_NAMES_SHOWN = 30
 
 
 class Console:
@@ -85,6 +87,15 @@ class _Notes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self._console.note(f"[{time.monotonic() - self._console.started:6.2f} s] {record.getMessage()}")
+
+
+def described(lines: Sequence[str], descriptions: Mapping[str, str], *, full: bool = True) -> list[str]:
+    """The lines, and below them what the names in them stand for. The first line is a title, and does not count."""
+    if not (found := list(glossary(descriptions, "\n".join(lines[1:])).items())):
+        return list(lines)
+    shown = found if full else found[:_NAMES_SHOWN]
+    rest = [f"  ... and {len(found) - len(shown):,} more; --full prints them all"] * (shown != found)
+    return [*lines, "", "Names", *columns(shown), *rest]
 
 
 def columns(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:

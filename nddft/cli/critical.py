@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from nddft.cli import options as shared
 from nddft.cli.analyze import report_invalid
-from nddft.cli.console import Console, columns
+from nddft.cli.console import Console, columns, described
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.trace import CLASSIC
 from nddft.formats.source import is_saml
@@ -71,6 +71,7 @@ class Findings(NamedTuple):
     basis: str
     effects: Mapping[str, str]
     hazard: Mapping[str, float]
+    descriptions: Mapping[str, str]
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
@@ -91,8 +92,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         console.warn(["the hazard needs no failure at all, so no single failure is listed as its cause"])
     console.warn(dict.fromkeys(result.warnings + (found.baseline[1].warnings if found.baseline else ())))
     for path in options.output:
-        cells = ((row.failure, "yes" if row.single_point else "no", *row[2:]) for row in rows)
-        console.write(path, sheet([Row._fields, *cells]))
+        console.write(path, _csv(rows, found.descriptions))
     if options.json:
         document = result.to_json() | ({"hazard_probability": found.hazard} if found.hazard else {})
         if found.baseline:
@@ -111,7 +111,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if found.baseline:
         lines += ["", f"Against {found.baseline[0]}", "", *columns(results.critical_summary(found.baseline[1])), ""]
         lines += columns([(name, _figure(getattr(metrics, name)), text) for name, text in _METRICS.items()], [1])
-    console.result(lines)
+    console.result(described(lines, found.descriptions, full=options.full))
 
 
 def _of_tree(options: argparse.Namespace, budget: Budget, console: Console) -> Findings:
@@ -138,7 +138,7 @@ def _of_tree(options: argparse.Namespace, budget: Budget, console: Console) -> F
     single = effects(model, strategy, budget) if options.fmea or options.output else {}
     timed = (strategy and tree.monitors) or any(gate.kind == "delay" for gate in tree.gates)
     basis = "each as if active all the time" + "; delays and monitors do not count" * bool(timed)
-    return Findings(title, result, baseline, basis, single, {})
+    return Findings(title, result, baseline, basis, single, {}, tree.descriptions)
 
 
 def _of_saml(options: argparse.Namespace, budget: Budget) -> Findings:
@@ -160,7 +160,7 @@ def _of_saml(options: argparse.Namespace, budget: Budget) -> Findings:
         chances |= {"steps": steps, "within": hazard_probability(model, hazard, steps, budget=budget)}
     title = f'{model.name}: what can cause "{hazard}"{" for good" * options.permanent}'
     basis = f"each on one demand, or else within {counted(1 if steps is None else steps, 'step')}"
-    return Findings(title, result, baseline, basis, {}, chances)
+    return Findings(title, result, baseline, basis, {}, chances, {})
 
 
 def _hazard_rows(hazard: Mapping[str, float]) -> list[tuple[str, str]]:
@@ -219,6 +219,14 @@ def _table_lines(rows: Sequence[Row]) -> list[str]:
         table.append([row.failure, verdict, order, f"{row.sets:,}", _figure(row.probability), row.effect])
     used = [column for column in zip(*table, strict=True) if column[0] == "smallest set" or set(column[1:]) - {"", "-"}]
     return columns(list(zip(*used, strict=True)), [2, 3])
+
+
+def _csv(rows: Sequence[Row], descriptions: Mapping[str, str]) -> str:
+    """Descriptions come last, so that they move no other column."""
+    table: list[tuple[Any, ...]] = [(*Row._fields, "description")]
+    for row in rows:
+        table.append((row.failure, "yes" if row.single_point else "no", *row[2:], descriptions.get(row.failure, "")))
+    return sheet(row if descriptions else row[:-1] for row in table)
 
 
 def _row_json(row: Row) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import textwrap
 
 from nddft.cli import options as shared
 from nddft.cli import show
-from nddft.cli.console import Console, columns
+from nddft.cli.console import Console, columns, described
 from nddft.evaluation.evaluator import Evaluator
 from nddft.model.model import Model
 from nddft.output.monitors import findings, monitors_figure, tables
@@ -43,4 +43,4 @@ def run(options: argparse.Namespace, console: Console) -> None:
         rows = table.rows if options.full else table.rows[:_ROWS_SHOWN]
         lines += ["", table.title, *columns([table.header, *rows])]
         lines += [f"  ... and {len(table.rows) - len(rows)} more; --full prints them all"] * (rows != table.rows)
-    console.result(lines)
+    console.result(described(lines, tree.descriptions, full=options.full))

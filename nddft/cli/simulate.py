@@ -6,7 +6,7 @@ import math
 from nddft import units
 from nddft.cli import options as shared
 from nddft.cli.analyze import report_invalid
-from nddft.cli.console import Console, columns
+from nddft.cli.console import Console, columns, described
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.estimates import Estimate
 from nddft.evaluation.figures import FIGURES
@@ -57,6 +57,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
             )
         result = trace(tree, options.trace, strategy)
         lines = [f"{tree.name} under {'the strategy' if strategy else 'fixed order'}", "", *_trace_lines(tree, result)]
+        lines = described(lines, tree.descriptions)
     else:
         settings = {name: getattr(options, name) for name in ("runs", "seed", "confidence")}
         try:

@@ -7,7 +7,7 @@ from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import cross_check as checking
 from nddft.cli import options as shared
 from nddft.cli import show
-from nddft.cli.console import Console
+from nddft.cli.console import Console, described
 from nddft.evaluation.cross_check import CrossCheck, cross_check
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
@@ -70,7 +70,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if options.json:
         console.json(checking.document(check, result.to_json()))
     else:
-        console.result(_lines(tree, result, check, full=options.full))
+        console.result(described(_lines(tree, result, check, full=options.full), tree.descriptions, full=options.full))
     checking.conclude(check)
 
 

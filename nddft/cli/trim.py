@@ -5,7 +5,7 @@ import textwrap
 
 from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
-from nddft.cli.console import Console, columns
+from nddft.cli.console import Console, columns, described
 from nddft.cli.convert import written
 from nddft.evaluation.evaluator import Evaluator
 from nddft.model.model import Model
@@ -57,7 +57,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if options.json:
         console.json(found.to_json())
     else:
-        console.result(_lines(found, full=options.full))
+        console.result(described(_lines(found, full=options.full), tree.descriptions, full=options.full))
 
 
 def _lines(found: Trimming, *, full: bool) -> list[str]:

@@ -56,6 +56,12 @@ class Strategy(Displayable):
         added = self.record.get("added_monitors")
         return [name for name in added if isinstance(name, str)] if isinstance(added, list) else []
 
+    @property
+    def descriptions(self) -> dict[str, str]:
+        """What the names in it stand for, as far as its tree said."""
+        given = self.record.get("descriptions")
+        return {k: v for k, v in given.items() if k and isinstance(v, str)} if isinstance(given, dict) else {}
+
     def controller(self, state: Hashable | None = None) -> Controller:
         """A controller in its initial state, or in the `state` of an earlier one."""
         return self._first._resumed(self._first.state if state is None else state)

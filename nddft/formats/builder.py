@@ -22,7 +22,7 @@ Value = float | str | None
 class Builder:
     """Collects the elements of a tree. Each method gives back the name, so that calls can be nested.
 
-    A value is a number, or a text with a unit. None, NaN and an empty text mean that it is not given, as in a data frame.
+    A value is a number, or a text with a unit. None, NaN and an empty text stand for none, as in a data frame.
 
     >>> build = Builder("cooling")
     >>> pumps = [build.event(f"Pump{n}", rate="500 FIT", dorm=0.1) for n in (1, 2, 3)]

@@ -51,6 +51,7 @@ def inventory(tree: Tree) -> dict[str, Any]:
             if alarms
         ],
         "services": [{"name": s.name, "value": s.value, "inputs": list(s.inputs)} for s in tree.services],
+        "descriptions": dict(tree.descriptions),
         "modules": len(Model(tree).decomposition({}).modules),
         "warnings": list(warnings(tree)),
     }

@@ -15,7 +15,7 @@ from nddft.controller.decision import Decision
 from nddft.controller.procedure import Procedure
 from nddft.controller.strategy import Strategy
 from nddft.output import procedure_words, words
-from nddft.wording import listing
+from nddft.wording import glossary, listing
 
 # Letters in a line: of a box, of a state's row, and of a procedure's list.
 _WRAP, _ROW_WRAP, _LIST_WRAP = 44, 52, 100
@@ -70,6 +70,8 @@ def dot(strategy: Strategy) -> str:
         lines += [*(f"    {line};" for line in own.statements), "  }"]
     if _downwards(strategy):
         lines += (f"  {upper.ends[1]} -> {lower.ends[0]} [style=invis];" for upper, lower in pairwise(drawings))
+    if names := glossary(strategy.descriptions, html.unescape(re.sub(r"\\[ln]", " ", "\n".join(lines)))):
+        lines.append(f"  label={_listed(f'{name}: {text}' for name, text in names.items())};")
     return _graph(strategy, lines or ['  nothing [shape=plaintext, style="", label="No claim is ever made"];'])
 
 

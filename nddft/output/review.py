@@ -14,7 +14,7 @@ from nddft.output.sheet import inert
 from nddft.output.specification import MEASURES, Part, Specification, need, reason
 from nddft.output.words import Table
 from nddft.studies.explanation.record import Note
-from nddft.wording import listing, shown
+from nddft.wording import glossary, listing, shown
 
 _COLUMNS = ("table", "state or condition", "observed", "action", "next state")
 _FURTHER = ("state description", "report", "effect", *MEASURES.values(), "against fixed order")
@@ -105,8 +105,8 @@ def _alarm_tables(strategy: Strategy) -> Iterator[Table]:
 
 def as_csv(strategy: Strategy) -> str:
     """With a byte-order mark, without which spreadsheets misread accents. How a procedure runs is rows too."""
-    text, specification = io.StringIO(), Specification(strategy)
-    writer = csv.DictWriter(text, (*_COLUMNS, *_FURTHER), quoting=csv.QUOTE_ALL)
+    text, specification, descriptions = io.StringIO(), Specification(strategy), strategy.descriptions
+    writer = csv.DictWriter(text, (*_COLUMNS, *_FURTHER, *["names"] * bool(descriptions)), quoting=csv.QUOTE_ALL)
     writer.writeheader()
     for part in specification.parts:
         rows = list(_rows(part, specification.measure, _all_digits, alarms=strategy.hears_alarms))
@@ -116,6 +116,9 @@ def as_csv(strategy: Strategy) -> str:
             for n, own in enumerate(part.states)
             if str(n) not in answering
         )
+        for row in rows if descriptions else ():
+            named = glossary(descriptions, f"{row['observed']}\n{row['action']}")
+            row["names"] = "; ".join(f"{name}: {own}" for name, own in named.items())
         writer.writerows({name: inert(cell) for name, cell in {"table": _title(part), **row}.items()} for row in rows)
     for table in _procedure_tables(strategy):
         steps = (("start", "", table.watches), *table.rows)
@@ -148,7 +151,16 @@ def as_markdown(strategy: Strategy) -> str:
         lines += ["", f"## {_plain(title)}", "", *([_plain(watches), ""] if watches else [])]
         lines += [*(f"- State {state}: {_plain(text)}" for state, text in enumerate(states)), *[""] * bool(states)]
         lines += [f"| {' | '.join(row)} |" for row in table]
-    return "\n".join(lines).encode(errors="replace").decode() + "\n"
+    return "\n".join(lines + _names(strategy)).encode(errors="replace").decode() + "\n"
+
+
+def _names(strategy: Strategy) -> list[str]:
+    if not strategy.descriptions:
+        return []
+    every = (*_alarm_tables(strategy), *tables(strategy))
+    text = "\n".join(cell for table in every for row in ([table.title, *table.states], *table.rows) for cell in row)
+    rows = [f"| {_plain(name)} | {_plain(own)} |" for name, own in glossary(strategy.descriptions, text).items()]
+    return ["", "## Names", "", "| name | description |", "| --- | --- |", *rows] if rows else []
 
 
 def _plain(text: str) -> str:

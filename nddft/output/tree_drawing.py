@@ -13,10 +13,11 @@ from __future__ import annotations
 
 import hashlib
 import re
+import textwrap
 import unicodedata
 from collections import Counter, deque
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from html import escape
 from itertools import accumulate
 
@@ -32,6 +33,8 @@ from nddft.wording import counted
 MAX_NODES = 20_000
 _GAP, _MARGIN, _LINE, _LETTER, _SYMBOL, _DROP = 14, 20, 14, 7.2, 40, 44
 _WRAP, _LINES, _LEAST_WIDTH, _ROW_WIDTH = 18, 4, 84, 900
+# Descriptions: the letters in a line, their breadth beside those of a name, and the height of a line.
+_SMALL_WRAP, _SMALL, _SMALL_LINE = 20, 0.72, 12
 _SHEET_WIDTH, _SHEET_LEVELS = 960, 4
 _INK = "#1f2933"
 
@@ -95,11 +98,12 @@ def _breadth(letter: str) -> float:
     return 1.6 if letter in "MWmw" else 1.25 if letter.isupper() else 1
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False)
 class _Node:
     """One occurrence. `span` is the width of all beneath it, and `x` its centre, at first within that span."""
 
     element: Element
+    description: str = ""
     role: str = ""
     level: int = 0
     full: bool = False
@@ -114,10 +118,20 @@ class _Node:
         lines = list(_broken(self.element.name))
         return lines if len(lines) <= _LINES else [*lines[: _LINES - 1], lines[_LINES - 1][:-1] + "\u2026"]
 
+    @cached_property
+    def small_lines(self) -> list[str]:
+        """As much of the description as fits under the name."""
+        return textwrap.wrap(self.description, _SMALL_WRAP, max_lines=_LINES, placeholder=" \u2026")
+
     @property
     def width(self) -> float:
-        letters = (sum(map(_breadth, line)) for line in self.lines)
+        letters = [sum(map(_breadth, line)) for line in self.lines]
+        letters += [sum(map(_breadth, line)) * _SMALL for line in self.small_lines]
         return max(_LEAST_WIDTH, max(letters) * _LETTER + 12)
+
+    @property
+    def height(self) -> float:
+        return _LINE * len(self.lines) + _SMALL_LINE * len(self.small_lines)
 
 
 def tree_svg(tree: Tree) -> str:
@@ -186,14 +200,15 @@ def _roots(tree: Tree, mentions: Counter[str]) -> list[_Node]:
 
 def _unfolded(tree: Tree, name: str, drawn: set[str]) -> _Node:
     """The occurrences beneath a root, level by level, so that each element is drawn in full as high as it can be."""
-    queue = deque([root := _Node(tree[name])])
+    described = tree.descriptions.get
+    queue = deque([root := _Node(tree[name], described(name, ""))])
     while queue:
         element = (node := queue.popleft()).element
         node.full = element.name not in drawn
         drawn.add(element.name)
         if node.full and not isinstance(element, Event):
             first = "trigger" if isinstance(element, Dependency) else "primary" if element.kind == "spare" else ""
-            node.inputs = [_Node(tree[n], "" if i else first) for i, n in enumerate(element.inputs)]
+            node.inputs = [_Node(tree[n], described(n, ""), "" if i else first) for i, n in enumerate(element.inputs)]
             queue += node.inputs
     return root
 
@@ -213,7 +228,10 @@ def _cut(root: _Node) -> list[_Node]:
             rows[-1].append(child)
         ends = list(accumulate(map(len, rows)))
         captions = [f"inputs {end - len(row) + 1} to {end} of {ends[-1]}" for row, end in zip(rows, ends, strict=True)]
-        rest = [_Node(root.element, inputs=row, caption=text) for row, text in zip(rows[1:], captions[1:], strict=True)]
+        rest = [
+            _Node(root.element, root.description, inputs=row, caption=text)
+            for row, text in zip(rows[1:], captions[1:], strict=True)
+        ]
         root.inputs, root.caption = rows[0], captions[0]
     width, queue, below = room(root.inputs), deque((child, 2) for child in root.inputs), []
     while queue:
@@ -223,7 +241,7 @@ def _cut(root: _Node) -> list[_Node]:
             width += more
             queue += ((child, level + 1) for child in node.inputs)
         elif node.inputs:
-            below.append(_Node(node.element, full=True, inputs=node.inputs))
+            below.append(_Node(node.element, node.description, full=True, inputs=node.inputs))
             node.full, node.inputs = False, []
     return below + rest
 
@@ -236,7 +254,7 @@ def _body(tree: Tree, root: _Node, mentions: Counter[str]) -> tuple[str, float, 
             child.level = node.level + 1
         nodes += node.inputs
     _place(nodes)
-    box = _LINE * max(len(node.lines) for node in nodes) + 10
+    box = max(node.height for node in nodes) + 10
     step = box + 8 + _SYMBOL + _DROP
     body = "\n".join(_links(n, box, step) + _symbol(tree, n, box, step, mentions[n.element.name] > 1) for n in nodes)
     depth = max(step * (node.level + 1) + _overhang(node.element) for node in nodes)
@@ -245,7 +263,7 @@ def _body(tree: Tree, root: _Node, mentions: Counter[str]) -> tuple[str, float, 
 
 def _overhang(element: Element) -> int:
     """How far the lines under an event reach beyond its level."""
-    return 12 * max(0, len(_figures(element, has_units=False)) - 3)
+    return 12 * max(0, len(parameters(element, has_units=False)) - 3)
 
 
 def _moved(body: str, x: float, y: float) -> str:
@@ -298,7 +316,8 @@ def _links(node: _Node, box: float, step: float) -> str:
     return f'<path d="{path}" fill="none" stroke="{_INK}"/>{roles}'
 
 
-def _figures(element: Element, has_units: bool) -> list[str]:
+def parameters(element: Element, has_units: bool) -> list[str]:
+    """The numbers of an event, each as a few words."""
     if not isinstance(element, Event):
         return []
     rate = partial(units.text, kind="rate", has_units=has_units, digits=4)
@@ -318,8 +337,9 @@ def _figures(element: Element, has_units: bool) -> list[str]:
 
 
 def _tooltip(tree: Tree, element: Element) -> str:
-    """The name and figures, and a line on each restart, monitor and service."""
-    lines = [", ".join([element.name, *_figures(element, tree.has_units)])]
+    """The name and figures, the description, and a line on each restart, monitor and service."""
+    lines = [", ".join([element.name, *parameters(element, tree.has_units)])]
+    lines += filter(None, [tree.descriptions.get(element.name)])
     text = partial(units.text, has_units=tree.has_units, digits=4)
     if isinstance(element, Gate) and element.kind == "delay":
         lines.append(f"bears a failure for {text(element.time, 'time')}, in {counted(element.phases, 'phase')}")
@@ -348,7 +368,7 @@ def _symbol(tree: Tree, node: _Node, box: float, step: float, shared: bool) -> s
             marks.append(f"{element.value:.4g}")
         if isinstance(element, Gate) and element.kind == "delay":
             marks.append(f"\u03c4 = {units.text(element.time, 'time', tree.has_units, 3)}")
-    top, first = box + 8, (box - _LINE * len(lines)) / 2 + 11
+    top, first = box + 8, (box - node.height) / 2 + 11
     raised = 5 * (len(marks) > 1 or marks[0] in ("SPARE", "SEQ")) + 2 * (len(marks[0]) == 1)
     small = ' font-size="10"'
     aside = small + ' text-anchor="end"' * bool(node.inputs)
@@ -360,13 +380,17 @@ def _symbol(tree: Tree, node: _Node, box: float, step: float, shared: bool) -> s
         *[f'<path d="M36 {top - 2:.0f}l6 10h-12z"/>'] * (shared and outline != _TRANSFER),
         *(_text(0, first + _LINE * index, line) for index, line in enumerate(lines)),
         *(
+            _text(0, first + _LINE * len(lines) - 1 + _SMALL_LINE * index, line, f'{small} font-style="italic"')
+            for index, line in enumerate(node.small_lines)
+        ),
+        *(
             _text(0, top + 24 - raised + 12 * index, mark, ' font-size="11"')
             for index, mark in enumerate(marks)
             if mark
         ),
         *(
             _text(0, top + _SYMBOL + 13 + 12 * index, line, small)
-            for index, line in enumerate(_figures(element, tree.has_units))
+            for index, line in enumerate(parameters(element, tree.has_units))
         ),
         *[_text(-4 if node.inputs else 0, top + _SYMBOL + 13, node.caption, aside)] * bool(node.caption),
     ]

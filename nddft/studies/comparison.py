@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from nddft.controller.file import dumps
 from nddft.evaluation.baseline import switching_back
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import objectives_of
@@ -15,6 +16,7 @@ from nddft.studies.constraints import constrained, giving_up_on_purpose, price_o
 from nddft.studies.critical.tolerance import tolerance_warnings
 from nddft.studies.explanation.explain import explained
 from nddft.synthesis.result import Synthesis
+from nddft.wording import glossary
 
 
 def synthesize_and_compare(
@@ -48,9 +50,12 @@ def synthesize_and_compare(
         for own in objectives_of(model.tree, objective.mission_time)
         if getattr(result.figures, own.figure) is not None
     ]
+    strategy = explained(evaluator, objective, result.strategy, budget) if explain else result.strategy
+    if model.tree.descriptions and (described := glossary(model.tree.descriptions, dumps(strategy))):
+        strategy = replace(strategy, record={**strategy.record, "descriptions": described})
     return replace(
         result,
-        strategy=explained(evaluator, objective, result.strategy, budget) if explain else result.strategy,
+        strategy=strategy,
         warnings=(*result.warnings, *notes),
         gives_up=tuple(gives_up),
         prices=tuple(prices),

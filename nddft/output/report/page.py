@@ -15,7 +15,7 @@ from nddft.evaluation.outlook import logic
 from nddft.limits.fallback import attempt
 from nddft.output import monitors, plot, results, review
 from nddft.output.report.pieces import contents, rendered, strategy_parts
-from nddft.output.tree_drawing import legend, tree_sheets
+from nddft.output.tree_drawing import legend, parameters, tree_sheets
 from nddft.studies.report.findings import Findings
 from nddft.studies.report.importance import Importance
 from nddft.tree.elements import has_output
@@ -49,6 +49,11 @@ def page(found: Findings) -> str:
         sheets=[Markup(sheet) for sheet in sheets or ()],
         undrawn=sheets,
         legend=legend(tree),
+        described=[
+            (e.name, tree.descriptions[e.name], ", ".join(parameters(e, tree.has_units)))
+            for e in tree.elements
+            if e.name in tree.descriptions
+        ],
         delays=[gate for gate in tree.gates if gate.kind == "delay"],
         restarts=any(event.restarts for event in tree.events),
         parts=strategy_parts(result.strategy),
