@@ -83,6 +83,9 @@ def storm_warnings(differences: Differences) -> Iterator[str]:
         yield tree.remark(names[0], f"{text}, so its figures may differ")
     if any(overlapping_units(differences.structure)):
         return  # Storm refuses those, and so gives no figure
+    if names := differences.dormant_with_phases():
+        text = f"dorm slows all phases of {listed(names)}, but in Storm only the last"
+        yield tree.remark(names[0], f"{text}: there the spare wears while it is off, so Storm's figures may differ")
     if names := differences.beside_active():
         text = f"a part of the spare with {listed(names)} is always active, so Storm takes all of it to be"
         yield tree.remark(names[0], f"{text}, and its figures may differ")

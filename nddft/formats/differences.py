@@ -171,6 +171,9 @@ class Differences:
         forced = {name for d in self.tree.dependencies if d.kind != "rdep" for name in d.dependents}
         return [e.name for e in self.tree.events if e.phases > 1 and e.name in forced and e.name in self._relevant]
 
+    def dormant_with_phases(self) -> list[str]:
+        return [e.name for e in self.tree.events if e.phases > 1 and e.dormancy < 1 and self.dormancy_matters(e)]
+
     def beside_active(self) -> list[str]:
         """The dormant events of those spares of which another part is always active."""
         tree, structure = self.tree, self.structure

@@ -45,6 +45,7 @@ class Draft:
         self.parameters: dict[str, Place | None] = {}
         self.defaulted = False  # whether the file gives its parameters values of its own
         self.has_units = False  # whether any number came with a unit, so that all are in hours
+        self.declares_hours = False  # whether the file says so of all its numbers
         self.with_unit: set[tuple[str, str]] = set()  # the element and the key of each such number
         self.vote_sizes: dict[str, tuple[int, Place]] = {}
         self.unsettled = Unsettled()
@@ -173,9 +174,12 @@ class Draft:
         beside = tuple(self.watching.monitors), self.watching.services
         if self._problems:
             raise refusal(self._problems + problems(top, elements, self.places, *beside))
-        tree = Tree(top, elements, name, self.places, (), *beside, self.has_units, self.descriptions)
+        tree = Tree(
+            top, elements, name, self.places, (), *beside, self.has_units or self.declares_hours, self.descriptions
+        )
         self._check_depth(tree)
-        notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect), *slips.raw_fit(tree, self.with_unit))
+        notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))
+        notes += () if self.declares_hours else tuple(slips.raw_fit(tree, self.with_unit))
         notes += () if self.dorm_is_rate else tuple(slips.dormant_rates(tree, self.with_unit))
         return replace(tree, notes=notes) if notes else tree
 

@@ -10,7 +10,7 @@ from nddft.errors import InputError, Place, suggestion
 from nddft.formats import limits
 from nddft.formats.arithmetic import NAME, typed
 from nddft.formats.draft import Draft
-from nddft.formats.lifetimes import LIFETIME_KEYS
+from nddft.formats.lifetimes import LIFETIME_KEYS, MEASURES
 from nddft.formats.tokens import Token, semicolons, statements
 from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Monitor, Restart, Restriction, Service
 from nddft.wording import listing
@@ -30,11 +30,6 @@ _KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex", "observer", "delay", 
 _VALUED = ("pdep", "rdep", "delay", "service")
 _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
 _ATTRIBUTES = (*LIFETIME_KEYS, "dorm", "phases", "repair", "cost")
-# The keys whose values may have a unit. With one, dorm is the dormant rate.
-_MEASURES: dict[str, units.Kind] = {
-    **dict.fromkeys(("lambda", "repair", "obsRate", "service", "dorm"), "rate"),
-    **dict.fromkeys(("mttf", "delay", "scale", "rate", "median", "mean", "stddev"), "time"),
-}
 # The value at which each changes nothing, what it stands for, and how else to say that.
 _NEUTRAL = {
     "repl": (1.0, "replication", "write out each copy as an event"),
@@ -155,7 +150,7 @@ class _Reader:
         if last is not place and last.line == place.line:
             place = replace(place, length=last.column + last.length - place.column)
         text = " ".join(token.text for token in tokens[start:end])
-        return self.draft.number(text, place, key=f"{key}=", kind=_MEASURES.get(key)), place, end
+        return self.draft.number(text, place, key=f"{key}=", kind=MEASURES.get(key)), place, end
 
     def _connective(self, name: Token, kind: Token, rest: list[Token]) -> None:
         draft, word = self.draft, typed(kind.keyword)

@@ -1,17 +1,26 @@
-"""Writes Galileo text that means the same in every dialect."""
+"""Writes Galileo text that means the same in every dialect, or in the words of one other tool."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from decimal import Decimal
+from functools import partial
 
+from nddft import units
 from nddft.errors import InputError, listed
+from nddft.formats.arithmetic import evaluate
+from nddft.formats.audiences import STORM, Audience
 from nddft.formats.differences import Differences
-from nddft.formats.lifetimes import lifetime_of
+from nddft.formats.lifetimes import MEASURES, lifetime_of
 from nddft.formats.portable import number, portable_elements
 from nddft.formats.tokens import can_be_quoted
 from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor, has_output, operands
 from nddft.tree.tree import Tree
 
+# Writes a key with its value.
+_Setting = Callable[[str, float], str]
 
-def galileo(tree: Tree) -> str:
+
+def galileo(tree: Tree, audience: Audience | None = None) -> str:
     """The elements keep their order, which settles races.
 
     >>> print(galileo(Tree("A", (Event("A", 0.5),))), end="")
@@ -20,24 +29,45 @@ def galileo(tree: Tree) -> str:
     """
     if transient := [r.inputs[0] for r in tree.restrictions if r.kind == "transient"]:
         raise InputError(f"Galileo has no transient events ({listed(transient)}); write Storm's format (.json) instead")
-    differences = Differences(tree)
+    if audience:
+        audience.admit(tree)
+    differences, spelling = Differences(tree), audience.spelling if audience else {}
+    setting = partial(_setting, with_unit=tree.has_units and not audience)
     lines = [f"toplevel {_quoted(tree.top)}"]
     # A monitor that is left with nothing to watch still makes its tree monitored. It watches what cannot fail.
     silent = (*(e.name for e in tree.elements if not has_output(e)), *(service.name for service in tree.services))
     monitors = {m.name: replace(m, watched=m.watched or silent[:1]) for m in tree.monitors}
     for element in portable_elements(tree):
         if element.name in monitors:
-            words = _observer(monitors.pop(element.name), operands(element))
+            words = _observer(monitors.pop(element.name), operands(element), setting)
         elif isinstance(element, Event):
-            words = _attributes(element)
+            words = _attributes(element, setting, audience)
         else:
-            words = [_kind(element, differences), *map(_quoted, element.inputs)]
+            kind = _kind(element, differences, setting)
+            words = [spelling.get(kind, kind), *map(_quoted, element.inputs)]
         lines.append(" ".join([_quoted(element.name), *words]))
     lines += [
-        " ".join([_quoted(name), *_observer(monitor, ())]) for name, monitor in monitors.items() if monitor.watched
+        " ".join([_quoted(name), *_observer(monitor, (), setting)])
+        for name, monitor in monitors.items()
+        if monitor.watched
     ]
-    lines += [" ".join([_quoted(s.name), f"service={number(s.value)}", *map(_quoted, s.inputs)]) for s in tree.services]
-    return "".join(f"{line};\n" for line in lines)
+    lines += [" ".join([_quoted(s.name), setting("service", s.value), *map(_quoted, s.inputs)]) for s in tree.services]
+    header = "// Rates are per hour, and times in hours.\n" * bool(tree.has_units and audience)
+    return header + "".join(f"{line};\n" for line in lines)
+
+
+def _setting(key: str, value: float, *, with_unit: bool) -> str:
+    """With a unit, the shortest of the forms that read back as the very same number."""
+    plain = number(value)
+    plain = f"{Decimal(plain):f}" if "e+" in plain else plain  # Virtual Satellite reads no positive exponent
+    kind = MEASURES.get(key) if with_unit and value and key not in ("dorm", "service") else None
+    if kind is None:
+        return f"{key}={plain}"
+    forms = [units.fitting(kind, [value]).text(value, 12), *(scale.text(value, 12) for scale in units.scales(kind))]
+    forms += [f"1/{units.text(1 / value, 'time', True, 12)}"] * (kind == "rate")
+    exact = [form.replace(" ", "") for form in forms if evaluate(form) == value]
+    exact.append(plain + ("/h" if kind == "rate" else "h"))
+    return f"{key}={exact[0] if len(exact[0]) <= 10 else min(exact, key=len)}"
 
 
 def _quoted(name: str) -> str:
@@ -46,32 +76,32 @@ def _quoted(name: str) -> str:
     return f'"{name}"'
 
 
-def _observer(monitor: Monitor, supplies: tuple[str, ...]) -> list[str]:
-    settings = [f"obsRate={number(monitor.rate)}", *[f"coverage={number(monitor.coverage)}"] * (monitor.coverage != 1)]
+def _observer(monitor: Monitor, supplies: tuple[str, ...], setting: _Setting) -> list[str]:
+    settings = [setting("obsRate", monitor.rate), *[setting("coverage", monitor.coverage)] * (monitor.coverage != 1)]
     return ["observer", *map(_quoted, monitor.watched), *settings, *map(_quoted, supplies)]
 
 
-def _attributes(event: Event) -> list[str]:
+def _attributes(event: Event, setting: _Setting, audience: Audience | None) -> list[str]:
     return [
-        *(f"{key}={number(value)}" for key, value in lifetime_of(event).items()),
+        *(setting(key, value) for key, value in lifetime_of(event, for_storm=audience is STORM).items()),
         *[f"phases={event.phases}"] * (event.phases > 1),
         f"dorm={number(event.dormancy)}",
-        *([] if event.cost is None else [f"cost={number(event.cost)}"]),
-        *[f"repair={number(event.repair)}"] * (event.repair > 0 and not event.restarts),
+        *([] if event.cost is None or audience else [f"cost={number(event.cost)}"]),
+        *[setting("repair", event.repair)] * (event.repair > 0 and not event.restarts),
         *(
-            " ".join([f"repair={number(rate)}", *["observations"] * bool(on), *map(_quoted, on)])
+            " ".join([setting("repair", rate), *["observations"] * bool(on), *map(_quoted, on)])
             for rate, on in event.restarts
         ),
     ]
 
 
-def _kind(element: Element, differences: Differences) -> str:
+def _kind(element: Element, differences: Differences, setting: _Setting) -> str:
     assert not isinstance(element, Event)
     if isinstance(element, Dependency) and element.kind != "fdep":
-        return f"{element.kind}={number(element.value)}"
+        return setting(element.kind, element.value)
     if isinstance(element, Gate):
         if element.kind == "delay":
-            return f"delay={number(element.time)}" + f" phases={element.phases}" * (element.phases > 1)
+            return setting("delay", element.time) + f" phases={element.phases}" * (element.phases > 1)
         if element.kind == "vote":
             return f"{element.threshold}of{len(element.inputs)}"
         if element.kind in ("pand", "por") and differences.ties_matter(element):

@@ -12,6 +12,11 @@ from nddft.errors import InputError
 from nddft.tree.elements import Event, Law
 
 Values = Mapping[str, float]
+# The keys, of lifetimes and beyond, whose values may have a unit. With one, dorm is the dormant rate.
+MEASURES: dict[str, units.Kind] = {
+    **dict.fromkeys(("lambda", "repair", "obsRate", "service", "dorm"), "rate"),
+    **dict.fromkeys(("mttf", "delay", "scale", "rate", "median", "mean", "stddev"), "time"),
+}
 
 
 def weibull(name: str, shape: float, scale: float) -> Event:

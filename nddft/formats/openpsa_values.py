@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Literal
 
 from nddft.formats.openpsa_document import Definition, Document, Node
+from nddft.units import kind_of
 
 _MAX_NESTING = 150
 _MANY = range(1, 2**31)
@@ -82,6 +83,7 @@ class Values:
         self._open: list[Definition] = []
         self.deviates: dict[Node, None] = {}
         self.units: dict[Node, None] = {}
+        self._timed_in_hours = False
 
     def of(self, node: Node, scope: str, depth: int = 0) -> Value:
         document, tag = self._document, str(node.tag)
@@ -122,12 +124,24 @@ class Values:
     def _note_unit(self, node: Node) -> None:
         if node.get("unit", "hours") not in ("hours", "hours-1", "bool", "int", "float", "demands"):
             self.units[node] = None
+        self._timed_in_hours |= node.tag == "system-mission-time" and node.get("unit") == "hours"
+        self._draft.declares_hours = self._timed_in_hours and not self.units
+
+    def _given(self, definition: Definition) -> float:
+        """The value that the user gave to a parameter. A unit on it must be the kind that the file declares."""
+        value = self._draft.values[definition.name]
+        if kind := kind_of(value):
+            if definition.node.get("unit") != (wanted := "hours" if kind == "time" else "hours-1"):
+                cause = f'"{definition.name}" is set to a {kind} with a unit, but is not declared with unit="{wanted}"'
+                raise self._document.error(definition.node, cause, "set it to a bare number, in the file's unit")
+            self._draft.has_units = True
+        return float(value)
 
     def _parameter(self, definition: Definition, depth: int) -> Value:
         self._draft.used.add(definition.name)
         self._note_unit(definition.node)
         if definition.name in self._draft.values:
-            return self._draft.values[definition.name]
+            return self._given(definition)
         if definition in self._open:
             cycle = " -> ".join(d.name for d in [*self._open[self._open.index(definition) :], definition])
             raise self._document.error(definition.node, f"the parameters form a cycle: {cycle}")

@@ -37,7 +37,7 @@ def openpsa(tree: Tree) -> tuple[str, list[str]]:
         if any(label):
             etree.SubElement(node, "label").text = ": ".join(filter(None, label))
         if isinstance(element, Event):
-            _distribution(node, element)
+            _distribution(node, element, in_hours=tree.has_units)
         elif isinstance(element, Gate):
             inputs = dict.fromkeys(element.inputs)
             formula = _formula(node, element.needed if element.kind != "and" else len(inputs), len(inputs))
@@ -78,13 +78,13 @@ def _tag(element: Element) -> str:
     return "house-event" if element.probability in (0, 1) else "basic-event"
 
 
-def _distribution(node: etree._Element, event: Event) -> None:
+def _distribution(node: etree._Element, event: Event, *, in_hours: bool) -> None:
     if event.probability is None:
         tag, arguments = _law(event)
         law = etree.SubElement(node, tag)
         for argument in arguments:
             etree.SubElement(law, "float", value=number(argument))
-        etree.SubElement(law, "system-mission-time")
+        etree.SubElement(law, "system-mission-time", {"unit": "hours"} if in_hours else {})
     elif _tag(event) == "house-event":
         etree.SubElement(node, "constant", value="true" if event.probability else "false")
     else:

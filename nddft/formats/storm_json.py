@@ -16,6 +16,7 @@ from nddft.formats.portable import number, portable_elements
 from nddft.jsonfile import Value
 from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Restriction
 from nddft.tree.tree import Tree
+from nddft.units import Kind
 
 # What editors note on a node. None of it bears on a figure.
 _COMMON_KEYS = ("id", "name", "type", "label", "description", "relevant", "repairable", "parent")
@@ -45,6 +46,7 @@ def read(text: str, draft: Draft) -> None:
     if not document.has("nodes"):
         what = "a strategy" if document.has("automata") else 'JSON without the key "nodes"'
         raise document.error(f"this is {what}, not a fault tree in Storm's format")
+    draft.declares_hours = document.get("time_unit", "").data == "h"
     declared = document.get("parameters", [])
     for name in declared.data if isinstance(declared.data, dict) else map(Value.name, declared.items()):
         draft.parameters[name] = None
@@ -115,8 +117,8 @@ class _Reader:
     def _note(self, text: str) -> None:
         self.draft.notes.append(f"{self.place or self.draft.source}: {text}")
 
-    def _number(self, value: Value) -> float:
-        return self.draft.number(_text(value), self.place)
+    def _number(self, value: Value, kind: Kind | None = None) -> float:
+        return float(self.draft.number(_text(value), self.place, kind=kind))
 
     def _event(self, name: str, node: Value) -> Event:
         law = node.get("distribution", "exponential")
@@ -129,7 +131,7 @@ class _Reader:
                 cause = f'the transient event "{name}" has the distribution "{law.data}"'
                 raise self.draft.error(self.place, cause, "only an exponential one can be transient")
             self.transient.append(name)
-        dormancy, repair = self._number(node.get("dorm", 1)), self._number(node.get("repair", 0))
+        dormancy, repair = self._number(node.get("dorm", 1)), self._number(node.get("repair", 0), "rate")
         if _flag(node.get("repairable", repair > 0)) != (repair > 0):
             self._note(
                 f'"repairable" contradicts the repair rate {repair:g} of "{name}"; the rate counts, as in dftlib'
@@ -139,12 +141,14 @@ class _Reader:
         if law.data == "probability":
             return Event(name, dormancy=dormancy, probability=self._number(node["prob"]), repair=repair)
         if law.data in ("weibull", "lognormal"):
-            event = self.draft.event(name, {key: self._number(node[key]) for key in keys}, self.place)
+            event = self.draft.event(
+                name, {key: self._number(node[key], "time" if key == "rate" else None) for key in keys}, self.place
+            )
             return replace(event, dormancy=dormancy, repair=repair)
         phases = self.draft.phases(self._number(node["phases"]), self.place) if law.data == "erlang" else 1
         if self.draft.complete and not node.has("rate"):
             return replace(self.draft.event(name, {}, self.place), dormancy=dormancy, phases=phases, repair=repair)
-        return Event(name, self._number(node["rate"]), dormancy, phases, repair=repair)
+        return Event(name, self._number(node["rate"], "rate"), dormancy, phases, repair=repair)
 
     def _connective(self, name: str, kind: str, node: Value) -> Element:
         node.allow(*_COMMON_KEYS, "children", *_CONNECTIVE_KEYS[kind])
@@ -198,7 +202,8 @@ def storm_json(tree: Tree) -> str:
         own |= {"description": tree.descriptions[element.name]} if element.name in tree.descriptions else {}
         data = {"id": ids[element.name], "name": element.name, **own}
         nodes.append({"data": data, "group": "nodes", "classes": own["type"]})
-    return jsonfile.layout({"toplevel": ids[tree.top], "nodes": nodes})
+    hours = {"time_unit": "h"} if tree.has_units else {}  # Storm passes over this key
+    return jsonfile.layout({"toplevel": ids[tree.top], **hours, "nodes": nodes})
 
 
 def _distribution(event: Event) -> dict[str, Any]:

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 from nddft.errors import InputError, listed
+from nddft.formats.audiences import STORM, Audience
 from nddft.formats.dialects import exclusive_gates, storm_warnings
 from nddft.formats.differences import Differences
 from nddft.formats.galileo_writer import galileo
@@ -17,19 +19,46 @@ Written = tuple[str, list[str]]
 
 
 def _galileo(tree: Tree) -> Written:
-    text = galileo(tree)
-    awkward = [name for name in tree.by_name if re.search(r"[\s\[\]()*+?\\^$|{}]|//|/\*", name)]
+    """For nddft, which reads all; the warnings say what keeps other tools from reading the file."""
+    text, awkward = galileo(tree), STORM.unreadable_names(tree)
     notes = [f"Storm cannot read the names {listed(awkward)} in Galileo; for Storm, write .json"] * bool(awkward)
     notes += ["Storm reads no cost=; for Storm, write .json"] * bool(_with_cost(tree))
-    return text, [f"Storm reads no {beyond}"] if (beyond := _beyond_classic(tree)) else [*notes, *_for_storm(tree)]
+    notes += ["for Storm, which names the parameters of lifetimes otherwise, add --for storm"] * bool(_with_law(tree))
+    if beyond := _beyond_classic(tree):
+        notes = [f"Storm reads no {beyond}"]
+    else:
+        notes += [f"Storm has {missing}"] if (missing := STORM.missing(tree)) else _for_storm(tree)
+    if words := sorted({*re.findall(r'" (p(?:and|or)-(?:in|ex)cl) "', text)}):
+        notes.append(f"Virtual Satellite reads no {' or '.join(words)}; for it, convert with --for virsat")
+    return text, notes + ["other tools read no units; for them, convert with --for storm or virsat"] * tree.has_units
+
+
+def _galileo_for(audience: Audience, tree: Tree) -> Written:
+    text, notes = galileo(tree, audience), _costs_left_out(tree, audience.name)
+    notes += [f"{audience.name} has no units, so rates are written per hour: give it times in hours"] * tree.has_units
+    if audience is STORM:
+        return text, notes + _for_storm(tree)
+    differences = Differences(tree)
+    if names := [e.name for e in tree.events if e.probability and e.dormancy < 1 and differences.dormancy_matters(e)]:
+        notes.append(f"{listed(names)} is drawn in part when first used; {audience.name}'s figures may differ")
+    return text, notes
+
+
+def _costs_left_out(tree: Tree, target: str) -> list[str]:
+    costly = _with_cost(tree)
+    return [f"{target} has no costs, so those of {listed(costly)} are left out"] * bool(costly)
+
+
+def _with_law(tree: Tree) -> list[str]:
+    return [event.name for event in tree.events if event.law]
 
 
 def _classic(tree: Tree, target: str, write: Callable[[Tree], Written]) -> Written:
     """In a format that holds classic trees only."""
     if beyond := _beyond_classic(tree):
         raise InputError(f"{target} has no {beyond}; write .dft")
-    (text, notes), costly = write(tree), _with_cost(tree)
-    return text, notes + [f"{target} has no costs, so those of {listed(costly)} are left out"] * bool(costly)
+    text, notes = write(tree)
+    return text, notes + _costs_left_out(tree, target)
 
 
 def _with_cost(tree: Tree) -> list[str]:
@@ -44,7 +73,9 @@ def _beyond_classic(tree: Tree) -> str:
 
 def _for_storm(tree: Tree) -> list[str]:
     differences = Differences(tree)
-    return [*storm_warnings(differences), *exclusive_gates(differences)]
+    laws = _with_law(tree)
+    notes = [f"Storm reads the lifetimes of {listed(laws)}, but builds no Markov model with them"] * bool(laws)
+    return [*notes, *storm_warnings(differences), *exclusive_gates(differences)]
 
 
 MODEL_FORMATS: dict[str, Callable[[Tree], Written]] = {
@@ -53,3 +84,12 @@ MODEL_FORMATS: dict[str, Callable[[Tree], Written]] = {
     ".xml": lambda tree: _classic(tree, "Open-PSA", openpsa),
     ".svg": lambda tree: (tree_svg(tree), []),
 }
+
+
+def writer(suffix: str, audience: Audience | None) -> Callable[[Tree], Written]:
+    """That of the format, for the tool that is to read the file."""
+    if audience and suffix == ".dft":
+        return partial(_galileo_for, audience)
+    if audience and suffix not in (".svg", *[".json"] * (audience is STORM)):
+        raise InputError(f"{audience.name} reads no {suffix} file; write .dft, or leave out --for")
+    return MODEL_FORMATS[suffix]
