@@ -33,7 +33,7 @@ class ClosedLoop:
 
     @property
     def edges(self) -> int:
-        return sum(lifetime.model.transitions for lifetime in set(self.worst.values()))
+        return sum(lifetime.transitions for lifetime in set(self.worst.values()))
 
     @property
     def cut(self) -> LimitError | None:

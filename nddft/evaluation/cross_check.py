@@ -8,6 +8,7 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.figures import Figures, distance
@@ -75,6 +76,9 @@ def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> t
     if not loop.system.is_one_module and not loop.cut and not loop.system.parts.has_laws:
         loop = attempt(partial(_as_one, evaluation, objective, budget), "Storm gets a module at a time") or loop
 
+    if not all(lifetime.is_one_model for lifetime in loop.worst.values()):
+        raise LimitError("a module is composed of pieces on shared supplies, and too large as one chain")
+
     def figure() -> float:
         theirs = {ours: StormLifetime(ours) for ours in set(loop.worst.values())}
         return objective.of_system(loop.system, {name: theirs[ours] for name, ours in loop.worst.items()}, budget)
@@ -82,7 +86,7 @@ def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> t
     with stage("cross-check with Storm") as facts:
         value = ask(figure, budget, thresholds.CROSS_CHECK_SECONDS)
         facts += [counted(len(set(loop.worst.values())), "chain"), f"{objective.label} = {value:.9g}"]
-    return value, max((lifetime.induction.fastest for lifetime in loop.worst.values()), default=0)
+    return value, max((lifetime.fastest for lifetime in loop.worst.values()), default=0)
 
 
 def _as_one(evaluation: Evaluation, objective: Objective, budget: Budget) -> ClosedLoop:

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from nddft.errors import LimitError
+from nddft.errors import LimitError, listed
 from nddft.evaluation.closed_loop import Bracket, ClosedLoop
+from nddft.evaluation.conditioning import Conditioned, driven
 from nddft.evaluation.localise import localised
 from nddft.evaluation.outlook import fixed_order
 from nddft.evaluation.plan import Plan
@@ -20,19 +21,23 @@ from nddft.evaluation.verify import Verifier
 from nddft.evaluation.witness import endless
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget, ShareSpentError
-from nddft.limits.fallback import attempt
+from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.model import Model
 from nddft.model.modules import Decomposition, describe
+from nddft.model.supplies import Split, split_at_supplies
+from nddft.model.symmetry import Symmetry
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
 from nddft.statespace.bisimulation import quotient
 from nddft.statespace.brackets import optimistic, pessimistic
+from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.explore import Explorer, StateSpace
 from nddft.statespace.markov import FAILED_STATE, TIMED, MarkovAutomaton
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
+from nddft.wording import counted
 
 if TYPE_CHECKING:
     from nddft.solvers.repair.lifetime import RepairLifetime
@@ -151,9 +156,50 @@ class Evaluator:
         return result
 
     def new_bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
+        """As one model; or if that would be large and need not be, as pieces on shared supplies."""
+        as_one = partial(self._as_one, module, plan, absorbing=absorbing)
+        looks = plan.within(module).looks(module) if plan else {}
+        if not (split := self.model.reductions.conditioning and split_at_supplies(module, looks)):
+            return as_one(budget)
+        whole = lru_cache(maxsize=1)(lambda budget: _uncut(as_one(budget)))
+        step = partial(self.conditioned, module, split, lambda circuit, _: self._driver(circuit, plan), whole, budget)
+        pieces = attempt(step, "the module is taken as one model")
+        if isinstance(pieces, TooLarge) or pieces.joint_states <= thresholds.CONDITIONED_STATES:
+            return as_one(budget)
+        if self.model.symmetries(module):
+            few = budget.capped(thresholds.CONDITIONED_STATES)
+            if small := attempt(lambda: _uncut(as_one(few)), "the module is split at its shared supplies"):
+                return Bracket(small, small)
+        return Bracket(pieces, pieces)
+
+    def conditioned(
+        self,
+        module: Structure,
+        split: Split,
+        driver_of: Callable[[Circuit, list[Symmetry]], Driver],
+        as_one: Callable[[Budget], Lifetime],
+        budget: Budget,
+    ) -> Conditioned:
+        """The module's lifetime from those of its pieces, each under the driver that is made for it."""
+        supplied, pieces = {event.name for supply in split.supplies for event in supply}, {}
+        with stage(f"explore {describe(module)} in pieces") as facts:
+            for name, piece in split.parts.modules.items():
+                groups = [g for g in self.model.symmetries(piece) if all(map(supplied.isdisjoint, g.blocks))]
+                circuit, dont_care = Circuit(piece), self.model.reductions.dont_care
+                explorer = Explorer(circuit, driver_of(circuit, groups), groups, dont_care=dont_care)
+                pieces[name] = driven(explorer.everything(budget.capped(thresholds.PIECE_STATES)), split)
+            found = Conditioned(module, split, pieces, as_one, budget)
+            facts += [f"{counted(len(pieces), 'piece')} on {listed([own[0].name for own in split.supplies])}"]
+            facts += [counted(found.states, "state")]
+        return found
+
+    def _driver(self, circuit: Circuit, plan: Plan | None) -> Driver:
+        return replay(circuit, plan.within(circuit.structure)) if plan else self._baseline()
+
+    def _as_one(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool) -> Bracket:
         own = plan.within(module) if plan else Plan({}, ())
         circuit = own.circuit(module, absorbing=absorbing or not module.restorable)
-        explorer = Explorer.of(self.model, circuit, replay(circuit, own) if plan else self._baseline())
+        explorer = Explorer.of(self.model, circuit, self._driver(circuit, plan))
         with too_large(module):
             space = self.explored(explorer, "the strategy" if plan else "fixed order", budget, _EXPLORING_SHARE)
         if endless(space).size:  # a plan need only be valid up to the tree's top event, and this one may come later
@@ -190,6 +236,12 @@ def too_large(module: Structure, advice: str = "") -> Iterator[None]:
         yield
     except LimitError as limit:
         raise _named(module, limit, advice) from None
+
+
+def _uncut(bracket: Bracket) -> Lifetime:
+    if bracket.cut:
+        raise bracket.cut
+    return bracket.worst
 
 
 def _named(module: Structure, limit: LimitError, advice: str = "") -> LimitError:

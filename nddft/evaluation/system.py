@@ -119,13 +119,14 @@ class System:
         ends = [lifetime.horizon(budget) for lifetime in set(lifetimes.values())]
         ends += [laws.late_age(law, _OUTLIVING) / speed for law, speed in self._laws.values()]
         return graded_mesh(
-            min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), self._fastest(lifetimes), level
+            min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), self.fastest(lifetimes), level
         )
 
-    def _fastest(self, lifetimes: Lifetimes) -> float:
+    def fastest(self, lifetimes: Lifetimes) -> float:
+        """The highest rate at which anything in the system changes."""
         static = float((self._rates + self._repairs).sum())
         static += sum(speed / laws.first_change(law) for law, speed in self._laws.values())
-        return static + sum(lifetime.induction.fastest for lifetime in lifetimes.values())
+        return static + sum(lifetime.fastest for lifetime in lifetimes.values())
 
     def integral(self, lifetimes: Lifetimes, budget: Budget, end: float = math.inf) -> tuple[float, Floats]:
         """A finite mean time as the integral of the reliability, and a mesh that gives it to a few digits less."""
@@ -135,7 +136,7 @@ class System:
         def at_level(level: int) -> tuple[Floats, int]:
             nonlocal end
             mesh = (
-                graded_mesh(end, self._fastest(lifetimes), level)
+                graded_mesh(end, self.fastest(lifetimes), level)
                 if whole
                 else self.whole_life(lifetimes, level, budget, end)
             )
@@ -149,7 +150,7 @@ class System:
                 return np.array([lifetimes[self._earner].weighted_time(mesh, weight, budget)]), len(mesh)
             return np.array([areas.sum()]), len(mesh)
 
-        edges = sum(lifetime.model.transitions for lifetime in set(lifetimes.values()))
+        edges = sum(lifetime.transitions for lifetime in set(lifetimes.values()))
         kinked = any(lifetime.is_kinked for lifetime in lifetimes.values())
         figure, error = transient.converged(at_level, edges, kinked=kinked)
         return float(figure[0] + error[0]), meshes[-2]

@@ -10,6 +10,13 @@ WIDEST_INTERVAL = 0.1
 # Beside the objective, a figure is given if it needs no model beyond this many states, nor composing these edges.
 SIDE_FIGURE_STATES, SIDE_FIGURE_EDGES = 20_000, 100_000
 
+# A module of at least so many events is split at up to so many shared supplies, if it would have more states than this.
+CONDITIONED_EVENTS, MOST_SUPPLIES, CONDITIONED_STATES = 14, 6, 10_000
+# A piece may have so many states. Where pieces have real choices, those are still solved as one up to the second size.
+PIECE_STATES, UNCONDITIONED_CHOICE_STATES = 5_000, 300_000
+# Against the limit on states, integrating over the supplies may take so many times as many edges, columns and panels.
+CONDITIONED_WORK = 100
+
 # Where the optimum does not compose, modules are solved as one if that takes no more states than this.
 JOINT_STATES, JOINT_CYCLIC_STATES = 60_000, 300_000
 # Rules that keep a symmetry can only count; if that costs too much, a module up to this size is solved without it.

@@ -25,6 +25,7 @@ class Reductions:
     dont_care: bool = True
     modules: bool = True
     symmetry: bool = True
+    conditioning: bool = True
 
 
 class Model:

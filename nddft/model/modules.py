@@ -6,7 +6,7 @@ the static logic says so of the modules and events that have failed by t.
 """
 
 from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 import networkx as nx
@@ -63,11 +63,16 @@ def undivided(structure: Structure, looks: Looks, *, absorbing: bool = True) -> 
     return Decomposition(top, {}, {}, {top: structure.part(closure(structure, [top], looks), top)})
 
 
-def decompose(structure: Structure, looks: Looks, *, absorbing: bool = True) -> Decomposition:
-    """With repair, the time of an `absorbing` top event composes only under or gates; being down, under all."""
+def decompose(
+    structure: Structure, looks: Looks, *, absorbing: bool = True, given: Set[str] = frozenset()
+) -> Decomposition:
+    """With repair, the time of an `absorbing` top event composes only under or gates; being down, under all.
+
+    Static elements that are `given` tie nothing together: each module that reads them gets a copy (supplies.py).
+    """
     gates = structure.tree.gates if absorbing else ()
     timing = {gate.name for gate in gates if gate.kind != "or" and gate.name in structure.restorable}
-    return _Splitter(structure, looks, structure.dynamic | timing).run()
+    return _Splitter(structure, looks, structure.dynamic | timing, given).run()
 
 
 def alone(structure: Structure, names: set[str]) -> Structure:
@@ -100,8 +105,8 @@ def surroundings(structure: Structure, names: set[str]) -> Structure:
 
 
 class _Splitter:
-    def __init__(self, structure: Structure, looks: Looks, dynamic: set[str]) -> None:
-        self.structure, self.looks = structure, looks
+    def __init__(self, structure: Structure, looks: Looks, dynamic: set[str], given: Set[str]) -> None:
+        self.structure, self.looks, self.given = structure, looks, given
         tree = structure.tree
         self.top = tree.top
         self.elements: dict[str, Element] = dict(tree.by_name)
@@ -113,7 +118,7 @@ class _Splitter:
         while True:
             graph = digraph(self.top, self.edges.__getitem__)
             order, self.readers = list(nx.dfs_postorder_nodes(graph, self.top)), graph.pred
-            core = reachable(self.dynamic.intersection(order), self.edges.__getitem__)
+            core = reachable(self.dynamic.intersection(order), self.edges.__getitem__) - self.given
             pieces = components(
                 (name for name in order if name in core),
                 lambda name, core=core: [n for n in (*self.edges[name], *self.readers[name]) if n in core],  # type: ignore[misc]

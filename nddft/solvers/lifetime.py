@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from nddft.arrays import Floats, Ints
@@ -19,11 +21,26 @@ class Lifetime:
     "unreliability" what is missing from them, and the mean time their total.
     """
 
+    is_one_model: ClassVar[bool] = True  # else it is composed of several, and has no `model` or `induction` of its own
+
     def __init__(self, induction: BackwardInduction, scheduler: Ints | None) -> None:
         self.induction, self.model, self.scheduler = induction, induction.model, scheduler
         self._least: Selection = np.minimum if scheduler is None else scheduler
         self._most: Selection = np.maximum if scheduler is None else scheduler
         self._known: dict[bytes, Floats] = {}
+
+    @property
+    def states(self) -> int:
+        return self.model.states
+
+    @property
+    def transitions(self) -> int:
+        return self.model.transitions
+
+    @property
+    def fastest(self) -> float:
+        """The highest rate at which a state is left."""
+        return self.induction.fastest
 
     @property
     def is_kinked(self) -> bool:
@@ -54,10 +71,10 @@ class Lifetime:
 
     def mean_time_until(self, end: float, budget: Budget) -> float:
         def at_level(level: int) -> tuple[Floats, int]:
-            mesh = graded_mesh(end, self.induction.fastest, level)
+            mesh = graded_mesh(end, self.fastest, level)
             return np.array([self.weighted_time(mesh, np.ones(NODES * (len(mesh) - 1)), budget)]), len(mesh)
 
-        return float(np.sum(transient.converged(at_level, self.model.transitions, kinked=self.is_kinked)))
+        return float(np.sum(transient.converged(at_level, self.transitions, kinked=self.is_kinked)))
 
     def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
         """The integral of the reliability times a `weight` at the points of a mesh. The ideal may read a clock."""

@@ -16,6 +16,7 @@ from nddft.arrays import Floats, Ints
 from nddft.controller.decision import Decision
 from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import ClosedLoop
+from nddft.evaluation.conditioning import Conditioned
 from nddft.evaluation.evaluator import Evaluator, repair_lifetime
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.outlook import fixed_order
@@ -25,6 +26,7 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.modules import describe
+from nddft.model.supplies import Split
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mdp import ModuleMDP
@@ -76,7 +78,7 @@ class _Solution:
 
 @dataclass(slots=True, eq=False)
 class _Family:
-    """Modules of one shape, of which `module` is the first. Until something is `learned`, they keep fixed order."""
+    """Modules of one shape, of which `module` is the first. Until they get `decisions`, they keep fixed order."""
 
     names: list[str]
     module: Structure
@@ -85,7 +87,7 @@ class _Family:
     ideal: Lifetime  # no strategy does better
     solution: _Solution | None = None
     weight: float = 1.0  # the share of the system's figure that is lost with all of the optimum's
-    learned: Learned | None = None
+    decisions: dict[str, Decision] | None = None
 
 
 def best_choices(
@@ -124,25 +126,35 @@ class _Chooser:
             self.families.append(_Family(names, self.modules[names[0]], worst, worst, best))
 
     def run(self, tolerance: float, *, rough: bool) -> Choices:
-        for family in self.families:
-            if family.module.tree.spare_gates:
-                self._or_fixed_order(family, partial(self._solve, family))
+        self._solve_all(tolerance)
         with stage("bound the optimum") as facts:
             bound = attempt(partial(self._bound, rough=rough), "there is no bound")
             if isinstance(bound, TooLarge):
                 self.shortfalls.append(f"the optimum could not be bounded: {bound}")
                 bound = self.objective.unbeatable
             facts.append(f"{self.objective.label} = {bound:.9g}")
+        decisions, states = self._decisions(tolerance), sum(family.ideal.states for family in self.families)
+        return Choices(self.system, decisions, bound, states, not self.shortfalls, self.shortfalls + self.notes)
+
+    def _solve_all(self, tolerance: float) -> None:
+        for family in (family for family in self.families if family.module.tree.spare_gates):
+            if isinstance(own := family.fixed, Conditioned) and not (
+                own.split.has_rivalry and own.joint_states <= thresholds.UNCONDITIONED_CHOICE_STATES
+            ):
+                self._or_fixed_order(family, partial(self._solve_pieces, family, own.split, tolerance))
+            else:
+                self._or_fixed_order(family, partial(self._solve, family))
+
+    def _decisions(self, tolerance: float) -> dict[str, dict[str, Decision]]:
         attempt(self._weigh, "each module is optimised for itself")
         self._share_tolerance(tolerance)
         decisions = {}
         for family in self.families:
-            own = family.learned.decisions if family.learned else fixed_order(family.module)
+            own = family.decisions or fixed_order(family.module)
             for name in family.names:
                 new = dict(zip(family.module.position, self.modules[name].position, strict=True)).__getitem__
                 decisions[name] = {new(gate): decision.renamed(new) for gate, decision in own.items()}
-        states = sum(family.ideal.model.states for family in self.families)
-        return Choices(self.system, decisions, bound, states, not self.shortfalls, self.shortfalls + self.notes)
+        return decisions
 
     def _lifetimes(self, *, ideal: bool = False) -> dict[str, Lifetime]:
         return {name: family.ideal if ideal else family.current for family in self.families for name in family.names}
@@ -202,6 +214,24 @@ class _Chooser:
             facts += [counted(len(space.model.choice_states), "choice"), objective.method]
         family.current = mdp.leftmost.following(family.solution.optimum.scheduler)
         family.ideal = family.ideal if isinstance(floor, TooLarge) else mdp.ideal
+
+    def _solve_pieces(self, family: _Family, split: Split, tolerance: float) -> None:
+        """Each piece chooses as if it had the supplies to itself. The ideal knows in advance when they will fail."""
+        evaluator, budget = self.evaluator, self.budget
+        family.ideal = Lifetime(BackwardInduction(immortal()), None)
+        brackets = {name: evaluator.bracket(piece, None, budget) for name, piece in split.parts.modules.items()}
+        apart = _Chooser(
+            evaluator, ClosedLoop(System(split.parts, budget), brackets), self.objective, budget, self.faults
+        )
+        apart._solve_all(tolerance := 0.1 * tolerance / len(self.families))  # the other modules share nine tenths
+        family.decisions = {gate: own for piece in apart._decisions(tolerance).values() for gate, own in piece.items()}
+        self.notes += apart.notes
+        self.shortfalls += apart.shortfalls
+
+        def as_one(budget: Budget) -> Lifetime:
+            return self._opened(family.module, None, budget, 1)[1].ideal
+
+        family.ideal = evaluator.conditioned(family.module, split, OpenChoice, as_one, budget)
 
     def _bound(self, *, rough: bool) -> float:
         budget = self.budget.share(0.5)
@@ -285,7 +315,7 @@ class _Chooser:
                 if (plain := attempt(step, "the decisions keep the symmetry")) and plain[1].loss < learned.loss / 2:
                     own, learned = plain
             if learned.loss < losses[family]:
-                family.learned, losses[family] = learned, learned.loss
+                family.decisions, losses[family] = learned.decisions, learned.loss
                 self.notes += needless_giving_up(own.space, own.optimum, learned.scheduler)
 
         for family, own in self._solved():

@@ -179,7 +179,7 @@ class _Synthesizer:
 
     def _joinable(self, fixed: ClosedLoop) -> bool:
         """Whether a module's best choices can depend on the others, and all together may be small enough to solve."""
-        states = math.prod(lifetime.model.states - 1 for lifetime in fixed.worst.values())
+        states = math.prod(lifetime.states - 1 for lifetime in fixed.worst.values())
         states *= 1 if self.objective.absorbing and not self.kept else 2 ** len(fixed.system.parts.events)
         most = thresholds.JOINT_CYCLIC_STATES // 100 if self.model.tree.has_repair else 10 * thresholds.JOINT_STATES
         linked = (

@@ -12,6 +12,7 @@ import numpy as np
 
 from nddft.arrays import Floats
 from nddft.controller.automaton import Automaton
+from nddft.errors import LimitError
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.plan import Plan
 from nddft.graphs import reachable
@@ -27,13 +28,15 @@ def without_ties(
 ) -> list[Automaton]:
     if module.restorable:
         return automata
-    induction = evaluator.bracket(module, Plan({}, tuple(automata)), budget).worst.induction
-    if induction.model.transitions > thresholds.TIE_EDGES or not induction.fastest:
+    first = evaluator.bracket(module, Plan({}, tuple(automata)), budget).worst
+    if not first.is_one_model or first.transitions > thresholds.TIE_EDGES or not first.fastest:
         return automata
-    widths = np.diff(graded_mesh(5 / induction.slowest, induction.fastest, 0))
+    widths = np.diff(graded_mesh(5 / first.induction.slowest, first.fastest, 0))
 
     def curve(plan: Plan) -> Floats:
         lifetime = evaluator.bracket(module, plan, budget).worst
+        if not lifetime.is_one_model:
+            raise LimitError("the module has become too large")
         own = lifetime.induction
         return initial_values(own, widths, own.fixed_order, budget, working=1 - own.model.credit)
 

@@ -147,4 +147,4 @@ class _Breakdown:
 
 
 def _cost(lifetime: Lifetime) -> int:
-    return max(_LEAST_COST, lifetime.model.transitions)
+    return max(_LEAST_COST, lifetime.transitions)

@@ -58,9 +58,7 @@ def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], 
     system = System(parts, budget, absorbing=objective.absorbing)
 
     def composed() -> float:
-        edges = max(
-            (lifetime.model.transitions for lifetime in lifetimes.values() if lifetime.scheduler is None), default=0
-        )
+        edges = max((lifetime.transitions for lifetime in lifetimes.values() if lifetime.scheduler is None), default=0)
         if objective.integral and not system.is_one_module and edges > thresholds.BOUND_EDGES:
             raise LimitError(f"composing {edges:,} transitions with their choices takes long")
         return objective.of_system(system, lifetimes, budget.share(0.7))
