@@ -20,7 +20,7 @@ _WIDTH = 116
 # The code for each feature, in bytes on a Cortex-M4 with gcc -Os. The tests compare them with a build.
 _CODE_BYTES = {"always": 780, "repairs": 40, "guessing": 130, "causes": 20, "links": 140, "drawn": 130}
 _CODE_BYTES |= {"pdep": 90, "tangled": 120, "engine": 1100, "rules": 800, "triggers": 300}
-_CODE_BYTES |= {"alarms": 200, "procedures": 550, "tries": 450}
+_CODE_BYTES |= {"alarms": 200, "procedures": 650, "tries": 450}
 _CODE_BYTES |= {"escalation": 400, "doubt": 100, "priorities": 450, "echoes": 1200}
 
 
@@ -122,7 +122,7 @@ class Source:
         nodes = max((len(rules.events) + len(rules.gates) for rules in t.rule_sets), default=0)
         pool = max((len(pool) for rules in t.rule_sets for pool in rules.pools.values()), default=0)
         procedures, follower = t.onboard.strategy.procedures, t.onboard.follower
-        gates = max([1, *(len(procedure.gates) for procedure in procedures)])
+        gates = max([2, *(len(procedure.gates) for procedure in procedures)])  # with 1, checkers see a chain overrun
         symptoms = max([1, *(len(procedure.symptoms) for procedure in procedures)])
         text = self.text(
             "runtime.c",
@@ -179,13 +179,18 @@ def _is_tangled(causes: Causes) -> bool:
 
 
 def _selected(lines: Iterable[str], features: Collection[str]) -> Iterable[str]:
-    """The lines outside `@if [not] feature` ... `@end`, and inside where it holds."""
+    """The lines outside `@if [not] feature` ... `@end`, and inside where it holds.
+
+    `@number A B` defines A as 0 and B as 1. An enumeration would make them signed, which MISRA keeps apart from cells.
+    """
     holding: list[bool] = []
     for line in lines:
         if line.startswith("@if "):
             holding.append((line.split()[-1] in features) != line.startswith("@if not "))
         elif line == "@end":
             holding.pop()
+        elif all(holding) and line.startswith("@number "):
+            yield from (f"#define {name} {number}u" for number, name in enumerate(line.split()[1:]))
         elif all(holding):
             yield line
 

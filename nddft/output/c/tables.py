@@ -19,7 +19,7 @@ from nddft.errors import InputError
 from nddft.output.names import identifiers
 from nddft.tree.elements import Gate
 
-# In the order of the enumerations in rules.c.in. Static gates are all votes.
+# In the order of their numbers in rules.c.in. Static gates are all votes.
 _GATE_KINDS = ("vote", "spare", "por", "por_i", "pand", "pand_i", "sand")
 ACTION_KINDS = ("claim", "free")
 
