@@ -8,12 +8,13 @@ from pathlib import Path
 from nddft import units
 from nddft.api import DEFAULT_TOLERANCE
 from nddft.cli import options as shared
+from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns
 from nddft.cli.deadline import Overrun
 from nddft.cli.folders import output_folder
 from nddft.controller.file import load_strategy
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, NddftError
+from nddft.errors import InputError, NddftError, StrategyError
 from nddft.evaluation.analysis import as_heard
 from nddft.limits.budget import Budget
 from nddft.output import sweep_words
@@ -88,6 +89,9 @@ def run(options: argparse.Namespace, console: Console) -> None:
         with hired(options.scheduler, jobs) as workers:
             sweeper = Sweeper(space, question, workers, limits, budget, journal)
             result = sweeper.run(points, stored, sampled=bool(samples))
+    except StrategyError as error:
+        report_invalid(error, space.tree, stored, options, console, sequence=list(error.sequence))
+        raise
     except (KeyboardInterrupt, NddftError, Overrun):
         if journal and journal.folder.is_dir():
             console.note(f"the finished points are in {journal.folder}; the same command goes on from there")
@@ -104,7 +108,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
             strategy.save(folder / f"{label}.json")
         console.note(f"wrote {counted(len(result.strategies), 'strategy file')} to {folder}")
     if options.json:
-        console.json(result.to_json() | {"summary": list(sweep_words.summary(result))})
+        verdict = {"valid": not any(isinstance(row.error, StrategyError) for row in result.rows)} if stored else {}
+        console.json(result.to_json() | {"summary": list(sweep_words.summary(result))} | verdict)
     else:
         basis = (
             ", ".join(
@@ -115,9 +120,9 @@ def run(options: argparse.Namespace, console: Console) -> None:
         )
         console.result(_lines(result, options.strategy or f"the best for {basis}"))
     failed = [row for row in result.rows if row.error]
-    if failed and (error := failed[0].error):
+    if failed and (cause := failed[0].error):
         count = f"{len(failed):,} of {counted(len(points), 'point')}"
-        raise type(error)(f"{count} failed; the first, at {sweep_words.place(result, failed[0])}: {error}")
+        raise type(cause)(f"{count} failed; the first, at {sweep_words.place(result, failed[0])}: {cause}")
     if journal:
         journal.remove()
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from nddft.controller.file import dumps
+from nddft.controller.strategy import Strategy
 from nddft.evaluation.baseline import switching_back
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import objectives_of
@@ -19,26 +20,29 @@ from nddft.synthesis.result import Synthesis
 from nddft.wording import glossary
 
 
-def synthesize_and_compare(
-    evaluator: Evaluator,
-    objective: Objective,
-    budget: Budget,
-    tolerance: float,
-    form: str = "auto",
-    *,
-    explain: bool = True,
-) -> Synthesis:
-    """The result says which operational rules the strategy breaks, and where that is quick to find, their price.
+def lost_tolerance(evaluator: Evaluator, objective: Objective, strategy: Strategy, budget: Budget) -> list[str]:
+    """A warning if the strategy survives fewer failures than fixed order."""
+    if objective.constraints.keep_tolerance:
+        return []
+    step = partial(tolerance_warnings, evaluator.model, strategy, budget)
+    return attempt(step, "the fault tolerances are not compared") or []
 
-    To `explain` its tables is wasted where nobody will read them.
-    """
-    result, model, asked = (
-        constrained(evaluator, objective, budget, tolerance, form),
-        evaluator.model,
-        objective.constraints,
-    )
-    step = partial(tolerance_warnings, model, result.strategy, budget)
-    notes = [] if asked.keep_tolerance else attempt(step, "the fault tolerances are not compared") or []
+
+def for_review(evaluator: Evaluator, objective: Objective, strategy: Strategy, budget: Budget) -> Strategy:
+    """With what its tables need in its record: their explanation, and the descriptions of its elements."""
+    strategy, known = explained(evaluator, objective, strategy, budget), evaluator.model.tree.descriptions
+    if known and (described := glossary(known, dumps(strategy))):
+        return replace(strategy, record={**strategy.record, "descriptions": described})
+    return strategy
+
+
+def synthesize_and_compare(
+    evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str = "auto"
+) -> Synthesis:
+    """The result says which operational rules the strategy breaks, and where that is quick to find, their price."""
+    model, asked = evaluator.model, objective.constraints
+    result = constrained(evaluator, objective, budget, tolerance, form)
+    notes = lost_tolerance(evaluator, objective, result.strategy, budget)
     gives_up, prices = giving_up_on_purpose(result.strategy), list(result.prices)
     if result.sizes["model_states"] <= thresholds.PRICED_STATES and not asked.names:
         for rules in (Constraints(never_give_up=bool(gives_up)), Constraints(keep_tolerance=bool(notes))):
@@ -50,12 +54,9 @@ def synthesize_and_compare(
         for own in objectives_of(model.tree, objective.mission_time)
         if getattr(result.figures, own.figure) is not None
     ]
-    strategy = explained(evaluator, objective, result.strategy, budget) if explain else result.strategy
-    if model.tree.descriptions and (described := glossary(model.tree.descriptions, dumps(strategy))):
-        strategy = replace(strategy, record={**strategy.record, "descriptions": described})
     return replace(
         result,
-        strategy=strategy,
+        strategy=for_review(evaluator, objective, result.strategy, budget),
         warnings=(*result.warnings, *notes),
         gives_up=tuple(gives_up),
         prices=tuple(prices),

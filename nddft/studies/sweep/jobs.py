@@ -14,7 +14,8 @@ from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
-from nddft.studies.comparison import synthesize_and_compare
+from nddft.studies.comparison import for_review, lost_tolerance
+from nddft.studies.constraints import constrained
 from nddft.tree.tree import Tree
 from nddft.version import __version__
 
@@ -53,18 +54,19 @@ def digest(strategy: Strategy) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """Evaluate the strategy on the tree; without one, synthesize the best."""
+    """Evaluate the strategy on the tree; without one, synthesize the best, and if asked `explain` its tables."""
 
     tree: Tree
     question: Question
     limits: Limits
     strategy: Strategy | None = None
+    explain: bool = False
     version: str = __version__
 
     @property
     def key(self) -> str:
         """Equal for jobs that ask the same, within whichever limits."""
-        own = self.strategy and digest(self.strategy)
+        own = digest(self.strategy) if self.strategy else self.explain
         goal = self.question.goal
         question = goal.name, goal.mission_time, self.question.tolerance, *goal.constraints.names
         return hashlib.sha256(json.dumps([self.version, self.tree.fingerprint, question, own]).encode()).hexdigest()
@@ -88,10 +90,12 @@ def perform(job: Job) -> Outcome:
         if job.strategy:
             figures = checked(evaluator, job.strategy, [goal], [], budget)[0].figures([goal], notes, budget)
             return Outcome(_computed(figures, goal), notes=tuple(notes))
-        result = synthesize_and_compare(evaluator, goal, budget, job.question.tolerance)
+        result = constrained(evaluator, goal, budget, job.question.tolerance, "auto")
         notes += (note for note in result.warnings if note not in evaluator.model.warnings)
+        notes += lost_tolerance(evaluator, goal, result.strategy, budget)
+        strategy = for_review(evaluator, goal, result.strategy, budget) if job.explain else result.strategy
         own, fixed = (_computed(figures, goal) for figures in (result.figures, result.fixed_order))
-        return Outcome(own, fixed, result.gap, result.strategy, tuple(notes))
+        return Outcome(own, fixed, result.gap, strategy, tuple(notes))
     except NddftError as error:
         return Outcome(error=error)
     except MemoryError:

@@ -27,8 +27,8 @@ _ROUNDING = 1e-9
 # Only so many strategies are tried at other points than their own.
 _TRIED = 12
 _HALVINGS = 10
-# The keys of a strategy's record that say what it hears, and so hold at every point.
-_HEARING = ("hears", "added_monitors")
+# The keys of a strategy's record that hold only at the point where it was made.
+_OF_ITS_POINT = ("model", "figures")
 
 
 def _label(index: int) -> str:
@@ -90,7 +90,7 @@ class Sweeper:
                 except InputError as error:
                     done[number] = Outcome(error=error)
                     continue
-                job = Job(tree, self._question, self._limits, strategy)
+                job = Job(tree, self._question, self._limits, strategy, explain=point is None)
                 if self._journal and (known := self._journal.recall(job)):
                     done[number] = known
                     self._resumed += job.key not in self._recorded
@@ -137,8 +137,8 @@ class Sweeper:
             commonest = Counter(unlabelled.values()).most_common(1)[0][0]
             covered = [n for n, own in unlabelled.items() if own == commonest]
             label = _label(len(self._strategies))
-            hearing = {key: value for key, value in found[covered[0]].record.items() if key in _HEARING}
-            strategy = replace(found[covered[0]], record={"objective": self._question.goal.name, **hearing})
+            record = {key: value for key, value in found[covered[0]].record.items() if key not in _OF_ITS_POINT}
+            strategy = replace(found[covered[0]], record=record)
             self._strategies[label] = strategy
             if len(self._strategies) <= _TRIED:
                 others = {n: rows[n].point for n, own in unlabelled.items() if own != commonest}
