@@ -1,7 +1,6 @@
 """What a controller tells of failed gates, against the true states in the naive solver; and C against Python."""
 
 import json
-import os
 import random
 import re
 from collections import Counter, defaultdict
@@ -13,12 +12,11 @@ import nddft
 from nddft.controller.onboard import Report
 from nddft.output.c.vectors import Vector
 from tests.controller.test_flight import Flight
-from tests.support.common import EXAMPLES
-from tests.support.flight import SANITIZERS, STRICT, call, compare, needs
+from tests.support.flight import SANITIZERS, STRICT, call, compare, example, made, needs, seeds
 from tests.support.monitored_trees import delayed_tree
 from tests.support.trees import random_tree, symmetric_tree
 
-SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "6")))
+SEEDS = seeds(6)
 # Trees in which a gate's turn brings a further report in the same instant, and all is told that can be.
 ECHOING = {
     "an outer gate claims only after the echo": "T wsp G S X; G wsp A; D fdep G S;",
@@ -111,7 +109,7 @@ class Truth(Flight):
 
 
 def flown(text, **options):
-    strategy = nddft.synthesize(nddft.loads(text), max_states=20_000, **options).strategy
+    strategy = made(text, max_states=50_000, **options)
     return strategy, Truth(text, strategy)
 
 
@@ -207,7 +205,7 @@ def test_chains_of_static_gates_are_stored_as_one():
     ],
 )
 def test_a_file_without_a_usable_record_runs_and_says_that_it_tells_nothing(run, tmp_path, change, reason):
-    strategy = nddft.synthesize(nddft.load(EXAMPLES / "memory.dft")).strategy
+    strategy = example("memory")
     record = {**strategy.record, "escalation": change(strategy.record["escalation"])}
     replace(strategy, record={key: value for key, value in record.items() if value}).save(path := tmp_path / "s.json")
     controller = nddft.load_strategy(path).controller()

@@ -1,5 +1,6 @@
 import copy
 import json
+from functools import cache
 
 import pytest
 
@@ -8,6 +9,7 @@ from nddft.controller.file import dumps
 from tests.support.common import EXAMPLES, ROOT, close
 
 
+@cache
 def synthesized(form):
     return nddft.synthesize(nddft.load(EXAMPLES / "switch.dft"), form=form).strategy
 

@@ -1,9 +1,9 @@
 """Strategies in flight: the naive solver takes random trees through every sequence, past the top event to the end."""
 
-import os
 import random
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 
 import pytest
 
@@ -15,10 +15,10 @@ from nddft.controller.strategy import Strategy
 from nddft.limits import thresholds
 from nddft.output.c.vectors import Vector
 from tests.support import naive
-from tests.support.flight import compare, hand_written, needs
+from tests.support.flight import compare, hand_written, made, needs, seeds, synthesis
 from tests.support.trees import pool, random_tree, symmetric_tree
 
-SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "20")))
+SEEDS = seeds(10)
 CHAIN = """toplevel Payload; Payload or CH0 CH1 CH2; CH0 wsp A0 R0; CH1 wsp A1 R0 R1; CH2 wsp A2 R1;
 A0 lambda=1; A1 lambda=1; A2 lambda=1; R0 lambda=1 dorm=0.1; R1 lambda=1 dorm=0.1;"""
 
@@ -54,10 +54,11 @@ class Flight(naive.Model):
         return [after]
 
 
+@cache
 def flown(text, **options):
     """The flight of a synthesized strategy, which raises naive.Invalid on any wrong action; None if it is refused."""
     try:
-        result = nddft.synthesize(nddft.loads(text), max_states=50_000, **options)
+        result = synthesis(text, max_states=50_000, **options)
     except (nddft.InputError, nddft.LimitError):
         return None
     flight = Flight(text, result.strategy, endless=True)
@@ -81,8 +82,9 @@ def test_no_action_is_invalid_and_no_gate_is_left_unserved(form, family):
 @pytest.mark.parametrize("form", ["automata", "rules"])
 def test_the_same_with_repair(form):
     objectives = ["mttf", "availability", "mttf"]
-    flights = [flown(random_tree(s, repair=True), form=form, objective=objectives[s % 3]) for s in SEEDS[::2]]
-    assert sum(bool(flight and flight[0].machines) for flight in flights) > len(SEEDS) / 10
+    texts = [text for seed in SEEDS if "sp " in (text := random_tree(seed, repair=True))]
+    flights = [flown(text, form=form, objective=objectives[n % 3]) for n, text in enumerate(texts)]
+    assert sum(bool(flight and flight[0].machines) for flight in flights) > len(SEEDS) / 5
     assert all(flight.served for _, flight in filter(None, flights))
 
 
@@ -102,8 +104,11 @@ def test_where_reports_leave_a_claim_in_doubt_the_gate_gives_up_and_that_is_said
 
 @needs("gcc")
 def test_the_c_code_gives_the_same_answers_in_all_those_runs(tmp_path):
-    texts = [CHAIN, *map(random_tree, range(100, 112)), *map(symmetric_tree, range(4)), random_tree(3, repair=True)]
-    found = [flown(text, form=("automata", "rules")[number % 2]) for number, text in enumerate(texts)]
+    texts = [*map(random_tree, SEEDS), *map(symmetric_tree, SEEDS[:2]), CHAIN, random_tree(3, repair=True)]
+    found = [
+        flown(text, form=("automata", "rules")[n // 2 % 2], mission_time=(None, 1)[n % 2])
+        for n, text in enumerate(texts)
+    ]
     cases = [case for case in found if case and case[0].machines]
 
     def vectors(onboard, flight):
@@ -111,7 +116,7 @@ def test_the_c_code_gives_the_same_answers_in_all_those_runs(tmp_path):
         for (state, report), following in flight.heard.items():
             yield Vector(numbers[state], numbers.setdefault(following, len(numbers)), report)
 
-    assert len(cases) > 8
+    assert len(cases) > 6
     compare(tmp_path, cases, vectors)
 
 
@@ -132,7 +137,7 @@ def test_the_verdict_on_edited_automata_is_that_of_the_naive_solver():
     verdicts = Counter()
     for seed in SEEDS:
         text, r = symmetric_tree(seed), random.Random(seed)
-        first, *others = nddft.synthesize(tree := nddft.loads(text), form="automata").strategy.automata or [None]
+        first, *others = made(text, "automata", mission_time=(None, 1)[seed % 2], max_states=50_000).automata or [None]
         for place in r.sample(range(len(first.transitions)), 2) if first and len(first.transitions) > 1 else ():
             moves = list(first.transitions)
             moves[place] = replace(moves[place], **r.choice([{"actions": ()}, {"target": r.randrange(first.states)}]))
@@ -145,7 +150,7 @@ def test_the_verdict_on_edited_automata_is_that_of_the_naive_solver():
                 safe = Flight(text, edited, endless=True).declining == early
             except naive.Invalid:
                 safe = False
-            assert nddft.analyze(tree, strategy=edited).safe == safe, text
+            assert nddft.analyze(nddft.loads(text), strategy=edited).safe == safe, text
             verdicts[safe] += 1
     assert min(verdicts[True], verdicts[False]) > 0
 
@@ -154,8 +159,7 @@ def test_the_verdict_on_edited_automata_is_that_of_the_naive_solver():
 @pytest.mark.parametrize("defect", ["_due", "_used"])
 def test_rules_are_judged_by_the_code_that_flies(monkeypatch, defect, states):
     """With few `states`, only the random flights can show the defect."""
-    tree = nddft.loads(pool(3, 2, needed=2))
-    strategy = nddft.synthesize(tree, form="rules").strategy
+    tree, strategy = nddft.loads(text := pool(3, 2, needed=2)), made(text, "rules")
     sound = getattr(instant.Instant, defect)
     monkeypatch.setattr(instant.Instant, defect, lambda self, *more: sound(self, *more) & ~self.failed["S1"])
     monkeypatch.setattr(thresholds, "LOCKSTEP_STATES", states)

@@ -10,8 +10,7 @@ import nddft
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.trace import trace
 from nddft.synthesis.causes import causes_json
-from tests.support.common import EXAMPLES
-from tests.support.flight import hand_written
+from tests.support.flight import example, hand_written, made, seeds
 from tests.support.trees import random_tree
 
 
@@ -52,7 +51,7 @@ def test_each_cause_comes_with_its_dependents(lines, cycles, expected):
 
 
 def test_independent_failures_that_match_no_transition_together_are_all_answered():
-    strategy = nddft.synthesize(nddft.load(EXAMPLES / "memory.dft"), 1).strategy
+    strategy = example("memory")
     assert strategy.controller().step({"Memory1", "Memory4"}) == []
     assert [a.spare for found in answers(strategy, "Memory1 Memory4") for a in found] == ["Memory4", "Memory3"]
 
@@ -66,7 +65,7 @@ def test_without_causes_the_transitions_decide_and_what_fits_none_is_flagged(tmp
 
 
 def test_step_tells_of_unknown_names_and_unmatched_reports():
-    controller = nddft.synthesize(nddft.load(EXAMPLES / "memory.dft")).strategy.controller()
+    controller = example("memory").controller()
     typo = controller.step({"Memroy1"})
     assert (typo, typo.unknown, typo.unmatched) == ([], {"Memroy1"}, True)
     answer = controller.step({"Memory1", "Toaster"})
@@ -77,7 +76,7 @@ def test_step_tells_of_unknown_names_and_unmatched_reports():
 
 @pytest.mark.parametrize("form", ["automata", "rules"])
 def test_a_controller_resumes_from_its_state(form):
-    strategy = nddft.synthesize(nddft.load(EXAMPLES / "memory.dft"), form=form).strategy
+    strategy = example("memory", form)
     first, second = strategy.controller(), strategy.controller()
     first.step({"Memory1"})
     assert first.state != second.state
@@ -85,7 +84,7 @@ def test_a_controller_resumes_from_its_state(form):
     assert len({first.state, second.state}) == 1
     resumed = strategy.controller(pickle.loads(pickle.dumps(first.state)))
     assert resumed.cycle({"Memory1", "Memory2"}) == [first.step({"Memory2"})] != [[]]
-    other = nddft.synthesize(nddft.load(EXAMPLES / "switch.dft"), form=form).strategy
+    other = example("switch", form)
     for state in (first.state, 0, "x"):
         with pytest.raises(nddft.InputError, match="no state of the strategy"):
             other.controller(state)
@@ -105,16 +104,12 @@ def true_reports(tree, step):
 @pytest.mark.parametrize("repair", [False, True])
 def test_the_cycles_of_real_runs_are_split_into_their_true_reports(repair):
     joint, goal = 0, "availability" if repair else "mttf"
-    for seed in range(40):
+    for seed in seeds(24):
         text, r = random_tree(seed, exotic=False, repair=repair), random.Random(seed)
         if "fdep" not in text:
             continue
         tree, words = nddft.loads(text), []
-        strategy = (
-            nddft.synthesize(tree, objective=goal).strategy
-            if tree.spare_gates
-            else Strategy(record={"causes": causes_json(tree)})
-        )
+        strategy = made(text, objective=goal) if tree.spare_gates else Strategy(record={"causes": causes_json(tree)})
         for _ in range(8):
             with suppress(nddft.InputError):
                 word = r.choice(("", "", "+")) + r.choice(tree.events).name

@@ -1,7 +1,6 @@
 """What a controller that hears alarms tells of failed gates, against the true states in the naive solver."""
 
 import json
-import os
 import random
 from collections import Counter
 
@@ -15,12 +14,12 @@ from nddft.synthesis.causes import alarms_json
 from nddft.synthesis.escalation import escalation_json
 from nddft.synthesis.monitored.procedures import procedures
 from nddft.tree.structure import Structure
-from tests.support.flight import compare, needs
+from tests.support.flight import compare, made, needs, seeds
 from tests.support.monitored_trees import monitored_tree, random_automata
 from tests.support.naive import Invalid
 from tests.support.naive_monitored import Closed, TooBig
 
-SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "20")))
+SEEDS = seeds(20)
 PAIR = "toplevel T; G csp A S; H csp B R; A lambda=1 {0}; S lambda=1; B lambda=1; R lambda=1;"
 
 
@@ -71,7 +70,7 @@ def test_all_that_is_told_is_true(tmp_path):
 
 def test_a_gate_is_told_of_once_its_tries_are_spent_and_the_top_event_follows():
     text = PAIR.format("") + "T and G H; M observer G H obsRate=0;"
-    controller, told = nddft.synthesize(nddft.loads(text), form="procedures").strategy.controller(), []
+    controller, told = made(text, "procedures").controller(), []
     for down in ({"G"}, {"G", "H"}):
         while answers := controller.cycle(down):
             told += [(a.switched, set(a.escalated), a.top_failed) for a in answers if a.escalated or not a.switched]

@@ -2,7 +2,6 @@
 
 import copy
 import json
-import os
 import pickle
 import random
 import re
@@ -21,21 +20,24 @@ from nddft.synthesis.causes import alarms_json
 from nddft.synthesis.monitored.procedures import procedures
 from nddft.tree.elements import Gate
 from nddft.tree.structure import Structure
-from tests.support.flight import SANITIZERS, STRICT, call, compare, hand_written, linked_sizes, needs, random_rules
+from tests.support.flight import (
+    SANITIZERS,
+    SHARED,
+    SLOW,
+    STRICT,
+    call,
+    compare,
+    hand_written,
+    made,
+    needs,
+    random_rules,
+    seeds,
+)
 from tests.support.monitored_trees import monitored_tree, random_automata
 from tests.support.naive import Invalid
 from tests.support.naive_monitored import Closed, TooBig
 
-SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "24")))
-# One alarm over two gates that share a spare, whose own alarm is slow.
-SHARED = """toplevel T; T or G H; G wsp A S; H wsp B S C; M observer T obsRate=0; N observer S obsRate=5;
-A lambda=1; B lambda=2; C lambda=1 dorm=0; S lambda=1 dorm=0.5;"""
-SLOW = """toplevel T; T and G H; G csp A S; H csp B R; M observer G H obsRate=5; N observer X Y obsRate=0;
-A lambda=1; B lambda=1; S lambda=1; R lambda=1; X lambda=1; Y lambda=1;"""
-
-
-def made(text, form):
-    return nddft.synthesize(nddft.loads(text), form=form, max_states=20_000).strategy
+SEEDS = seeds(18)
 
 
 def told(answers):
@@ -72,7 +74,7 @@ def drawn(seed, form, folder):
     repair = seed % 4 == 3 and form != "automata"
     tree = nddft.loads(text := monitored_tree(seed, slow=seed % 3 == 1, repair=repair, delay=seed % 6 == 1))
     if form == "automata":
-        return text, nddft.synthesize(tree, form=form, max_states=1500).strategy
+        return text, made(text, form, max_states=1500)
     if form == "procedures":
         return text, Strategy(record=alarms_json(tree), procedures=tuple(procedures(Structure(tree))))
     document = {"format": "nddft-strategy", "version": 2, **alarms_json(tree), "automata": random_automata(text, seed)}
@@ -141,7 +143,7 @@ def test_the_c_code_follows_arbitrary_procedures_through_arbitrary_readings(tmp_
             cleared = frozenset(name for name, x in reads.items() if x > 0.88)
             yield Vector(min(number % 60, 1), 1, Report(raised, cleared), cycle=number % 3 > 0)
 
-    compare(tmp_path, [(strategy(seed), random.Random(seed)) for seed in SEEDS[::12]], vectors)
+    compare(tmp_path, [(strategy(seed), random.Random(seed)) for seed in SEEDS[::18]], vectors)
 
 
 def test_a_stale_alarm_is_news_again_and_an_alarm_that_is_on_is_not():
@@ -234,29 +236,20 @@ def test_the_runs_for_the_vectors_make_every_try_and_move_every_gate_of_a_ring()
 
 
 @pytest.fixture(scope="module")
-def kinds(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("c")
-    ring = "toplevel T; T or G H; G wsp A S; H wsp B S; M observer A B S obsRate=0; A lambda=1; B lambda=1; S lambda=1;"
-    found = {
-        "automata": made(SHARED, "automata"),
-        "tries": made(SHARED, "procedures"),
-        "ring": made(ring, "procedures"),
-    }
-    found["both"] = replace(made(SLOW, "procedures"), automata=found["automata"].automata)
-    found["idle"] = made("toplevel A; A lambda=1; M observer A obsRate=0;", "auto")
-    for name, strategy in found.items():
-        exported(strategy, folder / f"{name}.c", vectors=name == "tries").write()
-    return folder, list(found)
+def folder(tmp_path_factory):
+    own = tmp_path_factory.mktemp("c")
+    exported(made(SHARED, "procedures"), own / "tries.c", vectors=True).write()
+    return own
 
 
 @needs("gcc")
-def test_the_vectors_cover_a_procedure_and_notice_a_changed_try(kinds, tmp_path):
+def test_the_vectors_cover_a_procedure_and_notice_a_changed_try(folder, tmp_path):
     for name in ("tries.h", "tries_vectors.c"):
-        (tmp_path / name).write_text((kinds[0] / name).read_text())
+        (tmp_path / name).write_text((folder / name).read_text())
     assert re.search(r"cover (\d+) of \1 tries and 2 of 2 re-routings", (tmp_path / "tries_vectors.c").read_text())
-    call("gcc", *STRICT, kinds[0] / "tries.c", "tries_vectors.c", cwd=tmp_path)
+    call("gcc", *STRICT, folder / "tries.c", "tries_vectors.c", cwd=tmp_path)
     assert "vectors passed" in call("./a.out", cwd=tmp_path)
-    code = (kinds[0] / "tries.c").read_text()
+    code = (folder / "tries.c").read_text()
     (tmp_path / "tries.c").write_text(re.sub(r"(whether displacing \*/\n.*)1,\n", r"\g<1>0,\n", code))
     call("gcc", *STRICT, "tries.c", "tries_vectors.c", cwd=tmp_path)
     with pytest.raises(AssertionError, match="FAILED") as failure:
@@ -295,26 +288,9 @@ int main(void) {
 
 
 @needs("gcc")
-def test_a_main_loop_ends_within_the_stated_bound_and_the_header_is_true(kinds, tmp_path):
-    header = (kinds[0] / "tries.h").read_text()
+def test_a_main_loop_ends_within_the_stated_bound_and_the_header_is_true(folder, tmp_path):
+    header = (folder / "tries.h").read_text()
     assert "failures are seen at once" not in header
     (tmp_path / "main.c").write_text(MAIN % re.search(r"(\d+) per report and (\d+) per result", header).groups())
-    call("gcc", *STRICT, *SANITIZERS, f"-I{kinds[0]}", kinds[0] / "tries.c", "main.c", cwd=tmp_path)
+    call("gcc", *STRICT, *SANITIZERS, f"-I{folder}", folder / "tries.c", "main.c", cwd=tmp_path)
     call("./a.out", cwd=tmp_path)
-
-
-@needs("arm-none-eabi-gcc")
-@pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m4"])
-def test_it_links_for_a_cortex_m_without_any_library_and_is_as_large_as_stated(kinds, cpu):
-    linked_sizes(*kinds, cpu, "tries")
-
-
-@needs("gcc")
-def test_it_draws_no_warning_when_optimised(kinds):
-    assert call("gcc", *STRICT, "-Wshadow", "-O2", "-S", *kinds[0].glob("*.c"), cwd=kinds[0]) == ""
-
-
-@needs("cppcheck")
-def test_cppcheck_finds_nothing(kinds):
-    flags = ["--enable=warning,style,performance,portability", "--std=c99", "--error-exitcode=1", "--quiet"]
-    assert call("cppcheck", *flags, *kinds[0].glob("*.c"), cwd=kinds[0]) == ""

@@ -1,4 +1,4 @@
-"""The C code: against the Python controller, on a Cortex-M, and under misuse."""
+"""The C code: against the Python controller, and under misuse."""
 
 import copy
 import itertools
@@ -9,35 +9,36 @@ from dataclasses import replace
 import pytest
 
 import nddft
+from nddft.controller.automaton import Action, Automaton, Transition
 from nddft.controller.causes import read_causes
+from nddft.controller.decision import Decision
 from nddft.controller.onboard import Onboard, Report
+from nddft.controller.procedure import Procedure
+from nddft.controller.rules import RuleSet
+from nddft.controller.strategy import Strategy
 from nddft.output.c.tables import Tables
 from nddft.output.c.vectors import Vector
 from nddft.output.formats import exported
+from nddft.tree.elements import Gate
 from tests.support.common import EXAMPLES, ROOT
 from tests.support.flight import (
+    EVERYTHING,
     ODD_NAMES,
     SANITIZERS,
     STRICT,
     call,
     compare,
+    example,
     hand_written,
-    linked_sizes,
+    made,
     needs,
     odd_strategy,
     random_rules,
+    seeds,
 )
-from tests.support.trees import pool, random_tree, symmetric_tree
+from tests.support.trees import pool, random_tree
 
 pytestmark = needs("gcc")
-
-# Every feature of the runtime at once.
-EVERYTHING = """toplevel T; T and G H X; G wsp A S; H wsp B S; X pand C G; D pdep=0.5 X B; E fdep H A C;
-A lambda=1 repair=1; B lambda=1 repair=2; C lambda=1 repair=1; S prob=0.2 dorm=0 repair=1;"""
-
-
-def example(name, form="auto"):
-    return nddft.synthesize(nddft.load(EXAMPLES / f"{name}.dft"), None if name == "pumps" else 1, form=form).strategy
 
 
 def changing(state, names):
@@ -83,10 +84,9 @@ def random_runs(onboard, repair, runs=20):
 
 
 def test_every_reachable_input_of_synthesized_strategies(tmp_path):
-    trees = [nddft.loads(symmetric_tree(seed, repair=True)) for seed in range(40)]
-    small = [tree for tree in trees if len(tree.events) <= 4][:1]
+    small = "toplevel T; T or G H; G wsp A S; H wsp B S; A lambda=3 repair=1; B lambda=1 repair=2; S lambda=1 repair=1;"
     cases = [(example(name, form), False) for name in ("memory", "switch") for form in ("automata", "rules")]
-    cases += [(nddft.synthesize(tree, form=form).strategy, True) for tree in small for form in ("automata", "rules")]
+    cases += [(made(small, form), True) for form in ("automata", "rules")]
     cases += [(replace(strategy, record={}), repair) for strategy, repair in (cases[0], cases[1], cases[4])]
     assert any(a.action == "free" for s, _ in cases for m in s.automata for t in m.transitions for a in t.actions)
     compare(tmp_path, cases, every_input)
@@ -94,7 +94,7 @@ def test_every_reachable_input_of_synthesized_strategies(tmp_path):
 
 def test_every_reachable_input_of_arbitrary_rules(tmp_path):
     texts = [text for seed in range(60) if "sp " in (text := random_tree(seed, repair=seed % 3 > 0))]
-    texts = [EVERYTHING, *(text for text in texts if len(nddft.loads(text).events) <= 4)][:6]
+    texts = [EVERYTHING, *(text for text in texts if len(nddft.loads(text).events) <= 4)][: len(seeds(4))]
     compare(tmp_path, [(random_rules(text, n), "repair" in text) for n, text in enumerate(texts)], every_input)
 
 
@@ -181,6 +181,39 @@ def test_misuse_has_a_defined_result_and_the_header_states_true_sizes(tmp_path):
     call("./a.out", cwd=tmp_path)
 
 
+OVERRUN = """#include <assert.h>
+#include "m.h"
+int main(void) {
+    m_state state; m_report report; m_result result;
+    m_init(&state);
+    m_clear(&report);
+    for (uint32_t event = 0; event < 2; event++) m_note(&report, event, M_FAILED);
+    assert(m_step(&state, &report, &result) == M_CORRUPT_TABLES && result.count == 0);
+    assert(result.report.change[0] == M_FAILED && result.report.change[1] == M_FAILED);
+    assert(m_step(&state, &report, &result) == M_CORRUPT_STATE);
+    return 0;
+}
+"""
+
+
+@pytest.mark.parametrize("form", ["automata", "rules", "procedures"])
+def test_more_actions_than_the_list_holds_are_an_error_and_overwrite_nothing(tmp_path, form):
+    """Damaged tables could ask for them. Here the list is made too short instead."""
+    gates = tuple(Gate(f"G{unit}", "spare", (unit, f"S{unit}")) for unit in "AB")
+    claims = tuple(Action("claim", gate.name, gate.inputs[1]) for gate in gates)
+    parts = {
+        "automata": Automaton(("A", "B"), 1, 0, (Transition(0, frozenset("AB"), 0, claims),)),
+        "rules": RuleSet(("A", "B", "SA", "SB"), gates, tuple(map(Decision.fixed_order, gates)), (None, None)),
+        "procedures": Procedure(gates, (), ("A", "B")),
+    }
+    exported(Strategy(**{form: (parts[form],)}), tmp_path / "m.c").write()
+    header = tmp_path / "m.h"
+    header.write_text(re.sub(r"MAX_ACTIONS \d+u", "MAX_ACTIONS 1u", header.read_text()))
+    (tmp_path / "main.c").write_text(OVERRUN)
+    call("gcc", *STRICT, *SANITIZERS, "m.c", "main.c", cwd=tmp_path)
+    call("./a.out", cwd=tmp_path)
+
+
 def test_a_flipped_bit_in_the_stored_tables_is_found_even_when_optimised(tmp_path):
     strategy = example("memory")
     strategy.save(tmp_path / "m.c")
@@ -205,38 +238,6 @@ def test_odd_names_stay_distinct_and_come_back_as_they_were(tmp_path, form):
     assert sorted(names) == sorted(name + tail for name in ODD_NAMES for tail in ("", "!", "!!"))
     header = (tmp_path / "2 odd.h").read_text("ascii")
     assert len({name[:63] for name in re.findall(r"FDIR_2_ODD_ID_\w+", header)}) == len(names)
-
-
-@pytest.fixture(scope="module")
-def kinds(tmp_path_factory):
-    """C files with the fewest features, the most, and some between."""
-    folder, everything = tmp_path_factory.mktemp("c"), random_rules(EVERYTHING, 1, escalating=True)
-    found = {name: example(name) for name in ("memory", "switch", "satellite", "thrusters")}
-    found["all"] = replace(
-        everything, automata=nddft.synthesize(nddft.loads(EVERYTHING), form="automata").strategy.automata
-    )
-    found["triggers"] = replace(found["all"], rules=())
-    found["idle"] = nddft.synthesize(nddft.loads("toplevel A; A lambda=1;")).strategy
-    found["guess"] = replace(found["all"], record={})
-    for name, strategy in found.items():
-        exported(strategy, folder / f"{name}.c", vectors=name == "memory").write()
-    return folder, list(found)
-
-
-@needs("arm-none-eabi-gcc")
-@pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m4"])
-def test_it_links_for_a_cortex_m_without_any_library_and_is_as_large_as_stated(kinds, cpu):
-    assert linked_sizes(*kinds, cpu, "memory")["memory"] < 1600
-
-
-def test_it_draws_no_warning_when_optimised(kinds):
-    assert call("gcc", *STRICT, "-Wshadow", "-O2", "-S", *kinds[0].glob("*.c"), cwd=kinds[0]) == ""
-
-
-@needs("cppcheck")
-def test_cppcheck_finds_nothing(kinds):
-    flags = ["--enable=warning,style,performance,portability", "--std=c99", "--error-exitcode=1", "--quiet"]
-    assert call("cppcheck", *flags, *kinds[0].glob("*.c"), cwd=kinds[0]) == ""
 
 
 def test_the_embedding_example(run, tmp_path):

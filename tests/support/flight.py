@@ -1,10 +1,11 @@
 """Strategies for the tests of the exports, and the tools that build their C."""
 
 import json
+import os
 import random
-import re
 import shutil
 import subprocess
+from functools import cache
 
 import pytest
 
@@ -15,19 +16,59 @@ from nddft.controller.decision import Test as Question
 from nddft.controller.onboard import Onboard
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.objectives import objective_of
 from nddft.evaluation.outlook import logic
+from nddft.limits.budget import Budget
+from nddft.limits.thresholds import MAX_STATES
+from nddft.model.model import Model
 from nddft.output.c.source import Source
 from nddft.output.c.tables import Tables
 from nddft.output.c.vectors import harness
 from nddft.synthesis.causes import causes_json
 from nddft.synthesis.escalation import escalation_json
+from nddft.synthesis.synthesis import synthesize
 from nddft.tree.elements import ORDER_KINDS
 from nddft.tree.structure import Structure
+from tests.support.common import EXAMPLES
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 ODD_NAMES = ["two words", "two-words", "two_words", "two.words", 'say "hi"', "Réacteur", "Reacteur", "*/ x /*", "=1+1"]
 ODD_NAMES += ["1st", "int", "??/", "a|b <i>&lt `c` [d](e) \\", "電源", "回路", "$p ${P}", "@end", "x" * 70, "x" * 71]
+
+
+# Every feature of the runtime at once.
+EVERYTHING = """toplevel T; T and G H X; G wsp A S; H wsp B S; X pand C G; D pdep=0.5 X B; E fdep H A C;
+A lambda=1 repair=1; B lambda=1 repair=2; C lambda=1 repair=1; S prob=0.2 dorm=0 repair=1;"""
+# One alarm over two gates that share a spare, whose own alarm is slow.
+SHARED = """toplevel T; T or G H; G wsp A S; H wsp B S C; M observer T obsRate=0; N observer S obsRate=5;
+A lambda=1; B lambda=2; C lambda=1 dorm=0; S lambda=1 dorm=0.5;"""
+SLOW = """toplevel T; T and G H; G csp A S; H csp B R; M observer G H obsRate=5; N observer X Y obsRate=0;
+A lambda=1; B lambda=1; S lambda=1; R lambda=1; X lambda=1; Y lambda=1;"""
+
+
+def seeds(default):
+    return range(int(os.environ.get("NDDFT_SEEDS", default)))
+
+
+@cache
+def _synthesis(text, mission_time, objective, form, max_states):
+    goal = objective_of(tree := nddft.loads(text), mission_time, objective)
+    return synthesize(Evaluator(Model(tree), goal.moment), goal, Budget(max_states), 1e-6, form)
+
+
+def synthesis(text, form="auto", *, mission_time=None, objective=None, max_states=MAX_STATES):
+    """Made only once, and without the prices of operational rules and the explanations, which take as long again."""
+    return _synthesis(text, mission_time, objective, form, max_states)
+
+
+def made(text, form="auto", **options):
+    return synthesis(text, form, **options).strategy
+
+
+def example(name, form="auto"):
+    return made((EXAMPLES / f"{name}.dft").read_text(), form, mission_time=None if name == "pumps" else 1)
 
 
 def needs(*programs):
@@ -40,17 +81,18 @@ def call(*command, cwd, stdin=""):
     return done.stdout
 
 
+@cache
 def odd_strategy(form):
     """One gate per odd name, whose spare has that name."""
     count = len(ODD_NAMES)
     lines = [f"G{i} csp P{i} S{i}; P{i} lambda=1; S{i} lambda=1;" for i in range(count)]
-    plain = nddft.loads(f"toplevel T; T or {' '.join(f'G{i}' for i in range(count))}; {' '.join(lines)}")
+    plain = f"toplevel T; T or {' '.join(f'G{i}' for i in range(count))}; {' '.join(lines)}"
     names = {
         f"{kind}{i}": name + tail
         for i, name in enumerate(ODD_NAMES)
         for kind, tail in zip("SPG", ("", "!", "!!"), strict=True)
     }
-    found = nddft.synthesize(plain, 1, form=form).strategy
+    found = made(plain, form, mission_time=1)
     automata, rules = (tuple(machine.renamed(names.get) for machine in part) for part in (found.automata, found.rules))
     return Strategy(automata, rules, {"model": {"name": "*/ <b> ??/", "fingerprint": '"\n#error'}})
 
@@ -116,18 +158,3 @@ def compare(folder, cases, inputs):
     )
     call("gcc", *STRICT, *SANITIZERS, *folder.glob("*.c"), "-o", "all", cwd=folder)
     assert call("./all", cwd=folder).split() == ["0"] * len(cases)
-
-
-def linked_sizes(folder, names, cpu, entry):
-    """The ROM of each export. Asserts that they link without a library, have no static data, and state their size."""
-    flags = [*STRICT, f"-mcpu={cpu}", "-mthumb", "-Os", "-ffreestanding", f"-D{entry.upper()}_NO_MAIN"]
-    call("arm-none-eabi-gcc", *flags, "-c", *folder.glob("*.c"), cwd=folder)
-    call("arm-none-eabi-gcc", *flags, "-nostdlib", f"-Wl,-e,{entry}_self_test", *folder.glob("*.o"), cwd=folder)
-    sizes = {}
-    for name in names:
-        rom, data, bss = map(int, call("arm-none-eabi-size", f"{name}.o", cwd=folder).splitlines()[1].split()[:3])
-        stated = re.search(r"(\d+) bytes of tables, and about (\d+)", (folder / f"{name}.h").read_text()).groups()
-        assert (data, bss) == (0, 0)
-        assert cpu != "cortex-m4" or name == "idle" or rom == pytest.approx(sum(map(int, stated)), rel=0.15), name
-        sizes[name] = rom
-    return sizes

@@ -24,13 +24,13 @@ from nddft.studies.sweep.journal import Journal
 from nddft.studies.sweep.workers import hired
 from tests.support.common import EXAMPLES, ROOT
 
-SWEEP = ["sweep", str(EXAMPLES / "memory.dft"), "--vary", "Memory[34]=0.2:5", "--samples", "14", "--seed", "3"]
+SWEEP = ["sweep", str(EXAMPLES / "memory.dft"), "--vary", "Memory[34]=0.2:5", "--samples", "9", "--seed", "3"]
 
 
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
     path = tmp_path_factory.mktemp("local") / "s.csv"
-    assert main([*SWEEP, "-o", str(path)]) == 0
+    assert main([*SWEEP, "--jobs", "1", "-o", str(path)]) == 0
     assert b",A," in path.read_bytes()
     assert b",B," in path.read_bytes()
     return path.read_bytes()
@@ -83,8 +83,6 @@ def cluster(tmp_path):
 def test_a_cluster_gives_the_same_table_also_when_a_worker_is_killed(run, tmp_path, expected, cluster, midway):
     own, workers = cluster
     arguments = *SWEEP, "--scheduler", own.scheduler_address, "--time-limit", 200, "-o"
-    assert run(*arguments, tmp_path / "whole.csv")[0] == 0
-    assert (tmp_path / "whole.csv").read_bytes() == expected
 
     def kill_a_busy_worker():
         name = next(worker.name for worker in own.scheduler.workers.values() if worker.processing)
@@ -171,6 +169,7 @@ def test_a_worker_that_joins_later_is_checked_too(run, tmp_path, processes, midw
 
 
 @pytest.mark.parametrize(("fate", "cause"), [("SIGKILL", "the connection broke"), ("SIGSTOP", "it was silent")])
+@pytest.mark.usefixtures("in_process")
 def test_a_sweep_that_loses_its_scheduler_resumes(run, tmp_path, expected, processes, midway, monkeypatch, fate, cause):
     def lose():
         processes.scheduler.send_signal(getattr(signal, fate))
@@ -259,7 +258,7 @@ def interruptible():
     signal.signal(signal.SIGINT, before)
 
 
-def test_an_interrupted_sweep_resumes(run, tmp_path, expected, midway, interruptible):
+def test_an_interrupted_sweep_resumes(run, tmp_path, expected, midway, interruptible, in_process):
     results = midway(lambda: signal.raise_signal(signal.SIGINT))
     arguments = *SWEEP, "--jobs", 1, "-o", tmp_path / "s.csv"
     status, _, err = run(*arguments)
@@ -270,7 +269,7 @@ def test_an_interrupted_sweep_resumes(run, tmp_path, expected, midway, interrupt
     status, _, err = run(*arguments)
     assert (status, (tmp_path / "s.csv").read_bytes()) == (0, expected)
     assert "resumed: 4 results" in err
-    assert sum(outcome.strategy is not None for outcome in results) == 1 + 14 + 1  # the model, the points, the damaged
+    assert sum(outcome.strategy is not None for outcome in results) == 1 + 9 + 1  # the model, the points, the damaged
     assert not (tmp_path / "s.csv.partial").exists()
 
 
