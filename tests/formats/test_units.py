@@ -112,7 +112,13 @@ def test_refusals(attributes, cause):
 
 
 def test_subtraction_that_is_meant_still_works():
-    assert [event(f"lambda={text}").rate for text in ("1-0.5", "1-1/2", "2*(3-1)", "5 - 3")] == [0.5, 0.5, 4, 2]
+    assert [event(f"lambda={text}").rate for text in ("1-0.5", "1-1/2", "2*(3-1)", "5 - 3", "1-0")] == [
+        0.5,
+        0.5,
+        4,
+        2,
+        1,
+    ]
 
 
 def test_text_has_units_and_json_has_hours(run, file):
