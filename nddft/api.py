@@ -5,11 +5,12 @@ Each loads what it needs when it is called, so that a controller alone pays for 
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from nddft.errors import expect
-from nddft.files import StrPath
+from nddft.files import StrPath, write_whole
 from nddft.limits.budget import Budget
 from nddft.limits.thresholds import MAX_STATES
 from nddft.registry import WRITERS
@@ -96,10 +97,20 @@ def _save(strategy: Strategy, path: StrPath) -> None:
     exported(strategy, path).write()
 
 
+def _save_tree(tree: Tree, path: StrPath) -> list[str]:
+    from nddft.output.formats import extension
+    from nddft.output.models import MODEL_FORMATS
+
+    expect(path, str | os.PathLike, "the path must name a file")
+    text, warnings = MODEL_FORMATS[extension(path, MODEL_FORMATS)](tree)
+    write_whole(path, text)
+    return warnings
+
+
 def _display(value: object) -> str:
     from nddft.output.report.notebook import html
 
     return html(value)
 
 
-WRITERS.update(file=_save, notebook=_display)
+WRITERS.update(file=_save, tree=_save_tree, notebook=_display)

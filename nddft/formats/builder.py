@@ -10,10 +10,12 @@ from decimal import Decimal
 from nddft import files, units
 from nddft.errors import InputError, expect
 from nddft.formats.arithmetic import evaluate
+from nddft.formats.galileo import VALUED
 from nddft.formats.portable import number
 from nddft.formats.source import Source
 from nddft.formats.tokens import can_be_quoted, flaw, one_line
 from nddft.tree.tree import Tree
+from nddft.wording import listing
 
 # A number, a text such as "500 FIT", or nothing.
 Value = float | str | None
@@ -76,6 +78,8 @@ class Builder:
                 'give one word, such as "or", "2of3" or "pdep", with any number as value=; monitor() makes a monitor'
             )
             raise InputError(f'the kind "{kind}" of "{name}" is not supported; {advice}')
+        if not _is_missing(value) and kind.lower() not in VALUED:
+            raise InputError(f'the {kind} "{name}" takes no value; only {listing(VALUED)} do, and a vote is "2of3"')
         words = (_settings(name, [(kind, value)]) or [kind]) + _settings(name, [("phases", phases)])
         return self._add(name, [*words, *_names(name, inputs)], description)
 
@@ -136,7 +140,7 @@ def _settings(owner: str, values: list[tuple[str, object]]) -> list[str]:
         if _is_missing(value):
             continue
         if not key.isidentifier():
-            raise InputError(f'"{owner}" cannot take a value for {key!r}')
+            raise InputError(f'"{owner}" cannot take the attribute {key!r}')
         if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
             raise InputError(f'{key} of "{owner}" must be a number or text, but it is of type {type(value).__name__}')
         try:

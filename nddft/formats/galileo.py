@@ -27,7 +27,7 @@ _GATES: dict[str, GateKind] = {
 }
 _KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex", "observer", "delay", "service")
 # The types that are written with a number.
-_VALUED = ("pdep", "rdep", "delay", "service")
+VALUED = ("pdep", "rdep", "delay", "service")
 _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
 _ATTRIBUTES = (*LIFETIME_KEYS, "dorm", "phases", "repair", "cost")
 # The value at which each changes nothing, what it stands for, and how else to say that.
@@ -115,7 +115,7 @@ class _Reader:
             raise name.error(f"{name.text[0]} starts no comment in Galileo", "use // or /* */")
         elif not (rest or draft.complete):
             raise name.error(f'"{name.text}" is not defined as anything', "add a gate type and inputs, or lambda=")
-        elif not rest or (len(rest) > 1 and rest[1].keyword == "=" and rest[0].keyword not in _VALUED):
+        elif not rest or (len(rest) > 1 and rest[1].keyword == "=" and rest[0].keyword not in VALUED):
             draft.define(self._event(name, rest), name.place)
         elif rest[0].keyword == "observer":
             self._observer(name, rest[0], rest[1:])
@@ -160,7 +160,7 @@ class _Reader:
             advice = "expected a type such as and, or, 2of3, wsp or fdep; a name with spaces needs quotes"
             raise _unsupported(kind, "gate type", _KINDS, advice)
         value = 1.0
-        if word in _VALUED:
+        if word in VALUED:
             if [token.keyword for token in rest[:2]] == [{"pdep": "prob", "rdep": "ratefactor"}.get(word), "="]:
                 rest = rest[1:]
             if len(rest) < 2 or rest[0].keyword != "=":

@@ -12,8 +12,9 @@ from typing import Any
 import networkx as nx
 
 from nddft.errors import refusal
+from nddft.files import StrPath
 from nddft.graphs import reachable
-from nddft.registry import Displayable
+from nddft.registry import WRITERS, Displayable
 from nddft.tree.elements import (
     STATIC_KINDS,
     Dependency,
@@ -139,6 +140,10 @@ class Tree(Displayable):
     def fingerprint(self) -> str:
         """A digest of the tree's meaning. Comments, layout and any order that settles nothing leave it as it is."""
         return fingerprint(self.top, self.elements, self.monitors, self.services)
+
+    def save(self, path: StrPath) -> list[str]:
+        """Write the tree in the format that the extension names, as `nddft convert` does. Gives that one's warnings."""
+        return WRITERS["tree"](self, path)
 
     def to_networkx(self) -> nx.DiGraph[str]:
         """A new graph with a node per element, and an edge from each element to each of its inputs."""

@@ -62,6 +62,8 @@ CASES = [
     (single(f"<exponential>{floats(0.5)}<div>{TIME}{floats(2)}</div></exponential>"), WORN),
     (single(f"<exponential>{floats(0.1, 5)}</exponential>"), WORN),
     (single(f"<sub>{floats(1)}<exp><neg><mul>{floats(0.25)}{TIME}</mul></neg></exp></sub>"), WORN),
+    (single(f"<Weibull>{floats(4, 3, 0)}{TIME}</Weibull>"), -math.expm1(-1 / 8)),
+    (single(f"<Weibull>{floats(8, 3, 0)}<mul>{floats(2)}{TIME}</mul></Weibull>"), -math.expm1(-1 / 8)),
     (single(f"<Weibull>{floats(4, 3, 5, 7)}</Weibull>"), -math.expm1(-1 / 8)),
     (single(f"<GLM>{floats(0, 0.25, 0)}{TIME}</GLM>"), WORN),
     (single(f"<GLM>{floats(0.1, 0.25, 0)}{TIME}</GLM>"), 0.1 + 0.9 * WORN),
@@ -197,7 +199,7 @@ def test_refusals(text, cause):
 
 
 AWKWARD = """toplevel "a <top>"; "a <top>" or V W 1 On; V 2of3 a.b a_b 1; W 2of2 One H; One and a.b a.b; On and H Off;
-             a.b lambda=0.1; a_b prob=0.3; 1 lambda=1e-2; H prob=1; Off prob=0; Unused lambda=1"""
+             a.b lambda=0.1; a_b prob=0.3; 1 shape=2 scale=10; H prob=1; Off prob=0; Unused lambda=1"""
 
 
 def test_written_and_read_back():

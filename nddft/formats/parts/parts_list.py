@@ -92,6 +92,8 @@ class _Merger:
     def _read(self, table: Table, column: int) -> None:
         heads = zip(table.titles, table.heads, strict=True)
         self.remarks["columns that are not read"] += [title for title, head in heads if head.relevant]
+        if table.heads[column].role is None:
+            self.remarks["the names are taken from this column"].append(table.titles[column] or f"number {column + 1}")
         for text, rows in self._by_name(table, column).items():
             if text not in self.names:
                 self.unknown += [text] * (not _TOTAL.match(text))
@@ -103,17 +105,19 @@ class _Merger:
                 self._take(table, name, rows)
 
     def _by_name(self, table: Table, column: int) -> dict[str, list[Row]]:
-        """A row with a failure mode and no name belongs to the name above it, as it does under a merged cell."""
         found: dict[str, list[Row]] = defaultdict(list)
         figures = [at for at, head in enumerate(table.heads) if head.role in MEASURES]
         name = ""
-        for row in table.rows:
+        for row, continues in zip(table.rows, table.continuing(column), strict=True):
             is_total = any(_TOTAL.fullmatch(cell.text.rstrip(":")) for cell in row.cells)
-            continues = table.text(row, "mode") and not is_total
-            if name := name_in(row[column].text) or (name if continues else ""):
+            if name := name_in(row[column].text) or (name if continues and not is_total else ""):
                 found[name].append(row)
+                if name in self.names and not row[column].text:
+                    self.remarks["failure modes without a name count for the name above them"].append(name)
             elif not is_total and any(row[at].text for at in figures):
-                self.remarks["rows without a name are left out"].append(f"row {row.place.rpartition(':')[2]}")
+                self.remarks["rows without a name are left out"].append(
+                    row.place.removeprefix(self.label).replace(":", " row ").strip()
+                )
         return found
 
     def _take(self, table: Table, name: str, rows: Sequence[Row]) -> None:

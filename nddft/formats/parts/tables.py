@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 from nddft import units
 from nddft.errors import InputError
@@ -31,7 +32,9 @@ def merit(row: Row) -> int:
 
 def tables(sheet: Sheet) -> Iterator[Table]:
     """Each header begins a table, which goes on to the next one."""
-    starts = [at for at, row in enumerate(sheet.rows) if merit(row)]
+    merits = list(map(merit, sheet.rows))
+    least = min(2, max([1, *merits]))  # one known head may be chance, as in a title
+    starts = [at for at, own in enumerate(merits) if own >= least]
     second_lines = {at + 1 for at in starts if sheet.rows[at + 1 :] and _continues(*sheet.rows[at : at + 2])}
     starts = [at for at in starts if at not in second_lines]
     for start, end in zip(starts, [*starts[1:], len(sheet.rows)], strict=False):
@@ -42,7 +45,11 @@ def tables(sheet: Sheet) -> Iterator[Table]:
 
 def _continues(header: Row, row: Row) -> bool:
     """Whether a row is the second line of a header: it has units, or splits a rate into active and dormant."""
-    below = (row[at].text.strip("()[]") for at, cell in enumerate(header.cells) if head(cell.text).role in MEASURES)
+    roles = [head(cell.text).role for cell in header.cells]
+    names = [at for at, role in enumerate(roles) if role == "name"] or [at for at, role in enumerate(roles) if not role]
+    if any(row[at].text.strip("()[]").lower() not in _NOTHING for at in names):
+        return False
+    below = (row[at].text.strip("()[]") for at, role in enumerate(roles) if role in MEASURES)
     return any(text == "%" or unit_of(text) or re.fullmatch(f"{ACTIVE}|{DORMANT}", text.lower()) for text in below)
 
 
@@ -107,6 +114,23 @@ class Table:
                     raise InputError(f"{self.header.place}: {cause}; {advice}")
             return best
         return None
+
+    def continuing(self, column: int) -> list[bool]:
+        """For each row, whether it would be a further failure mode of the name above, if it had none in this column.
+
+        That is so under a merged cell: the mode stands to the right of the name, and no other column begins a new item.
+        """
+        if not any(at > column for at in self.columns("mode")):
+            return [False] * len(self.rows)
+        found = [bool(self.text(row, "mode")) for row in self.rows]
+        for at in self.columns("name"):
+            texts, last = [row[at].text for row in self.rows], ""
+            of_modes = list(compress(texts, (self.text(row, "mode") for row in self.rows)))
+            numbers_the_rows = all(of_modes) and len(set(of_modes)) == len(of_modes)
+            for number, text in enumerate(() if numbers_the_rows else texts):
+                found[number] &= text in ("", last)
+                last = text or last
+        return found
 
     def check_width(self, row: Row) -> None:
         if self.sheet.delimiter and any(cell.text for cell in row.cells[len(self.titles) :]):
