@@ -21,7 +21,7 @@ _Setting = Callable[[str, float], str]
 
 
 def galileo(tree: Tree, audience: Audience | None = None) -> str:
-    """The elements keep their order, which settles races.
+    """The elements keep their order, which settles races. Descriptions become comments.
 
     >>> print(galileo(Tree("A", (Event("A", 0.5),))), end="")
     toplevel "A";
@@ -33,7 +33,7 @@ def galileo(tree: Tree, audience: Audience | None = None) -> str:
         audience.admit(tree)
     differences, spelling = Differences(tree), audience.spelling if audience else {}
     setting = partial(_setting, with_unit=tree.has_units and not audience)
-    lines = [f"toplevel {_quoted(tree.top)}"]
+    lines, remarks = [f"toplevel {_quoted(tree.top)}"], {}
     # A monitor that is left with nothing to watch still makes its tree monitored. It watches what cannot fail.
     silent = (*(e.name for e in tree.elements if not has_output(e)), *(service.name for service in tree.services))
     monitors = {m.name: replace(m, watched=m.watched or silent[:1]) for m in tree.monitors}
@@ -45,6 +45,8 @@ def galileo(tree: Tree, audience: Audience | None = None) -> str:
         else:
             kind = _kind(element, differences, setting)
             words = [spelling.get(kind, kind), *map(_quoted, element.inputs)]
+        if element.name in tree.descriptions:  # with no marks of a block comment, which a tool could take at their word
+            remarks[len(lines)] = " // " + tree.descriptions[element.name].replace("/*", "/ *").replace("*/", "* /")
         lines.append(" ".join([_quoted(element.name), *words]))
     lines += [
         " ".join([_quoted(name), *_observer(monitor, (), setting)])
@@ -53,7 +55,7 @@ def galileo(tree: Tree, audience: Audience | None = None) -> str:
     ]
     lines += [" ".join([_quoted(s.name), setting("service", s.value), *map(_quoted, s.inputs)]) for s in tree.services]
     header = "// Rates are per hour, and times in hours.\n" * bool(tree.has_units and audience)
-    return header + "".join(f"{line};\n" for line in lines)
+    return header + "".join(f"{line};{remarks.get(at, '')}\n" for at, line in enumerate(lines))
 
 
 def _setting(key: str, value: float, *, with_unit: bool) -> str:

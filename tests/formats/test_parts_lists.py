@@ -203,7 +203,7 @@ def test_each_command_that_reads_a_tree_takes_the_list(tmp_path, capsys):
     (tree := tmp_path / "t.dft").write_text(TREE)
     (parts := tmp_path / "p.csv").write_text(PLAIN, encoding="utf-8")
     assert main(["sweep", str(tree), "--rates", str(parts), "--vary", "C=x2"]) == 2
-    assert '"C"' in capsys.readouterr().err
+    assert "no parameter or basic event fits" in capsys.readouterr().err
     assert main(["critical", str(tree), "--rates", str(parts), "-o", str(parts)]) == 2
     assert parts.read_text(encoding="utf-8") == PLAIN
 
