@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from nddft.cli import options as shared
-from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns, described
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.trace import CLASSIC
@@ -25,7 +24,8 @@ from nddft.wording import counted
 _SETS_SHOWN = 50
 _TREE_FLAGS = {"mission_time": "-t", "strategy": "--strategy", "observe": "--observe"}
 _SAML_FLAGS = {
-    name: f"--{name.replace('_', '-')}" for name in ("hazard", "failures", "steps", "probability", "no_confirm")
+    name: f"--{name.replace('_', '-')}"
+    for name in ("hazard", "failures", "steps", "probability", "confirm", "no_confirm")
 }
 _METRICS = {
     "minimal": "ratio of the sizes of the smallest sets",
@@ -55,7 +55,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--steps", type=int, metavar="K", help="rank the sets, and give the hazard's probability, in K steps"
     )
     group.add_argument("--probability", action="store_true", help="give the probability that the hazard ever occurs")
-    group.add_argument("--no-confirm", action="store_true", help="save the time in which Storm confirms the sets")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--confirm", action="store_true", help="have Storm confirm the sets, also of a large model")
+    either.add_argument("--no-confirm", action="store_true", help="do without that, also for a small model")
     shared.add_limits(parser)
 
 
@@ -102,7 +104,10 @@ def run(options: argparse.Namespace, console: Console) -> None:
         document |= {"valid": True} if options.strategy is not None else {}
         console.json(document | ({"fmea": list(map(_row_json, rows))} if options.fmea else {}))
         return
-    lines = [found.title, "", *columns(results.critical_summary(result) + _hazard_rows(found.hazard))]
+    summary = results.critical_summary(result) + _hazard_rows(found.hazard)
+    if result.confirmed is not None:
+        summary.append(("confirmed by Storm", "yes" if result.confirmed else "not asked; --confirm does"))
+    lines = [found.title, "", *columns(summary)]
     lines += _set_lines(result.sets, found.basis, full=options.full)
     if options.full and saml:
         lines += [line for one in result.sets for line in _trace_lines(one)]
@@ -127,6 +132,8 @@ def _of_tree(options: argparse.Namespace, budget: Budget, console: Console) -> F
     try:
         result, baseline = search(model, time, strategy), None
     except StrategyError as error:
+        from nddft.cli.analyze import report_invalid  # slow to import
+
         report_invalid(error, tree, strategy, options, console, sequence=list(error.sequence))
         raise
     if other:
@@ -150,7 +157,7 @@ def _of_saml(options: argparse.Namespace, budget: Budget) -> Findings:
     hazard, steps = chosen_hazard(model, options.hazard), options.steps
     named = None if options.failures is None else options.failures.replace(",", " ").split()
     settings = {"steps": steps, "max_order": options.max_order, "permanent": options.permanent}
-    settings["confirm"] = not options.no_confirm
+    settings["confirm"] = options.confirm or (False if options.no_confirm else None)
     result, baseline = saml_critical_sets(model, hazard, named, **settings, budget=budget), None
     for other in others:  # the design may have failure modes that its baseline lacks
         own = named and [name for name in named if name in other.conditions]

@@ -52,8 +52,8 @@ def test_sets_are_ranked_by_their_members_within_the_steps(tmp_path):
 @pytest.mark.parametrize("wrong", ["true", "false"])
 def test_storm_would_notice_a_wrong_answer(wrong, tmp_path, monkeypatch):
     model = model_of(RACE, tmp_path, P="0.01")
-    monkeypatch.setattr(dcca.Space, "at_start", lambda space, _: getattr(space, wrong))
-    monkeypatch.setattr(dcca._Analysis, "witnessed", lambda *_: None)
+    monkeypatch.setattr(dcca._Analysis, "_search", lambda self, _: getattr(self._space, wrong))
+    monkeypatch.setattr(dcca._Analysis, "witnessed", lambda *_: dcca.CriticalSet((), ()))
     with pytest.raises(NddftError, match="Storm does not confirm"):
         dcca.saml_critical_sets(model)
 

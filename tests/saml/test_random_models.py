@@ -1,11 +1,13 @@
 """Storm's explicit graph of the PRISM output is the reference for the analysis and for the NuSMV output."""
 
 import itertools
+from functools import partial
 
 import pytest
 
 from nddft.graphs import reachable
 from nddft.limits.budget import Budget
+from nddft.studies.saml import dcca
 from nddft.studies.saml.dcca import saml_critical_sets
 from nddft.studies.saml.nusmv import nusmv
 from nddft.studies.saml.space import Space
@@ -46,6 +48,20 @@ def test_the_definition_on_every_subset(seed, tmp_path):
         assert sorted(found.members for found in result.sets) == sorted(expected)
         for found in result.sets:
             check_witness(graph, found, modes - set(found.members), permanent)
+
+
+@pytest.mark.parametrize("seed", range(30, 42))
+def test_the_reductions_change_nothing(seed, tmp_path, monkeypatch):
+    model, permanent = model_of(random_model(seed), tmp_path), bool(seed % 2)
+    search = partial(saml_critical_sets, model, permanent=permanent, confirm=False, budget=Budget(20_000))
+    plain = search(reduced=False)
+    assert search() == plain
+    assert search(max_order=1) == search(max_order=1, reduced=False)
+    monkeypatch.setattr(dcca, "_SMALL_NODES", 0)
+    low = search(max_order=1)
+    assert low.sets == tuple(found for found in plain.sets if len(found.members) <= 1)
+    assert low.fault_tolerance == (plain.fault_tolerance if low.tolerance_is_exact else min(plain.fault_tolerance, 1))
+    assert low.sets == plain.sets or not low.complete
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -32,6 +32,7 @@ class CriticalSets:
     `fault_tolerance` is how many failures are always survived: infinite if no set is critical, -1 if the empty one is.
     It is only a lower bound unless `tolerance_is_exact`. Unless `complete`, a limit on the order may hide larger sets.
     `failures` names all that could be a member, and `probabilities` is empty or has the probability of each.
+    For a SAML model, `confirmed` says whether Storm has checked the sets.
     """
 
     sets: tuple[CriticalSet, ...]
@@ -41,6 +42,7 @@ class CriticalSets:
     failures: tuple[str, ...]
     probabilities: Mapping[str, float]
     warnings: tuple[str, ...] = ()
+    confirmed: bool | None = None
 
     def __repr__(self) -> str:
         return f"<CriticalSets: {len(self.sets)} sets, fault tolerance {self.fault_tolerance}>"
@@ -64,6 +66,8 @@ class CriticalSets:
             document["loops"] = [found.loop for found in self.sets]
         if self.probabilities:
             document["probabilities"] = [found.probability for found in self.sets]
+        if self.confirmed is not None:
+            document["confirmed"] = self.confirmed
         return document | {"warnings": list(self.warnings)}
 
 

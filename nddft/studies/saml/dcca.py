@@ -1,12 +1,13 @@
 """The minimal critical sets of a SAML model, with witnesses.
 
 Each failure mode gets a switch that allows it, so that one fixpoint over states and switches decides all sets at
-once. Storm then builds the model anew from its PRISM text, and must agree: that each minimal set is critical, and that
-no largest set without a minimal one in it is. By monotony, that settles every set.
+once. To confirm them, Storm builds the model anew from its PRISM text, and must agree: that each minimal set is
+critical, and that no largest set without a minimal one in it is. By monotony, that settles every set.
 """
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nddft.errors import NddftError
@@ -22,7 +23,9 @@ from nddft.studies.saml.questions import check_steps, chosen_failures, chosen_ha
 from nddft.studies.saml.space import Space, State, States, diagram_limit
 
 _BYTES_PER_MEMBER = 5_000  # with its share of a witness
-_MOST_CONFIRMED = 1_000
+_MOST_CONFIRMED, _MOST_SUSPECTS, _SMALL_NODES = 1_000, 20_000, 50_000
+# Storm confirms the sets of a model with up to so many states unasked, which takes it about a second.
+_QUICK_STATES = 20_000
 
 
 def saml_critical_sets(
@@ -33,24 +36,30 @@ def saml_critical_sets(
     steps: int | None = None,
     max_order: int | None = None,
     permanent: bool = False,
-    confirm: bool = True,
+    confirm: bool | None = None,
+    reduced: bool = True,
     budget: Budget | None = None,
 ) -> CriticalSets:
     """The minimal sets of failure modes with which a run can reach the hazard, or, if `permanent`, stay in it for ever.
 
     `hazard` and `failures` name formulas; by default, those that the model declares as such. Sets are ranked by the
-    probability of their members within `steps` steps, or one. Without `confirm`, Storm is not asked to confirm them.
+    probability of their members within `steps` steps, or one. `confirm` says whether Storm must confirm them; by
+    default it does so for a small model. Without `reduced`, none of the means that keep the diagrams small is used.
     """
     check_order(max_order)
     check_steps(steps)
     hazard, failures = chosen_hazard(model, hazard), chosen_failures(model, failures)
     budget = budget or Budget()
     with diagram_limit():
-        analysis = _Analysis(Space(model, budget, failures), hazard, permanent=permanent)
+        space = Space(model, budget, failures, tuned=reduced)
+        analysis = _Analysis(space, hazard, max_order, permanent=permanent, reduced=reduced)
         families, critical = analysis.minimal(analysis.critical)
         counts = families.counts[critical]
         sizes = listable(counts, max_order, _BYTES_PER_MEMBER, budget)
-        sets = [analysis.witnessed(members) for members in families.sets(critical, sizes)]
+        sets = [found for members in families.sets(critical, sizes) if (found := analysis.witnessed(members))]
+        if len(sets) != sum(counts[size] for size in sizes):
+            raise NddftError("a critical set of this model has no witness; please report this as a bug")
+        confirm = space.count(analysis.reachable) <= _QUICK_STATES if confirm is None else confirm
         notes = analysis.confirm() if confirm else []
     chances = failure_probabilities(model, failures, 1 if steps is None else steps, budget)
     if ignored := [name for name in model.failures if name not in failures]:
@@ -58,28 +67,69 @@ def saml_critical_sets(
     if not failures and not model.failures:
         notes.append("the model declares no failure mode; name the formulas that are with --failures")
     tolerance = min(counts, default=math.inf) - 1
-    return CriticalSets(
-        ranked(sets, chances), tolerance, True, len(sizes) == len(counts), failures, chances, tuple(notes)
-    )
+    if not (exact := tolerance < analysis.order or analysis.order == len(failures)):
+        notes.append(f"the fault tolerance is at least {tolerance}; raise --max-order to learn more")
+    complete = len(sizes) == len(counts)
+    return CriticalSets(ranked(sets, chances), tolerance, exact, complete, failures, chances, tuple(notes), confirm)
 
 
 class _Analysis:
-    def __init__(self, space: Space, hazard: str, *, permanent: bool) -> None:
-        self._space, self._hazard, self._permanent = space, hazard, permanent
-        self._reachable = reachable_states(space)
-        allowed = self._reachable & space.all(on | ~space.formula(name) for name, on in space.switches.items())
-        reaching = new = self._goal(allowed)
+    """`critical` holds for the values of the switches that are critical, and for all with more than `order` on."""
+
+    def __init__(self, space: Space, hazard: str, max_order: int | None, *, permanent: bool, reduced: bool) -> None:
+        self._space, self._hazard, self._permanent, self._reduced = space, hazard, permanent, reduced
+        self.reachable = reachable_states(space)
+        space.confine(self.reachable)
+        self._witnessed: dict[tuple[str, ...], CriticalSet | None] = {}
+        self.order = len(space.switches)
+        limit = max_order if reduced and max_order is not None and max_order < self.order else None
+        # A model that is small anyway is searched whole, which tells its fault tolerance and whether sets are left out.
+        self.critical = self._search(math.inf if limit is None else _SMALL_NODES)
+        if self.critical is None and limit is not None:
+            self.order = limit
+            self.critical = self._search(math.inf)
+
+    def _search(self, most_nodes: float) -> States | None:
+        """Backwards from the hazard. Gives up once a set of states takes more than `most_nodes`.
+
+        A set is critical only if it allows some state of the goal. So if each least set that does has a witness, those
+        are the answer, and the rest of the search, where the diagrams are largest, is needless.
+        """
+        space, beyond = self._space, self._space.more_than(self.order)
+        switched = space.all(on | ~space.formula(name) for name, on in space.switches.items())
+        allowed, tried = self.reachable & switched & ~beyond, None
+        once = self._permanent and not space.predecessors(space.initial, self.reachable).satisfiable()
+        passing = space.initial if once else space.false  # a run that stays in the goal has other states there too
+        for goal in self._goals(allowed):
+            if most_nodes < math.inf and goal.node_count() > most_nodes:
+                return None
+            suspects = space.anywhere(goal & ~passing) | beyond
+            if self._reduced and suspects != tried and self._all_critical(tried := suspects):
+                return suspects
+        reaching = new = goal
         while new.satisfiable():
             new = space.predecessors(new, allowed & ~reaching)
             reaching |= new
-        self.critical = space.at_start(reaching)
+            if most_nodes < math.inf and reaching.node_count() > most_nodes:
+                return None
+        return space.at_start(reaching) | beyond
 
-    def _goal(self, allowed: States) -> States:
-        """The allowed states of the hazard; if it must be permanent, those from which a run can stay among them."""
-        goal = allowed & self._space.formula(self._hazard)
+    def _goals(self, allowed: States) -> Iterator[States]:
+        """The allowed states of the hazard; if it must be permanent, those that can stay among them ever longer."""
+        yield (goal := allowed & self._space.formula(self._hazard))
         while self._permanent and (lasting := self._space.predecessors(goal, goal)) != goal:
-            goal = lasting
-        return goal
+            yield (goal := lasting)
+
+    def _all_critical(self, suspects: States) -> bool:
+        families, family = self.minimal(suspects)
+        counts = self.counts(families, family)
+        return sum(counts.values()) <= _MOST_SUSPECTS and all(
+            map(self.witnessed, families.sets(family, sorted(counts)))
+        )
+
+    def counts(self, families: Families[str], family: int) -> dict[int, int]:
+        """How many of its sets have each size, up to the order that was searched."""
+        return {size: count for size, count in families.counts[family].items() if size <= self.order}
 
     def minimal(self, function: States, *, dual: bool = False) -> tuple[Families[str], int]:
         """The least sets of switches that make a monotone function true; if `dual`, that make it false by being off."""
@@ -91,15 +141,22 @@ class _Analysis:
         factors = [families.listed([(1, name)]) for name in space.switches]
         return families, families.of_diagram(nodes, root, factors)
 
-    def witnessed(self, members: tuple[str, ...]) -> CriticalSet:
-        """The set with a shortest run to the hazard; if that must be permanent, on until a state comes again."""
+    def witnessed(self, members: tuple[str, ...]) -> CriticalSet | None:
+        """The set, if it is critical, with a shortest run to the hazard; if permanent, on until a state comes again."""
+        if members not in self._witnessed:
+            self._witnessed[members] = self._witness(members)
+        return self._witnessed[members]
+
+    def _witness(self, members: tuple[str, ...]) -> CriticalSet | None:
         space = self._space
-        allowed = self._reachable & space.all(~space.formula(name) for name in space.switches if name not in members)
-        goal, rings = self._goal(allowed), []
-        for ring in space.rings(allowed):
+        allowed = self.reachable & space.all(~space.formula(name) for name in space.switches if name not in members)
+        goal, rings = deque(self._goals(allowed), 1)[0], []
+        for ring in space.rings(allowed) if goal.satisfiable() else ():
             rings.append(ring)
             if (ring & goal).satisfiable():
                 break
+        else:
+            return None
         useful = [rings.pop() & goal]
         while rings:
             useful.append(space.predecessors(useful[-1], rings.pop()))
@@ -134,7 +191,7 @@ class _Analysis:
         notes = []
         for dual in (False, True):
             families, family = self.minimal(self.critical, dual=dual)
-            counts = families.counts[family]
+            counts = families.counts[family] if dual else self.counts(families, family)
             sizes = [size for size in counts if sum(n for s, n in counts.items() if s <= size) <= _MOST_CONFIRMED]
             if len(sizes) < len(counts):
                 notes = ["there are too many sets for Storm to confirm each; it confirmed the states and some sets"]
@@ -150,7 +207,7 @@ class _Analysis:
         program = writer.program(list(dict.fromkeys([self._hazard, *space.switches])), qualitative=self._permanent)
         states, safe = ask_storm(program, questions, space.budget)
         # Storm counts in doubles, and hands the result over in 64 bits.
-        count = space.count(self._reachable)
+        count = space.count(self.reachable)
         if (count < 2**53 and states != count) or safe != [not critical for _, critical in claims]:
             raise NddftError("Storm does not confirm the critical sets of this model; please report this as a bug")
         return notes

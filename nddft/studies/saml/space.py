@@ -5,10 +5,10 @@ A few transient failure modes give each state thousands of successors, so states
 
 import itertools
 import operator
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, TypeVar
 
 from oxidd.bdd import BDDManager
 from oxidd.util import BooleanOperator, DDMemoryError
@@ -17,12 +17,14 @@ from nddft.errors import InputError, LimitError
 from nddft.formats.tokens import Token
 from nddft.limits.budget import Budget
 from nddft.studies.saml.model import ARITHMETIC, Branch, Expression, Model, Module, Value, expressions, spelled
+from nddft.studies.saml.order import by_use
 
 States = Any  # a function of OxiDD
 State = Mapping[str, int]
 Cases = dict[Value, States]  # where an expression has which value; it has none where it divides by zero
+_Found = TypeVar("_Found")
 
-_MOST_VALUES = 2**16
+_MOST_VALUES, _CLUSTER_NODES = 2**16, 5_000
 _NODES_PER_STATE, _BYTES_PER_NODE, _FEWEST_NODES, _MOST_NODES, _CACHE = 4, 50, 2**12, 2**31, 2**20
 
 
@@ -35,10 +37,13 @@ def diagram_limit() -> Iterator[None]:
 
 
 class Space:
-    """Each of `switches` names a formula, and gets a variable of its own beside those that the formula reads."""
+    """Each of `switches` names a formula, and gets a variable of its own beside those that the formula reads.
 
-    def __init__(self, model: Model, budget: Budget, switches: Sequence[str] = ()) -> None:
-        self.model, self.budget = model, budget
+    Unless `tuned`, the diagrams follow the file: its order of variables, and a relation for each module.
+    """
+
+    def __init__(self, model: Model, budget: Budget, switches: Sequence[str] = (), *, tuned: bool = True) -> None:
+        self.model, self.budget, self._tuned = model, budget, tuned
         room = min(budget.max_states * _NODES_PER_STATE, budget.working_memory / _BYTES_PER_NODE, _MOST_NODES)
         self._capacity = max(int(room), _FEWEST_NODES)
         self._manager: Any = BDDManager(self._capacity, min(_CACHE, self._capacity), 1)
@@ -47,7 +52,8 @@ class Space:
         self.switches: dict[str, States] = {}
         self._now: dict[str, list[States]] = {}
         self._next: dict[str, list[States]] = {}
-        for name, low, high, _ in model.variables.values():
+        for name in by_use(model) if tuned else model.variables:
+            _, low, high, _ = model.variables[name]
             if high - low >= _MOST_VALUES:
                 raise LimitError(f'"{name}" has more than {_MOST_VALUES:,} values; use a coarser scale')
             self.switches |= {switch: self._bits(1)[0] for switch in switches if beside[switch] == name}
@@ -60,6 +66,7 @@ class Space:
         self.valid = self.all(self.any(cases.values()) for cases in self._is.values())
         self.initial = self.of({name: variable.initial for name, variable in model.variables.items()})
         self._meaning: dict[str, Any] = {}
+        self._known: dict[Expression, Any] = {}
         for name, formula in model.formulas.items():
             self._meaning[name] = (self.where if name in model.conditions else self.values)(formula)
 
@@ -88,7 +95,23 @@ class Space:
 
     def where(self, condition: Expression, asked: States | None = None) -> States:
         """The states in which a condition holds. It may divide by zero outside those for which it is `asked`."""
-        kind, operands, asked = condition.kind, condition.operands, self.true if asked is None else asked
+        return self._remembered(self._where, condition, asked)
+
+    def values(self, expression: Expression, asked: States | None = None) -> Cases:
+        return self._remembered(self._values, expression, asked)
+
+    def _remembered(
+        self, work: Callable[[Expression, States], _Found], expression: Expression, asked: States | None
+    ) -> _Found:
+        if expression in self._known:
+            return self._known[expression]
+        found = work(expression, self.true if asked is None else asked)
+        if asked is None or asked.valid():
+            self._known[expression] = found
+        return found
+
+    def _where(self, condition: Expression, asked: States) -> States:
+        kind, operands = condition.kind, condition.operands
         if condition.name in self._meaning:
             return self._meaning[condition.name]
         if condition.name in self._is:
@@ -103,7 +126,7 @@ class Space:
         if kind in ("&", "|", "!"):
             parts = (self.where(operand, asked) for operand in operands)
             return self.all(parts) if kind == "&" else self.any(parts) if kind == "|" else ~next(parts)
-        left, right = (self.values(operand, asked) for operand in operands)
+        left, right = (self.values(side, asked) for side in self._balanced(operands[0], operands[1], asked))
         undefined = asked & ~(self.any(left.values()) & self.any(right.values()))
         self.forbid(undefined, condition.token, "this comparison divides by zero", operands)
         if kind in ("=", "!="):
@@ -116,8 +139,22 @@ class Space:
             below |= left.get(value, self.false)
         return less if kind in ("<", ">") else ~less
 
-    def values(self, expression: Expression, asked: States | None = None) -> Cases:
-        name, asked = expression.name, self.true if asked is None else asked
+    def _balanced(self, left: Expression, right: Expression, asked: States) -> tuple[Expression, Expression]:
+        """The sides of a comparison, with `a + b < c` as `a < c - b` where that makes fewer pairs of values."""
+        for own, other in ((left, right), (right, left)) if self._tuned else ():
+            if own.kind in ("+", "-"):
+                a, b = own.operands
+                sizes = [len(self.values(part, asked)) for part in (a, b, other)]
+                if own.kind == "+" and sizes[1] > sizes[0]:
+                    a, b = b, a
+                    sizes[:2] = sizes[1], sizes[0]
+                if sizes[0] > sizes[2]:
+                    moved = Expression("-" if own.kind == "+" else "+", own.token, (other, b))
+                    return (a, moved) if own is left else (moved, a)
+        return left, right
+
+    def _values(self, expression: Expression, asked: States) -> Cases:
+        name = expression.name
         if name in self._is or name in self._meaning:
             return self._is.get(name) or self._meaning[name]
         if not expression.operands:
@@ -201,16 +238,34 @@ class Space:
 
     @cached_property
     def _parts(self) -> list[tuple[States, States, States]]:
-        """The partitioned transition relation. Per module: its steps, the bits it writes, and those it reads last."""
-        parts, read_later = [], set[str]()
+        """The partitioned transition relation. Per part: its steps, the bits it writes, and those it reads last.
+
+        A part is a module, or several whose steps make a small diagram, since each part costs a pass over the states.
+        """
+        parts: list[tuple[States, States, States]] = []
+        read_later = set[str]()
         for module in reversed(self.model.modules):
             own = [variable.name for variable in module.variables]
             read_last = {*self.model.support(*expressions(module)), *own} - read_later
             read_later |= read_last
             written = self.all(bit for name in own for bit in self._next[name])
             done = self.all(bit for name in self._now if name in read_last for bit in self._now[name])
-            parts.append((self._relation(module), written, done))
+            part = self._relation(module), written, done
+            if self._tuned and parts and max(part[0].node_count(), parts[-1][0].node_count()) <= _CLUSTER_NODES:
+                relation, written, done = (ours & theirs for ours, theirs in zip(part, parts[-1], strict=True))
+                if relation.node_count() <= _CLUSTER_NODES:
+                    parts[-1] = relation, written, done
+                    continue
+            parts.append(part)
         return parts[::-1]
+
+    def confine(self, states: States) -> None:
+        """From now on, steps are only asked for from these states. What others would do can swell every result."""
+        for index, (relation, written, done) in enumerate(self._parts if self._tuned else ()):
+            if (size := relation.node_count()) <= _CLUSTER_NODES:
+                unread = (bit for bits in self._now.values() for bit in bits if relation.exists(bit) == relation)
+                if (confined := relation & states.exists(self.all(unread))).node_count() <= 2 * size:
+                    self._parts[index] = confined, written, done
 
     def successors(self, states: States) -> States:
         for relation, _, done in self._parts:
@@ -235,8 +290,18 @@ class Space:
 
     def at_start(self, states: States) -> States:
         """For which values of the switches the first state is among these."""
-        bits = self.all(bit for bits in self._now.values() for bit in bits)
-        return states.apply_exists(BooleanOperator.AND, self.initial, bits)
+        return self.anywhere(states & self.initial)
+
+    def anywhere(self, states: States) -> States:
+        """For which values of the switches any state is among these."""
+        return states.exists(self.all(bit for bits in self._now.values() for bit in bits))
+
+    def more_than(self, count: int) -> States:
+        """Where more than so many switches are on."""
+        at_least = [self.true] + [self.false] * (count + 1)
+        for switch in reversed(self.switches.values()):
+            at_least[1:] = [switch.ite(fewer, enough) for fewer, enough in itertools.pairwise(at_least)]
+        return at_least[-1]
 
     def count(self, states: States) -> int:
         total = self._manager.num_vars()
