@@ -60,7 +60,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     console.warn(result.warnings)
     for path in sorted(outputs, key=lambda path: _FORMATS.index(outputs[path])):  # the strategy file is safe first
         if outputs[path] == ".drn":
-            shared.deliver(Export({Path(path): drn(tree, budget)}, []), console)
+            shared.deliver(Export({Path(path): drn(tree, budget, absorbing=goal.absorbing)}, []), console)
         else:
             shared.deliver(exported(result.strategy, path), console)
     check = None

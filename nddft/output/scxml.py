@@ -1,12 +1,15 @@
-"""Automata as a W3C state chart."""
+"""A strategy as a W3C state chart."""
 
+import json
 from collections import defaultdict
 
 from lxml import etree
 
 from nddft.controller.automaton import Automaton
+from nddft.controller.procedure import Procedure
+from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError
+from nddft.output import js
 from nddft.output.names import identifiers
 from nddft.output.words import changes
 from nddft.wording import listing
@@ -14,37 +17,63 @@ from nddft.wording import listing
 SCXML, OWN = "http://www.w3.org/2005/07/scxml", "urn:nddft:strategy"
 
 _GUIDE = """
-  Each automaton is a region. For a report, send each region that watches part of it one event: the region's id,
-  then failed.NAME for each failure and repaired.NAME for each repair in that part, in the order in which the
-  region lists them, then "end", all joined by dots. Actions go to the parent session as claim.GATE.UNIT and
-  free.GATE.UNIT. The nddft:element entries give the model's name for each id.
+  Each automaton or rule set is a region. For a report, send each region that watches part of it one event: the
+  region's id, then failed.NAME for each failure and repaired.NAME for each repair in that part, in the order in which
+  the region lists them, then "end", all joined by dots. The actions are the events claim.GATE.UNIT and free.GATE.UNIT,
+  which the chart sends to itself and to any parent session. The nddft:element entries give each id's name in the model.
 """
 _ALARM_GUIDE = """
-  Each automaton is a region. For a report, send each region that watches part of it one event: the region's id,
-  then raised.NAME for each alarm raised and cleared.NAME for each alarm cleared in that part, in the order in which
-  the region lists them, then "end", all joined by dots. Actions go to the parent session as claim.GATE.UNIT. When a
-  gate changes its unit, report each alarm above it that was on anew: raised again, or cleared. The nddft:element
-  entries give the model's name for each id.
+  Each automaton or procedure is a region. For a report, send each region that watches part of it one event: the
+  region's id, then raised.NAME for each alarm raised and cleared.NAME for each alarm cleared in that part, in the order
+  in which the region lists them, then "end", all joined by dots. The actions are the events claim.GATE.UNIT, which the
+  chart sends to itself and to any parent session. When a gate changes its unit, report each alarm above it that was on
+  anew: raised again, or cleared. The nddft:element entries give the model's name for each id.
 """
+# Gives the actions by which one of the machines answers an event.
+_ANSWER = """
+var answer = (function () {{
+{runtime}
+const machines = machinesOf({machines});
+return function (number, event) {{
+  const words = event.split(".");
+  const named = (word) => words.filter((_, at) => at % 2 === 0 && words[at - 1] === word);
+  const {{ actions }} = machines[number].react(named("{on}"), named("{off}"));
+  return actions.map(({{ action, gate, spare }}) => [action, gate, spare].join("."));
+}};
+}})();
+"""
+# A send that fails ends its block, and that to the parent fails in a chart that has none. So it comes last.
+_TARGETS: tuple[dict[str, str], ...] = ({}, {"target": "#_parent"})
 
 
 def scxml(strategy: Strategy) -> bytes:
-    if strategy.rules or strategy.procedures:
-        form = "rules" if strategy.rules else "procedures"
-        raise InputError(
-            f"a state chart cannot hold {form}, which this strategy has; synthesize with --form automata, "
-            "or write .md, .csv, .svg or .c"
-        )
+    """Rules and procedures need the data model `ecmascript`. Their script holds only ids, and no name from a model."""
     actions = [action for automaton in strategy.automata for t in automaton.transitions for action in t.actions]
-    events = [name for automaton in strategy.automata for name in automaton.events]
-    ids = identifiers([*events, *(name for action in actions for name in (action.gate, action.spare))])
+    names = [name for automaton in strategy.automata for name in automaton.events]
+    names += [name for action in actions for name in (action.gate, action.spare)]
+    scripted: list[RuleSet | Procedure] = [*strategy.rules, *strategy.procedures]
+    for machine in scripted:
+        names += [*machine.events, *(name for gate in machine.gates for name in (gate.name, *gate.inputs))]
+    ids, words = identifiers(names), changes(alarms=strategy.hears_alarms)
     root = etree.Element(f"{{{SCXML}}}scxml", version="1.0", initial="strategy", nsmap={None: SCXML, "nddft": OWN})
     root.append(etree.Comment(_ALARM_GUIDE if strategy.hears_alarms else _GUIDE))
     for name, stem in ids.items():
         etree.SubElement(root, f"{{{OWN}}}element", {"key": stem, "name": name})
-    regions = _child(root, "parallel" if strategy.automata else "state", id="strategy")
+    if scripted:
+        rules = tuple(rules.renamed(ids.__getitem__) for rules in strategy.rules)
+        procedures = tuple(procedure.renamed(ids.__getitem__) for procedure in strategy.procedures)
+        root.set("datamodel", "ecmascript")
+        variables = _child(root, "datamodel")
+        for variable in ("actions", "action"):
+            _child(variables, "data", id=variable)
+        machines = json.dumps(js.machines(Strategy(rules=rules, procedures=procedures)))
+        script = _ANSWER.format(runtime=js.runtime(), machines=machines, on=words[0], off=words[1])
+        _child(root, "script").text = etree.CDATA(script)
+    regions = _child(root, "parallel" if strategy.automata or scripted else "state", id="strategy")
     for number, automaton in enumerate(strategy.automata):
-        _region(regions, automaton, f"a{number}", ids, changes(alarms=strategy.hears_alarms))
+        _region(regions, automaton, f"a{number}", ids, words)
+    for number, machine in enumerate(scripted):
+        _scripted_region(regions, number, [ids[name] for name in machine.events])
     return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)
 
 
@@ -67,7 +96,17 @@ def _region(
             parts = zip(words, (t.on, t.repaired), strict=True)
             tokens = [f"{word}.{ids[name]}" for word, part in parts for name in automaton.events if name in part]
             edge = _child(state, "transition", event=".".join([own, *tokens, "end"]), target=f"{own}_s{t.target}")
-            for action in t.actions:
-                _child(edge, "send", event=f"{action.action}.{ids[action.gate]}.{ids[action.spare]}", target="#_parent")
             if t.declined:
                 _child(edge, "log", label=f"do not claim for {listing(t.declined)}")
+            for target in _TARGETS:
+                for action in t.actions:
+                    _child(edge, "send", event=f"{action.action}.{ids[action.gate]}.{ids[action.spare]}", **target)
+
+
+def _scripted_region(parent: etree._Element, number: int, events: list[str]) -> None:
+    region = _child(parent, "state", id=f"r{number}")
+    region.set(f"{{{OWN}}}watches", " ".join(events))
+    edge = _child(region, "transition", event=f"r{number}")
+    _child(edge, "assign", location="actions", expr=f"answer({number}, _event.name)")
+    for target in _TARGETS:
+        _child(_child(edge, "foreach", array="actions", item="action"), "send", eventexpr="action", **target)

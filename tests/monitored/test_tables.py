@@ -91,8 +91,6 @@ def test_no_format_drops_a_procedure(strategies, tmp_path):
         assert all(words in text for words in ("try 6", "G claims S; H makes way", "choose from A, S", "undo"))
     assert "| S | slow | none |" in texts[0]
     assert "| T | prompt | G and H |" in texts[0]
-    with pytest.raises(nddft.InputError, match="cannot hold procedures"):
-        strategy.save(tmp_path / "s.scxml")
 
 
 def test_a_long_procedure_is_cut_on_the_screen_and_refused_as_a_picture(tmp_path):

@@ -1,3 +1,5 @@
+import json
+
 import pygraphviz
 import pytest
 import stormpy
@@ -26,6 +28,29 @@ def test_storm_reads_the_markov_automaton_and_finds_the_same_optimum(run, tmp_pa
         nddft.synthesize(nddft.load(EXAMPLES / f"{name}.dft")).bound
     )
     assert {"CLAIM(SPARE1,Memory4)", "CLAIM(BusA,Diesel)"} & model.choice_labeling.get_labels()
+
+
+PLANT = """toplevel T; T or G H; G wsp A S; H wsp B S; A lambda=1 repair=4; B lambda=2 repair=3;
+S lambda=1 dorm=0.5 repair=5;"""
+SERVING = """toplevel T; T and G H; G csp A S; H csp B S; A lambda=1; B lambda=2; S lambda=1;
+X service=3 G; Y service=1 H;"""
+
+
+@pytest.mark.parametrize(
+    ("text", "objective", "question", "figure"),
+    [
+        (PLANT, "availability", 'LRAmin=? ["failed"]', "unavailability"),
+        (PLANT, "mttf", 'Tmax=? [F "failed"]', "mttf"),
+        (SERVING, "service", 'R{"service"}max=? [F "failed"]', "lifetime_service"),
+    ],
+)
+def test_the_markov_automaton_is_that_of_the_objective(run, tmp_path, text, objective, question, figure):
+    (tmp_path / "t.dft").write_text(text)
+    status, output, _ = run("synth", tmp_path / "t.dft", "--objective", objective, "-o", tmp_path / "m.drn", "--json")
+    model = stormpy.build_model_from_drn(tmp_path / "m.drn")
+    values = stormpy.model_checking(model, stormpy.parse_properties(question)[0])
+    assert status == 0
+    assert values.get_value(model.initial_states[0]) == pytest.approx(json.loads(output)["strategy"][figure], rel=1e-4)
 
 
 @pytest.mark.parametrize("form", ["automata", "rules"])

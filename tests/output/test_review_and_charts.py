@@ -2,7 +2,6 @@
 
 import csv
 import json
-import random
 
 import pytest
 from lxml import etree
@@ -11,7 +10,6 @@ import nddft
 from nddft.controller.automaton import Action, Automaton, Transition
 from nddft.controller.strategy import Strategy
 from nddft.output.names import identifiers
-from nddft.output.scxml import OWN, SCXML, scxml
 from tests.support.common import EXAMPLES
 from tests.support.flight import ODD_NAMES, hand_written, odd_strategy, random_rules
 from tests.support.trees import pool
@@ -31,7 +29,7 @@ def odd(request):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_synth_and_export_write_the_same_files(run, tmp_path, form):
-    names = ["s.json", "s.c", "s.csv", "s.md", "s.dot", "s.svg", "s.png"] + ["s.scxml"] * (form == "automata")
+    names = ["s.json", "s.c", "s.csv", "s.md", "s.dot", "s.svg", "s.png", "s.scxml"]
     for folder in "ab":
         (tmp_path / folder).mkdir()
     outputs = [[word for name in (*names, "s.pdf") for word in ("-o", tmp_path / folder / name)] for folder in "ab"]
@@ -56,7 +54,6 @@ def test_repairs_and_frees_are_in_every_format(tmp_path):
         assert "A failed; B repaired" in text
         assert "G frees S; H claims S" in text
     assert rows(tmp_path / "s.csv")[1][1:5] == ["0", "A failed; B repaired", "G frees S; H claims S", "1"]
-    assert Chart(scxml(strategy)).step({"A"}, {"B"}) == list(actions)
 
 
 def test_a_name_is_not_taken_for_two(tmp_path):
@@ -96,45 +93,6 @@ def test_identifiers_are_distinct_even_where_a_name_looks_like_a_digest():
     assert found == identifiers(reversed(names))
 
 
-class Chart:
-    """Runs a state chart from its text alone, matching events by prefix as SCXML does."""
-
-    def __init__(self, text):
-        root = etree.fromstring(text)
-        self.names = {entry.get("key"): entry.get("name") for entry in root.iter(f"{{{OWN}}}element")}
-        self.states = {state.get("id"): state for state in root.iter(f"{{{SCXML}}}state")}
-        self.active = {region: region.get("initial") for region in root.find(f"{{{SCXML}}}parallel")}
-
-    def step(self, failed, repaired=()):
-        actions = []
-        for region, state in self.active.items():
-            keys, parts = region.get(f"{{{OWN}}}watches").split(), (("failed", failed), ("repaired", repaired))
-            tokens = [f"{word}.{key}" for word, part in parts for key in keys if self.names[key] in part]
-            event = ".".join([region.get("id"), *tokens, "end", ""])
-            for move in [move for move in self.states[state] if event.startswith(move.get("event") + ".")][:1]:
-                self.active[region] = move.get("target")
-                sent = (send.get("event").split(".") for send in move.iter(f"{{{SCXML}}}send"))
-                actions += [Action(kind, self.names[gate], self.names[unit]) for kind, gate, unit in sent]
-        return actions
-
-
-@pytest.mark.parametrize("name", ["memory", "satellite", "odd"])
-def test_the_state_chart_answers_as_the_controller_does(name):
-    strategy = (
-        odd_strategy("automata")
-        if name == "odd"
-        else nddft.synthesize(nddft.load(EXAMPLES / f"{name}.dft"), 1).strategy
-    )
-    events, r, claims = [event for a in strategy.automata for event in a.events], random.Random(0), 0
-    for _ in range(50):
-        chart, controller = Chart(scxml(strategy)), strategy.controller()
-        for report in (set(r.sample(events, r.choice((1, 1, 2)))) for _ in range(5)):
-            actions = controller.step(report)
-            assert actions == chart.step(report)
-            claims += len(actions)
-    assert claims > 30
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -156,11 +114,10 @@ def test_a_damaged_strategy_file_gets_a_clear_error(run, tmp_path, change, messa
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["-o", "a.md", "-o", "a.scxml"], "--form automata"),
+        (["-o", "a.md", "-o", "a.doc"], "names no format"),
         (["-o", "a.c", "--prefix", "9 lives"], "cannot be the prefix"),
         (["-o", "a.md", "--vectors"], "are for C"),
         (["-o", 'a"b.c'], "cannot include"),
-        (["-o", "a.docx"], "names no format"),
         (["-o", "s.json"], "an input of the command"),
     ],
 )

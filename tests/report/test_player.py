@@ -11,7 +11,8 @@ import pytest
 import nddft
 from nddft.evaluation.trace import _Player
 from nddft.evaluation.witness import ENDLESS, SIGNS
-from nddft.output.report.page import _strategy_json, _tree_json
+from nddft.output import js
+from nddft.output.report.page import _tree_json
 from nddft.statespace.circuit import Circuit
 from nddft.tree.structure import Structure
 from tests.monitored.strategies import procedure_for, random_strategy
@@ -19,7 +20,7 @@ from tests.support.monitored_trees import delayed_tree, monitored_tree
 from tests.support.trees import on_demand, random_tree, starting_tree, symmetric_tree, transient_tree
 
 SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "20")))
-SCRIPTS = ("logic", "controller", "procedure", "mission", "monitors")
+SCRIPTS = ("mission", "monitors")
 WALK = """([tree, strategy, chosen, picks]) => {
   const mission = missionOf(tree, strategy, new Set(chosen));
   const word = ({ name, repair, report }) => (report ? "!" : repair ? "+" : "") + name;
@@ -69,7 +70,7 @@ class Reference(_Player):
 @pytest.fixture
 def player(viewer):
     assets = resources.files("nddft.output.report") / "assets"
-    viewer.show(f"<script>{''.join((assets / f'{name}.js').read_text() for name in SCRIPTS)}</script>")
+    viewer.show(f"<script>{js.runtime()}{''.join((assets / f'{name}.js').read_text() for name in SCRIPTS)}</script>")
     return viewer.page
 
 
@@ -80,7 +81,7 @@ def compare(player, tree, strategy, seed, *, valid=True, runs=4):
         chosen = {e.name for e in (*tree.elements, *tree.monitors) if r.random() < 0.5}
         picks = r.choices(range(999), k=14)
         found = player.evaluate(
-            WALK, [plain(_tree_json(tree)), strategy and _strategy_json(strategy), list(chosen), picks]
+            WALK, [plain(_tree_json(tree)), strategy and js.machines(strategy), list(chosen), picks]
         )
         reference = Reference(tree, strategy, chosen)
         for possible, pick in zip(found["possible"], picks, strict=False):

@@ -2,18 +2,15 @@
 
 import base64
 import hashlib
-import json
-from dataclasses import replace
 from importlib import resources
 from typing import Any
 
 from markupsafe import Markup
 
-from nddft.controller.file import dumps, gate_json
-from nddft.controller.strategy import Strategy
+from nddft.controller.file import gate_json
 from nddft.evaluation.outlook import logic
 from nddft.limits.fallback import attempt
-from nddft.output import monitors, plot, results, review
+from nddft.output import js, monitors, plot, results, review
 from nddft.output.report.pieces import contents, rendered, strategy_parts
 from nddft.output.tree_drawing import legend, parameters, tree_sheets
 from nddft.studies.report.findings import Findings
@@ -23,14 +20,14 @@ from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.version import __version__
 
-_SCRIPTS = ("logic.js", "controller.js", "procedure.js", "mission.js", "monitors.js", "view.js")
+_SCRIPTS = ("mission.js", "monitors.js", "view.js")
 _SETS_SHOWN, _EVENTS_SHOWN = 30, 20
 
 
 def page(found: Findings) -> str:
     tree, result = found.tree, found.result
     sheets = attempt(lambda: tree_sheets(tree), "the tree is not drawn")
-    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    script = '"use strict";\n' + "\n".join([js.runtime(), *map(_asset, _SCRIPTS)])
     chart = found.curves and plot.rendered(plot.curves_figure(found.curves, tree.name), ".svg").decode()
     sides = {"strategy": found.critical, "fixed order": found.critical_in_fixed_order}
     weighed = found.importances
@@ -68,7 +65,7 @@ def page(found: Findings) -> str:
         },
         events=_bars(weighed.events[:_EVENTS_SHOWN]) if weighed else [],
         modules=_bars(weighed.modules[:_EVENTS_SHOWN]) if weighed else [],
-        data={"tree": _tree_json(tree), "strategy": _strategy_json(result.strategy)},
+        data={"tree": _tree_json(tree), "strategy": js.machines(result.strategy)},
         style=Markup(_asset("report.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -102,8 +99,3 @@ def _tree_json(tree: Tree) -> dict[str, Any]:
         "monitors": [[m.name, m.watched, m.rate, m.coverage] for m in tree.monitors],
         "alarms": [[name, sorted(tree.beneath([name]) & spares)] for name in tree.alarms],
     }
-
-
-def _strategy_json(strategy: Strategy) -> dict[str, Any]:
-    """The machines, as in the strategy file."""
-    return json.loads(dumps(replace(strategy, record={})))

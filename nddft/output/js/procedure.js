@@ -13,11 +13,11 @@ class ProcedureMachine {
     gates.forEach((gate, number) => gate.units.forEach((unit, place) => append(listing, unit, [number, place])));
     this.rivals = gates.map((gate, number) =>
       gate.units.map((unit, place) => listing.get(unit).filter(([other, own]) => other !== number && (own || place))));
-    this.tries = [false, true].flatMap((displacing) =>
-      gates.flatMap(({ units: own }, gate) =>
+    this.tries = joined([false, true].map((displacing) =>
+      joined(gates.map(({ units: own }, gate) =>
         own
           .map((_, index) => ({ gate, place: (index + 1) % own.length, displacing }))
-          .filter(({ place }) => this.above[gate].length && (!displacing || this.rivals[gate][place].length))));
+          .filter(({ place }) => this.above[gate].length && (!displacing || this.rivals[gate][place].length))))));
     this.state = { using: gates.map(() => 0), kept: gates.map(() => 0), on: [], borne: [], step: IDLE };
   }
 
@@ -33,7 +33,7 @@ class ProcedureMachine {
 
     let [using, step] = [this.rerouted(kept, lost), IDLE];
     const moved = this.above.filter((_, gate) => using[gate] !== kept[gate]);
-    if (moved.length) [kept, borne] = [using, borne.filter((n) => !moved.flat().includes(n) && state.borne.includes(n))];
+    if (moved.length) [kept, borne] = [using, borne.filter((n) => !joined(moved).includes(n) && state.borne.includes(n))];
     else if (borne.length) [step, using] = this.nextTry(kept, lost, borne, first);
     this.state = { using, kept, on: [...ailing, ...lost], borne, step };
 

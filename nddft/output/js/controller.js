@@ -19,18 +19,17 @@ class AutomatonMachine {
   }
 }
 
+const byGate = (decisions, firstTable) =>
+  new Map(joined(decisions.map(({ gates, steps }, at) => gates.map((name) => [name, { steps, table: firstTable + at }]))));
+
 class RuleMachine extends Logic {
   constructor(rules, firstTable) {
     super(rules.gates);
     this.events = new Set(rules.events);
-    this.tables = 0;
-    const byGate = (entries = []) =>
-      new Map(entries.flatMap(({ gates, steps }) => {
-        const decision = { steps, table: firstTable + this.tables++ };
-        return gates.map((name) => [name, decision]);
-      }));
-    this.decisions = byGate(rules.decisions);
-    this.reassignments = byGate(rules.reassignments);
+    const { decisions, reassignments = [] } = rules;
+    this.tables = decisions.length + reassignments.length;
+    this.decisions = byGate(decisions, firstTable);
+    this.reassignments = byGate(reassignments, firstTable + decisions.length);
   }
 
   /** A rule set takes each report for an instant, so only a failure from before it can end. */

@@ -16,6 +16,8 @@ function bottomUp(gates, byName) {
   return [...order];
 }
 
+const joined = (lists) => [].concat(...lists);
+
 function append(map, key, value) {
   if (!map.has(key)) map.set(key, []);
   map.get(key).push(value);
