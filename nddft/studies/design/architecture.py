@@ -206,33 +206,33 @@ class Architecture:
     def _while_active(self, cause: str, subfunction: str, rank: int) -> str | None:
         """Failed from when `cause` strikes while the implementation of this rank is the active one, until it ends.
 
-        An implementation is active if it has taken over from those before it, and no later one has.
+        An implementation is active if no later one has taken over, and it has from those before it. Each gate passes
+        on only the failures that meet its condition, so that the next has no others to remember, which saves states.
         """
         if subfunction not in self.managed:
             return cause
         ranked, label = self._ranked[subfunction], f"{cause} while active"
         if label in self._elements:
             return label
-        own = self._failed(ranked[rank])
-        conditions = [self._before(cause, own)] if cause != own else []
-        for later in range(len(ranked) - 1, max(rank, 1) - 1, -1):
-            earlier, preferred = self._first(subfunction, later), self._preferred(subfunction, later)
-            if later == rank:
-                ways = [self._after(cause, earlier), self._before(cause, preferred)]
-                conditions.append(self._gate(f"{cause} after taking over", "or", ways))
-            elif cause == earlier:  # it keeps `preferred` failed, so a pand remembers long enough
-                conditions.append(self._gate(f"{cause} before handing over", "pand", [preferred, cause]))
-            else:
-                conditions.append(self._after(cause, preferred))
-        return self._gate(label, "and", conditions)
+        own, struck = self._failed(ranked[rank]), cause
+        if cause != own:
+            struck = self._before(f"{cause}, before {own}", struck, own)
+        later = [self._preferred(subfunction, n) for n in range(len(ranked) - 1, rank, -1)]
+        if unrivalled := self._all(f"{ranked[rank].name}: no later one preferred", later):
+            struck = self._after(f"{cause} before handing over" if rank else label, struck, unrivalled)
+        if rank:
+            needed = self._after(f"{cause} while needed", struck, self._first(subfunction, rank))
+            preferred = self._before(f"{cause} while preferred", struck, self._preferred(subfunction, rank))
+            self._gate(label, "or", [needed, preferred])
+        return label
 
-    def _before(self, cause: str, other: str) -> str:
+    def _before(self, name: str, cause: str, other: str) -> str:
         """`cause` struck when `other` was not yet failed."""
-        return self._gate(f"{cause}, before {other}", "por_i", [cause, other])
+        return self._gate(name, "por_i", [cause, other])
 
-    def _after(self, cause: str, other: str) -> str:
-        """`cause` struck when `other` had failed already. Unlike a pand, this outlasts the repair of `other`."""
-        return self._gate(f"{cause}, after {other}", "por", [cause, self._before(cause, other)])
+    def _after(self, name: str, cause: str, other: str) -> str:
+        """`cause` struck when `other` had failed already. The or makes this outlast the repair of `other`."""
+        return self._gate(name, "pand", [self._gate(f"{other}, or {cause}", "or", [other, cause]), cause])
 
     def _first(self, subfunction: str, count: int) -> str:
         failed = [self._failed(implementation) for implementation in self._ranked[subfunction][:count]]
