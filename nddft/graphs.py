@@ -1,6 +1,6 @@
 """Questions to directed graphs that are given by a function from a node to its successors. NetworkX answers them."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar, cast
 
 import networkx as nx
@@ -9,10 +9,20 @@ Node = TypeVar("Node", bound=Hashable)
 
 
 class Threshold(NamedTuple):
-    """A node of monotone logic: true while at least `needed` of its inputs are."""
+    """A node of static logic: true while at least `needed` of its inputs are; or if it is `inverted`, while fewer are.
+
+    Only what never changes, such as a coin, is inverted. So a failure never turns a node from true to false.
+    """
 
     needed: int
     inputs: tuple[str, ...]
+    inverted: bool = False
+
+
+def is_bottom_up(gates: Mapping[str, Threshold]) -> bool:
+    """Whether each gate comes after those that it reads. Gates in postorder do, unless they form a cycle."""
+    rank = {name: position for position, name in enumerate(gates)}
+    return all(rank.get(name, -1) < position for position, gate in enumerate(gates.values()) for name in gate.inputs)
 
 
 def reachable(starts: Iterable[Node], successors: Callable[[Node], Iterable[Node]]) -> set[Node]:

@@ -14,3 +14,25 @@ def buses(functions: int, count: int = 2, units: int = 2, rate: float = 1.2e-7) 
     for bus, names in enumerate(fed):
         lines += [f"Power{bus} fdep Bus{bus} {' '.join(names)};", f"Bus{bus} lambda={rate};"]
     return "\n".join(lines) + "\n"
+
+
+def pairs(count: int) -> str:
+    """Two banks of units. The system is lost with a whole bank, or with both units at one place."""
+    places = range(count)
+    lines = ["toplevel Top;", f"Top or BankX BankY {' '.join(f'Pair{i}' for i in places)};"]
+    for bank in "XY":
+        lines += [f"Bank{bank} and {' '.join(f'{bank}{i}' for i in places)};"]
+        lines += [f"{bank}{i} lambda=0.1;" for i in places]
+    return "\n".join([*lines, *(f"Pair{i} and X{i} Y{i};" for i in places)]) + "\n"
+
+
+def switches(count: int, causes: int = 1) -> str:
+    """Railway switches in a row, each of which sticks left or right, for one of some causes. A route needs two."""
+    lines = ["toplevel Station;", f"Station or {' '.join(f'Route{i}' for i in range(count - 1))};"]
+    lines += [f"Route{i} and Left{i} Right{i + 1};" for i in range(count - 1)]
+    for i in range(count):
+        lines.append(f"Switch{i} mutex Left{i} Right{i};")
+        for side, rate in ((f"Left{i}", 0.1 + 0.01 * (i % 10)), (f"Right{i}", 0.1 + 0.007 * (i % 13))):
+            lines.append(f"{side} or {' '.join(f'{side}_{cause}' for cause in range(causes))};")
+            lines += [f"{side}_{cause} lambda={rate / causes:.4g};" for cause in range(causes)]
+    return "\n".join(lines) + "\n"

@@ -82,11 +82,17 @@ class System:
         lines = np.hstack([self.formula.importance(*self._lines(inputs, part))[:count].copy() for part in blocks])
         return dict(zip(self.parts.modules, np.maximum(lines, 0), strict=True))
 
-    def birnbaum(self, inputs: Inputs) -> dict[str, tuple[float, float]]:
-        """Per module and static event, at the first time: its importance, and its probability of being failed."""
-        failed, working = self._lines(inputs, slice(1))
+    def birnbaum(self, inputs: Inputs, given: Mapping[str, bool] | None = None) -> dict[str, tuple[float, float]]:
+        """Per module and static event, at the first time: its importance, and its probability of being failed.
+
+        It may be `given` whether some of them are failed.
+        """
+        names, (failed, working) = [*self.parts.modules, *self.parts.events], self._lines(inputs, slice(1))
+        for line, name in enumerate(names):
+            if given and name in given:
+                failed[line], working[line] = given[name], not given[name]
         pairs = zip(self.formula.importance(failed, working)[:, 0].tolist(), failed[:, 0].tolist(), strict=True)
-        return dict(zip([*self.parts.modules, *self.parts.events], pairs, strict=True))
+        return dict(zip(names, pairs, strict=True))
 
     def unreliability(self, lifetimes: Lifetimes, times: Floats, budget: Budget) -> Floats:
         return np.minimum(self.chances(self.at_times(lifetimes, times, budget))[0], 1)

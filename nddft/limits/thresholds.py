@@ -17,6 +17,13 @@ PIECE_STATES, UNCONDITIONED_CHOICE_STATES = 5_000, 300_000
 # Against the limit on states, integrating over the supplies may take so many times as many edges, columns and panels.
 CONDITIONED_WORK = 100
 
+# A decision diagram of more nodes than this is built in a child process.
+DIAGRAM_NODES = 1 << 18
+# It keeps the depth-first order up to so many nodes, and so many more for each input of a gate.
+SMALL_DIAGRAM_NODES, NODES_PER_INPUT = 20_000, 10
+# The order by weight is tried up to this product of leaves and inputs, which takes about two seconds.
+WEIGHING_WORK = 2e7
+
 # Where the optimum does not compose, modules are solved as one if that takes no more states than this.
 JOINT_STATES, JOINT_CYCLIC_STATES = 60_000, 300_000
 # Rules that keep a symmetry can only count; if that costs too much, a module up to this size is solved without it.

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from nddft.log import stage
 from nddft.model.earning import for_service
@@ -26,6 +26,8 @@ class Reductions:
     modules: bool = True
     symmetry: bool = True
     conditioning: bool = True
+    exclusion: bool = True
+    logic: bool = True
 
 
 class Model:
@@ -61,12 +63,15 @@ class Model:
         key = absorbing, earning, tuple((gate, tuple(names)) for gate, names in looks.items() if names)
         if key not in self._decompositions:
             with stage("find modules") as facts:
-                split = decompose if self.reductions.modules else undivided
-                self._decompositions[key] = parts = (
+                split = (
+                    partial(decompose, exclusive=self.reductions.exclusion) if self.reductions.modules else undivided
+                )
+                parts = (
                     for_service(self.structure, looks, split=self.reductions.modules)
                     if earning
                     else split(self.structure, looks, absorbing=absorbing)
                 )
+                self._decompositions[key] = parts.simplified() if self.reductions.logic else parts
                 facts += [counted(len(parts.modules), "dynamic module"), counted(len(parts.events), "static event")]
         return self._decompositions[key]
 

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 import networkx as nx
 
 from nddft.graphs import Threshold, components, digraph, dominators, postorder, reachable
+from nddft.model.exclusion import Exclusion, exclusions
+from nddft.model.logic import simplified
 from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate
 from nddft.tree.structure import Structure
 
@@ -24,12 +26,19 @@ Looks = Mapping[str, Sequence[str]]
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """Each name that `top` or a gate mentions is a gate, an event or a module. Dependencies can make cycles."""
+    """Each name that `top` or a gate mentions is a gate, an event or a module. Dependencies can make cycles.
+
+    `exclusions` are the mutex groups that became static logic.
+    """
 
     top: str
     gates: dict[str, Threshold]
     events: dict[str, Event]
     modules: dict[str, Structure]
+    exclusions: tuple[Exclusion, ...] = ()
+
+    def simplified(self) -> "Decomposition":
+        return replace(self, gates=simplified(self.top, self.gates, MADE_UP + "group "))
 
     @property
     def is_series(self) -> bool:
@@ -64,15 +73,22 @@ def undivided(structure: Structure, looks: Looks, *, absorbing: bool = True) -> 
 
 
 def decompose(
-    structure: Structure, looks: Looks, *, absorbing: bool = True, given: Set[str] = frozenset()
+    structure: Structure,
+    looks: Looks,
+    *,
+    absorbing: bool = True,
+    given: Set[str] = frozenset(),
+    exclusive: bool = False,
 ) -> Decomposition:
     """With repair, the time of an `absorbing` top event composes only under or gates; being down, under all.
 
     Static elements that are `given` tie nothing together: each module that reads them gets a copy (supplies.py).
+    If `exclusive`, a mutex that no dynamic element needs may become static logic (exclusion.py).
     """
     gates = structure.tree.gates if absorbing else ()
     timing = {gate.name for gate in gates if gate.kind != "or" and gate.name in structure.restorable}
-    return _Splitter(structure, looks, structure.dynamic | timing, given).run()
+    groups = exclusions(structure, MADE_UP) if exclusive else {}
+    return _Splitter(structure, looks, (structure.dynamic | timing).difference(groups), given, groups).run()
 
 
 def alone(structure: Structure, names: set[str]) -> Structure:
@@ -105,8 +121,10 @@ def surroundings(structure: Structure, names: set[str]) -> Structure:
 
 
 class _Splitter:
-    def __init__(self, structure: Structure, looks: Looks, dynamic: set[str], given: Set[str]) -> None:
-        self.structure, self.looks, self.given = structure, looks, given
+    def __init__(
+        self, structure: Structure, looks: Looks, dynamic: set[str], given: Set[str], groups: Mapping[str, Exclusion]
+    ) -> None:
+        self.structure, self.looks, self.given, self.groups = structure, looks, given, groups
         tree = structure.tree
         self.top = tree.top
         self.elements: dict[str, Element] = dict(tree.by_name)
@@ -189,8 +207,15 @@ class _Splitter:
         self.edges[gate.name] = list(gate.inputs)
 
     def _result(self, static: list[str], entries: list[str]) -> Decomposition:
-        result = Decomposition(self.top, {}, {}, {name: self._module(name) for name in entries})
-        for name in static:
+        groups = tuple(self.groups[name] for name in static if name in self.groups)
+        result = Decomposition(self.top, {}, {}, {name: self._module(name) for name in entries}, groups)
+        covered: set[str] = set()
+        for group in groups:
+            events, gates = group.logic()
+            result.events.update(events)
+            result.gates.update(gates)
+            covered |= group.covered
+        for name in (name for name in static if name not in covered):
             element, inputs = self.elements[name], tuple(self.edges[name])
             own = name + MADE_UP
             if isinstance(element, Gate):

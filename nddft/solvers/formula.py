@@ -28,13 +28,15 @@ class Formula:
         for root, inner, leaves in regions(top, gates):
             if inner == [root] and len(leaves) == len(gates[root].inputs):
                 node[root] = self._threshold(gates[root].needed, [node[name] for name in leaves])
+                if gates[root].inverted:
+                    node[root] = self._choice(node[root], _FALSE, _TRUE)
                 continue
             built = [_FALSE, _TRUE]
             diagram = Diagram(root, inner, leaves, gates, budget)
             for leaf, high, low in diagram.nodes:
                 if not len(built) % 65536:
                     budget.tell("laying out a decision diagram")
-                built.append(self._choice(node[leaves[leaf]], built[high], built[low]))
+                built.append(self._choice(node[diagram.leaves[leaf]], built[high], built[low]))
             node[root] = built[diagram.root]
         self._top = node[top]
         table = np.array(self._nodes, np.intp).reshape(-1, 3)

@@ -10,11 +10,12 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from nddft.cores import in_child
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 
 _Result = TypeVar("_Result")
 
-_CAPACITY, _GROWTH = 1 << 18, 8
+_GROWTH = 8
 _STACK_BYTES = 1 << 27  # OxiDD's own default is 1 GB for each manager
 
 
@@ -22,7 +23,7 @@ def with_manager(
     kind: type, variables: int, work: Callable[[Any], _Result], admit: Callable[[int], None], budget: Budget
 ) -> _Result:
     """Do the work in a manager that is large enough. `admit` raises LimitError for a capacity that is too much."""
-    manager, capacity = _own(kind, os.getpid()), _CAPACITY
+    manager, capacity = _own(kind, os.getpid()), thresholds.DIAGRAM_NODES
     if manager.approx_num_inner_nodes() > capacity // 4:
         manager.gc()
     found = _tried(manager, variables, work)
@@ -40,7 +41,7 @@ def _new(kind: type, capacity: int) -> Any:
 @cache
 def _own(kind: type, process: int) -> Any:
     """A copy of this process lacks the threads of the manager that it inherits."""
-    return _new(kind, _CAPACITY)
+    return _new(kind, thresholds.DIAGRAM_NODES)
 
 
 def _in_new(kind: type, capacity: int, variables: int, work: Callable[[Any], _Result]) -> list[_Result]:

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 import nddft
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.solvers import managers
 from tests.support.common import EXAMPLES, close, critical_sets
@@ -38,7 +39,7 @@ def test_many_decision_diagrams_fit_under_a_cap_on_address_space(tmp_path, comma
 
 
 def test_a_diagram_that_outgrows_the_manager_is_built_in_a_child(monkeypatch):
-    monkeypatch.setattr(managers, "_CAPACITY", 4)
+    monkeypatch.setattr(thresholds, "DIAGRAM_NODES", 4)
     monkeypatch.setattr(managers, "_own", lambda kind, _: managers._new(kind, 4))
     tree = nddft.loads(bridges(2))
     assert nddft.analyze(tree, 1).fixed_order.unreliability == close(1 - 0.972**2)

@@ -41,7 +41,7 @@ def test_static_logic_with_shared_inputs_and_cycles_against_its_truth_table(seed
         for bits in itertools.product((0, 1), repeat=len(leaves)):
             failed = set(itertools.compress(leaves, bits))
             for _ in names:
-                failed |= {name for name, (needed, inputs) in gates.items() if len(failed & set(inputs)) >= needed}
+                failed |= {name for name, (needed, inputs, _) in gates.items() if len(failed & set(inputs)) >= needed}
             total += ("g4" in failed) * np.where(bits, chances[:, 0], 1 - chances[:, 0]).prod()
         return total
 

@@ -54,7 +54,7 @@ class Families(Generic[Piece]):
                 family[root] = self._choose(gates[root].needed - certain, factors)
             else:
                 diagram = Diagram(root, [*fixed, *inner], free, ChainMap(fixed, gates), self._budget)  # type: ignore[arg-type]
-                family[root] = self.of_diagram(diagram.nodes, diagram.root, factors)
+                family[root] = self.of_diagram(diagram.nodes, diagram.root, [family[n] for n in diagram.leaves])
         return family[top]
 
     def of_diagram(self, nodes: Sequence[tuple[int, int, int]], root: int, factors: Sequence[int]) -> int:

@@ -7,7 +7,9 @@ given that it is not. And a strategy stays valid in a tree that has lost a failu
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +18,11 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.plan import Plan
+from nddft.evaluation.system import Inputs, System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
+from nddft.model.exclusion import Exclusion
 from nddft.model.laws import mean_life
 from nddft.model.modules import MADE_UP, describe
 from nddft.solvers.lifetime import Lifetime
@@ -72,6 +76,10 @@ def importances(evaluator: Evaluator, strategy: Strategy, time: float | None, bu
     for leaf, event in system.parts.events.items():
         if MADE_UP not in event.name and can_fail(event):
             events.append(row(event.name, *leaves[leaf]))
+    for group in system.parts.exclusions:
+        budget.tell("weighing the events")
+        for event, loss in _losses(group, system, inputs):
+            events.append(row(event.name, loss / _chance(event, time), _chance(event, time)))
     breakdown = _Breakdown(evaluator, plan, time, budget)
     for name in sorted(lifetimes, key=lambda name: -leaves[name][0] * leaves[name][1]):
         module, (slope, failed) = system.parts.modules[name], leaves[name]
@@ -84,6 +92,16 @@ def importances(evaluator: Evaluator, strategy: Strategy, time: float | None, bu
             else:
                 events.append(row(event.name, slope * inner, _chance(event, time)))
     return Importances(_ranked(events), _ranked(modules), tuple(negligible))
+
+
+def _losses(group: Exclusion, system: System, inputs: Inputs) -> Iterator[tuple[Event, float]]:
+    """Q - Q0 for each event of a mutex group. Without the event, its mode is less likely, and the others more so."""
+    time = float(inputs.times[0])
+    harm = {mode: system.birnbaum(inputs, group.coins(mode))[group.first][0] for mode in group.modes}
+    chances = group.chances(time)
+    for event in filter(can_fail, chain(*group.modes.values())):
+        spared = group.chances(time, without=event)
+        yield event, math.fsum(harm[mode] * (chances[mode] - spared[mode]) for mode in harm)
 
 
 def _ranked(rows: list[Importance]) -> tuple[Importance, ...]:
