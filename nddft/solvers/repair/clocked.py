@@ -1,29 +1,36 @@
 """The least probability of being down at a time, over strategies that may read a clock."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, Radau
 from scipy.sparse import diags_array
+from scipy.sparse.linalg import splu
 
 from nddft.arrays import Floats
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
 from nddft.solvers.repair.cyclic import CyclicModel
+from nddft.solvers.repair.jumps import least_down_by_ticks
+from nddft.solvers.repair.propagation import expected
 from nddft.statespace.markov import FAILED_STATE
 
-_ACCURACY, _ROUGH = 1e-8, 1e-4
+_ACCURACY, _LARGE_ACCURACY, _ROUGH = 1e-8, 3e-7, 1e-4
 _MOST_STIFF_STEPS = 3_000
 # Errors are measured against no smaller figure: the squares of their shares would overflow.
 _TINIEST = 1e-100
 # Up to this many jumps of the fastest state, explicit steps are quicker. Implicit ones need a factorisation,
 # whose rounding acts like a leak, and so they cannot go on for ever either.
 _EXPLICIT_JUMPS, _MOST_JUMPS = 300, 1e11
-_IMPLICIT_STATES, _DENSE_STATES = 3_000, 200
+_IMPLICIT_STATES, _DENSE_STATES = 5_000, 200
 # Edges times steps.
-_MOST_WORK, _LATE_WORK = 3e9, 1e8
+_MOST_WORK, _QUICK_WORK, _LATE_WORK = 3e9, 2e8, 1e8
+# A bound by ticks that may have lost more than this share is of no use.
+_MOST_SLACK = 1e-2
+_TOO_LONG = "the mission is too long, beside the fastest rates, to bound the optimum of so large a model"
 
 
 def _steps(
@@ -33,14 +40,16 @@ def _steps(
 
     V is the chance of being down; or if `summed`, the share of the time to the end that is spent up, negated.
     """
-    count = len(cyclic.resting)
+    from scipy.integrate import DOP853, Radau  # slow to import, and often not needed
+
+    count, least = len(cyclic.resting), cyclic.least
     start, income = (np.zeros(count), -cyclic.up / end) if summed else (1 - cyclic.up, 0.0)
 
-    rates = cyclic.rates.tocoo()
+    rates = least.rates.tocoo()
 
     def slope(_: float, values: Floats) -> Floats:
         # Differences first: or the rounding of fast rates would act like a leak.
-        changes = cyclic.settle(values[:, None], np.minimum)[rates.col, 0] - values[rates.row]
+        changes = least(values)[rates.col] - values[rates.row]
         return np.bincount(rates.row, rates.data * changes, count).astype(float, copy=False) + income
 
     @lru_cache(maxsize=16)
@@ -50,23 +59,64 @@ def _steps(
         return matrix.toarray() if count <= _DENSE_STATES else matrix.tocsc()
 
     def jacobian(_: float, values: Floats) -> Any:
-        best = cyclic.settle(values[:, None], np.minimum)[:, 0]
-        return generator(cyclic.cheapest(best[cyclic.model.target]).tobytes())
+        return generator(cyclic.cheapest(least(values)[least.place[cyclic.model.target]]).tobytes())
 
-    implicit = cyclic.fastest * end > _EXPLICIT_JUMPS and count <= _IMPLICIT_STATES
+    implicit = _is_implicit(cyclic, end)
     accuracy /= 1 if implicit else 100  # only the implicit method's estimate of its error is a cautious one
     common = {"y0": start, "t_bound": end, "rtol": accuracy, "atol": accuracy * smallest}
     solver = Radau(slope, 0, jac=jacobian, **common) if implicit else DOP853(slope, 0, **common)
+    if sparse := implicit and count > _DENSE_STATES:
+        solver.lu = _factoriser()
     while solver.status == "running":
         budget.tell(f"integrating over time: {count:,} states")
+        if sparse:  # steps of one length share a factorisation
+            solver.max_step = 2.0 ** math.floor(math.log2(solver.h_abs))
         if message := solver.step():
             raise LimitError(f"the integration over time failed: {message}")
         yield solver
 
 
+def _is_implicit(cyclic: CyclicModel, end: float) -> bool:
+    return cyclic.fastest * end > _EXPLICIT_JUMPS and len(cyclic.resting) <= _IMPLICIT_STATES
+
+
+def _factoriser() -> Callable[[Any], Any]:
+    """It remembers the last matrices. Their diagonals dominate, so no pivoting has to spoil a sparse order."""
+    known: dict[bytes, Any] = {}
+
+    def factors(matrix: Any) -> Any:
+        if (key := matrix.data.tobytes() + matrix.indices.tobytes()) not in known:
+            known[key] = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            if len(known) > 6:
+                del known[next(iter(known))]
+        return known[key]
+
+    return factors
+
+
 def least_down(cyclic: CyclicModel, times: Floats, budget: Budget) -> Floats:
-    """At each of these ascending times."""
-    return np.clip(_least(cyclic, times, budget, summed=False), 0, 1)
+    """At each of these ascending times. For a large model it may be a little less.
+
+    There, the bound by ticks comes first. It is exact if a scheduler without a clock reaches it.
+    """
+    if len(cyclic.resting) <= _DENSE_STATES:
+        return np.clip(_least(cyclic, times, budget, summed=False), 0, 1)
+    end = float(times[-1])
+    quick = _is_implicit(cyclic, end) or 3 * cyclic.fastest * end * cyclic.model.transitions < _QUICK_WORK
+    bound, scheduler, slack = least_down_by_ticks(cyclic, times, _QUICK_WORK if quick else _MOST_WORK, budget)
+
+    def is_reached() -> bool:
+        reached = expected(*cyclic.chain(scheduler), 1 - cyclic.up, times, budget)
+        return bool((reached <= bound * (1 + _LARGE_ACCURACY)).all())
+
+    if quick and not (slack < _LARGE_ACCURACY and attempt(is_reached, "the bound is integrated")):
+        size = max(float(bound[-1]), _TINIEST) if bound[-1] else None
+        found = attempt(lambda: _least(cyclic, times, budget, summed=False, size=size), "the bound is that by ticks")
+        if not isinstance(found, TooLarge):
+            return np.clip(np.maximum(found, bound), 0, 1)
+    if slack > _MOST_SLACK:
+        raise LimitError(_TOO_LONG)
+    return np.clip(bound, 0, 1)
 
 
 def most_up(cyclic: CyclicModel, end: float, budget: Budget) -> float:
@@ -74,28 +124,32 @@ def most_up(cyclic: CyclicModel, end: float, budget: Budget) -> float:
     return end * float(np.clip(-_least(cyclic, np.array([end]), budget, summed=True)[0], 0, 1))
 
 
-def _least(cyclic: CyclicModel, times: Floats, budget: Budget, *, summed: bool) -> Floats:
+def _least(cyclic: CyclicModel, times: Floats, budget: Budget, *, summed: bool, size: float | None = None) -> Floats:
+    """`size` is no more than the last figure, if that much is known."""
     jumps = cyclic.fastest * float(times[-1])
     if jumps > _MOST_JUMPS or (
         len(cyclic.resting) > _IMPLICIT_STATES and 3 * jumps * cyclic.model.transitions > _MOST_WORK
     ):
-        raise LimitError("the mission is too long, beside the fastest rates, to bound the optimum of so large a model")
+        raise LimitError(_TOO_LONG)
 
-    def attempt(accuracy: float, smallest: float) -> Floats | None:
+    def integrated(accuracy: float, smallest: float) -> Floats | None:
         found: list[Floats] = []
         for steps, solver in enumerate(_steps(cyclic, float(times[-1]), accuracy, smallest, budget, summed=summed)):
             if (passed := times[len(found) : np.searchsorted(times, solver.t, "right")]).size:
-                found += list(cyclic.settle(solver.dense_output()(passed), np.minimum)[cyclic.model.initial])
-            if steps > _MOST_STIFF_STEPS and isinstance(solver, Radau):
+                found += list(cyclic.least(solver.dense_output()(passed))[cyclic.least.initial])
+            if steps > _MOST_STIFF_STEPS and _is_implicit(cyclic, float(times[-1])):
                 return None
         return np.array(found)
 
+    accuracy = _ACCURACY if len(cyclic.resting) <= _DENSE_STATES else _LARGE_ACCURACY
+    if size and (found := integrated(accuracy, size)) is not None:
+        return found
     smallest = 1e-3  # errors count relative to values above this, so first find the size of the figure
-    while (rough := attempt(_ROUGH, smallest)) is not None and 0 < abs(rough[-1]) < smallest > _TINIEST:
+    while (rough := integrated(_ROUGH, smallest)) is not None and 0 < abs(rough[-1]) < smallest > _TINIEST:
         smallest = max(abs(rough[-1]) / 10, _TINIEST)
     if rough is None:
         raise LimitError("the best choices change too abruptly over time to integrate")
-    found = attempt(_ACCURACY, max(smallest, abs(rough[-1]) / 10))
+    found = integrated(accuracy, max(smallest, abs(rough[-1]) / 10))
     # What is lost in accuracy is taken off, so that this stays a bound.
     return rough - 100 * _ROUGH * np.abs(rough) if found is None else found
 

@@ -64,6 +64,10 @@ class CyclicModel(BackwardInduction):
         everywhere[self.resting] = values
         return self.backward(everywhere, lambda _, sums: sums, selection)
 
+    @cached_property
+    def least(self) -> "Least":
+        return Least(self)
+
     def entries(self, time_spent: Floats, at_start: Floats | float, scheduler: Ints, leak: float = 0) -> Floats:
         """What enters each state, given the time spent in the resting ones (a line each)."""
         flows = self.rates.T @ time_spent
@@ -150,6 +154,49 @@ class CyclicModel(BackwardInduction):
                 else:
                     states[group.states] = np.add.reduceat(edges[group.edges] * group.weight, group.start[:-1])
         return edge, edge_noise
+
+
+class Least:
+    """`settle` for the least values, made for being called very often.
+
+    The states are in an order of its own: the resting ones first, and none that has a single choice. `place` has the
+    line of each state, and `rates` lead from the resting states to these lines.
+    """
+
+    def __init__(self, cyclic: CyclicModel) -> None:
+        model, count = cyclic.model, len(cyclic.resting)
+        self.place = place = np.zeros(model.states, np.intp)
+        place[cyclic.resting] = np.arange(count)
+        self._passes: list[tuple[slice, Any]] = []
+        for group in cyclic.groups:
+            targets = place[group.target]
+            if group.kind == CHANCE:
+                place[group.states] = count + np.arange(size := len(group.states))
+                matrix = csr_array((group.weight, targets, group.start), shape=(size, count))
+                self._passes.append((slice(count, count := count + size), matrix))
+                continue
+            for degree in np.unique(group.degree).tolist():
+                own = group.degree == degree
+                options = targets[group.start[:-1][own] + np.arange(degree)[:, None]]
+                if degree == 1:
+                    place[group.states[own]] = options[0]
+                    continue
+                options, line = np.unique(np.sort(options, axis=0), axis=1, return_inverse=True)
+                place[group.states[own]] = count + line.ravel()
+                self._passes.append((slice(count, count := count + options.shape[1]), np.ascontiguousarray(options)))
+        rates = cyclic.rates.tocoo()
+        self.rates = csr_array((rates.data, (rates.row, place[rates.col])), shape=(rates.shape[0], count))
+        self.initial = int(place[model.initial])
+
+    def __call__(self, values: Floats) -> Floats:
+        everywhere = np.empty((self.rates.shape[1], *values.shape[1:]))
+        everywhere[: len(values)] = values
+        for lines, sources in self._passes:
+            if isinstance(sources, np.ndarray):
+                np.minimum.reduce(everywhere.take(sources, axis=0), out=everywhere[lines])
+            else:
+                everywhere[lines] = sources @ everywhere[: lines.start]
+        return everywhere
 
 
 class _Block:

@@ -12,7 +12,7 @@ from nddft.solvers.optimum import Optimum
 from nddft.solvers.repair.clocked import least_down, least_down_late, most_up
 from nddft.solvers.repair.cyclic import Costs, CyclicModel
 from nddft.solvers.repair.optimum import least_downtime, longest_uptime
-from nddft.solvers.repair.propagation import propagated
+from nddft.solvers.repair.propagation import expected
 
 # Less than this share of the time to the cut-off is the down time of a passing phase, not of the long run.
 _LEAST_SHARE = 1e-70
@@ -56,8 +56,7 @@ class RepairLifetime(Lifetime):
 
     def _chance(self, times: Floats, budget: Budget, *, down: bool) -> Floats:
         assert self.scheduler is not None
-        chain, start = self.cyclic.chain(self.scheduler)
-        return propagated(chain, start, times, budget, forwards=True, observe=self._counted(down=down)[None])[0]
+        return expected(*self.cyclic.chain(self.scheduler), self._counted(down=down), times, budget)
 
     def _failed_at(self, times: Floats, budget: Budget) -> Floats:
         return (

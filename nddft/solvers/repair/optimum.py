@@ -17,7 +17,7 @@ from nddft.solvers.mission import Search, Trial
 from nddft.solvers.optimum import Optimum, regrets, relative_loss
 from nddft.solvers.repair.cyclic import Costs, CyclicModel
 from nddft.solvers.repair.end_components import EndComponents
-from nddft.solvers.repair.propagation import propagated
+from nddft.solvers.repair.propagation import expected, propagated, reached
 from nddft.solvers.storm import Storm, ask, log_certificate
 from nddft.statespace.markov import CHOICE
 
@@ -158,9 +158,8 @@ class _Search(Search):
         self._weights = np.kron(self._widths, WEIGHTS)
 
     def figure(self, scheduler: Ints) -> float:
-        chain, start = self._cyclic.chain(scheduler)
-        down = self._cyclic.down[None].astype(float)
-        return float(propagated(chain, start, np.array([self._time]), self._budget, forwards=True, observe=down)[0, 0])
+        down = self._cyclic.down.astype(float)
+        return float(expected(*self._cyclic.chain(scheduler), down, np.array([self._time]), self._budget)[0])
 
     def visits(self, scheduler: Ints) -> Floats:
         return self._flows(scheduler, 0).sum(axis=1)
@@ -168,7 +167,9 @@ class _Search(Search):
     def _flows(self, scheduler: Ints, leak: float) -> Floats:
         """Per state, how often it is entered at time 0 and around each later point."""
         chain, start = self._cyclic.chain(scheduler)
-        spent = propagated(chain, start, self._times, self._budget, forwards=True) * self._weights
+        states, spent = reached(chain, start), np.zeros((len(start), len(self._times)))
+        spent[states] = propagated(chain[states][:, states], start[states], self._times, self._budget, forwards=True)
+        spent *= self._weights
         spent += leak * 1e-20 * self._weights  # so that states off the scheduler get entry times too
         spent = np.hstack([np.zeros((len(start), 1)), spent])
         return self._cyclic.entries(spent, np.eye(1, spent.shape[1])[0], scheduler, leak)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import diags_array
+from scipy.sparse.csgraph import dijkstra
 from scipy.special import gammaln, xlogy
 
-from nddft.arrays import Floats
+from nddft.arrays import Floats, Ints
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget
 
@@ -51,6 +52,17 @@ def propagated(
         columns[:, odd] = (matrix.T if forwards else matrix) @ columns[:, odd]
         matrix, whole = matrix @ matrix, whole // 2
     return columns if observe is None else observe @ columns
+
+
+def expected(rates: Any, start: Floats, values: Floats, times: Floats, budget: Budget) -> Floats:
+    """The mean of a value per state at each time."""
+    states = reached(rates, start)
+    return propagated(rates[states][:, states], start[states], times, budget, forwards=True, observe=values[None, states])[0]
+
+
+def reached(rates: Any, start: Floats) -> Ints:
+    """The states that a run can enter. Under one scheduler, those are few of a model with choices."""
+    return np.flatnonzero(np.isfinite(dijkstra(rates, indices=np.flatnonzero(start), min_only=True, unweighted=True)))
 
 
 def _summed(step: Any, vector: Floats, jumps: Floats, observe: Floats | None, budget: Budget) -> Floats:
