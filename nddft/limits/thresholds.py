@@ -66,6 +66,10 @@ TRIM_REMEMBERED_EDGES, TRIM_FAULT_STATES = 10_000_000, 20_000
 
 # Equations with repair are solved directly up to the first size, and up to the second if iteration fails.
 DENSE_STATES, MOST_DENSE_STATES = 1_500, 6_000
+# With repair, the optimum with a clock is first bounded jump by jump in a model of more states than this.
+TICKED_STATES = 200
+# Above so many edges times jumps, the choices of the best MTTF serve for a mission time if their gap is within this.
+UNSEARCHED_GAPS = (1e8, 1e-7), (5e9, 1e-3)
 # Storm's time-bounded work grows with edges times rate times time, and with the range of the rates and of the figure.
 STORM_MISSION_WORK, STORM_MISSION_RANGE = 300_000, 1e4
 # With repair, Storm iterates up to this many edges times the square of that range; else it needs direct methods.

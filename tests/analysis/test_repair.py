@@ -4,12 +4,21 @@ import json
 import math
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import nddft
+from nddft.evaluation.evaluator import repair_lifetime
 from nddft.limits import thresholds
+from nddft.limits.budget import Budget
+from nddft.solvers.repair import clocked
+from nddft.solvers.repair.jumps import least_down_by_ticks
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import OpenChoice
+from nddft.statespace.explore import Explorer
+from nddft.tree.structure import Structure
 from tests.support import naive
 from tests.support.common import EXAMPLES, close, machines, reference_cases
 from tests.support.trees import lasting_tree, random_tree, symmetric_tree
@@ -121,6 +130,30 @@ def test_missions_against_the_naive_solver(text, time):
     found = [getattr(result.fixed_order, name), result.bound, getattr(result.figures, name)]
     models = [naive.Model(text, s) for s in ("fixed", "best", machines(result.strategy))]
     assert found == [close(model.unreliability(time) if time else model.mttf()) for model in models]
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_bound_by_ticks_is_no_more_than_the_optimum_with_a_clock(seed, monkeypatch):
+    monkeypatch.setattr(thresholds, "TICKED_STATES", math.inf)
+    candidates = (nddft.loads(random_tree(100 * seed + more, repair=True)) for more in range(100))
+    tree = next(tree for tree in candidates if tree.has_repair and len(tree.events) <= 5)
+    circuit, times = Circuit(Structure(tree), absorbing=bool(seed % 3)), np.array([0.3, 2, 40])
+    cyclic = repair_lifetime(Explorer(circuit, OpenChoice(circuit)).everything(Budget())).cyclic
+    optimum = clocked.least_down(cyclic, times, Budget())
+    for work in (1, 1e9):  # all but the first ticks are left out, or none
+        ticked = least_down_by_ticks(cyclic, times, work, Budget())
+        assert (ticked.bound <= optimum * (1 + 1e-6) + 1e-12).all()
+    assert cyclic.model.choice_states.size or ticked.bound == pytest.approx(optimum, rel=1e-5, abs=1e-12)
+
+
+def test_a_long_mission_with_fast_repairs_has_the_same_figures_without_short_cuts(monkeypatch):
+    text = """toplevel T; T and G H; G wsp A S; H wsp B S;
+        A lambda=1e-3 repair=2; B lambda=2e-3 dorm=0.2 repair=1; S lambda=1e-3 dorm=0.4 repair=8;"""
+    plain = nddft.synthesize(nddft.loads(text), 1000, objective="reliability")
+    monkeypatch.setattr(thresholds, "TICKED_STATES", 0)
+    monkeypatch.setattr(thresholds, "UNSEARCHED_GAPS", [(0, 1e-3)])
+    quick = nddft.synthesize(nddft.loads(text), 1000, objective="reliability")
+    assert (quick.bound, quick.figures.unreliability) == (close(plain.bound), close(plain.figures.unreliability))
 
 
 def test_staying_down_for_ever_can_be_best():

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 
 from nddft.arrays import Floats
 from nddft.errors import LimitError
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.solvers.repair.cyclic import CyclicModel
@@ -99,7 +100,7 @@ def least_down(cyclic: CyclicModel, times: Floats, budget: Budget) -> Floats:
 
     There, the bound by ticks comes first. It is exact if a scheduler without a clock reaches it.
     """
-    if len(cyclic.resting) <= _DENSE_STATES:
+    if len(cyclic.resting) <= thresholds.TICKED_STATES:
         return np.clip(_least(cyclic, times, budget, summed=False), 0, 1)
     end = float(times[-1])
     quick = _is_implicit(cyclic, end) or 3 * cyclic.fastest * end * cyclic.model.transitions < _QUICK_WORK

@@ -44,7 +44,7 @@ def most_ticks(mean: float) -> int:
     return int(mean + 9 * math.sqrt(mean)) + 30
 
 
-def poisson(numbers: Floats, mean: Floats | float) -> Floats:
+def poisson(numbers: Ints, mean: Floats | float) -> Floats:
     return np.exp(xlogy(numbers, mean) - mean - gammaln(numbers + 1))
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -141,8 +142,19 @@ def _iterated(cyclic: CyclicModel, cost: Floats, sign: int, scheduler: Ints, bud
 
 
 def least_unreliability(cyclic: CyclicModel, time: float, floor: float, budget: Budget) -> Optimum:
-    """Search from the leftmost choices, or from those of the best MTTF. `floor` is the optimum with a clock."""
-    return _Search(cyclic, time, budget).optimum([cyclic.fixed_order, longest_uptime(cyclic, budget).scheduler], floor)
+    """Search from the leftmost choices, or from those of the best MTTF. `floor` is the optimum with a clock.
+
+    In a mission of many repair times, failures come at a nearly constant rate, and so the best MTTF is nearly the best
+    reliability. A search that would be costly is left out where the floor shows that there is little to find.
+    """
+    search, lasting = _Search(cyclic, time, budget), longest_uptime(cyclic, budget)
+    work = cyclic.model.transitions * cyclic.fastest * time
+    near = max((share for least, share in thresholds.UNSEARCHED_GAPS if work > least), default=None)
+    if near is None or cyclic.finite(lasting.figure) == np.inf:
+        return search.optimum([cyclic.fixed_order, lasting.scheduler], floor)
+    if (figure := search.figure(lasting.scheduler)) > floor * (1 + near):
+        return search.optimum([cyclic.fixed_order, lasting.scheduler], floor)
+    return replace(lasting, figure=figure, loss=lambda other: relative_loss(search.figure(other), figure))
 
 
 class _Search(Search):

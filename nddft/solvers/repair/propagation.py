@@ -57,7 +57,9 @@ def propagated(
 def expected(rates: Any, start: Floats, values: Floats, times: Floats, budget: Budget) -> Floats:
     """The mean of a value per state at each time."""
     states = reached(rates, start)
-    return propagated(rates[states][:, states], start[states], times, budget, forwards=True, observe=values[None, states])[0]
+    return propagated(
+        rates[states][:, states], start[states], times, budget, forwards=True, observe=values[None, states]
+    )[0]
 
 
 def reached(rates: Any, start: Floats) -> Ints:
