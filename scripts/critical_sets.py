@@ -1,6 +1,7 @@
 """Lists the minimal cut sets of Open-PSA trees with nddft and with SCRAM, as whole processes, and compares the sets.
 
 Both write every set with its probability. The status is 1 if they differ, or if a count in expected.jsonl is missed.
+Times are processor seconds, the least of five runs.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from lxml import etree
-from measure import NDDFT, measured
+from measure import NDDFT, quickest, start_up
 
 
 def scram_sets(report: Path, top: str | None) -> list[list[str]]:
@@ -39,16 +40,16 @@ def row(path: Path, expected: dict[str, Any], timeout: float) -> tuple[str, bool
     with tempfile.TemporaryDirectory() as folder:
         report = Path(folder) / "report.xml"
         settings = ["--bdd", "--ccf", "true", "--probability", "true", "--mission-time", time, "-l", "1000"]
-        peer = measured(["scram", *settings, "-o", report, path], timeout) if shutil.which("scram") else None
-        ours = measured([*NDDFT, "critical", path, "-t", time, "--json", *(["--top", top] if top else [])], timeout)
+        peer = quickest(["scram", *settings, "-o", report, path], timeout) if shutil.which("scram") else None
+        ours = quickest([*NDDFT, "critical", path, "-t", time, "--json", *(["--top", top] if top else [])], timeout)
         if ours.status != 0:
             return f"nddft ended with status {ours.status}", False
         sets = json.loads(ours.output)["sets"]
         right = len(sets) == expected.get("minimal_sets", len(sets))
-        text = f"{len(sets):>8,} sets   nddft {ours.seconds:5.2f} s {ours.megabytes:4.0f} MB"
+        text = f"{len(sets):>8,} sets   nddft {ours.processor_seconds:5.2f} s {ours.megabytes:4.0f} MB"
         if peer is None or peer.status != 0:
             return f"{text}   scram {f'ended with status {peer.status}' if peer else 'is not installed'}", right
-        text += f"   scram {peer.seconds:5.2f} s {peer.megabytes:4.0f} MB"
+        text += f"   scram {peer.processor_seconds:5.2f} s {peer.megabytes:4.0f} MB"
         return text, right and agree(sets, scram_sets(report, top))
 
 
@@ -60,6 +61,7 @@ def main() -> int:
     references = options.folder / "expected.jsonl"
     lines = references.read_text().splitlines() if references.exists() else []
     expected = {case["file"]: case for case in map(json.loads, lines)}
+    print(f"start-up of nddft: {start_up('critical', '-t', '1', '--json'):.2f} s", flush=True)
     wrong = 0
     for path in sorted(options.folder.glob("*.xml")):
         with ProcessPoolExecutor(1) as fresh:  # a child's peak memory includes its parent's, which a report swells

@@ -1,6 +1,8 @@
 """Processor time of `nddft analyze -t 1` on deep and on wide trees as they grow, beside SCRAM where it is installed.
 
-python scripts/large_trees.py [SHAPE...]
+python scripts/large_trees.py [SHAPE or FILE.xml ...]
+
+For an Open-PSA file, the time is the least of five runs.
 """
 
 from __future__ import annotations
@@ -8,15 +10,14 @@ from __future__ import annotations
 import json
 import random
 import re
-import resource
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+from measure import NDDFT, Run, measured, quickest, start_up
+
 SECONDS = 120
 
 
@@ -77,41 +78,39 @@ SHAPES: dict[str, tuple[Callable[[int], Iterator[str]], int]] = {
 }
 
 
-def timed(*command: str | Path) -> tuple[str, str]:
-    """The processor seconds of a command, or why there are none, and what it printed."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=SECONDS, cwd=ROOT, check=False)
-    except subprocess.TimeoutExpired:
-        return f">{SECONDS}", ""
-    seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    return (f"exit {done.returncode}", "") if done.returncode else (f"{seconds:.1f}", done.stdout)
+def ours(model: Path, runs: int) -> str:
+    run = quickest([*NDDFT, "analyze", model, "-t", "1", "--json"], SECONDS, runs)
+    return cells(run, f"{json.loads(run.output)['fixed_order']['unreliability']:.6g}" if run.status == 0 else "-")
+
+
+def theirs(xml: Path, runs: int) -> str:
+    if not shutil.which("scram"):
+        return ""
+    flags = ("--bdd", "--probability", "true", "--mission-time", "1", "--limit-order", "1")
+    run = quickest(["scram", *flags, xml], SECONDS, runs)
+    found = re.search(r'<sum-of-products[^>]* probability="([^"]*)"', run.output)
+    return cells(run, found[1] if found else "-")
+
+
+def cells(run: Run, figure: str) -> str:
+    ending = f">{SECONDS}" if run.status is None else f"exit {run.status}"
+    return f"{ending if run.status != 0 else f'{run.processor_seconds:.2f}':>10}{figure:>15}"
 
 
 def main(names: list[str]) -> None:
-    nddft = (sys.executable, "-m", "nddft")
-    print(f"{'shape':18}{'size':>7}{'nddft s':>10}{'unreliability':>15}{'SCRAM s':>10}{'unreliability':>15}")
+    print(f"start-up of nddft: {start_up('analyze', '-t', '1', '--json'):.2f} s")
+    print(f"{'tree':18}{'size':>7}{'nddft s':>10}{'unreliability':>15}{'SCRAM s':>10}{'unreliability':>15}")
     with tempfile.TemporaryDirectory() as folder:
         model, xml = Path(folder, "tree.dft"), Path(folder, "tree.xml")
         for name in names or SHAPES:
+            if name not in SHAPES:
+                print(f"{Path(name).stem:25}{ours(Path(name), 5)}{theirs(Path(name), 5)}", flush=True)
+                continue
             shape, largest = SHAPES[name]
             for size in (largest // 4, largest // 2, largest):
                 model.write_text(";\n".join(["toplevel G0", *shape(size)]))
-                seconds, output = timed(*nddft, "analyze", model, "-t", "1", "--json")
-                figure = f"{json.loads(output)['fixed_order']['unreliability']:.6g}" if output else "-"
-                peer, theirs = "-", None
-                if (
-                    size == largest
-                    and shutil.which("scram")
-                    and "exit" not in timed(*nddft, "convert", model, "-o", xml)[0]
-                ):
-                    flags = ("--bdd", "--probability", "true", "--mission-time", "1", "--limit-order", "1")
-                    peer, report = timed("scram", *flags, xml)
-                    theirs = re.search(r'<sum-of-products[^>]* probability="([^"]*)"', report)
-                print(
-                    f"{name:18}{size:7}{seconds:>10}{figure:>15}{peer:>10}{theirs[1] if theirs else '-':>15}",
-                    flush=True,
-                )
+                compared = size == largest and measured([*NDDFT, "convert", model, "-o", xml], SECONDS).status == 0
+                print(f"{name:18}{size:7}{ours(model, 1)}{theirs(xml, 1) if compared else ''}", flush=True)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ class Run:
     seconds: float
     megabytes: float
     output: str
+    processor_seconds: float
 
 
 def measured(command: Sequence[str | Path], timeout: float) -> Run:
@@ -36,4 +37,21 @@ def measured(command: Sequence[str | Path], timeout: float) -> Run:
         process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
         megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return Run(None if seconds >= timeout else process.returncode, seconds, megabytes, output.read())
+        ending = None if seconds >= timeout else process.returncode
+        return Run(ending, seconds, megabytes, output.read(), usage.ru_utime + usage.ru_stime)
+
+
+def quickest(command: Sequence[str | Path], timeout: float, runs: int = 5) -> Run:
+    """Of several runs, the one with the least processor time; or the first, if that fails."""
+    first = measured(command, timeout)
+    others = (measured(command, timeout) for _ in range(runs - 1) if first.status == 0)
+    return min([first, *others], key=lambda run: run.processor_seconds)
+
+
+def start_up(command: str, *options: str) -> float:
+    """The processor seconds that a command of nddft takes for an Open-PSA tree of two events."""
+    with tempfile.TemporaryDirectory() as folder:
+        text, xml = Path(folder, "tree.dft"), Path(folder, "tree.xml")
+        text.write_text("toplevel T; T and A B; A prob=0.1; B prob=0.1;")
+        measured([*NDDFT, "convert", text, "-o", xml], 60)
+        return quickest([*NDDFT, command, xml, *options], 60).processor_seconds

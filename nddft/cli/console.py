@@ -1,6 +1,5 @@
 """Results to standard output; warnings, errors and progress to standard error."""
 
-import json
 import logging
 import os
 import shutil
@@ -12,6 +11,7 @@ from typing import Any
 
 from nddft.errors import InputError
 from nddft.files import StrPath, write_whole
+from nddft.jsonfile import indented
 from nddft.log import LOG
 from nddft.wording import glossary
 
@@ -77,7 +77,7 @@ class Console:
             raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
     def json(self, document: Any) -> None:
-        self.result([json.dumps(document, indent=2, allow_nan=False)])
+        self.result([indented(document)])
 
 
 class _Notes(logging.Handler):

@@ -5,7 +5,7 @@ The rewrites change neither when the top fails nor its minimal cut sets.
 
 from collections import Counter, defaultdict
 
-from nddft.graphs import Threshold, is_bottom_up
+from nddft.graphs import Threshold, digraph, independent_roots, is_bottom_up
 
 _ROUNDS = 6
 
@@ -18,9 +18,10 @@ def simplified(top: str, gates: Gates, mark: str) -> Gates:
         return gates
     if not is_bottom_up(gates):  # dependencies make a cycle
         return gates
+    apart = independent_roots(digraph(top, lambda name: gates[name].inputs if name in gates else ()), top)
     for number in range(_ROUNDS):
         before = len(gates)
-        gates = _grouped(_coalesced(top, _without_doubles(top, gates)), f"{mark}{number}")
+        gates = _grouped(_coalesced(top, _without_doubles(top, gates), apart), f"{mark}{number}")
         if number and len(gates) == before:
             break
     return gates
@@ -60,14 +61,17 @@ def _without_doubles(top: str, gates: Gates) -> Gates:
     return kept
 
 
-def _coalesced(top: str, gates: Gates) -> Gates:
-    """An or that only an or reads becomes part of that one, and so does an and of an and."""
+def _coalesced(top: str, gates: Gates, apart: set[str]) -> Gates:
+    """An or that only an or reads becomes part of that one, and so does an and of an and.
+
+    Independent gates stay `apart`, so that each keeps a diagram of its own.
+    """
     times, kept, needed = _times_read(gates), {}, {top}
     for name in (name for name in reversed(gates) if name in needed):
         kind, inputs, stack = _kind(gates[name]), [], list(reversed(gates[name].inputs))
         while stack:
             below = stack.pop()
-            if kind and times[below] == 1 and below in gates and _kind(gates[below]) == kind:
+            if kind and times[below] == 1 and below in gates and below not in apart and _kind(gates[below]) == kind:
                 stack += reversed(gates[below].inputs)
             else:
                 inputs.append(below)

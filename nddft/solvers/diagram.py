@@ -7,6 +7,7 @@ from itertools import takewhile
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from nddft.errors import LimitError
 from nddft.graphs import Threshold, digraph, independent_roots, is_bottom_up, postorder
@@ -129,17 +130,18 @@ def _depth_first(gates: Mapping[str, Threshold], leaves: Sequence[str], budget: 
 
 
 def listed(function: Any, false: Any, true: Any) -> tuple[list[tuple[int, int, int]], int]:
-    """The nodes of one of OxiDD's diagrams, as in `Diagram`, and the number of its root.
-
-    Not left to NetworkX, whose walk takes 3.6 times as long on a large diagram (scripts/graph_walks.py).
-    """
-    number, nodes, stack = {false: 0, true: 1}, [], [function]
-    while stack:
-        if (node := stack.pop()) not in number:
-            high, low = node.cofactors()
-            if high in number and low in number:
-                number[node] = len(number)
-                nodes.append((node.node_var(), number[high], number[low]))
-            else:
-                stack += [node, low, high]
-    return nodes, number[function]
+    """The nodes of any diagram of OxiDD, bottom up, as (variable, high, low) and numbered from 2; and its root."""
+    found = {false: 0, true: 1}
+    if function in found:
+        return [], found[function]
+    found[function], nodes, branches = 2, [function], []
+    for node in nodes:
+        for branch in node.cofactors():
+            branches.append(number := found.setdefault(branch, new := len(found)))
+            if number == new:
+                nodes.append(branch)
+    order = np.argsort([-node.node_level() for node in nodes], kind="stable")
+    renumbered = np.concatenate([[0, 1], 2 + np.argsort(order)])
+    variables = np.array([node.node_var() for node in nodes])[order]
+    highs, lows = renumbered[branches].reshape(-1, 2)[order].T
+    return list(zip(variables.tolist(), highs.tolist(), lows.tolist(), strict=True)), len(nodes) + 1

@@ -5,6 +5,8 @@ with independent inputs are written out directly; shared inputs and cycles go th
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +19,20 @@ _FALSE, _TRUE = 0, 1
 _BLOCK_VALUES = 8_000_000
 
 
+class _Layout(NamedTuple):
+    """Each layer has a column for each of its nodes: the lines of the node, its condition and its two branches."""
+
+    layers: Sequence[Ints]
+    lines: int
+    top: int
+
+
 class Formula:
     """Arrays of probabilities have a line per input and a column per time."""
 
     def __init__(self, top: str, gates: Mapping[str, Threshold], inputs: Sequence[str], budget: Budget) -> None:
         self._first = 2 + len(inputs)
-        self._nodes: list[tuple[int, int, int]] = []
+        self._nodes: list[int] = []  # three numbers each: the condition, and the branches if it is true and false
         self._depth = [0] * self._first
         node = {name: 2 + index for index, name in enumerate(inputs)}
         for root, inner, leaves in regions(top, gates):
@@ -31,12 +41,12 @@ class Formula:
                 if gates[root].inverted:
                     node[root] = self._choice(node[root], _FALSE, _TRUE)
                 continue
-            built = [_FALSE, _TRUE]
             diagram = Diagram(root, inner, leaves, gates, budget)
+            built, conditions = [_FALSE, _TRUE], [node[name] for name in diagram.leaves]
             for leaf, high, low in diagram.nodes:
                 if not len(built) % 65536:
                     budget.tell("laying out a decision diagram")
-                built.append(self._choice(node[diagram.leaves[leaf]], built[high], built[low]))
+                built.append(self._choice(conditions[leaf], built[high], built[low]))
             node[root] = built[diagram.root]
         self._top = node[top]
         table = np.array(self._nodes, np.intp).reshape(-1, 3)
@@ -44,39 +54,43 @@ class Formula:
         order = np.argsort(depth, kind="stable")
         layers = np.split(order, np.flatnonzero(np.diff(depth[order])) + 1)
         self._layers = [np.vstack([layer + self._first, table[layer].T]) for layer in layers]
-        self._share_lines(table, depth)
 
-    def _share_lines(self, table: Ints, depth: Ints) -> None:
+    @cached_property
+    def _shared(self) -> _Layout:
         """Let a node take over the line of one that is no longer read.
 
         A deep network then fits into memory with many more columns, and so is walked fewer times.
         """
-        last_read = np.array(self._depth, np.intp)
-        np.maximum.at(last_read, table, depth[:, None])
+        depth, (nodes, *operands) = np.array(self._depth, np.intp), np.hstack(self._layers)
+        last_read = depth.copy()
+        np.maximum.at(last_read, np.transpose(operands), depth[nodes, None])
         last_read[: self._first] = last_read[self._top] = -1
         line = list(range(len(self._depth)))
         ending: dict[int, list[int]] = {}
         free: list[int] = []
-        self._lines = self._first
-        ends = last_read.tolist()
+        used, ends = self._first, last_read.tolist()
         for level, layer in enumerate(self._layers, 1):
             free += ending.pop(level - 1, ())
             for node in layer[0].tolist():
                 if not free:
-                    free.append(self._lines)
-                    self._lines += 1
+                    free.append(used)
+                    used += 1
                 line[node] = free.pop()
                 ending.setdefault(ends[node], []).append(line[node])
         lines = np.array(line, np.intp)
-        self._top_line = line[self._top]
-        self._packed = [lines[layer] for layer in self._layers]
+        return _Layout([lines[layer] for layer in self._layers], used, line[self._top])
+
+    def _layout(self, columns: int) -> _Layout:
+        """For one column, sharing lines would take longer than it saves."""
+        return self._shared if columns > 1 else _Layout(self._layers, len(self._depth), self._top)
 
     def _choice(self, condition: int, high: int, low: int) -> int:
-        if (high, low) == (_TRUE, _FALSE):
+        if high == _TRUE and low == _FALSE:
             return condition
-        self._nodes.append((condition, high, low))
-        self._depth.append(1 + max(self._depth[condition], self._depth[high], self._depth[low]))
-        return len(self._depth) - 1
+        depth = self._depth
+        self._nodes += condition, high, low
+        depth.append(1 + max(depth[condition], depth[high], depth[low]))
+        return len(depth) - 1
 
     def _threshold(self, count: int, inputs: list[int]) -> int:
         if count in (1, len(inputs)):
@@ -106,11 +120,12 @@ class Formula:
 
     def blocks(self, columns: int) -> list[slice]:
         """Runs of columns that fit into memory together."""
-        return _blocks(columns, self._lines)
+        return _blocks(columns, self._layout(columns).lines)
 
     def chances(self, failed: Floats, working: Floats) -> tuple[Floats, Floats]:
         """The probability that the top has failed, and that it has not."""
-        true, false = self._values(failed, working, self._packed, self._lines)[self._top_line].copy()
+        layers, lines, top = self._layout(failed.shape[1])
+        true, false = self._values(failed, working, layers, lines)[top].copy()
         return true, false
 
     def importance(self, failed: Floats, working: Floats) -> Floats:

@@ -26,9 +26,10 @@ def with_manager(
     manager, capacity = _own(kind, os.getpid()), thresholds.DIAGRAM_NODES
     if manager.approx_num_inner_nodes() > capacity // 4:
         manager.gc()
-    found = _tried(manager, variables, work)
+    least = 4 * variables  # OxiDD aborts the process if adding variables exhausts a manager
+    found = _tried(manager, variables, work) if capacity >= least else []
     while not found:
-        admit(capacity := capacity * _GROWTH)
+        admit(capacity := max(capacity * _GROWTH, least))
         found = in_child(partial(_in_new, kind, capacity, variables, work), "building a decision diagram", budget)
     return found[0]
 

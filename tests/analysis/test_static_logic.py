@@ -97,6 +97,12 @@ def test_random_logic_simplified_and_in_other_orders(seed, monkeypatch):
     assert figures(gates) == expected
 
 
+def test_independent_gates_are_not_merged_into_one_diagram():
+    gates = {"left": Threshold(2, ("a", "b")), "right": Threshold(2, ("b", "c"))}
+    gates |= {"block": Threshold(1, ("left", "right")), "top": Threshold(1, ("block", "d"))}
+    assert simplified("top", gates, "'") == gates
+
+
 def test_forty_pairs_whose_file_lists_one_bank_after_the_other():
     tree, q = nddft.loads(pairs(40)), -np.expm1(-0.1)
     assert nddft.analyze(tree, 1).fixed_order.unreliability == close(1 - (1 - q * q) ** 40 + 2 * (q * (1 - q)) ** 40)

@@ -6,10 +6,11 @@ low branch, and, with its variable added, those of its high branch that the low 
 
 from collections import ChainMap, Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, Generic, TypeVar
 
 from nddft.errors import LimitError
-from nddft.graphs import Threshold, postorder
+from nddft.graphs import Threshold, reachable
 from nddft.limits.budget import Budget
 from nddft.solvers.diagram import Diagram, listed, regions
 from nddft.solvers.managers import with_manager
@@ -101,18 +102,18 @@ class Families(Generic[Piece]):
     def sets(self, family: int, sizes: Sequence[int]) -> list[tuple[Piece, ...]]:
         """All its sets of these sizes."""
         known: dict[tuple[int, int], list[tuple[Piece, ...]]] = {}
+        products: dict[tuple[int, int], list[tuple[tuple[int, int], tuple[int, int]]]] = {}
 
-        def unknown_parts(wanted: tuple[int, int]) -> list[tuple[int, int]]:
-            return [part for pair in self._products(*wanted) for part in pair if part not in known]
+        def parts(wanted: tuple[int, int]) -> Iterator[tuple[int, int]]:
+            products[wanted] = list(self._products(*wanted))
+            return chain(*products[wanted])
 
-        for size in sizes:
-            for wanted in postorder((family, size), unknown_parts):
-                self._budget.tell("listing the minimal sets")
-                if wanted[0] in self._listed:
-                    known[wanted] = self._listed[wanted[0]].get(wanted[1], [])
-                else:
-                    pairs = self._products(*wanted)
-                    known[wanted] = [a + b for left, right in pairs for a in known[left] for b in known[right]]
+        for wanted in sorted(reachable([(family, size) for size in sizes], parts)):  # a part is older than its family
+            self._budget.tell("listing the minimal sets")
+            if wanted[0] in self._listed:
+                known[wanted] = self._listed[wanted[0]].get(wanted[1], [])
+            else:
+                known[wanted] = [a + b for left, right in products[wanted] for a in known[left] for b in known[right]]
         return [found for size in sizes for found in known[family, size]]
 
     def _products(self, family: int, size: int) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:

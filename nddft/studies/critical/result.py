@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from nddft.errors import InputError
@@ -73,11 +74,17 @@ class CriticalSets:
 
 def ranked(sets: Iterable[CriticalSet], probabilities: Mapping[str, float]) -> tuple[CriticalSet, ...]:
     """The sets with their probabilities, in the order of a report."""
+    found = sorted(sets, key=attrgetter("members"))
+    found.sort(key=lambda one: len(one.members))
     if probabilities:
         # Factors are sorted so that sets with equal factors tie exactly.
         chance = probabilities.__getitem__
-        sets = (s._replace(probability=math.prod(sorted(map(chance, s.members)), start=1.0)) for s in sets)
-    return tuple(sorted(sets, key=lambda s: (-(s.probability or 0), len(s.members), s.members)))
+        found = [
+            CriticalSet(members, witness, math.prod(sorted(map(chance, members)), start=1.0), loop)
+            for members, witness, _, loop in found
+        ]
+        found.sort(key=attrgetter("probability"), reverse=True)
+    return tuple(found)
 
 
 def check_order(max_order: int | None) -> None:

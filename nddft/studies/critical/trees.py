@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -147,9 +147,9 @@ class _Piece(NamedTuple):
     later: tuple[Step, ...]
 
 
-def _assembled(pieces: tuple[_Piece, ...]) -> CriticalSet:
+def _assembled(pieces: Iterable[_Piece]) -> CriticalSet:
     """Independent parts can fail one after the other."""
-    members, at_start, later = (sum(column, ()) for column in zip(*pieces, strict=True)) if pieces else ((), (), ())
+    members, at_start, later = (sum(column, ()) for column in zip(_Piece((), (), ()), *pieces, strict=True))
     return CriticalSet(tuple(sorted(members)), at_start + later)
 
 
@@ -167,9 +167,11 @@ class Searches:
             self._parts = undivided(model.structure, looks)
         else:
             structure = model.structure if permanent else _without_harmless_repairs(model.structure, looks)
-            self._parts = decompose(structure, looks, absorbing=not waiting)
+            parts = decompose(structure, looks, absorbing=not waiting)
+            self._parts = parts.simplified() if model.reductions.logic else parts
         self._searches: dict[str, Search] = {}
-        self._composed: tuple[int, Families[_Piece], int] | None = None
+        self._pieces: dict[str, _Piece] = {}  # a static event's goes by its name
+        self._composed: tuple[int, Families[str], int] | None = None
         by_shape: dict[Hashable, Search] = {}
         for name, module in self._parts.modules.items():
             own = plan.within(module) if plan else None
@@ -221,27 +223,39 @@ class Searches:
 
     def sets(self, sizes: Sequence[int]) -> Iterator[CriticalSet]:
         families, top = self._families()
-        return map(_assembled, families.sets(top, sizes))
+        found = families.sets(top, sizes)
+        if self._searches:
+            return (_assembled(map(self._pieces.__getitem__, keys)) for keys in found)
+        # Static events can fail in any order, but for those that are drawn at time 0. There may be millions of sets.
+        later = {name: bool(piece.later) for name, piece in self._pieces.items()}
+        members = list(map(tuple, map(sorted, found)))
+        mixed = len(set(later.values())) > 1
+        witnesses = (tuple(sorted(names, key=later.__getitem__)) for names in members) if mixed else members
+        return map(CriticalSet, members, witnesses)
 
-    def _families(self) -> tuple[Families[_Piece], int]:
+    def _families(self) -> tuple[Families[str], int]:
         """All that was found so far, and the family of the top event."""
         found = sum(len(search.found) for search in self._searches.values())
         if not self._composed or self._composed[0] != found:
-            families: Families[_Piece] = Families(self._budget)
+            families: Families[str] = Families(self._budget)
             inputs = {name: self._of_event(event, families) for name, event in self._parts.events.items()}
             for name, search in self._searches.items():
-                pieces = [(len(one.members), _named(one, search, self._parts.modules[name])) for one in search.found]
+                module = self._parts.modules[name]
+                own = {f"{name}{MADE_UP}set {n}": _named(one, search, module) for n, one in enumerate(search.found)}
+                self._pieces |= own
+                pieces = [(len(piece.members), key) for key, piece in own.items()]
                 inputs[name] = ALWAYS if pieces and not pieces[0][0] else families.listed(pieces)
             self._composed = found, families, families.of_logic(self._parts.top, self._parts.gates, inputs)
         return self._composed[1:]
 
-    def _of_event(self, event: Event, families: Families[_Piece]) -> int:
+    def _of_event(self, event: Event, families: Families[str]) -> int:
         if self._permanent and event.repair:
             return NEVER
         if MADE_UP in event.name or not can_fail(event):  # the coin of a pdep may always strike
             return ALWAYS if event.probability else NEVER
         name = (event.name,)
-        return families.listed([(1, _Piece(name, name, ()) if event.probability else _Piece(name, (), name))])
+        self._pieces[event.name] = _Piece(name, name, ()) if event.probability else _Piece(name, (), name)
+        return families.listed([(1, event.name)])
 
 
 def _named(found: Found, search: Search, module: Structure) -> _Piece:
