@@ -36,3 +36,13 @@ def switches(count: int, causes: int = 1) -> str:
             lines.append(f"{side} or {' '.join(f'{side}_{cause}' for cause in range(causes))};")
             lines += [f"{side}_{cause} lambda={rate / causes:.4g};" for cause in range(causes)]
     return "\n".join(lines) + "\n"
+
+
+def ring(channels: int, spares: int, reach: int = 2) -> str:
+    """A payload that needs all its channels. Each has an amplifier of its own, and reaches the nearest of a ring."""
+    lines = ["toplevel Payload;", f"Payload or {' '.join(f'CH{c}' for c in range(channels))};"]
+    for c in range(channels):
+        near = (f"R{(c * spares // channels + step) % spares}" for step in range(reach))
+        lines += [f"CH{c} wsp A{c} {' '.join(near)};", f"A{c} lambda={5.5e-7 + 2e-7 * (c * 0.618 % 1):.4g} dorm=0.1;"]
+    lines += [f"R{s} lambda={6e-7 + 1e-7 * (s * 0.618 % 1):.4g} dorm=0.1;" for s in range(spares)]
+    return "\n".join(lines) + "\n"

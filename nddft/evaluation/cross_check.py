@@ -77,7 +77,9 @@ def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> t
         loop = attempt(partial(_as_one, evaluation, objective, budget), "Storm gets a module at a time") or loop
 
     if not all(lifetime.is_one_model for lifetime in loop.worst.values()):
-        raise LimitError("a module is composed of pieces on shared supplies, and too large as one chain")
+        raise LimitError(
+            "a module is composed of segments, or of pieces on shared supplies, and too large as one chain"
+        )
 
     def figure() -> float:
         theirs = {ours: StormLifetime(ours) for ours in set(loop.worst.values())}

@@ -25,10 +25,12 @@ from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.model import Model
 from nddft.model.modules import Decomposition, describe
+from nddft.model.segments import falls_into_segments
 from nddft.model.supplies import Split, split_at_supplies
 from nddft.model.symmetry import Symmetry
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.segments import Segmented
 from nddft.statespace.bisimulation import quotient
 from nddft.statespace.brackets import optimistic, pessimistic
 from nddft.statespace.circuit import Circuit
@@ -156,8 +158,14 @@ class Evaluator:
         return result
 
     def new_bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
-        """As one model; or if that would be large and need not be, as pieces on shared supplies."""
+        """As one model; or if that would be large and need not be, in segments or as pieces on shared supplies."""
         as_one = partial(self._as_one, module, plan, absorbing=absorbing)
+        if self.can_segment(module) and not (plan and plan.within(module).machines):
+            few = budget.capped(thresholds.UNSEGMENTED_STATES)
+            if small := attempt(lambda: _uncut(as_one(few)), "the module is taken in segments"):
+                return Bracket(small, small)
+            in_segments = partial(self._in_segments, module, plan, budget)
+            return attempt(in_segments, "the module is taken as one model") or as_one(budget)
         looks = plan.within(module).looks(module) if plan else {}
         if not (split := self.model.reductions.conditioning and split_at_supplies(module, looks)):
             return as_one(budget)
@@ -171,6 +179,17 @@ class Evaluator:
             if small := attempt(lambda: _uncut(as_one(few)), "the module is split at its shared supplies"):
                 return Bracket(small, small)
         return Bracket(pieces, pieces)
+
+    def can_segment(self, module: Structure) -> bool:
+        return self.model.reductions.segments and falls_into_segments(module)
+
+    def _in_segments(self, module: Structure, plan: Plan | None, budget: Budget) -> Bracket:
+        circuit = Circuit(module, segmented=True)
+        explorer = Explorer.of(self.model, circuit, self._driver(circuit, plan))
+        with stage(f"explore {describe(module)} in segments") as facts:
+            space = explorer.everything(budget.share(_EXPLORING_SHARE))
+            facts.append(space.size)
+        return Bracket(lifetime := _lifetime(space.model, Segmented), lifetime)
 
     def conditioned(
         self,
@@ -209,17 +228,16 @@ class Evaluator:
         if circuit.cyclic:
             return Bracket(lifetime := repair_lifetime(space), lifetime)
         worst = _lifetime(pessimistic(space))
-        return (
-            Bracket(worst, _lifetime(optimistic(space)), _named(module, space.cut))
-            if space.cut
-            else Bracket(worst, worst)
-        )
+        if not space.cut:
+            return Bracket(worst, worst)
+        return Bracket(worst, _lifetime(optimistic(space)), _named(module, space.cut))
 
     def explored(
         self, explorer: Explorer, driver: str, budget: Budget, share: float, scale: float | None = None
     ) -> StateSpace:
         """The states of a module, within a share of the time. One with cycles cannot be bracketed, so it is whole."""
-        with stage(f"explore {describe(explorer.circuit.structure)} under {driver}") as facts:
+        manner = " in segments" * explorer.circuit.segmented
+        with stage(f"explore {describe(explorer.circuit.structure)}{manner} under {driver}") as facts:
             if explorer.circuit.cyclic:
                 space = explorer.everything(budget.share(share), thresholds.WEIGHT_OF_CYCLIC_STATE)
             else:
@@ -271,6 +289,6 @@ def _until_failure(space: StateSpace) -> MarkovAutomaton | None:
     return final if space.circuit.absorbing or repair_lifetime(space).is_final else None
 
 
-def _lifetime(model: MarkovAutomaton) -> Lifetime:
+def _lifetime(model: MarkovAutomaton, kind: type[Lifetime] = Lifetime) -> Lifetime:
     induction = BackwardInduction(quotient(model).model if model.transitions > _WORTH_A_QUOTIENT else model)
-    return Lifetime(induction, induction.fixed_order)
+    return kind(induction, induction.fixed_order)

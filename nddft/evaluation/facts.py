@@ -7,11 +7,13 @@ import numpy as np
 
 from nddft.arrays import Bools, Ints, all_of, any_of
 from nddft.controller.decision import Decision, Fact
+from nddft.errors import LimitError
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import Frame, count, first_true
 from nddft.statespace.mechanisms.mechanism import Node
 from nddft.statespace.mechanisms.priority import PriorityGates
+from nddft.statespace.mechanisms.segments import Segments
 from nddft.statespace.mechanisms.tally import Tally
 from nddft.statespace.relevance import relevance
 
@@ -30,8 +32,15 @@ class Facts:
         return np.array([self._holds(fact) for fact in facts], bool).reshape(len(facts), self._frame.size)
 
     def known(self, facts: Sequence[Fact]) -> Bools:
-        """Whether the fact is the same in all the states of the tree that the don't-care reduction made one."""
-        return np.array([self._is_known(fact) for fact in facts], bool).reshape(len(facts), self._frame.size)
+        """Whether the fact is the same in all the states of the tree that the reductions made one."""
+        known = np.array([self._is_known(fact) for fact in facts], bool).reshape(len(facts), self._frame.size)
+        return known & ~self.hidden(facts) if self._circuit.segmented else known
+
+    def hidden(self, facts: Sequence[Fact]) -> Bools:
+        """In a segmented circuit, whether the fact depends on what lies outside the segment."""
+        (status, freedom), index = self._circuit[Segments].hidden(self._frame), self._circuit.index
+        lines = [(freedom if fact.kind == "free" else status)[index[fact.element]] for fact in facts]
+        return np.array(lines, bool).reshape(len(facts), self._frame.size)
 
     @cached_property
     def _in_use(self) -> Bools:
@@ -122,9 +131,28 @@ class Decider:
         self._ranking = ranking([[place[unit] for unit in order] for order in decision.orders], gate.no_unit)
 
     def choose(self, frame: Frame, states: Ints, free: Bools) -> Ints:
-        outcomes = np.zeros((0, len(states)), bool)
-        if self._tests:
-            holding = Facts(self._circuit, frame.take(states)).holding(self._facts)
-            outcomes = np.array([count(holding[lines]) >= at_least for lines, at_least in self._tests])
-        ranked = self._ranking[:, descend(self._branches, outcomes)]
-        return first_free(ranked, np.vstack([free, np.ones(len(states), bool)]))
+        free = np.vstack([free, np.ones(len(states), bool)])
+        if not self._tests:
+            return first_free(self._ranking[:, np.zeros(len(states), np.intp)], free)
+        facts = Facts(self._circuit, frame.take(states))
+        holding = facts.holding(self._facts)
+        choice = first_free(self._ranking[:, descend(self._branches, self._passed(holding))], free)
+        if self._circuit.segmented:
+            hidden = facts.hidden(self._facts)
+            self._confirm(choice, free, self._passed(holding & ~hidden), self._passed(holding | hidden))
+        return choice
+
+    def _passed(self, holding: Bools) -> Bools:
+        return np.array([count(holding[lines]) >= at_least for lines, at_least in self._tests])
+
+    def _confirm(self, choice: Ints, free: Bools, surely: Bools, possibly: Bools) -> None:
+        """Segments are independent only if no test of what lies outside them can change a choice."""
+        stack = [(0, np.arange(len(choice)))]
+        while stack:
+            at, states = stack.pop()
+            if at >= 0:
+                test, yes, no = self._branches[at]
+                ways = ((yes, states[possibly[test, states]]), (no, states[~surely[test, states]]))
+                stack += [way for way in ways if way[1].size]
+            elif (first_free(self._ranking[:, np.full(len(states), ~at)], free[:, states]) != choice[states]).any():
+                raise LimitError("a decision looks beyond its segment")

@@ -24,6 +24,10 @@ SMALL_DIAGRAM_NODES, NODES_PER_INPUT = 20_000, 10
 # The order by weight is tried up to this product of leaves and inputs, which takes about two seconds.
 WEIGHING_WORK = 2e7
 
+# A ring or chain is taken in segments if it has more states than this: under a strategy, with open choices for a
+# mission time, and with open choices for a mean time, whose optimum segments only come close to.
+UNSEGMENTED_STATES, UNSEGMENTED_CHOICE_STATES, UNSEGMENTED_MEAN_STATES = 10_000, 30_000, 400_000
+
 # Where the optimum does not compose, modules are solved as one if that takes no more states than this.
 JOINT_STATES, JOINT_CYCLIC_STATES = 60_000, 300_000
 # Rules that keep a symmetry can only count; if that costs too much, a module up to this size is solved without it.

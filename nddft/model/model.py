@@ -26,6 +26,7 @@ class Reductions:
     modules: bool = True
     symmetry: bool = True
     conditioning: bool = True
+    segments: bool = True
     exclusion: bool = True
     logic: bool = True
 

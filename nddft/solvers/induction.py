@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nddft.arrays import Floats, Ints, offsets
-from nddft.statespace.markov import CHANCE, CHOICE, FAILED_STATE, TIMED, MarkovAutomaton
+from nddft.statespace.markov import CHANCE, CHOICE, FAILED_STATE, SERIES, TIMED, MarkovAutomaton
 
 # From this many products on, SciPy's sparse matrices repay the time that importing them takes.
 _WORTH_SCIPY = 3_000_000
@@ -45,6 +45,16 @@ class Group:
         if values.shape[1] > 1 and self._model.transitions * values.shape[1] > _WORTH_SCIPY:
             return self._matrix @ values
         return np.add.reduceat(values.take(self.target, axis=0) * self.weight[:, None], self.start[:-1], axis=0)
+
+    def in_series(self, chances: Floats) -> Floats:
+        """Per state, the chance that one of its successors fails; or that all survive, if those are the `chances`."""
+        failing = chances[FAILED_STATE, 0] == 1
+        assert (chances[FAILED_STATE] == failing).all(), "only chances of failure or of survival compose in series"
+        own = np.clip(chances.take(self.target, axis=0), 0, 1)
+        with np.errstate(divide="ignore"):
+            logarithms = np.log1p(-own) if failing else np.log(own)
+        sums = np.add.reduceat(logarithms * self.weight[:, None], self.start[:-1], axis=0)
+        return -np.expm1(sums) if failing else np.exp(sums)
 
     @cached_property
     def _by_target(self) -> tuple[Ints, Ints, Ints, Ints]:
@@ -83,7 +93,7 @@ class BackwardInduction:
         self.groups = [
             Group(model, kind, states)
             for layer in layers[1:]
-            for kind in (TIMED, CHANCE, CHOICE)
+            for kind in (TIMED, CHANCE, CHOICE, SERIES)
             if (states := layer[model.kind[layer] == kind]).size
         ]
         rates = np.concatenate([np.zeros(0), *(group.exit_rate for group in self.groups if group.kind == TIMED)])
@@ -104,6 +114,8 @@ class BackwardInduction:
                 values[group.states] = timed(group, group.gather(values))
             elif group.kind == CHANCE:
                 values[group.states] = group.gather(values)
+            elif group.kind == SERIES:
+                values[group.states] = group.in_series(values)
             elif isinstance(selection, np.ufunc):
                 best = values.take(group.target[group.start[:-1]], axis=0)
                 for rank in range(1, int(group.degree.max())):
@@ -138,6 +150,7 @@ class BackwardInduction:
 
     def mean_time(self, selection: Selection) -> Floats:
         """Per state, the mean time to failure; infinite where failure is not certain."""
+        assert not self.model.has_series
         values = np.zeros((self.model.states, 1))
         values[self.surviving] = np.inf
 

@@ -21,7 +21,7 @@ class Lifetime:
     "unreliability" what is missing from them, and the mean time their total.
     """
 
-    is_one_model: ClassVar[bool] = True  # else it is composed of several, and has no `model` or `induction` of its own
+    is_one_model: ClassVar[bool] = True  # else it is composed of several, and no Markov automaton stands for it
 
     def __init__(self, induction: BackwardInduction, scheduler: Ints | None) -> None:
         self.induction, self.model, self.scheduler = induction, induction.model, scheduler
@@ -52,7 +52,7 @@ class Lifetime:
         return True
 
     def following(self, scheduler: Ints) -> Lifetime:
-        return Lifetime(self.induction, scheduler)
+        return type(self)(self.induction, scheduler)
 
     def unreliability(self, times: Floats, budget: Budget) -> Floats:
         if times.tobytes() not in self._known:

@@ -16,10 +16,13 @@ class ModuleMDP:
     If the model was explored only in part, the ideal is that of its `optimistic` bracket.
     """
 
+    lifetime = Lifetime
+
     def __init__(self, model: MarkovAutomaton, optimistic: MarkovAutomaton | None = None) -> None:
         self._induction, self._reduced = BackwardInduction(model), quotient(model)
-        self.leftmost = Lifetime(self._induction, self._induction.fixed_order)
-        self.ideal = Lifetime(BackwardInduction((quotient(optimistic) if optimistic else self._reduced).model), None)
+        self.leftmost = self.lifetime(self._induction, self._induction.fixed_order)
+        best = quotient(optimistic) if optimistic else self._reduced
+        self.ideal = self.lifetime(BackwardInduction(best.model), None)
 
     def longest_life(self, budget: Budget) -> Optimum:
         return longest_life(self._induction, self._reduced, budget)

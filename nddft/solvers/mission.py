@@ -46,7 +46,9 @@ def least_unreliability(
         floor > 1 / thresholds.STORM_MISSION_RANGE
         and induction.fastest < thresholds.STORM_MISSION_RANGE * induction.model.weight.min(initial=np.inf)
     )
-    if induction.model.choice_states.size and work < thresholds.STORM_MISSION_WORK and well_scaled:
+    if induction.model.has_series:
+        fall_back(_WITHOUT_STORM, "Storm cannot take a module in segments")
+    elif induction.model.choice_states.size and work < thresholds.STORM_MISSION_WORK and well_scaled:
         question = partial(Storm(reduced.model).failure_within, time)
         step = partial(ask, question, budget.share(0.2), thresholds.STORM_SECONDS)
         if not isinstance(values := attempt(step, _WITHOUT_STORM), TooLarge):

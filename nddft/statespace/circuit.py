@@ -24,12 +24,14 @@ class Circuit:
 
     An `absorbing` top event ends the run. The circuit is `cyclic` if a state can come again, as with repair.
     `clocks` are the things that happen after a random time: first the failure of each event.
-    If a number of faults is to be `tolerated`, it keeps a tally of them.
+    If a number of faults is to be `tolerated`, it keeps a tally of them. A `segmented` one falls into segments.
     """
 
-    def __init__(self, structure: Structure, *, absorbing: bool = True, tolerated: int | None = None) -> None:
+    def __init__(
+        self, structure: Structure, *, absorbing: bool = True, tolerated: int | None = None, segmented: bool = False
+    ) -> None:
         self.tree = tree = structure.tree
-        self.tolerated = tolerated
+        self.tolerated, self.segmented = tolerated, segmented
         self.structure, self.absorbing, self.cyclic = structure, absorbing, bool(structure.restorable or tree.monitors)
         self.events = tree.events
         gates = [tree[n] for n in tree.bottom_up if has_output(tree[n]) and not isinstance(tree[n], Event)]

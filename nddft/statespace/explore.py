@@ -21,7 +21,7 @@ from nddft.model.symmetry import Symmetry
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import HALTED, REASSIGNING, REPORT, Frame, Layout
-from nddft.statespace.markov import CHANCE, CHOICE, FAILED, FAILED_STATE, TIMED, MarkovAutomaton
+from nddft.statespace.markov import CHANCE, CHOICE, FAILED, FAILED_STATE, SERIES, TIMED, MarkovAutomaton
 from nddft.statespace.mechanisms.service import Services
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import Semantics
@@ -185,7 +185,7 @@ class Explorer:
         numbers, keys = work
         frame = self._layout.unpack(keys)
         parts = [(np.zeros(0, np.intp), keys[:, :0], np.zeros(0), np.zeros(0, np.int32))]
-        for stage in (TIMED, CHANCE, CHOICE, REPORT, REASSIGNING):
+        for stage in (TIMED, CHANCE, CHOICE, REPORT, REASSIGNING, SERIES):
             states = np.flatnonzero(frame.stage == stage)
             if states.size:
                 edges = self._semantics.step(frame.take(states), stage, self._sorter.pool_rates)

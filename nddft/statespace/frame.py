@@ -9,7 +9,7 @@ import numpy as np
 
 from nddft.arrays import Bools, Floats, Ints, Keys
 
-# A state's stage is what it waits for: one of the four kinds of state in markov.py, or one of these.
+# A state's stage is what it waits for: one of the kinds of state in markov.py, or one of these.
 REPORT, HALTED, REASSIGNING, RUNNING = range(4, 8)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from nddft.arrays import Floats, Ints, offsets, spans
 
 TIMED, CHANCE, CHOICE, FAILED = range(4)
+SERIES = 8  # after the stages of frame.py, so that only models with such states need a bit more for them
 FAILED_STATE = 0
 
 
@@ -18,6 +19,9 @@ class MarkovAutomaton:
     A TIMED state's edges race with rates as weights; one without edges lasts for ever. A CHANCE state's
     weights are probabilities. Each edge of a CHOICE state is one choice: `actions[label]` is its gate and the
     unit claimed (None to give up), and the first is that of fixed order. State 0 alone is FAILED.
+
+    From a SERIES state all edges are taken at once, each as often as its weight says. The runs that follow are
+    independent, and the first to fail ends them all.
 
     With `earnings`, time in a TIMED state counts only by its share there, from 0 to 1, wherever up time is summed.
     """
@@ -51,6 +55,10 @@ class MarkovAutomaton:
     @cached_property
     def source(self) -> Ints:
         return np.repeat(np.arange(self.states, dtype=np.int32), self.degree)
+
+    @cached_property
+    def has_series(self) -> bool:
+        return bool((self.kind == SERIES).any())
 
     @cached_property
     def choice_states(self) -> Ints:

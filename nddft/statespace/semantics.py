@@ -12,7 +12,7 @@ from nddft.arrays import Bools, Floats
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import HALTED, REPORT, RUNNING, Edges, Frame, Layout, assign, first_true
-from nddft.statespace.markov import CHANCE, FAILED, TIMED
+from nddft.statespace.markov import CHANCE, FAILED, SERIES, TIMED
 from nddft.statespace.mechanisms.mechanism import HIT, MISS
 from nddft.statespace.observation import Observation
 
@@ -38,7 +38,7 @@ class Semantics:
             "unreported": [1] * len(self.observation.names),
             "using": [gate.no_unit for gate in circuit.spares.gates],
             "control": list(driver.control),
-            "cursor": [RUNNING, max(len(circuit.spares.gates), len(circuit.tosses))],
+            "cursor": [SERIES if circuit.segmented else RUNNING, max(len(circuit.spares.gates), len(circuit.tosses))],
         }
         self.layout = Layout([maxima[field] for field in Frame._fields])
 

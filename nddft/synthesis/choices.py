@@ -32,6 +32,7 @@ from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.mission import Search
 from nddft.solvers.optimum import Optimum, relative_loss
+from nddft.solvers.segments import SegmentedMDP
 from nddft.solvers.transient import Income
 from nddft.statespace.brackets import immortal, optimistic, pessimistic
 from nddft.statespace.circuit import Circuit
@@ -169,14 +170,22 @@ class _Chooser:
             family.solution = None
 
     def _opened(
-        self, module: Structure, scale: float | None, budget: Budget, share: float, *, symmetric: bool = True
+        self,
+        module: Structure,
+        scale: float | None,
+        budget: Budget,
+        share: float,
+        *,
+        symmetric: bool = True,
+        segmented: bool = False,
     ) -> tuple[Confinement, ModuleMDP]:
         model, tolerated = self.evaluator.model, None
         if self.faults is not None:
             tolerated = tolerated_in_fixed_order(model, module, self.faults, budget.share(share))
             tolerated = None if tolerated < 0 else tolerated
             symmetric &= not module.restorable  # of equal spares, one may have had its fault already
-        circuit = Circuit(module, absorbing=self.objective.absorbing or not module.restorable, tolerated=tolerated)
+        absorbing = self.objective.absorbing or not module.restorable
+        circuit = Circuit(module, absorbing=absorbing, tolerated=tolerated, segmented=segmented)
         driver = OpenChoice(circuit, model.symmetries(module) if symmetric else ())
         explorer = Explorer.of(model, circuit, driver, symmetric=symmetric)
         space = self.evaluator.explored(explorer, "open choice", budget, share, scale)
@@ -186,7 +195,17 @@ class _Chooser:
             from nddft.solvers.repair.mdp import RepairMDP  # this imports SciPy
 
             return confined, RepairMDP(repair_lifetime(space))
-        return confined, ModuleMDP(pessimistic(space), optimistic(space) if space.cut else None)
+        kind = SegmentedMDP if segmented else ModuleMDP
+        return confined, kind(pessimistic(space), optimistic(space) if space.cut else None)
+
+    def _is_better_in_segments(self, family: _Family, *, timed: bool) -> bool:
+        if self.faults is not None or not self.evaluator.can_segment(family.module):
+            return False
+        model, circuit = self.evaluator.model, Circuit(family.module)
+        explorer = Explorer.of(model, circuit, OpenChoice(circuit, model.symmetries(family.module)))
+        most = thresholds.UNSEGMENTED_CHOICE_STATES if timed else thresholds.UNSEGMENTED_MEAN_STATES
+        step = partial(explorer.everything, self.budget.share(0.1).capped(most))
+        return not attempt(step, "the module is solved in segments")
 
     def _solve(self, family: _Family) -> None:
         """As the static logic is monotone, a module's best is the system's, for every figure but an integral."""
@@ -194,7 +213,8 @@ class _Chooser:
         family.ideal = Lifetime(BackwardInduction(immortal()), None)
         timed = objective.moment < math.inf and not objective.integral
         scale = objective.cost(family.fixed, family.fixed, budget) if timed else None
-        confined, mdp = self._opened(family.module, scale, budget, 0.35)
+        segmented = self._is_better_in_segments(family, timed=timed)
+        confined, mdp = self._opened(family.module, scale, budget, 0.35, segmented=segmented)
         space = confined.space
         if space.cut:
             self.shortfalls.append(f"the bound is loose, as {name} is too large: {space.cut}")
@@ -275,7 +295,8 @@ class _Chooser:
         So a module's failure at time t costs the integral of that importance from t on, given the other modules.
         The same holds for the service, where earnings that are missing at a time cost the importance then.
         """
-        if not (players := [(family, own) for family, own in self._solved() if not family.module.restorable]):
+        players = [(f, own) for f, own in self._solved() if not (f.module.restorable or own.space.circuit.segmented)]
+        if not players:
             return
         mttf, mesh = self.system.integral(self._lifetimes(), budget, self.objective.moment)
         widths = np.diff(mesh)
@@ -332,7 +353,7 @@ class _Chooser:
         budget = self.budget.share(0.5).capped(thresholds.WITHOUT_SYMMETRY_STATES)
         if own.space.model.states >= budget.max_states / 2:
             raise LimitError(f"it has {own.space.model.states:,} states even with it")
-        confined, mdp = self._opened(module, None, budget, 1, symmetric=False)
+        confined, mdp = self._opened(module, None, budget, 1, symmetric=False, segmented=own.space.circuit.segmented)
         if confined.space.cut:
             raise confined.space.cut
         plain = _Solution(confined, mdp, own.solve, own.solve(mdp))

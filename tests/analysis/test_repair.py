@@ -88,7 +88,7 @@ def test_independent_modules_in_series_with_fast_repairs():
 def test_switching_back(run, tmp_path):
     status, out, _ = run("synth", EXAMPLES / "pumps.dft", "-o", tmp_path / "pumps.json")
     assert status == 0
-    assert all(text in out for text in ("unavailability", "never switches back", "repaired"))
+    assert all(text in out for text in ("unavailability", "returns to a repaired primary", "Electric repaired"))
     controller = nddft.load_strategy(tmp_path / "pumps.json").controller()
     assert controller.step({"Electric"}) == [nddft.Action("claim", "Cooling", "Diesel")]
     assert controller.step(repaired={"Electric"}) == [nddft.Action("claim", "Cooling", "Electric")]

@@ -8,6 +8,7 @@ from nddft.statespace.mechanisms.monitor import Coverage, Monitors
 from nddft.statespace.mechanisms.priority import PriorityGates
 from nddft.statespace.mechanisms.repair import Repair
 from nddft.statespace.mechanisms.restriction import Restrictions
+from nddft.statespace.mechanisms.segments import Segments
 from nddft.statespace.mechanisms.service import Services
 from nddft.statespace.mechanisms.spare import SpareGates
 from nddft.statespace.mechanisms.static import StaticGates
@@ -30,6 +31,7 @@ MECHANISMS = (
     Draws,
     Tally,
     Services,
+    Segments,
 )
 # In a monitored tree the strategy hears the monitors before the spare gates follow their units.
 MONITORED = (

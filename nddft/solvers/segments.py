@@ -1,0 +1,48 @@
+"""Lifetimes and optima of a Markov automaton with SERIES states, in which a module falls into independent segments.
+
+The chance of surviving a time is then a product, which backward induction can form. A mean time is none, so it is
+found as the integral of that chance. Storm knows no such states.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nddft.arrays import Floats, Ints
+from nddft.limits.budget import Budget
+from nddft.solvers.collocation import NODES, WEIGHTS
+from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.mdp import ModuleMDP
+from nddft.solvers.optimum import Optimum, relative_loss
+
+
+class Segmented(Lifetime):
+    is_one_model = False
+    _mean_time: float | None = None
+
+    def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
+        return float((self.survival(mesh, budget) * weight).reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh))
+
+    def mean_time(self, budget: Budget) -> float:
+        if self._mean_time is None:
+            self._mean_time = self.mean_time_until(self.horizon(budget), budget)
+        return self._mean_time
+
+    def in_the_end(self, budget: Budget) -> tuple[float, float]:
+        """All its events have rates."""
+        return 1.0, 0.0
+
+
+class SegmentedMDP(ModuleMDP):
+    lifetime = Segmented
+
+    def longest_life(self, budget: Budget) -> Optimum:
+        """The scheduler that is best for a mission as long as fixed order lasts on average."""
+        time = self.leftmost.mean_time(budget)
+        found = self.least_unreliability(time, 0.0, budget)
+        best = self.leftmost.following(found.scheduler).mean_time(budget)
+
+        def loss(scheduler: Ints) -> float:
+            return relative_loss(-self.leftmost.following(scheduler).mean_time(budget), -best)
+
+        return replace(found, figure=best, loss=loss)
