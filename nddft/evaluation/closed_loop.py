@@ -26,6 +26,7 @@ class Bracket(NamedTuple):
 class ClosedLoop:
     system: System
     brackets: Mapping[str, Bracket]
+    remark: str = ""  # for whoever reads its figures
 
     @property
     def worst(self) -> dict[str, Lifetime]:

@@ -70,19 +70,21 @@ def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | Non
 
 def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> tuple[float, float]:
     """The figure, and the fastest rate behind it. Of an interval, it is the worse end."""
-    from nddft.solvers.storm_chain import StormLifetime  # this imports SciPy
+    from nddft.evaluation.hubs import AroundHub  # these import SciPy
+    from nddft.solvers.storm_chain import StormLifetime
 
     loop = evaluation.loop_for(objective, budget)
     if not loop.system.is_one_module and not loop.cut and not loop.system.parts.has_laws:
         loop = attempt(partial(_as_one, evaluation, objective, budget), "Storm gets a module at a time") or loop
 
-    if not all(lifetime.is_one_model for lifetime in loop.worst.values()):
+    chains = {ours: ours.as_one(budget) if isinstance(ours, AroundHub) else ours for ours in set(loop.worst.values())}
+    if not all(chain.is_one_model for chain in chains.values()):
         raise LimitError(
             "a module is composed of segments, or of pieces on shared supplies, and too large as one chain"
         )
 
     def figure() -> float:
-        theirs = {ours: StormLifetime(ours) for ours in set(loop.worst.values())}
+        theirs = {ours: StormLifetime(chain) for ours, chain in chains.items()}
         return objective.of_system(loop.system, {name: theirs[ours] for name, ours in loop.worst.items()}, budget)
 
     with stage("cross-check with Storm") as facts:
@@ -98,4 +100,6 @@ def _as_one(evaluation: Evaluation, objective: Objective, budget: Budget) -> Clo
     few = budget.capped(thresholds.CROSS_CHECK_WHOLE_STATES)
     if (bracket := evaluator.bracket(tree, plan, few, absorbing=objective.absorbing)).cut:
         raise bracket.cut
+    if not bracket.worst.is_one_model:
+        raise LimitError("the tree is too large as one chain")
     return ClosedLoop(System(parts, budget, absorbing=objective.absorbing), {name: bracket})

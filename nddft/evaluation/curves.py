@@ -51,8 +51,9 @@ def curves(
     """Those under which the figure of the `goal` lies."""
     notes, tree = list(evaluator.model.warnings), evaluator.model.tree
     own, _ = checked(evaluator, strategy, [goal], notes, budget)
-    loops = [Evaluation(evaluator).loop_for(goal, budget)]
-    step = partial(own.loop_for, goal, budget.share(0.5) if tree.monitors else budget)
+    loop_of = partial(Evaluation.closed_loop, absorbing=goal.absorbing, earning=goal.earning)
+    loops = [loop_of(Evaluation(evaluator), budget)]
+    step = partial(loop_of, own, budget.share(0.5) if tree.monitors else budget)
     exact = attempt(step, "the strategy's curve is simulated") if tree.monitors else step()
     loops += [exact] if exact else []
     end = checked_time(end) or _rounded_up(
@@ -79,7 +80,7 @@ def curves(
     else:
         found += [] if exact else [simulated(strategy, "the strategy's curve is", exact)]
         notes += [fitting.note] if fitting else []
-        back = switching_back(evaluator, lambda other, small: curve(other.loop_for(goal, small), small), budget)
+        back = switching_back(evaluator, lambda other, small: curve(loop_of(other, small), small), budget)
     kinds = not goal.absorbing, bool(tree.monitors), not exact or bool(flaw), tree.worth if goal.earning else None
     lifetimes = "simulated" if flaw else "fitted" * bool(fitting)
     return Curves(times, found[0], found[1], tuple(dict.fromkeys(notes)), *kinds, back, lifetimes, tree.has_units)

@@ -29,6 +29,7 @@ class Evaluation:
         self.is_safe = False  # it was also proved to do no harm past the top event
         self.estimates: dict[Objective, tuple[float, str]] = {}  # of the figures that were simulated, and why
         self._loops: dict[tuple[bool, bool], ClosedLoop] = {}
+        self._long_run: ClosedLoop | None = None
         self._intervals: dict[Objective, tuple[float, float]] = {}
 
     def closed_loop(self, budget: Budget, *, absorbing: bool = True, earning: bool = False) -> ClosedLoop:
@@ -47,11 +48,17 @@ class Evaluation:
         return self._loops[key]
 
     def loop_for(self, objective: Objective, budget: Budget) -> ClosedLoop:
-        return self.closed_loop(budget, absorbing=objective.absorbing, earning=objective.earning)
+        """One that gives the objective's figure, if not always the curve that leads to it."""
+        loop = partial(self.closed_loop, absorbing=objective.absorbing, earning=objective.earning)
+        if objective.absorbing:
+            return loop(budget)
+        if not self._long_run or self._long_run.cut:
+            self._long_run = self.evaluator.long_run(loop, budget)
+        return self._long_run
 
     def loop_used(self, objective: Objective) -> ClosedLoop:
         """That which gave a figure."""
-        return self._loops[objective.absorbing, objective.earning]
+        return (not objective.absorbing and self._long_run) or self._loops[objective.absorbing, objective.earning]
 
     def interval(self, objective: Objective, budget: Budget, *, exact: bool = False) -> tuple[float, float]:
         """Unless it must be `exact`, a figure of a monitored tree that is too large comes from simulation."""
@@ -114,6 +121,8 @@ class Evaluation:
             values[objective.figure] = value = self.value(objective, budget)
             if objective.complement:
                 values[objective.complement] = 1 - value if 1 - value > _ROUNDING else 0.0
+            if objective not in self.estimates and (remark := self.loop_used(objective).remark):
+                notes.append(remark)
             if objective not in self.estimates and (fitting := self.loop_used(objective).fitting):
                 fitted += filter(None, (objective.figure, objective.complement))
                 notes.append(fitting.note)

@@ -5,7 +5,9 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
+from hashlib import blake2b
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -23,8 +25,9 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget, ShareSpentError
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
+from nddft.model.doom import doom
 from nddft.model.model import Model
-from nddft.model.modules import Decomposition, describe
+from nddft.model.modules import Decomposition, Hub, Looks, around_hub, describe
 from nddft.model.segments import falls_into_segments
 from nddft.model.supplies import Split, split_at_supplies
 from nddft.model.symmetry import Symmetry
@@ -37,11 +40,13 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.explore import Explorer, StateSpace
 from nddft.statespace.markov import FAILED_STATE, TIMED, MarkovAutomaton
+from nddft.tree.elements import Event
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.wording import counted
 
 if TYPE_CHECKING:
+    from nddft.evaluation.hubs import AroundHub
     from nddft.solvers.repair.lifetime import RepairLifetime
 
 _Result = TypeVar("_Result")
@@ -81,6 +86,7 @@ class Evaluator:
         self._results: dict[Hashable, Any] = {}
         self._others: dict[Tree, Evaluator] = {}
         self._outcomes: dict[Hashable, _Outcome] = {}
+        self._chains: WeakValueDictionary[Hashable, Lifetime] = WeakValueDictionary()
 
     @property
     def classic(self) -> "Evaluator":
@@ -133,6 +139,20 @@ class Evaluator:
         modules = system.parts.modules.items()
         return ClosedLoop(system, {name: self.bracket(m, plan, budget, absorbing=absorbing) for name, m in modules})
 
+    def long_run(self, loop: Callable[[Budget], ClosedLoop], budget: Budget) -> ClosedLoop:
+        """The `loop` for the availability. If that is large and the tree is doomed, one that is down from the start."""
+        if not (causes := self.model.reductions.doom and doom(self.model.structure)):
+            return loop(budget)
+        few = budget.capped(thresholds.DOOMED_STATES * thresholds.WEIGHT_OF_CYCLIC_STATE)
+        found, top = attempt(partial(loop, few), "the availability needs no states"), self.model.tree.top
+        if found and not found.cut:
+            return found
+        down = System(Decomposition(top, {}, {top: Event(top, probability=1.0)}, {}), budget, absorbing=False)
+        remark = (
+            f"the availability is 0 under any strategy, as nothing repairs {listed(causes)}, which must fail in the end"
+        )
+        return ClosedLoop(down, {}, remark)
+
     def _stay_down(self, parts: Decomposition, plan: Plan | None, budget: Budget) -> bool:
         """Whether no module is ever restored by a switch. Only then do they compose under other gates than or."""
         lifetimes = (self.bracket(module, plan, budget, absorbing=False).worst for module in parts.modules.values())
@@ -158,7 +178,7 @@ class Evaluator:
         return result
 
     def new_bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
-        """As one model; or if that would be large and need not be, in segments or as pieces on shared supplies."""
+        """As one model; or if that would be large and need not be, in segments, around a hub or on shared supplies."""
         as_one = partial(self._as_one, module, plan, absorbing=absorbing)
         if self.can_segment(module) and not (plan and plan.within(module).machines):
             few = budget.capped(thresholds.UNSEGMENTED_STATES)
@@ -167,9 +187,13 @@ class Evaluator:
             in_segments = partial(self._in_segments, module, plan, budget)
             return attempt(in_segments, "the module is taken as one model") or as_one(budget)
         looks = plan.within(module).looks(module) if plan else {}
+        whole = lru_cache(maxsize=1)(lambda budget: _uncut(as_one(budget)))
+        if hub := not absorbing and self.hub(module, looks):
+            composed = attempt(partial(self._around, hub, plan, whole, budget), "the module is taken as one model")
+            if composed and composed.joint_states > thresholds.COMPOSED_STATES:
+                return Bracket(composed, composed)
         if not (split := self.model.reductions.conditioning and split_at_supplies(module, looks)):
             return as_one(budget)
-        whole = lru_cache(maxsize=1)(lambda budget: _uncut(as_one(budget)))
         step = partial(self.conditioned, module, split, lambda circuit, _: self._driver(circuit, plan), whole, budget)
         pieces = attempt(step, "the module is taken as one model")
         if isinstance(pieces, TooLarge) or pieces.joint_states <= thresholds.CONDITIONED_STATES:
@@ -190,6 +214,18 @@ class Evaluator:
             space = explorer.everything(budget.share(_EXPLORING_SHARE))
             facts.append(space.size)
         return Bracket(lifetime := _lifetime(space.model, Segmented), lifetime)
+
+    def hub(self, module: Structure, looks: Looks) -> Hub | None:
+        """Where the top event ends nothing. A module of few events is not worth the search."""
+        worth = self.model.reductions.hubs and module.restorable and len(module.tree.events) >= thresholds.HUB_EVENTS
+        return around_hub(module, looks) if worth else None
+
+    def _around(self, hub: Hub, plan: Plan | None, as_one: Callable[[Budget], Lifetime], budget: Budget) -> "AroundHub":
+        from nddft.evaluation.hubs import AroundHub  # this imports SciPy
+
+        few = budget.capped(thresholds.HUB_STATES * thresholds.WEIGHT_OF_CYCLIC_STATE)
+        sides = {name: _uncut(self.bracket(m, plan, budget, absorbing=False)) for name, m in hub.parts.modules.items()}
+        return AroundHub(hub, self._closed(hub.core, plan, few, absorbing=False), sides, as_one, budget)
 
     def conditioned(
         self,
@@ -215,7 +251,7 @@ class Evaluator:
     def _driver(self, circuit: Circuit, plan: Plan | None) -> Driver:
         return replay(circuit, plan.within(circuit.structure)) if plan else self._baseline()
 
-    def _as_one(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool) -> Bracket:
+    def _closed(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool) -> StateSpace:
         own = plan.within(module) if plan else Plan({}, ())
         circuit = own.circuit(module, absorbing=absorbing or not module.restorable)
         explorer = Explorer.of(self.model, circuit, self._driver(circuit, plan))
@@ -223,10 +259,16 @@ class Evaluator:
             space = self.explored(explorer, "the strategy" if plan else "fixed order", budget, _EXPLORING_SHARE)
         if endless(space).size:  # a plan need only be valid up to the tree's top event, and this one may come later
             raise LimitError(f"after the top event, the strategy can answer for ever in {describe(module)}")
+        return space
+
+    def _as_one(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool) -> Bracket:
+        space = self._closed(module, plan, budget, absorbing=absorbing)
         if module.tree.monitors and not module.tree.has_repair and (final := _until_failure(space)):
             return Bracket(plain := _lifetime(final), plain)
-        if circuit.cyclic:
-            return Bracket(lifetime := repair_lifetime(space), lifetime)
+        if space.circuit.cyclic:
+            # Automata that give fixed order often give its very chain, which then need not be solved again.
+            lifetime = self._chains.setdefault((module.shape, _digest(space)), repair_lifetime(space))
+            return Bracket(lifetime, lifetime)
         worst = _lifetime(pessimistic(space))
         if not space.cut:
             return Bracket(worst, worst)
@@ -254,6 +296,13 @@ def too_large(module: Structure, advice: str = "") -> Iterator[None]:
         yield
     except LimitError as limit:
         raise _named(module, limit, advice) from None
+
+
+def _digest(space: StateSpace) -> Hashable:
+    """Equal for two chains with the same numbers."""
+    model = space.model
+    arrays = model.kind, model.start, model.target, model.weight, model.credit, space.down
+    return space.circuit.absorbing, model.initial, *(blake2b(array.tobytes()).digest() for array in arrays)
 
 
 def _uncut(bracket: Bracket) -> Lifetime:

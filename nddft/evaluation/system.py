@@ -75,6 +75,10 @@ class System:
         found = [self.formula.chances(*self._lines(inputs, part)) for part in self.formula.blocks(len(inputs.times))]
         return np.concatenate([failed for failed, _ in found]), np.concatenate([working for _, working in found])
 
+    def leaves(self, inputs: Inputs) -> tuple[Floats, Floats]:
+        """The same as the inputs, with a line for each static event after those of the modules."""
+        return self._lines(inputs, slice(None))
+
     def importance(self, inputs: Inputs) -> dict[str, Floats]:
         """Per module and time, how much the system's unreliability moves with the module's."""
         count = len(self.parts.modules)

@@ -17,6 +17,19 @@ PIECE_STATES, UNCONDITIONED_CHOICE_STATES = 5_000, 300_000
 # Against the limit on states, integrating over the supplies may take so many times as many edges, columns and panels.
 CONDITIONED_WORK = 100
 
+# With repair, a module of so many events is composed around its hub if it would have more states than this.
+HUB_EVENTS, COMPOSED_STATES = 8, 10_000
+HUB_STATES = 200_000
+# The hub also helps to bound a module of more states than this under fixed order.
+HUB_BOUND_STATES = 300
+# Its choices are tried as one model up to this size under fixed order; or if they fit the limit on states, with about
+# so many states for each one between instants.
+SURELY_WHOLE_STATES, CHOICES_PER_STATE = 3_000, 6
+# For that bound, slow sides join the hub up to these states. The others may have so many combinations of being down.
+JOINED_HUB_STATES, SIDE_PATTERNS = 3_000, 4_096
+# The availability of a tree that is sure to fail for good is 0. Its modules are still solved up to these states.
+DOOMED_STATES = 50_000
+
 # A decision diagram of more nodes than this is built in a child process.
 DIAGRAM_NODES = 1 << 18
 # It keeps the depth-first order up to so many nodes, and so many more for each input of a gate.

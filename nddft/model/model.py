@@ -29,6 +29,8 @@ class Reductions:
     segments: bool = True
     exclusion: bool = True
     logic: bool = True
+    hubs: bool = True
+    doom: bool = True
 
 
 class Model:

@@ -8,6 +8,7 @@ the static logic says so of the modules and events that have failed by t.
 from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -40,6 +41,11 @@ class Decomposition:
     def simplified(self) -> "Decomposition":
         return replace(self, gates=simplified(self.top, self.gates, MADE_UP + "group "))
 
+    def gathered(self) -> "Decomposition":
+        """The same modules and events under one and gate. Each then weighs as much as it could in any logic."""
+        leaves = (*self.modules, *self.events)
+        return replace(self, top=MADE_UP, gates={MADE_UP: Threshold(len(leaves), leaves)})
+
     @property
     def is_series(self) -> bool:
         """Whether the failure of any module or event is the top event."""
@@ -51,13 +57,30 @@ class Decomposition:
         return any(event.law for event in self.events.values())
 
 
+class Hub(NamedTuple):
+    """The part of a module that its static logic reads in several places, such as a pool under several subsystems.
+
+    Those places are the `outputs`. All else that the logic reads are *sides*: events and smaller modules that are
+    independent of the hub and of each other. In `parts`, the logic has them, and the outputs as further leaves.
+    """
+
+    core: Structure
+    outputs: list[str]
+    parts: Decomposition
+
+
 def describe(module: Structure) -> str:
     """A module's name for messages."""
     top = module.tree[module.tree.top]
     if module.tree.services and MADE_UP in top.name:
         return "the module of the services"
     if MADE_UP in top.name and isinstance(top, Gate):
-        return "the module of " + ", ".join(f'"{name}"' for name in top.inputs[:4]) + ", ..." * (len(top.inputs) > 4)
+        names = [name for name in top.inputs if MADE_UP not in name]
+        return (
+            "the module of "
+            + ", ".join(f'"{name}"' for name in names[:4])
+            + ", ..." * (len(top.inputs) > len(names[:4]))
+        )
     return f'the module "{top.name}"'
 
 
@@ -89,6 +112,14 @@ def decompose(
     timing = {gate.name for gate in gates if gate.kind != "or" and gate.name in structure.restorable}
     groups = exclusions(structure, MADE_UP) if exclusive else {}
     return _Splitter(structure, looks, (structure.dynamic | timing).difference(groups), given, groups).run()
+
+
+def around_hub(module: Structure, looks: Looks, joined: Set[str] = frozenset()) -> Hub | None:
+    """The hub of a module with repair, if it has one and something beside it. The `joined` sides go into the hub."""
+    tree = module.tree
+    if tree.monitors or tree.services or any(event.law for event in tree.events):
+        return None
+    return _Splitter(module, looks, module.dynamic | joined, frozenset(), {}).hub(joined)
 
 
 def alone(structure: Structure, names: set[str]) -> Structure:
@@ -132,16 +163,38 @@ class _Splitter:
         self.made_up: set[str] = set()
         self.dynamic = dynamic
 
+    def _pieces(self) -> tuple["nx.DiGraph[str]", list[str], set[str], list[list[str]]]:
+        """The graph, its nodes from the bottom up, those that need states, and where each piece of these is read."""
+        graph = digraph(self.top, self.edges.__getitem__)
+        order, self.readers = list(nx.dfs_postorder_nodes(graph, self.top)), graph.pred
+        core = reachable(self.dynamic.intersection(order), self.edges.__getitem__) - self.given
+        pieces = components(
+            (name for name in order if name in core),
+            lambda name: [n for n in (*self.edges[name], *self.readers[name]) if n in core],
+        )
+        entries = [[n for n in piece if n == self.top or not piece.issuperset(self.readers[n])] for piece in pieces]
+        return graph, order, core, entries
+
+    def hub(self, joined: Set[str]) -> Hub | None:
+        _, order, core, entries = self._pieces()
+        if any(self._is_dependency(name) for names in entries for name in names):
+            return None
+        outputs = [name for names in entries if names[1:] or names[0] in joined for name in names]
+        outputs.sort(key=self.structure.position.__getitem__)
+        parts = self._result([n for n in order if n not in core], [n[0] for n in entries if n[0] not in outputs])
+        if self.structure.restorable.isdisjoint(outputs) or not (parts.modules or parts.events):
+            return None
+        # Its top never fails, but reads each output in a place of its own: so none is forgotten, or swapped.
+        above: list[Element] = [Event(MADE_UP)]
+        for name in reversed(outputs):
+            above.append(Gate(f"{MADE_UP}{len(above)}", "and", (name, above[-1].name)))
+        return Hub(
+            self.structure.part(closure(self.structure, outputs, self.looks), above[-1].name, above), outputs, parts
+        )
+
     def run(self) -> Decomposition:
         while True:
-            graph = digraph(self.top, self.edges.__getitem__)
-            order, self.readers = list(nx.dfs_postorder_nodes(graph, self.top)), graph.pred
-            core = reachable(self.dynamic.intersection(order), self.edges.__getitem__) - self.given
-            pieces = components(
-                (name for name in order if name in core),
-                lambda name, core=core: [n for n in (*self.edges[name], *self.readers[name]) if n in core],  # type: ignore[misc]
-            )
-            entries = [[n for n in piece if n == self.top or not piece.issuperset(self.readers[n])] for piece in pieces]
+            graph, order, core, entries = self._pieces()
             open_pieces = [names for names in entries if len(names) > 1 or self._is_dependency(names[0])]
             if not open_pieces:
                 return self._result([name for name in order if name not in core], [names[0] for names in entries])

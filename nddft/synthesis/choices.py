@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
-from nddft.model.modules import describe
+from nddft.model.modules import Hub, describe
 from nddft.model.supplies import Split
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
@@ -143,6 +143,8 @@ class _Chooser:
                 own.split.has_rivalry and own.joint_states <= thresholds.UNCONDITIONED_CHOICE_STATES
             ):
                 self._or_fixed_order(family, partial(self._solve_pieces, family, own.split, tolerance))
+            elif hub := self._hub(family):
+                self._or_fixed_order(family, partial(self._solve_around, family, hub, tolerance))
             else:
                 self._or_fixed_order(family, partial(self._solve, family))
 
@@ -252,6 +254,50 @@ class _Chooser:
             return self._opened(family.module, None, budget, 1)[1].ideal
 
         family.ideal = evaluator.conditioned(family.module, split, OpenChoice, as_one, budget)
+
+    def _hub(self, family: _Family) -> Hub | None:
+        small = family.fixed.is_one_model and family.fixed.states <= thresholds.HUB_BOUND_STATES
+        if small or self.objective.absorbing or self.faults is not None:
+            return None
+        return self.evaluator.hub(family.module, {})
+
+    def _solve_around(self, family: _Family, hub: Hub, tolerance: float) -> None:
+        """As one model if that is small enough, and else hub and sides apart. Either way, the hub gives a bound."""
+        from nddft.synthesis.hubs import HubIdeal, OpenHub  # this imports SciPy
+
+        evaluator, budget, most = self.evaluator, self.budget, thresholds.WEIGHT_OF_CYCLIC_STATE
+        family.ideal = Lifetime(BackwardInduction(immortal()), None)
+        tolerance *= 0.05 / len(self.modules)  # for the hub, and as much for the sides
+
+        @cache
+        def sides() -> _Chooser:
+            own = {name: evaluator.bracket(m, None, budget, absorbing=False) for name, m in hub.parts.modules.items()}
+            loop = ClosedLoop(System(hub.parts.gathered(), budget, absorbing=False), own)
+            (apart := _Chooser(evaluator, loop, self.objective, budget, None))._solve_all(tolerance)
+            return apart
+
+        @cache
+        def opened() -> OpenHub:
+            explore = partial(self._opened, scale=None, budget=budget.capped(thresholds.HUB_STATES * most), share=0.2)
+            return OpenHub(family.module, hub, explore, sides()._lifetimes(), sides()._lifetimes(ideal=True), budget)
+
+        if (
+            (family.fixed.is_one_model and family.fixed.states <= thresholds.SURELY_WHOLE_STATES)
+            or evaluator.model.symmetries(family.module)
+            or not (own := attempt(opened, "the module is taken as one model"))
+            or own.joint_states * most * thresholds.CHOICES_PER_STATE <= budget.max_states
+        ) and not isinstance(attempt(partial(self._solve, family), "hub and sides choose apart"), TooLarge):
+            family.ideal = HubIdeal(opened, family.ideal)
+            return
+        own, apart = opened(), sides()
+        family.ideal = HubIdeal(opened, None)
+        learned = _Solution(own.confined, own.mdp, own.solve, own.optimum).learned(tolerance, budget)
+        if learned.loss == math.inf:
+            raise LimitError("no decisions were found for its hub that keep the operational rules")
+        family.decisions = {gate: one for side in apart._decisions(tolerance).values() for gate, one in side.items()}
+        family.decisions |= learned.decisions
+        self.notes += apart.notes
+        self.shortfalls += apart.shortfalls
 
     def _bound(self, *, rough: bool) -> float:
         budget = self.budget.share(0.5)

@@ -187,6 +187,8 @@ class _Synthesizer:
             if self.kept
             else (self.objective.integral or self.objective.moment == math.inf) and not fixed.system.is_one_module
         )
+        if self.model.tree.has_repair and not all(lifetime.is_one_model for lifetime in fixed.worst.values()):
+            return False
         return linked and states <= most and not fixed.system.parts.has_laws
 
     def _whole(self) -> Decomposition:

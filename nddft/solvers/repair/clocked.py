@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import diags_array
@@ -15,7 +15,7 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.solvers.repair.cyclic import CyclicModel
-from nddft.solvers.repair.jumps import least_down_by_ticks
+from nddft.solvers.repair.jumps import least_down_by_ticks, most_ticks, poisson, ticks, work_per_tick
 from nddft.solvers.repair.propagation import expected
 from nddft.statespace.markov import FAILED_STATE
 
@@ -31,11 +31,22 @@ _IMPLICIT_STATES, _DENSE_STATES = 5_000, 200
 _MOST_WORK, _QUICK_WORK, _LATE_WORK = 3e9, 2e8, 1e8
 # A bound by ticks that may have lost more than this share is of no use.
 _MOST_SLACK = 1e-2
+# A model has forgotten its start once that changes its chance of being down by no more than this share.
+SETTLED = 1e-4
+# Of the outcomes that a strategy is told long before, so many are followed over time.
+_MOST_OUTCOMES = 32
 _TOO_LONG = "the mission is too long, beside the fastest rates, to bound the optimum of so large a model"
 
 
 def _steps(
-    cyclic: CyclicModel, end: float, accuracy: float, smallest: float, budget: Budget, *, summed: bool = False
+    cyclic: CyclicModel,
+    end: float,
+    accuracy: float,
+    smallest: float,
+    budget: Budget,
+    *,
+    summed: bool = False,
+    down: Floats | None = None,
 ) -> Iterator[Any]:
     """The integrator after each of its steps through dV/dt = the sum of rate * (least V ahead - V).
 
@@ -44,7 +55,7 @@ def _steps(
     from scipy.integrate import DOP853, Radau  # slow to import, and often not needed
 
     count, least = len(cyclic.resting), cyclic.least
-    start, income = (np.zeros(count), -cyclic.up / end) if summed else (1 - cyclic.up, 0.0)
+    start, income = (np.zeros(count), -cyclic.up / end) if summed else (1 - cyclic.up if down is None else down, 0.0)
 
     rates = least.rates.tocoo()
 
@@ -155,22 +166,50 @@ def _least(cyclic: CyclicModel, times: Floats, budget: Budget, *, summed: bool, 
     return rough - 100 * _ROUGH * np.abs(rough) if found is None else found
 
 
-def least_down_late(cyclic: CyclicModel, scale: float, budget: Budget) -> float:
+class Late(NamedTuple):
+    bound: float
+    settled: float  # from this time on, the bound holds from every state and is tight; infinite if none was found
+
+
+def least_down_late(cyclic: CyclicModel, scale: float, budget: Budget, down: Floats | None = None) -> Late:
     """A lower bound for every late time, near the limit if work allows. `scale` is about its size.
 
     Whatever state the module is in some time before, it is then down with at least the least probability of any.
+    `down` may give, for each resting state, another chance of counting as down.
     """
     accuracy = 1e-7
-    bound = 0.0
+    bound, settled = 0.0, math.inf
     possible = cyclic.resting != FAILED_STATE
     end = min(100 / cyclic.slowest, _MOST_JUMPS / 100 / (cyclic.fastest or 1)) or 1.0
-    for steps, solver in enumerate(_steps(cyclic, end, accuracy, scale / 100 or 1e-12, budget)):
+    for steps, solver in enumerate(_steps(cyclic, end, accuracy, scale / 100 or 1e-12, budget, down=down)):
         values = solver.y[possible]
         bound = max(0.0, float(values.min()))
-        if (
-            values.max() <= bound * (1 + 1e-4)
-            or steps > _MOST_STIFF_STEPS
-            or solver.nfev * cyclic.model.transitions > _LATE_WORK
-        ):
+        if values.max() <= bound * (1 + SETTLED):
+            settled = float(solver.t)
             break
-    return bound * (1 - 100 * accuracy)
+        if steps > _MOST_STIFF_STEPS or solver.nfev * cyclic.model.transitions > _LATE_WORK:
+            break
+    return Late(bound * (1 - 100 * accuracy), settled)
+
+
+def least_down_told(
+    cyclic: CyclicModel, down: Floats, chances: Floats, lead: float, scale: float, budget: Budget
+) -> float:
+    """The same, where a draw from outside decides which states are down, and the strategy is told it some time before.
+
+    `down` has a column for each outcome, and these have `chances`. The strategy learns the outcome a `lead` time early.
+    """
+    if lead == math.inf:
+        likely = np.argsort(-chances * down.mean(axis=0))[:_MOST_OUTCOMES].tolist()
+        bounds = down[cyclic.resting != FAILED_STATE].min(axis=0)
+        for outcome in (outcome for outcome in likely if bounds[outcome] < 1 and down[:, outcome].any()):
+            size = min(1.0, scale / max(float(chances[outcome]), _TINIEST))
+            bounds[outcome] = least_down_late(cyclic, _ROUGH * size, budget, down[:, outcome]).bound
+        return float(bounds @ chances)
+    pace = 1.05 * cyclic.fastest + 10 / lead
+    count = most_ticks(pace * lead)
+    if count * work_per_tick(cyclic, len(chances)) > _MOST_WORK:
+        raise LimitError(_TOO_LONG)
+    steps = zip(poisson(np.arange(count), pace * lead), ticks(cyclic, down, pace, budget), strict=False)
+    told = np.sum([share * (values[: len(down)] @ chances) for share, values in steps], axis=0)
+    return least_down_late(cyclic, scale, budget, told).bound

@@ -9,13 +9,19 @@ from nddft.limits.budget import Budget
 from nddft.solvers.collocation import NODES, WEIGHTS, points
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.optimum import Optimum
-from nddft.solvers.repair.clocked import least_down, least_down_late, most_up
+from nddft.solvers.repair.clocked import Late, least_down, least_down_late, most_up
 from nddft.solvers.repair.cyclic import Costs, CyclicModel
 from nddft.solvers.repair.optimum import least_downtime, longest_uptime
 from nddft.solvers.repair.propagation import expected
 
 # Less than this share of the time to the cut-off is the down time of a passing phase, not of the long run.
 _LEAST_SHARE = 1e-70
+
+
+def long_run_share(cyclic: CyclicModel, downtime: float) -> float:
+    """The unavailability, from the total down time until the cut-off."""
+    share = downtime * cyclic.cut_off
+    return min(1.0, share) if share > _LEAST_SHARE else 0.0
 
 
 class RepairLifetime(Lifetime):
@@ -28,7 +34,7 @@ class RepairLifetime(Lifetime):
         self.cyclic, self._absorbing = cyclic, absorbing
         self._costs: dict[bool, Costs] = {}
         self._optimum: Optimum | None = None
-        self._late: float | None = None
+        self._late: Late | None = None
 
     @cached_property
     def is_final(self) -> bool:
@@ -83,9 +89,9 @@ class RepairLifetime(Lifetime):
 
     def _share(self, budget: Budget, *, down: bool) -> float:
         total = self._time(budget, down=down).total
-        share = total * self.cyclic.cut_off
-        lasting = share > _LEAST_SHARE if down and not self._absorbing else self.cyclic.finite(total) == np.inf
-        return min(1.0, share) if lasting else 0.0
+        if down and not self._absorbing:
+            return long_run_share(self.cyclic, total)
+        return min(1.0, total * self.cyclic.cut_off) if self.cyclic.finite(total) == np.inf else 0.0
 
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
         if self._absorbing:
@@ -93,9 +99,12 @@ class RepairLifetime(Lifetime):
             return self._share(budget, down=True) if survival else 1.0, survival
         down = self.downtime(budget)
         if self.scheduler is None:  # a clock can prepare for one late moment, at the cost of others
-            self._late = least_down_late(self.cyclic, down, budget) if self._late is None else self._late
-            down = min(down, self._late)
+            down = min(down, self.late(budget).bound)
         return down, 1 - down
+
+    def late(self, budget: Budget) -> Late:
+        self._late = self._late or least_down_late(self.cyclic, self.downtime(budget), budget)
+        return self._late
 
     def horizon(self, budget: Budget) -> float:
         longest = self._time(budget, down=False).longest if self._absorbing else 0

@@ -33,6 +33,11 @@ def least_downtime(cyclic: CyclicModel, budget: Budget) -> Optimum:
     return _certified(cyclic, Storm.least_downtime, cyclic.down.astype(float), 1, budget)
 
 
+def least_cost(cyclic: CyclicModel, cost: Floats, budget: Budget) -> Optimum:
+    """The least long-run mean of a cost per resting state."""
+    return _iterated(cyclic, cost, 1, cyclic.fixed_order, budget)[0]
+
+
 def longest_uptime(cyclic: CyclicModel, budget: Budget) -> Optimum:
     """The greatest MTTF; where that is infinite, the least chance of ever failing."""
     optimum = _certified(cyclic, Storm.longest_life, cyclic.up, -1, budget)

@@ -55,11 +55,10 @@ def propagated(
 
 
 def expected(rates: Any, start: Floats, values: Floats, times: Floats, budget: Budget) -> Floats:
-    """The mean of a value per state at each time."""
+    """The mean of a value per state at each time; or of several, given as lines."""
     states = reached(rates, start)
-    return propagated(
-        rates[states][:, states], start[states], times, budget, forwards=True, observe=values[None, states]
-    )[0]
+    own, observe = rates[states][:, states], values[..., states]
+    return propagated(own, start[states], times, budget, forwards=True, observe=observe)
 
 
 def reached(rates: Any, start: Floats) -> Ints:
