@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 from nddft.tree.elements import Rename
 
@@ -60,15 +60,13 @@ class Automaton:
         return (transition.target, transition.actions) if transition else (state, ())
 
     def renamed(self, new: Rename) -> Automaton:
+        # A large automaton has few different reports and answers.
+        report = cache(lambda names: frozenset(map(new, names)))
+        answer = cache(lambda actions: tuple(Action(a.action, new(a.gate), new(a.spare)) for a in actions))
+        gates = cache(lambda names: tuple(map(new, names)))
         transitions = tuple(
-            replace(
-                transition,
-                on=frozenset(map(new, transition.on)),
-                repaired=frozenset(map(new, transition.repaired)),
-                actions=tuple(Action(a.action, new(a.gate), new(a.spare)) for a in transition.actions),
-                declined=tuple(map(new, transition.declined)),
-            )
-            for transition in self.transitions
+            Transition(t.source, report(t.on), t.target, answer(t.actions), gates(t.declined), report(t.repaired))
+            for t in self.transitions
         )
         return replace(self, events=tuple(map(new, self.events)), transitions=transitions)
 

@@ -18,7 +18,8 @@ from nddft.synthesis.answers import Answer, Report, Specification
 
 # Up to this many states, several orders of trying are worth their time.
 _SMALL = 400
-_CANDIDATES = 40
+# A new state tries so many settled ones; or the second number, once so many states could join none.
+_CANDIDATES, _FEW_CANDIDATES, _MANY_STATES = 40, 2, 2_000
 _NO_ANSWER = _NO_STATE = -1
 
 _Move = tuple[int, int]
@@ -101,7 +102,8 @@ class _Merger:
                 continue
             budget.tell(f"minimising an automaton: {len(self.red):,} states")
             first = source if taste.stay_first else None
-            candidates = islice(self._candidates(state, first, taste.latest_first), _CANDIDATES)
+            tries = _CANDIDATES if len(self.red) < _MANY_STATES else _FEW_CANDIDATES
+            candidates = islice(self._candidates(state, first, taste.latest_first), tries)
             if state in done:
                 candidates = islice((red for red in self.red if red in done), 1)
             changes = next(filter(None, (self._merge(red, state) for red in candidates)), None)
