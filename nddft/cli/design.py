@@ -150,3 +150,6 @@ def _gains(result: Comparison) -> Iterator[str]:
             f"What a synthesized strategy gains: the probability of being down at time {result.design.mission_time:g}"
         )
         yield from ("", title, "", *columns(rows, right=(1, 2)))
+    if names := [own.alternative.name for own in result.assessments if any(gain.from_parts for gain in own.gains)]:
+        remark = f"For {listing(names)}, the strategy was chosen in smaller parts of the tree; a better one may exist."
+        yield from textwrap.wrap(remark, _WIDTH, initial_indent="  ", subsequent_indent="  ")

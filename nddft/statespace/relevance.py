@@ -36,7 +36,8 @@ def relevance(circuit: Circuit, frame: Frame, driver: Driver) -> Relevance:
 
 def forget(circuit: Circuit, frame: Frame, driver: Driver) -> None:
     """Bring each state to the one form shared by all that differ from it only in what does not matter."""
-    frame.failed[:] |= ~relevance(circuit, frame, driver).needed
+    if not (circuit.restorable.any() and frame.failed[~circuit.restorable].all()):  # else nothing is left to forget
+        frame.failed[:] |= ~relevance(circuit, frame, driver).needed
     gone = frame.failed & ~circuit.restorable[:, None]
     for mechanism in circuit.mechanisms:
         mechanism.forget(frame, gone)

@@ -109,6 +109,18 @@ def best_choices(
     return _Chooser(evaluator, fixed, objective, budget, faults).run(tolerance, rough=rough)
 
 
+def best_decisions(
+    evaluator: Evaluator, fixed: ClosedLoop, objective: Objective, tolerance: float, budget: Budget
+) -> dict[str, Decision]:
+    """Those of `best_choices` for each gate, without the work of a bound. It is an error if a limit is in the way."""
+    chooser = _Chooser(evaluator, fixed, objective, budget, None)
+    chooser._solve_all(tolerance)
+    found = chooser._decisions(tolerance)
+    if chooser.shortfalls:
+        raise LimitError(chooser.shortfalls[0])
+    return {gate: decision for own in found.values() for gate, decision in own.items()}
+
+
 class _Chooser:
     def __init__(
         self, evaluator: Evaluator, fixed: ClosedLoop, objective: Objective, budget: Budget, faults: int | None

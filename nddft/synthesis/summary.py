@@ -69,23 +69,27 @@ def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: B
     result = Synthesis(
         strategy, objective.name, objective.mission_time, *figures, bound, gap, sizes, tuple(dict.fromkeys(notes))
     )
-    record: dict[str, Any] = {
-        "model": {"name": tree.name, "fingerprint": tree.fingerprint} | ({"time_unit": "h"} if tree.has_units else {}),
-        "objective": objective.name,
-        "mission_time": objective.mission_time,
-        "figures": result.recorded,
-    }
-    record |= alarms_json(tree) if tree.monitors else {"causes": causes_json(tree)}
-    record["escalation"] = escalation_json(tree, strategy)
     switches_back = tree.has_repair and bool(tree.spare_gates) and not tree.monitors
     could_reroute = not (tree.monitors or tree.has_repair) and bool(tree.spare_gates)
     return replace(
         result,
-        strategy=replace(strategy, record=record),
+        strategy=recorded(strategy, tree, objective, figures=result.recorded),
         switches_back=switches_back,
         monitored=bool(tree.monitors),
         could_reroute=could_reroute,
     )
+
+
+def recorded(strategy: Strategy, tree: Tree, objective: Objective, **more: Any) -> Strategy:
+    """The strategy with all else that its file says."""
+    record: dict[str, Any] = {
+        "model": {"name": tree.name, "fingerprint": tree.fingerprint} | ({"time_unit": "h"} if tree.has_units else {}),
+        "objective": objective.name,
+        "mission_time": objective.mission_time,
+        **more,
+    }
+    record |= alarms_json(tree) if tree.monitors else {"causes": causes_json(tree)}
+    return replace(strategy, record=record | {"escalation": escalation_json(tree, strategy)})
 
 
 def _figures(evaluation: Evaluation, objective: Objective, notes: list[str], budget: Budget) -> Figures:

@@ -15,7 +15,7 @@ from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives.objective import Objective
-from nddft.evaluation.outlook import fixed_order, rule_sets
+from nddft.evaluation.outlook import fixed_order, looks, rule_sets
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.system import System
 from nddft.limits import thresholds
@@ -27,7 +27,7 @@ from nddft.synthesis.extract import Extractor
 from nddft.synthesis.forms import FORMS, choose_form, with_bystanders
 from nddft.synthesis.referee import FaultTolerance, check_never_giving_up, own_gates
 from nddft.synthesis.result import Synthesis
-from nddft.synthesis.summary import INTEGRATION_ERROR, ROUNDING, Outcome, summary
+from nddft.synthesis.summary import INTEGRATION_ERROR, ROUNDING, Outcome, recorded, summary
 
 
 def synthesize(
@@ -63,6 +63,20 @@ def synthesize(
         return summary(_Synthesizer(evaluator, objective, own, tolerance, form, kept).run(fixed), fixed, objective, own)
 
     return insist(run, budget)
+
+
+def strategy_from(
+    evaluator: Evaluator, decisions: Mapping[str, Decision], objective: Objective, budget: Budget, form: str
+) -> Strategy:
+    """A valid strategy that follows these decisions, wherever they come from. Other gates keep fixed order."""
+    maker, model = _Synthesizer(evaluator, objective, budget, 0, form, None), evaluator.model
+    parts = model.decomposition(looks(model.structure, decisions), absorbing=objective.absorbing)
+    own = {
+        name: {gate: decisions.get(gate, fixed) for gate, fixed in fixed_order(module).items()}
+        for name, module in parts.modules.items()
+    }
+    strategy, _ = maker._formed(parts, own)
+    return recorded(maker._for_flight(strategy, _joined(own)), model.tree, objective)
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -124,7 +138,8 @@ class _Synthesizer:
         self.notes += choices.notes
         if best is None or objective.gain(best.figure, baseline.figure) < -ROUNDING or self._is_doomed(best):
             best = self._fixed_order(loop.system, baseline, best)
-        return Outcome(self._for_flight(best), best.evaluation, choices.bound, choices.model_states, self.notes)
+        flown = self._for_flight(best.strategy, best.decisions)
+        return Outcome(flown, best.evaluation, choices.bound, choices.model_states, self.notes)
 
     def _candidate(self, choices: Choices, instead: str) -> _Candidate | None:
         try:
@@ -143,8 +158,15 @@ class _Synthesizer:
         return None
 
     def _checked(self, system: System, decisions: Mapping[str, Mapping[str, Decision]]) -> _Candidate:
+        strategy, evaluation = self._formed(system.parts, decisions)
+        return _Candidate(strategy, evaluation, evaluation.value(self.objective, self.budget), _joined(decisions))
+
+    def _formed(
+        self, whole: Decomposition, decisions: Mapping[str, Mapping[str, Decision]]
+    ) -> tuple[Strategy, Evaluation]:
+        """The decisions of each module as a strategy that was proved valid."""
         form = partial(choose_form, self.evaluator, self.extractor, self.objective, self.form, self.budget)
-        parts = [form(system.parts.modules[name], own) for name, own in decisions.items() if own]
+        parts = [form(whole.modules[name], own) for name, own in decisions.items() if own]
         strategy = Strategy(tuple(a for p in parts for a in p.automata), tuple(r for p in parts for r in p.rules))
         evaluation = Evaluation(self.evaluator, strategy)
         assert evaluation.plan
@@ -153,17 +175,17 @@ class _Synthesizer:
             check_never_giving_up(self.evaluator, strategy, _joined(decisions), self.budget)
         if self.kept and not self.kept.survives(strategy, self.budget):
             raise StrategyError("it would tolerate fewer faults than fixed order")
-        return _Candidate(strategy, evaluation, evaluation.value(self.objective, self.budget), _joined(decisions))
+        return strategy, evaluation
 
     def _is_doomed(self, best: _Candidate) -> bool:
         """Whether the top event comes at time 0 whatever is done, so that no gate has a reason to give up."""
         return self.objective.absorbing and best.figure == (0 if self.objective.maximised else 1)
 
-    def _for_flight(self, best: _Candidate) -> Strategy:
+    def _for_flight(self, strategy: Strategy, decisions: Mapping[str, Decision]) -> Strategy:
         """The strategy for all spare gates, with a warning where reports do not let it serve one past the top event."""
-        strategy, budget = best.strategy, self.budget.share(0.3)
+        budget = self.budget.share(0.3)
         try:
-            strategy = with_bystanders(self.evaluator, self.extractor, self.form, budget, strategy, best.decisions)
+            strategy = with_bystanders(self.evaluator, self.extractor, self.form, budget, strategy, decisions)
             if self.never_give_up:
                 check_never_giving_up(self.evaluator, strategy, own_gates(self.evaluator), budget)
         except (LimitError, StrategyError) as error:

@@ -109,6 +109,7 @@ class Comparison:
                 "ideal": list(gain.ideal),
                 "priorities": number(gain.by_priorities),
                 "strategy": number(gain.by_strategy),
+                **({"from_parts": True} if gain.from_parts else {}),
             }
             for gain in own.gains
         ]
@@ -141,7 +142,8 @@ def compare(
     if strategies:
         improver = Improver(design, budget)
         for index, assessment in enumerate(found):
-            gains = attempt(partial(tuple, improver.gains(assessment.alternative)), "no more strategies are sought")
+            sought = improver.gains(assessment.alternative, None if assessment.interval else assessment.failure)
+            gains = attempt(partial(tuple, sought), "no more strategies are sought")
             if isinstance(gains, TooLarge):
                 notes.append(f"not all strategies were synthesized: {gains}")
                 break
