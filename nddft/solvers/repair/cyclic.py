@@ -51,6 +51,7 @@ class CyclicModel(BackwardInduction):
         self.fastest = float(self.exit_rate.max())
         self.slowest = float(self.rates.data.min(initial=np.inf))
         self.cut_off = _CUT_OFF * (self.fastest or 1)
+        self._recent: dict[tuple[bytes, bytes, float], Costs] = {}
 
     def _matrix(self, weights: Floats) -> Any:
         return csr_array((weights, (self.model.source, self.model.target)), shape=(self.model.states,) * 2)
@@ -111,7 +112,14 @@ class CyclicModel(BackwardInduction):
         return np.split(order, np.flatnonzero(np.diff(batch[own][order])) + 1)
 
     def costs(self, scheduler: Ints, cost: Floats, budget: Budget) -> Costs:
-        """`cost` is per resting state and unit of time."""
+        """`cost` is per resting state and unit of time. The last two answers are remembered."""
+        key = scheduler[self.model.choice_states].astype(np.intp).tobytes(), cost.tobytes(), self.cut_off
+        self._recent[key] = self._recent.pop(key) if key in self._recent else self._solved(scheduler, cost, budget)
+        if len(self._recent) > 2:
+            del self._recent[next(iter(self._recent))]
+        return self._recent[key]
+
+    def _solved(self, scheduler: Ints, cost: Floats, budget: Budget) -> Costs:
         chain, start = self.chain(scheduler)
         own = self._component[self.resting]
         bases = np.zeros(int(self._component.max()) + 1)

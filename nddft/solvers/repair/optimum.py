@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from nddft.solvers.collocation import WEIGHTS, graded_mesh, points
 from nddft.solvers.induction import Selection
 from nddft.solvers.mission import Search, Trial
 from nddft.solvers.optimum import Optimum, regrets, relative_loss
-from nddft.solvers.repair.cyclic import Costs, CyclicModel
+from nddft.solvers.repair.cyclic import CyclicModel
 from nddft.solvers.repair.end_components import EndComponents
 from nddft.solvers.repair.propagation import expected, propagated, reached
 from nddft.solvers.storm import Storm, ask, log_certificate
@@ -87,17 +87,7 @@ class _Improver:
     def __init__(self, cyclic: CyclicModel, cost: Floats, sign: int, budget: Budget) -> None:
         self._cyclic, self._sign, self.rounds = cyclic, sign, 0
         self._states = cyclic.model.choice_states
-
-        @lru_cache(maxsize=2)
-        def costs_of(choices: bytes) -> Costs:
-            whole = cyclic.fixed_order.copy()
-            whole[cyclic.model.choice_states] = np.frombuffer(choices, whole.dtype)
-            return cyclic.costs(whole, cost, budget)
-
-        self._costs_of = costs_of
-
-    def costs(self, scheduler: Ints) -> Costs:
-        return self._costs_of(scheduler[self._states].astype(self._cyclic.fixed_order.dtype).tobytes())
+        self.costs = partial(cyclic.costs, cost=cost, budget=budget)
 
     def excess(self, scheduler: Ints) -> tuple[Floats, Floats]:
         """Per edge, by how much it is worse than the best of its state, and the size of the terms behind that."""

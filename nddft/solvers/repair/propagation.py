@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import diags_array
 from scipy.sparse.csgraph import dijkstra
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln, pdtrc, xlogy
 
 from nddft.arrays import Floats, Ints
 from nddft.errors import LimitError
@@ -14,6 +14,7 @@ from nddft.limits.budget import Budget
 
 _SERIES_TERMS = 40
 _BLOCK = 64
+_ROUNDING = 1e-16
 # Rough seconds per multiplication in a dense and in a sparse product, and per call.
 _DENSE, _SPARSE, _CALL = 5e-11, 2e-9, 8e-6
 _PATIENCE_SECONDS = 300
@@ -24,8 +25,8 @@ def propagated(
 ) -> Floats:
     """Forwards, the distribution at each time (a column each); backwards, the expected value of `start` by then.
 
-    `observe` turns each column into fewer numbers. Short times are summed jump by jump (uniformisation); long ones
-    in a small chain come from squaring its matrix.
+    `observe` turns each distribution into fewer numbers. Short times are summed jump by jump (uniformisation); long
+    ones in a small chain come from squaring its matrix.
     """
     count = len(start)
     exit_rate = rates.sum(axis=1)
@@ -36,7 +37,7 @@ def propagated(
     by_squares = (math.log2(jumps.max() + 2) + 4) * _DENSE * count**2 * (count + len(times)) + 1e-3
     if min(by_jumps, by_squares) > _PATIENCE_SECONDS:
         raise LimitError(f"a chain of {count:,} states is too large to follow through {jumps.max():.1g} jumps")
-    step = jump.T.tocsr() if forwards else jump
+    step = jump.T if forwards else jump
     if by_jumps <= by_squares:
         return _summed(step, start, jumps, observe, budget)
     whole = np.floor(jumps)
@@ -78,4 +79,8 @@ def _summed(step: Any, vector: Floats, jumps: Floats, observe: Floats | None, bu
         numbers = np.arange(first, first + _BLOCK)[:, None]
         weights = np.exp(xlogy(numbers, jumps) - jumps - gammaln(numbers + 1))
         total, mass = total + np.array(vectors).T @ weights, mass + weights.sum(axis=0)
+        if observe is not None:  # the jumps to come keep the sum of a distribution
+            rest = pdtrc(first + _BLOCK - 1, jumps) * np.abs(observe).max() * np.abs(vector).sum()
+            if (rest < _ROUNDING * np.abs(total)).all():
+                break
     return total / mass
