@@ -1,6 +1,15 @@
-"""Generates the production cell of saml_examples/ in other sizes."""
+"""Times `critical` on SAML models and `design` on the boiler, and generates both in other sizes."""
 
+import argparse
+import json
+import re
+import tempfile
+from collections.abc import Iterator
 from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parent.parent
 
 
 def production_cell(robots: int, tools: int) -> str:
@@ -24,3 +33,57 @@ def production_cell(robots: int, tools: int) -> str:
         lines.append(f"restoring{''.join(f' & !works{n}' for n in range(number))} & works{number} -> {update};")
     lines.append(f"phase != 1 & !restoring -> {' + '.join(f'choice ({update})' for update in updates)};")
     return "\n".join([*lines, "endmodule", ""])
+
+
+def boiler(standbys: int) -> str:
+    """The boiler of design_examples/, with one alternative: so many further thermometers, each worse than the last."""
+    names = [f"Extra{number}" for number in range(1, standbys + 1)]
+    text = (ROOT / "design_examples/boiler.toml").read_text()
+    for number, name in enumerate(names, 1):
+        text += f"[resources.{name}]\nfailure_rate = {0.3 + 0.25 * number}\nrepair_rate = 2\n"
+        text += f'[redundancies.{name}]\nof = "Temperature"\nresources = ["{name}"]\n'
+    return f"{text}[alternatives.all]\nuse = {json.dumps(names)}\n"
+
+
+def cases() -> Iterator[tuple[str, str, list[str]]]:
+    """The name, the text of the file, and the options. With --confirm, the time includes Storm's own analysis."""
+    for options in ([], ["--confirm"]):
+        yield "railroad_crossing.saml", (ROOT / "saml_examples/railroad_crossing.saml").read_text(), options
+    for robots, tools in ((3, 3), (4, 4), (5, 3), (5, 5), (6, 4)):
+        yield f"cell_{robots}_robots_{tools}_tools.saml", production_cell(robots, tools), ["--permanent"]
+    yield "cell_4_robots_4_tools.saml", production_cell(4, 4), ["--permanent", "--confirm"]
+    for order in ("2", "5"):
+        yield "cell_5_robots_5_tools.saml", production_cell(5, 5), ["--permanent", "--max-order", order]
+    yield "boiler.toml", (ROOT / "design_examples/boiler.toml").read_text(), []
+    for standbys in (2, 3, 4):
+        yield f"boiler_{standbys}_standbys.toml", boiler(standbys), []
+
+
+def outcome(document: dict[str, Any]) -> str:
+    if "sets" in document:
+        return f"{document['count']} sets"
+    last = document["alternatives"][-1]
+    gains = [f"{g.get('subfunction', 'all')} {g['priorities']:.6g} to {g['strategy']:.6g}" for g in last["gains"]]
+    return f"{last['failure_probability']:.6g} ({last['method']}); strategy: {', '.join(gains) or 'none'}"
+
+
+def main() -> None:
+    from measure import NDDFT, measured  # the tests import the generators from another folder
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", metavar="REGEX", help="the cases whose names and options match")
+    parser.add_argument("--timeout", type=float, default=120, metavar="SECONDS")
+    settings = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text, options in cases():
+            if re.search(settings.only, title := " ".join([name, *options])):
+                (path := Path(folder) / name).write_text(text)
+                command = "critical" if path.suffix == ".saml" else "design"
+                run = measured([*NDDFT, command, path, *options, "--json"], settings.timeout)
+                failure = "timeout" if run.status is None else f"status {run.status}"
+                said = outcome(json.loads(run.output)) if run.status == 0 else failure
+                print(f"{title:54}{run.seconds:6.1f} s {run.megabytes:5.0f} MB  {said}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -8,8 +8,9 @@ from nddft.studies.saml.dcca import saml_critical_sets
 from nddft.studies.saml.nusmv import nusmv
 from nddft.studies.saml.reader import load_saml
 from nddft.studies.saml.space import Space
+from scripts.saml_models import production_cell
 from tests.support.common import close
-from tests.support.saml import SAML_EXAMPLES
+from tests.support.saml import SAML_EXAMPLES, model_of
 from tests.support.smv import Smv
 
 TOOLS, ROBOTS = ("drill", "insert", "tighten"), "123"
@@ -45,6 +46,16 @@ def test_the_production_cell(tool, control, metrics):
     with_control = {one | {"control"} for one in tools(1, 1) if control != "0"}
     assert members(cell) == tools(3, 1) | tools(1, 3) | tools(2, 2) | with_control
     assert tuple(adaptability(cell, fixed).to_json().values()) == close(metrics)
+
+
+def test_a_cell_with_a_robot_to_spare(tmp_path):
+    """By Hall's theorem, production ends if some k tools are left to only k - 1 of the robots."""
+    result = saml_critical_sets(model_of(production_cell(4, 3), tmp_path), permanent=True, confirm=False)
+    blocks = (
+        itertools.product(itertools.combinations("123", k), itertools.combinations("1234", 5 - k)) for k in (1, 2, 3)
+    )
+    expected = {frozenset(f"tool{t}_{r}" for t in ts for r in rs) for ts, rs in itertools.chain(*blocks)}
+    assert members(result) == expected
 
 
 def test_the_railroad_crossing():

@@ -66,5 +66,5 @@ def test_names_that_storm_reserves(tmp_path):
 def test_the_time_limit_stops_storm(tmp_path):
     with pytest.raises(LimitError, match="time limit"):
         hazard_probability(
-            model_of(RACE, tmp_path, P="1e-12"), steps=2_000_000_000, budget=Budget.of(10**6, 1, None, None)
+            model_of(RACE, tmp_path, P="1e-12"), steps=2_000_000_000, budget=Budget.of(10**6, 0.4, None, None)
         )

@@ -1,10 +1,11 @@
 """Storm's explicit graph of the PRISM output is the reference for the analysis and for the NuSMV output."""
 
 import itertools
-from functools import partial
+from functools import cache, partial
 
 import pytest
 
+from nddft.errors import InputError
 from nddft.graphs import reachable
 from nddft.limits.budget import Budget
 from nddft.studies.saml import dcca
@@ -36,10 +37,23 @@ def check_witness(graph, found, barred, permanent):
     assert not permanent or run[found.loop] in successors[run[-1]]
 
 
+@pytest.fixture(scope="module")
+def drawn(tmp_path_factory):
+    """The model of a seed, and its graph."""
+    folder = tmp_path_factory.mktemp("saml")
+
+    @cache
+    def draw(seed):
+        model = model_of(random_model(seed), folder)
+        return model, storm_graph(model, folder)
+
+    return draw
+
+
 @pytest.mark.parametrize("seed", range(30))
-def test_the_definition_on_every_subset(seed, tmp_path):
-    model = model_of(random_model(seed), tmp_path)
-    graph, modes = storm_graph(model, tmp_path), set(model.failures)
+def test_the_definition_on_every_subset(seed, drawn):
+    model, graph = drawn(seed)
+    modes = set(model.failures)
     subsets = [set(s) for size in range(4) for s in itertools.combinations(modes, size)]
     for permanent in (False, True):
         critical = [s for s in subsets if is_critical(graph, modes - s, permanent)]
@@ -64,10 +78,16 @@ def test_the_reductions_change_nothing(seed, tmp_path, monkeypatch):
     assert low.sets == plain.sets or not low.complete
 
 
+def test_a_low_order_still_checks_the_ranges_in_all_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr(dcca, "_SMALL_NODES", 0)
+    text = "failure a := transient; failure b := transient; hazard H := a; module M x : [0..1]; "
+    with pytest.raises(InputError, match="outside its range"):
+        saml_critical_sets(model_of(text + "true -> (x' = a & b ? 2 : 0); endmodule", tmp_path), max_order=1)
+
+
 @pytest.mark.parametrize("seed", range(12))
-def test_the_nusmv_output_has_the_same_steps(seed, tmp_path):
-    model = model_of(random_model(seed), tmp_path)
-    first, successors, labels = storm_graph(model, tmp_path)
+def test_the_nusmv_output_has_the_same_steps(seed, drawn):
+    model, (first, successors, labels) = drawn(seed)
     smv = Smv(nusmv(Space(model, Budget(max_states=20_000))))
 
     def plain(state):

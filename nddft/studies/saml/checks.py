@@ -12,8 +12,11 @@ from nddft.studies.saml.model import Branch, Expression, Module, Rule, Value
 from nddft.studies.saml.space import Space, States
 
 
-def reachable_states(space: Space) -> States:
-    """The states that the model can reach. Raises InputError if the model is not proper."""
+def reachable_states(space: Space, wanted: States | None = None) -> States:
+    """The states that the model can reach. Raises InputError if the model is not proper.
+
+    Runs that leave the `wanted` states are only followed if the ranges cannot be checked without them.
+    """
     for module in space.model.modules:
         _check_guards(space, module)
         for rule in module.rules:
@@ -21,7 +24,7 @@ def reachable_states(space: Space) -> States:
                 _check_probabilities(space, rule, choice)
     escapes = [one for one in _escapes(space) if (one[0] & space.valid).satisfiable()]
     anywhere, reached = space.any(states for states, _, _ in escapes), space.false
-    for steps, ring in enumerate(space.rings(space.true)):
+    for steps, ring in enumerate(space.rings(space.true if wanted is None or escapes else wanted)):
         if (ring & anywhere).satisfiable():
             states, token, cause = next(one for one in escapes if (ring & one[0]).satisfiable())
             raise space.error(ring & states, token, f"{cause}, in step {steps + 1:,} of a run", ())

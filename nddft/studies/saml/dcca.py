@@ -52,14 +52,15 @@ def saml_critical_sets(
     budget = budget or Budget()
     with diagram_limit():
         space = Space(model, budget, failures, tuned=reduced)
-        analysis = _Analysis(space, hazard, max_order, permanent=permanent, reduced=reduced)
+        analysis = _Analysis(space, hazard, max_order, permanent=permanent, reduced=reduced, whole=bool(confirm))
         families, critical = analysis.minimal(analysis.critical)
         counts = families.counts[critical]
         sizes = listable(counts, max_order, _BYTES_PER_MEMBER, budget)
         sets = [found for members in families.sets(critical, sizes) if (found := analysis.witnessed(members))]
         if len(sets) != sum(counts[size] for size in sizes):
             raise NddftError("a critical set of this model has no witness; please report this as a bug")
-        confirm = space.count(analysis.reachable) <= _QUICK_STATES if confirm is None else confirm
+        if confirm is None:
+            confirm = analysis.has_all_states and space.count(analysis.reachable) <= _QUICK_STATES
         notes = analysis.confirm() if confirm else []
     chances = failure_probabilities(model, failures, 1 if steps is None else steps, budget)
     if ignored := [name for name in model.failures if name not in failures]:
@@ -74,17 +75,26 @@ def saml_critical_sets(
 
 
 class _Analysis:
-    """`critical` holds for the values of the switches that are critical, and for all with more than `order` on."""
+    """`critical` holds for the values of the switches that are critical, and for all with more than `order` on.
 
-    def __init__(self, space: Space, hazard: str, max_order: int | None, *, permanent: bool, reduced: bool) -> None:
+    Unless the `whole` model is asked for, a low order of a large one leaves out the states with more failure modes.
+    """
+
+    def __init__(
+        self, space: Space, hazard: str, max_order: int | None, *, permanent: bool, reduced: bool, whole: bool
+    ) -> None:
         self._space, self._hazard, self._permanent, self._reduced = space, hazard, permanent, reduced
-        self.reachable = reachable_states(space)
-        space.confine(self.reachable)
         self._witnessed: dict[tuple[str, ...], CriticalSet | None] = {}
         self.order = len(space.switches)
         limit = max_order if reduced and max_order is not None and max_order < self.order else None
+        self.has_all_states = limit is None or whole or space.relation_nodes() <= _SMALL_NODES
+        wanted = space.true
+        if limit is not None and not self.has_all_states:
+            wanted = ~space.more_than(limit, map(space.formula, space.switches))
+        self.reachable = reachable_states(space, wanted) & wanted
+        space.confine(self.reachable, few=not self.has_all_states)
         # A model that is small anyway is searched whole, which tells its fault tolerance and whether sets are left out.
-        self.critical = self._search(math.inf if limit is None else _SMALL_NODES)
+        self.critical = self._search(math.inf if limit is None else _SMALL_NODES) if self.has_all_states else None
         if self.critical is None and limit is not None:
             self.order = limit
             self.critical = self._search(math.inf)
@@ -95,7 +105,7 @@ class _Analysis:
         A set is critical only if it allows some state of the goal. So if each least set that does has a witness, those
         are the answer, and the rest of the search, where the diagrams are largest, is needless.
         """
-        space, beyond = self._space, self._space.more_than(self.order)
+        space, beyond = self._space, self._space.more_than(self.order, self._space.switches.values())
         switched = space.all(on | ~space.formula(name) for name, on in space.switches.items())
         allowed, tried = self.reachable & switched & ~beyond, None
         once = self._permanent and not space.predecessors(space.initial, self.reachable).satisfiable()

@@ -5,10 +5,10 @@ A few transient failure modes give each state thousands of successors, so states
 
 import itertools
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, reduce
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from oxidd.bdd import BDDManager
 from oxidd.util import BooleanOperator, DDMemoryError
@@ -34,6 +34,15 @@ def diagram_limit() -> Iterator[None]:
         yield
     except DDMemoryError:
         raise LimitError("the decision diagrams of the model are too large; raise --max-states") from None
+
+
+class _Part(NamedTuple):
+    """The steps of some modules, with the bits that they write, that they read, and that no later part reads."""
+
+    relation: States
+    written: States
+    read: States
+    done: States
 
 
 class Space:
@@ -237,47 +246,55 @@ class Space:
         )
 
     @cached_property
-    def _parts(self) -> list[tuple[States, States, States]]:
-        """The partitioned transition relation. Per part: its steps, the bits it writes, and those it reads last.
+    def _parts(self) -> list[_Part]:
+        """The partitioned transition relation.
 
         A part is a module, or several whose steps make a small diagram, since each part costs a pass over the states.
         """
-        parts: list[tuple[States, States, States]] = []
+        parts: list[_Part] = []
         read_later = set[str]()
         for module in reversed(self.model.modules):
             own = [variable.name for variable in module.variables]
-            read_last = {*self.model.support(*expressions(module)), *own} - read_later
-            read_later |= read_last
+            read = {*self.model.support(*expressions(module)), *own}
             written = self.all(bit for name in own for bit in self._next[name])
-            done = self.all(bit for name in self._now if name in read_last for bit in self._now[name])
-            part = self._relation(module), written, done
-            if self._tuned and parts and max(part[0].node_count(), parts[-1][0].node_count()) <= _CLUSTER_NODES:
-                relation, written, done = (ours & theirs for ours, theirs in zip(part, parts[-1], strict=True))
-                if relation.node_count() <= _CLUSTER_NODES:
-                    parts[-1] = relation, written, done
+            part = _Part(self._relation(module), written, self._cube(read), self._cube(read - read_later))
+            read_later |= read
+            if self._tuned and parts and max(p.relation.node_count() for p in (part, parts[-1])) <= _CLUSTER_NODES:
+                joint = _Part(*map(operator.and_, part, parts[-1]))
+                if joint.relation.node_count() <= _CLUSTER_NODES:
+                    parts[-1] = joint
                     continue
             parts.append(part)
         return parts[::-1]
 
-    def confine(self, states: States) -> None:
-        """From now on, steps are only asked for from these states. What others would do can swell every result."""
-        for index, (relation, written, done) in enumerate(self._parts if self._tuned else ()):
-            if (size := relation.node_count()) <= _CLUSTER_NODES:
-                unread = (bit for bits in self._now.values() for bit in bits if relation.exists(bit) == relation)
-                if (confined := relation & states.exists(self.all(unread))).node_count() <= 2 * size:
-                    self._parts[index] = confined, written, done
+    def _cube(self, names: Container[str]) -> States:
+        return self.all(bit for name, bits in self._now.items() if name in names for bit in bits)
+
+    def relation_nodes(self) -> int:
+        return sum(part.relation.node_count() for part in self._parts)
+
+    def confine(self, states: States, *, few: bool) -> None:
+        """From now on, steps are only asked for from these states. What others would do can swell every result.
+
+        For a large part, that is worth the time only if the states are `few`.
+        """
+        for index, part in enumerate(self._parts if self._tuned else ()):
+            if (size := part.relation.node_count()) <= _CLUSTER_NODES or few:
+                confined = part.relation & states.exists(self._cube(self._now).exists(part.read))
+                if confined.node_count() <= 2 * size:
+                    self._parts[index] = part._replace(relation=confined)
 
     def successors(self, states: States) -> States:
-        for relation, _, done in self._parts:
+        for part in self._parts:
             self._checkpoint("exploring")
-            states = states.apply_exists(BooleanOperator.AND, relation, done)
+            states = states.apply_exists(BooleanOperator.AND, part.relation, part.done)
         return states.substitute(self._to_now)
 
     def predecessors(self, states: States, among: States) -> States:
         states = states.substitute(self._to_next)
-        for relation, written, _ in self._parts:
+        for part in self._parts:
             self._checkpoint("exploring")
-            states = states.apply_exists(BooleanOperator.AND, relation, written)
+            states = states.apply_exists(BooleanOperator.AND, part.relation, part.written)
         return states & among
 
     def rings(self, allowed: States) -> Iterator[States]:
@@ -294,13 +311,13 @@ class Space:
 
     def anywhere(self, states: States) -> States:
         """For which values of the switches any state is among these."""
-        return states.exists(self.all(bit for bits in self._now.values() for bit in bits))
+        return states.exists(self._cube(self._now))
 
-    def more_than(self, count: int) -> States:
-        """Where more than so many switches are on."""
+    def more_than(self, count: int, conditions: Iterable[States]) -> States:
+        """Where more than so many of the conditions hold."""
         at_least = [self.true] + [self.false] * (count + 1)
-        for switch in reversed(self.switches.values()):
-            at_least[1:] = [switch.ite(fewer, enough) for fewer, enough in itertools.pairwise(at_least)]
+        for condition in reversed(list(conditions)):
+            at_least[1:] = [condition.ite(fewer, enough) for fewer, enough in itertools.pairwise(at_least)]
         return at_least[-1]
 
     def count(self, states: States) -> int:
