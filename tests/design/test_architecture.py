@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import cache
 
 import pytest
 
@@ -74,6 +75,11 @@ def both(compiled, sensors, consumers, hosts, software=SOFTWARE, alarm=ALARM):
     return tree, Direct(rates, sensors, consumers, *managers, "alarm", alarms)
 
 
+@cache
+def down_at_4(tree):
+    return down_at(Evaluator(Model(tree)), None, 4.0, Budget())
+
+
 PAIRS = {
     "apart": ([{"A"}, {"B"}], [{"P"}], ON_P),
     "the primary runs where its detector does": ([{"A", "P"}, {"B"}], [{"P"}], ON_P),
@@ -97,23 +103,23 @@ PAIRS = {
 @pytest.mark.parametrize("case", PAIRS.values(), ids=PAIRS)
 def test_with_one_standby_failing_while_active_is_exact(compiled, case):
     tree, direct = both(compiled, *case)
-    assert down_at(Evaluator(Model(tree)), None, 4.0, Budget()) == close(direct.solved(4.0), rel=1e-8)
+    assert down_at_4(tree) == close(direct.solved(4.0), rel=1e-8)
 
 
 @pytest.mark.parametrize("sensors", [[{"A"}, {"B"}], [{"A"}, {"B"}, {"C"}]], ids=["one standby", "two"])
 def test_against_a_direct_simulation(compiled, sensors):
     tree, direct = both(compiled, sensors, [{"P"}], ON_P)
-    figure, runs = down_at(Evaluator(Model(tree)), None, 4.0, Budget()), 5_000
+    figure, runs = down_at_4(tree), 5_000
     assert abs(figure - direct.simulated(4.0, runs)) < 3 * math.sqrt(figure * (1 - figure) / runs)
 
 
-@pytest.mark.parametrize(("order", "difference"), [("ABC", -0.009), ("ACB", -0.006), ("BCA", 0.006)])
-def test_the_difference_that_a_second_standby_makes(compiled, order, difference):
-    """docs/design.md quotes these differences."""
-    tree, direct = both(compiled, [{name} for name in order], [{"P"}], ON_P)
-    assert down_at(Evaluator(Model(tree)), None, 4.0, Budget()) / direct.solved(4.0) - 1 == pytest.approx(
-        difference, abs=5e-4
-    )
+def test_the_difference_that_a_second_standby_makes(compiled):
+    """docs/design.md quotes these differences. Another order is the same direct model with its rates exchanged."""
+    _, direct = both(compiled, [{"A"}, {"B"}, {"C"}], [{"P"}], ON_P)
+    for order, difference in (("ABC", -0.009), ("ACB", -0.006), ("BCA", 0.006)):
+        tree, _ = both(compiled, [{name} for name in order], [{"P"}], ON_P)
+        exact = direct.solved(4.0, **{place: RATES[name] for place, name in zip("ABC", order, strict=True)})
+        assert down_at_4(tree) / exact - 1 == pytest.approx(difference, abs=5e-4)
 
 
 def test_the_cost_of_the_train_door():

@@ -1,5 +1,6 @@
 import csv
 import json
+import random
 from dataclasses import replace
 
 import pytest
@@ -14,10 +15,12 @@ from nddft.studies.design.file import load_design
 from nddft.studies.design.gain import Improver
 from nddft.studies.design.unavailability import down_at
 from tests.support.common import ROOT, close
+from tests.support.d3h2 import Direct
 
 DOOR = ROOT / "design_examples/train_door.toml"
 BOILER = (ROOT / "design_examples/boiler.toml").read_text()
-PIPE = BOILER + '[alternatives]\n"=pipe $1$" = { use = ["pipe"] }\n'
+QUIET = BOILER.replace("false_positive = { failure_rate = 0.01", "false_positive = { failure_rate = 0")
+PIPE = QUIET + '[alternatives]\n"=pipe $1$" = { use = ["pipe"] }\n'
 
 
 @pytest.fixture
@@ -89,20 +92,35 @@ def test_a_subfunction_gains_nothing_by_avoiding_what_the_function_needs_anyway(
     assert 0.99 * gain.by_priorities < gain.by_strategy < 0.999 * gain.by_priorities
 
 
-def test_a_strategy_for_two_standbys(file):
-    design = load_design(file(BOILER + '[alternatives.A]\nuse = ["steam", "pipe"]\nideal = ["reconfiguration"]'))
-    result = compare(design, Budget())
-    (gain,) = result.assessments[1].gains
-    assert gain.by_strategy < 0.95 * gain.by_priorities
-    assert "only approximates" in result.warnings[0]
+def test_a_strategy_for_two_standbys(run, file, tmp_path):
+    """It is chosen in a part, and flown on the whole tree. Always going back to the best is what it should find."""
+    text = QUIET + '[alternatives.A]\nuse = ["steam", "pipe"]\nideal = ["Controller"]'
+    _, out, err = run("design", file(text), "--json", "--max-states", 500_000, "-o", tmp_path / "trees")
+    own = json.loads(out)["alternatives"][1]
+    (gain,) = own["gains"]
+    assert (gain["from_parts"], gain["ideal"], gain["priorities"]) == (True, [], own["failure_probability"])
+    rates = {"first": (0.3, 2), "steam": (0.6, 2), "pipe": (1.2, 2), "detector": (0.2, 1), "switch": (0.2, 1)}
+    direct = Direct(rates, [{"first"}, {"steam"}, {"pipe"}], [set()], [{"detector"}], [{"switch"}], switches_back=True)
+    assert gain["strategy"] == close(direct.solved(10))
+    assert gain["strategy"] < 0.95 * gain["priorities"]
+    assert "only approximates" in err
+    tree, strategy = nddft.load(tmp_path / "trees/A.dft"), nddft.load_strategy(tmp_path / "trees/A.json")
+    assert strategy.record["model"]["fingerprint"] == tree.fingerprint
 
 
-def test_a_limit_does_not_pass_for_no_gain(file):
-    """Here the priorities can be evaluated, but the choices are too many to explore."""
-    design = load_design(file(BOILER + '[alternatives.A]\nuse = ["steam", "pipe"]\nideal = ["reconfiguration"]'))
-    improver = Improver(design, Budget(max_states=1_000_000))
-    assert not list(improver.gains(design.alternatives[1]))
-    assert "no strategy for Temperature" in improver.notes[0]
+@pytest.mark.parametrize("seed", range(2))
+def test_a_limit_does_not_pass_for_no_gain(file, seed):
+    """With the lower limit the priorities can be evaluated, but the whole tree's choices are too many to explore."""
+    rate = random.Random(seed).uniform(0.6, 3)
+    text = QUIET.replace("failure_rate = 1.2", f"failure_rate = {rate}")
+    design = load_design(file(text + '[alternatives.A]\nuse = ["pipe"]\nideal = ["Controller"]'))
+    (best,), (found,) = (compare(design, Budget(limit)).assessments[1].gains for limit in (10**6, 100_000))
+    assert (best.from_parts, found.from_parts) == (False, True)
+    assert found.by_strategy == close(best.by_strategy)
+    assert found.by_strategy < 0.98 * found.by_priorities
+    assert nddft.analyze(found.tree, strategy=found.strategy).strategy.unavailability == close(
+        best.strategy.record["figures"]["strategy"]["unavailability"]
+    )
 
 
 def test_a_wide_interval_is_a_warning(file):

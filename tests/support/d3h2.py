@@ -5,7 +5,10 @@ standbys too, with one detector each. A state is what is down, who is active, an
 """
 
 import random
+from bisect import bisect
 from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -29,6 +32,7 @@ class Direct:
     keepalives: list = ()
     alarm: str = ""
     keepalive_alarms: list = ()
+    switches_back: bool = False  # to the first implementation that works, at once
 
     start = (frozenset(), 0, 0, frozenset(), frozenset())
 
@@ -60,7 +64,7 @@ class Direct:
             for pair in (("FD", ("struck", rank)), ("R", ("reported", rank))):
                 if new.issuperset(pair) and (pair in ordered or pair[1] not in flags):
                     holding.add(pair)
-        active = switch(self.implementations, active, down)
+        active = switch(self.implementations, None if self.switches_back else active, down)
         return down, active, switch(self.consumers, consumer, down), frozenset(new), frozenset(holding)
 
     def is_down(self, state):
@@ -72,28 +76,40 @@ class Direct:
 
     def simulated(self, time, runs, seed=1):
         """The share of runs that end with the subfunction down."""
-        draws, hits = random.Random(seed), 0
+        draws, hits, step = random.Random(seed), 0, cache(self.step)
+
+        @cache
+        def ways(state):
+            names, rates = zip(*self.moves(state), strict=True)
+            return names, list(accumulate(rates))
+
         for _ in range(runs):
             state, clock = self.start, 0
             while True:
-                names, rates = zip(*self.moves(state), strict=True)
-                clock += draws.expovariate(sum(rates))
+                names, sums = ways(state)
+                clock += draws.expovariate(sums[-1])
                 if clock > time:
                     break
-                state = self.step(state, draws.choices(names, rates)[0])
+                state = step(state, names[bisect(sums, draws.random() * sums[-1])])
             hits += self.is_down(state)
         return hits / runs
 
-    def solved(self, time):
-        """The limit of `simulated`, from the Markov chain of the same steps."""
+    @cached_property
+    def graph(self):
+        """All states, and each edge: the resource, whether it is repaired, the target and the source."""
         states, numbers, edges = [self.start], {self.start: 0}, []
         for source, state in enumerate(states):
-            for name, rate in self.moves(state):
+            for name, _ in self.moves(state):
                 if (target := self.step(state, name)) not in numbers:
                     numbers[target] = len(states)
                     states.append(target)
-                edges.append((rate, numbers[target], source))
-        rates, rows, columns = zip(*edges, strict=True)
+                edges.append((name, name in state[0], numbers[target], source))
+        return states, edges
+
+    def solved(self, time, **other_rates):
+        """The limit of `simulated`, from the Markov chain of the same steps."""
+        (states, edges), own = self.graph, self.rates | other_rates
+        rates, rows, columns = zip(*((own[name][back], *ends) for name, back, *ends in edges), strict=True)
         flow = csr_array((rates, (rows, columns)), shape=(len(states),) * 2)
         chances = expm_multiply((flow - diags_array(flow.sum(axis=0))) * time, np.eye(1, len(states))[0])
         return float(chances @ [self.is_down(state) for state in states])
