@@ -114,7 +114,9 @@ class CyclicModel(BackwardInduction):
     def costs(self, scheduler: Ints, cost: Floats, budget: Budget) -> Costs:
         """`cost` is per resting state and unit of time. The last two answers are remembered."""
         key = scheduler[self.model.choice_states].astype(np.intp).tobytes(), cost.tobytes(), self.cut_off
-        self._recent[key] = self._recent.pop(key) if key in self._recent else self._solved(scheduler, cost, budget)
+        self._recent[key] = (
+            self._recent.pop(key) if key in self._recent else self._solved(scheduler.copy(), cost, budget)
+        )
         if len(self._recent) > 2:
             del self._recent[next(iter(self._recent))]
         return self._recent[key]
