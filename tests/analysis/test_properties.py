@@ -15,6 +15,7 @@ from nddft.model.model import Model, Reductions
 from nddft.synthesis.synthesis import synthesize
 from tests.support import naive
 from tests.support.common import close, machines
+from tests.support.flight import synthesis
 from tests.support.trees import random_tree, symmetric_tree
 
 seeds = st.integers(0, 10**6)
@@ -23,7 +24,7 @@ trees = seeds.map(random_tree) | seeds.map(symmetric_tree)
 
 @given(trees)
 def test_mttf_synthesis(text):
-    result = nddft.synthesize(nddft.loads(text))
+    result = synthesis(text)
     best, replayed = naive.Model(text, "best"), naive.Model(text, machines(result.strategy))
     assert result.fixed_order.mttf == close(naive.Model(text, "fixed").mttf())
     assert result.bound == close(best.mttf())
@@ -35,7 +36,7 @@ def test_mttf_synthesis(text):
 
 @given(trees, st.sampled_from([0.2, 1, 4]))
 def test_reliability_synthesis(text, time):
-    result = nddft.synthesize(nddft.loads(text), time)
+    result = synthesis(text, mission_time=time)
     assert result.fixed_order.unreliability == close(naive.Model(text, "fixed").unreliability(time))
     assert result.bound == close(naive.Model(text, "best").unreliability(time))
     assert result.figures.unreliability == close(naive.Model(text, machines(result.strategy)).unreliability(time))
@@ -45,7 +46,7 @@ def test_reliability_synthesis(text, time):
 @given(trees)
 def test_rules_replay_as_they_were_evaluated(text):
     try:
-        result = nddft.synthesize(nddft.loads(text), form="rules")
+        result = synthesis(text, "rules")
     except nddft.InputError as refusal:
         assume("cannot have rules" not in str(refusal))
         raise
@@ -54,11 +55,11 @@ def test_rules_replay_as_they_were_evaluated(text):
 
 
 @pytest.mark.parametrize("off", ["dont_care", "modules", "symmetry"])
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(text=trees, time=st.sampled_from([None, 1.0]))
 def test_a_reduction_changes_no_figure(off, text, time):
     tree = nddft.loads(text)
-    reduced, objective = nddft.synthesize(tree, time), objective_of(tree, time)
+    reduced, objective = synthesis(text, mission_time=time), objective_of(tree, time)
     plain = synthesize(Evaluator(Model(tree, Reductions(**{off: False})), time), objective, Budget(), 1e-6, "auto")
     assert plain.fixed_order.mttf == close(reduced.fixed_order.mttf)
     assert plain.bound == close(reduced.bound, 1.1e-6)

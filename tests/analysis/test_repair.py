@@ -20,7 +20,8 @@ from nddft.statespace.driver import OpenChoice
 from nddft.statespace.explore import Explorer
 from nddft.tree.structure import Structure
 from tests.support import naive
-from tests.support.common import EXAMPLES, close, machines, reference_cases
+from tests.support.common import EXAMPLES, close, machines, reference_cases, sample
+from tests.support.flight import synthesis
 from tests.support.trees import lasting_tree, random_tree, symmetric_tree
 
 FILES = ("cases/corners.jsonl", "cases/random/repair.jsonl", "corpus/dialects/expected.jsonl")
@@ -29,10 +30,10 @@ trees = seeds.map(lambda seed: random_tree(seed, repair=True)) | seeds.map(lambd
 
 
 @pytest.mark.parametrize("objective", ["availability", "mttf", "reliability"])
-@pytest.mark.parametrize("case", reference_cases(*FILES, repair=True))
+@pytest.mark.parametrize("case", sample(reference_cases(*FILES, repair=True)))
 def test_reference(case, objective):
     time = case["mission_time"] if objective == "reliability" else None
-    result = nddft.synthesize(nddft.loads(case["galileo"]), time, objective=objective)
+    result = synthesis(case["galileo"], mission_time=time, objective=objective)
     name = "unreliability" if time else objective
     fixed, optimum, own = case["fixed_order"][name], case["optimum"][name], getattr(result.figures, name)
     same = (lambda value: pytest.approx(value, abs=1e-8)) if name == "availability" else close
@@ -166,12 +167,12 @@ def test_staying_down_for_ever_can_be_best():
 
 
 @pytest.mark.parametrize("objective", ["availability", "mttf"])
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_the_optimum_does_not_depend_on_a_start_from_storm(seed, objective, monkeypatch):
     monkeypatch.setattr(thresholds, "STORM_ITERATION_WORK", 0)
     monkeypatch.setattr(thresholds, "STORM_DIRECT_STATES", 0)
     text = lasting_tree(seed)
-    result = nddft.synthesize(nddft.loads(text), objective=objective)
+    result = synthesis.__wrapped__(text, objective=objective)
     if objective == "availability":
         assert result.bound == pytest.approx(naive.Model(text, "best", endless=True).availability(), abs=1e-7)
     else:

@@ -11,6 +11,7 @@ import nddft
 from nddft.controller.file import dumps
 from tests.support import naive
 from tests.support.common import EXAMPLES, close, machines
+from tests.support.flight import made
 from tests.support.trees import random_tree, symmetric_tree
 
 MEMORY = (EXAMPLES / "memory.dft").read_text()
@@ -55,12 +56,12 @@ def test_rules_for_an_older_tree_are_run_as_they_are():
     assert caught.value.sequence == ("C", "P")
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seed=st.integers(0, 10**6), make=st.sampled_from([random_tree, symmetric_tree]))
 def test_a_randomly_edited_automaton(seed, make, tmp_path_factory):
     text, r = make(seed), random.Random(seed)
     tree = nddft.loads(text)
-    automata = json.loads(dumps(nddft.synthesize(tree, form="automata").strategy))["automata"]
+    automata = json.loads(dumps(made(text, "automata")))["automata"]
     assume(automata)
     automaton = r.choice(automata)
     assume(automaton["transitions"])

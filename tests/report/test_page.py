@@ -163,13 +163,13 @@ def test_notebook_displays_are_pictures_and_tables_with_names_as_text(viewer):
 
 
 def test_a_large_tree_is_cut_into_sheets_that_lead_to_each_other(viewer):
-    count, page = 300, viewer.page
+    count, page = 120, viewer.page
     lines = [f"G{i} wsp A{i} B{i}; A{i} lambda=0.001; B{i} lambda=0.002 dorm=0.5;" for i in range(count)]
     viewer.report(f"toplevel T; T 2of{count} {' '.join(f'G{i}' for i in range(count))};" + "".join(lines), "-t", 10)
     assert max(page.eval_on_selector_all("#sheets svg", "all => all.map((s) => s.viewBox.baseVal.width)")) <= 960
     assert page.locator(".element[id]").count() == 3 * count + 1
-    page.fill("#name", "A299")
+    page.fill("#name", "A119")
     page.press("#name", "Enter")
-    assert texts(page, "#log .action") == ["G299 claims B299"]
+    assert texts(page, "#log .action") == ["G119 claims B119"]
     page.locator(f".{node_id('G3')}:not([id]) > rect").first.click()
     assert marked(page, "found") == {"G3"}

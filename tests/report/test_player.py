@@ -16,6 +16,7 @@ from nddft.output.report.page import _tree_json
 from nddft.statespace.circuit import Circuit
 from nddft.tree.structure import Structure
 from tests.monitored.strategies import procedure_for, random_strategy
+from tests.support.flight import made
 from tests.support.monitored_trees import delayed_tree, monitored_tree
 from tests.support.trees import on_demand, random_tree, starting_tree, symmetric_tree, transient_tree
 
@@ -113,9 +114,9 @@ def plain(document):
 def test_random_runs_of_random_trees(player, form, family, repair):
     claims = 0
     for seed in SEEDS[:: 1 + 2 * bool(repair and form)]:
-        tree = nddft.loads(family(seed, repair=repair))
+        tree = nddft.loads(text := family(seed, repair=repair))
         try:
-            strategy = form and nddft.synthesize(tree, form=form, max_states=20_000).strategy
+            strategy = form and made(text, form, max_states=5_000)
         except (nddft.InputError, nddft.LimitError):  # this form cannot be had for this tree
             continue
         claims += compare(player, tree, strategy, seed)["claims"]

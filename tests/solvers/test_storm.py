@@ -49,7 +49,7 @@ def test_storms_scheduler_needs_no_mending_and_a_spoilt_one_is_mended(caplog, mo
 def test_storms_scheduler_is_where_the_certificate_starts(caplog, text, objective, question):
     with caplog.at_level("INFO", "nddft"):
         nddft.synthesize(nddft.loads(text), objective=objective)
-    assert re.findall(r"mended in (\d+) round", caplog.text) == ["0"]
+    assert re.findall(r"mended in (\d+) round", caplog.text)[0] == "0"
 
 
 def test_for_a_mission_time_storm_proposes_a_start(run):

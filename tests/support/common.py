@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,11 @@ def reference_cases(*files, repair=False):
             if ("availability" in (case.get("fixed_order") or {})) == repair:
                 found.append(pytest.param(case, id=case.get("name") or case["file"]))
     return found
+
+
+def sample(cases):
+    """Every second of many slow cases; all of them in a long run, for which NDDFT_SEEDS is set."""
+    return cases if "NDDFT_SEEDS" in os.environ else cases[::2]
 
 
 def close(expected, rel=1e-6):

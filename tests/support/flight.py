@@ -53,14 +53,10 @@ def seeds(default):
 
 
 @cache
-def _synthesis(text, mission_time, objective, form, max_states):
-    goal = objective_of(tree := nddft.loads(text), mission_time, objective)
-    return synthesize(Evaluator(Model(tree), goal.moment), goal, Budget(max_states), 1e-6, form)
-
-
 def synthesis(text, form="auto", *, mission_time=None, objective=None, max_states=MAX_STATES):
     """Made only once, and without the prices of operational rules and the explanations, which take as long again."""
-    return _synthesis(text, mission_time, objective, form, max_states)
+    goal = objective_of(tree := nddft.loads(text), mission_time, objective)
+    return synthesize(Evaluator(Model(tree), goal.moment), goal, Budget(max_states), 1e-6, form)
 
 
 def made(text, form="auto", **options):
