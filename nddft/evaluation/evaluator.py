@@ -5,9 +5,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
-from hashlib import blake2b
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
-from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -86,7 +84,6 @@ class Evaluator:
         self._results: dict[Hashable, Any] = {}
         self._others: dict[Tree, Evaluator] = {}
         self._outcomes: dict[Hashable, _Outcome] = {}
-        self._chains: WeakValueDictionary[Hashable, Lifetime] = WeakValueDictionary()
 
     @property
     def classic(self) -> "Evaluator":
@@ -266,9 +263,7 @@ class Evaluator:
         if module.tree.monitors and not module.tree.has_repair and (final := _until_failure(space)):
             return Bracket(plain := _lifetime(final), plain)
         if space.circuit.cyclic:
-            # Automata that give fixed order often give its very chain, which then need not be solved again.
-            lifetime = self._chains.setdefault((module.shape, _digest(space)), repair_lifetime(space))
-            return Bracket(lifetime, lifetime)
+            return Bracket(lifetime := repair_lifetime(space), lifetime)
         worst = _lifetime(pessimistic(space))
         if not space.cut:
             return Bracket(worst, worst)
@@ -296,13 +291,6 @@ def too_large(module: Structure, advice: str = "") -> Iterator[None]:
         yield
     except LimitError as limit:
         raise _named(module, limit, advice) from None
-
-
-def _digest(space: StateSpace) -> Hashable:
-    """Equal for two chains with the same numbers."""
-    model = space.model
-    arrays = model.kind, model.start, model.target, model.weight, model.credit, space.down
-    return space.circuit.absorbing, model.initial, *(blake2b(array.tobytes()).digest() for array in arrays)
 
 
 def _uncut(bracket: Bracket) -> Lifetime:

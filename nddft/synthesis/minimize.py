@@ -18,8 +18,9 @@ from nddft.synthesis.answers import Answer, Report, Specification
 
 # Up to this many states, several orders of trying are worth their time.
 _SMALL = 400
-# A new state tries so many settled ones; or the second number, once so many states could join none.
-_CANDIDATES, _FEW_CANDIDATES, _MANY_STATES = 40, 2, 2_000
+_CANDIDATES = 40
+# Once so many changes had to be undone, only a few settled states are tried, and only in merges of a few changes.
+_WASTED, _FEW_CANDIDATES, _FEW_CHANGES = 300_000, 2, 12
 _NO_ANSWER = _NO_STATE = -1
 
 _Move = tuple[int, int]
@@ -63,6 +64,7 @@ class _Merger:
         ]
         self.reports = list(reports)
         self.leader = list(range(len(specification)))
+        self.wasted = 0
         self.red: list[int] = []
         self.rank: dict[int, int] = {}
         # Per report and answer, the red states that give it, as a set of bits. It rules most of them out at once.
@@ -102,7 +104,7 @@ class _Merger:
                 continue
             budget.tell(f"minimising an automaton: {len(self.red):,} states")
             first = source if taste.stay_first else None
-            tries = _CANDIDATES if len(self.red) < _MANY_STATES else _FEW_CANDIDATES
+            tries = _CANDIDATES if self.wasted < _WASTED else _FEW_CANDIDATES
             candidates = islice(self._candidates(state, first, taste.latest_first), tries)
             if state in done:
                 candidates = islice((red for red in self.red if red in done), 1)
@@ -144,6 +146,9 @@ class _Merger:
             kept, gone = map(self._find, pairs.popleft())
             if kept == gone:
                 continue
+            if self.wasted >= _WASTED and len(changes) > _FEW_CHANGES:
+                self._undo(changes)
+                return None
             if rank.get(gone, len(leader) + gone) < rank.get(kept, len(leader) + kept):
                 kept, gone = gone, kept
             leader[gone] = kept
@@ -165,6 +170,7 @@ class _Merger:
         return changes
 
     def _undo(self, changes: list[tuple[int, int | None, _Move | None]]) -> None:
+        self.wasted += len(changes)
         for state, report, old in reversed(changes):
             if report is None:
                 self.leader[state] = state

@@ -53,8 +53,8 @@ def specification(
     return _Observer(space, commanded, events).run(budget)
 
 
-def _identities(frame: Frame) -> list[bytes]:
-    return [column.tobytes() for column in np.vstack(frame).T]
+def _identities(lines: Sequence[Bools | Ints]) -> list[bytes]:
+    return [column.tobytes() for column in np.vstack(lines).T]
 
 
 class _Unfolding(Replay):
@@ -101,6 +101,7 @@ class _Observer:
         model, circuit = space.model, space.circuit
         self.frame = frame = space.frame(np.arange(model.states))
         self.start, self.target = model.start.tolist(), model.target.tolist()
+        self._turning = ((model.kind == CHOICE) & (model.degree == 1)).tolist()
         reporting = np.flatnonzero(frame.stage == REPORT)
         failed, repaired = Observation(circuit, events).report(frame.take(reporting))
         kinds, which = np.unique((failed + 2 * repaired.astype(np.int8)).T, axis=0, return_inverse=True)
@@ -116,15 +117,22 @@ class _Observer:
         nothing = Answer(ordered=circuit.cyclic)
         ended = (nothing._replace(closed=frozenset(map(nothing.queue, commanded))),)
         self.needs: list[tuple[Answer, ...]] = [(nothing,)] * model.states
-        stages = frame.stage.tolist()
+        stages, setting = frame.stage.tolist(), _identities([frame.subject, frame.using, *self.could_claim.values()])
+        reassignments: dict[tuple[bytes, bytes], tuple[list[Action], list[str], list[str]]] = {}
         for state in np.concatenate(model.instant_layers).tolist():
             if stages[state] == TIMED:
                 self.needs[state] = ended
             elif stages[state] == CHANCE:
                 self.needs[state] = tuple(dict.fromkeys(a for t in self._following(state) for a in self.needs[t]))
             elif stages[state] in (CHOICE, REASSIGNING):
-                step = self._turn(state) if stages[state] == CHOICE else self._reassignment(state)
-                self.needs[state] = tuple(answer.after(*step) for answer in self.needs[self._following(state)[0]])
+                after = self._following(state)[0]
+                if stages[state] == CHOICE:
+                    step = self._turn(state)
+                elif (change := (setting[state], setting[after])) in reassignments:
+                    step = reassignments[change]
+                else:
+                    step = reassignments[change] = self._reassignment(state)
+                self.needs[state] = tuple(answer.after(*step) for answer in self.needs[after])
 
     def _following(self, state: int) -> list[int]:
         return self.target[self.start[state] : self.start[state + 1]]
@@ -150,6 +158,12 @@ class _Observer:
         declined = [name for name, gate in pool.items() if not new[name] and self.could_claim[gate][after]]
         return [action for action, _ in moves(pool, old, new)], list(pool), declined
 
+    def _past_turns(self, state: int) -> int:
+        """Many states lead to the same one, and so have the same reports ahead."""
+        while self._turning[state]:
+            state = self.target[self.start[state]]
+        return state
+
     def _ahead(self, states: Iterable[int]) -> frozenset[int]:
         """The reports that can come next."""
         passed = reachable(states, lambda state: () if state in self.reports else self._following(state))
@@ -169,7 +183,7 @@ class _Observer:
             table.append({})
             for report in sorted(by_report, key=self.rank.__getitem__):
                 states = tuple(sorted(by_report[report]))
-                following = ahead(states)
+                following = ahead(tuple(map(self._past_turns, states)))
                 if following and number.setdefault(following, len(beliefs)) == len(beliefs):
                     beliefs.append(following)
                 table[-1][report] = self._answer(states), number[following] if following else None
