@@ -169,12 +169,20 @@ class Smv:
     def value(self, name, state):
         return state[name] if name in state else self.defines[name](lambda inner: self.value(inner, state), None)
 
+    @staticmethod
+    def steps(module, scope):
+        """The next values of a module's variables. Many states look the same to it."""
+        known, key, ranges = module.setdefault("steps", {}), tuple(scope.values()), module["ranges"]
+        if key not in known:
+            every = (dict(zip(ranges, values, strict=True)) for values in itertools.product(*ranges.values()))
+            known[key] = [values for values in every if typed(bool, module["trans"](scope.__getitem__, values))]
+        return known[key]
+
     def successors(self, state):
         parts = []
         for own, (module, arguments) in self.instances.items():
             scope = {p: self.value(a, state) for p, a in zip(module["parameters"], arguments, strict=True)}
             scope |= {variable: state[own, variable] for variable in module["ranges"]} | module["constants"]
-            every = (dict(zip(module["ranges"], v, strict=True)) for v in itertools.product(*module["ranges"].values()))
-            allowed = (values for values in every if typed(bool, module["trans"](scope.__getitem__, values)))
+            allowed = self.steps(module, scope)
             parts.append([{(own, n): v for n, v in (values | module["constants"]).items()} for values in allowed])
         return [{key: value for part in joint for key, value in part.items()} for joint in itertools.product(*parts)]

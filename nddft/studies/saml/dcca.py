@@ -24,7 +24,7 @@ from nddft.studies.saml.space import Space, State, States, diagram_limit
 
 _BYTES_PER_MEMBER = 5_000  # with its share of a witness
 _MOST_CONFIRMED, _MOST_SUSPECTS, _SMALL_NODES = 1_000, 20_000, 50_000
-# Storm confirms the sets of a model with up to so many states unasked, which takes it about a second.
+# Storm confirms the sets of a model with up to so many states unasked, which mostly takes it a few seconds.
 _QUICK_STATES = 20_000
 
 
