@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 from nddft.errors import InputError, suggestion
@@ -97,28 +96,42 @@ def parse(text: str, source: str) -> Value:
         raise InputError(f"{source}: this JSON is nested too deeply") from None
 
 
-def indented(value: Any, margin: str = "\n") -> str:
+def indented(document: Any) -> str:
     """What `json.dumps` writes with an indent of 2, but quickly for long lists of numbers, and of lists of names.
 
     >>> document = {"sets": [["a", '"'], ["c"]], "more": {"chances": [0.5, 1e-9], "none": [[], ["a"]], "no": {}}}
     >>> indented(document) == json.dumps(document, indent=2)
     True
     """
+    return "".join(_indented(document, "\n"))
 
+
+def _indented(value: Any, margin: str) -> Iterator[str]:
     def are(kind: type, items: Iterable[Any]) -> bool:
         return set(map(type, items)) == {kind}
 
     inner, innermost = margin + "  ", margin + "    "
     if isinstance(value, dict) and are(str, value):
-        lines = (f"{inner}{json.dumps(key)}: {indented(item, inner)}" for key, item in value.items())
-        return f"{{{','.join(lines)}{margin}}}"
-    if isinstance(value, list) and are(float, value):
-        return f"[{inner}{json.dumps(value, separators=(',' + inner, ''), allow_nan=False)[1:-1]}{margin}]"
-    if isinstance(value, list) and are(list, value) and all(value) and are(str, chain(*value)):
-        line = {name: innermost + json.dumps(name) for name in set(chain(*value))}.__getitem__
+        for index, (key, item) in enumerate(value.items()):
+            yield f"{',' if index else '{'}{inner}{json.dumps(key)}: "
+            yield from _indented(item, inner)
+        yield margin + "}"
+    elif isinstance(value, list) and are(float, value):
+        yield from ("[", inner, json.dumps(value, separators=("," + inner, ""), allow_nan=False)[1:-1], margin, "]")
+    elif isinstance(value, list) and are(list, value) and all(value) and are(str, distinct := _distinct(value)):
+        line = {name: innermost + json.dumps(name) for name in distinct}.__getitem__
         rows = f"{inner}],{inner}[".join([",".join(map(line, names)) for names in value])
-        return f"[{inner}[{rows}{inner}]{margin}]"
-    return json.dumps(value, indent=2, allow_nan=False).replace("\n", margin)
+        yield from (f"[{inner}[", rows, f"{inner}]{margin}]")
+    else:
+        yield json.dumps(value, indent=2, allow_nan=False).replace("\n", margin)
+
+
+def _distinct(rows: list[list[Any]]) -> set[Any]:
+    """The items of the rows; or none, if there are lists or records among them."""
+    try:
+        return set().union(*rows)
+    except TypeError:
+        return set()
 
 
 def layout(document: Any) -> str:

@@ -32,6 +32,7 @@ CASES = [
     *(Case(f"pairs: {n}", shapes.pairs(n), 1, ("analyze",)) for n in (24, 40, 200)),
     *(Case(f"switches: {n}", shapes.switches(n), 1, ("analyze",)) for n in (30, 60, 300)),
     Case("switches: 60 with 4 causes a side", shapes.switches(60, 4), 1, ("analyze",)),
+    *(Case(f"station: {n} switches", shapes.station(n, n // 2), 1, ("analyze",)) for n in (40, 80, 160)),
 ]
 
 

@@ -1,5 +1,7 @@
 """Generators for the shapes of real systems, at any size, as Galileo text."""
 
+import random
+
 
 def buses(functions: int, count: int = 2, units: int = 2, rate: float = 1.2e-7) -> str:
     """A platform that needs all its functions. Each has some units in warm standby, spread over the power buses."""
@@ -45,4 +47,27 @@ def ring(channels: int, spares: int, reach: int = 2) -> str:
         near = (f"R{(c * spares // channels + step) % spares}" for step in range(reach))
         lines += [f"CH{c} wsp A{c} {' '.join(near)};", f"A{c} lambda={5.5e-7 + 2e-7 * (c * 0.618 % 1):.4g} dorm=0.1;"]
     lines += [f"R{s} lambda={6e-7 + 1e-7 * (s * 0.618 % 1):.4g} dorm=0.1;" for s in range(spares)]
+    return "\n".join(lines) + "\n"
+
+
+def station(count: int, trains: int, reach: int = 7) -> str:
+    """Each train has three routes over switches within `reach` of its platform, and needs one of them.
+
+    A switch sticks left or right, or fails altogether. The station is down if any train is.
+    """
+    r = random.Random(1)
+    lines = ["toplevel Station;", f"Station or {' '.join(f'Train{t}' for t in range(trains))};"]
+    for t in range(trains):
+        platform = r.randrange(count)
+        near = range(max(0, platform - reach), min(count, platform + reach + 1))
+        lines.append(f"Train{t} and Route{t}_0 Route{t}_1 Route{t}_2;")
+        for route in range(3):
+            settings = (f"No{r.choice(('Left', 'Right'))}{i}" for i in r.sample(near, 5))
+            lines.append(f"Route{t}_{route} or {' '.join(settings)};")
+    for i in range(count):
+        lines += [
+            f"Switch{i} mutex Left{i} Right{i};",
+            f"NoLeft{i} or Right{i} Dead{i}; NoRight{i} or Left{i} Dead{i};",
+        ]
+        lines.append(f"Left{i} lambda=0.01; Right{i} lambda=0.02; Dead{i} lambda=0.003;")
     return "\n".join(lines) + "\n"

@@ -13,7 +13,7 @@ from nddft.errors import LimitError
 from nddft.graphs import Threshold, digraph, independent_roots, is_bottom_up, postorder
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.solvers.managers import with_manager
+from nddft.solvers.managers import clear, with_manager
 from nddft.solvers.orders import by_neighbours, by_weight
 
 _BYTES_PER_NODE = 300
@@ -93,7 +93,7 @@ class Diagram:
                 self._orders[rule] = rule(self._gates, self._depth_first, self._budget)
             with suppress(DDMemoryError):
                 return self._orders[rule], *listed(self._built(manager, rule, most), manager.false(), manager.true())
-            manager.gc()
+            clear(manager)
         raise DDMemoryError
 
     def _built(self, manager: Any, rule: Rule, most: float) -> Any:

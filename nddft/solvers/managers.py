@@ -5,6 +5,7 @@ one small manager of each kind. A diagram that outgrows it is built in a child p
 """
 
 import os
+import time
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from nddft.limits.budget import Budget
 _Result = TypeVar("_Result")
 
 _GROWTH = 8
+_PATIENCE = 300  # hundredths of a second
 _STACK_BYTES = 1 << 27  # OxiDD's own default is 1 GB for each manager
 
 
@@ -32,6 +34,14 @@ def with_manager(
         admit(capacity := max(capacity * _GROWTH, least))
         found = in_child(partial(_in_new, kind, capacity, variables, work), "building a decision diagram", budget)
     return found[0]
+
+
+def clear(manager: Any) -> None:
+    """Free the nodes of a diagram that was given up. A full manager may have begun that in a thread of its own."""
+    for _ in range(_PATIENCE):
+        if manager.gc() or manager.approx_num_inner_nodes() <= thresholds.DIAGRAM_NODES // 4:
+            return
+        time.sleep(0.01)
 
 
 def _new(kind: type, capacity: int) -> Any:

@@ -4,13 +4,18 @@ No rule suits all logic, so diagram.py tries several. Each takes the gates, bott
 depth-first order.
 """
 
-import heapq
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import count
+from itertools import chain
+
+import networkx as nx
+import numpy as np
 
 from nddft.graphs import Threshold
 from nddft.limits.budget import Budget
+
+_ROUNDS = 500
+_HUB, _MOST_HUBS = 5, 8  # a hub is read so many times as often as the average leaf
 
 
 def by_weight(gates: Mapping[str, Threshold], leaves: Sequence[str], budget: Budget) -> list[str]:
@@ -43,32 +48,47 @@ def by_weight(gates: Mapping[str, Threshold], leaves: Sequence[str], budget: Bud
                 if not inputs[gate]:
                     del inputs[gate]
                     gone.append(gate)
-    return order
+    return _settled(gates, order, budget)
 
 
 def by_neighbours(gates: Mapping[str, Threshold], leaves: Sequence[str], budget: Budget) -> list[str]:
-    """What shares a small gate stays together. It suits chains, grids and pairs, in whatever order the file has them.
+    """The leaves are laid along the logic's longest extent. It suits chains, grids and the tracks of a station.
 
-    A gate and its inputs are a clan. Once one of them is placed, the clan pulls at the others, the harder the smaller
-    it is. Next comes the node that is pulled hardest; of several, the one that has waited longest.
+    That is the spectral order of the graph of the gates and their inputs. The top is left out, as it reads all parts.
+    So are hubs, such as a power supply that most parts read: they come first.
     """
-    clans = defaultdict(list)
-    for name, gate in gates.items():
-        for member in (name, *gate.inputs):
-            clans[member].append(name)
-    start, ticket = min(leaves, key=lambda leaf: len(clans[leaf])), count()
-    pull: dict[str, float] = defaultdict(float)
-    since: dict[str, int] = defaultdict(ticket.__next__)
-    placed: dict[str, None] = {}
-    waiting, pulling = [(0.0, 0, start)], set()
-    while waiting:
-        if (node := heapq.heappop(waiting)[2]) in placed:
-            continue
-        placed[node] = None
-        for name in (name for name in clans[node] if name not in pulling):
-            budget.tell("ordering a decision diagram")
-            pulling.add(name)
-            for member in (members := (name, *gates[name].inputs)):
-                pull[member] += len(members) ** -2
-                heapq.heappush(waiting, (-pull[member], since[member], member))
-    return [name for name in placed if name not in gates]
+    readers = Counter(below for gate in gates.values() for below in gate.inputs if below not in gates)
+    hubs = [leaf for leaf, count in readers.most_common(_MOST_HUBS) if count * len(leaves) > _HUB * readers.total()]
+    leaves = [leaf for leaf in leaves if leaf not in hubs]
+    gates = {name: gate._replace(inputs=tuple(i for i in gate.inputs if i not in hubs)) for name, gate in gates.items()}
+    graph: nx.Graph[str] = nx.empty_graph(leaves)
+    for name, gate in list(gates.items())[:-1]:
+        graph.add_weighted_edges_from((name, below, 1 / len(gate.inputs)) for below in gate.inputs)
+    budget.tell("ordering a decision diagram")
+    order = nx.spectral_ordering(graph, normalized=True, tol=1e-4, method="tracemin_lu", seed=0)
+    return hubs + _settled(gates, [name for name in order if name not in gates], budget)
+
+
+def _settled(gates: Mapping[str, Threshold], leaves: Sequence[str], budget: Budget) -> list[str]:
+    """Draws together what shares a gate, by the method FORCE of Aloul, Markov and Sakallah.
+
+    A gate and its inputs are a clan. Again and again, each node moves to the mean of the centres of its clans, where a
+    small clan counts for more. The top's clan is left out.
+    """
+    number = {name: index for index, name in enumerate([*leaves, *gates])}
+    clans = [[number[name], *(number[below] for below in gate.inputs)] for name, gate in gates.items()][:-1]
+    place = np.arange(len(number), dtype=float)
+    for gate, *inputs in clans:
+        place[gate] = place[inputs].mean() if inputs else 0
+    sizes, members = np.array([len(clan) for clan in clans], np.intp), np.fromiter(chain(*clans), np.intp)
+    clan_of = np.repeat(np.arange(len(clans)), sizes)
+    pull = 1 / sizes[clan_of]
+    total = np.bincount(members, pull, len(number))
+    for _ in range(_ROUNDS):
+        budget.tell("ordering a decision diagram")
+        centres = np.bincount(clan_of, place[members]) / sizes
+        wanted = np.bincount(members, pull * centres[clan_of], len(number)) / np.where(total, total, 1)
+        before, place = place, np.argsort(np.argsort(wanted, kind="stable")).astype(float)
+        if (place == before).all():
+            break
+    return [leaves[index] for index in np.argsort(place[: len(leaves)])]

@@ -14,6 +14,7 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.logic import simplified
 from nddft.model.model import Model, Reductions
+from nddft.solvers.diagram import Diagram, regions
 from nddft.solvers.formula import Formula
 from nddft.studies.report.importance import importances
 from nddft.synthesis.synthesis import synthesize
@@ -101,6 +102,20 @@ def test_independent_gates_are_not_merged_into_one_diagram():
     gates = {"left": Threshold(2, ("a", "b")), "right": Threshold(2, ("b", "c"))}
     gates |= {"block": Threshold(1, ("left", "right")), "top": Threshold(1, ("block", "d"))}
     assert simplified("top", gates, "'") == gates
+
+
+def test_a_grid_on_one_supply_is_laid_out_along_its_length(monkeypatch):
+    monkeypatch.setattr(thresholds, "WEIGHING_WORK", 0)
+    cells = [(row, column) for row in range(4) for column in range(40)]
+    links = [(a, b) for a in cells for b in cells if a < b and abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1]
+    random.Random(0).shuffle(links)
+    gates = {f"{a}-{b}": Threshold(2, (str(a), str(b), "supply")) for a, b in links}
+    gates["top"] = Threshold(1, tuple(gates))
+    ((root, inner, leaves),) = regions("top", gates)
+    diagram = Diagram(root, inner, leaves, gates, Budget(1))
+    assert diagram.leaves[0] == "supply"
+    assert sorted(diagram.leaves) == sorted(leaves)
+    assert len(diagram.nodes) < 5_000
 
 
 def test_forty_pairs_whose_file_lists_one_bank_after_the_other():

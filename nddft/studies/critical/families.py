@@ -4,7 +4,7 @@ The minimal sets of monotone logic come from its binary decision diagram, after 
 low branch, and, with its variable added, those of its high branch that the low branch lacks.
 """
 
-from collections import ChainMap, Counter
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, Generic, TypeVar
@@ -28,7 +28,7 @@ class Families(Generic[Piece]):
 
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self.counts: list[Counter[int]] = [Counter(), Counter({0: 1})]  # per family and size
+        self.counts: list[dict[int, int]] = [{}, {0: 1}]  # per family, and size that it has
         self._listed: dict[int, dict[int, list[tuple[Piece, ...]]]] = {NEVER: {}, ALWAYS: {0: [()]}}
         self._joined: dict[int, tuple[int, int, int]] = {}
 
@@ -40,7 +40,7 @@ class Families(Generic[Piece]):
         for size, piece in pieces:
             by_size.setdefault(size, []).append((piece,))
         self._listed[len(self.counts)] = by_size
-        self.counts.append(Counter({size: len(sets) for size, sets in by_size.items()}))
+        self.counts.append({size: len(sets) for size, sets in by_size.items()})
         return len(self.counts) - 1
 
     def of_logic(self, top: str, gates: Mapping[str, Threshold], inputs: Mapping[str, int]) -> int:
@@ -91,10 +91,10 @@ class Families(Generic[Piece]):
     def _join(self, factor: int, high: int, low: int) -> int:
         """Each set of `factor` with each of `high`, and the sets of `low`."""
         self._budget.tell("counting the minimal sets")
-        counts = self.counts[low].copy()
+        counts = dict(self.counts[low])
         for size, count in self.counts[factor].items():
             for other, times in self.counts[high].items():
-                counts[size + other] += count * times
+                counts[size + other] = counts.get(size + other, 0) + count * times
         self._joined[len(self.counts)] = factor, high, low
         self.counts.append(counts)
         return len(self.counts) - 1
@@ -120,12 +120,12 @@ class Families(Generic[Piece]):
         """The pairs of (family, size) whose products make up the sets of one size of a joined family."""
         if family in self._listed:
             return
-        while family in self._joined and self.counts[family][size]:
+        while family in self._joined and size in self.counts[family]:
             factor, high, family = self._joined[family]
             for own in self.counts[factor]:
-                if self.counts[high][size - own]:
+                if size - own in self.counts[high]:
                     yield (factor, own), (high, size - own)
-        if self.counts[family][size]:
+        if size in self.counts[family]:
             yield (family, size), (ALWAYS, 0)
 
 

@@ -79,10 +79,8 @@ def ranked(sets: Iterable[CriticalSet], probabilities: Mapping[str, float]) -> t
     if probabilities:
         # Factors are sorted so that sets with equal factors tie exactly.
         chance = probabilities.__getitem__
-        found = [
-            CriticalSet(members, witness, math.prod(sorted(map(chance, members)), start=1.0), loop)
-            for members, witness, _, loop in found
-        ]
+        for index, (members, witness, _, loop) in enumerate(found):  # in place, as there may be millions
+            found[index] = CriticalSet(members, witness, math.prod(sorted(map(chance, members)), start=1.0), loop)
         found.sort(key=attrgetter("probability"), reverse=True)
     return tuple(found)
 
