@@ -24,6 +24,7 @@ class Case(NamedTuple):
 
 
 CASES = [
+    *(Case(f"racks: {n} events with fast repair", shapes.racks(n), 1_000) for n in (10, 12, 13)),
     *(Case(f"buses: {n} functions on 2", shapes.buses(n), FIFTEEN_YEARS) for n in (12, 20, 30, 60)),
     *(Case(f"buses: {n} functions on 4", shapes.buses(n, 4), FIFTEEN_YEARS) for n in (20, 30)),
     Case("buses: 20 functions of 3 units on 3", shapes.buses(20, 3, 3), FIFTEEN_YEARS),

@@ -71,3 +71,19 @@ def station(count: int, trains: int, reach: int = 7) -> str:
         ]
         lines.append(f"Left{i} lambda=0.01; Right{i} lambda=0.02; Dead{i} lambda=0.003;")
     return "\n".join(lines) + "\n"
+
+
+def racks(events: int) -> str:
+    """Two racks, of which one must work. They have a spare supply in common; all is repaired within hours."""
+    lines = ["toplevel Site;", "Site and Rack0 Rack1;", "Reserve lambda=1e-7 dorm=0.5 repair=6;"]
+    for rack in range(2):
+        parts = [f"Part{part}" for part in range(rack, events - 7, 2)]
+        lines += [
+            f"Rack{rack} or Cooling{rack} Power{rack} {' '.join(parts)};",
+            f"Cooling{rack} wsp Fan{rack} SpareFan{rack};",
+            f"Power{rack} wsp Supply{rack} Reserve;",
+            f"Supply{rack} lambda=1e-7 dorm=1 repair=0.2;",
+            *(f"{fan}{rack} lambda={6 + rack}e-5 dorm=0.5 repair=0.5;" for fan in ("Fan", "SpareFan")),
+            *(f"{part} lambda={3 + k}e-7 repair={0.2 + 0.1 * k:.1f};" for k, part in enumerate(parts)),
+        ]
+    return "\n".join(lines) + "\n"

@@ -23,6 +23,9 @@ _CALLS = 8_000
 # share in so many further strides.
 _STRIDE, _SETTLED, _STRIDES_AHEAD = 64, 1e-7, 10
 _ROUNDING = 1e-11
+# If being down is final, a value may miss the hazard by this share of itself, which is rounding. The bound is then
+# too high by no more than that share times the ticks that were made.
+_NOISE = 1e-13
 
 
 def work_per_tick(cyclic: CyclicModel, columns: int = 1) -> int:
@@ -67,11 +70,12 @@ def least_down_by_ticks(cyclic: CyclicModel, times: Floats, work: float, budget:
     last = min(needed, _STRIDE * max(2, int(work / work_per_tick(cyclic) / _STRIDE)))
     found: list[float] = []
     before, hazard, slack = 1 - cyclic.up, 0.0, 1.0
+    noise = 0.0 if cyclic.exit_rate[cyclic.up < 1].any() else _NOISE
     for number, everywhere in enumerate(ticks(cyclic, before, pace, budget)):
         found.append(float(everywhere[least.initial]))
         values = everywhere[:count]
         if number == last or (number and not number % _STRIDE):
-            earlier, hazard, slack = hazard, _hazard(before, values), 1.0
+            earlier, hazard, slack = hazard, _hazard(before, values, noise), 1.0
             if hazard > 0 and found[-2] < 1:
                 at_start = (found[-1] - found[-2]) / (1 - found[-2])
                 slack = max(at_start - hazard, abs(hazard - earlier) * _STRIDES_AHEAD) / hazard
@@ -85,12 +89,12 @@ def least_down_by_ticks(cyclic: CyclicModel, times: Floats, work: float, budget:
     return Ticked(within + beyond, scheduler, 0.0 if number == needed else slack)
 
 
-def _hazard(before: Floats, after: Floats) -> float:
+def _hazard(before: Floats, after: Floats, noise: float) -> float:
     """Negative if the chance of being up grows in some state."""
     alive = before < 1 - _ROUNDING
     if (after[~alive] < 1 - 2 * _ROUNDING).any():
         return -1.0
-    return float(((after - before)[alive] / (1 - before[alive])).min(initial=0.5))
+    return float(((after - before + noise * after)[alive] / (1 - before[alive])).min(initial=0.5))
 
 
 def _beyond(last: int, means: Floats, value: float, hazard: float) -> Floats:
