@@ -92,7 +92,7 @@ class Improver:
         else:
             served = []
             for name, ideal, tree, decisions, before in parts:
-                if found := self._once(self._solved, partial(self._followed, decisions, before), tree):
+                if found := self._once(self._solved, partial(self._for_part, decisions, before), tree):
                     served.append(name)
                     yield Gain(name, ideal, tree, *found)
         if unsolved := ", ".join(name for name, trees in options.items() if trees and name not in served):
@@ -152,6 +152,11 @@ class Improver:
             decisions |= part.decisions
         found = attempt(partial(self._followed, decisions, before, whole), "each part has a strategy of its own")
         return found if found and found.by_strategy < before * (1 - _TOLERANCE) else None
+
+    def _for_part(self, decisions: Mapping[str, Decision], before: float, tree: Tree) -> _Solved | None:
+        """A whole synthesis gives the strategy's file its figures and its bound; the decisions alone do not."""
+        found = attempt(partial(self._synthesized, tree), "the strategy's file gets no figures")
+        return found or self._followed(decisions, before, tree)
 
     def _followed(self, decisions: Mapping[str, Decision], before: float, tree: Tree) -> _Solved | None:
         evaluator, budget = Evaluator(Model(tree)), self._budget.share(0.5)
