@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Bools: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
+# Where a few digits will do, and memory counts.
+Shares: TypeAlias = NDArray[np.floating[Any]]
 # Numbers of states, edges or nodes, and counts. The width is whatever holds them.
 Ints: TypeAlias = NDArray[np.integer[Any]]
 # States or sets packed into bits: a line per 64-bit word, a column per key.

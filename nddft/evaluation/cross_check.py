@@ -77,6 +77,8 @@ def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> t
     if not loop.system.is_one_module and not loop.cut and not loop.system.parts.has_laws:
         loop = attempt(partial(_as_one, evaluation, objective, budget), "Storm gets a module at a time") or loop
 
+    if not loop.brackets:
+        raise LimitError("the tree is static, and too large as one chain, so Storm would have nothing to solve")
     chains = {ours: ours.as_one(budget) if isinstance(ours, AroundHub) else ours for ours in set(loop.worst.values())}
     if not all(chain.is_one_model for chain in chains.values()):
         raise LimitError(

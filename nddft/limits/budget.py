@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
 import resource
@@ -15,6 +16,7 @@ from nddft.errors import InputError, LimitError, expect
 from nddft.limits.thresholds import MAX_STATES
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_WORTH_RELEASING = 1_000_000
 _INTERPRETER_BYTES = 150_000_000  # Python, NumPy, SciPy and Storm before any work
 
 
@@ -29,6 +31,12 @@ def _usable_memory() -> float:
         except (OSError, ValueError):
             continue
     return total * 0.75
+
+
+def release_memory(edges: int) -> None:
+    """After work on many edges, hand back what small arrays have left free: glibc keeps it, yet not for large ones."""
+    if edges > _WORTH_RELEASING and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 class ShareSpentError(LimitError):

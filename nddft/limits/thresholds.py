@@ -91,6 +91,8 @@ UNSEARCHED_GAPS = (1e8, 1e-7), (5e9, 1e-3)
 STORM_MISSION_WORK, STORM_MISSION_RANGE = 300_000, 1e4
 # With repair, Storm iterates up to this many edges times the square of that range; else it needs direct methods.
 STORM_ITERATION_WORK, STORM_DIRECT_STATES = 3_000_000, 3_000
+# Storm gets no model without repair that has more edges than this.
+STORM_MOST_EDGES = 3_000_000
 # Where it may never end, it gets up to these seconds. Elsewhere a small model needs no process that can be stopped.
 STORM_SECONDS, STORM_IN_PROCESS_EDGES = 5, 100_000
 # A cross-check takes the tree as one chain up to this size. Storm gets these seconds for each figure.

@@ -27,12 +27,14 @@ class Group:
         self.kind = kind
         self.states = states
         self.degree = model.degree[states]
-        self.edges = model.edges_of(states)
         self.start = offsets(self.degree)
-        self.target = model.target[self.edges]
-        self.weight = model.weight[self.edges]
+        self.target, self.weight = model.target[edges := model.edges_of(states)], model.weight[edges]
         self.exit_rate = np.add.reduceat(self.weight, self.start[:-1])
         self._model = model
+
+    @cached_property
+    def edges(self) -> Ints:
+        return self._model.edges_of(self.states)
 
     @cached_property
     def _matrix(self) -> Any:

@@ -1,12 +1,14 @@
 """A module MDP is the Markov automaton of a module with every claim left open: a Markov decision process."""
 
+import numpy as np
+
 from nddft.limits.budget import Budget
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mission import least_unreliability
 from nddft.solvers.mttf import longest_life
 from nddft.solvers.optimum import Optimum
-from nddft.statespace.bisimulation import quotient
+from nddft.statespace.bisimulation import Quotient, quotient
 from nddft.statespace.markov import MarkovAutomaton
 
 
@@ -14,15 +16,19 @@ class ModuleMDP:
     """One without cycles. `leftmost` is its lifetime under the first choices, and `ideal` the best for each figure.
 
     If the model was explored only in part, the ideal is that of its `optimistic` bracket.
+    To `reduce` it by bisimulation takes as long as a few passes through it.
     """
 
     lifetime = Lifetime
 
-    def __init__(self, model: MarkovAutomaton, optimistic: MarkovAutomaton | None = None) -> None:
-        self._induction, self._reduced = BackwardInduction(model), quotient(model)
+    def __init__(
+        self, model: MarkovAutomaton, optimistic: MarkovAutomaton | None = None, *, reduce: bool = True
+    ) -> None:
+        self._induction = BackwardInduction(model)
+        self._reduced = quotient(model) if reduce else Quotient(model, np.arange(model.states, dtype=np.int32))
         self.leftmost = self.lifetime(self._induction, self._induction.fixed_order)
-        best = quotient(optimistic) if optimistic else self._reduced
-        self.ideal = self.lifetime(BackwardInduction(best.model), None)
+        best = self._reduced.model if not optimistic else quotient(optimistic).model if reduce else optimistic
+        self.ideal = self.lifetime(self._induction if best is model else BackwardInduction(best), None)
 
     def longest_life(self, budget: Budget) -> Optimum:
         return longest_life(self._induction, self._reduced, budget)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.arrays import Floats, Ints
+from nddft.arrays import Floats, Ints, Shares
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back
@@ -79,7 +79,7 @@ class Trial(NamedTuple):
     scheduler: Ints
     figure: float
     regret: Floats
-    harm: Floats
+    harm: Shares
 
 
 class Search:

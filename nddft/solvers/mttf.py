@@ -8,7 +8,7 @@ import numpy as np
 from nddft.arrays import Floats, Ints
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.limits.fallback import TooLarge, attempt
+from nddft.limits.fallback import TooLarge, attempt, fall_back
 from nddft.solvers.induction import BackwardInduction, Selection
 from nddft.solvers.optimum import TIE, Optimum, regrets, relative_loss
 from nddft.solvers.storm import Storm, ask, log_certificate
@@ -21,7 +21,7 @@ def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget
     Where failure can be avoided for ever, the mean time is infinite and the least chance of failing decides.
     """
     model = induction.model
-    small = BackwardInduction(reduced.model)
+    small = induction if reduced.model is model else BackwardInduction(reduced.model)
     initial = reduced.model.initial
     survival = small.chance_of(small.surviving, np.maximum)[initial]
     cost: Callable[[BackwardInduction, Selection], Floats] = _time_lost
@@ -29,13 +29,17 @@ def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget
         cost = _survival_lost if survival < 0.5 else _failure  # the smaller of the two chances has the digits
 
     proposed: Ints | TooLarge | None = None
-    if reduced.model.choice_states.size:
+    start: Selection = small.fixed_order
+    if reduced.model.transitions > thresholds.STORM_MOST_EDGES:
+        fall_back("one backward pass gives the optimum", "Storm would double the time and memory for so large a model")
+        start = np.minimum if cost is _failure else np.maximum
+    elif reduced.model.choice_states.size:
         storm, quick = Storm(reduced.model), reduced.model.transitions < thresholds.STORM_IN_PROCESS_EDGES
         question = storm.least_failure if survival else storm.longest_life
         proposed = attempt(
             lambda: ask(question, budget, None if quick else math.inf), "policy iteration starts from fixed order"
         )
-    values = cost(small, proposed if isinstance(proposed, np.ndarray) else small.fixed_order)
+    values = cost(small, proposed if isinstance(proposed, np.ndarray) else start)
     rounds = 0
     while True:  # policy iteration, which ends at once if there is nothing to mend
         budget.tell(f"certifying a scheduler: {reduced.model.states:,} states")
@@ -49,8 +53,7 @@ def longest_life(induction: BackwardInduction, reduced: Quotient, budget: Budget
     best = float(values[initial])
     if isinstance(proposed, np.ndarray):
         log_certificate(reduced.model, proposed, regrets(small, values[reduced.model.target], abs(best))[1], rounds)
-    edge_cost = values[reduced.block[model.target]]
-    regret, harm = regrets(induction, edge_cost, abs(best))
+    regret, harm = regrets(induction, values[reduced.block][model.target], abs(best))
 
     def loss(other: Ints) -> float:
         return relative_loss(float(cost(induction, other)[model.initial]), best)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.arrays import Floats, Ints
+from nddft.arrays import Floats, Ints, Shares
 from nddft.solvers.induction import BackwardInduction
 from nddft.statespace.markov import CHOICE
 
@@ -22,7 +22,7 @@ class Optimum:
     figure: float
     scheduler: Ints
     regret: Floats  # per edge: the loss for each visit to its state in which it is taken
-    harm: Floats  # per edge: the same loss as a share of what is at stake in that state alone
+    harm: Shares  # per edge: the same loss as a share of what is at stake in that state alone
     loss: Callable[[Ints], float]  # of another scheduler
     visits: Callable[[Ints], Floats]  # per state: the probability that a scheduler enters it
 
@@ -39,15 +39,16 @@ class Rewards(NamedTuple):
     discount: float = 0.0
 
 
-def regrets(induction: BackwardInduction, cost: Floats, figure: float) -> tuple[Floats, Floats]:
+def regrets(induction: BackwardInduction, cost: Floats, figure: float) -> tuple[Floats, Shares]:
     """The regret and the harm of each edge, from the cost of taking it."""
     model = induction.model
-    edges = np.flatnonzero(model.kind[model.source] == CHOICE)
-    own, least = cost[edges], cost[induction.cheapest(cost)[model.source[edges]]]
-    share = (own - least) / np.maximum(np.maximum(np.abs(own), np.abs(least)), np.finfo(float).tiny)
-    regret, harm = np.zeros(model.transitions), np.zeros(model.transitions)
-    harm[edges] = share * (share > TIE)
-    regret[edges] = (own - least) * (share > TIE) / max(figure, 1e-150)
+    regret, harm = np.zeros(model.transitions), np.zeros(model.transitions, np.float32)
+    for group in (group for group in induction.groups if group.kind == CHOICE):
+        own = cost[group.edges]
+        least = np.repeat(np.minimum.reduceat(own, group.start[:-1]), group.degree)
+        share = (own - least) / np.maximum(np.maximum(np.abs(own), np.abs(least)), np.finfo(float).tiny)
+        harm[group.edges] = share * (share > TIE)
+        regret[group.edges] = (own - least) * (share > TIE) / max(figure, 1e-150)
     return regret, harm
 
 

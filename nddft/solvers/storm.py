@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from nddft.arrays import Bools, Floats, Ints, offsets
+from nddft.arrays import Bools, Floats, Ints, Shares, offsets
 from nddft.cores import in_child
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget, ShareSpentError
@@ -59,7 +59,7 @@ def ask(question: Callable[[], _Answer], budget: Budget, seconds: float | None) 
         raise LimitError(f"Storm had no answer within {seconds:g} s") from None
 
 
-def log_certificate(model: MarkovAutomaton, scheduler: Ints, loss: Floats, rounds: int) -> None:
+def log_certificate(model: MarkovAutomaton, scheduler: Ints, loss: Shares, rounds: int) -> None:
     """`loss` is what each edge is worse than the best of its state, as found after these `rounds` of mending."""
     states = model.choice_states
     mended, other = np.count_nonzero(loss[scheduler[states]]), np.count_nonzero(loss[model.start[states]])

@@ -21,14 +21,14 @@ from nddft.tree.structure import Structure
 
 
 class Confinement:
-    """In `space`, each forbidden edge is a copy of the first allowed one of its state: `instead[edge]`.
+    """In `space`, each forbidden edge is a copy of the first allowed one of its state: the one taken `instead`.
 
     So any solver finds the optimum under the rules there, and all edges keep their numbers.
     """
 
     def __init__(self, space: StateSpace, budget: Budget, *, never_give_up: bool) -> None:
-        model, edges = space.model, np.arange(space.model.transitions)
-        self.space, self.instead = space, edges
+        self.space, model = space, space.model
+        self._instead: Ints | None = None
         self.forbidden = _giving_up(space) if never_give_up else np.zeros(model.transitions, bool)
         breached = np.zeros(model.states, bool)
         if space.circuit.tolerated is not None:
@@ -44,11 +44,14 @@ class Confinement:
                 break
             doomed = more
         self.forbidden &= ~doomed[model.source]  # no allowed edge leads there
-        first = np.full(model.states, model.transitions)
+        first, edges = np.full(model.states, model.transitions), np.arange(model.transitions)
         np.minimum.at(first, model.source[~self.forbidden], edges[~self.forbidden])
-        self.instead = np.where(self.forbidden, first[model.source], edges)
-        target = model.target[self.instead]
+        self._instead = np.where(self.forbidden, first[model.source], edges)
+        target = model.target[self._instead]
         self.space = replace(space, model=replace(model, target=np.where(breached[target], FAILED_STATE, target)))
+
+    def instead(self, edges: Ints) -> Ints:
+        return edges if self._instead is None else self._instead[edges]
 
 
 def idle_beside_a_unit(circuit: Circuit, pool: Pool, frame: Frame, states: Ints) -> Bools:

@@ -14,7 +14,7 @@ from nddft.arrays import Bools, Floats, Ints, Keys, offsets, spans
 from nddft.cores import in_threads
 from nddft.errors import LimitError
 from nddft.limits import thresholds
-from nddft.limits.budget import Budget
+from nddft.limits.budget import Budget, release_memory
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.model import Model
 from nddft.model.symmetry import Symmetry
@@ -215,6 +215,7 @@ class Explorer:
             batch = self._batches.pop()
             edges = spans(start[batch.states], batch.degree)
             target[edges], weight[edges], label[edges] = batch.target, batch.weight, batch.label
+        release_memory(self._edges)
         actions = tuple(
             (gate.name, unit)
             for gate in circuit.spares.gates

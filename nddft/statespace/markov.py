@@ -84,10 +84,13 @@ def layered(count: int, source: Ints, target: Ints) -> list[Ints]:
 
     As NetworkX's topological_generations, which takes 20 times as long (scripts/graph_walks.py).
     """
-    predecessors = np.sort((target.astype(np.int64) << 32) | source).astype(np.int32)
-    entering = np.bincount(target, minlength=count)
+    entering, open_edges = np.bincount(target, minlength=count), np.bincount(source, minlength=count)
+    predecessors: Ints = target.astype(np.int64)  # changed in place, as it is large
+    predecessors <<= 32
+    predecessors |= source
+    predecessors.sort()
+    predecessors = predecessors.astype(np.int32)
     first = offsets(entering)
-    open_edges = np.bincount(source, minlength=count)
     layers: list[Ints] = []
     layer = np.flatnonzero(open_edges == 0)
     while layer.size:

@@ -15,7 +15,8 @@ from nddft.statespace.mechanisms.mechanism import Relevance
 
 def relevance(circuit: Circuit, frame: Frame, driver: Driver) -> Relevance:
     """The least set of nodes that holds the top, what the driver keeps, and all that a working member depends on."""
-    working = ~frame.failed | circuit.restorable[:, None]
+    working = ~frame.failed
+    working[circuit.restorable] = True  # an | with a column would take ten times as long
     heeded = {gate: lines for mechanism in circuit.mechanisms for gate, lines in mechanism.heeds(frame).items()}
     read, needed = np.zeros_like(working), np.zeros_like(working)
     read[[circuit.top, *driver.kept]] = read[circuit.restorable] = True
@@ -38,7 +39,8 @@ def forget(circuit: Circuit, frame: Frame, driver: Driver) -> None:
     """Bring each state to the one form shared by all that differ from it only in what does not matter."""
     if not (circuit.restorable.any() and frame.failed[~circuit.restorable].all()):  # else nothing is left to forget
         frame.failed[:] |= ~relevance(circuit, frame, driver).needed
-    gone = frame.failed & ~circuit.restorable[:, None]
+    gone = frame.failed.copy()
+    gone[circuit.restorable] = False
     for mechanism in circuit.mechanisms:
         mechanism.forget(frame, gone)
     driver.forget(frame)

@@ -73,7 +73,7 @@ class _Solution:
 
     def learned(self, tolerance: float, budget: Budget) -> Learned:
         scheduler, states = self.optimum.scheduler.copy(), self.space.model.choice_states
-        scheduler[states] = self.confined.instead[scheduler[states]]
+        scheduler[states] = self.confined.instead(scheduler[states])
         return learn(self.space, replace(self.optimum, scheduler=scheduler), self.confined.forbidden, tolerance, budget)
 
 
@@ -210,7 +210,9 @@ class _Chooser:
 
             return confined, RepairMDP(repair_lifetime(space))
         kind = SegmentedMDP if segmented else ModuleMDP
-        return confined, kind(pessimistic(space), optimistic(space) if space.cut else None)
+        few_passes = self.system.is_one_module and self.objective.moment == math.inf and not segmented
+        reduce = not few_passes or space.model.transitions <= thresholds.STORM_MOST_EDGES
+        return confined, kind(pessimistic(space), optimistic(space) if space.cut else None, reduce=reduce)
 
     def _is_better_in_segments(self, family: _Family, *, timed: bool) -> bool:
         if self.faults is not None or not self.evaluator.can_segment(family.module):

@@ -43,14 +43,14 @@ class Grower:
         self.fixed = tuple(range(self.give_up))
         self._free = np.ascontiguousarray(samples.edges.T >= 0)
         self._outcomes = np.ascontiguousarray(samples.outcomes.T)
-        self._known = np.ascontiguousarray(samples.known.T)
+        self._known = samples.known.T if samples.known.all() else np.ascontiguousarray(samples.known.T)
         self._always_known = bool(samples.known.all())
-        self._cost = np.zeros(self._free.shape)
+        self._cost = np.zeros((0, len(samples.options)))
         self.root = self._leaf(np.zeros(0, np.intp))
 
     def reweigh(self, cost: Floats, examples: Ints) -> list[Twig]:
         """Fit the tree as it stands to new costs (a line per example) and examples, and list its leaves."""
-        self._cost = cost * self._free
+        self._cost = np.multiply(cost, self._free, out=cost)
         old, self.root = self.root, self._leaf(examples)
         leaves, stack = [], [(old, self.root)]
         while stack:

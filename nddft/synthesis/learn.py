@@ -20,7 +20,7 @@ from nddft.evaluation.outlook import fixed_order
 from nddft.evaluation.swaps import swaps
 from nddft.graphs import reachable
 from nddft.limits import thresholds
-from nddft.limits.budget import Budget
+from nddft.limits.budget import Budget, release_memory
 from nddft.log import stage
 from nddft.model.modules import describe
 from nddft.solvers.optimum import Optimum
@@ -103,7 +103,9 @@ def _learned(space: StateSpace, optimum: Optimum, forbidden: Bools, tolerance: f
     best = Learned(leftmost, fixed, optimum.loss(fixed) if allowed else math.inf)
     if best.loss <= tolerance:
         return best
+    release_memory(model.transitions)
     growers = [Grower(family) for family in samples(space)]
+    release_memory(model.transitions)
     gives_up = np.zeros(model.transitions, bool)
     gives_up[model.start[model.choice_states + 1] - 1] = True
     wasteful = gives_up & (optimum.harm > _HARMLESS)
@@ -111,14 +113,8 @@ def _learned(space: StateSpace, optimum: Optimum, forbidden: Bools, tolerance: f
     weight, allowance = optimum.visits(optimum.scheduler), tolerance
     patience = budget.share(0.6)
     for _ in range(_ROUNDS):
-        with np.errstate(over="ignore"):  # any loss is a huge share of a figure of 0
-            cost = np.minimum(optimum.regret * weight[model.source], 1e100) + 2 * tolerance * (wasteful | straying)
-        cost += forbidden * 1e3 * (1 + cost.max())
-        leaves = [
-            (grower, twig)
-            for grower in growers
-            for twig in grower.reweigh(cost[grower.samples.edges.T], np.flatnonzero(weight[grower.samples.states]))
-        ]
+        leaves = _reweighed(growers, optimum.regret, weight, wasteful | straying, 2 * tolerance, forbidden)
+        release_memory(model.transitions)
         expected = _grow(leaves, allowance, patience, budget)
         decisions: dict[str, Decision] = {}
         scheduler = fixed.copy()
@@ -148,6 +144,24 @@ def _learned(space: StateSpace, optimum: Optimum, forbidden: Bools, tolerance: f
         allowance *= 0.7 if nothing_new else 1
         weight = np.maximum(weight, visits)
     return best
+
+
+def _reweighed(
+    growers: list[Grower], regret: Floats, weight: Floats, fined: Bools, fine: float, forbidden: Bools
+) -> list[tuple[Grower, Twig]]:
+    """The leaves, if an edge costs its regret times its state's weight, plus any fine; and if forbidden, far more."""
+    costs = [regret[grower.samples.edges.T] for grower in growers]
+    for grower, cost in zip(growers, costs, strict=True):
+        with np.errstate(over="ignore"):  # any loss is a huge share of a figure of 0
+            cost *= weight[grower.samples.states, None]
+        np.minimum(cost, 1e100, out=cost)
+        cost[fined[grower.samples.edges.T]] += fine
+    most = max((float(cost.max(initial=0)) for cost in costs), default=0)
+    leaves = []
+    for grower, cost in zip(growers, costs, strict=True):
+        cost[forbidden[grower.samples.edges.T]] += 1e3 * (1 + most)
+        leaves += [(grower, twig) for twig in grower.reweigh(cost, np.flatnonzero(weight[grower.samples.states]))]
+    return leaves
 
 
 def _reached(space: StateSpace, visits: Floats) -> Ints:

@@ -135,9 +135,9 @@ class _Sampler:
                     fixing[loop.tobytes()] = loop
         groups = self._groups(first, self._orbits(list(fixing.values())))
         options = self._options(first)
-        parts = [
+        parts = (
             self._examples(gate, [way[group] for group in groups], options, reassigning) for gate, way in ways.items()
-        ]
+        )
         states, edges, counts, known = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
 
         tests = [
@@ -157,7 +157,9 @@ class _Sampler:
             gate: [test for group, n in tests if (test := self._test(way[groups[group]], n))]
             for gate, way in ways.items()
         }
-        outcomes = np.array([counts[group] >= n for group, n in tests], bool).reshape(len(tests), len(states))
+        outcomes = np.empty((len(tests), len(states)), bool)
+        for line, (group, at_least) in zip(outcomes, tests, strict=True):
+            np.greater_equal(counts[group], at_least, out=line)
         chosen = np.array([group for group, _ in tests], np.intp)
         return Samples(reassigning, views, options, states, edges, outcomes, known[chosen], np.array(prices)[chosen])
 
@@ -193,14 +195,14 @@ class _Sampler:
         option_of = np.full(gate.no_unit + 1, len(options) - 1)
         for option, positions in enumerate(options):
             option_of[positions] = option
-        edges = np.full((len(options), len(states)), -1, np.int64)
+        edges = np.full((len(options), len(states)), -1, np.int32)
         taken = model.edges_of(states)
         position = model.label[taken] - np.searchsorted(self.gate_of, gate.slot)
         edges[option_of[position], np.repeat(np.arange(len(states)), model.degree[states])] = taken
         facts = Facts(self.circuit, self.space.frame(states))
         holding, known = facts.holding(self.facts), facts.known(self.facts)
         shape = (len(groups), len(states))
-        counts = np.array([count(holding[group]) for group in groups], np.uint16).reshape(shape)
+        counts = np.array([count(holding[group]) for group in groups]).reshape(shape)
         certain = np.array([known[group].all(axis=0) for group in groups], bool).reshape(shape)
         if self.tally.size:  # which events are spent may be forgotten, but not whether they are too many
             certain[-1] = True

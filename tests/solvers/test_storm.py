@@ -52,6 +52,24 @@ def test_storms_scheduler_is_where_the_certificate_starts(caplog, text, objectiv
     assert re.findall(r"mended in (\d+) round", caplog.text)[0] == "0"
 
 
+@pytest.mark.parametrize("text", [text for text, _, _ in QUESTIONS[:2]], ids=range(2))
+def test_a_huge_model_gets_the_same_strategy_without_storm(caplog, monkeypatch, text):
+    usual = nddft.synthesize(nddft.loads(text))
+    monkeypatch.setattr(thresholds, "STORM_MOST_EDGES", 0)
+    with caplog.at_level("INFO", "nddft"):
+        result = nddft.synthesize(nddft.loads(text))
+    assert "one backward pass gives the optimum" in caplog.text
+    assert (result.bound, result.strategy.automata) == (close(usual.bound), usual.strategy.automata)
+
+
+def test_storm_is_not_said_to_agree_where_it_has_solved_nothing(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(thresholds, "CROSS_CHECK_WHOLE_STATES", 1)
+    (path := tmp_path / "static.dft").write_text("toplevel T; T and A B; A lambda=1; B lambda=2;")
+    status, output, errors = run("analyze", path, "--cross-check")
+    assert (status, "Storm agrees" in output) == (3, False)
+    assert "nothing to solve" in errors
+
+
 def test_for_a_mission_time_storm_proposes_a_start(run):
     assert "Storm's values propose a start" in run("synth", EXAMPLES / "memory.dft", "-t", 1, "-v")[2]
 

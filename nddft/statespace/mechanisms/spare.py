@@ -128,13 +128,15 @@ class SpareGates(Mechanism):
 
     def heeds(self, frame: Frame) -> Mapping[Node, Bools]:
         free = self.free(frame)
-        return {gate: free[gate.inputs] | uses(gate, frame) | gate.restorable for gate in self.gates}
+        always = np.ones((1, frame.size), bool)
+        return {gate: always if gate.restorable else free[gate.inputs] | uses(gate, frame) for gate in self.gates}
 
     def reads(self, frame: Frame, relevance: Relevance) -> None:
         """A gate matters while it can take or hold a unit that matters, or switch on an event deeper down that does."""
         for gate in self.gates:
             relevance.read[gate.index] |= any_of(relevance.alive[gate.inputs] & relevance.heeded[gate])
-        switchable = relevance.alive & self.sensitive[:, None]
+        switchable = relevance.alive.copy()
+        switchable[~self.sensitive] = False
         for gate, switched in reversed(self._switching):
             below = gate.inputs[switched]
             if gate.kind == "spare":
