@@ -36,6 +36,7 @@ def row(path: Path, name: str, expected: dict[str, Any], options: argparse.Names
     ours = measured(command, options.timeout)
     found: dict[str, Any] = {"tree": name, "status": "timeout" if ours.status is None else ours.status}
     found |= {"seconds": round(ours.seconds, 2), "megabytes": round(ours.megabytes)}
+    found["processor_seconds"] = round(ours.processor_seconds, 2)
     if ours.status == 0:
         result = json.loads(ours.output)
         found |= {"gap": result.get("gap", "")} | result.get("sizes", {})
@@ -57,10 +58,21 @@ def row(path: Path, name: str, expected: dict[str, Any], options: argparse.Names
 def summary(rows: list[dict[str, Any]]) -> str:
     done = [r for r in rows if r["status"] == 0]
     lines = [f"nddft finished {len(done)} of {len(rows)}; wrong figures in {sum(bool(r['wrong']) for r in done)}"]
-    for key in ("seconds", "megabytes", "gap", "automaton_states", "rules", "rule_factor", "price"):
+    for key in (
+        "seconds",
+        "processor_seconds",
+        "megabytes",
+        "gap",
+        "automaton_states",
+        "rules",
+        "rule_factor",
+        "price",
+    ):
         if known := [r for r in done if r.get(key, "") != ""]:
             worst, median = max(known, key=lambda r: r[key]), statistics.median(r[key] for r in known)
             lines.append(f"  {key}: median {median:g}, most {worst[key]:g} ({worst['tree']})")
+    if gaps := [r["gap"] for r in done if r["gap"] != ""]:
+        lines.append("  gap " + ", ".join(f"under {most:g} on {sum(g < most for g in gaps)}" for most in (1e-3, 1e-2)))
     lines.append(f"  a module that was too large kept fixed order in {sum(r['fell_back'] for r in done)}")
     if ruled := [r for r in done if "rule_status" in r]:
         lines.append(f"  under the operational rule it finished {sum(r['rule_status'] == 0 for r in ruled)}")
