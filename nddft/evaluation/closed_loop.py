@@ -26,7 +26,7 @@ class Bracket(NamedTuple):
 class ClosedLoop:
     system: System
     brackets: Mapping[str, Bracket]
-    remark: str = ""  # for whoever reads its figures
+    doom: str = ""  # why the top event is sure to fail for good, if the loop holds no more than that
 
     @property
     def worst(self) -> dict[str, Lifetime]:

@@ -121,8 +121,8 @@ class Evaluation:
             values[objective.figure] = value = self.value(objective, budget)
             if objective.complement:
                 values[objective.complement] = 1 - value if 1 - value > _ROUNDING else 0.0
-            if objective not in self.estimates and (remark := self.loop_used(objective).remark):
-                notes.append(remark)
+            if objective not in self.estimates and (doom := self.loop_used(objective).doom):
+                notes.append(doom)
             if objective not in self.estimates and (fitting := self.loop_used(objective).fitting):
                 fitted += filter(None, (objective.figure, objective.complement))
                 notes.append(fitting.note)

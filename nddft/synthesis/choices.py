@@ -100,13 +100,16 @@ def best_choices(
     *,
     rough: bool = False,
     faults: int | None = None,
+    hubs: bool = True,
 ) -> Choices:
-    """If `rough`, the bound may be a loose one where a tight one would take long.
+    """If `rough`, the bound may be a loose one where a tight one would take long. Modules may be split at `hubs`.
 
     With `faults`, each module survives as many as under fixed order, up to that number; and so the tree does. That asks
     more than is needed, so the bound then holds only if the one module is the whole tree.
     """
-    return _Chooser(evaluator, fixed, objective, budget, faults).run(tolerance, rough=rough)
+    chooser = _Chooser(evaluator, fixed, objective, budget, faults)
+    chooser.splits_at_hubs &= hubs
+    return chooser.run(tolerance, rough=rough)
 
 
 def best_decisions(
@@ -125,7 +128,7 @@ class _Chooser:
     def __init__(
         self, evaluator: Evaluator, fixed: ClosedLoop, objective: Objective, budget: Budget, faults: int | None
     ) -> None:
-        self.faults = faults
+        self.faults, self.splits_at_hubs = faults, faults is None and not objective.absorbing
         self.evaluator, self.system, self.objective, self.budget = evaluator, fixed.system, objective, budget
         self.modules = fixed.system.parts.modules
         self.shortfalls: list[str] = []
@@ -271,9 +274,7 @@ class _Chooser:
 
     def _hub(self, family: _Family) -> Hub | None:
         small = family.fixed.is_one_model and family.fixed.states <= thresholds.HUB_BOUND_STATES
-        if small or self.objective.absorbing or self.faults is not None:
-            return None
-        return self.evaluator.hub(family.module, {})
+        return self.evaluator.hub(family.module, {}) if self.splits_at_hubs and not small else None
 
     def _solve_around(self, family: _Family, hub: Hub, tolerance: float) -> None:
         """As one model if that is small enough, and else hub and sides apart. Either way, the hub gives a bound."""

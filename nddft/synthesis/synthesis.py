@@ -126,6 +126,10 @@ class _Synthesizer:
         objective = self.objective
         baseline = _Candidate(Strategy(), fixed, fixed.value(objective, self.budget), {})
         loop = fixed.loop_for(objective, self.budget)
+        if loop.doom:  # every strategy is as good, but the other figures still depend on the claims
+            parts = self.model.decomposition({}, absorbing=False)
+            plain = self._fixed_order(System(parts, self.budget, absorbing=False), baseline, None)
+            return Outcome(self._for_flight(plain.strategy, plain.decisions), plain.evaluation, 1.0, 0, self.notes)
         joinable = self._joinable(loop)
         choices = best_choices(
             self.evaluator, loop, objective, self.tolerance, self.budget.share(0.7), rough=joinable, faults=self.faults
@@ -238,6 +242,7 @@ class _Synthesizer:
             self.tolerance,
             budget,
             faults=self.faults,
+            hubs=False,
         )
         if not joint.complete:
             raise LimitError(joint.notes[0])

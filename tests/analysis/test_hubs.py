@@ -72,6 +72,7 @@ def test_a_doomed_tree_needs_no_states(monkeypatch):
     monkeypatch.setattr(thresholds, "DOOMED_STATES", 0)
     result = nddft.synthesize(nddft.loads(text))
     assert (result.figures.availability, result.gap) == (0, 0)
+    assert result.figures.mttf == close(result.fixed_order.mttf)
     assert any('nothing repairs "Fuse"' in warning for warning in result.warnings)
     assert result.strategy.controller().step({"A"}) == [nddft.Action("claim", "G", "B")]
     assert not doom(Structure(nddft.loads(text + "Never rdep=0 A Surge;")))

@@ -110,7 +110,8 @@ class Equations:
         """An incomplete factorisation. The slight shift keeps it regular where a way out is below rounding."""
         matrix = (1 + 1e-12) * eye_array(len(self._diagonal)) - self._step
         dropped = 1e-2 if len(self._diagonal) <= _FULLER_STATES else 5e-2
-        return spilu(matrix.tocsc(), drop_tol=dropped, fill_factor=4, diag_pivot_thresh=0, permc_spec="NATURAL")
+        plain = {"diag_pivot_thresh": 0, "permc_spec": "NATURAL", "panel_size": 1, "relax": 1}  # nothing here is dense
+        return spilu(matrix.tocsc(), drop_tol=dropped, fill_factor=4, **plain)
 
     def _iterated(
         self, step: Any, right: Floats, guess: Callable[[Floats], Floats], wanted: float, worst: float
