@@ -29,7 +29,11 @@ CASES = [
     *(Case(f"buses: {n} functions on 4", shapes.buses(n, 4), FIFTEEN_YEARS) for n in (20, 30)),
     Case("buses: 20 functions of 3 units on 3", shapes.buses(20, 3, 3), FIFTEEN_YEARS),
     *(Case(f"ring: {c} channels on {s} spares", shapes.ring(c, s), FIFTEEN_YEARS) for c, s in ((24, 8), (48, 16))),
-    Case("ring: 24 channels that reach 3 of 8", shapes.ring(24, 8, 3), FIFTEEN_YEARS),
+    Case("ring: 18 channels that reach 3 of 6", shapes.ring(18, 6, 3), FIFTEEN_YEARS),
+    *(
+        Case(f"ring: {c} on {s}, re-routed", shapes.ring(c, s), FIFTEEN_YEARS, ("synth", "--observe", "events"))
+        for c, s in ((12, 4), (24, 8))
+    ),
     *(Case(f"pairs: {n}", shapes.pairs(n), 1, ("analyze",)) for n in (24, 40, 200)),
     *(Case(f"switches: {n}", shapes.switches(n), 1, ("analyze",)) for n in (30, 60, 300)),
     Case("switches: 60 with 4 causes a side", shapes.switches(60, 4), 1, ("analyze",)),

@@ -22,9 +22,9 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.modules import Decomposition
 from nddft.model.supplies import Split
-from nddft.solvers.collocation import NODES, WEIGHTS, points
+from nddft.solvers.collocation import points
 from nddft.solvers.driven import Driven
-from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.lifetime import Composed, Lifetime
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.markov import TIMED
 from nddft.tree.structure import Structure
@@ -55,10 +55,8 @@ def driven(space: StateSpace, split: Split) -> Driven:
     return Driven(model, np.where(timed, of_clock[model.label * timed], -1), len(split.supplies))
 
 
-class Conditioned(Lifetime):
+class Conditioned(Composed):
     """If the pieces have choices, it is an ideal. `as_one` gives the lifetime where the integrals are too much work."""
-
-    is_one_model = False
 
     def __init__(
         self,
@@ -71,7 +69,6 @@ class Conditioned(Lifetime):
         self.split, self._module, self._pieces, self._as_one = split, module, list(pieces.values()), as_one
         self._rates = np.array([math.fsum(event.rate for event in supply) for supply in split.supplies])
         self._known = {}
-        self._mean_time: float | None = None
         self._work = 0.0
         # To the static logic a supply is one more module: its first event, while its others never fail.
         parts, leaf = split.parts, {event.name: name for name, event in split.parts.events.items()}
@@ -116,16 +113,8 @@ class Conditioned(Lifetime):
         step = partial(self._integrated, points(mesh), budget, failure=False)
         return self._or_as_one(step, lambda whole: whole.survival(mesh, budget), budget)
 
-    def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
-        return float((self.survival(mesh, budget) * weight).reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh))
-
-    def mean_time(self, budget: Budget) -> float:
-        if self.in_the_end(budget)[1]:
-            return math.inf
-        if self._mean_time is None:
-            alone = System(Decomposition("", {}, {}, {"": self._module}), budget)
-            self._mean_time = alone.integral({"": self}, budget)[0]
-        return self._mean_time
+    def _finite_mean(self, budget: Budget) -> float:
+        return System(Decomposition("", {}, {}, {"": self._module}), budget).integral({"": self}, budget)[0]
 
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
         sure = [not piece.whole.surviving.size for piece in self._pieces] + [True] * len(self._rates)

@@ -73,6 +73,8 @@ SEARCH_SECONDS = 8
 MONITORED_STATES, MONITORED_CYCLIC_STATES, SIMULATION_WORK = 100_000, 15_000, 1e7
 # The bound of a large monitored tree solves a module up to these states, and follows it over time up to these edges.
 BOUND_STATES, BOUND_EDGES = 8_000, 30_000
+# Where it counts the losses of a ring instead, it tries at most so many ways of serving its gates.
+BOUND_WAYS = 300_000
 
 # nddft monitors makes a strategy without each of so many monitors, and with each of so many further ones.
 WEIGHED_MONITORS, WEIGHED_CANDIDATES = 30, 12

@@ -14,9 +14,21 @@ from nddft.tree.structure import Structure
 
 
 def falls_into_segments(module: Structure) -> bool:
-    """Whether it is nothing but spare gates in series, on static units, of which some have no spare in common."""
+    """Whether it is in series, has no monitors, and some of its gates have no spare in common."""
+    gates = module.tree.spare_gates
+    return (
+        len(gates) > 2
+        and not module.tree.monitors
+        and is_in_series(module)
+        and len(module.tree.beneath([module.tree.top])) == len(module.tree.elements)
+        and any(set(one.inputs).isdisjoint(other.inputs) for one, other in combinations(gates, 2))
+    )
+
+
+def is_in_series(module: Structure) -> bool:
+    """Whether it is just spare gates of which none may fail, each with a primary of its own, and on static units."""
     tree, gates = module.tree, module.tree.spare_gates
-    if len(gates) < 3 or tree.dependencies or tree.restrictions or tree.monitors or tree.services or tree.has_repair:
+    if tree.dependencies or tree.restrictions or tree.services or tree.has_repair:
         return False
 
     def is_series(name: str) -> bool:
@@ -31,6 +43,5 @@ def falls_into_segments(module: Structure) -> bool:
         and all(gate.kind in STATIC_KINDS for gate in tree.gates if gate.name in below)
         and all(is_sealed(module, unit) and names.issuperset(module.parents[unit]) for unit in module.claimants)
         and all(len(module.claimants[gate.inputs[0]]) == 1 for gate in gates)
-        and all(e.rate and e.probability is None and not e.law and e.name in below for e in tree.events)
-        and any(set(one.inputs).isdisjoint(other.inputs) for one, other in combinations(gates, 2))
+        and all(e.rate and e.probability is None and not e.law for e in tree.events if e.name in below)
     )

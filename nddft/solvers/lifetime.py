@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from nddft.arrays import Floats, Ints
 from nddft.limits.budget import Budget
 from nddft.solvers import transient
-from nddft.solvers.collocation import NODES, graded_mesh
+from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh
 from nddft.solvers.induction import BackwardInduction, Selection
 
 
@@ -99,3 +100,21 @@ class Lifetime:
     def horizon(self, budget: Budget) -> float:
         """A time after which nothing changes: no run outlasts one through all the layers at the slowest rate."""
         return (2 * len(self.model.layers) + 80) / self.induction.slowest
+
+
+class Composed(Lifetime):
+    """One that is put together from the chances of several models at each time. Its mean is their integral."""
+
+    is_one_model = False
+    _mean_time: float | None = None
+
+    def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
+        return float((self.survival(mesh, budget) * weight).reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh))
+
+    def mean_time(self, budget: Budget) -> float:
+        if self._mean_time is None:
+            self._mean_time = math.inf if self.in_the_end(budget)[1] else self._finite_mean(budget)
+        return self._mean_time
+
+    def _finite_mean(self, budget: Budget) -> float:
+        return self.mean_time_until(self.horizon(budget), budget)

@@ -6,28 +6,14 @@ found as the integral of that chance. Storm knows no such states.
 
 from dataclasses import replace
 
-import numpy as np
-
-from nddft.arrays import Floats, Ints
+from nddft.arrays import Ints
 from nddft.limits.budget import Budget
-from nddft.solvers.collocation import NODES, WEIGHTS
-from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.lifetime import Composed
 from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.optimum import Optimum, relative_loss
 
 
-class Segmented(Lifetime):
-    is_one_model = False
-    _mean_time: float | None = None
-
-    def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
-        return float((self.survival(mesh, budget) * weight).reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh))
-
-    def mean_time(self, budget: Budget) -> float:
-        if self._mean_time is None:
-            self._mean_time = self.mean_time_until(self.horizon(budget), budget)
-        return self._mean_time
-
+class Segmented(Composed):
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
         """All its events have rates."""
         return 1.0, 0.0

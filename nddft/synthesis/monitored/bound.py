@@ -2,6 +2,7 @@
 
 Each module that stands under or gates only is shown its whole state, and may switch at any moment; within an instant,
 only if a prompt monitor can report then. Any other module could be left dead to spare its units, and counts as perfect.
+So does one that is too large, unless it is a ring or pool of plain units, whose losses can be counted.
 """
 
 from collections.abc import Mapping
@@ -20,9 +21,11 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.modules import MADE_UP, closure, describe
+from nddft.model.segments import is_in_series
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.informed import acting_at_any_time, without_trying
 from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.losses import CountedLosses, Unit
 from nddft.solvers.repair.cyclic import CyclicModel
 from nddft.solvers.repair.lifetime import RepairLifetime
 from nddft.statespace.brackets import immortal
@@ -50,8 +53,15 @@ def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], 
         work = partial(_ideal, evaluator, informed, objective, budget.share(0.3))
         return evaluator.remembered(("ideal", informed.shape, objective), work)
 
+    def ideal_or_counted(module: Structure) -> Lifetime:
+        if not (objective.absorbing and (units := _plain_units(module))):
+            return ideal(module)
+        found = attempt(partial(ideal, module), f"the losses of {describe(module)} are counted for the bound")
+        gates = [gate.inputs for gate in module.tree.spare_gates]
+        return found or CountedLosses(gates, units, budget.share(0.3).capped(thresholds.BOUND_WAYS))
+
     for name, module in parts.modules.items():
-        found = attempt(partial(ideal, module), f"{describe(module)} counts as perfect in the bound")
+        found = attempt(partial(ideal_or_counted, module), f"{describe(module)} counts as perfect in the bound")
         lifetimes[name] = found or perfect
         limits += [found] * isinstance(found, TooLarge)
     notes += [f"the bound is loose, as it takes some modules to be perfect: {limit}" for limit in limits[:1]]
@@ -69,6 +79,14 @@ def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], 
         return bound
     weakest = (lifetimes[name].mean_time(budget) for name, module in parts.modules.items() if module.restorable)
     return system.worth and system.worth * min([objective.moment, *weakest])
+
+
+def _plain_units(module: Structure) -> dict[str, Unit] | None:
+    """Those of spare gates in series, if each is one event with a constant rate."""
+    events = {event.name: event for event in module.tree.events if event.name in module.claimants and event.phases == 1}
+    if len(events) < len(module.claimants) or not is_in_series(module):
+        return None
+    return {name: Unit(e.rate * min(e.dormancy, 1), e.rate * max(1 - e.dormancy, 0)) for name, e in events.items()}
 
 
 def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structure) -> Structure:
