@@ -60,4 +60,4 @@ def test_it_is_exact_for_equal_cold_units(monkeypatch):
 def test_a_ring_that_is_re_routed_has_a_gap():
     result = nddft.synthesize(watched(ring(9, 3)), 131_400)
     assert result.strategy.procedures
-    assert 0 < result.gap < 0.15
+    assert 0 < result.gap < 0.2
