@@ -30,8 +30,7 @@ from nddft.model.segments import falls_into_segments
 from nddft.model.supplies import Split, split_at_supplies
 from nddft.model.symmetry import Symmetry
 from nddft.solvers.induction import BackwardInduction
-from nddft.solvers.lifetime import Lifetime
-from nddft.solvers.segments import Segmented
+from nddft.solvers.lifetime import Composed, Lifetime
 from nddft.statespace.bisimulation import quotient
 from nddft.statespace.brackets import optimistic, pessimistic
 from nddft.statespace.circuit import Circuit
@@ -210,7 +209,7 @@ class Evaluator:
         with stage(f"explore {describe(module)} in segments") as facts:
             space = explorer.everything(budget.share(_EXPLORING_SHARE))
             facts.append(space.size)
-        return Bracket(lifetime := _lifetime(space.model, Segmented), lifetime)
+        return Bracket(lifetime := _lifetime(space.model, Composed), lifetime)
 
     def hub(self, module: Structure, looks: Looks) -> Hub | None:
         """Where the top event ends nothing. A module of few events is not worth the search."""

@@ -43,5 +43,5 @@ def is_in_series(module: Structure) -> bool:
         and all(gate.kind in STATIC_KINDS for gate in tree.gates if gate.name in below)
         and all(is_sealed(module, unit) and names.issuperset(module.parents[unit]) for unit in module.claimants)
         and all(len(module.claimants[gate.inputs[0]]) == 1 for gate in gates)
-        and all(e.rate and e.probability is None and not e.law for e in tree.events if e.name in below)
+        and all(e.probability is None and not e.law for e in tree.events if e.name in below)
     )

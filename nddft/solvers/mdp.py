@@ -19,7 +19,7 @@ class ModuleMDP:
     To `reduce` it by bisimulation takes as long as a few passes through it.
     """
 
-    lifetime = Lifetime
+    lifetime: type[Lifetime] = Lifetime
 
     def __init__(
         self, model: MarkovAutomaton, optimistic: MarkovAutomaton | None = None, *, reduce: bool = True

@@ -1,4 +1,4 @@
-"""Lifetimes and optima of a Markov automaton with SERIES states, in which a module falls into independent segments.
+"""The optima of a Markov automaton with SERIES states, in which a module falls into independent segments.
 
 The chance of surviving a time is then a product, which backward induction can form. A mean time is none, so it is
 found as the integral of that chance. Storm knows no such states.
@@ -13,17 +13,11 @@ from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.optimum import Optimum, relative_loss
 
 
-class Segmented(Composed):
-    def in_the_end(self, budget: Budget) -> tuple[float, float]:
-        """All its events have rates."""
-        return 1.0, 0.0
-
-
 class SegmentedMDP(ModuleMDP):
-    lifetime = Segmented
+    lifetime = Composed
 
     def longest_life(self, budget: Budget) -> Optimum:
-        """The scheduler that is best for a mission as long as fixed order lasts on average."""
+        """The scheduler that is best for a mission as long as fixed order lasts on average, which must be finite."""
         time = self.leftmost.mean_time(budget)
         found = self.least_unreliability(time, 0.0, budget)
         best = self.leftmost.following(found.scheduler).mean_time(budget)

@@ -14,6 +14,7 @@ from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt, fall_back, insist
 from nddft.log import stage
@@ -26,7 +27,8 @@ from nddft.synthesis.summary import ROUNDING, Outcome, checked_bound, summary
 from nddft.synthesis.synthesis import synthesize
 
 # With a wider gap, the free bound may be one that only a strategy which breaks the rules comes near.
-_TIGHT = 1e-7
+# A large tree is solved again only to narrow a gap beyond the second share.
+_TIGHT, _TIGHT_IF_LARGE = 1e-7, 1e-4
 
 
 def constrained(evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str) -> Synthesis:
@@ -71,18 +73,22 @@ def _under_rules(
     if rules.never_give_up:
         step = partial(_never_gives_up, evaluator, result.strategy, budget.share(0.2))
         keeps = bool(attempt(step, "the tree is solved under the rule"))
-        if not keeps or result.gap > _TIGHT:
+        if not keeps or _is_loose(result):
             own = replace(objective, constraints=Constraints(never_give_up=True))
             share = budget.share(0.5 if rules.keep_tolerance else 1)
             result = _better(objective, synthesize(evaluator, own, share, tolerance, form), result if keeps else None)
     if rules.keep_tolerance:
         faults = _faults(model, None, budget)
         keeps = _survives(model, faults, result.strategy, budget)
-        if faults >= 0 and (not keeps or result.gap > _TIGHT):
+        if faults >= 0 and (not keeps or _is_loose(result)):
             kept = FaultTolerance(faults, partial(_survives, model, faults), result.figure_bound)
             again = synthesize(evaluator, objective, budget, tolerance, form, kept)
             result = _better(objective, again, result if keeps else None)
     return result
+
+
+def _is_loose(result: Synthesis) -> bool:
+    return result.gap > (_TIGHT if result.sizes["model_states"] <= thresholds.PRICED_STATES else _TIGHT_IF_LARGE)
 
 
 def _better(objective: Objective, new: Synthesis, old: Synthesis | None) -> Synthesis:

@@ -108,6 +108,8 @@ class Opener(NamedTuple):
     def is_better_in_segments(self, module: Structure, budget: Budget, *, timed: bool) -> bool:
         if self.faults is not None or not self.evaluator.can_segment(module):
             return False
+        if not (timed or all(event.rate for event in module.tree.events)):  # it might last for ever
+            return False
         model, circuit = self.evaluator.model, Circuit(module)
         explorer = Explorer.of(model, circuit, OpenChoice(circuit, model.symmetries(module)))
         most = thresholds.UNSEGMENTED_CHOICE_STATES if timed else thresholds.UNSEGMENTED_MEAN_STATES

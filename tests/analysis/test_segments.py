@@ -26,7 +26,7 @@ TIME = 0.4
 def chain(seed):
     """Four or five gates along a row of spares, which may close to a ring. Some units are equal, or have parts."""
     r = random.Random(seed)
-    count, spares, rates = r.choice((4, 5)), r.choice((3, 4)), r.choice(((1,), (0.5, 1, 2)))
+    count, spares, rates = r.choice((4, 5)), r.choice((3, 4)), r.choice(((1,), (0.5, 1, 2), (0, 1, 1, 2)))
     reached = [[0], [spares - 1, spares - 2], [0, 1], [1, 2], r.sample(range(spares), r.choice((2, 3)))][:count]
     lines = [
         "toplevel Top;",
@@ -69,7 +69,7 @@ def test_the_same_figures_either_way(seed):
         assert result.bound == close(best.bound, 1e-6)
         assert result.figures.unreliability == close(best.figures.unreliability, 1e-3)
     else:
-        assert best.bound * (1 - 1e-7) <= result.bound < 1.01 * result.figures.mttf
+        assert best.bound * (1 - 1e-7) <= result.bound <= 1.01 * result.figures.mttf
 
 
 @pytest.mark.usefixtures("_eager")
