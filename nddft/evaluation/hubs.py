@@ -11,7 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from nddft.arrays import Bools, Floats
+from nddft.errors import LimitError
 from nddft.evaluation.system import Inputs, Lifetimes, System
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.modules import Hub
 from nddft.solvers.collocation import points
@@ -26,10 +28,12 @@ class Patterns:
     """Those of a hub's state space: `failed` has a column for each, and `of_state` that of each resting state."""
 
     def __init__(self, hub: Hub, space: StateSpace, cyclic: CyclicModel, budget: Budget) -> None:
-        self._parts = parts = hub.parts
+        parts, self._budget = hub.parts, budget
         outputs = space.frame(cyclic.resting).failed[space.circuit.numbers(hub.outputs)]
         self.failed, of_state = np.unique(outputs, axis=1, return_inverse=True)
         self.of_state = of_state.ravel()
+        if self.failed.shape[1] > thresholds.HUB_PATTERNS:
+            raise LimitError(f"the outputs of its hub can fail in {self.failed.shape[1]:,} patterns")
         self._logic = System(
             replace(parts, modules=dict.fromkeys([*hub.outputs, *parts.modules, *parts.events], hub.core), events={}),
             budget,
@@ -39,6 +43,7 @@ class Patterns:
     def down(self, failed: Floats | Bools, working: Floats | Bools) -> Floats:
         """Per pattern and column, the chance that the module is down. The arguments have a line per side."""
         count, columns = self.failed.shape[1], failed.shape[1]
+        self._budget.admit_bytes(4 * 8 * count * columns * (len(self.failed) + len(failed)))
         lines = (
             np.vstack([np.repeat(outputs, columns, axis=1), np.tile(sides, count)]).astype(float)
             for outputs, sides in ((self.failed, failed), (~self.failed, working))
@@ -94,6 +99,7 @@ class AroundHub(Lifetime):
 
     def _failed_at(self, times: Floats, budget: Budget) -> Floats:
         patterns, cyclic = self._patterns, self._cyclic
+        budget.admit_bytes(3 * 8 * patterns.failed.shape[1] * len(patterns.of_state))
         shown = patterns.of_state == np.arange(patterns.failed.shape[1])[:, None]
         chances = expected(*cyclic.chain(cyclic.fixed_order), shown.astype(float), times, budget)
         down = patterns.down(*patterns.sides.leaves(patterns.sides.at_times(self._sides, times, budget)))

@@ -19,7 +19,8 @@ CONDITIONED_WORK = 100
 
 # With repair, a module of so many events is composed around its hub if it would have more states than this.
 HUB_EVENTS, COMPOSED_STATES = 8, 10_000
-HUB_STATES = 200_000
+# The hub may have so many states, and so many patterns of failed outputs.
+HUB_STATES, HUB_PATTERNS = 200_000, 1_024
 # The hub also helps to bound a module of more states than this under fixed order.
 HUB_BOUND_STATES = 300
 # Its choices are tried as one model up to this size under fixed order; or if they fit the limit on states, with about

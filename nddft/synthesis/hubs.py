@@ -93,6 +93,7 @@ class OpenHub:
         down, alike = np.unique(self._patterns.down(outcomes, ~outcomes), axis=1, return_inverse=True)
         each = np.where(outcomes, failed[:, None], 1 - failed[:, None]).prod(axis=0)
         chances = np.bincount(alike.ravel(), each).astype(float)
+        budget.admit_bytes(4 * 8 * self._cyclic.model.states * len(chances))
         scale = long_run_share(self._cyclic, self.optimum.figure)
         return least_down_told(self._cyclic, down[self._patterns.of_state], chances, self._lead, scale, budget)
 

@@ -8,12 +8,15 @@ import pytest
 
 import nddft
 from nddft.evaluation.evaluation import Evaluation
-from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.evaluator import Evaluator, repair_lifetime
 from nddft.evaluation.objectives import objective_of
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.doom import doom
 from nddft.model.model import Model, Reductions
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import OpenChoice
+from nddft.statespace.explore import Explorer
 from nddft.synthesis.synthesis import synthesize
 from nddft.tree.structure import Structure
 from tests.support import naive
@@ -41,11 +44,27 @@ def tree_with_hub(seed):
     return f"toplevel T; {top} {racks} {shared} {' '.join(events)}"
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
-def test_the_same_figures_and_a_safe_bound_around_a_hub(seed, monkeypatch):
+@pytest.fixture
+def _eager(monkeypatch):
     for name in ("HUB_EVENTS", "COMPOSED_STATES", "HUB_BOUND_STATES", "SURELY_WHOLE_STATES"):
         monkeypatch.setattr(thresholds, name, 0)
     monkeypatch.setattr(thresholds, "CHOICES_PER_STATE", 10**9)
+
+
+@pytest.mark.usefixtures("_eager")
+@pytest.mark.parametrize("pace", [1, 700])
+def test_quick_sides_bring_the_bound_just_below_the_optimum_with_a_clock(pace):
+    tree = nddft.loads(f"""toplevel T; T and R1 R2; R1 or G1 X; R2 or G2 Y; G1 wsp A S; G2 wsp B S;
+        A lambda=1 repair=1 dorm=0; B lambda=2 repair=1 dorm=0; S lambda=1 repair=2 dorm=0.5;
+        X lambda=900 repair=900; Y lambda={pace} repair={pace};""")
+    circuit = Circuit(Structure(tree), absorbing=False)
+    clocked = repair_lifetime(Explorer(circuit, OpenChoice(circuit)).everything(Budget())).late(Budget()).bound
+    assert 0.999 * clocked < nddft.synthesize(tree).figure_bound < clocked
+
+
+@pytest.mark.usefixtures("_eager")
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_the_same_figures_and_a_safe_bound_around_a_hub(seed):
     goal, times = objective_of(tree := nddft.loads(tree_with_hub(seed)), None), np.array([0.01, 2])
     split, whole = (Evaluator(Model(tree, Reductions(hubs=on, modules=on))) for on in (True, False))
     result, best = (synthesize(own, goal, Budget(), 1e-6, "auto") for own in (split, whole))
