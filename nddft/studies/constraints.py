@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, NddftError
+from nddft.errors import InputError, NddftError, listed
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
@@ -108,12 +108,22 @@ def _better(objective: Objective, new: Synthesis, old: Synthesis | None) -> Synt
 def _monitored(evaluator: Evaluator, objective: Objective, free: Synthesis, budget: Budget, form: str) -> Synthesis:
     """With alarms, the procedures are what fixed order is without: they try each unit before they bear an alarm."""
     model, plain = evaluator.model, Strategy(procedures=tuple(procedures(evaluator.model.structure)))
-    if free.strategy == plain:
-        return free
     if not objective.constraints.never_give_up:
         faults = min(_faults(Model(model.tree.classic), None, budget), _faults(model, plain, budget))
         if _survives(model, faults, free.strategy, budget):
             return free
+    tried = {gate for procedure in plain.procedures for gate in procedure.commanded}
+    switched = {action.gate for own in free.strategy.automata for t in own.transitions for action in t.actions}
+    if objective.constraints.never_give_up:
+        gates = model.tree.spare_gates
+        switched.update(g.name for g in gates if g.inputs[1:] and not set(g.inputs).isdisjoint(model.tree.alarms))
+    if left := sorted(switched - tried):
+        raise InputError(
+            f"with monitors, {objective.constraints.flags} needs procedures, and those would never switch "
+            f"{listed(left)}, as no alarm lies above it; add a monitor there, or leave the rule out"
+        )
+    if free.strategy == plain:
+        return free
     if form == "automata" and plain.procedures:
         raise InputError(f"with these monitors, {objective.constraints.flags} needs procedures; use --form auto")
     own, notes = Evaluation(evaluator, plain), list(model.warnings)

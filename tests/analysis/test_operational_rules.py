@@ -105,6 +105,11 @@ def test_with_monitors_never_to_give_up_is_to_try_every_unit():
     assert [critical_sets(tree, strategy=own.strategy).fault_tolerance for own in (free, kept)] == [1, 2]
 
 
+def test_procedures_that_would_leave_a_gate_alone_do_not_pass_for_never_giving_up():
+    with pytest.raises(nddft.InputError, match='would never switch "Mode"'):
+        nddft.synthesize(nddft.load(EXAMPLES / "safe_mode.dft"), never_give_up=True)
+
+
 @pytest.mark.parametrize("case", reference_cases("cases/monitored/service.jsonl")[::7])
 def test_the_reference_optimum_that_never_gives_up(case):
     result = nddft.synthesize(nddft.loads(case["galileo"]), never_give_up=True)
