@@ -18,11 +18,16 @@ def tree(count: int) -> str:
     return "\n".join(lines)
 
 
-with tempfile.TemporaryDirectory() as folder:
-    for options in (["-t", "100"], []):
-        for size in (20, 200):
-            path = Path(folder) / f"{size}.dft"
-            path.write_text(tree(size))
-            run = measured([*NDDFT, "synth", path, "--json", *options], 600)
-            result = json.loads(run.output)
-            print(f"{result['objective']:12}{size:4} subsystems {run.seconds:6.1f} s  gap {result['gap']:g}")
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for options in (["-t", "100"], []):
+            for size in (20, 200):
+                path = Path(folder) / f"{size}.dft"
+                path.write_text(tree(size))
+                run = measured([*NDDFT, "synth", path, "--json", *options], 600)
+                result = json.loads(run.output)
+                print(f"{result['objective']:12}{size:4} subsystems {run.seconds:6.1f} s  gap {result['gap']:g}")
+
+
+if __name__ == "__main__":
+    main()

@@ -62,9 +62,12 @@ class Verifier:
             if found := self._witness(part, local, budget):
                 raise found.error
 
+    def is_valid(self, plan: Plan, budget: Budget) -> bool:
+        return not any(self._doubts(plan, budget))
+
     def is_safe(self, plan: Plan, budget: Budget) -> bool:
         gates = [gate for machine in plan.machines for gate in machine.commanded]
-        return not any(self._doubts(plan, budget)) and not any(self._neglected(plan, gates, budget))
+        return self.is_valid(plan, budget) and not any(self._neglected(plan, gates, budget))
 
     def unserved(self, plan: Plan, budget: Budget) -> Witness | None:
         """For a plan that is always valid, a run in which it stops serving a gate; of a subsystem, one of its own."""

@@ -51,7 +51,8 @@ def without_ties(
         candidates = _smaller(automata[index])
         while (candidate := next(candidates, None)) and next(trials) <= thresholds.TIE_TRIALS:
             plan = Plan({}, (*automata[:index], candidate, *automata[index + 1 :]))
-            if is_allowed(plan) and np.allclose(curve(plan), wanted, rtol=1e-10, atol=0):
+            is_tie = evaluator.verifier.is_valid(plan, budget) and np.allclose(curve(plan), wanted, rtol=1e-10, atol=0)
+            if is_tie and is_allowed(plan):  # that comes last, as it may need the whole tree
                 automata[index], candidates = candidate, _smaller(candidate)
     return automata
 
