@@ -20,6 +20,7 @@ from nddft.synthesis.monitored.bound import modular_bound
 from nddft.synthesis.monitored.procedures import procedures
 from tests.support import naive
 from tests.support.common import close, machines
+from tests.support.flight import synthesis
 from tests.support.monitored_trees import delayed_tree, monitored_tree, random_automata
 from tests.support.naive_monitored import Closed, TooBig, best_mttf
 
@@ -121,9 +122,8 @@ def test_the_bound_by_modules_is_not_beaten(kind):
     for seed, text in enumerate(few(kind)):
         tree = nddft.loads(text)
         objective = objective_of(tree, (None, 1)[seed % 2], ("mttf", "reliability")[seed % 2])
-        figure = getattr(
-            nddft.synthesize(tree, objective.mission_time, objective=objective.name).figures, objective.figure
-        )
+        result = synthesis(text, mission_time=objective.mission_time, objective=objective.name)
+        figure = getattr(result.figures, objective.figure)
         bound = modular_bound(Evaluator(Model(tree)), objective, [], Budget())
         assert objective.gain(figure, bound) < 1e-6, text
         finite += 0 < bound < math.inf

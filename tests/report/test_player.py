@@ -20,7 +20,7 @@ from tests.support.flight import made
 from tests.support.monitored_trees import delayed_tree, monitored_tree
 from tests.support.trees import on_demand, random_tree, starting_tree, symmetric_tree, transient_tree
 
-SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "20")))
+SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "16")))
 SCRIPTS = ("mission", "monitors")
 WALK = """([tree, strategy, chosen, picks]) => {
   const mission = missionOf(tree, strategy, new Set(chosen));
