@@ -82,6 +82,10 @@ class Lifetime:
         income, widths = transient.Income.of(self.model.credit, weight, np.diff(mesh)), np.diff(mesh)[::-1]
         return float(transient.initial_values(self.induction, widths, self._most, budget, 0.0, 0.0, income)[-1])
 
+    def _weighted_survival(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
+        """The same from the reliability at each point. For an ideal, that is the best for each moment on its own."""
+        return float((self.survival(mesh, budget) * weight).reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh))
+
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
         """The probability of being failed, and of working, at a late time."""
         induction, initial = self.induction, self.model.initial
@@ -109,7 +113,7 @@ class Composed(Lifetime):
     _mean_time: float | None = None
 
     def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
-        return float((self.survival(mesh, budget) * weight).reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh))
+        return self._weighted_survival(mesh, weight, budget)
 
     def mean_time(self, budget: Budget) -> float:
         if self._mean_time is None:

@@ -27,7 +27,9 @@ class ModuleMDP:
         self._induction = BackwardInduction(model)
         self._reduced = quotient(model) if reduce else Quotient(model, np.arange(model.states, dtype=np.int32))
         self.leftmost = self.lifetime(self._induction, self._induction.fixed_order)
-        best = self._reduced.model if not optimistic else quotient(optimistic).model if reduce else optimistic
+        best = self._reduced.model
+        if optimistic:
+            best = quotient(optimistic).model if reduce else optimistic
         self.ideal = self.lifetime(self._induction if best is model else BackwardInduction(best), None)
 
     def longest_life(self, budget: Budget) -> Optimum:

@@ -6,7 +6,7 @@ import numpy as np
 
 from nddft.arrays import Floats, Ints
 from nddft.limits.budget import Budget
-from nddft.solvers.collocation import NODES, WEIGHTS, points
+from nddft.solvers.collocation import points
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.optimum import Optimum
 from nddft.solvers.repair.clocked import Late, least_down, least_down_late, most_up
@@ -82,7 +82,7 @@ class RepairLifetime(Lifetime):
 
     def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
         """The ideal is here the best for each moment, which is only a bound."""
-        return float((self.survival(mesh, budget) * weight).reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh))
+        return self._weighted_survival(mesh, weight, budget)
 
     def downtime(self, budget: Budget) -> float:
         return self._share(budget, down=True)
