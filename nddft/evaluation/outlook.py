@@ -83,7 +83,7 @@ def obstacle(rules: RuleSet, structure: Structure, races: Races) -> str | None:
         for gate in rules.commanded:
             if inner := takers & structure.tree.beneath(operands(structure.tree[gate])):
                 return f'with repair, "{min(inner)}" inside a unit of "{gate}" can change more than once in an instant'
-        restricted = {name for r in structure.tree.restrictions for name in structure.restricted(r)}
+        restricted = {name for r in structure.tree.restrictions for name in r.acts_on(structure)}
         if restricted & {name for d in structure.tree.dependencies for name in d.dependents}:
             return "a repair can release a blocked dependent in the same instant"
     return None

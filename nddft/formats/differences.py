@@ -36,7 +36,7 @@ class Differences:
             for name in dependency.dependents if dependency.kind != "rdep" else ():
                 found[name].append(dependency.trigger)
         for restriction in tree.restrictions:
-            for name in structure.restricted(restriction):
+            for name in restriction.acts_on(structure):
                 if found[name]:  # it is forced once the restriction lets it
                     found[name] += restriction.inputs
         for event in tree.events:

@@ -12,7 +12,7 @@ def doom(structure: Structure) -> list[str]:
     tree = structure.tree
     if tree.monitors:
         return []
-    blockable = {name for restriction in tree.restrictions for name in structure.restricted(restriction)}
+    blockable = {name for restriction in tree.restrictions for name in restriction.acts_on(structure)}
     stoppable = {name for d in tree.dependencies if d.kind == "rdep" and not d.value for name in d.dependents}
     events = {event.name: event for event in tree.events if event.name not in blockable and not event.restarts}
     recurring = {

@@ -70,4 +70,4 @@ def _rebuilt(tree: Tree, gates: dict[str, Gate], supplies: dict[str, list[str]])
 
     added = [Gate(outer[root], "or", (root, *(outer.get(n, n) for n in names))) for root, names in supplies.items()]
     elements = (*map(redirected, tree.elements), *added)
-    return Tree(outer.get(tree.top, tree.top), elements, tree.name, monitors=tree.monitors, services=tree.services)
+    return tree.rebuilt(outer.get(tree.top, tree.top), elements)

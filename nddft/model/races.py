@@ -19,7 +19,7 @@ class Races:
         for dependency in tree.dependencies:
             if dependency.kind != "rdep":
                 self._dependents[dependency.trigger] += dependency.dependents
-        self._restricted = {r.name: structure.restricted(r) for r in tree.restrictions}
+        self._restricted = {r.name: r.acts_on(structure) for r in tree.restrictions}
         self._forced = {name for names in self._dependents.values() for name in names}
         self._on_demand = {e.name for e in tree.events if e.probability is not None} & structure.sensitive
 

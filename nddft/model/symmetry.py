@@ -36,7 +36,7 @@ class Symmetry:
 def symmetries(structure: Structure) -> list[Symmetry]:
     """The symmetries of a tree, in the order in which to sort by them."""
     tree = structure.tree
-    restricted = {name for restriction in tree.restrictions for name in structure.restricted(restriction)}
+    restricted = {name for restriction in tree.restrictions for name in restriction.acts_on(structure)}
     forced = {name for d in tree.dependencies if d.kind != "rdep" for name in d.dependents}
     if restricted & (forced | {event.name for event in tree.events if event.probability is not None}):
         return []  # file order decides which of them a restriction lets through

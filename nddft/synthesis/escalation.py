@@ -119,7 +119,7 @@ def _echoes(structure: Structure) -> Iterator[Echo]:
     """Each way in which a turn can bring a further report. A dependent that a restriction can block is not certain."""
     tree = structure.tree
     turning = reachable((g.name for g in tree.gates if g.kind in TURN_KINDS), structure.parents.__getitem__)
-    blockable = {name for restriction in tree.restrictions for name in structure.restricted(restriction)}
+    blockable = {name for restriction in tree.restrictions for name in restriction.acts_on(structure)}
     for d in tree.dependencies:
         if d.kind != "rdep" and d.trigger in turning and not is_reported(tree[d.trigger]):
             kind = d.kind if blockable.isdisjoint(d.dependents) else "pdep"
@@ -146,7 +146,7 @@ def _overtaking(structure: Structure, echoes: list[Echo], strategy: Strategy) ->
         brings[dependency.trigger] += dependency.dependents if dependency.kind != "rdep" else ()
     for restriction in tree.restrictions if echoes else ():
         for name in restriction.inputs:
-            brings[name] += structure.restricted(restriction)
+            brings[name] += restriction.acts_on(structure)
     for echo in echoes:
         for gate in structure.claimants[echo.trigger] if echo.kind == "draw" else ():
             brings[gate] += echo.events

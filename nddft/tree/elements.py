@@ -1,8 +1,10 @@
 """The elements of a fault tree. docs/semantics.md says what each one means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, TypeVar
+
+from nddft.tree.coupling import Coupled, Relations
 
 GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare", "delay"]
 DependencyKind = Literal["fdep", "pdep", "rdep"]
@@ -14,6 +16,8 @@ STATIC_KINDS = frozenset({"and", "or", "vote"})
 TURN_KINDS = ("spare", "por")
 # The gates that remember in which order their inputs failed. A plain por need not: it takes a turn.
 ORDER_KINDS = frozenset({"pand", "pand_i", "por_i", "sand"})
+# The gates that only read their inputs. Any other kind is taken to act on all that is beneath it.
+_READING_KINDS = STATIC_KINDS | ORDER_KINDS | {"spare", "por", "delay"}
 
 
 class Restart(NamedTuple):
@@ -44,7 +48,7 @@ class Law(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Event:
+class Event(Coupled):
     """A basic event. It has a `rate`, or else a `probability` that is drawn once. `repair` is a rate too.
 
     If some of that must be called for, `restarts` has all its parts.
@@ -69,9 +73,27 @@ class Event:
         """Whether its chance of failing depends on its age."""
         return self.phases > 1 or self.law is not None
 
+    def reads(self, relations: Relations) -> list[str]:
+        """An event reads the alarms that call for its restart, and the spare gates that end its dormancy."""
+        found = []
+        for restart in self.restarts:
+            found += [name for alarm in restart.alarms for name in relations.behind_alarm(alarm)]
+        if self.name in relations.sensitive:
+            found += relations.switches([self.name])
+        return found
+
+    def acts_on(self, relations: Relations) -> Sequence[str]:
+        return ()
+
+    def makes_dynamic(self, relations: Relations) -> Sequence[str]:
+        """An event is static if a formula gives its chance of being failed at any time."""
+        if self.phases > 1 or self.restarts or (self.law and self.repair) or self.name in relations.sensitive:
+            return (self.name,)
+        return ()
+
 
 @dataclass(frozen=True, slots=True)
-class Gate:
+class Gate(Coupled):
     """A gate. `threshold` is the K of a vote; the first input of a spare gate is its primary.
 
     A delay gate bears the failure of an input for a mean `time`, which it takes in so many `phases`.
@@ -89,9 +111,19 @@ class Gate:
         """How many failed inputs fail a static gate."""
         return {"and": len(self.inputs), "or": 1}.get(self.kind, self.threshold)
 
+    def reads(self, relations: Relations) -> list[str]:
+        """A gate reads its inputs. A spare gate also reads the gates that can take one of its units."""
+        return [*self.inputs, *relations.rivals(self.name)] if self.kind == "spare" else list(self.inputs)
+
+    def acts_on(self, relations: Relations) -> Sequence[str]:
+        return () if self.kind in _READING_KINDS else relations.beneath(self.inputs)
+
+    def makes_dynamic(self, relations: Relations) -> Sequence[str]:
+        return () if self.kind in STATIC_KINDS else (self.name,)
+
 
 @dataclass(frozen=True, slots=True)
-class Dependency:
+class Dependency(Coupled):
     """What a failed `trigger` does to `dependents`. `value` is the chance of a pdep or the factor of an rdep."""
 
     name: str
@@ -104,9 +136,21 @@ class Dependency:
     def inputs(self) -> tuple[str, ...]:
         return (self.trigger, *self.dependents)
 
+    def reads(self, relations: Relations) -> list[str]:
+        return [self.trigger]
+
+    def acts_on(self, relations: Relations) -> Sequence[str]:
+        return self.dependents
+
+    def makes_dynamic(self, relations: Relations) -> Sequence[str]:
+        """Forcing an event to fail is static logic, as long as neither the event nor the trigger can be restored."""
+        if self.kind not in ("fdep", "pdep") or self.trigger in relations.restorable:
+            return self.dependents
+        return [name for name in self.dependents if name in relations.restorable]
+
 
 @dataclass(frozen=True, slots=True)
-class Restriction:
+class Restriction(Coupled):
     """Inputs that can fail only from left to right (seq), or of which only one can fail (mutex).
 
     The first input of a *transient* one is an event whose failure passes without a trace, unless that makes one of
@@ -116,6 +160,12 @@ class Restriction:
     name: str
     kind: RestrictionKind
     inputs: tuple[str, ...]
+
+    def acts_on(self, relations: Relations) -> Sequence[str]:
+        """A restriction acts on the events that it can block."""
+        if self.kind == "transient":
+            return self.inputs[:1]
+        return [name for name in relations.beneath(self.inputs) if relations.is_event(name)]
 
 
 @dataclass(frozen=True, slots=True)

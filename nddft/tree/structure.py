@@ -31,7 +31,8 @@ class Structure:
             if isinstance(element, Dependency):
                 elements[index] = replace(element, dependents=tuple(n for n in element.dependents if n in members))
         monitors = (m for m in self.tree.monitors if m.name in members or m.name not in self.position)
-        return Structure(Tree(top, (*elements, *extra), self.tree.name, monitors=self._only(monitors, members)), self)
+        tree = self.tree.rebuilt(top, (*elements, *extra), monitors=self._only(monitors, members), services=())
+        return Structure(tree, self)
 
     def hearing(self, names: Iterable[str]) -> Structure:
         """The same tree with only these alarms, and those that call for a restart."""
@@ -164,19 +165,7 @@ class Structure:
     @cached_property
     def dynamic(self) -> set[str]:
         """The elements whose failure takes more than static logic over known distributions to describe."""
-        tree = self.tree
-        return (
-            self.sensitive
-            | {n for d in tree.dependencies for n in d.dependents if not self.restorable.isdisjoint((n, d.trigger))}
-            | {
-                event.name
-                for event in tree.events
-                if event.phases > 1 or event.restarts or (event.law and event.repair)
-            }
-            | {name for dependency in tree.dependencies if dependency.kind == "rdep" for name in dependency.dependents}
-            | {gate.name for gate in tree.gates if gate.kind not in STATIC_KINDS}
-            | {restriction.name for restriction in tree.restrictions}
-        )
+        return {name for element in self.tree.elements for name in element.makes_dynamic(self)}
 
     @cached_property
     def claimants(self) -> dict[str, list[str]]:
@@ -227,29 +216,24 @@ class Structure:
 
     @cached_property
     def _influences(self) -> dict[str, list[str]]:
-        tree = self.tree
-        found = {e.name: [] if isinstance(e, Event) else list(e.inputs) for e in tree.elements}
-        for dependency in tree.dependencies:
-            found[dependency.name] = [dependency.trigger]
-            for name in dependency.dependents:
-                found[name].append(dependency.name)
-        for restriction in tree.restrictions:
-            for name in self.restricted(restriction):
-                found[name].append(restriction.name)
-        for gate in tree.spare_gates:
-            found[gate.name] += self.rivals(gate.name)
-        for event in tree.events:
-            found[event.name] += [n for restart in event.restarts for a in restart.alarms for n in self.behind_alarm(a)]
-        for name in self.sensitive:
-            found[name] += self.switches([name])
+        found: dict[str, list[str]] = {}
+        acting = []
+        for element in self.tree.elements:
+            found[element.name] = element.reads(self)
+            if targets := element.acts_on(self):
+                acting.append((element.name, targets))
+        for actor, targets in acting:
+            for name in targets:
+                found[name].append(actor)
         return found
 
     def influences(self, name: str) -> list[str]:
         """The elements that directly decide whether and when the named one fails."""
         return self._influences[name]
 
-    def restricted(self, restriction: Restriction) -> list[str]:
-        """The events that a restriction can block."""
-        if restriction.kind == "transient":
-            return [restriction.inputs[0]]
-        return sorted(n for n in self.tree.beneath(restriction.inputs) if isinstance(self.tree[n], Event))
+    def beneath(self, names: Iterable[str]) -> list[str]:
+        """The named elements and all below them, sorted by name."""
+        return sorted(self.tree.beneath(names))
+
+    def is_event(self, name: str) -> bool:
+        return isinstance(self.tree[name], Event)

@@ -11,6 +11,7 @@ from typing import Any
 
 import networkx as nx
 
+from nddft.tree.features import Features, features_of, own_features
 from nddft.errors import refusal
 from nddft.files import StrPath
 from nddft.graphs import reachable
@@ -73,6 +74,11 @@ class Tree(Displayable):
         return tuple(e for e in self.elements if isinstance(e, Event))
 
     @cached_property
+    def features(self) -> Features:
+        """The kinds of element and the settings that the tree uses. They decide which methods can analyse it."""
+        return features_of((*self.elements, *self.monitors, *self.services)) | own_features(self)
+
+    @cached_property
     def has_repair(self) -> bool:
         return any(event.repair for event in self.events)
 
@@ -127,6 +133,11 @@ class Tree(Displayable):
     def bottom_up(self) -> tuple[str, ...]:
         """Every name, each after its operands."""
         return tuple(TopologicalSorter({e.name: operands(e) for e in self.elements}).static_order())
+
+    def rebuilt(self, top: str, elements: Iterable[Element], **changes: Any) -> Tree:
+        """Return a tree of other elements, for analysis. It keeps all settings, but nothing of the file's wording."""
+        unworded: dict[str, Any] = {"places": {}, "notes": (), "has_units": False, "descriptions": {}}
+        return replace(self, top=top, elements=tuple(elements), **unworded, **changes)
 
     def remark(self, name: str, text: str) -> str:
         """A warning about an element, with the element's place if it has one."""

@@ -94,7 +94,7 @@ def _tree_json(tree: Tree) -> dict[str, Any]:
         "events": [[e.name, e.rate, e.dormancy, e.probability, e.repair, e.restarts, e.redrawn] for e in tree.events],
         "gates": [gate_json(gate) for gate in (*gates, *delays)],
         "dependencies": [[d.name, d.kind, d.trigger, d.dependents, d.value] for d in tree.dependencies],
-        "restrictions": [[r.kind, r.inputs, structure.restricted(r)] for r in tree.restrictions],
+        "restrictions": [[r.kind, r.inputs, r.acts_on(structure)] for r in tree.restrictions],
         "activators": [[name, structure.activators[name]] for name in switched],
         "monitors": [[m.name, m.watched, m.rate, m.coverage] for m in tree.monitors],
         "alarms": [[name, sorted(tree.beneath([name]) & spares)] for name in tree.alarms],

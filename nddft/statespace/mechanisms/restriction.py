@@ -37,7 +37,7 @@ class Restrictions(Mechanism):
         self._transient: dict[int, list[_Restriction]] = {}
         for restriction in circuit.tree.restrictions:
             below = sorted(circuit.tree.beneath(restriction.inputs), key=circuit.index.__getitem__)
-            events = circuit.numbers(circuit.structure.restricted(restriction))
+            events = circuit.numbers(restriction.acts_on(circuit.structure))
             gates = [circuit.gates[name] for name in below if name in circuit.gates]
             self._all.append(_Restriction(restriction.kind, circuit.numbers(restriction.inputs), events, gates))
             for event in events.tolist():

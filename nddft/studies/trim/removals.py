@@ -113,7 +113,7 @@ def _orphans(structure: Structure, removal: Removal) -> set[str]:
         for name in dependency.dependents:
             needs[name].append(dependency.name)
     for restriction in tree.restrictions:
-        for name in structure.restricted(restriction):
+        for name in restriction.acts_on(structure):
             needs[name].append(restriction.name)
     for gate in tree.spare_gates:
         needs[gate.name] += (rival for rival in structure.rivals(gate.name) if rival not in parts)
