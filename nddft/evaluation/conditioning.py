@@ -22,6 +22,7 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.modules import Decomposition
 from nddft.model.supplies import Split
+from nddft.solvers.acyclic import AcyclicLifetime
 from nddft.solvers.collocation import points
 from nddft.solvers.driven import Driven
 from nddft.solvers.lifetime import Composed, Lifetime
@@ -66,9 +67,9 @@ class Conditioned(Composed):
         as_one: Callable[[Budget], Lifetime],
         budget: Budget,
     ) -> None:
+        super().__init__()
         self.split, self._module, self._pieces, self._as_one = split, module, list(pieces.values()), as_one
         self._rates = np.array([math.fsum(event.rate for event in supply) for supply in split.supplies])
-        self._known = {}
         self._work = 0.0
         # To the static logic a supply is one more module: its first event, while its others never fail.
         parts, leaf = split.parts, {event.name: name for name, event in split.parts.events.items()}
@@ -102,7 +103,7 @@ class Conditioned(Composed):
         return any(piece.whole.model.choice_states.size for piece in self._pieces)
 
     def horizon(self, budget: Budget) -> float:
-        own = (Lifetime(piece.whole, None).horizon(budget) for piece in self._pieces)
+        own = (AcyclicLifetime(piece.whole, None).horizon(budget) for piece in self._pieces)
         return max(80 / float(self._rates.min()), float(self._logic.whole_life({}, 0, budget)[-1]), *own)
 
     def _failed_at(self, times: Floats, budget: Budget) -> Floats:

@@ -79,8 +79,9 @@ def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> t
 
     if not loop.brackets:
         raise LimitError("the tree is static, and too large as one chain, so Storm would have nothing to solve")
-    chains = {ours: ours.as_one(budget) if isinstance(ours, AroundHub) else ours for ours in set(loop.worst.values())}
-    if not all(chain.is_one_model for chain in chains.values()):
+    wholes = {ours: ours.as_one(budget) if isinstance(ours, AroundHub) else ours for ours in set(loop.worst.values())}
+    chains = {ours: whole.one_model for ours, whole in wholes.items() if whole.one_model}
+    if len(chains) < len(wholes):
         raise LimitError(
             "a module is composed of segments, or of pieces on shared supplies, and too large as one chain"
         )

@@ -29,8 +29,9 @@ from nddft.model.modules import Decomposition, Hub, Looks, around_hub, describe
 from nddft.model.segments import falls_into_segments
 from nddft.model.supplies import Split, split_at_supplies
 from nddft.model.symmetry import Symmetry
+from nddft.solvers.acyclic import AcyclicLifetime, SegmentedLifetime
 from nddft.solvers.induction import BackwardInduction
-from nddft.solvers.lifetime import Composed, Lifetime
+from nddft.solvers.lifetime import Lifetime
 from nddft.statespace.bisimulation import quotient
 from nddft.statespace.brackets import optimistic, pessimistic
 from nddft.statespace.circuit import Circuit
@@ -209,7 +210,7 @@ class Evaluator:
         with stage(f"explore {describe(module)} in segments") as facts:
             space = explorer.everything(budget.share(_EXPLORING_SHARE))
             facts.append(space.size)
-        return Bracket(lifetime := _lifetime(space.model, Composed), lifetime)
+        return Bracket(lifetime := _lifetime(space.model, SegmentedLifetime), lifetime)
 
     def hub(self, module: Structure, looks: Looks) -> Hub | None:
         """Where the top event ends nothing. A module of few events is not worth the search."""
@@ -325,6 +326,6 @@ def _until_failure(space: StateSpace) -> MarkovAutomaton | None:
     return final if space.circuit.absorbing or repair_lifetime(space).is_final else None
 
 
-def _lifetime(model: MarkovAutomaton, kind: type[Lifetime] = Lifetime) -> Lifetime:
+def _lifetime(model: MarkovAutomaton, kind: type[AcyclicLifetime] = AcyclicLifetime) -> Lifetime:
     induction = BackwardInduction(quotient(model).model if model.transitions > _WORTH_A_QUOTIENT else model)
     return kind(induction, induction.fixed_order)

@@ -17,7 +17,7 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.modules import Hub
 from nddft.solvers.collocation import points
-from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.lifetime import Composed, Lifetime
 from nddft.solvers.repair.cyclic import CyclicModel
 from nddft.solvers.repair.lifetime import long_run_share
 from nddft.solvers.repair.propagation import expected
@@ -60,20 +60,18 @@ def joint_states(hub: Hub, own: int, sides: Lifetimes) -> int:
     return own * math.prod(max(1, side.states - 1) for side in sides.values()) * 2 ** len(hub.parts.events)
 
 
-class AroundHub(Lifetime):
+class AroundHub(Composed):
     """Under a strategy that keeps hub and sides apart, where the top event ends nothing.
 
     `as_one` gives the same lifetime from one model, for those who need that.
     """
 
-    is_one_model = False
-
     def __init__(
         self, hub: Hub, space: StateSpace, sides: Lifetimes, as_one: Callable[[Budget], Lifetime], budget: Budget
     ) -> None:
+        super().__init__()
         self._cyclic, self._sides, self.as_one = CyclicModel(space.model, space.down), sides, as_one
         self._patterns = Patterns(hub, space, self._cyclic, budget)
-        self._known = {}
         self._downtime: float | None = None
         self.joint_states = joint_states(hub, space.model.states - 1, sides)
 

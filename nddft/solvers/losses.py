@@ -36,10 +36,9 @@ class Unit(NamedTuple):
 class CountedLosses(Composed):
     """Each of `gates` lists its units, first a primary of its own."""
 
-    scheduler = None
-
     def __init__(self, gates: Sequence[Sequence[str]], units: Mapping[str, Unit], budget: Budget) -> None:
-        self._known, self._units = {}, dict(units)
+        super().__init__()
+        self._units = dict(units)
         for primary, *spares in gates:  # to count less decay is safe, and lets each gate's first loss count
             first = units[primary].decay + min(units[name].wear for name in (primary, *spares))
             self._units |= {s: units[s]._replace(decay=min(self._units[s].decay, first)) for s in spares}

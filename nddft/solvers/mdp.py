@@ -1,15 +1,21 @@
 """A module MDP is the Markov automaton of a module with every claim left open: a Markov decision process."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from nddft.limits.budget import Budget
+from nddft.solvers.acyclic import AcyclicLifetime
 from nddft.solvers.induction import BackwardInduction
-from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.lifetime import ModelLifetime
 from nddft.solvers.mission import least_unreliability
 from nddft.solvers.mttf import longest_life
 from nddft.solvers.optimum import Optimum
 from nddft.statespace.bisimulation import Quotient, quotient
 from nddft.statespace.markov import MarkovAutomaton
+
+if TYPE_CHECKING:
+    from nddft.solvers.repair.lifetime import RepairLifetime
 
 
 class ModuleMDP:
@@ -19,7 +25,9 @@ class ModuleMDP:
     To `reduce` it by bisimulation takes as long as a few passes through it.
     """
 
-    lifetime: type[Lifetime] = Lifetime
+    lifetime: type[AcyclicLifetime] = AcyclicLifetime
+    leftmost: "AcyclicLifetime | RepairLifetime"
+    ideal: ModelLifetime
 
     def __init__(
         self, model: MarkovAutomaton, optimistic: MarkovAutomaton | None = None, *, reduce: bool = True

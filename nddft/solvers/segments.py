@@ -8,13 +8,13 @@ from dataclasses import replace
 
 from nddft.arrays import Ints
 from nddft.limits.budget import Budget
-from nddft.solvers.lifetime import Composed
+from nddft.solvers.acyclic import SegmentedLifetime
 from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.optimum import Optimum, relative_loss
 
 
 class SegmentedMDP(ModuleMDP):
-    lifetime = Composed
+    lifetime = SegmentedLifetime
 
     def longest_life(self, budget: Budget) -> Optimum:
         """The scheduler that is best for a mission as long as fixed order lasts on average, which must be finite."""

@@ -9,7 +9,7 @@ from nddft.arrays import Floats
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.solvers.collocation import points
-from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.lifetime import ModelLifetime
 from nddft.solvers.repair.cyclic import CyclicModel
 from nddft.solvers.storm import direct_methods, labels, matrix, stormpy
 from nddft.statespace.markov import FAILED_STATE
@@ -17,10 +17,10 @@ from nddft.statespace.markov import FAILED_STATE
 _PRECISION = 1e-12
 
 
-class StormLifetime(Lifetime):
+class StormLifetime(ModelLifetime):
     """Storm gets the Markov chain behind one of our lifetimes, with each instant folded into the step that began it."""
 
-    def __init__(self, ours: Lifetime) -> None:
+    def __init__(self, ours: ModelLifetime) -> None:
         super().__init__(ours.induction, ours.scheduler)
         self._ours, cyclic = ours, ours.induction
         if not isinstance(cyclic, CyclicModel):

@@ -24,11 +24,10 @@ from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.modules import Hub, describe
 from nddft.model.supplies import Split
-from nddft.solvers.induction import BackwardInduction
+from nddft.solvers.acyclic import never_failing
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.optimum import Optimum, relative_loss
-from nddft.statespace.brackets import immortal
 from nddft.statespace.driver import OpenChoice
 from nddft.synthesis.learn import Learned, needless_giving_up
 from nddft.synthesis.opening import Family, Opener, Solution, lifetimes, solved
@@ -145,7 +144,7 @@ class _Chooser:
     def _solve(self, family: Family) -> None:
         """As the static logic is monotone, a module's best is the system's, for every figure but an integral."""
         objective, name, budget = self.objective, describe(family.module), self.budget
-        family.ideal = Lifetime(BackwardInduction(immortal()), None)
+        family.ideal = never_failing()
         timed = objective.moment < math.inf and not objective.integral
         scale = objective.cost(family.fixed, family.fixed, budget) if timed else None
         segmented = self.opener.is_better_in_segments(family.module, budget, timed=timed)
@@ -173,7 +172,7 @@ class _Chooser:
     def _solve_pieces(self, family: Family, split: Split, tolerance: float) -> None:
         """Each piece chooses as if it had the supplies to itself. The ideal knows in advance when they will fail."""
         evaluator, budget = self.evaluator, self.budget
-        family.ideal = Lifetime(BackwardInduction(immortal()), None)
+        family.ideal = never_failing()
         brackets = {name: evaluator.bracket(piece, None, budget) for name, piece in split.parts.modules.items()}
         apart = _Chooser(
             evaluator, ClosedLoop(System(split.parts, budget), brackets), self.objective, budget, self.faults
@@ -197,7 +196,7 @@ class _Chooser:
         from nddft.synthesis.hubs import HubIdeal, OpenHub  # this imports SciPy
 
         evaluator, budget, most = self.evaluator, self.budget, thresholds.WEIGHT_OF_CYCLIC_STATE
-        family.ideal = Lifetime(BackwardInduction(immortal()), None)
+        family.ideal = never_failing()
         tolerance *= 0.05 / len(self.modules)  # for the hub, and as much for the sides
 
         @cache

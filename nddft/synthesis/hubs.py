@@ -20,7 +20,8 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.modules import Hub, around_hub
-from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.collocation import points
+from nddft.solvers.lifetime import Composed, Lifetime
 from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.optimum import Optimum
 from nddft.solvers.repair.clocked import SETTLED, Late, least_down_told
@@ -38,7 +39,8 @@ _TIGHT = 1e-3
 
 
 def _resting(lifetime: Lifetime) -> int:
-    return int(np.count_nonzero(lifetime.model.kind == TIMED)) if lifetime.is_one_model else lifetime.states
+    whole = lifetime.one_model
+    return int(np.count_nonzero(whole.model.kind == TIMED)) if whole else lifetime.states
 
 
 class OpenHub:
@@ -111,18 +113,41 @@ def _settling(hub: Hub, ideal: Lifetimes, budget: Budget) -> Mapping[str, float]
     return times
 
 
-class HubIdeal(Lifetime):
-    """The bound of a module for the long run alone: by its hub, or as one `whole` model if that is the better."""
+class HubIdeal(Composed):
+    """The bound of a module for the long run alone: by its hub, or as one `whole` model if that is the better.
 
-    is_one_model = False
+    At any finite time, it says only that the module is no worse than perfect.
+    """
 
     def __init__(self, hub: Callable[[], OpenHub], whole: Lifetime | None) -> None:
+        super().__init__()
         self._hub, self._whole = hub, whole
         self._bound: float | None = None
 
     @property
     def states(self) -> int:
         return (self._whole or self._hub()).states
+
+    @property
+    def transitions(self) -> int:
+        return 0
+
+    @property
+    def fastest(self) -> float:
+        return 0.0
+
+    @property
+    def is_kinked(self) -> bool:
+        return False
+
+    def _failed_at(self, times: Floats, budget: Budget) -> Floats:
+        return np.zeros(len(times))
+
+    def survival(self, mesh: Floats, budget: Budget) -> Floats:
+        return np.ones(len(points(mesh)))
+
+    def horizon(self, budget: Budget) -> float:
+        return math.inf
 
     def downtime(self, budget: Budget) -> float:
         return self._whole.downtime(budget) if self._whole else self.in_the_end(budget)[0]

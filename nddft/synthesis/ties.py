@@ -28,14 +28,14 @@ def without_ties(
 ) -> list[Automaton]:
     if module.restorable:
         return automata
-    first = evaluator.bracket(module, Plan({}, tuple(automata)), budget).worst
-    if not first.is_one_model or first.transitions > thresholds.TIE_EDGES or not first.fastest:
+    first = evaluator.bracket(module, Plan({}, tuple(automata)), budget).worst.one_model
+    if not first or first.transitions > thresholds.TIE_EDGES or not first.fastest:
         return automata
     widths = np.diff(graded_mesh(5 / first.induction.slowest, first.fastest, 0))
 
     def curve(plan: Plan) -> Floats:
-        lifetime = evaluator.bracket(module, plan, budget).worst
-        if not lifetime.is_one_model:
+        lifetime = evaluator.bracket(module, plan, budget).worst.one_model
+        if not lifetime:
             raise LimitError("the module has become too large")
         own = lifetime.induction
         return initial_values(own, widths, own.fixed_order, budget, working=1 - own.model.credit)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from nddft.graphs import components, reachable
-from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate, Monitor, Restriction, operands, renamed
+from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor, operands, renamed
 from nddft.tree.tree import Tree
 
 

@@ -11,7 +11,6 @@ from typing import Any
 
 import networkx as nx
 
-from nddft.tree.features import Features, features_of, own_features
 from nddft.errors import refusal
 from nddft.files import StrPath
 from nddft.graphs import reachable
@@ -28,6 +27,7 @@ from nddft.tree.elements import (
     is_reported,
     operands,
 )
+from nddft.tree.features import Features, features_of, own_features
 from nddft.tree.fingerprint import fingerprint
 from nddft.tree.validate import Places, problems
 

@@ -10,7 +10,7 @@ from nddft.cores import in_child
 from nddft.evaluation.system import System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.acyclic import AcyclicLifetime
 from nddft.solvers.storm import Storm
 from tests.support.common import EXAMPLES, close, reference_cases
 
@@ -102,8 +102,8 @@ def test_the_cross_check_has_the_keys_and_figures_of_the_strategy(run, monkeypat
 
 @pytest.mark.parametrize("command", ["synth", "analyze"])
 def test_a_wrong_figure_fails_the_cross_check(run, monkeypatch, command):
-    true = Lifetime.mean_time
-    monkeypatch.setattr(Lifetime, "mean_time", lambda self, budget: true(self, budget) * 1.00001)
+    true = AcyclicLifetime.mean_time
+    monkeypatch.setattr(AcyclicLifetime, "mean_time", lambda self, budget: true(self, budget) * 1.00001)
     status, output, errors = run(command, EXAMPLES / "memory.dft", "--cross-check")
     assert (status, "Storm disagrees" in output, "but Storm finds 1." in errors) == (1, True, True)
 

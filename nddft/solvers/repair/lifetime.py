@@ -7,7 +7,7 @@ import numpy as np
 from nddft.arrays import Floats, Ints
 from nddft.limits.budget import Budget
 from nddft.solvers.collocation import points
-from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.lifetime import ModelLifetime
 from nddft.solvers.optimum import Optimum
 from nddft.solvers.repair.clocked import Late, least_down, least_down_late, most_up
 from nddft.solvers.repair.cyclic import Costs, CyclicModel
@@ -24,7 +24,7 @@ def long_run_share(cyclic: CyclicModel, downtime: float) -> float:
     return min(1.0, share) if share > _LEAST_SHARE else 0.0
 
 
-class RepairLifetime(Lifetime):
+class RepairLifetime(ModelLifetime):
     """Unless the top event is `absorbing`, it ends nothing, and "unreliability" is the probability of being down."""
 
     def __init__(self, cyclic: CyclicModel, scheduler: Ints | None, *, absorbing: bool) -> None:
@@ -41,7 +41,7 @@ class RepairLifetime(Lifetime):
         chain, _ = self.cyclic.chain(self.cyclic.fixed_order if self.scheduler is None else self.scheduler)
         return not chain[self.cyclic.down][:, ~self.cyclic.down].count_nonzero()
 
-    def following(self, scheduler: Ints) -> Lifetime:
+    def following(self, scheduler: Ints) -> "RepairLifetime":
         return RepairLifetime(self.cyclic, scheduler, absorbing=self._absorbing)
 
     def optimum(self, budget: Budget) -> Optimum:
@@ -79,10 +79,6 @@ class RepairLifetime(Lifetime):
 
     def mean_time_until(self, end: float, budget: Budget) -> float:
         return most_up(self.cyclic, end, budget) if self.scheduler is None else super().mean_time_until(end, budget)
-
-    def weighted_time(self, mesh: Floats, weight: Floats, budget: Budget) -> float:
-        """The ideal is here the best for each moment, which is only a bound."""
-        return self._weighted_survival(mesh, weight, budget)
 
     def downtime(self, budget: Budget) -> float:
         return self._share(budget, down=True)

@@ -242,7 +242,7 @@ class _Explainer:
 
         def figure(row: Row | None) -> float:
             lifetime = alternatives.lifetime(row)
-            edges = lifetime.model.transitions + loop.edges * (not loop.system.is_one_module)
+            edges = lifetime.transitions + loop.edges * (not loop.system.is_one_module)
             self._spend(thresholds.EXPLAINED_PRICE + edges)
             return self._objective.of_system(loop.system, loop.worst | {name: lifetime}, self._budget)
 

@@ -6,6 +6,7 @@ from nddft.arrays import Bools, Ints, any_of
 from nddft.controller.automaton import Automaton
 from nddft.controller.rules import RuleSet
 from nddft.evaluation.plan import Plan
+from nddft.solvers.acyclic import AcyclicLifetime
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
 from nddft.statespace.circuit import Circuit
@@ -70,4 +71,4 @@ class Alternatives:
     def lifetime(self, row: Row | None) -> Lifetime:
         scheduler = self._scheduler.copy()
         scheduler[self._turns] -= np.array([own == row for own in self.rows], bool)
-        return Lifetime(self._induction, scheduler)
+        return AcyclicLifetime(self._induction, scheduler)

@@ -100,7 +100,7 @@ class Variants:
             explorer = Explorer.of(model, circuit, OpenChoice(circuit, model.symmetries(module)))
             space = evaluator.explored(explorer, "open choice", self._budget, 1)
             ideal = repair_lifetime(space) if circuit.cyclic else ModuleMDP(optimistic(space)).ideal
-            while sum(own.model.transitions for own in ideals.values()) > thresholds.TRIM_REMEMBERED_EDGES:
+            while sum(own.transitions for own in ideals.values()) > thresholds.TRIM_REMEMBERED_EDGES:
                 del ideals[next(iter(ideals))]
         ideals[module.shape] = ideal
         return ideal

@@ -22,13 +22,12 @@ from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.modules import MADE_UP, closure, describe
 from nddft.model.segments import is_in_series
-from nddft.solvers.induction import BackwardInduction
+from nddft.solvers.acyclic import never_failing
 from nddft.solvers.informed import acting_at_any_time, without_trying
-from nddft.solvers.lifetime import Lifetime
+from nddft.solvers.lifetime import Lifetime, ModelLifetime
 from nddft.solvers.losses import CountedLosses, Unit
 from nddft.solvers.repair.cyclic import CyclicModel
 from nddft.solvers.repair.lifetime import RepairLifetime
-from nddft.statespace.brackets import immortal
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import OpenSwitches
 from nddft.statespace.explore import Explorer
@@ -43,7 +42,7 @@ from nddft.tree.structure import Structure
 def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], budget: Budget) -> float:
     model = evaluator.model
     parts = model.decomposition({}, absorbing=objective.absorbing, earning=objective.earning)
-    perfect = Lifetime(BackwardInduction(immortal()), None)
+    perfect = never_failing()
     lifetimes, limits = {}, list[object]()
     prompt = [name for name in model.tree.alarms if is_prompt(model.tree, name)]
     sights = {name: closure(model.structure, [name], {}) for name in prompt}
@@ -68,7 +67,7 @@ def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], 
     system = System(parts, budget, absorbing=objective.absorbing)
 
     def composed() -> float:
-        edges = max((lifetime.transitions for lifetime in lifetimes.values() if lifetime.scheduler is None), default=0)
+        edges = max((lifetime.transitions for lifetime in lifetimes.values() if _has_choices(lifetime)), default=0)
         if objective.integral and not system.is_one_module and edges > thresholds.BOUND_EDGES:
             raise LimitError(f"composing {edges:,} transitions with their choices takes long")
         return objective.of_system(system, lifetimes, budget.share(0.7))
@@ -79,6 +78,11 @@ def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], 
         return bound
     weakest = (lifetimes[name].mean_time(budget) for name, module in parts.modules.items() if module.restorable)
     return system.worth and system.worth * min([objective.moment, *weakest])
+
+
+def _has_choices(lifetime: Lifetime) -> bool:
+    """Return whether the lifetime is an ideal, and not that of a model under a given scheduler."""
+    return not isinstance(lifetime, ModelLifetime) or lifetime.scheduler is None
 
 
 def _plain_units(module: Structure) -> dict[str, Unit] | None:
