@@ -1,32 +1,38 @@
 """A closed loop is a tree together with whoever decides its claims: a Markov chain per module, and the logic above."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from nddft.arrays import Floats
 from nddft.errors import LimitError
+from nddft.evaluation.bracket import Bracket
 from nddft.evaluation.fitting import Fitting
+from nddft.evaluation.methods import in_order, static_methods
+from nddft.evaluation.methods.certain_failure import CertainFailure
+from nddft.evaluation.methods.truncated_chain import TruncatedChain
 from nddft.evaluation.system import Lifetimes, System
-from nddft.limits import thresholds
 from nddft.solvers.lifetime import Lifetime
-
-
-class Bracket(NamedTuple):
-    """A module fails no sooner than `worst` and no later than `best`. If they differ, `cut` says why."""
-
-    worst: Lifetime
-    best: Lifetime
-    cut: LimitError | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class ClosedLoop:
+    """`brackets` has the modules whose lifetimes are known. For each other one, `unsolved` says what was in the way."""
+
     system: System
     brackets: Mapping[str, Bracket]
     doom: str = ""  # why the top event is sure to fail for good, if the loop holds no more than that
+    unsolved: Mapping[str, LimitError] = field(default_factory=dict)
+    restated_by: tuple[str, ...] = ()  # the methods that changed the tree before its modules were found
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The names of the methods behind the loop's figures."""
+        if self.doom:
+            return (CertainFailure.name,)
+        of_modules = (name for bracket in self.brackets.values() for name in bracket.methods)
+        return in_order([*self.restated_by, *static_methods(self.system.parts), *of_modules])
 
     @property
     def worst(self) -> dict[str, Lifetime]:
@@ -47,10 +53,12 @@ class ClosedLoop:
 
     def interval(self, figure: Callable[[Lifetimes], Floats | float]) -> tuple[Floats, Floats]:
         """The least and the greatest that a figure can be. An interval too wide to be of use is an error."""
+        if self.unsolved:
+            raise next(iter(self.unsolved.values()))
         ends = [np.asarray(figure(self.worst))]
         if self.cut:
             ends.append(np.asarray(figure({name: bracket.best for name, bracket in self.brackets.items()})))
         low, high = np.min(ends, axis=0), np.max(ends, axis=0)
-        if self.cut and (low < high * (1 - thresholds.WIDEST_INTERVAL)).any():
+        if self.cut and (low < high * (1 - TruncatedChain.widest_interval)).any():
             raise type(self.cut)(f"{self.cut}, or analyse a subsystem with --top")
         return low, high

@@ -13,7 +13,6 @@ import numpy as np
 from nddft.arrays import Bools, Floats
 from nddft.errors import LimitError
 from nddft.evaluation.system import Inputs, Lifetimes, System
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.modules import Hub
 from nddft.solvers.collocation import points
@@ -25,14 +24,17 @@ from nddft.statespace.explore import StateSpace
 
 
 class Patterns:
-    """Those of a hub's state space: `failed` has a column for each, and `of_state` that of each resting state."""
+    """The patterns in a hub's state space. It is an error if there are more than `most`.
 
-    def __init__(self, hub: Hub, space: StateSpace, cyclic: CyclicModel, budget: Budget) -> None:
+    `failed` has a column for each pattern, and `of_state` gives the pattern of each resting state.
+    """
+
+    def __init__(self, hub: Hub, space: StateSpace, cyclic: CyclicModel, most: int, budget: Budget) -> None:
         parts, self._budget = hub.parts, budget
         outputs = space.frame(cyclic.resting).failed[space.circuit.numbers(hub.outputs)]
         self.failed, of_state = np.unique(outputs, axis=1, return_inverse=True)
         self.of_state = of_state.ravel()
-        if self.failed.shape[1] > thresholds.HUB_PATTERNS:
+        if self.failed.shape[1] > most:
             raise LimitError(f"the outputs of its hub can fail in {self.failed.shape[1]:,} patterns")
         self._logic = System(
             replace(parts, modules=dict.fromkeys([*hub.outputs, *parts.modules, *parts.events], hub.core), events={}),
@@ -67,11 +69,17 @@ class AroundHub(Composed):
     """
 
     def __init__(
-        self, hub: Hub, space: StateSpace, sides: Lifetimes, as_one: Callable[[Budget], Lifetime], budget: Budget
+        self,
+        hub: Hub,
+        space: StateSpace,
+        sides: Lifetimes,
+        as_one: Callable[[Budget], Lifetime],
+        most_patterns: int,
+        budget: Budget,
     ) -> None:
         super().__init__()
         self._cyclic, self._sides, self.as_one = CyclicModel(space.model, space.down), sides, as_one
-        self._patterns = Patterns(hub, space, self._cyclic, budget)
+        self._patterns = Patterns(hub, space, self._cyclic, most_patterns, budget)
         self._downtime: float | None = None
         self.joint_states = joint_states(hub, space.model.states - 1, sides)
 

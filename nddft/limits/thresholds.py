@@ -1,35 +1,19 @@
-"""The sizes at which a run changes its method, leaves something out or refuses. Batch sizes stay with their code."""
+"""The sizes at which a run leaves something out or refuses, and those that models and solvers read.
+
+The sizes at which a method is chosen are attributes of its class in evaluation/methods/.
+Batch sizes stay with their code.
+"""
 
 MAX_STATES = 5_000_000
 # Against that limit, a state of a model with repair counts this many times.
 WEIGHT_OF_CYCLIC_STATE = 10
 # A smaller model is always finished. A larger one only while what is left weighs more than this share of failure.
 ALWAYS_FINISHED_STATES, NEGLIGIBLE_SHARE = 1_000_000, 1e-9
-# A figure known only to lie in a wider interval than this, as a share of it, is refused.
-WIDEST_INTERVAL = 0.1
 # Beside the objective, a figure is given if it needs no model beyond this many states, nor composing these edges.
 SIDE_FIGURE_STATES, SIDE_FIGURE_EDGES = 20_000, 100_000
 
-# A module of at least so many events is split at up to so many shared supplies, if it would have more states than this.
-CONDITIONED_EVENTS, MOST_SUPPLIES, CONDITIONED_STATES = 14, 6, 10_000
-# A piece may have so many states. Where pieces have real choices, those are still solved as one up to the second size.
-PIECE_STATES, UNCONDITIONED_CHOICE_STATES = 5_000, 300_000
 # Against the limit on states, integrating over the supplies may take so many times as many edges, columns and panels.
 CONDITIONED_WORK = 100
-
-# With repair, a module of so many events is composed around its hub if it would have more states than this.
-HUB_EVENTS, COMPOSED_STATES = 8, 10_000
-# The hub may have so many states, and so many patterns of failed outputs.
-HUB_STATES, HUB_PATTERNS = 200_000, 1_024
-# The hub also helps to bound a module of more states than this under fixed order.
-HUB_BOUND_STATES = 300
-# Its choices are tried as one model up to this size under fixed order; or if they fit the limit on states, with about
-# so many states for each one between instants.
-SURELY_WHOLE_STATES, CHOICES_PER_STATE = 3_000, 6
-# For that bound, slow sides join the hub up to these states. The others may have so many combinations of being down.
-JOINED_HUB_STATES, SIDE_PATTERNS = 3_000, 4_096
-# The availability of a tree that is sure to fail for good is 0. Its modules are still solved up to these states.
-DOOMED_STATES = 50_000
 
 # A decision diagram of more nodes than this is built in a child process.
 DIAGRAM_NODES = 1 << 18
@@ -38,12 +22,6 @@ SMALL_DIAGRAM_NODES, NODES_PER_INPUT = 20_000, 10
 # The order by weight is tried up to this product of leaves and inputs, which takes about two seconds.
 WEIGHING_WORK = 2e7
 
-# A ring or chain is taken in segments if it has more states than this: under a strategy, with open choices for a
-# mission time, and with open choices for a mean time, whose optimum segments only come close to.
-UNSEGMENTED_STATES, UNSEGMENTED_CHOICE_STATES, UNSEGMENTED_MEAN_STATES = 10_000, 30_000, 400_000
-
-# Where the optimum does not compose, modules are solved as one if that takes no more states than this.
-JOINT_STATES, JOINT_CYCLIC_STATES = 60_000, 300_000
 # Rules that keep a symmetry can only count; if that costs too much, a module up to this size is solved without it.
 WITHOUT_SYMMETRY_STATES = 100_000
 DECISION_LEAVES = 60_000
@@ -61,21 +39,15 @@ TIE_AUTOMATON_STATES, TIE_EDGES, TIE_TRIALS = 12, 3_000, 16
 # it, and with monitors. Where a fit is then off by more than this share, the figures are simulated.
 FITTED_STATES, FITTED_CYCLIC_STATES, FITTED_MONITORED_STATES, COARSEST_FIT = 50_000, 1_500, 400, 0.05
 
-# A monitored tree or module is solved over beliefs if it has at most these events, settings and states; and if no more
-# states lie between two reports, with no more chances from all of them to the next.
-POMDP_EVENTS, POMDP_SETTINGS, POMDP_STATES = 20, 100, 60_000
+# A monitored tree or module with more events is neither solved over beliefs nor bounded as an informed one.
+POMDP_EVENTS = 20
+# The search allows so many states between two reports, and so many chances from all of them to the next.
 POMDP_GROUP_STATES, POMDP_CHANCES = 1_500, 4e6
 # The search follows so many actions from beliefs, and takes so many nodes from them at a time.
 BELIEF_STEPS, CONTROLLER_NODES = 6_000, 150
-# The search stops after work that takes about these seconds; for the modules of a large tree, in sum.
-SEARCH_SECONDS = 8
 # Unless the user sets a limit, the closed loop of a monitored module is explored up to this size, without and with
 # repair. Beyond that it is simulated, in this many runs times elements and tries.
 MONITORED_STATES, MONITORED_CYCLIC_STATES, SIMULATION_WORK = 100_000, 15_000, 1e7
-# The bound of a large monitored tree solves a module up to these states, and follows it over time up to these edges.
-BOUND_STATES, BOUND_EDGES = 8_000, 30_000
-# Where it counts the losses of a ring instead, it tries at most so many ways of serving its gates.
-BOUND_WAYS = 300_000
 
 # nddft monitors makes a strategy without each of so many monitors, and with each of so many further ones.
 WEIGHED_MONITORS, WEIGHED_CANDIDATES = 30, 12

@@ -10,8 +10,6 @@ def doom(structure: Structure) -> list[str]:
     An element is *recurring* if there is no time after which it always works, and *lasting* if it ends up failed.
     """
     tree = structure.tree
-    if tree.monitors:
-        return []
     blockable = {name for restriction in tree.restrictions for name in restriction.acts_on(structure)}
     stoppable = {name for d in tree.dependencies if d.kind == "rdep" and not d.value for name in d.dependents}
     events = {event.name: event for event in tree.events if event.name not in blockable and not event.restarts}

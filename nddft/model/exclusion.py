@@ -11,7 +11,11 @@ from typing import NamedTuple
 
 from nddft.graphs import Threshold
 from nddft.tree.elements import Event, Gate, Restriction
+from nddft.tree.features import CONSTANT_RATES, STATIC_GATES, features_of
 from nddft.tree.structure import Structure
+
+# A mutex stays dynamic if it, what is beneath it, or the tree's monitors have any other feature.
+HANDLED_FEATURES = CONSTANT_RATES | STATIC_GATES | {"mutex"}
 
 
 class Exclusion(NamedTuple):
@@ -65,7 +69,7 @@ def exclusions(structure: Structure, mark: str) -> dict[str, Exclusion]:
     Made-up names have the `mark` in them.
     """
     tree = structure.tree
-    if not tree.restrictions or tree.monitors:
+    if not tree.restrictions or not features_of(tree.monitors) <= HANDLED_FEATURES:
         return {}
     read = {tree.top, *(dependency.trigger for dependency in tree.dependencies)}
 
@@ -73,8 +77,7 @@ def exclusions(structure: Structure, mark: str) -> dict[str, Exclusion]:
         if name in structure.dynamic:
             return False
         if isinstance(element := tree[name], Event):
-            is_free = structure.influences(name) == [mutex.name]
-            return is_free and element.probability is None and not element.repair and not element.law
+            return structure.influences(name) == [mutex.name]
         return isinstance(element, Gate) and element.needed == 1
 
     def exclusion(mutex: Restriction) -> Exclusion | None:
@@ -85,6 +88,8 @@ def exclusions(structure: Structure, mark: str) -> dict[str, Exclusion]:
         for mode, names in beneath.items():
             if any(name in read or not names.issuperset(structure.parents[name]) for name in names - {mode}):
                 return None
+        if not features_of(tree[name] for name in covered) <= HANDLED_FEATURES:
+            return None
         if not all(is_plain(name, mutex) for name in covered - {mutex.name}):
             return None
         modes = {

@@ -116,9 +116,6 @@ def decompose(
 
 def around_hub(module: Structure, looks: Looks, joined: Set[str] = frozenset()) -> Hub | None:
     """The hub of a module with repair, if it has one and something beside it. The `joined` sides go into the hub."""
-    tree = module.tree
-    if tree.monitors or tree.services or any(event.law for event in tree.events):
-        return None
     return _Splitter(module, looks, module.dynamic | joined, frozenset(), {}).hub(joined)
 
 

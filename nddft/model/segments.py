@@ -9,16 +9,15 @@ from itertools import combinations
 
 from nddft.graphs import reachable
 from nddft.model.symmetry import is_sealed
-from nddft.tree.elements import STATIC_KINDS, Gate, operands
+from nddft.tree.elements import Gate, operands
 from nddft.tree.structure import Structure
 
 
 def falls_into_segments(module: Structure) -> bool:
-    """Whether it is in series, has no monitors, and some of its gates have no spare in common."""
+    """Whether it is in series, and some of its gates have no spare in common."""
     gates = module.tree.spare_gates
     return (
         len(gates) > 2
-        and not module.tree.monitors
         and is_in_series(module)
         and len(module.tree.beneath([module.tree.top])) == len(module.tree.elements)
         and any(set(one.inputs).isdisjoint(other.inputs) for one, other in combinations(gates, 2))
@@ -26,10 +25,11 @@ def falls_into_segments(module: Structure) -> bool:
 
 
 def is_in_series(module: Structure) -> bool:
-    """Whether it is just spare gates of which none may fail, each with a primary of its own, and on static units."""
+    """Whether it is just spare gates of which none may fail, each with a primary of its own, on sealed units.
+
+    This judges the wiring only. Each method that asks has its own list of the features that it handles.
+    """
     tree, gates = module.tree, module.tree.spare_gates
-    if tree.dependencies or tree.restrictions or tree.services or tree.has_repair:
-        return False
 
     def is_series(name: str) -> bool:
         gate = tree[name]
@@ -40,8 +40,6 @@ def is_in_series(module: Structure) -> bool:
     return (
         {name for name in above if not is_series(name)} == names
         and above.isdisjoint(below)
-        and all(gate.kind in STATIC_KINDS for gate in tree.gates if gate.name in below)
         and all(is_sealed(module, unit) and names.issuperset(module.parents[unit]) for unit in module.claimants)
         and all(len(module.claimants[gate.inputs[0]]) == 1 for gate in gates)
-        and all(e.probability is None and not e.law for e in tree.events if e.name in below)
     )

@@ -9,7 +9,6 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from nddft.graphs import reachable
-from nddft.limits import thresholds
 from nddft.model.modules import Decomposition, Looks, decompose
 from nddft.tree.elements import Dependency, Event, Gate
 from nddft.tree.structure import Structure
@@ -34,11 +33,9 @@ class Split(NamedTuple):
         return any(sum(len(gate.inputs) - 1 for gate in own) > 1 for own in gates)
 
 
-def split_at_supplies(module: Structure, looks: Looks) -> Split | None:
+def split_at_supplies(module: Structure, looks: Looks, most_supplies: int) -> Split | None:
     """The split that promises the least work, if there is one that promises less than the module as it is."""
     tree = module.tree
-    if len(tree.events) < thresholds.CONDITIONED_EVENTS or module.restorable or tree.monitors or tree.services:
-        return None
     readers = defaultdict(list)
     for name in module.position:
         for source in (*module.influences(name), *looks.get(name, ())):
@@ -46,7 +43,7 @@ def split_at_supplies(module: Structure, looks: Looks) -> Split | None:
     uncertain = [d.name for d in tree.dependencies if d.kind != "fdep"]
     uncertain += (event.name for event in tree.events if event.law or event.probability is not None)
     plain = module.position.keys() - reachable([*module.dynamic, *uncertain], readers.__getitem__)
-    candidates = _candidates(module, plain, readers)[: thresholds.MOST_SUPPLIES]
+    candidates = _candidates(module, plain, readers)[:most_supplies]
     best, least = None, float(len(tree.events))
     for count in range(1, len(candidates) + 1):
         chosen = {event.name for supply in candidates[:count] for event in supply}

@@ -11,6 +11,7 @@ from nddft.errors import InputError, NddftError, listed
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
+from nddft.evaluation.methods.procedures import PlainProcedures
 from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
@@ -129,7 +130,9 @@ def _monitored(evaluator: Evaluator, objective: Objective, free: Synthesis, budg
     own, notes = Evaluation(evaluator, plain), list(model.warnings)
     assert own.plan
     evaluator.verifier.check(own.plan, budget)
-    outcome = Outcome(plain, own, free.figure_bound, free.sizes["model_states"], notes)
+    outcome = Outcome(
+        plain, own, free.figure_bound, free.sizes["model_states"], notes, strategy_methods=(PlainProcedures.name,)
+    )
     return summary(outcome, Evaluation(evaluator), objective, budget)
 
 

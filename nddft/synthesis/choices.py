@@ -8,13 +8,14 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
 from nddft.controller.decision import Decision
 from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import ClosedLoop
-from nddft.evaluation.conditioning import Conditioned
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods import in_order, static_methods
+from nddft.evaluation.methods.fixed_order import FixedOrder
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.outlook import fixed_order
 from nddft.evaluation.system import System
@@ -22,18 +23,14 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
-from nddft.model.modules import Hub, describe
-from nddft.model.supplies import Split
-from nddft.solvers.acyclic import never_failing
-from nddft.solvers.lifetime import Lifetime
-from nddft.solvers.mdp import ModuleMDP
-from nddft.solvers.optimum import Optimum, relative_loss
-from nddft.statespace.driver import OpenChoice
+from nddft.model.modules import describe
+from nddft.solvers.optimum import relative_loss
 from nddft.synthesis.learn import Learned, needless_giving_up
+from nddft.synthesis.methods import module_optimum
+from nddft.synthesis.methods.question import OptimumQuestion
 from nddft.synthesis.opening import Family, Opener, Solution, lifetimes, solved
 from nddft.synthesis.weighing import weigh
 from nddft.tree.structure import Structure
-from nddft.wording import counted
 
 
 @dataclass(slots=True)
@@ -46,6 +43,8 @@ class Choices:
     model_states: int
     complete: bool  # no limit was in the way
     notes: list[str]
+    bound_methods: tuple[str, ...]  # the names of the methods behind the bound; none if there is no bound
+    strategy_methods: tuple[str, ...]  # and of those behind the decisions
 
 
 def best_choices(
@@ -74,11 +73,11 @@ def best_decisions(
 ) -> dict[str, Decision]:
     """Those of `best_choices` for each gate, without the work of a bound. It is an error if a limit is in the way."""
     chooser = _Chooser(evaluator, fixed, objective, budget, None)
-    chooser._solve_all(tolerance)
-    found = chooser._decisions(tolerance)
+    chooser.solve_all(tolerance)
+    found = chooser.decisions_by_gate(tolerance)
     if chooser.shortfalls:
         raise LimitError(chooser.shortfalls[0])
-    return {gate: decision for own in found.values() for gate, decision in own.items()}
+    return found
 
 
 class _Chooser:
@@ -96,30 +95,60 @@ class _Chooser:
             alike[module.shape].append(name)
         self.families = []
         for names in alike.values():
-            worst, best, _ = fixed.brackets[names[0]]
-            self.families.append(Family(names, self.modules[names[0]], worst, worst, best))
+            worst, best, _, methods = fixed.brackets[names[0]]
+            self.families.append(Family(names, self.modules[names[0]], worst, worst, best, bound_methods=methods))
 
     def run(self, tolerance: float, *, rough: bool) -> Choices:
-        self._solve_all(tolerance)
+        self.solve_all(tolerance)
+        bound_methods = self._bound_methods()
         with stage("bound the optimum") as facts:
             bound = attempt(partial(self._bound, rough=rough), "there is no bound")
             if isinstance(bound, TooLarge):
                 self.shortfalls.append(f"the optimum could not be bounded: {bound}")
-                bound = self.objective.unbeatable
+                bound, bound_methods = self.objective.unbeatable, ()
             facts.append(f"{self.objective.label} = {bound:.9g}")
         decisions, states = self._decisions(tolerance), sum(family.ideal.states for family in self.families)
-        return Choices(self.system, decisions, bound, states, not self.shortfalls, self.shortfalls + self.notes)
+        complete, notes = not self.shortfalls, self.shortfalls + self.notes
+        return Choices(self.system, decisions, bound, states, complete, notes, bound_methods, self._strategy_methods())
 
-    def _solve_all(self, tolerance: float) -> None:
-        for family in (family for family in self.families if family.module.tree.spare_gates):
-            if isinstance(own := family.fixed, Conditioned) and not (
-                own.split.has_rivalry and own.joint_states <= thresholds.UNCONDITIONED_CHOICE_STATES
-            ):
-                self._or_fixed_order(family, partial(self._solve_pieces, family, own.split, tolerance))
-            elif hub := self._hub(family):
-                self._or_fixed_order(family, partial(self._solve_around, family, hub, tolerance))
-            else:
-                self._or_fixed_order(family, partial(self._solve, family))
+    def solve_all(self, tolerance: float) -> None:
+        """Find the optimum of each family that has something to decide."""
+        for family in self._deciding:
+            question = OptimumQuestion(
+                family,
+                self.opener,
+                self.budget,
+                tolerance,
+                family_count=len(self.families),
+                module_count=len(self.modules),
+                splits_at_hubs=self.splits_at_hubs,
+                solve_parts=self._solve_parts,
+                notes=self.notes,
+                shortfalls=self.shortfalls,
+            )
+            module_optimum(question)
+
+    @property
+    def _deciding(self) -> list[Family]:
+        return [family for family in self.families if family.module.tree.spare_gates]
+
+    def _solve_parts(self, fixed: ClosedLoop, tolerance: float) -> "_Chooser":
+        parts = _Chooser(self.evaluator, fixed, self.objective, self.budget, self.faults)
+        parts.solve_all(tolerance)
+        return parts
+
+    def _bound_methods(self) -> tuple[str, ...]:
+        of_modules = (name for family in self.families for name in family.bound_methods)
+        return in_order([*static_methods(self.system.parts), *of_modules])
+
+    def _strategy_methods(self) -> tuple[str, ...]:
+        names: list[str] = []
+        for family in self._deciding:
+            names += family.strategy_methods if family.decisions else [FixedOrder.name]
+        return in_order(names)
+
+    def decisions_by_gate(self, tolerance: float) -> dict[str, Decision]:
+        return {gate: decision for own in self._decisions(tolerance).values() for gate, decision in own.items()}
 
     def _decisions(self, tolerance: float) -> dict[str, dict[str, Decision]]:
         attempt(
@@ -140,103 +169,6 @@ class _Chooser:
         if isinstance(limit := attempt(step, instead), TooLarge):
             self.shortfalls.append(f"{instead}: {limit}")
             family.solution = None
-
-    def _solve(self, family: Family) -> None:
-        """As the static logic is monotone, a module's best is the system's, for every figure but an integral."""
-        objective, name, budget = self.objective, describe(family.module), self.budget
-        family.ideal = never_failing()
-        timed = objective.moment < math.inf and not objective.integral
-        scale = objective.cost(family.fixed, family.fixed, budget) if timed else None
-        segmented = self.opener.is_better_in_segments(family.module, budget, timed=timed)
-        confined, mdp = self.opener.opened(family.module, scale, budget, 0.35, segmented=segmented)
-        space = confined.space
-        if space.cut:
-            self.shortfalls.append(f"the bound is loose, as {name} is too large: {space.cut}")
-        floor: float | TooLarge = 0.0
-        if timed:
-            floor = attempt(lambda: objective.cost(mdp.ideal, mdp.ideal, budget.share(0.5)), "the bound is loose")
-        if isinstance(floor, TooLarge):
-            self.shortfalls.append(f"the bound is loose, as the optimum of {name} is unknown: {floor}")
-        elif timed or not space.circuit.cyclic:  # else the ideal is the optimum, which may yet prove too large
-            family.ideal = mdp.ideal
-
-        def solve(own: ModuleMDP) -> Optimum:
-            return objective.optimum(own, floor or 0.0, budget.share(0.5))
-
-        with stage(f"solve {name}") as facts:
-            family.solution = Solution(confined, mdp, solve, solve(mdp))
-            facts += [counted(len(space.model.choice_states), "choice"), objective.method]
-        family.current = mdp.leftmost.following(family.solution.optimum.scheduler)
-        family.ideal = family.ideal if isinstance(floor, TooLarge) else mdp.ideal
-
-    def _solve_pieces(self, family: Family, split: Split, tolerance: float) -> None:
-        """Each piece chooses as if it had the supplies to itself. The ideal knows in advance when they will fail."""
-        evaluator, budget = self.evaluator, self.budget
-        family.ideal = never_failing()
-        brackets = {name: evaluator.bracket(piece, None, budget) for name, piece in split.parts.modules.items()}
-        apart = _Chooser(
-            evaluator, ClosedLoop(System(split.parts, budget), brackets), self.objective, budget, self.faults
-        )
-        apart._solve_all(tolerance := 0.1 * tolerance / len(self.families))  # the other modules share nine tenths
-        family.decisions = {gate: own for piece in apart._decisions(tolerance).values() for gate, own in piece.items()}
-        self.notes += apart.notes
-        self.shortfalls += apart.shortfalls
-
-        def as_one(budget: Budget) -> Lifetime:
-            return self.opener.opened(family.module, None, budget, 1)[1].ideal
-
-        family.ideal = evaluator.conditioned(family.module, split, OpenChoice, as_one, budget)
-
-    def _hub(self, family: Family) -> Hub | None:
-        small = family.fixed.is_one_model and family.fixed.states <= thresholds.HUB_BOUND_STATES
-        return self.evaluator.hub(family.module, {}) if self.splits_at_hubs and not small else None
-
-    def _solve_around(self, family: Family, hub: Hub, tolerance: float) -> None:
-        """As one model if that is small enough, and else hub and sides apart. Either way, the hub gives a bound."""
-        from nddft.synthesis.hubs import HubIdeal, OpenHub  # this imports SciPy
-
-        evaluator, budget, most = self.evaluator, self.budget, thresholds.WEIGHT_OF_CYCLIC_STATE
-        family.ideal = never_failing()
-        tolerance *= 0.05 / len(self.modules)  # for the hub, and as much for the sides
-
-        @cache
-        def sides() -> _Chooser:
-            own = {name: evaluator.bracket(m, None, budget, absorbing=False) for name, m in hub.parts.modules.items()}
-            loop = ClosedLoop(System(hub.parts.gathered(), budget, absorbing=False), own)
-            (apart := _Chooser(evaluator, loop, self.objective, budget, None))._solve_all(tolerance)
-            return apart
-
-        @cache
-        def opened() -> OpenHub:
-            explore = partial(
-                self.opener.opened, scale=None, budget=budget.capped(thresholds.HUB_STATES * most), share=0.2
-            )
-            return OpenHub(
-                family.module,
-                hub,
-                explore,
-                lifetimes(sides().families),
-                lifetimes(sides().families, ideal=True),
-                budget,
-            )
-
-        if (
-            (family.fixed.is_one_model and family.fixed.states <= thresholds.SURELY_WHOLE_STATES)
-            or evaluator.model.symmetries(family.module)
-            or not (own := attempt(opened, "the module is taken as one model"))
-            or own.joint_states * most * thresholds.CHOICES_PER_STATE <= budget.max_states
-        ) and not isinstance(attempt(partial(self._solve, family), "hub and sides choose apart"), TooLarge):
-            family.ideal = HubIdeal(opened, family.ideal)
-            return
-        own, apart = opened(), sides()
-        family.ideal = HubIdeal(opened, None)
-        learned = Solution(own.confined, own.mdp, own.solve, own.optimum).learned(tolerance, budget)
-        if learned.loss == math.inf:
-            raise LimitError("no decisions were found for its hub that keep the operational rules")
-        family.decisions = {gate: one for side in apart._decisions(tolerance).values() for gate, one in side.items()}
-        family.decisions |= learned.decisions
-        self.notes += apart.notes
-        self.shortfalls += apart.shortfalls
 
     def _bound(self, *, rough: bool) -> float:
         budget = self.budget.share(0.5)

@@ -15,8 +15,8 @@ import numpy as np
 from nddft.arrays import Floats
 from nddft.errors import LimitError
 from nddft.evaluation.hubs import Patterns
+from nddft.evaluation.methods.hub import HubAndSides
 from nddft.evaluation.system import Inputs, Lifetimes
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.modules import Hub, around_hub
@@ -60,13 +60,13 @@ class OpenHub:
         self.joint_states = _resting(mdp.ideal) * math.prod(sizes.values())  # those between instants
         times = _settling(hub, ideal, budget)
         slow = {name for name, time in times.items() if time * mdp.ideal.fastest > _QUICK}
-        small = _resting(mdp.ideal) * math.prod(sizes[name] for name in slow) <= thresholds.JOINED_HUB_STATES
+        small = _resting(mdp.ideal) * math.prod(sizes[name] for name in slow) <= HubAndSides.most_joined_states
         if slow and small and slow <= module.position.keys() and (wider := around_hub(module, {}, slow)):
             hub, slow, (self.confined, mdp) = wider, set(), opened(wider.core)
         assert isinstance(mdp, RepairMDP)
         self.mdp, self._cyclic, self._budget = mdp, mdp.ideal.cyclic, budget
         self._lead = math.inf if slow else max(times[name] for name in (*hub.parts.modules, *hub.parts.events))
-        self._patterns = Patterns(hub, self.confined.space, self._cyclic, budget)
+        self._patterns = Patterns(hub, self.confined.space, self._cyclic, HubAndSides.most_patterns, budget)
         self._best, self._ideal = ({name: own[name] for name in hub.parts.modules} for own in (best, ideal))
         self.states = self._cyclic.model.states + sum(own.states for own in set(self._ideal.values()))
         self.optimum = self.solve(mdp)
@@ -89,7 +89,7 @@ class OpenHub:
         return found
 
     def _told(self, failed: Floats, budget: Budget) -> float:
-        if 2 ** len(failed) > thresholds.SIDE_PATTERNS:
+        if 2 ** len(failed) > HubAndSides.most_side_patterns:
             raise LimitError(f"it has {len(failed)} sides")
         outcomes = np.array(list(product((False, True), repeat=len(failed)))).T
         down, alike = np.unique(self._patterns.down(outcomes, ~outcomes), axis=1, return_inverse=True)

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 from nddft.controller.decision import Decision
-from nddft.evaluation.evaluator import Evaluator, repair_lifetime
+from nddft.evaluation.chains import repair_lifetime
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods.phase_type_fit import PhaseTypeFit
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
-from nddft.limits.fallback import attempt
 from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.optimum import Optimum
@@ -56,6 +56,11 @@ class Family:
     solution: Solution | None = None
     weight: float = 1.0  # the share of the system's figure that is lost with all of the optimum's
     decisions: dict[str, Decision] | None = None
+    bound_methods: tuple[str, ...] = ()  # the names of the methods that gave the ideal
+    strategy_methods: tuple[str, ...] = ()  # and of those that gave the optimum from which the decisions come
+
+    def set_ideal(self, ideal: Lifetime, method: str) -> None:
+        self.ideal, self.bound_methods = ideal, (method, *PhaseTypeFit.names_for(self.module))
 
 
 def lifetimes(families: list[Family], *, ideal: bool = False) -> dict[str, Lifetime]:
@@ -93,7 +98,7 @@ class Opener(NamedTuple):
         circuit = Circuit(module, absorbing=absorbing, tolerated=tolerated, segmented=segmented)
         driver = OpenChoice(circuit, model.symmetries(module) if symmetric else ())
         explorer = Explorer.of(model, circuit, driver, symmetric=symmetric)
-        space = self.evaluator.explored(explorer, "open choice", budget, share, scale)
+        space = self.evaluator.chains.explored(explorer, "open choice", budget, share, scale)
         confined = Confinement(space, budget, never_give_up=self.objective.constraints.never_give_up)
         space = confined.space
         if circuit.cyclic:
@@ -104,14 +109,3 @@ class Opener(NamedTuple):
         few_passes = self.alone and self.objective.moment == math.inf and not segmented
         reduce = not few_passes or space.model.transitions <= thresholds.STORM_MOST_EDGES
         return confined, kind(pessimistic(space), optimistic(space) if space.cut else None, reduce=reduce)
-
-    def is_better_in_segments(self, module: Structure, budget: Budget, *, timed: bool) -> bool:
-        if self.faults is not None or not self.evaluator.can_segment(module):
-            return False
-        if not (timed or all(event.rate for event in module.tree.events)):  # it might last for ever
-            return False
-        model, circuit = self.evaluator.model, Circuit(module)
-        explorer = Explorer.of(model, circuit, OpenChoice(circuit, model.symmetries(module)))
-        most = thresholds.UNSEGMENTED_CHOICE_STATES if timed else thresholds.UNSEGMENTED_MEAN_STATES
-        step = partial(explorer.everything, budget.share(0.1).capped(most))
-        return not attempt(step, "the module is solved in segments")

@@ -24,13 +24,18 @@ ROUNDING, INTEGRATION_ERROR = 1e-9, 1e-6
 
 
 class Outcome(NamedTuple):
-    """A strategy that was proved valid, its evaluation, a figure that no strategy beats, and warnings."""
+    """A strategy that was proved valid, its evaluation, a figure that no strategy beats, and warnings.
+
+    The last two fields name the methods behind the bound and behind the strategy.
+    """
 
     strategy: Strategy
     evaluation: Evaluation
     bound: float
     model_states: int
     notes: list[str]
+    bound_methods: tuple[str, ...] = ()
+    strategy_methods: tuple[str, ...] = ()
 
 
 def checked_bound(objective: Objective, figures: Figures, bound: float, tree: Tree | None = None) -> float:
@@ -47,7 +52,7 @@ def checked_bound(objective: Objective, figures: Figures, bound: float, tree: Tr
 
 
 def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: Budget) -> Synthesis:
-    strategy, evaluation, bound, model_states, notes = outcome
+    strategy, evaluation, bound, model_states, notes, *_ = outcome
     model, automata = evaluation.evaluator.model, strategy.automata
     tree, was_computed = model.tree, evaluation.interval(objective, budget) and objective not in evaluation.estimates
     figures = _figures(fixed, objective, notes, budget), _figures(evaluation, objective, notes, budget)

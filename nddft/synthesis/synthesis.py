@@ -14,11 +14,13 @@ from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
+from nddft.evaluation.methods import in_order
+from nddft.evaluation.methods.fixed_order import FixedOrder
+from nddft.evaluation.methods.joint_modules import JointModules
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.outlook import fixed_order, looks, rule_sets
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.system import System
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back, insist
 from nddft.model.modules import Decomposition
@@ -28,6 +30,8 @@ from nddft.synthesis.forms import FORMS, choose_form, with_bystanders
 from nddft.synthesis.referee import FaultTolerance, check_never_giving_up, own_gates
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import INTEGRATION_ERROR, ROUNDING, Outcome, recorded, summary
+
+_FIXED_ORDER = (FixedOrder.name,)
 
 
 def synthesize(
@@ -92,6 +96,7 @@ class _Candidate(NamedTuple):
     evaluation: Evaluation
     figure: float
     decisions: Mapping[str, Decision]
+    methods: tuple[str, ...]  # the names of those that gave the decisions
 
 
 def _joined(decisions: Mapping[str, Mapping[str, Decision]]) -> dict[str, Decision]:
@@ -124,12 +129,13 @@ class _Synthesizer:
 
     def run(self, fixed: Evaluation) -> Outcome:
         objective = self.objective
-        baseline = _Candidate(Strategy(), fixed, fixed.value(objective, self.budget), {})
+        baseline = _Candidate(Strategy(), fixed, fixed.value(objective, self.budget), {}, _FIXED_ORDER)
         loop = fixed.loop_for(objective, self.budget)
         if loop.doom:  # every strategy is as good, but the other figures still depend on the claims
             parts = self.model.decomposition({}, absorbing=False)
             plain = self._fixed_order(System(parts, self.budget, absorbing=False), baseline, None)
-            return Outcome(self._for_flight(plain.strategy, plain.decisions), plain.evaluation, 1.0, 0, self.notes)
+            flown = self._for_flight(plain.strategy, plain.decisions)
+            return Outcome(flown, plain.evaluation, 1.0, 0, self.notes, loop.methods, plain.methods)
         joinable = self._joinable(loop)
         choices = best_choices(
             self.evaluator, loop, objective, self.tolerance, self.budget.share(0.7), rough=joinable, faults=self.faults
@@ -143,11 +149,15 @@ class _Synthesizer:
         if best is None or objective.gain(best.figure, baseline.figure) < -ROUNDING or self._is_doomed(best):
             best = self._fixed_order(loop.system, baseline, best)
         flown = self._for_flight(best.strategy, best.decisions)
-        return Outcome(flown, best.evaluation, choices.bound, choices.model_states, self.notes)
+        return Outcome(
+            flown, best.evaluation, choices.bound, choices.model_states, self.notes, choices.bound_methods, best.methods
+        )
 
     def _candidate(self, choices: Choices, instead: str) -> _Candidate | None:
         try:
-            found = attempt(partial(self._checked, choices.system, choices.decisions), instead)
+            found = attempt(
+                partial(self._checked, choices.system, choices.decisions, choices.strategy_methods), instead
+            )
         except StrategyError as error:
             fall_back(instead, error)
             choices.notes.append(
@@ -161,9 +171,13 @@ class _Synthesizer:
         choices.notes.append(f"a better strategy could not be checked, so this one is fixed order: {found}")
         return None
 
-    def _checked(self, system: System, decisions: Mapping[str, Mapping[str, Decision]]) -> _Candidate:
+    def _checked(
+        self, system: System, decisions: Mapping[str, Mapping[str, Decision]], methods: tuple[str, ...]
+    ) -> _Candidate:
         strategy, evaluation = self._formed(system.parts, decisions)
-        return _Candidate(strategy, evaluation, evaluation.value(self.objective, self.budget), _joined(decisions))
+        return _Candidate(
+            strategy, evaluation, evaluation.value(self.objective, self.budget), _joined(decisions), methods
+        )
 
     def _formed(
         self, whole: Decomposition, decisions: Mapping[str, Mapping[str, Decision]]
@@ -207,7 +221,6 @@ class _Synthesizer:
         """Whether a module's best choices can depend on the others, and all together may be small enough to solve."""
         states = math.prod(lifetime.states - 1 for lifetime in fixed.worst.values())
         states *= 1 if self.objective.absorbing and not self.kept else 2 ** len(fixed.system.parts.events)
-        most = thresholds.JOINT_CYCLIC_STATES // 100 if self.model.tree.has_repair else 10 * thresholds.JOINT_STATES
         linked = (
             not self._is_whole(fixed)
             if self.kept
@@ -215,7 +228,10 @@ class _Synthesizer:
         )
         if self.model.tree.has_repair and not all(lifetime.is_one_model for lifetime in fixed.worst.values()):
             return False
-        return linked and states <= most and not fixed.system.parts.has_laws
+        method = JointModules()
+        if not (linked and method.applies(self.model.structure, self.model.reductions)):
+            return False
+        return method.is_promising(states, repair=self.model.tree.has_repair) and not fixed.system.parts.has_laws
 
     def _whole(self) -> Decomposition:
         """A fault counts towards the fault tolerance even where it cannot affect the top event."""
@@ -229,7 +245,7 @@ class _Synthesizer:
 
     def _jointly(self, best: _Candidate, choices: Choices) -> tuple[_Candidate, Choices]:
         """The whole tree as one module, whose optimum is a tight bound, and may be a better strategy."""
-        most = thresholds.JOINT_CYCLIC_STATES if self.model.tree.has_repair else thresholds.JOINT_STATES
+        most = JointModules().states_allowed(repair=self.model.tree.has_repair)
         budget, absorbing = self.budget.share(0.6).capped(most), self.objective.absorbing
         system = System(self._whole(), budget, absorbing=absorbing)
         ((name, module),) = system.parts.modules.items()
@@ -246,17 +262,21 @@ class _Synthesizer:
         )
         if not joint.complete:
             raise LimitError(joint.notes[0])
+        joint.bound_methods = in_order([JointModules.name, *joint.bound_methods])
+        joint.strategy_methods = in_order([JointModules.name, *joint.strategy_methods])
         if distance(best.figure, joint.bound) > self.tolerance:
             candidate = self._candidate(joint, "the modules stay apart")
             if candidate and self.objective.gain(candidate.figure, best.figure) > ROUNDING:
                 return candidate, joint
-        return best, replace(choices, bound=joint.bound, model_states=joint.model_states)
+        return best, replace(
+            choices, bound=joint.bound, model_states=joint.model_states, bound_methods=joint.bound_methods
+        )
 
     def _fixed_order(self, system: System, baseline: _Candidate, rival: _Candidate | None) -> _Candidate:
         """Fixed order as a strategy, or the rival if reports cannot give fixed order and it is the better."""
         decisions = {name: fixed_order(module) for name, module in system.parts.modules.items()}
         try:
-            found = attempt(partial(self._checked, system, decisions), "fixed order is given as rules")
+            found = attempt(partial(self._checked, system, decisions, _FIXED_ORDER), "fixed order is given as rules")
         except StrategyError as error:
             if rival is None:
                 raise _refusal(error) from None

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import nddft
+from nddft.evaluation.chains import repair_lifetime
 from nddft.evaluation.evaluation import Evaluation
-from nddft.evaluation.evaluator import Evaluator, repair_lifetime
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods.certain_failure import CertainFailure
+from nddft.evaluation.methods.hub import HubAndSides
 from nddft.evaluation.objectives import objective_of
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.doom import doom
 from nddft.model.model import Model, Reductions
@@ -46,9 +48,9 @@ def tree_with_hub(seed):
 
 @pytest.fixture
 def _eager(monkeypatch):
-    for name in ("HUB_EVENTS", "COMPOSED_STATES", "HUB_BOUND_STATES", "SURELY_WHOLE_STATES"):
-        monkeypatch.setattr(thresholds, name, 0)
-    monkeypatch.setattr(thresholds, "CHOICES_PER_STATE", 10**9)
+    for name in ("least_events", "most_whole_states", "most_states_without_bound", "most_surely_whole_states"):
+        monkeypatch.setattr(HubAndSides, name, 0)
+    monkeypatch.setattr(HubAndSides, "choices_per_state", 10**9)
 
 
 @pytest.mark.usefixtures("_eager")
@@ -88,7 +90,7 @@ def test_a_doomed_tree_needs_no_states(monkeypatch):
     text = """toplevel T; T or Fuse G; G wsp A B; D fdep Surge Fuse; Fuse lambda=0;
         Surge lambda=1 repair=9; A lambda=1 repair=2; B lambda=1 repair=2;"""
     assert nddft.synthesize(nddft.loads(text)).figures.availability == 0
-    monkeypatch.setattr(thresholds, "DOOMED_STATES", 0)
+    monkeypatch.setattr(CertainFailure, "most_solved_states", 0)
     result = nddft.synthesize(nddft.loads(text))
     assert (result.figures.availability, result.gap) == (0, 0)
     assert result.figures.mttf == close(result.fixed_order.mttf)

@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import nddft
-from nddft.evaluation.evaluator import repair_lifetime
+from nddft.evaluation.chains import repair_lifetime
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.solvers.repair import clocked

@@ -9,10 +9,10 @@ from nddft.controller.decision import Decision, Fact
 from nddft.controller.decision import Test as Asks
 from nddft.evaluation.analysis import analyze
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods.ring_segments import RingSegments
 from nddft.evaluation.objectives import objective_of
 from nddft.evaluation.outlook import fixed_order
 from nddft.evaluation.plan import Plan
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.model import Model, Reductions
 from nddft.synthesis.synthesis import synthesize
@@ -45,8 +45,8 @@ def chain(seed):
 
 @pytest.fixture
 def _eager(monkeypatch):
-    for name in ("UNSEGMENTED_STATES", "UNSEGMENTED_CHOICE_STATES", "UNSEGMENTED_MEAN_STATES"):
-        monkeypatch.setattr(thresholds, name, 1)
+    for name in ("most_whole_states", "most_whole_choice_states", "most_whole_mean_states"):
+        monkeypatch.setattr(RingSegments, name, 1)
 
 
 def either_way(tree, time, **others):
@@ -87,7 +87,7 @@ def test_a_decision_that_looks_beyond_its_segment_is_taken_on_the_whole_ring(fac
 def test_a_ring_under_a_vote_has_no_segments():
     tree = nddft.loads(ring(4, 4).replace("Payload or", "Payload 2of4"))
     evaluator = Evaluator(Model(tree))
-    assert not evaluator.can_segment(evaluator.model.structure)
+    assert not RingSegments().applies(evaluator.model.structure, Reductions())
 
 
 def test_a_ring_of_24_channels():

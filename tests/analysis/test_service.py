@@ -11,9 +11,9 @@ from scipy.integrate import solve_ivp, trapezoid
 import nddft
 from nddft.evaluation.curves import curves
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods.joint_modules import JointModules
 from nddft.evaluation.objectives.service import Service
 from nddft.evaluation.simulation import simulate
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from tests.monitored.test_references import cases
@@ -62,8 +62,8 @@ def test_figures_and_bounds_of_random_trees(seed, repair, monkeypatch):
     plain, text, services = served(seed, repair=repair)
     time, apart = (None, 1.5)[seed // 2 % 2], seed % 5 == 3
     if apart:
-        monkeypatch.setattr(thresholds, "JOINT_STATES", 0)
-        monkeypatch.setattr(thresholds, "JOINT_CYCLIC_STATES", 0)
+        monkeypatch.setattr(JointModules, "most_states", 0)
+        monkeypatch.setattr(JointModules, "most_cyclic_states", 0)
     result = nddft.synthesize(nddft.loads(text), time, objective="service")
     fixed, own = (getattr(side, Service(time).figure) for side in (result.fixed_order, result.figures))
     assert fixed == pytest.approx(earned(plain, "fixed", services, time), rel=1e-6, abs=1e-12)

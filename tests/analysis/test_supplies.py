@@ -9,8 +9,8 @@ import nddft
 from nddft.evaluation.analysis import analyze
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods.shared_supplies import SharedSupplies
 from nddft.evaluation.objectives import objective_of
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model import supplies
 from nddft.model.model import Model, Reductions
@@ -40,8 +40,8 @@ def supplied_tree(seed):
 
 @pytest.fixture
 def _eager(monkeypatch):
-    for name in ("CONDITIONED_EVENTS", "CONDITIONED_STATES", "UNCONDITIONED_CHOICE_STATES"):
-        monkeypatch.setattr(thresholds, name, 0)
+    for name in ("least_events", "most_whole_states", "most_whole_choice_states"):
+        monkeypatch.setattr(SharedSupplies, name, 0)
     monkeypatch.setattr(supplies, "_PER_SUPPLY", 1)
 
 

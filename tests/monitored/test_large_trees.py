@@ -107,13 +107,13 @@ def test_a_chain_does_not_come_back_to_a_shared_primary(tmp_path):
 def test_the_bound_by_modules_allows_for_what_a_brief_failure_does(text):
     tree = nddft.loads(f"toplevel T; K pand A X; A lambda=0.1; X lambda=0.1; {text}")
     reached = nddft.synthesize(tree).figures.mttf
-    assert 90 < reached <= modular_bound(Evaluator(Model(tree)), MTTF(), [], Budget()) * (1 + 1e-6)
+    assert 90 < reached <= modular_bound(Evaluator(Model(tree)), MTTF(), [], Budget()).figure * (1 + 1e-6)
 
 
 def test_a_dependency_in_another_module_leaves_the_bound_tight():
     tree = nddft.loads("""toplevel T; T or G V; G csp P S; V and A B; F fdep X A B; M observer T obsRate=0;
     P lambda=1; S lambda=1; A lambda=0.1; B lambda=0.1; X lambda=0.1;""")
-    bound = modular_bound(Evaluator(Model(tree)), MTTF(), [], Budget())
+    bound = modular_bound(Evaluator(Model(tree)), MTTF(), [], Budget()).figure
     assert bound == pytest.approx(nddft.synthesize(tree).figures.mttf, rel=1e-4)
 
 

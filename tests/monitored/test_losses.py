@@ -7,8 +7,8 @@ import pytest
 
 import nddft
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods.informed_bound import InformedBound
 from nddft.evaluation.objectives import objective_of
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.synthesis.monitored.bound import modular_bound
@@ -24,7 +24,7 @@ def watched(text):
 
 def bound(tree, time):
     notes = []
-    found = modular_bound(Evaluator(Model(tree)), objective_of(tree, time), notes, Budget())
+    found = modular_bound(Evaluator(Model(tree)), objective_of(tree, time), notes, Budget()).figure
     assert not notes
     return found
 
@@ -44,13 +44,13 @@ def pool(seed):
 def test_the_informed_optimum_does_not_beat_it(seed, monkeypatch):
     tree, time = watched(pool(seed)), (None, 0.1, 1)[seed % 3]
     informed = bound(tree, time)
-    monkeypatch.setattr(thresholds, "POMDP_SETTINGS", 0)
+    monkeypatch.setattr(InformedBound, "most_settings", 0)
     counted = bound(tree, time)
     assert counted <= informed * (1 + 1e-6) if time else counted >= informed * (1 - 1e-6)
 
 
 def test_it_is_exact_for_equal_cold_units(monkeypatch):
-    monkeypatch.setattr(thresholds, "POMDP_SETTINGS", 0)
+    monkeypatch.setattr(InformedBound, "most_settings", 0)
     units = "".join(f"{name} lambda=1 dorm=0;" for name in "ABRS")
     tree = watched(f"toplevel T; T or G H; G wsp A R S; H wsp B R S; {units}")
     assert bound(tree, None) == close(3 / 2)

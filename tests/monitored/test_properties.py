@@ -11,9 +11,9 @@ import pytest
 import nddft
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods.belief_search import BeliefSearch
 from nddft.evaluation.objectives import objective_of
 from nddft.evaluation.simulation import simulate
-from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.synthesis.monitored.bound import modular_bound
@@ -36,7 +36,7 @@ kinds = pytest.mark.parametrize("kind", KINDS)
 
 @pytest.fixture(autouse=True)
 def short_search(monkeypatch):
-    monkeypatch.setattr(thresholds, "SEARCH_SECONDS", 0.15)
+    monkeypatch.setattr(BeliefSearch, "seconds", 0.15)
 
 
 def texts(kind, every=1):
@@ -92,7 +92,7 @@ def test_a_synthesized_strategy_has_the_figures_that_it_states(kind):
 
 
 def test_with_prompt_monitors_and_no_repair_the_mttf_is_the_optimum(monkeypatch):
-    monkeypatch.setattr(thresholds, "SEARCH_SECONDS", 8)
+    monkeypatch.setattr(BeliefSearch, "seconds", 8)
     compared = 0
     for text in texts("plain"):
         with suppress(TooBig):
@@ -124,7 +124,7 @@ def test_the_bound_by_modules_is_not_beaten(kind):
         objective = objective_of(tree, (None, 1)[seed % 2], ("mttf", "reliability")[seed % 2])
         result = synthesis(text, mission_time=objective.mission_time, objective=objective.name)
         figure = getattr(result.figures, objective.figure)
-        bound = modular_bound(Evaluator(Model(tree)), objective, [], Budget())
+        bound = modular_bound(Evaluator(Model(tree)), objective, [], Budget()).figure
         assert objective.gain(figure, bound) < 1e-6, text
         finite += 0 < bound < math.inf
     assert finite > 0

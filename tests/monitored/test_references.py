@@ -6,7 +6,7 @@ import math
 import pytest
 
 import nddft
-from nddft.limits import thresholds
+from nddft.evaluation.methods.belief_search import BeliefSearch
 from tests.support.common import SHARED, close
 
 TOLERANCES = {"alarms": 1e-5, "corners": 1e-3, "delays": 1e-3, "resets": 1e-2, "service": 1e-3}
@@ -61,7 +61,7 @@ def test_fixed_order_and_each_stored_strategy(case, tmp_path):
     ],
 )
 def test_the_best_mttf(case, monkeypatch):
-    monkeypatch.setattr(thresholds, "SEARCH_SECONDS", 1)
+    monkeypatch.setattr(BeliefSearch, "seconds", 1)
     result = nddft.synthesize(nddft.loads(case["galileo"], dialect=case.get("dialect")), objective="mttf")
     if "optimum" in case:
         assert result.bound == close(case["optimum"]["mttf"])

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import nddft
 from nddft.model.modules import decompose
+from nddft.tree import validate
 from nddft.tree.coupling import Coupled
-from nddft.tree.elements import Event
+from nddft.tree.elements import Event, Gate
 from nddft.tree.features import features_of
 from nddft.tree.structure import Structure
 
@@ -44,7 +45,8 @@ def test_an_element_that_declares_nothing_is_dynamic_and_coupled_to_its_inputs()
     assert link.acts_on(structure) == ["A", "B", "C", "X"]
 
 
-def test_a_new_kind_of_gate_gets_a_module():
+def test_a_new_kind_of_gate_gets_a_module(monkeypatch):
+    monkeypatch.setitem(validate._KINDS, Gate, ("and", "or", "first"))
     tree = nddft.loads(f"toplevel T; T or G C D; G and A B; {EVENTS}")
     structure = Structure(tree).replacing(replace(tree["G"], kind="first"))
     assert "G" in structure.influences("A")

@@ -53,6 +53,11 @@ class Objective(ABC):
         return math.inf
 
     @property
+    def is_timed(self) -> bool:
+        """Whether the figure is a chance at one finite time."""
+        return self.moment < math.inf and not self.integral
+
+    @property
     def when(self) -> str:
         """The `moment` in words, to follow "at" or "up to"."""
         return units.text(self.moment, "time", self.has_units)

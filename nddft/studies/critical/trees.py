@@ -12,7 +12,7 @@ from typing import NamedTuple
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
 from nddft.evaluation.analysis import mismatches
-from nddft.evaluation.evaluator import too_large
+from nddft.evaluation.chains import too_large
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import replay

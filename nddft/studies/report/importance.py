@@ -152,11 +152,9 @@ class _Breakdown:
 
     def _lifetime(self, module: Structure, changed: Event) -> Lifetime:
         budget, variant = self._budget.capped(max(self._left, 1)), module.replacing(changed)
-        lifetime, _, cut = self._evaluator.new_bracket(variant, self._plan, budget, absorbing=self._time is not None)
-        self._left -= _cost(lifetime)
-        if cut:
-            raise cut
-        return lifetime
+        bracket = self._evaluator.new_bracket(variant, self._plan, budget, absorbing=self._time is not None)
+        self._left -= _cost(bracket.worst)
+        return bracket.exact()
 
     def _figure(self, lifetime: Lifetime) -> float:
         if self._time is None:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
-from nddft.evaluation.evaluator import Evaluator, repair_lifetime
+from nddft.evaluation.chains import repair_lifetime
+from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.system import System
@@ -98,7 +99,7 @@ class Variants:
         if (ideal := ideals.pop(module.shape, None)) is None:
             model, circuit = evaluator.model, Circuit(module, absorbing=absorbing)
             explorer = Explorer.of(model, circuit, OpenChoice(circuit, model.symmetries(module)))
-            space = evaluator.explored(explorer, "open choice", self._budget, 1)
+            space = evaluator.chains.explored(explorer, "open choice", self._budget, 1)
             ideal = repair_lifetime(space) if circuit.cyclic else ModuleMDP(optimistic(space)).ideal
             while sum(own.transitions for own in ideals.values()) > thresholds.TRIM_REMEMBERED_EDGES:
                 del ideals[next(iter(ideals))]

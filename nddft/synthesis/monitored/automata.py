@@ -12,6 +12,7 @@ from nddft.controller.automaton import Action, Automaton
 from nddft.controller.procedure import Procedure
 from nddft.controller.strategy import Machine
 from nddft.errors import LimitError
+from nddft.evaluation.methods.belief_search import BeliefSearch
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import replay
 from nddft.evaluation.witness import endless
@@ -52,12 +53,12 @@ class OpenTree:
     """
 
     def __init__(self, model: Model, part: Structure, budget: Budget, *, absorbing: bool) -> None:
-        if len(part.tree.events) > thresholds.POMDP_EVENTS:
-            raise LimitError(f"it has more than {thresholds.POMDP_EVENTS} events")
+        if obstacle := BeliefSearch().obstacle(part, model.reductions):
+            raise LimitError(obstacle)
         self._model, self._part, circuit = model, part, Circuit(part, absorbing=absorbing)
-        driver, monitors = OpenSwitches(circuit, thresholds.POMDP_SETTINGS), circuit[Monitors]
+        driver, monitors = OpenSwitches(circuit, BeliefSearch.most_settings), circuit[Monitors]
         with stage(f"explore {describe(part)} under open choice") as facts:
-            self.space = space = Explorer.of(model, circuit, driver).everything(budget.capped(thresholds.POMDP_STATES))
+            self.space = space = Explorer.of(model, circuit, driver).everything(budget.capped(BeliefSearch.most_states))
             facts.append(space.size)
         frame = space.frame(space.model.choice_states)
         raised, cleared = monitors.unheard(frame)

@@ -8,20 +8,27 @@ So does one that is too large, unless it is a ring or pool of plain units, whose
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from nddft.errors import LimitError
-from nddft.evaluation.evaluator import Evaluator, too_large
+from nddft.evaluation.chains import too_large
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods import METHODS, first_answer, in_order, static_methods
+from nddft.evaluation.methods.counted_losses import LossCounting
+from nddft.evaluation.methods.informed_bound import InformedBound
+from nddft.evaluation.methods.method import PassedOver
+from nddft.evaluation.methods.phase_type_fit import PhaseTypeFit
+from nddft.evaluation.methods.static_logic import StaticLogic
 from nddft.evaluation.objectives.objective import Objective
-from nddft.evaluation.system import System
+from nddft.evaluation.system import Lifetimes, System
 from nddft.graphs import reachable
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
-from nddft.model.modules import MADE_UP, closure, describe
-from nddft.model.segments import is_in_series
+from nddft.model.modules import MADE_UP, Decomposition, closure, describe
 from nddft.solvers.acyclic import never_failing
 from nddft.solvers.informed import acting_at_any_time, without_trying
 from nddft.solvers.lifetime import Lifetime, ModelLifetime
@@ -39,36 +46,51 @@ from nddft.tree.monitoring import is_prompt
 from nddft.tree.structure import Structure
 
 
-def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], budget: Budget) -> float:
+class Bound(NamedTuple):
+    """A `figure` that no strategy beats, and the names of the `methods` that gave it."""
+
+    figure: float
+    methods: tuple[str, ...] = ()
+
+
+def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], budget: Budget) -> Bound:
+    """Return a bound from the ideal of each module, by the first method in the list that can give one."""
     model = evaluator.model
     parts = model.decomposition({}, absorbing=objective.absorbing, earning=objective.earning)
-    perfect = never_failing()
-    lifetimes, limits = {}, list[object]()
+    if not StaticLogic().covers(model.structure, parts):
+        raise LimitError("the tree cannot be cut into modules")
     prompt = [name for name in model.tree.alarms if is_prompt(model.tree, name)]
     sights = {name: closure(model.structure, [name], {}) for name in prompt}
 
-    def ideal(module: Structure) -> Lifetime:
+    def ideal_by(module: Structure, method: InformedBound | LossCounting) -> tuple[Lifetime, str]:
+        if isinstance(method, LossCounting):
+            return _counted(module, objective, budget.share(0.3).capped(method.most_ways)), method.name
         informed = _informed(module, sights, model.structure) if module.tree.spare_gates else module
         work = partial(_ideal, evaluator, informed, objective, budget.share(0.3))
-        return evaluator.remembered(("ideal", informed.shape, objective), work)
+        return evaluator.remembered(("ideal", informed.shape, objective), work), method.name
 
-    def ideal_or_counted(module: Structure) -> Lifetime:
-        if not (objective.absorbing and (units := _plain_units(module))):
-            return ideal(module)
-        found = attempt(partial(ideal, module), f"the losses of {describe(module)} are counted for the bound")
-        gates = [gate.inputs for gate in module.tree.spare_gates]
-        return found or CountedLosses(gates, units, budget.share(0.3).capped(thresholds.BOUND_WAYS))
-
+    methods = [method for method in METHODS if isinstance(method, InformedBound | LossCounting)]
+    lifetimes, limits, used = dict.fromkeys(parts.modules, never_failing()), [], list(static_methods(parts))
     for name, module in parts.modules.items():
-        found = attempt(partial(ideal_or_counted, module), f"{describe(module)} counts as perfect in the bound")
-        lifetimes[name] = found or perfect
-        limits += [found] * isinstance(found, TooLarge)
-    notes += [f"the bound is loose, as it takes some modules to be perfect: {limit}" for limit in limits[:1]]
+        step = partial(first_answer, methods, module, model.reductions, partial(ideal_by, module))
+        found = attempt(step, f"{describe(module)} counts as perfect in the bound")
+        if isinstance(found, TooLarge):
+            limits.append(found)
+        else:
+            lifetimes[name], method_name = found
+            used += [method_name, *PhaseTypeFit.names_for(module)]
+    if limits:
+        notes.append(f"the bound is loose, as it takes some modules to be perfect: {limits[0]}")
+    return Bound(_composed_bound(parts, lifetimes, objective, budget), in_order(used))
+
+
+def _composed_bound(parts: Decomposition, lifetimes: Lifetimes, objective: Objective, budget: Budget) -> float:
+    """Return the objective's figure for these ideals, or a looser bound where that would take long."""
     system = System(parts, budget, absorbing=objective.absorbing)
 
     def composed() -> float:
         edges = max((lifetime.transitions for lifetime in lifetimes.values() if _has_choices(lifetime)), default=0)
-        if objective.integral and not system.is_one_module and edges > thresholds.BOUND_EDGES:
+        if objective.integral and not system.is_one_module and edges > InformedBound.most_composed_edges:
             raise LimitError(f"composing {edges:,} transitions with their choices takes long")
         return objective.of_system(system, lifetimes, budget.share(0.7))
 
@@ -85,12 +107,13 @@ def _has_choices(lifetime: Lifetime) -> bool:
     return not isinstance(lifetime, ModelLifetime) or lifetime.scheduler is None
 
 
-def _plain_units(module: Structure) -> dict[str, Unit] | None:
-    """Those of spare gates in series, if each is one event with a constant rate."""
-    events = {event.name: event for event in module.tree.events if event.name in module.claimants and event.phases == 1}
-    if len(events) < len(module.claimants) or not is_in_series(module):
-        return None
-    return {name: Unit(e.rate * min(e.dormancy, 1), e.rate * max(1 - e.dormancy, 0)) for name, e in events.items()}
+def _counted(module: Structure, objective: Objective, budget: Budget) -> Lifetime:
+    """Return the ideal of spare gates in series from the number of units that they lose."""
+    if not objective.absorbing:
+        raise PassedOver("the top event does not end the mission")
+    events = (event for event in module.tree.events if event.name in module.claimants)
+    units = {e.name: Unit(e.rate * min(e.dormancy, 1), e.rate * max(1 - e.dormancy, 0)) for e in events}
+    return CountedLosses([gate.inputs for gate in module.tree.spare_gates], units, budget)
 
 
 def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structure) -> Structure:
@@ -126,8 +149,8 @@ def _ideal(evaluator: Evaluator, module: Structure, objective: Objective, budget
     circuit = Circuit(module)
     circuit[Monitors].waking = 1.0
     with too_large(module), stage(f"bound {describe(module)}") as facts:
-        driver = OpenSwitches(circuit, thresholds.POMDP_SETTINGS)
-        space = Explorer.of(evaluator.model, circuit, driver).everything(budget.capped(thresholds.BOUND_STATES))
+        driver = OpenSwitches(circuit, InformedBound.most_settings)
+        space = Explorer.of(evaluator.model, circuit, driver).everything(budget.capped(InformedBound.most_states))
         facts.append(space.size)
     chain = space.model
     waking = (chain.kind[chain.source] == TIMED) & (chain.label == circuit.clocks.index(Clock("", "wakes")))

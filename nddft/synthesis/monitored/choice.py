@@ -14,6 +14,11 @@ from nddft.errors import LimitError, NddftError, StrategyError
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
+from nddft.evaluation.methods.belief_search import BeliefSearch
+from nddft.evaluation.methods.belief_search_by_module import BeliefSearchByModule
+from nddft.evaluation.methods.informed_bound import InformedBound
+from nddft.evaluation.methods.phase_type_fit import PhaseTypeFit
+from nddft.evaluation.methods.procedures import PlainProcedures
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
@@ -23,7 +28,7 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back
 from nddft.model.modules import Decomposition, describe
 from nddft.synthesis.monitored.automata import OpenTree
-from nddft.synthesis.monitored.bound import modular_bound
+from nddft.synthesis.monitored.bound import Bound, modular_bound
 from nddft.synthesis.monitored.procedures import procedures
 from nddft.synthesis.summary import ROUNDING, Outcome
 from nddft.tree.structure import Structure
@@ -38,7 +43,8 @@ class _Chooser:
         self.evaluator, self.objective, self.budget = evaluator, objective, budget
         self.tolerance, self.form, self.model = tolerance, form, evaluator.model
         self.notes, self.states = list(self.model.warnings), 0
-        self.plain = procedures(self.model.structure)
+        structure, reductions = self.model.structure, self.model.reductions
+        self.plain = procedures(structure) if PlainProcedures().applies(structure, reductions) else []
 
     def run(self) -> Outcome:
         small = attempt(partial(self._as_one, self.budget.share(0.6)), "the tree is not solved as one")
@@ -59,12 +65,21 @@ class _Chooser:
         assert best.strategy and best.plan
         if attempt(partial(self._is_unsafe, best.plan), "the strategy is checked up to the top event"):
             self.notes.append("the strategy is valid only up to the top event; see nddft analyze --strategy")
-        return Outcome(best.strategy, best, bound, self.states, self.notes)
+        search = BeliefSearchByModule.name if isinstance(small, TooLarge) else BeliefSearch.name
+        methods = self._methods_behind(best.strategy, search)
+        return Outcome(best.strategy, best, bound.figure, self.states, self.notes, bound.methods, methods)
+
+    def _methods_behind(self, strategy: Strategy, search: str) -> tuple[str, ...]:
+        """Return the names of the methods that gave the strategy's machines. `search` is the one for automata."""
+        names = [search] if strategy.automata else []
+        if strategy.procedures:
+            names.append(PlainProcedures.name)
+        return tuple(names)
 
     def _is_unsafe(self, plan: Plan) -> bool:
         return not self.evaluator.verifier.is_safe(plan, self.budget.share(0.3).capped(thresholds.VERIFIED_STATES))
 
-    def _as_one(self, budget: Budget) -> tuple[list[Strategy], float]:
+    def _as_one(self, budget: Budget) -> tuple[list[Strategy], Bound]:
         structure, objective = self.model.structure, self.objective
         heard = [name for alarm in structure.tree.alarms for name in structure.behind_alarm(alarm)]
         (whole,) = self.model.as_one({structure.tree.top: heard}, earning=objective.earning).modules.values()
@@ -72,26 +87,29 @@ class _Chooser:
         plain = [procedure for procedure in self.plain if whole.position.keys() >= set(procedure.commanded)]
         strategies, bound = [], objective.unbeatable
         for rewards in objective.rewards(tree.slowest):
-            best = tree.solve(rewards, plain, self.tolerance, thresholds.SEARCH_SECONDS, budget.share(0.6))
+            best = tree.solve(rewards, plain, self.tolerance, BeliefSearch.seconds, budget.share(0.6))
             strategies += [Strategy(tree.automata(best.controller, budget))] if self.form != "procedures" else []
             bound = (
                 best.bound * (whole.tree.worth if objective.earning else 1)
                 if objective.integral and not rewards.discount
                 else bound
             )
-        if bound == objective.unbeatable:
+        self.states, fit = tree.space.model.states, PhaseTypeFit.names_for(whole)
+        if bound != objective.unbeatable:
+            return strategies, Bound(bound, (*fit, BeliefSearch.name))
+        if InformedBound().applies(whole, self.model.reductions):
             system = System(Decomposition("whole", {}, {}, {"whole": whole}), budget, absorbing=objective.absorbing)
             step = partial(objective.of_system, system, budget=budget)
             found = attempt(lambda: step({"whole": tree.informed()}), "the bound is that by modules")
-            bound = self._bound_by_modules(budget) if isinstance(found, TooLarge) else found
-        self.states = tree.space.model.states
-        return strategies, bound
+            if not isinstance(found, TooLarge):
+                return strategies, Bound(found, (*fit, InformedBound.name))
+        return strategies, self._bound_by_modules(budget)
 
-    def _bound_by_modules(self, budget: Budget) -> float:
+    def _bound_by_modules(self, budget: Budget) -> Bound:
         bound = attempt(partial(modular_bound, self.evaluator, self.objective, self.notes, budget), "there is no bound")
         if isinstance(bound, TooLarge):
             self.notes.append(f"the optimum could not be bounded: {bound}")
-            return self.objective.unbeatable
+            return Bound(self.objective.unbeatable)
         return bound
 
     def _by_module(self, budget: Budget) -> list[Strategy]:
@@ -100,9 +118,8 @@ class _Chooser:
         parts = self.model.decomposition(
             plan.looks(structure), absorbing=objective.absorbing, earning=objective.earning
         )
-        modules = [
-            m for m in parts.modules.values() if m.tree.spare_gates and len(m.tree.events) <= thresholds.POMDP_EVENTS
-        ]
+        method, reductions = BeliefSearchByModule(), self.model.reductions
+        modules = [m for m in parts.modules.values() if m.tree.spare_gates and method.applies(m, reductions)]
         families = defaultdict(list)
         for module in modules:
             families[module.shape, plan.within(module).key(module)].append(module)
@@ -132,7 +149,7 @@ class _Chooser:
             rewards._replace(discount=rewards.discount or fading),
             own,
             self.tolerance,
-            thresholds.SEARCH_SECONDS / among,
+            BeliefSearch.seconds / among,
             budget,
         )
         best = found.controller.value
@@ -158,7 +175,8 @@ class _Chooser:
                 found[number] = evaluation
             except (LimitError, StrategyError) as error:
                 fall_back("a strategy is set aside", error)
-                errors += [error] * (not exact)
+                if not exact:
+                    errors.append(error)
         if not found:
             raise errors[0]
         self.notes += [f"a strategy that may be better is set aside: {error}" for error in errors[:1]]

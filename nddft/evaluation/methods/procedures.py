@@ -1,0 +1,15 @@
+"""Procedures: with monitors, a plain strategy is read off the shape of the tree, whatever its size.
+
+It re-routes on the alarms of units, and tries the gates beneath any other alarm one by one
+(synthesis/monitored/procedures.py). It assumes that a switch takes no time. Nothing in it is optimised.
+"""
+
+from nddft.evaluation.methods.method import Method
+from nddft.tree import features
+
+
+class PlainProcedures(Method):
+    """Gives a strategy for a whole tree, and no bound."""
+
+    name = "procedures"
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
