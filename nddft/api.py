@@ -50,7 +50,7 @@ def synthesize(
     from nddft.evaluation.evaluator import Evaluator
     from nddft.evaluation.objectives import objective_of
     from nddft.evaluation.objectives.constraints import Constraints
-    from nddft.studies.comparison import synthesize_and_compare
+    from nddft.synthesis.main import synthesize_and_compare
 
     budget, model = Budget.of(max_states, time_limit, memory_limit, progress), _model(tree)
     goal = objective_of(tree, mission_time, objective, Constraints(bool(never_give_up), bool(keep_tolerance)))

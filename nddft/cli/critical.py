@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns, described
+from nddft.critical.fmea import Row, effects, fmea
+from nddft.critical.metrics import Adaptability, adaptability
+from nddft.critical.result import CriticalSet, CriticalSets
+from nddft.critical.trees import critical_sets
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.trace import CLASSIC
 from nddft.formats.source import is_saml
@@ -14,10 +18,6 @@ from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.output import results
 from nddft.output.sheet import sheet
-from nddft.studies.critical.fmea import Row, effects, fmea
-from nddft.studies.critical.metrics import Adaptability, adaptability
-from nddft.studies.critical.result import CriticalSet, CriticalSets
-from nddft.studies.critical.trees import critical_sets
 from nddft.studies.saml.model import spelled
 from nddft.wording import counted
 

@@ -13,7 +13,7 @@ from nddft.evaluation.objectives.mttf import MTTF
 from nddft.limits.fallback import insist
 from nddft.model.model import Model
 from nddft.output.plot import PICTURE_FORMATS, curves_figure, rendered
-from nddft.studies.comparison import synthesize_and_compare
+from nddft.synthesis.main import synthesize_and_compare
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

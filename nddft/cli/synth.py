@@ -15,8 +15,8 @@ from nddft.model.model import Model
 from nddft.output import results
 from nddft.output.drn import check_drn, drn
 from nddft.output.formats import STRATEGY_FORMATS, Export, exported
-from nddft.studies.comparison import synthesize_and_compare
 from nddft.synthesis.forms import FORMS
+from nddft.synthesis.main import synthesize_and_compare
 from nddft.synthesis.result import Synthesis
 from nddft.tree.tree import Tree
 

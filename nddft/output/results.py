@@ -14,7 +14,7 @@ from nddft.output.words import shown
 from nddft.wording import counted, listing
 
 if TYPE_CHECKING:
-    from nddft.studies.critical.result import CriticalSets
+    from nddft.critical.result import CriticalSets
     from nddft.synthesis.result import Synthesis
 
 

@@ -9,11 +9,11 @@ from itertools import compress
 from nddft import units
 from nddft.controller.alarms import read_alarms
 from nddft.controller.strategy import Strategy
+from nddft.explanation.record import Note
 from nddft.output import procedure_words, words
 from nddft.output.sheet import inert
 from nddft.output.specification import MEASURES, Part, Specification, need, reason
 from nddft.output.words import Table
-from nddft.studies.explanation.record import Note
 from nddft.wording import glossary, listing, shown
 
 _COLUMNS = ("table", "state or condition", "observed", "action", "next state")

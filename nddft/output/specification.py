@@ -10,8 +10,8 @@ from nddft import units
 from nddft.controller.automaton import Automaton, Transition
 from nddft.controller.decision import Decision, Order
 from nddft.controller.strategy import Strategy
+from nddft.explanation.record import Explanation, Note, Notes, read_explanation
 from nddft.output import words
-from nddft.studies.explanation.record import Explanation, Note, Notes, read_explanation
 from nddft.wording import shown
 
 # The heading of the column for each measure of need.

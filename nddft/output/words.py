@@ -8,8 +8,8 @@ from nddft.controller.decision import Decision, Fact, Order, Test
 from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
+from nddft.explanation.record import Note, read_explanation
 from nddft.output import procedure_words
-from nddft.studies.explanation.record import Note, read_explanation
 from nddft.wording import counted, listing
 from nddft.wording import shown as shown
 

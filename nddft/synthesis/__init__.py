@@ -1,1 +1,1 @@
-"""From an optimal scheduler to a small controller."""
+"""From a tree to its best recovery strategy. Start reading at main.py."""

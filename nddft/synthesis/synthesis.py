@@ -1,4 +1,4 @@
-"""The main job: the best strategy for a tree, checked, with its figures and its distance from the optimum."""
+"""One synthesis: the best strategy for a tree, checked, with its figures and its distance from the optimum."""
 
 import math
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ def synthesize(
 ) -> Synthesis:
     """`tolerance` is the share of the objective's figure that may be traded for a simpler strategy.
 
-    Operational rules go through studies/constraints.py, which says what fault tolerance is to be `kept`.
+    Operational rules go through synthesis/operational_rules.py, which says what fault tolerance is to be `kept`.
     """
     assert objective.constraints.keep_tolerance == bool(kept)
     if form not in FORMS:

@@ -111,9 +111,7 @@ def test_certain_failure_is_named(monkeypatch):
     monkeypatch.setattr(CertainFailure, "most_solved_states", 0)
     tree = nddft.loads("toplevel T; T or Z G; G wsp A B; Z lambda=1; A lambda=1 repair=2; B lambda=1 repair=2;")
     loop = Evaluation(Evaluator(Model(tree))).loop_for(objective_of(tree, None), Budget())
-    assert loop.methods == (
-        "certain failure",
-    )
+    assert loop.methods == ("certain failure",)
 
 
 def test_choices_name_the_methods_of_bound_and_strategy():

@@ -5,11 +5,11 @@ import pytest
 
 import nddft
 from nddft.controller.automaton import Action, Automaton, Transition
+from nddft.critical.fmea import effects, fmea
+from nddft.critical.metrics import Adaptability, adaptability
+from nddft.critical.tolerance import tolerance_warnings
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
-from nddft.studies.critical.fmea import effects, fmea
-from nddft.studies.critical.metrics import Adaptability, adaptability
-from nddft.studies.critical.tolerance import tolerance_warnings
 from tests.critical.test_against_the_definition import check
 from tests.support.common import EXAMPLES, SHARED, close, critical_sets
 from tests.support.trees import pool

@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 import nddft
+from nddft.critical.trees import own_chance
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives import objective_of
@@ -21,7 +22,6 @@ from nddft.output.drn import drn
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import Explorer
 from nddft.statespace.markov import FAILED_STATE
-from nddft.studies.critical.trees import own_chance
 from nddft.studies.report.importance import importances
 from nddft.studies.sweep.jobs import _computed
 from nddft.tree.structure import Structure

@@ -6,8 +6,8 @@ from collections import Counter
 import pytest
 
 import nddft
+from nddft.explanation.record import read_explanation
 from nddft.output import words
-from nddft.studies.explanation.record import read_explanation
 from tests.support import naive, naive_monitored
 from tests.support.common import EXAMPLES, machines
 from tests.support.logged import Logged, foretold, gates_of, holds, note, noted

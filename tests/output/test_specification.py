@@ -9,10 +9,10 @@ import pytest
 import nddft
 from nddft.cli.show import strategy_lines
 from nddft.controller.file import dumps
+from nddft.explanation.record import read_explanation
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.output import words
-from nddft.studies.explanation.record import read_explanation
 from nddft.studies.report.findings import findings
 from tests.support.common import EXAMPLES
 

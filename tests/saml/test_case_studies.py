@@ -2,8 +2,8 @@ import itertools
 
 import pytest
 
+from nddft.critical.metrics import adaptability
 from nddft.limits.budget import Budget
-from nddft.studies.critical.metrics import adaptability
 from nddft.studies.saml.dcca import saml_critical_sets
 from nddft.studies.saml.nusmv import nusmv
 from nddft.studies.saml.reader import load_saml

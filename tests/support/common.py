@@ -9,10 +9,10 @@ import pytest
 
 from nddft.controller.file import dumps
 from nddft.controller.strategy import Strategy
+from nddft.critical import trees
 from nddft.limits.budget import Budget
 from nddft.limits.thresholds import MAX_STATES
 from nddft.model.model import Model
-from nddft.studies.critical import trees
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "galileo_examples"

@@ -16,8 +16,8 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.modules import MADE_UP, closure
-from nddft.studies.constraints import constrained
 from nddft.studies.monitors.detection import Detection, ambiguous, detections
+from nddft.synthesis.operational_rules import constrained
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import ROUNDING
 from nddft.tree.elements import Event, has_output

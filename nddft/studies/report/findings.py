@@ -7,6 +7,8 @@ from functools import partial
 from typing import TypeVar
 
 from nddft.controller.strategy import Strategy
+from nddft.critical.result import CriticalSets, check_order
+from nddft.critical.trees import critical_sets
 from nddft.errors import InputError, LimitError
 from nddft.evaluation.analysis import analyze
 from nddft.evaluation.curves import Curves, curves
@@ -15,16 +17,14 @@ from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives import OBJECTIVES, checked_time, objective_of
 from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.evaluation.objectives.objective import Objective
+from nddft.explanation.explain import explained
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, insist
 from nddft.model.model import Model
-from nddft.studies.comparison import synthesize_and_compare
-from nddft.studies.critical.result import CriticalSets, check_order
-from nddft.studies.critical.trees import critical_sets
-from nddft.studies.explanation.explain import explained
 from nddft.studies.monitors.worth import Assessment, assess
 from nddft.studies.report.importance import Importances, importances
+from nddft.synthesis.main import synthesize_and_compare
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import checked_bound
 from nddft.synthesis.synthesis import synthesize

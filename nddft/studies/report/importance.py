@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nddft.controller.strategy import Strategy
+from nddft.critical.trees import own_chance
 from nddft.errors import LimitError
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.plan import Plan
@@ -26,7 +27,6 @@ from nddft.model.exclusion import Exclusion
 from nddft.model.laws import mean_life
 from nddft.model.modules import MADE_UP, describe
 from nddft.solvers.lifetime import Lifetime
-from nddft.studies.critical.trees import own_chance
 from nddft.tree.elements import Event, can_fail
 from nddft.tree.structure import Structure
 

@@ -10,12 +10,12 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from nddft.critical.families import Families, listable
+from nddft.critical.result import CriticalSet, CriticalSets, check_order, ranked
 from nddft.errors import NddftError
 from nddft.limits.budget import Budget
 from nddft.solvers.diagram import listed
 from nddft.solvers.prism import ask_storm
-from nddft.studies.critical.families import Families, listable
-from nddft.studies.critical.result import CriticalSet, CriticalSets, check_order, ranked
 from nddft.studies.saml.checks import reachable_states
 from nddft.studies.saml.model import Model
 from nddft.studies.saml.prism import Prism

@@ -14,8 +14,8 @@ from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
-from nddft.studies.comparison import for_review, lost_tolerance
-from nddft.studies.constraints import constrained
+from nddft.synthesis.main import for_review, lost_tolerance
+from nddft.synthesis.operational_rules import constrained
 from nddft.tree.tree import Tree
 from nddft.version import __version__
 

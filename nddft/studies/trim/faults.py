@@ -7,6 +7,7 @@ import numpy as np
 
 from nddft.arrays import Bools
 from nddft.controller.strategy import Strategy
+from nddft.critical.trees import fault_tolerance
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
 from nddft.limits import thresholds
@@ -18,7 +19,6 @@ from nddft.statespace.confinement import tolerated_in_fixed_order
 from nddft.statespace.explore import Explorer
 from nddft.statespace.frame import Frame
 from nddft.statespace.mechanisms.tally import Tally
-from nddft.studies.critical.trees import fault_tolerance
 
 
 def faults_tolerated(model: Model, strategy: Strategy | None, budget: Budget) -> float:

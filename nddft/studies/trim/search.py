@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 
+from nddft.critical.trees import searched
 from nddft.errors import InputError, LimitError, StrategyError, listed
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives.objective import Objective
@@ -16,7 +17,6 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt, fall_back
 from nddft.log import stage
-from nddft.studies.critical.trees import searched
 from nddft.studies.trim.removals import DEFAULT_COST, Cut, Removal, cut, removals, representatives
 from nddft.studies.trim.result import Kept, Step, Trimming
 from nddft.studies.trim.variants import Variants

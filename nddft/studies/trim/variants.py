@@ -20,8 +20,8 @@ from nddft.statespace.brackets import optimistic
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import OpenChoice
 from nddft.statespace.explore import Explorer
-from nddft.studies.constraints import constrained
 from nddft.studies.trim.faults import faults_tolerated
+from nddft.synthesis.operational_rules import constrained
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import INTEGRATION_ERROR
 from nddft.tree.structure import Structure

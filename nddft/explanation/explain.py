@@ -16,6 +16,12 @@ from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.swaps import Swap, swaps
+from nddft.explanation import sentences
+from nddft.explanation.handover import Alternatives, Handover
+from nddft.explanation.need import Flows, Mission
+from nddft.explanation.record import Explanation, Note, Notes, with_explanation
+from nddft.explanation.survey import Outcome, Surveyor
+from nddft.explanation.tracker import Row, Tracker, served
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
@@ -23,12 +29,6 @@ from nddft.log import stage
 from nddft.model.modules import alone, closure
 from nddft.model.symmetry import Symmetry
 from nddft.statespace.explore import Explorer, StateSpace
-from nddft.studies.explanation import sentences
-from nddft.studies.explanation.handover import Alternatives, Handover
-from nddft.studies.explanation.need import Flows, Mission
-from nddft.studies.explanation.record import Explanation, Note, Notes, with_explanation
-from nddft.studies.explanation.survey import Outcome, Surveyor
-from nddft.studies.explanation.tracker import Row, Tracker, served
 from nddft.tree.elements import Rename
 from nddft.tree.structure import Structure
 from nddft.wording import counted

@@ -15,9 +15,9 @@ from nddft.controller.decision import Order, Test
 from nddft.controller.rules import RuleSet
 from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives.objective import Objective
+from nddft.explanation.survey import Outcome, Situations
+from nddft.explanation.tracker import Row
 from nddft.graphs import reachable
-from nddft.studies.explanation.survey import Outcome, Situations
-from nddft.studies.explanation.tracker import Row
 from nddft.tree.elements import STATIC_KINDS, Event, Gate
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree

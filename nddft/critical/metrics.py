@@ -6,8 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
-from nddft.studies.critical.result import CriticalSets
-from nddft.studies.critical.subsets import contain_any, packed
+from nddft.critical.result import CriticalSets
+from nddft.critical.subsets import contain_any, packed
 
 
 @dataclass(frozen=True, slots=True)

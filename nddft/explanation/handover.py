@@ -6,6 +6,7 @@ from nddft.arrays import Bools, Ints, any_of
 from nddft.controller.automaton import Automaton
 from nddft.controller.rules import RuleSet
 from nddft.evaluation.plan import Plan
+from nddft.explanation.tracker import Row, Tracker
 from nddft.solvers.acyclic import AcyclicLifetime
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Lifetime
@@ -13,7 +14,6 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import Frame, first_true
 from nddft.statespace.mechanisms.mechanism import Node
-from nddft.studies.explanation.tracker import Row, Tracker
 
 
 class Handover(Tracker):

@@ -10,6 +10,10 @@ from functools import partial
 from typing import NamedTuple
 
 from nddft.controller.strategy import Strategy
+from nddft.critical.families import ALWAYS, NEVER, Families, listable
+from nddft.critical.result import CriticalSet, CriticalSets, Step, check_order, ranked
+from nddft.critical.runs import FleetingError, Runs
+from nddft.critical.search import Found, Search
 from nddft.errors import InputError
 from nddft.evaluation.analysis import mismatches
 from nddft.evaluation.chains import too_large
@@ -27,10 +31,6 @@ from nddft.model.model import Model
 from nddft.model.modules import MADE_UP, Looks, closure, decompose, undivided
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
-from nddft.studies.critical.families import ALWAYS, NEVER, Families, listable
-from nddft.studies.critical.result import CriticalSet, CriticalSets, Step, check_order, ranked
-from nddft.studies.critical.runs import FleetingError, Runs
-from nddft.studies.critical.search import Found, Search
 from nddft.tree.elements import Event, can_fail
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from nddft.controller.strategy import Strategy
+from nddft.critical.trees import fault_tolerance
 from nddft.errors import InputError, NddftError, listed
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
@@ -20,7 +21,6 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt, fall_back, insist
 from nddft.log import stage
 from nddft.model.model import Model
-from nddft.studies.critical.trees import fault_tolerance
 from nddft.synthesis.monitored.procedures import procedures
 from nddft.synthesis.referee import FaultTolerance, own_gates
 from nddft.synthesis.result import Price, Synthesis

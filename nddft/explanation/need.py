@@ -11,6 +11,7 @@ from nddft.arrays import Floats
 from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.system import Inputs
+from nddft.explanation.tracker import Row, Tracker
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh, points, relax
@@ -19,7 +20,6 @@ from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import REPORT
 from nddft.statespace.markov import CHANCE, CHOICE, TIMED
 from nddft.statespace.semantics import Semantics
-from nddft.studies.explanation.tracker import Row, Tracker
 
 if TYPE_CHECKING:
     from nddft.solvers.repair.cyclic import CyclicModel

@@ -3,12 +3,12 @@
 import math
 
 from nddft.controller.strategy import Strategy
+from nddft.critical.trees import searched
 from nddft.errors import LimitError
 from nddft.evaluation.plan import Plan
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
-from nddft.studies.critical.trees import searched
 from nddft.wording import counted
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nddft.arrays import Bools, Ints, Keys
+from nddft.critical.runs import NOTHING, Runs, move_names
+from nddft.critical.subsets import contain_any, packed, unpacked
 from nddft.limits.budget import Budget
 from nddft.statespace.markov import TIMED
 from nddft.statespace.table import KeyTable
-from nddft.studies.critical.runs import NOTHING, Runs, move_names
-from nddft.studies.critical.subsets import contain_any, packed, unpacked
 
 _BATCH_EDGES = 1_000_000
 _BYTES_PER_PAIR, _BYTES_PER_WORD = 80, 32

@@ -8,6 +8,8 @@ import numpy as np
 
 from nddft.arrays import Bools, Floats, Ints
 from nddft.controller.strategy import Strategy
+from nddft.critical.result import CriticalSets
+from nddft.critical.runs import NOTHING, moves
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import replay
 from nddft.limits.budget import Budget
@@ -20,8 +22,6 @@ from nddft.statespace.markov import CHANCE, TIMED
 from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.monitor import OFF, Monitors
 from nddft.statespace.semantics import Semantics
-from nddft.studies.critical.result import CriticalSets
-from nddft.studies.critical.runs import NOTHING, moves
 from nddft.tree.elements import can_fail
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree

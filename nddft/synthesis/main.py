@@ -1,21 +1,25 @@
-"""A synthesis as users get it: under their operational rules, and beside what else they could fly."""
+"""The main entry: `synthesize_and_compare` is what `nddft synth` and `nddft.synthesize` run.
+
+It finds the best strategy under the user's operational rules (operational_rules.py, and synthesis.py for each solve),
+explains its tables, and sets it beside what else could be flown.
+"""
 
 from dataclasses import replace
 from functools import partial
 
 from nddft.controller.file import dumps
 from nddft.controller.strategy import Strategy
+from nddft.critical.tolerance import tolerance_warnings
 from nddft.evaluation.baseline import switching_back
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import objectives_of
 from nddft.evaluation.objectives.constraints import Constraints
 from nddft.evaluation.objectives.objective import Objective
+from nddft.explanation.explain import explained
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
-from nddft.studies.constraints import constrained, giving_up_on_purpose, price_of
-from nddft.studies.critical.tolerance import tolerance_warnings
-from nddft.studies.explanation.explain import explained
+from nddft.synthesis.operational_rules import constrained, giving_up_on_purpose, price_of
 from nddft.synthesis.result import Synthesis
 from nddft.wording import glossary
 

@@ -11,11 +11,11 @@ import numpy as np
 from nddft.arrays import Bools, Ints
 from nddft.controller.automaton import Automaton
 from nddft.evaluation.plan import Plan
+from nddft.explanation.tracker import Numbering, Occasion, Row, Tracker
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import Frame
 from nddft.statespace.markov import TIMED
-from nddft.studies.explanation.tracker import Numbering, Occasion, Row, Tracker
 from nddft.tree.elements import STATIC_KINDS
 
 
