@@ -16,7 +16,6 @@ from nddft.statespace.frame import REPORT, Edges, Frame
 from nddft.statespace.markov import CHANCE, FAILED, TIMED
 from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.mechanism import Clock
-from nddft.statespace.mechanisms.monitor import Coverage
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import EditRates, Semantics
 from nddft.statespace.table import KeyTable
@@ -38,7 +37,7 @@ def move_names(circuit: Circuit) -> list[tuple[str, str]]:
     The moves are the circuit's clocks, which begin with the failure of each event, and then the coins of monitors.
     """
     clocks = [(SIGNS.get(effect, ""), element) for element, effect in circuit.clocks]
-    coins = circuit[Coverage].coins if circuit.tree.monitors else {}
+    coins = circuit.coverage_coins
     return clocks + [(f"{monitor.name}:", circuit.names[event]) for monitor, event in coins]
 
 
@@ -54,7 +53,7 @@ def moves(semantics: Semantics, frame: Frame, stage: int, edit_rates: EditRates 
             last = (frame.counters[line] + 1 == circuit[Delays].phases[gate]) & frame.failed[gate.inputs].any(axis=0)
             move[(move == circuit.clocks.index(Clock(gate.name, "runs"))) & ~last[edges.source]] = NOTHING
         return edges, move
-    coins = circuit[Coverage].coins.items() if circuit.tree.monitors else ()
+    coins = circuit.coverage_coins.items()
     overlooking = {line: move for move, ((m, _), line) in enumerate(coins, len(circuit.clocks)) if m.coverage}
     members = (
         t.event if t.event is not None and can_fail(circuit.events[t.event]) else overlooking.get(t.line, NOTHING)

@@ -14,7 +14,7 @@ from nddft.wording import counted
 
 def tolerance_warnings(model: Model, strategy: Strategy, budget: Budget) -> list[str]:
     """A warning if a valid strategy tolerates fewer faults than fixed order."""
-    if not model.tree.spare_gates or model.tree.monitors:
+    if not model.tree.spare_gates or model.tree.hears.sets_switches:
         return []
     if len(model.tree.elements) > thresholds.TOLERANCE_WARNING_ELEMENTS:
         raise LimitError(f"the tree has more than {thresholds.TOLERANCE_WARNING_ELEMENTS} elements")

@@ -20,6 +20,7 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.registry import Displayable
 from nddft.tree.elements import has_output
+from nddft.tree.hearing import ALARMS
 from nddft.tree.monitoring import with_monitors
 from nddft.tree.tree import Tree
 
@@ -104,7 +105,7 @@ def as_heard(tree: Tree, strategy: Strategy | None) -> Tree:
     tree = with_monitors(
         tree, (name for name in strategy.added_monitors if name in tree.by_name and has_output(tree[name]))
     )
-    if not tree.monitors:
+    if tree.hears is not ALARMS:
         raise InputError(f"the strategy hears alarms, but {tree.name} has no monitors; add them, or use --observe")
     return tree
 
@@ -117,8 +118,7 @@ def mismatches(tree: Tree, strategy: Strategy) -> list[str]:
         notes.append("the strategy was made for another tree, or another version of it; its figures are for this one")
     watched = (name for machine in strategy.machines for name in machine.events)
     if unknown := sorted(set(watched).difference(tree.reported)):
-        what = "alarms that no monitor raises" if tree.monitors else "events that the tree lacks"
-        notes.append(f"the strategy waits for {what}: " + ", ".join(f'"{n}"' for n in unknown))
+        notes.append(f"the strategy waits for {tree.hears.unknown_reports}: " + ", ".join(f'"{n}"' for n in unknown))
     return notes + list(islice(_idle_actions(tree, strategy), _IDLE_ACTIONS_SHOWN))
 
 

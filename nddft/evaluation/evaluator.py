@@ -67,7 +67,8 @@ class Evaluator:
     @property
     def classic(self) -> "Evaluator":
         """The evaluator for this tree without its monitors. The fixed-order baseline is computed on that tree."""
-        return self.of(self.model.tree.classic) if self.model.tree.monitors else self
+        tree = self.model.tree
+        return self if tree.hears is tree.classic.hears else self.of(tree.classic)
 
     def restated(self, plan: Plan, *, absorbing: bool) -> tuple["Evaluator", Plan]:
         """Return the evaluator of a monitored tree with the same figures and smaller modules, and the plan for it."""
@@ -130,7 +131,7 @@ class Evaluator:
         """Return the modules into which the tree falls under the plan."""
         model, looks = self.model, plan.looks(self.model.structure) if plan else {}
         parts = model.decomposition(looks, absorbing=absorbing, earning=earning)
-        if absorbing and model.tree.monitors:
+        if absorbing and model.tree.hears.sets_switches:
             if not (earning or model.tree.has_repair):
                 finer = model.decomposition(looks, absorbing=False)
                 stay_down = partial(self._stay_down, finer, plan, budget)

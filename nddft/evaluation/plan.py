@@ -65,7 +65,9 @@ class Plan(NamedTuple):
 def _follows(model: Model, rules: RuleSet) -> bool:
     """Whether the rule set has the tree's own gates, all that it needs of them, and no cause to lose track."""
     structure, names = model.structure, set(rules.names)
-    if structure.tree.monitors or not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:
+    if "rules" not in structure.tree.hears.forms:
+        return False
+    if not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:
         return False
     complete = outlook(structure, rules.commanded, looks(structure, rules.by_gate)) <= names
     return complete and obstacle(rules, structure, model.races) is None

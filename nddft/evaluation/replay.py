@@ -22,6 +22,7 @@ from nddft.statespace.frame import Frame
 from nddft.statespace.mechanisms.mechanism import Node
 from nddft.statespace.mechanisms.repair import Pool, release
 from nddft.tree.elements import operands
+from nddft.tree.hearing import ALARMS, FAILURES, Hearing
 
 _MAX_FAULTS = 2**16 - 1
 
@@ -49,7 +50,7 @@ class Replay(Driver):
         self.seeks_halt = strict
         self.faults: list[str] = []
         heard = {name for machine in machines for name in machine.events}
-        watched = [name for name in circuit.tree.reported if name in heard or circuit.tree.monitors]
+        watched = circuit.tree.hears.followed(circuit.tree.reported, heard)
         self.watched = watched
         control = [_MAX_FAULTS if strict else 0]
         self._runs = [
@@ -190,5 +191,9 @@ class Switching(Replay):
         ]
 
 
+_DRIVERS: dict[Hearing, type[Replay]] = {FAILURES: Replay, ALARMS: Switching}
+
+
 def replay(circuit: Circuit, plan: Plan, *, strict: bool = False, served: Collection[str] = ()) -> Replay:
-    return (Switching if circuit.tree.monitors else Replay)(circuit, plan, strict=strict, served=served)
+    """Return the driver that runs the plan on the reports that the circuit's strategy hears."""
+    return _DRIVERS[circuit.tree.hears](circuit, plan, strict=strict, served=served)

@@ -68,7 +68,7 @@ class Run(ABC):
     def _numbered(self, answers: Iterable[tuple[Action, ...]]) -> Ints:
         known = len(self._answers)
         numbers = np.array([self._answers.setdefault(actions, len(self._answers)) for actions in answers], np.int64)
-        if len(self._answers) > known and not self._circuit.tree.monitors:
+        if len(self._answers) > known and not self._circuit.tree.hears.sets_switches:
             self._tabulate(list(self._answers)[known:])
         return numbers
 

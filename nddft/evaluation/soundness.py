@@ -15,7 +15,7 @@ def is_sound(procedure: Procedure, machines: Sequence[Machine], structure: Struc
     """
     tree, own = structure.tree, set(procedure.commanded)
     others = {gate for machine in machines if machine is not procedure for gate in machine.commanded}
-    if not tree.monitors or own & others or not set(procedure.events) <= tree.alarms.keys():
+    if "procedures" not in tree.hears.forms or own & others or not set(procedure.events) <= tree.alarms.keys():
         return False
     if any(
         tree.by_name.get(gate.name) != gate or not own.issuperset(structure.rivals(gate.name))

@@ -21,7 +21,7 @@ from nddft.statespace.markov import CHANCE, TIMED
 from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.dependency import Dependencies
 from nddft.statespace.mechanisms.mechanism import Clock
-from nddft.statespace.mechanisms.monitor import STALE, Coverage, Monitors
+from nddft.statespace.mechanisms.monitor import STALE, Monitors
 from nddft.statespace.mechanisms.restriction import Restrictions
 from nddft.statespace.mechanisms.wear import Wear
 from nddft.statespace.semantics import Semantics
@@ -152,7 +152,9 @@ class _Player(Semantics):
 
     def __init__(self, circuit: Circuit, strategy: Strategy | None, sequence: Sequence[str]) -> None:
         tree, plan = circuit.tree, Plan.as_flown(strategy) if strategy else None
-        driver = _Overheard(circuit, plan, strict=True) if plan and tree.monitors else driver_of(circuit, plan)
+        driver = (
+            _Overheard(circuit, plan, strict=True) if plan and tree.hears.sets_switches else driver_of(circuit, plan)
+        )
         if isinstance(driver, _Overheard):
             driver.listener = self._note_report
         super().__init__(circuit, driver)
@@ -162,7 +164,7 @@ class _Player(Semantics):
         self.alarms = dict.fromkeys(tree.alarms, "off")
         self.fault: str | None = None
         self._clocks, self._coins = _clocks(tree), _coins(tree)
-        self._watched = {line: event for (_, event), line in circuit[Coverage].coins.items()} if tree.monitors else {}
+        self._watched = {line: event for (_, event), line in circuit.coverage_coins.items()}
         self._failed = np.zeros(len(circuit.names), bool)
         self._effects: list[Effect] = []
         self._passed: set[bytes] = set()  # the states of this instant

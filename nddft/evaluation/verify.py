@@ -105,7 +105,7 @@ class Verifier:
     def _neglected(self, plan: Plan, gates: Collection[str], budget: Budget) -> Iterator[tuple[Structure, set[str]]]:
         """Those of these gates that give up beside a free unit only after the top event, by the parts that show it."""
         structure, looks = self._structure, plan.looks(self._structure)
-        for pool in () if structure.tree.monitors else structure.pools:  # a switch does not give up
+        for pool in map(structure.tree.hears.taking_turns, structure.pools):  # no other gate can give up
             own = {g.name for g in pool if g.name in gates and not _tries_all(plan.decisions.get(g.name), g, structure)}
             if not own:
                 continue

@@ -11,7 +11,6 @@ from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import HALTED
 from nddft.statespace.markov import CHANCE
 from nddft.statespace.mechanisms.delay import Delays
-from nddft.statespace.mechanisms.monitor import Coverage
 from nddft.statespace.mechanisms.wear import Wear
 
 INVALID = "the strategy is invalid: "
@@ -34,7 +33,7 @@ class Witness(NamedTuple):
 def endless(space: StateSpace) -> Ints:
     """The states from which an instant can go on for ever. Only in a monitored tree can there be any."""
     model = space.model
-    if not space.circuit.tree.monitors:
+    if not space.circuit.tree.hears.allows_tries:
         return np.zeros(0, np.intp)
     from nddft.solvers.repair.end_components import instant_cycles  # this imports SciPy
 
@@ -72,7 +71,7 @@ def _cause(space: StateSpace, edge: int) -> str:
     state, label = int(model.source[edge]), int(model.label[edge])
     frame = space.frame(np.array([state]))
     if model.kind[state] == CHANCE:
-        toss, coins = circuit.tosses[int(frame.subject[0])], circuit[Coverage].coins if circuit.tree.monitors else {}
+        toss, coins = circuit.tosses[int(frame.subject[0])], circuit.coverage_coins
         overlooked = [circuit.names[event] for (_, event), line in coins.items() if line == toss.line]
         return ":".join([toss.name, *overlooked]) if label else ""
     element, effect = circuit.clocks[label]

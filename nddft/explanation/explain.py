@@ -73,7 +73,7 @@ class _Explainer:
         self._model, self._whole = evaluator.model, evaluator.model.structure
         self._plan = Plan.of(self._model, strategy)
         self._looks = self._plan.looks(self._whole)
-        self._cyclic = self._model.tree.has_repair or bool(self._model.tree.monitors)
+        self._cyclic = self._model.tree.has_repair or self._model.tree.hears.sets_switches
         self._left = thresholds.EXPLAINED_WORK
         machines: list[Automaton | RuleSet] = [*strategy.automata, *strategy.rules]
         self._found = [_Findings(machine, served(machine, self._whole)) for machine in machines]

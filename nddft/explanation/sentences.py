@@ -79,14 +79,18 @@ class Narrator:
         sure = (gate.inputs[own[0] : own[0] + 1] for gate, own in zip(self._gates, places, strict=True) if not own[1:])
         placed = [unit for units in sure for unit in units]
         # Without repair, a primary is always in use or lost; and only a switch stays on a unit that has failed.
-        plain = [*lost, *placed, *(gate.inputs[0] for gate in self._gates if not (self._repair or tree.monitors))]
+        plain = [
+            *lost,
+            *placed,
+            *(gate.inputs[0] for gate in self._gates if not (self._repair or tree.hears.sets_switches)),
+        ]
         taken = [unit for unit in self._units if (failed[unit] | busy[unit]).all() and unit not in plain]
         used = [unit for unit in taken if not failed[unit].any()]
         working = [name for name, line in failed.items() if not line.any()]
         # What lies beneath a unit needs no words if that is lost for good, or works and has no redundancy.
         series = [n for n in working if all(getattr(tree[m], "kind", "or") == "or" for m in tree.beneath([n]))]
         told = tree.beneath(n for n in (*series, *lost * (not self._repair)) if n in self._units) - {*self._units}
-        obvious = {*told, *free, *used, *placed * (not tree.monitors)}
+        obvious = {*told, *free, *used, *placed * (not tree.hears.sets_switches)}
         return [
             *_said(free, "is free", "are free"),
             *_said(used, "is in use", "are in use"),

@@ -120,7 +120,7 @@ class Tracker(Switching):
         if isinstance(self.machine, Automaton) and (states := np.flatnonzero(running & report.any(axis=0))).size:
             self.hearing(frame, states, report[:, states])
             self._answer(self.machine, frame, states, np.vstack([report, fresh])[:, states])
-        (Switching if self.circuit.tree.monitors else Replay).hear(self, frame, running, failed, repaired)
+        (Switching if self.circuit.tree.hears.sets_switches else Replay).hear(self, frame, running, failed, repaired)
 
     def hearing(self, frame: Frame, states: Ints, report: Bools) -> None:
         """The automaton is about to hear a report, which has a line per failure, then per repair."""

@@ -11,11 +11,17 @@ from nddft.model.modules import Decomposition, Looks, decompose, undivided
 from nddft.model.races import Races
 from nddft.model.resolution import resolved
 from nddft.model.symmetry import Symmetry, symmetries
+from nddft.tree import features
 from nddft.tree.elements import Dependency, Element, Event, can_fail
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
 from nddft.wording import counted
+
+# Equal parts are sorted only in a module that has no other features than these. Sorting would mix up its alarms.
+_SORTABLE = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES
+# Factoring rewrites elements, so it is left out where one has a feature that it might lose.
+_FACTORABLE = _SORTABLE | features.MONITORS
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,8 +44,8 @@ class Model:
 
     def __init__(self, tree: Tree, reductions: Reductions | None = None) -> None:
         self.tree, self.reductions = tree, reductions or Reductions()
-        own = tree if tree.monitors else tree.classic
-        self.structure = Structure(factored(own) if self.reductions.modules else own)
+        own = tree.hears.as_played(tree)
+        self.structure = Structure(factored(own) if self.reductions.modules and own.features <= _FACTORABLE else own)
         self._decompositions: dict[Hashable, Decomposition] = {}
         self._symmetries: dict[Tree, list[Symmetry]] = {}
 
@@ -84,9 +90,8 @@ class Model:
 
     def symmetries(self, part: Structure) -> list[Symmetry]:
         if part.tree not in self._symmetries:
-            self._symmetries[part.tree] = (
-                symmetries(part) if self.reductions.symmetry and not part.tree.monitors else []
-            )
+            sortable = self.reductions.symmetry and part.tree.features <= _SORTABLE
+            self._symmetries[part.tree] = symmetries(part) if sortable else []
         return self._symmetries[part.tree]
 
     @cached_property

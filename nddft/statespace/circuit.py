@@ -8,12 +8,12 @@ import numpy as np
 
 from nddft.arrays import Bools, Ints
 from nddft.statespace.frame import Frame
-from nddft.statespace.mechanisms import MECHANISMS, MONITORED
+from nddft.statespace.mechanisms import MECHANISMS
 from nddft.statespace.mechanisms.mechanism import Clock, Mechanism, Node
+from nddft.statespace.mechanisms.monitor import Coverage
 from nddft.statespace.mechanisms.spare import SpareGates
-from nddft.statespace.mechanisms.switch import Switches
 from nddft.statespace.variables import Variables
-from nddft.tree.elements import TURN_KINDS, Event, Gate, has_output, operands
+from nddft.tree.elements import TURN_KINDS, Event, Gate, Monitor, has_output, operands
 from nddft.tree.structure import Structure
 
 _M = TypeVar("_M", bound=Mechanism)
@@ -32,7 +32,8 @@ class Circuit:
     ) -> None:
         self.tree = tree = structure.tree
         self.tolerated, self.segmented = tolerated, segmented
-        self.structure, self.absorbing, self.cyclic = structure, absorbing, bool(structure.restorable or tree.monitors)
+        self.structure, self.absorbing = structure, absorbing
+        self.cyclic = bool(structure.restorable) or tree.hears.sets_switches
         self.events = tree.events
         gates = [tree[n] for n in tree.bottom_up if has_output(tree[n]) and not isinstance(tree[n], Event)]
         self.names = [element.name for element in (*self.events, *gates)]
@@ -54,9 +55,9 @@ class Circuit:
         }
         self.variables = Variables()
         self.clocks = [Clock(event.name, "fails") for event in self.events]
-        self._by_type: dict[type, Any] = {kind: kind(self) for kind in (MONITORED if tree.monitors else MECHANISMS)}
+        self._by_type: dict[type, Any] = {kind: kind(self) for kind in MECHANISMS[tree.hears]}
         self.mechanisms: list[Mechanism] = [mechanism for mechanism in self._by_type.values() if mechanism.is_present]
-        self.spares: SpareGates = self[Switches if tree.monitors else SpareGates]
+        self.spares: SpareGates = next(m for m in self._by_type.values() if isinstance(m, SpareGates))
         self.tosses = [toss for mechanism in self.mechanisms for toss in mechanism.tosses]
         by_kind = {kind: mechanism for mechanism in self.mechanisms for kind in mechanism.kinds}
         self.mechanism_of = {gate: by_kind[gate.kind] for gate in self.gates.values()}
@@ -64,6 +65,11 @@ class Circuit:
 
     def __getitem__(self, kind: type[_M]) -> _M:
         return self._by_type[kind]
+
+    @property
+    def coverage_coins(self) -> Mapping[tuple[Monitor, int], int]:
+        """Per monitor and event, the variable for the coin that decides whether the failure is noticed."""
+        return self[Coverage].coins if Coverage in self._by_type else {}
 
     def numbers(self, names: Iterable[str]) -> Ints:
         return np.array([self.index[name] for name in names], np.intp)

@@ -16,7 +16,7 @@ class Observation:
     """`names` are those of the watched elements that can be heard of. Each has a line in `Frame.unreported`."""
 
     def __init__(self, circuit: Circuit, watched: Iterable[str]) -> None:
-        reported = () if circuit.tree.monitors else set(circuit.tree.reported)
+        reported = set(circuit.tree.hears.reported_directly(circuit.tree))
         self.names = [name for name in dict.fromkeys(watched) if name in reported]
         self._nodes = circuit.numbers(self.names)
 

@@ -137,7 +137,7 @@ class Semantics:
             running[:] &= ~mask
 
         while running.any():
-            if (rounds := rounds + 1) > _LONG_INSTANT and circuit.tree.monitors:
+            if (rounds := rounds + 1) > _LONG_INSTANT and circuit.tree.hears.allows_tries:
                 pause(running.copy(), REPORT)
                 return
             if frame.size > _WORTH_COMPACTING and np.count_nonzero(running) < frame.size // 8:
@@ -146,7 +146,7 @@ class Semantics:
                 return
             with self.observation.noting(frame):
                 self._spread(frame, running)
-            if circuit.absorbing and not circuit.tree.monitors:
+            if circuit.absorbing and not circuit.tree.hears.allows_tries:
                 pause(frame.failed[circuit.top], FAILED)
             if circuit.tosses:
                 toss = first_true([due for mechanism in circuit.mechanisms for due in mechanism.due_tosses(frame)])

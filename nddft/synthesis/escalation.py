@@ -12,6 +12,7 @@ from nddft.controller.strategy import Strategy
 from nddft.evaluation.outlook import logic
 from nddft.graphs import reachable
 from nddft.tree.elements import ORDER_KINDS, STATIC_KINDS, TURN_KINDS, Gate, is_reported, operands
+from nddft.tree.hearing import ALARMS
 from nddft.tree.monitoring import is_sure
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
@@ -25,7 +26,7 @@ def escalation_json(tree: Tree, strategy: Strategy) -> dict[str, Any]:
         commanded = (gate for machine in strategy.machines for gate in machine.commanded)
         served = reachable([tree.top, *commanded], structure.influences)
         spare_gates = [name for name in spare_gates if name in served]
-    found = _by_alarms(structure, spare_gates) if tree.monitors else _by_events(structure, spare_gates, strategy)
+    found = _by_alarms(structure, spare_gates) if tree.hears is ALARMS else _by_events(structure, spare_gates, strategy)
     return {key: value for key, value in found.items() if value}
 
 

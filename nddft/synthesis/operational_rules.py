@@ -69,7 +69,7 @@ def _under_rules(
     model, rules = evaluator.model, objective.constraints
     if not model.tree.spare_gates:
         return result
-    if model.tree.monitors:
+    if model.tree.hears.sets_switches:
         return _monitored(evaluator, objective, result, budget, form)
     if rules.never_give_up:
         step = partial(_never_gives_up, evaluator, result.strategy, budget.share(0.2))

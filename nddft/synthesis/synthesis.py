@@ -30,6 +30,7 @@ from nddft.synthesis.forms import FORMS, choose_form, with_bystanders
 from nddft.synthesis.referee import FaultTolerance, check_never_giving_up, own_gates
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import INTEGRATION_ERROR, ROUNDING, Outcome, recorded, summary
+from nddft.tree.hearing import ALARMS, FAILURES
 
 _FIXED_ORDER = (FixedOrder.name,)
 
@@ -50,23 +51,43 @@ def synthesize(
     if form not in FORMS:
         raise InputError(f'unknown form "{form}"; choose one of {", ".join(FORMS)}')
     check_tolerance(tolerance)
-    if form == ("rules" if evaluator.model.tree.monitors else "procedures"):
-        kinds = "automata or procedures" if evaluator.model.tree.monitors else "automata or rules"
-        raise InputError(
-            f"a tree {'with' if evaluator.model.tree.monitors else 'without'} monitors gets {kinds}, not {form}"
-        )
+    hears = evaluator.model.tree.hears
+    hears.check_form(form)
 
     def run(own: Budget) -> Synthesis:
         fixed = Evaluation(evaluator)
         fixed.value(objective, own)
-        if evaluator.model.tree.monitors:
-            from nddft.synthesis.monitored.choice import best_strategy  # this imports SciPy
-
-            assert not objective.constraints.names
-            return summary(best_strategy(evaluator, objective, own, tolerance, form), fixed, objective, own)
-        return summary(_Synthesizer(evaluator, objective, own, tolerance, form, kept).run(fixed), fixed, objective, own)
+        outcome = _SYNTHESIZERS[hears](_Task(evaluator, objective, own, tolerance, form, kept), fixed)
+        return summary(outcome, fixed, objective, own)
 
     return insist(run, budget)
+
+
+class _Task(NamedTuple):
+    """The arguments of `synthesize`, as they are handed to a synthesizer."""
+
+    evaluator: Evaluator
+    objective: Objective
+    budget: Budget
+    tolerance: float
+    form: str
+    kept: FaultTolerance | None
+
+
+def _on_failures(task: _Task, fixed: Evaluation) -> Outcome:
+    """Find the best strategy among those that hear every failure and repair."""
+    return _Synthesizer(*task).run(fixed)
+
+
+def _on_alarms(task: _Task, fixed: Evaluation) -> Outcome:
+    """Find the best strategy among those that hear only alarms."""
+    from nddft.synthesis.monitored.choice import best_strategy  # this imports SciPy
+
+    assert not task.objective.constraints.names
+    return best_strategy(task.evaluator, task.objective, task.budget, task.tolerance, task.form)
+
+
+_SYNTHESIZERS = {FAILURES: _on_failures, ALARMS: _on_alarms}
 
 
 def strategy_from(

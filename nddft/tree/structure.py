@@ -159,7 +159,8 @@ class Structure:
         In a monitored tree any spare gate can, as it may be set to another unit at any time.
         """
         repairable = [event.name for event in self.tree.events if event.repair]
-        repairable += [gate.name for gate in self.tree.spare_gates if self.tree.monitors]
+        if self.tree.hears.sets_switches:
+            repairable += [gate.name for gate in self.tree.spare_gates]
         return reachable(repairable, lambda name: [*self.parents[name], *self.rivals(name)])
 
     @cached_property

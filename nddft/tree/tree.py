@@ -24,11 +24,11 @@ from nddft.tree.elements import (
     Monitor,
     Restriction,
     Service,
-    is_reported,
     operands,
 )
 from nddft.tree.features import Features, features_of, own_features
 from nddft.tree.fingerprint import fingerprint
+from nddft.tree.hearing import ALARMS, FAILURES, Hearing
 from nddft.tree.validate import Places, problems
 
 
@@ -95,10 +95,15 @@ class Tree(Displayable):
             found |= {name: (*found.get(name, ()), monitor) for name in monitor.watched}
         return found
 
+    @property
+    def hears(self) -> Hearing:
+        """What the tree's strategy is told: alarms if there are monitors, and else every failure and repair."""
+        return ALARMS if self.monitors else FAILURES
+
     @cached_property
     def reported(self) -> tuple[str, ...]:
         """The elements that a strategy can hear of."""
-        return tuple(self.alarms) if self.monitors else tuple(e.name for e in self.elements if is_reported(e))
+        return self.hears.reported(self)
 
     @cached_property
     def classic(self) -> Tree:

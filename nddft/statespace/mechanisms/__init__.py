@@ -4,6 +4,7 @@ from nddft.statespace.mechanisms.ageing import Ageing
 from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.dependency import Dependencies
 from nddft.statespace.mechanisms.draw import Draws
+from nddft.statespace.mechanisms.mechanism import Mechanism
 from nddft.statespace.mechanisms.monitor import Coverage, Monitors
 from nddft.statespace.mechanisms.priority import PriorityGates
 from nddft.statespace.mechanisms.repair import Repair
@@ -15,10 +16,11 @@ from nddft.statespace.mechanisms.static import StaticGates
 from nddft.statespace.mechanisms.switch import Switches
 from nddft.statespace.mechanisms.tally import Tally
 from nddft.statespace.mechanisms.wear import Wear
+from nddft.tree.hearing import ALARMS, FAILURES, Hearing
 
 # In an instant, the earlier goes first: reassignments before claims before por gates, and coins before draws.
 # Ageing comes after all that scales the rates of failure.
-MECHANISMS = (
+_WITH_TURNS = (
     StaticGates,
     Delays,
     Repair,
@@ -34,7 +36,7 @@ MECHANISMS = (
     Segments,
 )
 # In a monitored tree the strategy hears the monitors before the spare gates follow their units.
-MONITORED = (
+_WITH_ALARMS = (
     StaticGates,
     Delays,
     Repair,
@@ -50,3 +52,5 @@ MONITORED = (
     Tally,
     Services,
 )
+
+MECHANISMS: dict[Hearing, tuple[type[Mechanism], ...]] = {FAILURES: _WITH_TURNS, ALARMS: _WITH_ALARMS}

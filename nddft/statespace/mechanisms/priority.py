@@ -49,7 +49,7 @@ class PriorityGates(Mechanism):
 
     def _sees_breaks(self, gate: Node) -> bool:
         """In a monitored tree, the settings that are only tried within an instant do not disturb a pand's order."""
-        return "por" in gate.kind or not self.circuit.tree.monitors
+        return "por" in gate.kind or not self.circuit.tree.hears.allows_tries
 
     def follows_inputs(self, gate: Node) -> bool:
         return gate.kind != "por" or gate.restorable

@@ -42,7 +42,7 @@ class Repair(Mechanism):
         circuit.clocks += [Clock(event.name, "is repaired") for event in circuit.events]
         pools = [tuple(circuit.gates[gate.name] for gate in pool) for pool in structure.pools]
         self.pool = {gate: pool for pool in pools for gate in pool}
-        returning = set() if circuit.tree.monitors else structure.restorable  # switches are not reassigned
+        returning = set() if circuit.tree.hears.sets_switches else structure.restorable  # those are not reassigned
         gates = [circuit.gates[gate.name] for gate in circuit.tree.spare_gates if gate.name in returning]
         self._due = dict(zip(gates, variables.flags("due", (gate.name for gate in gates)).tolist(), strict=True))
         units = [unit for unit in structure.claimants if unit in returning]

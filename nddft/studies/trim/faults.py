@@ -26,7 +26,7 @@ def faults_tolerated(model: Model, strategy: Strategy | None, budget: Budget) ->
     model = model.qualitative
     plan, every = Plan.of(model, strategy) if strategy else None, len(model.tree.events)
     search, small = partial(fault_tolerance, model, plan, every), budget.capped(thresholds.TRIM_FAULT_STATES)
-    if model.tree.monitors or model.tree.has_repair:
+    if model.tree.hears.sets_switches or model.tree.has_repair:
         found: int | TooLarge = search(budget)
     elif isinstance(found := attempt(partial(search, small), "the faults are tallied"), TooLarge):
         tally = partial(_tallied, model, plan, every, budget.capped(thresholds.TOLERANCE_STATES))
