@@ -11,8 +11,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from nddft.controller.automaton import Action
-from nddft.controller.file import distinct_names
-from nddft.controller.strategy import Strategy
+from nddft.controller.fields import distinct_names
+from nddft.controller.machinery import Machinery
 from nddft.jsonfile import Value
 
 Names = frozenset[str]
@@ -87,7 +87,7 @@ class Alarms:
         return Panel(tuple((before | claims).values()), stale, panel.waiting - gone, panel.raising - gone), outdated
 
 
-def read_alarms(strategy: Strategy, source: str = "the strategy") -> Alarms:
+def read_alarms(strategy: Machinery, source: str = "the strategy") -> Alarms:
     """From the keys "alarms" and "primaries". What they leave out is guessed."""
     record = Value(dict(strategy.record), source)
     listed, primaries = [], []
@@ -103,7 +103,7 @@ def read_alarms(strategy: Strategy, source: str = "the strategy") -> Alarms:
     return completed(strategy, listed, dict(primaries))
 
 
-def completed(strategy: Strategy, listed: Iterable[Alarm], primaries: Mapping[str, str]) -> Alarms:
+def completed(strategy: Machinery, listed: Iterable[Alarm], primaries: Mapping[str, str]) -> Alarms:
     """An alarm that is not listed counts as prompt. The first claim for a gate without a known primary is a switch."""
     known = {alarm.name: alarm for alarm in listed}
     first = {**primaries, **{gate.name: gate.inputs[0] for own in strategy.procedures for gate in own.gates}}
@@ -114,7 +114,7 @@ def completed(strategy: Strategy, listed: Iterable[Alarm], primaries: Mapping[st
     return Alarms((*known.values(), *guesses), gates, frozenset(known))
 
 
-def _seems_beneath(strategy: Strategy) -> dict[str, set[str]]:
+def _seems_beneath(strategy: Machinery) -> dict[str, set[str]]:
     """A procedure names the gates beneath its symptoms. An automaton shows one by awaiting the same alarm again."""
     found: dict[str, set[str]] = defaultdict(set)
     for procedure in strategy.procedures:

@@ -5,9 +5,9 @@ from graphlib import CycleError
 from typing import NamedTuple
 
 from nddft.controller.decision import Decision
-from nddft.controller.file import distinct_names, names_among, read_gate
+from nddft.controller.fields import distinct_names, names_among, read_gate
+from nddft.controller.machinery import Machinery
 from nddft.controller.rules import RuleSet
-from nddft.controller.strategy import Strategy
 from nddft.jsonfile import Value
 
 
@@ -32,7 +32,7 @@ class Causes:
     logic: RuleSet
 
 
-def read_causes(strategy: Strategy, source: str = "the strategy") -> Causes | None:
+def read_causes(strategy: Machinery, source: str = "the strategy") -> Causes | None:
     """None for a file without the key, as a hand-written one may be, and for a strategy that hears alarms."""
     if "causes" not in strategy.record or strategy.hears_alarms:
         return None

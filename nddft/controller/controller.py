@@ -7,8 +7,8 @@ from typing import cast
 from nddft.controller.alarms import completed
 from nddft.controller.automaton import Action
 from nddft.controller.causes import read_causes
+from nddft.controller.machinery import Machinery
 from nddft.controller.onboard import Answer, Onboard, Report, State
-from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
 
 
@@ -33,7 +33,7 @@ class Actions(list[Action]):
 class Controller:
     """`copy.copy` gives one that goes on independently. A call that raises an error changes nothing."""
 
-    def __init__(self, strategy: Strategy) -> None:
+    def __init__(self, strategy: Machinery) -> None:
         try:
             self._onboard, self._damage = Onboard(strategy, read_causes(strategy)), ""
         except InputError as damage:  # only `cycle` needs the record of causes or alarms

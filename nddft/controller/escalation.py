@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from nddft.controller.file import distinct_names, names_among, read_gate
-from nddft.controller.strategy import Strategy
+from nddft.controller.fields import distinct_names, names_among, read_gate
+from nddft.controller.machinery import Machinery
 from nddft.jsonfile import Value
 from nddft.tree.elements import STATIC_KINDS, Gate
 
@@ -46,7 +46,7 @@ class Escalation:
     lagging: tuple[str, ...] = ()
 
 
-def read_escalation(strategy: Strategy, events: Collection[str], source: str = "the strategy") -> Escalation:
+def read_escalation(strategy: Machinery, events: Collection[str], source: str = "the strategy") -> Escalation:
     """From the key "escalation", which must be there. `events` are all that the strategy can hear of."""
     value, hearing = Value(dict(strategy.record), source)["escalation"], strategy.hears_alarms
     own = ("alarms", "lagging") if hearing else ("effects", "passive")

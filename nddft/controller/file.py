@@ -1,20 +1,19 @@
 """The strategy file. docs/strategy-file.md describes it."""
 
 import json
-from collections import Counter
-from collections.abc import Iterable, Sequence
 from graphlib import CycleError
-from typing import Any, cast, get_args
+from typing import Any
 
 from nddft.controller.automaton import Action, Automaton, Transition
 from nddft.controller.decision import FACT_KINDS, Decision, Fact, Test, flatten
+from nddft.controller.fields import distinct_names, names_among, read_gate
 from nddft.controller.procedure import Procedure, Symptom
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
 from nddft.files import StrPath, read_text
 from nddft.jsonfile import Value, layout, parse
-from nddft.tree.elements import ORDER_KINDS, Gate, GateKind
+from nddft.tree.elements import ORDER_KINDS, Gate
 
 FORMAT = "nddft-strategy"
 # Version 2 is for strategies that hear alarms, which a reader of version 1 would take for failures.
@@ -181,15 +180,6 @@ def _decisions(value: Value, gates: dict[str, Gate], names: set[str]) -> dict[st
     return found
 
 
-def read_gate(value: Value, names: set[str]) -> Gate:
-    value.allow("name", "type", "k", "inputs")
-    kind = cast(GateKind, value["type"].one_of([kind for kind in get_args(GateKind) if kind != "delay"]))
-    inputs = names_among(value["inputs"], names, '"events" or "gates"', repeats=kind in ("and", "or"))
-    if not inputs:
-        raise value["inputs"].error("a gate needs at least one input")
-    return Gate(value["name"].name(), kind, inputs, value["k"].integer(1, len(inputs)) if kind == "vote" else 0)
-
-
 def _decision(value: Value, units: set[str], gates: dict[str, Gate], names: set[str]) -> Decision:
     steps = value.items()
     if not steps:
@@ -228,17 +218,3 @@ def _fact(value: Value, gates: dict[str, Gate], names: set[str]) -> Fact:
     return Fact(
         kind, element, steps=value["steps"].integer(0, len(gates[element].inputs) - 1) if kind == "progress" else 0
     )
-
-
-def distinct_names(value: Value, names: Sequence[str] | None = None) -> tuple[str, ...]:
-    names = [item.name() for item in value.items()] if names is None else names
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise value.error(f'"{twice[0]}" is listed twice')
-    return tuple(names)
-
-
-def names_among(value: Value, known: Iterable[str], where: str, *, repeats: bool = False) -> tuple[str, ...]:
-    names = tuple(item.name() for item in value.items()) if repeats else distinct_names(value)
-    if unknown := [name for name in names if name not in known]:
-        raise value.error(f'"{unknown[0]}" is not among {where}')
-    return names

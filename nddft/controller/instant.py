@@ -10,19 +10,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from itertools import pairwise
 from operator import or_
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from nddft.controller.automaton import Action
 from nddft.controller.decision import Decision, Fact, Lanes, Test
+from nddft.controller.rule_logic import Pair, RuleLogic
 from nddft.tree.elements import Gate
-
-if TYPE_CHECKING:
-    from nddft.controller.rules import RuleSet
 
 # Per spare gate and unit, where the gate runs on it. A unit that it uses nowhere may be missing.
 Using = dict[str, dict[str, Lanes]]
-# (pand or sand gate, i) stands for: its inputs i and i + 1 are failed, and failed in the right order.
-Pair = tuple[str, int]
 
 
 class Knowledge(NamedTuple):
@@ -63,7 +59,7 @@ class Instant:
     """`failed`, `using` and `ordered` are the knowledge in the `runs`: from before the report, and after `play`."""
 
     def __init__(
-        self, rules: RuleSet, runs: Lanes, failed: dict[str, Lanes], using: Using, ordered: dict[Pair, Lanes]
+        self, rules: RuleLogic, runs: Lanes, failed: dict[str, Lanes], using: Using, ordered: dict[Pair, Lanes]
     ) -> None:
         self.rules, self.runs, self.failed, self.using, self.ordered = rules, runs, failed, using, ordered
         self._before = dict(failed)
@@ -71,7 +67,7 @@ class Instant:
         self._unsettled = dict.fromkeys(rules.spare_gates, 0)  # due for a reassignment
 
     @classmethod
-    def of_one(cls, rules: RuleSet, known: Knowledge) -> Instant:
+    def of_one(cls, rules: RuleLogic, known: Knowledge) -> Instant:
         failed = {name: int(name in known.failed) for name in rules.names}
         using = {gate: {} if u is None else {u: 1} for gate, u in zip(rules.commanded, known.using, strict=True)}
         return cls(rules, 1, failed, using, {pair: int(pair in known.ordered) for pair in rules.pairs})

@@ -10,9 +10,9 @@ from nddft.controller.decision import Lanes
 from nddft.controller.escalation import read_escalation
 from nddft.controller.follower import Cells, Follower
 from nddft.controller.instant import Instant, Knowledge
+from nddft.controller.machinery import Machine, Machinery
 from nddft.controller.procedure import IDLE, Procedure, Progress
 from nddft.controller.rules import RuleSet
-from nddft.controller.strategy import Machine, Strategy
 from nddft.errors import InputError
 from nddft.tree.elements import Gate
 
@@ -88,7 +88,7 @@ class Onboard:
     """
 
     def __init__(
-        self, strategy: Strategy, causes: Causes | None, alarms: Alarms | None = None, source: str = "the strategy"
+        self, strategy: Machinery, causes: Causes | None, alarms: Alarms | None = None, source: str = "the strategy"
     ) -> None:
         self.strategy, self.causes = strategy, causes
         self.alarms = (alarms or read_alarms(strategy)) if strategy.hears_alarms else None

@@ -7,8 +7,8 @@ module's own would do with a monitor on its part of that gate. That keeps the mo
 
 from dataclasses import replace
 
+from nddft.controller.machinery import Machine
 from nddft.controller.procedure import Procedure, Symptom
-from nddft.controller.strategy import Machine
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.soundness import is_sound
 from nddft.graphs import reachable

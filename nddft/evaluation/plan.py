@@ -7,8 +7,9 @@ from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 from nddft.controller.decision import Decision
+from nddft.controller.machinery import Machine
 from nddft.controller.rules import RuleSet
-from nddft.controller.strategy import Machine, Strategy
+from nddft.controller.strategy import Strategy
 from nddft.evaluation.outlook import logic, looks, obstacle, outlook
 from nddft.model.model import Model
 from nddft.statespace.circuit import Circuit

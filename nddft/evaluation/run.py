@@ -9,7 +9,7 @@ import numpy as np
 
 from nddft.arrays import Bools, Ints
 from nddft.controller.automaton import Action, Automaton
-from nddft.controller.strategy import Machine
+from nddft.controller.machinery import Machine
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame
 from nddft.statespace.mechanisms.mechanism import Node

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from nddft.controller.machinery import Machine
 from nddft.controller.procedure import Procedure
-from nddft.controller.strategy import Machine
 from nddft.tree.structure import Structure
 
 

@@ -9,8 +9,8 @@ from typing import Any, cast
 import numpy as np
 
 from nddft.controller.automaton import Action, Automaton
+from nddft.controller.machinery import Machine
 from nddft.controller.procedure import Procedure
-from nddft.controller.strategy import Machine
 from nddft.errors import LimitError
 from nddft.evaluation.methods.belief_search import BeliefSearch
 from nddft.evaluation.plan import Plan
