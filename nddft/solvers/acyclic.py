@@ -9,7 +9,7 @@ from nddft.limits.budget import Budget
 from nddft.solvers import transient
 from nddft.solvers.induction import BackwardInduction
 from nddft.solvers.lifetime import Composed, Lifetime, ModelLifetime
-from nddft.statespace.brackets import immortal
+from nddft.statespace.markov import FAILED, TIMED, MarkovAutomaton
 
 
 class AcyclicLifetime(ModelLifetime):
@@ -64,4 +64,6 @@ class SegmentedLifetime(Composed, AcyclicLifetime):
 
 def never_failing() -> Lifetime:
     """Return the lifetime of a module that never fails. It is the ideal of a module of which nothing is known."""
-    return AcyclicLifetime(BackwardInduction(immortal()), None)
+    kinds, no_edges = np.array([FAILED, TIMED], np.uint8), np.zeros(0, np.int32)
+    model = MarkovAutomaton(kinds, np.zeros(3, np.int64), no_edges, np.zeros(0), no_edges, 1, ())
+    return AcyclicLifetime(BackwardInduction(model), None)

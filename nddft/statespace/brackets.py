@@ -6,7 +6,7 @@ import numpy as np
 
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import StateSpace
-from nddft.statespace.markov import FAILED, FAILED_STATE, TIMED, MarkovAutomaton
+from nddft.statespace.markov import FAILED_STATE, TIMED, MarkovAutomaton
 from nddft.tree.elements import STATIC_KINDS
 
 
@@ -31,12 +31,6 @@ def optimistic(space: StateSpace) -> MarkovAutomaton:
         label=np.append(model.label, np.zeros(steps, np.int32)),
         earnings=None if model.earnings is None else np.append(model.earnings, np.ones(steps)),
     )
-
-
-def immortal() -> MarkovAutomaton:
-    """The only bracket there is for a module of which nothing is known: it never fails."""
-    none = np.zeros(0, np.int32)
-    return MarkovAutomaton(np.array([FAILED, TIMED], np.uint8), np.zeros(3, np.int64), none, np.zeros(0), none, 1, ())
 
 
 def _redirected(space: StateSpace, state: int) -> MarkovAutomaton:
