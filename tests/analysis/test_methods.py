@@ -1,6 +1,8 @@
 """The list of methods: results name theirs, and a feature that none lists rules them all out."""
 
+import re
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 
 import pytest
 
@@ -129,3 +131,9 @@ def test_a_strategy_for_alarms_names_its_methods():
 def test_the_log_says_why_a_method_is_passed_over(run):
     log = run("analyze", EXAMPLES / "memory.dft", "-v")[2]
     assert any('"ring segments" is passed over' in line and "does not handle fdep" in line for line in log.splitlines())
+
+
+def test_the_manual_lists_the_methods_in_order():
+    page, names = (Path(__file__).parents[2] / "docs/methods.md").read_text(), [method.name for method in METHODS]
+    assert re.findall(r"^\| \[(.+?)\]\(#", page, re.MULTILINE) == names
+    assert [title.lower() for title in re.findall(r"^## (.+)", page, re.MULTILINE)] == [name.lower() for name in names]
