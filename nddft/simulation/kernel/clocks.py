@@ -1,0 +1,168 @@
+"""The clocks: their rates, which of them fires next, and what that does.
+
+The rates are the leaves of a binary tree of sums, so that to change one or to pick one takes a few steps in a tree of
+any size. A part with a Weibull or log-normal law has no rate. Its life is drawn in advance, and the time at which
+that will end is a leaf of a second tree.
+"""
+
+import math
+
+from nddft.simulation.kernel.alarms import can_tell, has_news, report_alarm
+from nddft.simulation.kernel.chance import age_of_hazard, hazard, uniform
+from nddft.simulation.kernel.compiling import compiled, inlined, quick
+from nddft.simulation.kernel.gates import change
+from nddft.simulation.kernel.queues import is_empty, items, mark, take
+from nddft.simulation.kernel.restrictions import is_blocked
+from nddft.simulation.layout import CLOCKS, EXPONENTIAL, OF_ALARM, OF_DELAY, OF_EVENT, OFF, REGIMES, Record, Run
+
+
+@quick
+def regime(now: Record) -> int:
+    return min(now.mending, REGIMES - 1)
+
+
+@compiled
+def update_rates(run: Run) -> None:
+    """Work out the rate of each queued clock anew."""
+    while not is_empty(run, CLOCKS):
+        number = take(run, CLOCKS)
+        clock = run.clock[number]
+        node = run.node[clock.node]
+        rate, harmful = 0.0, False
+        if clock.kind == OF_EVENT and node.failed:
+            rate = _repair_rate(run, node)
+        elif clock.kind == OF_EVENT:
+            rate, harmful = _failure_rate(run, clock.node), True
+        elif clock.kind == OF_DELAY and not node.failed and (node.failed_inputs or node.steps):
+            rate, harmful = node.rate, node.failed_inputs > 0
+        elif clock.kind == OF_ALARM and has_news(node):
+            for link in items(run, node.sights):
+                if can_tell(run, run.link[link]):
+                    rate += run.link[link].value
+        looming = clock.lasting and harmful and (rate > 0 or clock.exposed)
+        run.now[0].looming += int(looming) - int(clock.looming)
+        clock.looming = looming
+        if clock.law != EXPONENTIAL or rate != clock.rate or harmful != clock.harmful:
+            _set_rate(run, number, rate, harmful)
+
+
+@inlined
+def _failure_rate(run: Run, number: int) -> float:
+    event = run.node[number]
+    rate = event.rate if event.active else event.rate * event.dormancy
+    for link in items(run, event.factors):
+        if run.node[run.link[link].source].failed:
+            rate *= run.link[link].value
+    return 0.0 if event.blockers and rate and is_blocked(run, number, True) else rate
+
+
+@inlined
+def _repair_rate(run: Run, event: Record) -> float:
+    if event.held:
+        return 0.0
+    rate = event.repair
+    for link in items(run, event.restarts):
+        called = True
+        for alarm in items(run, run.link[link].members):
+            called = called and run.node[alarm].alarm != OFF
+        if called:
+            rate += run.link[link].value
+    return rate
+
+
+@inlined
+def _set_rate(run: Run, number: int, rate: float, harmful: bool) -> None:
+    now, clock = run.now[0], run.clock[number]
+    if now.weighing or clock.law != EXPONENTIAL:
+        catch_up(now, clock)
+    mending = clock.kind == OF_EVENT and rate > 0 and not harmful
+    now.mending += int(mending) - int(clock.mending)
+    clock.rate, clock.harmful, clock.mending = rate, harmful, mending
+    if clock.law != EXPONENTIAL:
+        clock.speed, clock.rate = (rate, 0.0) if harmful else (0.0, rate)
+        schedule(run, number)
+    for tree in range(now.trees):
+        place = len(run.ends) // 2 + number
+        run.sums[tree, place] = tilted_rate(clock, tree)
+        while place > 1:
+            place >>= 1
+            run.sums[tree, place] = run.sums[tree, 2 * place] + run.sums[tree, 2 * place + 1]
+
+
+@quick
+def tilted_rate(clock: Record, regime: int) -> float:
+    return clock.rate * clock.factor[regime] if clock.harmful else clock.rate
+
+
+@compiled
+def catch_up(now: Record, clock: Record) -> None:
+    """Bring a clock's age and its exposure up to the present time, for which it has run at its present rate."""
+    if clock.law != EXPONENTIAL:
+        age = clock.age + clock.speed * (now.time - clock.aged_at)
+        if now.weighing and age > clock.age:
+            clock.exposure[0] += hazard(clock, age) - hazard(clock, clock.age)
+        clock.age, clock.aged_at = age, now.time
+        return
+    for own in range(REGIMES):
+        if now.weighing and clock.harmful:
+            clock.exposure[own] += clock.rate * (now.spent[own] - clock.stamp[own])
+        clock.stamp[own] = now.spent[own]
+
+
+@compiled
+def draw_life(now: Record, clock: Record) -> None:
+    """Draw the age at which a part with a law will fail, given that it has reached its present one."""
+    clock.life = age_of_hazard(clock, hazard(clock, clock.age) - math.log(uniform(now)) / clock.factor[0])
+
+
+@compiled
+def schedule(run: Run, number: int) -> None:
+    """Enter the time at which a part with a law will fail, if it goes on ageing at its present speed."""
+    clock, place = run.clock[number], len(run.ends) // 2 + number
+    run.ends[place] = run.now[0].time + max(clock.life - clock.age, 0.0) / clock.speed if clock.speed else math.inf
+    while place > 1:
+        place >>= 1
+        run.ends[place] = min(run.ends[2 * place], run.ends[2 * place + 1])
+
+
+@inlined
+def next_clock(run: Run) -> tuple[int, float]:
+    """Which clock fires next, and after how long. The wait is infinite if nothing can happen any more."""
+    now, leaves, place = run.now[0], len(run.ends) // 2, 1
+    tree = min(regime(now), now.trees - 1)
+    wait = -math.log(uniform(now)) / run.sums[tree, 1]
+    if run.ends[1] - now.time < wait:
+        while place < leaves:
+            place = 2 * place + (run.ends[2 * place + 1] < run.ends[2 * place])
+        return place - leaves, run.ends[1] - now.time
+    point = uniform(now) * run.sums[tree, 1]
+    while place < leaves:
+        place *= 2
+        if point >= run.sums[tree, place] and run.sums[tree, place + 1] > 0:
+            point -= run.sums[tree, place]
+            place += 1
+    return place - leaves, wait
+
+
+@inlined
+def fire(run: Run, number: int) -> None:
+    """Begin an instant with what this clock brings: a step towards failure or back, a repair, or a slow report."""
+    now, clock = run.now[0], run.clock[number]
+    node = run.node[clock.node]
+    mark(run, CLOCKS, number)
+    if clock.kind == OF_ALARM:
+        report_alarm(run, clock.node)
+    elif clock.harmful:
+        if now.weighing:
+            clock.hits[regime(now) if clock.law == EXPONENTIAL else 0] += 1
+        if node.steps + 1 < node.phases:
+            node.steps += 1
+        else:
+            change(run, clock.node, True, True)
+    elif clock.kind == OF_DELAY:
+        node.steps -= 1
+    else:  # a repair makes the part new
+        node.steps, clock.age = 0, 0.0
+        if clock.law != EXPONENTIAL:
+            draw_life(now, clock)
+        change(run, clock.node, False, False)

@@ -1,0 +1,195 @@
+"""Flies runs until a mean is known as well as was asked, or the work that is allowed has been done."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nddft.arrays import Floats
+from nddft.limits.budget import ShareSpentError
+from nddft.simulation.estimates import FEW, Estimate, Losses
+from nddft.simulation.fleet import PLAIN, Course, Fleet, Flown
+from nddft.simulation.layout import Records, Tilts
+from nddft.simulation.tilting import UNTILTED, tuned
+
+# A first look at the runs takes from the first to the second number of them, and about this much work.
+_FIRST_RUNS, _PILOT_RUNS, _PILOT_WORK = 32, 20_000, 500_000
+# No estimate rests on fewer runs if the work allows them, and no round has more, which would take much memory.
+_FEWEST_RUNS, _MOST_RUNS_AT_ONCE = 1_000, 400_000
+# A run is left unfinished once it has taken this share of all the work allowed.
+_SHARE_OF_ONE_RUN = 1 / 256
+# Importance sampling is tried if plain runs would take more work than this; or, where their number is given, if they
+# would see fewer losses than this, which are then also rarer than this.
+_WORTH_TILTING, _ENOUGH_LOSSES, _RARE = 1e7, 200, 0.01
+# Tuning it may take this share of the work.
+_TUNING_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Aim:
+    """When to stop: after so many `runs`; or if that is None, when the interval at the level `confidence` reaches at
+    most the share `precision` to either side, or after so much `work`, counted in steps.
+    """
+
+    precision: float
+    work: float
+    confidence: float = 0.95
+    runs: int | None = None
+
+
+class Loss(NamedTuple):
+    """What each run loses, as a share from 0 to 1.
+
+    The precision is a share of the mean loss plus what is known to be lost `beside` it. `unseen` is as in `Losses`.
+    """
+
+    of: Callable[[Records], Floats]
+    unseen: float = 1.0
+    beside: float = 0.0
+
+
+class Sampling:
+    """The runs for one figure, which is named `what` in the progress line and the caveats."""
+
+    def __init__(self, fleet: Fleet, course: Course, aim: Aim, what: str) -> None:
+        self.fleet, self.aim, self._what = fleet, aim, what
+        self.course = replace(course, most_work=min(course.most_work, aim.work * _SHARE_OF_ONE_RUN))
+        self._work_before = fleet.work
+
+    @property
+    def work_left(self) -> float:
+        return self.aim.work - (self.fleet.work - self._work_before)
+
+    def pilot(self) -> Flown:
+        """Some plain runs that count for nothing, to see how long a run takes and how common a loss is."""
+        task = f"simulating {self._what}: a first look"
+        first = self.fleet.fly(self.course, _FIRST_RUNS, task)
+        more = int(min(_PILOT_WORK / first.outcomes["work"].mean(), _PILOT_RUNS, self.aim.runs or _PILOT_RUNS))
+        return self.fleet.fly(self.course, more, task) if more > _FIRST_RUNS else first
+
+    def losses(
+        self, wanted: Sequence[Loss], seen: Callable[[Flown], None] | None = None, *, tilting: bool = True
+    ) -> list[Estimate]:
+        """The means of some losses, from the same runs. If the first is rare, they are tilted to make it common.
+
+        `seen` is called with each batch of the runs that count.
+        """
+        pilot = self.pilot()
+        tilts = self._tilts(wanted[0], pilot) if tilting else PLAIN
+        # Tilted runs make every failure common, so they need no allowance for one that is unseen.
+        totals = [Losses(loss.unseen if tilts is PLAIN else 0.0) for loss in wanted]
+
+        def add(flown: Flown) -> tuple[float, list[Estimate]]:
+            for loss, total in zip(wanted, totals, strict=True):
+                self._add(total, loss, flown, tilts)
+            if seen:
+                seen(flown)
+            found = [total.estimate(self.aim.confidence) for total in totals]
+            return max(self._reach(own, loss) for own, loss in zip(found, wanted, strict=True)), found
+
+        found = self.rounds(add, pilot, tilts)
+        return [self._with_doubts(own, total) for own, total in zip(found, totals, strict=True)]
+
+    def rounds(
+        self, add: Callable[[Flown], tuple[float, list[Estimate]]], pilot: Flown, tilts: Tilts = PLAIN
+    ) -> list[Estimate]:
+        """Fly more and more runs. `add` takes each batch, and gives how far the intervals reach, and the estimates.
+
+        No more are flown once an interval has no upper end, as no further run could change that.
+        """
+        aim, flown, reach, found = self.aim, 0, math.inf, list[Estimate]()
+        work_per_run = float(pilot.outcomes["work"].mean())
+        while runs := self._next_runs(flown, reach, work_per_run):
+            goal = f"of {aim.runs:,}" if aim.runs else f"runs, {_reach_text(reach)}, to get {aim.precision * 100:g} %"
+            try:
+                batch = self.fleet.fly(self.course, runs, f"simulating {self._what}: {flown:,} {goal}", tilts)
+            except ShareSpentError:
+                if not found:
+                    raise
+                return [own.noting(self._stopped("at the time limit", reach, "raise --time-limit")) for own in found]
+            flown, work_per_run = flown + runs, batch.work / runs
+            reach, found = add(batch)
+            if batch.outcomes["unfinished"].all() or (found[0].high == math.inf and flown > 1):
+                return found
+        if not aim.runs and reach > aim.precision:
+            cause = f"after the {aim.work:.2g} steps that it may take"
+            return [own.noting(self._stopped(cause, reach, "a finer --precision allows more")) for own in found]
+        return found
+
+    def _stopped(self, when: str, reach: float, advice: str) -> str:
+        return (
+            f"the simulation of {self._what} stopped {when}, {_reach_text(reach)} where "
+            f"{self.aim.precision * 100:g} % was wanted; {advice}"
+        )
+
+    def _next_runs(self, flown: int, reach: float, work_per_run: float) -> int:
+        if self.aim.runs:
+            return min(self.aim.runs - flown, max(flown, _FEWEST_RUNS), _MOST_RUNS_AT_ONCE)
+        affordable = int(self.work_left / work_per_run)
+        if not flown:
+            return max(min(_FEWEST_RUNS, affordable // 4), _FIRST_RUNS)
+        if reach <= self.aim.precision or affordable < flown / 20:
+            return 0
+        needed = flown * (1.05 * min(reach / self.aim.precision, 2) ** 2 - 1)
+        return int(min(max(needed, flown / 10), affordable, _MOST_RUNS_AT_ONCE))
+
+    def _add(self, total: Losses, loss: Loss, flown: Flown, tilts: Tilts) -> None:
+        outcomes = flown.outcomes
+        unknown = outcomes["unfinished"] | (outcomes["unsettled"] & bool(self.course.warm_up))
+        plain = np.ones(len(outcomes), bool)
+        if len(tilts.turns):
+            plain = tilts.turns[(flown.first + np.arange(len(outcomes))) % len(tilts.turns)] == UNTILTED
+        total.add(loss.of(outcomes), outcomes["weight"], unknown, plain)
+
+    def _reach(self, found: Estimate, loss: Loss) -> float:
+        if found.observed:
+            return found.reach(loss.beside)
+        return found.high / loss.beside if loss.beside else math.inf
+
+    def _with_doubts(self, found: Estimate, total: Losses) -> Estimate:
+        if total.unknown:
+            goal = "reach the long run" if self.course.warm_up else "finish"
+            return found.noting(
+                f"{total.unknown * 100:.2g} % of the runs for {self._what} did not {goal} in "
+                f"{self.course.most_work:.2g} steps, and the interval allows for any outcome of those"
+            )
+        if not found.observed:
+            return found.noting(f"none of {found.runs:,} runs failed, so only a limit is known for {self._what}")
+        if total.mean.effective < FEW and found.observed < found.runs:
+            return found.noting(
+                f"too few failures: {found.observed:,} of {found.runs:,} runs for {self._what}, so rely on the "
+                "interval alone" + "; raise --runs, or give --precision" * bool(self.aim.runs)
+            )
+        return found
+
+    def _tilts(self, loss: Loss, pilot: Flown) -> Tilts:
+        """Tilts for the loss, if they are needed and pay; else none."""
+        plain, work_per_run = Losses(loss.unseen), float(pilot.outcomes["work"].mean())
+        self._add(plain, loss, pilot, PLAIN)
+        if plain.unknown:
+            return PLAIN
+        mean = plain.mean
+        if self.aim.runs:
+            rare = mean.effective < mean.count * min(_RARE, _ENOUGH_LOSSES / self.aim.runs)
+            work = self.aim.work * _TUNING_SHARE * rare
+        else:
+            work = self._runs_needed(mean.value, mean.variance, loss) * work_per_run
+            work = min(work, self.aim.work) * _TUNING_SHARE * (work > _WORTH_TILTING)
+        large = loss.unseen / FEW
+        found = tuned(self.fleet, self.course, loss.of, large, work / work_per_run)
+        if not found:
+            return PLAIN
+        value = found.losses.value
+        tilted = self._runs_needed(value, found.losses.variance, loss._replace(unseen=0)) * found.work_per_run
+        return found.tilts if tilted < self._runs_needed(value, found.plain_variance, loss) * work_per_run else PLAIN
+
+    def _runs_needed(self, mean: float, variance: float, loss: Loss) -> float:
+        """About how many runs give the precision, for a loss of this mean and variance."""
+        error = self.aim.precision * (mean + loss.beside)
+        return max(4 * variance / error / error, 3 * loss.unseen / error) if error else math.inf
+
+
+def _reach_text(reach: float) -> str:
+    return f"within {reach * 100:.2g} %" if reach < 0.995 else "without a precision to speak of"

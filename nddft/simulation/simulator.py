@@ -1,0 +1,239 @@
+"""The figures of one tree under one way of deciding its claims, by Monte Carlo. Size is no obstacle."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from nddft import units
+from nddft.arrays import Floats
+from nddft.limits.budget import Budget
+from nddft.simulation.estimates import FEW, Estimate, Mean, proportion
+from nddft.simulation.fleet import Course, Fleet, Flown
+from nddft.simulation.layout import Records
+from nddft.simulation.sampling import Aim, Loss, Sampling
+from nddft.simulation.timescales import is_steady, timescales
+from nddft.simulation.wiring import Wiring
+from nddft.simulation.worth import EVEN, Worth
+
+# In the long run, the stretch that counts is so many times as long as the warm-up, and at least so many outages long.
+_COUNTED, _OUTAGES = 3, 200
+# The long run is measured again after a warm-up so many times as long, up to so many times, if the two halves of the
+# stretch that counts differ beyond this level of confidence.
+_LONGER, _RETRIES, _DRIFT_CONFIDENCE = 4, 3, 0.9995
+# A top event comes at a constant rate, to this share, if its chance within the time that the tree remembers is so low.
+_RARE_IN_MEMORY = 0.01
+# A point of a curve of being down is replaced by the mean around it unless so many runs are down there.
+_SMOOTH = 400
+
+
+class Simulator:
+    """Each method flies runs of its own, until the `aim` is reached. An invalid move in one is a StrategyError.
+
+    Where the tree is one part of a system whose other parts have exact figures, a method is told what is lost `beside`
+    the tree, or what its working is `worth` at each time, so that it aims at the precision of the system's figure.
+    """
+
+    def __init__(self, wiring: Wiring, aim: Aim, seed: int, budget: Budget) -> None:
+        self.aim, self._structure = aim, wiring.structure
+        self.fleet = Fleet(wiring, (seed,), budget)
+
+    def _sampling(self, course: Course, what: str) -> Sampling:
+        return Sampling(self.fleet, course, self.aim, what)
+
+    def _time(self, value: float) -> str:
+        return units.text(value, "time", self._structure.tree.has_units, 2)
+
+    def unreliability(self, time: float, beside: float = 0.0) -> Estimate:
+        """The probability of the top event by this time."""
+        return self._sampling(Course(time), "the unreliability").losses([Loss(_failed, beside=beside)])[0]
+
+    def mission(self, time: float) -> tuple[Estimate, Estimate]:
+        """The unreliability and the service up to this time, from the same runs."""
+        wanted = [Loss(_failed), Loss(partial(_not_earned, time))]
+        failure, lost = self._sampling(Course(time), "the mission").losses(wanted)
+        full = time * self._structure.tree.worth
+        return failure, lost.mapped(full, -full)
+
+    def service(self, time: float, worth: Worth = EVEN) -> Estimate:
+        """The earnings until the top event, or until the time if that comes first."""
+        most = float(worth.until(time))
+        loss = Loss(partial(_not_earned, most), beside=time / most - 1)
+        (lost,) = self._sampling(Course(time, worth=worth.table), "the service").losses([loss])
+        return lost.mapped(most * self._structure.tree.worth, -most * self._structure.tree.worth)
+
+    def lifetime_service(self, worth: Worth = EVEN) -> Estimate:
+        """The earnings until the top event. They are infinite if those of one run are."""
+        sampling = self._sampling(Course(worth.end, worth=worth.table), "the lifetime service")
+        found = self._lifelong(sampling, sampling.pilot(), lambda outcomes: outcomes["earned"], 0.0)
+        return found.mapped(0, self._structure.tree.worth)
+
+    def mttf(self, worth: Worth = EVEN, beside: float = 0.0) -> Estimate:
+        """The mean time to the top event. It is infinite if one run comes to where nothing can happen any more."""
+        sampling = self._sampling(Course(worth.end), "the MTTF")
+        pilot = sampling.pilot()
+        runs = self.aim.runs or 4 / self.aim.precision**2  # for a life that is about exponential
+        too_long = pilot.outcomes["unfinished"].any() or runs * pilot.outcomes["work"].mean() > self.aim.work
+        if too_long and is_steady(self._structure) and (found := self._mttf_from_hazard(worth)):
+            return found
+        return self._lifelong(sampling, pilot, lambda outcomes: worth.until(outcomes["stopped_at"]), beside)
+
+    def _lifelong(self, sampling: Sampling, pilot: Flown, total: Callable[[Records], Floats], beside: float) -> Estimate:
+        """The mean of a total over whole lives. If some are too long to be finished, only its lower end is known."""
+        mean, failed, unfinished = Mean(), 0, 0
+
+        def add(flown: Flown) -> tuple[float, list[Estimate]]:
+            nonlocal failed, unfinished
+            failed += int(_failed(flown.outcomes).sum())
+            unfinished += int(flown.outcomes["unfinished"].sum())
+            if np.isinf(totals := total(flown.outcomes)).any():
+                return 0.0, [Estimate(math.inf, math.inf, math.inf, failed, mean.count + len(totals))]
+            mean.add(totals)
+            error = mean.error(self.aim.confidence)
+            found = Estimate(mean.value, max(mean.value - error, 0.0), mean.value + error, failed, mean.count)
+            if unfinished:
+                caveat = (
+                    f"{unfinished:,} of {mean.count:,} runs had not failed after {sampling.course.most_work:.2g} steps, "
+                    "so only a lower limit is known for what a whole life gives; give a mission time with -t"
+                )
+                return 0.0, [found._replace(value=found.low, high=math.inf).noting(caveat)]
+            if mean.effective < FEW:
+                return math.inf, [found.noting(f"{mean.count:,} runs are too few for the interval of a mean to hold")]
+            return found.reach(beside), [found]
+
+        if pilot.outcomes["unfinished"].any():
+            return add(pilot)[1][0]
+        return sampling.rounds(add, pilot)[0]
+
+    def _mttf_from_hazard(self, worth: Worth) -> Estimate | None:
+        """For a steady tree whose top event is rare: from the rate at which that comes, once the start is forgotten."""
+        memory = timescales(self._structure).wanted
+        course = Course(_COUNTED * memory, absorbing=False, warm_up=memory)
+        sampling = self._sampling(course, "the MTTF")
+        if sampling.pilot().outcomes["unfinished"].any():
+            return None
+        (chance,) = sampling.losses([Loss(_failed)])
+        if not chance.observed or chance.high > _COUNTED * _RARE_IN_MEMORY:
+            return None
+        value, high, low = (worth.mean_at(-math.log1p(-own) / course.length) for own in chance[:3])
+        return chance._replace(value=value, low=low * (1 - chance.high), high=high * (1 + chance.high)).noting(
+            "whole lives are too long to simulate, so the MTTF comes from the rate of the top event after a time of "
+            f"{self._time(memory)}, which is taken to stay constant"
+        )
+
+    def unavailability(self, beside: float = 0.0) -> Estimate:
+        """The long-run share of time in which the top event is failed: that of a late stretch of each run."""
+        scales = timescales(self._structure)
+        warm_up, found = self._affordable_warm_up(scales.least, scales.wanted), None
+        for _ in range(1 + _RETRIES):
+            later, has_settled = self._late_downtime(warm_up, scales.outage, beside)
+            if found and later.high - later.low > 0.5:  # the runs have become too long
+                break
+            found = later
+            if has_settled and warm_up >= scales.wanted:
+                return found
+            if has_settled:
+                return found.noting(
+                    f"the long run is measured after a time of {self._time(warm_up)}; some units fail so rarely that "
+                    "the tree may not have settled by then, and the interval does not allow for that"
+                )
+            warm_up *= _LONGER
+        assert found
+        return found._replace(low=0.0, high=1.0).noting(
+            f"the availability was still drifting at a time of {self._time(warm_up)}, so that of the long run is unknown"
+        )
+
+    def _affordable_warm_up(self, least: float, wanted: float) -> float:
+        """The wanted warm-up; or if runs with that would be too long, a shorter one, but at least the least."""
+        sampling = self._sampling(Course((1 + _COUNTED) * wanted or 1.0, absorbing=False), "the long run")
+        outcomes = sampling.pilot().outcomes
+        reached = outcomes["stopped_at"][outcomes["unfinished"]].min(initial=math.inf)
+        return max(min(wanted, reached / (2 + 2 * _COUNTED)), least) or 1.0
+
+    def _late_downtime(self, warm_up: float, outage: float, beside: float) -> tuple[Estimate, bool]:
+        """The share of time down after this warm-up, and whether it is the same in both halves of what is measured."""
+        length, drift = max(_COUNTED * warm_up, _OUTAGES * outage), Mean()
+
+        def seen(flown: Flown) -> None:
+            outcomes = flown.outcomes
+            change = (outcomes["downtime"] - 2 * outcomes["early_downtime"]) / length
+            drift.add(change * outcomes["weight"] * ~outcomes["unfinished"])
+
+        loss = Loss(partial(_down_share, length), unseen=outage / length, beside=beside)
+        (found,) = self._sampling(Course(length, False, warm_up), "the long run").losses([loss], seen)
+        noise = drift.error(_DRIFT_CONFIDENCE) + self.aim.precision * found.value / 10
+        return found, abs(drift.value) <= noise
+
+    def down_at(self, time: float, runs: int) -> Estimate:
+        """The probability that the top event is failed at this time, where it ends nothing; from so many plain runs."""
+        course = Course(time, absorbing=False, probes=np.array([time]))
+        down = self.fleet.fly(course, runs, "simulating the chance of being down").curves[0, 0]
+        return proportion(round(down), runs, self.aim.confidence)
+
+    def failure_curve(self, times: Floats, beside: float = 0.0) -> tuple[Floats, Estimate]:
+        """The probability of the top event by each of these ascending times, and the estimate for the last."""
+        total = np.zeros(len(times))
+
+        def seen(flown: Flown) -> None:
+            places = np.searchsorted(times, flown.outcomes["failed_at"])
+            total[:] += np.bincount(places, flown.outcomes["weight"], len(times) + 1)[:-1].cumsum()
+
+        (last,) = self._sampling(Course(float(times[-1])), "the curve").losses([Loss(_failed, beside=beside)], seen)
+        return np.minimum(total / last.runs, 1), last
+
+    def down_curve(self, times: Floats, beside: float = 0.0) -> tuple[Floats, Estimate]:
+        """The probability of being down at each of these ascending times, and the estimate of its mean over them.
+
+        Where few runs are down at a time, it is the mean of the downtime around that time, which varies far less.
+        """
+        end, outage = float(times[-1]), timescales(self._structure).outage
+        loss = Loss(partial(_down_share, end), unseen=min(outage / end, 1), beside=beside)
+        sums, mean = self._probed(Course(end, absorbing=False, probes=times), loss, tilting=True)
+        places = np.arange(len(times))
+        reach = np.minimum(places // 8 + 1, 5)
+        before, after = np.maximum(places - reach, 0), np.minimum(places + reach, len(times) - 1)
+        around = (sums[1, after] - sums[1, before]) / (times[after] - times[before])
+        return np.minimum(np.where(sums[0] >= _SMOOTH, sums[0], around) / mean.runs, 1), mean
+
+    def lost_service_curve(self, times: Floats) -> tuple[Floats, Estimate]:
+        """The share of the services' full worth that is not being earned at each time, and the estimate of its mean."""
+        end = float(times[-1])
+        sums, mean = self._probed(Course(end, probes=times), Loss(partial(_not_earned, end)), tilting=False)
+        return np.clip(1 - sums[2] / mean.runs, 0, 1), mean
+
+    def _probed(self, course: Course, loss: Loss, *, tilting: bool) -> tuple[Floats, Estimate]:
+        batches: list[Floats] = []
+        sampling = self._sampling(course, "the curve")
+        (mean,) = sampling.losses([loss], lambda flown: batches.append(flown.curves), tilting=tilting)
+        return np.sum(batches, axis=0), mean
+
+    def lifespan(self, share: float) -> float:
+        """About the time by which this share of the runs that fail at all have failed."""
+        outcomes = self._sampling(Course(math.inf), "the length of a life").pilot().outcomes
+        lives = outcomes["stopped_at"][np.isfinite(outcomes["stopped_at"])]
+        return float(np.quantile(lives, share)) if lives.any() else 1.0
+
+    def fly_past_the_top(self, runs: int) -> None:
+        """Follow some runs to their last failure, or for many failures of each event, to see that no move is invalid."""
+        steps = sum(event.phases for event in self._structure.tree.events) * (1 + 4 * self._structure.tree.has_repair)
+        course = Course(math.inf, absorbing=False, most_work=100 + 3 * steps)
+        self.fleet.fly(course, runs, "simulating flights past the top event")
+
+
+def _failed(outcomes: Records) -> Floats:
+    return np.isfinite(outcomes["failed_at"]).astype(float)
+
+
+def _not_earned(most: float, outcomes: Records) -> Floats:
+    return _cleaned(1 - outcomes["earned"] / most)
+
+
+def _down_share(length: float, outcomes: Records) -> Floats:
+    shares = outcomes["downtime"] / length
+    return np.where(shares > 1 - 1e-9, 1.0, shares)
+
+
+def _cleaned(shares: Floats) -> Floats:
+    """The shares without what rounding has left beside 0 and 1."""
+    return np.where(shares < 1e-13, 0.0, np.where(shares > 1 - 1e-13, 1.0, shares))
