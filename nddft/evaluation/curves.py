@@ -1,6 +1,7 @@
 """Unreliability or service over time, under fixed order and under a strategy."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,11 +15,13 @@ from nddft.evaluation.baseline import switching_back
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.figures import distance
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
+from nddft.tree.elements import Law
 
 _POINTS, _LIFE = 100, MTTF()
 # Without a mission time, the curves run until they have gone this share of the way to their final values.
@@ -75,7 +78,13 @@ def curves(
         return 1 - simulator.earnings(times) if goal.earning else simulator.curve(times, absorbing=goal.absorbing)
 
     found, fitting, back = [curve(loop, budget) for loop in loops], loops[-1].fitting, None
-    if flaw := fitting.flaw(min(own[-1] for own in found), end):
+
+    def shift(laws: Mapping[str, Law]) -> float:
+        """How far the end of either curve moves under these laws."""
+        moved = (curve(loop_of(side.with_laws(laws), budget), budget) for side in (Evaluation(evaluator), own))
+        return max(distance(old[-1], new[-1]) for old, new in zip(found, moved, strict=False))
+
+    if flaw := fitting.flaw(shift, end):
         found = [simulated(side, "the curves are", flaw) for side in (None, strategy)]
     else:
         found += [] if exact else [simulated(strategy, "the strategy's curve is", exact)]

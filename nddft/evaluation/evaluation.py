@@ -1,6 +1,7 @@
 """An evaluation gives the figures of one way of running a tree: fixed order, or a strategy that was proved valid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from nddft.controller.strategy import Strategy
@@ -14,6 +15,9 @@ from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back, insist
 from nddft.log import stage
+from nddft.model.model import Model
+from nddft.statespace.driver import Driver
+from nddft.tree.elements import Event, Law
 from nddft.wording import counted
 
 # An interval narrower than this share is below the precision of the figures.
@@ -75,13 +79,25 @@ class Evaluation:
     def _reported(self, objective: Objective, budget: Budget) -> tuple[float, float]:
         """Fits that are too coarse can still rank strategies. The figure that is reported is then simulated."""
         ends = self.interval(objective, budget)
-        chance = ends[1] if objective.figure == "unreliability" else None
+
+        def shift(laws: Mapping[str, Law]) -> float:
+            return max(map(distance, ends, self.with_laws(laws).interval(objective, budget, exact=True)))
+
         if objective not in self.estimates and (
-            flaw := self.loop_used(objective).fitting.flaw(chance, objective.moment)
+            flaw := self.loop_used(objective).fitting.flaw(shift, objective.moment)
         ):
             fall_back("the figure is simulated", limit := LimitError(flaw))
             ends = self._intervals[objective] = self._simulated(objective, TooLarge(limit), budget)
         return ends
+
+    def with_laws(self, laws: Mapping[str, Law]) -> "Evaluation":
+        """The same way of running the tree, where the events with these names have other laws."""
+        own, tree = self.evaluator, self.evaluator.model.tree
+        elements = (replace(e, law=laws.get(e.name, e.law)) if isinstance(e, Event) else e for e in tree.elements)
+        tree = replace(tree, elements=tuple(elements))
+        if own._baseline is Driver:
+            return Evaluation(own.of(tree), self.strategy)
+        return Evaluation(Evaluator(Model(tree, own.model.reductions), own.horizon, own._baseline), self.strategy)
 
     def _computed(self, objective: Objective, budget: Budget) -> tuple[float, float]:
         loop = self.loop_for(objective, budget)
@@ -93,6 +109,8 @@ class Evaluation:
     def _simulated(self, objective: Objective, cause: TooLarge, budget: Budget) -> tuple[float, float]:
         from nddft.evaluation.simulator import Simulator, affordable_runs  # this imports SciPy
 
+        if self.evaluator._baseline is not Driver:  # the simulator knows plain fixed order and strategies only
+            raise cause.limit
         model = self.evaluator.model
         with stage("simulate the strategy") as facts:
             runs = affordable_runs(model.tree, self.strategy)

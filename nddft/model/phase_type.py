@@ -3,6 +3,9 @@
 A part begins in the first phase, and from each either fails or moves on to the next (a Coxian distribution). So the
 fit is a mixture: with some weight, the part fails at the end of phase j. For given rates, the best weights come from
 non-negative least squares. The rates, whose logarithms fall along a broken line, are searched for.
+
+A *strained* fit has the same phases, but fails earlier: at each age, by at least the error of the fit there. A figure
+that hardly moves under that strain owes little to the error.
 """
 
 import math
@@ -34,6 +37,13 @@ _STIFFEST, _EARLIEST = 1e9, 1e-6
 _AGES, _CHECKED_AGES = 100, 800
 # The weight of the two equations that must hold: all parts fail in the end, and the mean is right.
 _BINDING = 1e4
+# A strain makes at most this share of the parts fail that would go on from a phase. It covers an error up to the second
+# share of the parts that are left. A figure that hangs on a greater error moves far enough by that.
+_MOST_STRAIN, _MOST_COVERED = 0.5, 0.25
+# It covers the error until this share of parts is left; or, where outliving others can do harm, the second share.
+_LEFT_AT_THE_END, _LEFT_IN_THE_TAIL = 0.2, 1e-9
+# A smaller relative error than this is rounding.
+_ROUNDING = 1e-12
 
 
 class Fit(NamedTuple):
@@ -49,10 +59,34 @@ class Fit(NamedTuple):
     floor: float
 
 
+class Strained(Resolution):
+    """A resolution that asks for the strained fit, from the age `earliest` on, and perhaps far into the `tail`."""
+
+    earliest: float
+    tail: bool
+
+    @classmethod
+    def of(cls, resolution: Resolution, earliest: float, *, tail: bool) -> "Strained":
+        strained = cls(*resolution)
+        strained.earliest, strained.tail = earliest, tail
+        return strained
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Strained) and (*self, self.earliest, self.tail) == (*other, other.earliest, other.tail)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((*self, self.earliest, self.tail))
+
+
 @cache
 def fit(law: Law) -> Fit:
-    """With the fewest phases that reach the target, or else the best that the law's resolution allows."""
+    """The fit with the fewest phases that reach the target, or else the best that the law's resolution allows."""
     assert law.resolution
+    if isinstance(law.resolution, Strained):
+        return _strained(law, fit(law._replace(resolution=Resolution(*law.resolution))), law.resolution)
     most, floor = law.resolution
     floor = max(floor, float(f"{laws.failed_by(law, _EARLIEST):.0e}"))
     with stage(f"fit phases to the {law.kind} law of shape {law.shape:g}") as facts:
@@ -71,6 +105,38 @@ def fit(law: Law) -> Fit:
     if counts and best.error > thresholds.COARSEST_FIT and floor < HIGHEST_FLOOR:
         return fit(law._replace(resolution=Resolution(most, min(100 * floor, HIGHEST_FLOOR))))
     return best
+
+
+def _strained(law: Law, plain: Fit, strain: Strained) -> Fit:
+    """The plain fit, with more failures in some phases: enough to add its error at each age to its chance of failure.
+
+    The ages are taken from the earliest on. What is lacking at one comes from the phases that add least beyond the
+    error at all others.
+    """
+    rates = plain.fails + plain.ages
+    if len(rates) == 1:  # the law is exponential, or else the fit is far too coarse
+        return plain
+    last = laws.late_age(law, _LEFT_IN_THE_TAIL if strain.tail else _LEFT_AT_THE_END)
+    grid = _Grid.of(law, min(strain.earliest, last / 4), last, _CHECKED_AGES)
+    goes_on = np.cumprod(plain.ages / rates)
+    weights = np.append(1, goes_on[:-1]) * plain.fails / rates
+    passed = grid.passed(rates)
+    failed_from = np.cumsum((passed * weights)[:, ::-1], axis=1)[:, ::-1]  # per age, in each phase or a later one
+    # Per age and phase, what the chance of failure would gain if all parts that go on from that phase failed in it.
+    gains = np.maximum(goes_on[:-1] * passed[:, :-1] - failed_from[:, 1:], 0)
+    errors = np.abs(failed_from[:, 0] - grid.failed)
+    wanted = np.minimum(errors, _MOST_COVERED * gains[:, 0])
+    wanted[(grid.ages > last) | (wanted <= _ROUNDING * grid.failed)] = 0
+    harmless = np.maximum(errors, max(plain.error, _ROUNDING) * np.maximum(grid.failed, 1e-290))
+    excess = np.maximum((gains / harmless[:, None]).max(axis=0), 1e-290)
+    extra = np.zeros(len(rates) - 1)
+    for gain, error in zip(gains, wanted, strict=True):
+        for phase in np.argsort(-gain / excess):
+            if (lacking := error - gain @ extra) <= _ROUNDING * error or not gain[phase]:
+                break
+            extra[phase] = min(_MOST_STRAIN, extra[phase] + lacking / gain[phase])
+    moved = plain.ages * np.append(extra, 0)
+    return plain._replace(fails=plain.fails + moved, ages=plain.ages - moved)
 
 
 class _Grid(NamedTuple):
