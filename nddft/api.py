@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 from nddft.errors import expect
 from nddft.files import StrPath, write_whole
 from nddft.limits.budget import Budget
-from nddft.limits.thresholds import MAX_STATES
 from nddft.registry import WRITERS
 
 if TYPE_CHECKING:
@@ -34,10 +33,11 @@ def synthesize(
     form: str = "auto",
     never_give_up: bool = False,
     keep_tolerance: bool = False,
-    max_states: int = MAX_STATES,
+    max_states: int | None = None,
     time_limit: float | None = None,
     memory_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
+    precision: float | None = None,
 ) -> Synthesis:
     """The best recovery strategy for the tree.
 
@@ -45,14 +45,15 @@ def synthesize(
     "mttf" or "service". `tolerance` is the share of its figure that may be traded for a simpler strategy. `form` is
     "automata", "rules", or "auto": automata where they stay small. With `never_give_up`, no spare gate fails beside a
     free unit; with `keep_tolerance`, the strategy survives as many failures as fixed order. The limits are in states,
-    seconds and gigabytes. `progress` is called often with what is being done.
+    seconds and gigabytes. `progress` is called often with what is being done. A figure that must be simulated is
+    estimated until its 95 % interval reaches the share `precision` to either side, by default 0.03.
     """
     from nddft.evaluation.evaluator import Evaluator
     from nddft.evaluation.objectives import objective_of
     from nddft.evaluation.objectives.constraints import Constraints
     from nddft.synthesis.main import synthesize_and_compare
 
-    budget, model = Budget.of(max_states, time_limit, memory_limit, progress), _model(tree)
+    budget, model = Budget.of(max_states, time_limit, memory_limit, progress, precision), _model(tree)
     goal = objective_of(tree, mission_time, objective, Constraints(bool(never_give_up), bool(keep_tolerance)))
     return synthesize_and_compare(Evaluator(model, goal.moment), goal, budget, tolerance, form)
 
@@ -62,14 +63,16 @@ def analyze(
     mission_time: float | None = None,
     strategy: Strategy | None = None,
     *,
-    max_states: int = MAX_STATES,
+    max_states: int | None = None,
     time_limit: float | None = None,
     memory_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
+    precision: float | None = None,
 ) -> Analysis:
     """The figures of fixed order, and of a strategy, which is first proved valid or else raises StrategyError.
 
     The limits are in states, seconds and gigabytes. `progress` is called often with what is being done.
+    `precision` is as in `synthesize`.
     """
     from nddft.controller.strategy import Strategy
     from nddft.evaluation import analysis
@@ -77,7 +80,7 @@ def analyze(
     from nddft.evaluation.objectives import checked_time
 
     expect(strategy, Strategy | None, "the strategy must come from nddft.load_strategy, or be a result's .strategy")
-    budget, model = Budget.of(max_states, time_limit, memory_limit, progress), _model(tree, strategy)
+    budget, model = Budget.of(max_states, time_limit, memory_limit, progress, precision), _model(tree, strategy)
     mission_time = checked_time(mission_time)
     return analysis.analyze(Evaluator(model, mission_time), mission_time, strategy, budget)
 

@@ -15,12 +15,13 @@ from nddft.evaluation.analysis import analyze, mismatches
 from nddft.evaluation.cross_check import cross_check
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.requirements import Verdict, judged, requirement
 from nddft.formats.slips import in_hours
 from nddft.limits.fallback import attempt
 from nddft.model.model import Model
-from nddft.output.results import figure_text, number
+from nddft.output.results import change, figure_text, number, simulated_text
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         tree = in_hours(tree, "--require")
     evaluator = Evaluator(Model(tree), time)
     try:
-        result = analyze(evaluator, time, strategy, budget)
+        result = analyze(evaluator, time, strategy, budget, [each.figure for each in wanted])
     except StrategyError as error:
         report_invalid(error, tree, strategy, options, console, sequence=list(error.sequence))
         raise
@@ -78,9 +79,10 @@ def run(options: argparse.Namespace, console: Console) -> None:
         )
     else:
         reach = "" if result.safe else " up to the top event"
-        title = f"{tree.name}: every claim of the strategy is valid{reach}" if strategy else tree.name
+        verdict = f"every claim of the strategy is valid{reach}" if result.proved else "no invalid claim was met"
+        title = f"{tree.name}: {verdict}" if strategy else tree.name
         lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, time, None, result.switching_back)]
-        lines += ["", *_rival_lines(ours)] if ours else []
+        lines += ["", *_rival_lines(ours, figures)] if ours else []
         lines += checking.lines(check, figures, time)
         rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v, tree)) for v in verdicts]
         heading = f"Requirements on {'the strategy' if strategy else 'fixed order'}"
@@ -105,20 +107,21 @@ def report_invalid(
         console.json({"valid": False, "error": str(error), **more, "warnings": notes})
 
 
-def _rival_lines(ours: "Rival") -> list[str]:
-    objective, figures = ours.objective, ours.result.figures
-    figure = figure_text(objective, getattr(figures, objective.figure)) + " (simulated)" * (
-        objective.figure in figures.simulated
+def _rival_lines(ours: "Rival", given: Figures) -> list[str]:
+    objective = ours.objective
+    theirs, figure = (side.figure(objective.figure) for side in (given, ours.result.figures))
+    assert theirs
+    assert figure
+    value = (
+        simulated_text(figure, objective.scale(figure.value))
+        if figure.simulated
+        else figure_text(objective, figure.value)
     )
-    verdict = (
-        f"{abs(ours.distance) * 100:.3g} % {'better' if ours.distance > 0 else 'worse'}"
-        if ours.distance
-        else "the same"
-    )
+    verdict = change(objective, theirs, figure) if ours.distance else "the same"
     return [
         "  Fixed order is the classic DFT, which sees every failure at once.",
-        f"  With these monitors, nddft synth reaches {objective.label} = {figure}: {verdict}.",
-        f"  The gap of this strategy to the bound is {ours.gap:.2g}.",
+        f"  With these monitors, nddft synth reaches {objective.label} = {value}: {verdict}.",
+        f"  The gap of this strategy to the bound is {'about ' * theirs.simulated}{ours.gap:.2g}.",
     ]
 
 

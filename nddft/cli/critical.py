@@ -58,7 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     either = group.add_mutually_exclusive_group()
     either.add_argument("--confirm", action="store_true", help="have Storm confirm the sets, also of a large model")
     either.add_argument("--no-confirm", action="store_true", help="do without that, also for a small model")
-    shared.add_limits(parser)
+    shared.add_limits(parser, precision=False)
 
 
 class Findings(NamedTuple):

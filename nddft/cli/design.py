@@ -9,7 +9,7 @@ from pathlib import Path
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.cli.folders import output_folder
-from nddft.evaluation.simulator import DEFAULT_CONFIDENCE
+from nddft.evaluation.methods.simulation import Simulation
 from nddft.files import write_whole
 from nddft.formats.galileo_writer import galileo
 from nddft.output.pareto import comparison_csv, pareto_figure
@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="for the simulation (default 0)")
     parser.add_argument("--no-strategies", action="store_true", help="do not synthesize strategies, which takes time")
     shared.add_json(parser)
-    shared.add_limits(parser)
+    shared.add_limits(parser, precision=False)
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
@@ -121,7 +121,8 @@ def _table(result: Comparison) -> Iterator[str]:
     yield from (f"Alternatives for {design.function}", "", *columns(rows, right=(2, 3, 4, 5)))
     if any(own.interval for own in result.assessments):
         runs = counted(result.runs, "simulated run")
-        yield f"  In brackets: the {DEFAULT_CONFIDENCE * 100:g} % confidence interval from {runs}. The rest is exact."
+        level = Simulation.confidence * 100
+        yield f"  In brackets: the {level:g} % confidence interval from {runs}. The rest is exact."
     best, *close = result.cheapest()
     remark = f"The least total cost, {_money(result.total_cost(best))}, is that of {best.alternative.name}."
     if close:

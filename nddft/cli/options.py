@@ -146,24 +146,30 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as one JSON document")
 
 
-def add_limits(parser: argparse.ArgumentParser) -> None:
+def add_limits(parser: argparse.ArgumentParser, *, precision: bool = True) -> None:
     group = parser.add_argument_group("limits")
     group.add_argument(
         "--max-states",
         type=int,
-        default=MAX_STATES,
         metavar="N",
         help=f"states of any one model (default {MAX_STATES})",
     )
     group.add_argument("--time-limit", type=seconds, metavar="SECONDS", help="for the whole run (default: none)")
     group.add_argument("--memory-limit", type=float, metavar="GB", help="default: three quarters of the machine's")
+    if precision:
+        add_precision(group, "where a figure must be simulated (default 0.03)")
+
+
+def add_precision(parser: argparse.ArgumentParser | argparse._ArgumentGroup, when: str) -> None:
+    text = f"simulate until the interval reaches at most this share to either side, {when}"
+    parser.add_argument("--precision", type=float, metavar="X", help=text)
 
 
 def budget(options: argparse.Namespace, console: Console) -> Budget:
-    states, gigabytes = getattr(options, "max_states", MAX_STATES), getattr(options, "memory_limit", None)
+    states, gigabytes = getattr(options, "max_states", None), getattr(options, "memory_limit", None)
     if (left := options.time_limit) and left > 0:  # start-up counts, unless it would take most of the time
         left = max(left - (time.monotonic() - console.started), left / 2)
-    return Budget.of(states, left, gigabytes, console.progress)
+    return Budget.of(states, left, gigabytes, console.progress, getattr(options, "precision", None))
 
 
 def output_format(path: str, known: Collection[str], *inputs: str | None) -> str:

@@ -8,12 +8,12 @@ from nddft.cli import options as shared
 from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns, described
 from nddft.errors import InputError, StrategyError
-from nddft.evaluation.estimates import Estimate
 from nddft.evaluation.figures import FIGURES
+from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.objectives import by_figure
-from nddft.evaluation.simulation import Simulation, simulate
-from nddft.evaluation.simulator import DEFAULT_CONFIDENCE, DEFAULT_RUNS
+from nddft.evaluation.simulation import DEFAULT_RUNS, Simulated, simulate
 from nddft.evaluation.trace import Trace, trace
+from nddft.simulation.estimates import Estimate
 from nddft.tree.tree import Tree
 from nddft.wording import counted
 
@@ -22,16 +22,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
     shared.add_time(parser, "estimate the unreliability at this time, in place of the MTTF")
     parser.add_argument("--strategy", metavar="FILE", help="a strategy file, to be run beside fixed order")
-    parser.add_argument("--runs", type=int, default=DEFAULT_RUNS, metavar="N", help=f"default {DEFAULT_RUNS}")
+    parser.add_argument("--runs", type=int, metavar="N", help=f"default {DEFAULT_RUNS}")
+    shared.add_precision(parser, "in place of --runs")
     parser.add_argument(
         "--seed", type=int, default=0, metavar="S", help="the same seed gives the same result (default 0)"
     )
     parser.add_argument(
         "--confidence",
         type=float,
-        default=DEFAULT_CONFIDENCE,
+        default=Simulation.confidence,
         metavar="P",
-        help=f"the level of the intervals (default {DEFAULT_CONFIDENCE})",
+        help=f"the level of the intervals (default {Simulation.confidence})",
     )
     parser.add_argument(
         "--trace",
@@ -48,17 +49,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, console: Console) -> None:
     tree, strategy = shared.model_and_strategy(options)
-    result: Trace | Simulation
+    result: Trace | Simulated
     if options.trace is not None:
-        given = (options.mission_time, options.runs, options.seed, options.confidence)
-        if given != (None, DEFAULT_RUNS, 0, DEFAULT_CONFIDENCE):
+        given = (
+            options.mission_time,
+            options.precision,
+            options.runs or DEFAULT_RUNS,
+            options.seed,
+            options.confidence,
+        )
+        if given != (None, None, DEFAULT_RUNS, 0, Simulation.confidence):
             raise InputError(
-                "--trace plays one given sequence; -t, --runs, --seed and --confidence are for random runs"
+                "--trace plays one given sequence; -t, --runs, --precision, --seed and --confidence are for random runs"
             )
         result = trace(tree, options.trace, strategy)
         lines = [f"{tree.name} under {'the strategy' if strategy else 'fixed order'}", "", *_trace_lines(tree, result)]
         lines = described(lines, tree.descriptions)
     else:
+        if options.runs is not None and options.precision is not None:
+            console.warn(["--precision says when to stop, so --runs is not used"])
         settings = {name: getattr(options, name) for name in ("runs", "seed", "confidence")}
         try:
             result = simulate(tree, options.mission_time, strategy, budget=shared.budget(options, console), **settings)
@@ -68,7 +77,11 @@ def run(options: argparse.Namespace, console: Console) -> None:
             )
             report_invalid(hinted, tree, strategy, options, console)
             raise hinted from None
-        lines = [f"{tree.name}: {counted(result.runs, 'run')}, seed {result.seed}", "", *_estimate_lines(tree, result)]
+        lines = [
+            f"{tree.name}: {'up to ' * bool(options.precision)}{counted(result.runs, 'run')}, seed {result.seed}",
+            "",
+            *_estimate_lines(tree, result),
+        ]
     console.warn(result.warnings)
     if options.json:
         console.json(result.to_json())
@@ -78,13 +91,16 @@ def run(options: argparse.Namespace, console: Console) -> None:
         raise StrategyError(result.fault)
 
 
-def _estimate_lines(tree: Tree, result: Simulation) -> list[str]:
+def _estimate_lines(tree: Tree, result: Simulated) -> list[str]:
     objectives = by_figure(result.mission_time, tree.has_units)
     rows = [["", "", "estimate", f"{result.confidence * 100:g} % interval"]]
+    sides = result.fixed_order, result.strategy or {}
     for name in FIGURES:
-        values = (side[name].value for side in (result.fixed_order, result.strategy or {}) if name in side)
+        if result.mission_time and not any(side[name].runs for side in sides if name in side):
+            continue  # beside a mission, it says nothing that a system is sure to be lost in the end
+        values = (side[name].value for side in sides if name in side)
         label, scale = (own.label, own.scale(*values)) if (own := objectives.get(name)) else (name, units.PLAIN)
-        for side, estimates in (("fixed order", result.fixed_order), ("strategy", result.strategy or {})):
+        for side, estimates in zip(("fixed order", "strategy"), sides, strict=True):
             if name in estimates:
                 rows.append([label, side, *_cells(estimates[name], scale)])
                 label = ""
@@ -93,12 +109,16 @@ def _estimate_lines(tree: Tree, result: Simulation) -> list[str]:
 
 def _cells(estimate: Estimate, scale: units.Scale) -> list[str]:
     """With as many digits as the interval has meaning for."""
-    value, low, high, _ = estimate
+    value, low, high = estimate[:3]
     if math.isinf(value):
         return ["infinite", "a run came to where nothing can fail any more"]
     digits = 2 + max(0, math.ceil(math.log10(high / (high - low)))) if low < high < math.inf else 3
     middle, *ends = (f"{own / scale.size:#.{digits}g}".rstrip(".") for own in (value, low, high))
-    return [middle + scale.suffix, " to ".join(ends) + scale.suffix]
+    if not estimate.runs:
+        return [f"{value:g}", "certain"]
+    if not estimate.observed and value in (low, high):
+        middle = f"{'below' if value == high else 'above'} {middle}"
+    return [middle + scale.suffix, " to ".join(ends) + scale.suffix + ", by importance sampling" * estimate.weighted]
 
 
 def _trace_lines(tree: Tree, result: Trace) -> list[str]:

@@ -70,7 +70,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--point-time-limit", type=shared.seconds, metavar="SECONDS", help="for each point (default: none)"
     )
     shared.add_json(parser)
-    shared.add_limits(parser)
+    shared.add_limits(parser, precision=False)
 
 
 def run(options: argparse.Namespace, console: Console) -> None:

@@ -1,18 +1,20 @@
 """The figures of fixed order and of a given strategy."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from typing import Any
 
 from nddft.controller.automaton import Action
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, StrategyError, located, suggestion
+from nddft.errors import InputError, LimitError, StrategyError, located, suggestion
 from nddft.evaluation.baseline import switching_back
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.figures import Figures
+from nddft.evaluation.figures import Figures, methods_json
+from nddft.evaluation.methods.markov_chain import MarkovChain
+from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.objectives import ends_at_top, objectives_of
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.witness import INVALID
@@ -25,6 +27,8 @@ from nddft.tree.monitoring import with_monitors
 from nddft.tree.tree import Tree
 
 _IDLE_ACTIONS_SHOWN = 5
+# A strategy whose states are too many for a proof is flown so many times to the last failure.
+_TEST_FLIGHTS = 2_000
 _UNSAFE = "the strategy is not safe past the top event: {}"
 
 
@@ -38,6 +42,7 @@ class Analysis(Displayable):
     warnings: tuple[str, ...]
     safe: bool | None = None
     switching_back: Figures | None = None  # with repair: of fixed order that returns to a repaired primary
+    proved: bool = True  # the strategy's validity; if it was too large for that, it was only tested in simulated runs
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft analyze --json` prints."""
@@ -46,48 +51,79 @@ class Analysis(Displayable):
         if self.switching_back:
             found["switching_back"] = self.switching_back.to_json()
         if self.strategy:
-            found |= {"strategy": self.strategy.to_json(), "safe": self.safe}
-        return found | {"warnings": list(self.warnings)}
+            found |= {"strategy": self.strategy.to_json(), "safe": self.safe, "proved": self.proved}
+        methods = methods_json(fixed_order=self.fixed_order, switching_back=self.switching_back, strategy=self.strategy)
+        return found | {"methods": methods, "warnings": list(self.warnings)}
 
 
-def analyze(evaluator: Evaluator, mission_time: float | None, strategy: Strategy | None, budget: Budget) -> Analysis:
+def analyze(
+    evaluator: Evaluator,
+    mission_time: float | None,
+    strategy: Strategy | None,
+    budget: Budget,
+    required: Collection[str] = (),
+) -> Analysis:
+    """Return all the figures of fixed order, and of the strategy if there is one.
+
+    Those that count as asked for are that of the default objective, the MTTF if there is no mission time, and those
+    whose names are `required`.
+    """
     notes, wanted = list(evaluator.model.warnings), objectives_of(evaluator.model.tree, mission_time)
-    fixed = Evaluation(evaluator).figures(wanted, notes, budget)
-    known = [objective for objective in wanted if getattr(fixed, objective.figure) is not None]
+    names = {*required, *(f"un{name}" for name in required), *(["mttf"] if mission_time is None else [])}
+    asked = [objective for objective in wanted if objective.figure in names]
+    fixed = Evaluation(evaluator).figures(wanted, notes, budget, asked)
+    known = [objective for objective in wanted if is_computed(fixed, objective)]
     back = partial(switching_back, evaluator, lambda other, small: other.figures(known, [], small))
     if strategy is None:
-        return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)), None, back(budget))
+        return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)), None, back(budget) if known else None)
     evaluation, wanted = checked(evaluator, strategy, wanted, notes, budget)
-    own = evaluation.figures(wanted, notes, budget)
-    return Analysis(mission_time, fixed, own, tuple(dict.fromkeys(notes)), evaluation.is_safe, back(budget))
+    own, baseline = evaluation.figures(wanted, notes, budget, asked), back(budget) if known else None
+    warnings = tuple(dict.fromkeys(notes))
+    return Analysis(mission_time, fixed, own, warnings, evaluation.is_safe, baseline, evaluation.is_proved)
+
+
+def is_computed(figures: Figures, objective: Objective) -> bool:
+    """Return whether the objective's figure is there, and has come from the tree's states."""
+    figure = figures.figure(objective.figure)
+    return figure is not None and not figure.simulated
 
 
 def checked(
     evaluator: Evaluator, strategy: Strategy, wanted: list[Objective], notes: list[str], budget: Budget
 ) -> tuple[Evaluation, list[Objective]]:
-    """Prove a strategy from anywhere valid, and give those of the wanted objectives for which it is."""
+    """Prove a strategy from anywhere valid, and give those of the wanted objectives for which it is.
+
+    If its states are too many for a proof, it is only tested in simulated runs, and a note says so.
+    """
     notes += mismatches(evaluator.model.tree, strategy)
     evaluation = Evaluation(evaluator, strategy)
     assert evaluation.plan
-    verifier, plan = evaluator.verifier, evaluation.plan
+    verifier, plan, tree = evaluator.verifier, evaluation.plan, evaluator.model.tree
     before_top = [objective for objective in wanted if objective.absorbing]
-    share = budget.share(0.3) if before_top == wanted else budget
+    proving = MarkovChain().for_proof(tree, budget)
+    up_to_top = partial(attempt, partial(verifier.check, plan, proving, absorbing=True), "the strategy is only tested")
     try:
-        checking = attempt(partial(verifier.check, plan, share), "the strategy is checked up to the top event")
+        share = proving.share(0.3 if before_top == wanted else 0.6)
+        whole = attempt(partial(verifier.check, plan, share), "the strategy is checked up to the top event")
+        if isinstance(whole, TooLarge) and before_top != wanted:
+            _test(evaluation, whole.limit, notes, budget, past_the_top=True)
+            return evaluation, wanted
     except StrategyError as error:
-        verifier.check(plan, budget, absorbing=True)
+        if isinstance(limit := up_to_top(), TooLarge):
+            _test(evaluation, limit.limit, notes, budget, past_the_top=False)
         if before_top != wanted and not (before_top and ends_at_top(strategy)):
             raise
         lost = "the availability is left out, as " * (before_top != wanted)
         notes.append(lost + _UNSAFE.format(str(error).removeprefix(INVALID)))
         return evaluation, before_top
-    if isinstance(checking, TooLarge):
-        if before_top != wanted:
-            raise checking.limit
-        verifier.check(plan, budget, absorbing=True)
-        notes.append(f"the strategy could not be checked past the top event: {checking}")
-    elif not evaluator.model.tree.has_repair or ends_at_top(strategy):  # for availability, the top event ends nothing
-        found = attempt(partial(verifier.unserved, plan, budget.share(0.3)), "it is not checked which gates are served")
+    if isinstance(whole, TooLarge):
+        if isinstance(limit := up_to_top(), TooLarge):
+            _test(evaluation, limit.limit, notes, budget, past_the_top=False)
+        notes.append(f"the strategy could not be checked past the top event: {whole}")
+    elif not tree.has_repair or ends_at_top(strategy):  # for availability, the top event ends nothing
+        found = attempt(
+            partial(verifier.unserved, plan, proving.share(0.3)), "it is not checked which gates are served"
+        )
         if isinstance(found, TooLarge):
             notes.append(f"whether all gates are served past the top event could not be checked: {found}")
         elif found:
@@ -96,6 +132,20 @@ def checked(
     else:
         evaluation.is_safe = True
     return evaluation, wanted
+
+
+def _test(evaluation: Evaluation, cause: LimitError, notes: list[str], budget: Budget, *, past_the_top: bool) -> None:
+    """Fly a strategy that could not be proved valid, and raise StrategyError if it makes an invalid move."""
+    evaluation.check_may_simulate(cause, budget)
+    method, structure = Simulation(), evaluation.evaluator.model.structure
+    aim = replace(method.aim(budget), work=method.rough_work)
+    method.simulator(structure, evaluation.plan, aim, 0, budget).fly_to_the_end(
+        _TEST_FLIGHTS, absorbing=not past_the_top
+    )
+    evaluation.is_proved = False
+    notes.append(
+        f"the strategy is not proved valid, as {cause}; it made no invalid move in {_TEST_FLIGHTS:,} simulated flights"
+    )
 
 
 def as_heard(tree: Tree, strategy: Strategy | None) -> Tree:

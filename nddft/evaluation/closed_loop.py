@@ -1,7 +1,7 @@
 """A closed loop is a tree together with whoever decides its claims: a Markov chain per module, and the logic above."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from nddft.evaluation.fitting import Fitting
 from nddft.evaluation.methods import in_order, static_methods
 from nddft.evaluation.methods.certain_failure import CertainFailure
 from nddft.evaluation.methods.truncated_chain import TruncatedChain
+from nddft.evaluation.plan import Plan
 from nddft.evaluation.system import Lifetimes, System
 from nddft.solvers.lifetime import Lifetime
 
@@ -22,9 +23,10 @@ class ClosedLoop:
 
     system: System
     brackets: Mapping[str, Bracket]
-    doom: str = ""  # why the top event is sure to fail for good, if the loop holds no more than that
+    doom: bool = False  # the loop holds no more than that the top event is sure to fail for good
     unsolved: Mapping[str, LimitError] = field(default_factory=dict)
     restated_by: tuple[str, ...] = ()  # the methods that changed the tree before its modules were found
+    plan: Plan | None = None  # as it was restated for that tree; none for fixed order
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -50,6 +52,12 @@ class ClosedLoop:
     @property
     def fitting(self) -> Fitting:
         return Fitting(self.system.parts.modules.values())
+
+    def without_truncated(self) -> "ClosedLoop":
+        """Return the loop in which each module that was explored only in part counts as unsolved."""
+        cuts = {name: bracket.cut for name, bracket in self.brackets.items() if bracket.cut}
+        whole = {name: bracket for name, bracket in self.brackets.items() if name not in cuts}
+        return replace(self, brackets=whole, unsolved={**self.unsolved, **cuts})
 
     def interval(self, figure: Callable[[Lifetimes], Floats | float]) -> tuple[Floats, Floats]:
         """The least and the greatest that a figure can be. An interval too wide to be of use is an error."""

@@ -1,17 +1,20 @@
-"""The cross-check: Storm computes the figures of a closed loop a second time.
+"""The cross-check: the figures of one way of running a tree are found a second time, by Storm or by the simulator.
 
-It shares our state space, and so checks our solvers; and where the tree is small enough to be handed over as one
-Markov chain, also the split into modules and their composition.
+Storm gets our state space, and so checks our solvers; and where the tree is small enough to be handed over as one
+Markov chain, also the split into modules and their composition. Where Storm cannot check a figure, the simulator
+flies the whole tree as it was written. That checks the semantics too, but only to the precision of its runs.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
-from nddft.evaluation.figures import Figures, distance
+from nddft.evaluation.figures import Figure, Figures, distance
+from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.objectives import objectives_of
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.system import System
@@ -22,54 +25,108 @@ from nddft.log import stage
 from nddft.solvers.storm import ask
 from nddft.wording import counted
 
+STORM = "Storm"
 # Storm's figures are good to this share, and its probabilities to this difference at best.
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-12
 # A mean time is off by about this share for each jump that the chain makes in it, as Storm's equations subtract.
 _PER_JUMP = 1e-15
+# A simulation disagrees if the figure lies outside an interval so many times as wide as that at 95 %. By chance, that
+# happens in about one check in 10,000.
+_WIDENING = 2
+# No figure that is checked comes from runs with this seed.
+_SEED = 2
+# The simulation of any figure but the first may take this share of the usual work.
+_SIDE_WORK = 0.2
 
 
 class CrossCheck(NamedTuple):
-    """`figures` are Storm's. Each of the `disagreements` names a figure, and each warning one that is left out."""
+    """`figures` are the second opinions. Each of the `disagreements` names a figure, and each warning one left out."""
 
     figures: Figures
     disagreements: list[str]
     warnings: list[str]
 
+    @property
+    def checkers(self) -> list[str]:
+        """Who has given the figures: "Storm", "simulation", or both."""
+        return sorted({name for names in self.figures.methods.values() for name in names})
+
 
 def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | None, budget: Budget) -> CrossCheck:
-    values, disagreements, warnings = {}, [], []
+    """Check each of our figures against Storm, or where Storm cannot give it, against a simulation."""
+    theirs, disagreements, warnings = dict[str, Figure](), [], []
     for objective in objectives_of(evaluation.evaluator.model.tree, mission_time):
-        if (own := getattr(ours, objective.figure)) is None:
+        if (own := ours.figure(objective.figure)) is None:
             continue
-        if objective.figure in ours.simulated:
-            warnings.append(f"the {objective.label} is not cross-checked, as it is simulated")
-            continue
-        found = attempt(partial(_by_storm, evaluation, objective, budget), f"the {objective.label} is not checked")
+        found = attempt(partial(_by_storm, evaluation, objective, own, budget), "the simulator checks the figure")
+        if isinstance(found, TooLarge):
+            step = partial(_by_simulation, evaluation, objective, own, _SIDE_WORK if theirs else 1, budget)
+            found = attempt(step, f"the {objective.label} is not checked")
         if isinstance(found, TooLarge):
             warnings.append(f"the {objective.label} could not be cross-checked: {found}")
             continue
-        value, fastest = found if objective.integral else (min(found[0], 1.0), found[1])
-        values[objective.figure] = value
+        second, agrees = found
+        theirs[objective.figure] = second
         if objective.complement:
-            values[objective.complement] = 1 - value
-        rounding = _PER_JUMP * fastest * own if objective.integral else _ABSOLUTE / max(own, value, _ABSOLUTE)
-        if not distance(own, value) <= _RELATIVE + (rounding if own < math.inf else 0):
-            disagreements.append(f"the {objective.label} is {own:.9g}, but Storm finds {value:.9g}")
-    return CrossCheck(
-        Figures(
-            **values,
-            has_units=ours.has_units,
-            intervals={},
-            simulated=(),
-            fitted=tuple(n for n in ours.fitted if n in values),
-        ),
-        disagreements,
-        warnings,
-    )
+            theirs[objective.complement] = second.complement()
+        if not agrees:
+            other = f"a simulation finds {second.low:.4g} to {second.high:.4g}"
+            other = other if second.simulated else f"Storm finds {second.value:.9g}"
+            disagreements.append(f"the {objective.label} is {own.value:.9g}, but {other}")
+    return CrossCheck(Figures.of(theirs, has_units=ours.has_units), disagreements, warnings)
 
 
-def _by_storm(evaluation: Evaluation, objective: Objective, budget: Budget) -> tuple[float, float]:
-    """The figure, and the fastest rate behind it. Of an interval, it is the worse end."""
+def agrees_with_simulation(own: Figure, second: Figure) -> bool:
+    """Return whether a figure could be the one that a simulation has estimated, allowing for the errors of both."""
+    (low, high), (other_low, other_high) = _widened(own), _widened(second)
+    return low <= other_high and other_low <= high
+
+
+def _widened(figure: Figure) -> tuple[float, float]:
+    """Return the range in which the true figure all but surely lies."""
+    if figure.simulated and figure.high < math.inf:
+        middle = min(figure.value, figure.low) if figure.unobserved else figure.value
+        return middle - _WIDENING * (middle - figure.low), middle + _WIDENING * (figure.high - middle)
+    error = thresholds.COARSEST_FIT if figure.fitted else _RELATIVE
+    return figure.low * (1 - error), figure.high * (1 + error)
+
+
+def _by_simulation(
+    evaluation: Evaluation, objective: Objective, own: Figure, share: float, budget: Budget
+) -> tuple[Figure, bool]:
+    """Return a simulation's figure, from this share of the usual work, and whether it agrees with our own."""
+    from nddft.evaluation.rest import Rest  # these import SciPy
+    from nddft.evaluation.simulation import as_written
+
+    aim = Simulation().aim(budget)
+    aim = replace(aim, work=aim.work * share)
+    simulator = as_written(evaluation.evaluator.model.tree, evaluation.strategy, aim, _SEED, budget.share(0.5))
+    with stage("cross-check by simulation") as facts:
+        estimate = objective.simulated(simulator, Rest(), budget)
+        facts += [counted(estimate.runs, "run"), f"{objective.label} = {estimate.value:.4g}"]
+    second = Figure.estimated(estimate, (Simulation.name,), estimate.caveats, simulator.fleet.work)
+    if own.value == math.inf and second.value < math.inf:
+        raise LimitError("no simulated run went on for ever, which a rare one may still do")
+    if second.low < second.high == math.inf or (second.low, second.high) == (0, 1):
+        raise LimitError("; ".join(second.caveats))
+    return second, agrees_with_simulation(own, second)
+
+
+def _by_storm(evaluation: Evaluation, objective: Objective, own: Figure, budget: Budget) -> tuple[Figure, bool]:
+    """Return Storm's figure, and whether it agrees with our own. Of an interval, it is the worse end."""
+    if own.simulated:
+        raise LimitError("it is simulated")
+    value, fastest = _storms_value(evaluation, objective, budget)
+    if objective.integral:
+        rounding = _PER_JUMP * fastest * own.value if own.value < math.inf else 0
+    else:
+        value = min(value, 1.0)
+        rounding = _ABSOLUTE / max(own.value, value, _ABSOLUTE)
+    return Figure(value, value, value, (STORM,), fitted=own.fitted), distance(own.value, value) <= _RELATIVE + rounding
+
+
+def _storms_value(evaluation: Evaluation, objective: Objective, budget: Budget) -> tuple[float, float]:
+    """Return the figure as Storm computes it, and the fastest rate behind it."""
     from nddft.evaluation.hubs import AroundHub  # these import SciPy
     from nddft.solvers.storm_chain import StormLifetime
 

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,16 +17,25 @@ from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
+from nddft.evaluation.fitting import CoarseFitError
+from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
-from nddft.limits.fallback import attempt
+from nddft.limits.fallback import TooLarge, attempt
 from nddft.tree.elements import Law
+
+if TYPE_CHECKING:
+    from nddft.evaluation.rest import Rest
+    from nddft.simulation.simulator import Simulator
 
 _POINTS, _LIFE = 100, MTTF()
 # Without a mission time, the curves run until they have gone this share of the way to their final values.
 _SHOWN = 0.95
+# A simulated curve rests on at least so many runs, if the work allows: its early part needs more than its end.
+_SMOOTH_RUNS = 20_000
+_SEED = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,59 +54,108 @@ class Curves:
     simulated: bool = False  # the strategy's curve
     worth: float | None = None
     switching_back: Floats | None = None  # fixed order that returns to a repaired primary
-    lifetimes: str = ""  # "fitted" if phases stand in for a law; "simulated" if they were too coarse for that
+    fitted: bool = False  # phases stand in for a law in some curve
     has_units: bool = False  # the times are in hours
+    fixed_order_simulated: bool = False
+
+
+class _Curve(NamedTuple):
+    values: Floats
+    caveats: list[str]
+    simulated: bool = False
+    fitted: bool = False
 
 
 def curves(
     evaluator: Evaluator, strategy: Strategy, end: float | None, budget: Budget, goal: Objective = _LIFE
 ) -> Curves:
-    """Those under which the figure of the `goal` lies."""
+    """Return the curves under which the figure of the `goal` lies, up to the `end` or until they have settled."""
     notes, tree = list(evaluator.model.warnings), evaluator.model.tree
-    own, _ = checked(evaluator, strategy, [goal], notes, budget)
-    loop_of = partial(Evaluation.closed_loop, absorbing=goal.absorbing, earning=goal.earning)
-    loops = [loop_of(Evaluation(evaluator), budget)]
-    step = partial(loop_of, own, budget.share(0.5) if tree.monitors else budget)
-    exact = attempt(step, "the strategy's curve is simulated") if tree.monitors else step()
-    loops += [exact] if exact else []
+    sides = Evaluation(evaluator), checked(evaluator, strategy, [goal], notes, budget)[0]
     end = checked_time(end) or _rounded_up(
-        max(_lifespan(loop, budget) for loop in loops) * (1 if goal.absorbing else 2), tree.has_units
+        max(_span(side, goal, budget) for side in sides) * (1 if goal.absorbing else 2), tree.has_units
     )
     times = np.linspace(0, end, _POINTS + 1)
     times[0] = times[1] / 4
     times = np.insert(times, 0, end * 1e-9)  # shows the first drop, however long the time
-    notes += [f"a curve shows the worse end of an interval, as {loop.cut}" for loop in loops if loop.cut]
+    fixed, own = (_curve(side, goal, times, budget) for side in sides)
+    back = switching_back(evaluator, lambda other, small: _computed(other, goal, times, small).values, budget)
+    return Curves(
+        times,
+        fixed.values,
+        own.values,
+        tuple(dict.fromkeys([*notes, *fixed.caveats, *own.caveats])),
+        availability=not goal.absorbing,
+        monitored=bool(tree.monitors),
+        simulated=own.simulated,
+        worth=tree.worth if goal.earning else None,
+        switching_back=back,
+        fitted=fixed.fitted or own.fitted,
+        has_units=tree.has_units,
+        fixed_order_simulated=fixed.simulated,
+    )
 
-    def curve(loop: ClosedLoop, budget: Budget) -> Floats:
+
+def _loop(side: Evaluation, goal: Objective, budget: Budget) -> ClosedLoop:
+    return side.closed_loop(budget, absorbing=goal.absorbing, earning=goal.earning, allow_unsolved=budget.may_simulate)
+
+
+def _curve(side: Evaluation, goal: Objective, times: Floats, budget: Budget) -> _Curve:
+    """Return one curve: from the exact methods if they can give it, and else from a simulation."""
+    found = attempt(partial(_computed, side, goal, times, budget.share(0.5)), "the curve is simulated")
+    if not isinstance(found, TooLarge):
+        return found
+    side.check_may_simulate(found.limit, budget)
+
+    def measure(simulator: "Simulator", rest: "Rest") -> _Curve:
+        from nddft.evaluation.rest import beside
+
+        base, slope = rest.chances(times, budget)
+        if goal.earning:
+            values, estimate = simulator.lost_service_curve(times)
+        else:
+            draw = simulator.failure_curve if goal.absorbing else simulator.down_curve
+            values, estimate = draw(times, beside(float(base[-1]), float(slope[-1])))
+        caveat = f"the curve of {side.subject} is simulated, in {estimate.runs:,} runs, as {found}"
+        return _Curve(base + slope * values, [caveat, *estimate.caveats], simulated=True)
+
+    return side.simulate(goal, measure, replace(Simulation().aim(budget), fewest_runs=_SMOOTH_RUNS), _SEED, budget)
+
+
+def _computed(side: Evaluation, goal: Objective, times: Floats, budget: Budget) -> _Curve:
+    """Return one curve by the exact methods. It is a LimitError if they cannot give it, or its fits are too coarse."""
+
+    def values_of(loop: ClosedLoop) -> Floats:
         return loop.interval(partial(loop.system.unreliability, times=times, budget=budget))[1]
 
-    def simulated(side: Strategy | None, subject: str, cause: object) -> Floats:
-        from nddft.evaluation.simulator import Simulator, affordable_runs  # this imports SciPy
-
-        simulator = Simulator(evaluator.model, side, runs=(runs := affordable_runs(tree, strategy)), budget=budget)
-        notes.append(f"{subject} simulated, in {runs:,} runs, as {cause}")
-        return 1 - simulator.earnings(times) if goal.earning else simulator.curve(times, absorbing=goal.absorbing)
-
-    found, fitting, back = [curve(loop, budget) for loop in loops], loops[-1].fitting, None
-
     def shift(laws: Mapping[str, Law]) -> float:
-        """How far the end of either curve moves under these laws."""
-        moved = (curve(loop_of(side.with_laws(laws), budget), budget) for side in (Evaluation(evaluator), own))
-        return max(distance(old[-1], new[-1]) for old, new in zip(found, moved, strict=False))
+        """Return how far the end of the curve moves under these laws."""
+        return distance(values[-1], values_of(_loop(side.with_laws(laws), goal, budget))[-1])
 
-    if flaw := fitting.flaw(shift, end):
-        found = [simulated(side, "the curves are", flaw) for side in (None, strategy)]
-    else:
-        found += [] if exact else [simulated(strategy, "the strategy's curve is", exact)]
-        notes += [fitting.note] if fitting else []
-        back = switching_back(evaluator, lambda other, small: curve(loop_of(other, small), small), budget)
-    kinds = not goal.absorbing, bool(tree.monitors), not exact or bool(flaw), tree.worth if goal.earning else None
-    lifetimes = "simulated" if flaw else "fitted" * bool(fitting)
-    return Curves(times, found[0], found[1], tuple(dict.fromkeys(notes)), *kinds, back, lifetimes, tree.has_units)
+    loop = _loop(side, goal, budget)
+    values, fitting = values_of(loop), loop.fitting
+    if flaw := fitting.flaw(shift, float(times[-1])):
+        raise CoarseFitError(flaw)
+    caveats = [f"a curve shows the worse end of an interval, as {loop.cut}"] if loop.cut else []
+    return _Curve(values, [*caveats, fitting.note] if fitting else caveats, fitted=bool(fitting))
+
+
+def _span(side: Evaluation, goal: Objective, budget: Budget) -> float:
+    """Return when a curve has come near its final value for good: exactly, or as some simulated runs show it."""
+    found = attempt(lambda: _lifespan(_loop(side, goal, budget.share(0.5)), budget), "the length is simulated")
+    if not isinstance(found, TooLarge):
+        return found
+    side.check_may_simulate(found.limit, budget)
+    method = Simulation()
+    aim = replace(method.aim(budget), work=method.rough_work)
+    simulator = method.simulator(side.evaluator.model.structure, side.plan, aim, _SEED, budget)
+    return simulator.lifespan(_SHOWN) if goal.absorbing or side.evaluator.doom else simulator.settling_time()
 
 
 def _lifespan(loop: ClosedLoop, budget: Budget) -> float:
-    """When the curve has come near its final value for good."""
+    """Return when the curve of a closed loop has come near its final value for good."""
+    if loop.unsolved:
+        raise next(iter(loop.unsolved.values()))
     system, lifetimes = loop.system, loop.worst
     inputs = system.on_mesh(lifetimes, system.whole_life(lifetimes, 1, budget), budget)
     failed = system.chances(inputs)[0]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 from nddft.errors import LimitError, listed
@@ -90,7 +90,9 @@ class Evaluator:
     def of(self, tree: Tree) -> "Evaluator":
         """Return the evaluator for a variant of the tree. The two share what is known of their modules."""
         if tree not in self._others:
-            other = self._others[tree] = Evaluator(Model(tree, self.model.reductions), self.horizon)
+            other = self._others[tree] = Evaluator(
+                Model(tree, self.model.reductions), self.horizon, self.chains.baseline
+            )
             other._outcomes, other._others, other._results = self._outcomes, self._others, self._results
         return self._others[tree]
 
@@ -125,7 +127,7 @@ class Evaluator:
                 if not allow_unsolved:
                     raise
                 unsolved[name] = limit
-        return ClosedLoop(system, brackets, unsolved=unsolved, restated_by=self._restated_by)
+        return ClosedLoop(system, brackets, unsolved=unsolved, restated_by=self._restated_by, plan=plan)
 
     def _decomposition(self, plan: Plan | None, budget: Budget, *, absorbing: bool, earning: bool) -> Decomposition:
         """Return the modules into which the tree falls under the plan."""
@@ -142,23 +144,30 @@ class Evaluator:
                 return model.as_one(looks, earning=earning)
         return parts if StaticLogic().covers(model.structure, parts) else model.as_one(looks, earning=earning)
 
+    @cached_property
+    def doom(self) -> str:
+        """Why the availability is 0 under any strategy; empty unless that can be read off the tree."""
+        structure = self.model.structure
+        if not (CertainFailure().applies(structure, self.model.reductions) and (causes := doom(structure))):
+            return ""
+        return (
+            f"the availability is 0 under any strategy, as nothing repairs {listed(causes)}, which must fail in the "
+            "end; for the reliability over a mission, give its length with -t"
+        )
+
     def long_run(self, loop: Callable[[Budget], ClosedLoop], budget: Budget) -> ClosedLoop:
         """Return the `loop` for the availability.
 
         If that is large, and events without repair make failure certain, return one that is down from the start.
         """
-        method, structure = CertainFailure(), self.model.structure
-        if not (method.applies(structure, self.model.reductions) and (causes := doom(structure))):
+        if not self.doom:
             return loop(budget)
-        few = budget.capped(method.most_solved_states * thresholds.WEIGHT_OF_CYCLIC_STATE)
+        few = budget.capped(CertainFailure.most_solved_states * thresholds.WEIGHT_OF_CYCLIC_STATE)
         found, top = attempt(partial(loop, few), "the availability needs no states"), self.model.tree.top
         if found and not (found.cut or found.unsolved):
             return found
         down = System(Decomposition(top, {}, {top: Event(top, probability=1.0)}, {}), budget, absorbing=False)
-        remark = (
-            f"the availability is 0 under any strategy, as nothing repairs {listed(causes)}, which must fail in the end"
-        )
-        return ClosedLoop(down, {}, remark)
+        return ClosedLoop(down, {}, doom=True)
 
     def _stay_down(self, parts: Decomposition, plan: Plan | None, budget: Budget) -> bool:
         """Whether no module is ever restored by a switch. Only then do they compose under other gates than or."""

@@ -8,7 +8,7 @@ computed again with strained fits (model/phase_type.py), and is trusted only if 
 import math
 from collections.abc import Callable, Iterable, Mapping
 
-from nddft.errors import listed
+from nddft.errors import LimitError, listed
 from nddft.limits import thresholds
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.phase_type import Strained, fit
@@ -22,6 +22,10 @@ _FINEST_SHARE = 0.1
 
 # The share by which a figure moves if some events, given by name, get other laws.
 Shift = Callable[[Mapping[str, Law]], float]
+
+
+class CoarseFitError(LimitError):
+    """The fits are too coarse for a figure. No limit of the user's is to blame, so it is always simulated."""
 
 
 class Fitting:

@@ -197,3 +197,8 @@ _DRIVERS: dict[Hearing, type[Replay]] = {FAILURES: Replay, ALARMS: Switching}
 def replay(circuit: Circuit, plan: Plan, *, strict: bool = False, served: Collection[str] = ()) -> Replay:
     """Return the driver that runs the plan on the reports that the circuit's strategy hears."""
     return _DRIVERS[circuit.tree.hears](circuit, plan, strict=strict, served=served)
+
+
+def driver_of(circuit: Circuit, plan: Plan | None) -> Driver:
+    """Return a driver that follows the plan and halts at an invalid action; or fixed order, if there is no plan."""
+    return Driver() if plan is None else replay(circuit, plan, strict=True)

@@ -12,8 +12,7 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, suggestion
 from nddft.evaluation.analysis import mismatches
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.replay import Replay, Switching
-from nddft.evaluation.sampling import driver_of
+from nddft.evaluation.replay import Replay, Switching, driver_of
 from nddft.evaluation.witness import ENDLESS, INVALID, SIGNS
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import HALTED, REPORT, Edges, Frame

@@ -14,8 +14,8 @@ from nddft.controller.rules import RuleSet
 from nddft.errors import listed
 from nddft.evaluation.lockstep import Lockstep
 from nddft.evaluation.plan import Plan
+from nddft.evaluation.random_flights import RandomFlights
 from nddft.evaluation.replay import Replay, replay
-from nddft.evaluation.sampling import Sampler
 from nddft.evaluation.soundness import is_sound
 from nddft.evaluation.swaps import swaps
 from nddft.evaluation.witness import Witness, endless, witness
@@ -165,7 +165,7 @@ class Verifier:
             if found := witness(space, driver):
                 raise found.error
         if not whole:
-            Sampler(circuit, driver, (0,), budget, "verifying the rules").fly(thresholds.LOCKSTEP_RUNS)
+            RandomFlights(circuit, driver).fly(thresholds.LOCKSTEP_RUNS, budget)
         self._in_step.add(key)
 
     def _explored(

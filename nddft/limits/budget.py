@@ -48,6 +48,7 @@ class Budget:
     """The limits of one run. Long loops report here, and are stopped from here.
 
     A step that has a fall-back gets a `share` of the time, which ends at `deadline`; the run itself ends at `end`.
+    `precision` is the one that the user asks of a simulation, if any.
     """
 
     max_states: int = MAX_STATES
@@ -56,23 +57,45 @@ class Budget:
     end: float = math.inf
     sharing: bool = True
     progress: Callable[[str], None] | None = None
+    precision: float | None = None
+    states_are_given: bool = False  # by the user, and not by default
+    memory_is_given: bool = False
+    may_simulate: bool = True  # a figure that the exact methods cannot give within this budget
 
     @classmethod
     def of(
         cls,
-        max_states: int,
+        max_states: int | None,
         time_limit: float | None,
         memory_limit: float | None,
         progress: Callable[[str], None] | None,
+        precision: float | None = None,
     ) -> Budget:
         """A budget that starts now, from a user's limits in states, seconds and gigabytes."""
         for name, limit in (("state budget", max_states), ("time limit", time_limit), ("memory limit", memory_limit)):
             expect(limit, Real | None, f"the {name} must be a number")
             if limit is not None and not limit > 0:
                 raise InputError(f"the {name} must be positive, not {limit}")
+        expect(precision, Real | None, "the precision must be a number")
+        if precision is not None and not 0 < precision < 1:
+            raise InputError(f"the precision must lie between 0 and 1, like 0.03 for 3 %; not {precision}")
         memory = _usable_memory() if memory_limit is None else memory_limit * 1e9
         end = time.monotonic() + (time_limit or math.inf)
-        return cls(max_states, memory, end, end, progress=progress)
+        return cls(
+            max_states or MAX_STATES,
+            memory,
+            end,
+            end,
+            progress=progress,
+            precision=precision,
+            states_are_given=max_states is not None,
+            memory_is_given=memory_limit is not None,
+        )
+
+    @property
+    def size_is_given(self) -> bool:
+        """Whether the user has set a limit on the states or on the memory."""
+        return self.states_are_given or self.memory_is_given
 
     @property
     def seconds_left(self) -> float:
@@ -87,7 +110,8 @@ class Budget:
         return replace(self, deadline=time.monotonic() + self.seconds_left * fraction) if self.sharing else self
 
     def capped(self, states: int) -> Budget:
-        return replace(self, max_states=min(states, self.max_states))
+        """A budget for a step that is only worth taking if it is small. It is thus not simulated either."""
+        return replace(self, max_states=min(states, self.max_states), may_simulate=False)
 
     def tell(self, activity: str) -> None:
         """Say what is going on, and stop if the time is up."""

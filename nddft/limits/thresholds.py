@@ -45,9 +45,6 @@ POMDP_EVENTS = 20
 POMDP_GROUP_STATES, POMDP_CHANCES = 1_500, 4e6
 # The search follows so many actions from beliefs, and takes so many nodes from them at a time.
 BELIEF_STEPS, CONTROLLER_NODES = 6_000, 150
-# Unless the user sets a limit, the closed loop of a monitored module is explored up to this size, without and with
-# repair. Beyond that it is simulated, in this many runs times elements and tries.
-MONITORED_STATES, MONITORED_CYCLIC_STATES, SIMULATION_WORK = 100_000, 15_000, 1e7
 
 # nddft monitors makes a strategy without each of so many monitors, and with each of so many further ones.
 WEIGHED_MONITORS, WEIGHED_CANDIDATES = 30, 12

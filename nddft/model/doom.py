@@ -1,6 +1,6 @@
 """A tree is *doomed* if its top event is sure to fail for good, whatever a strategy does. That needs no states."""
 
-from nddft.tree.elements import STATIC_KINDS
+from nddft.tree.elements import STATIC_KINDS, Event, Gate
 from nddft.tree.structure import Structure
 
 
@@ -32,4 +32,25 @@ def doom(structure: Structure) -> list[str]:
                 recurring.add(gate.name)
             if len(causes) >= gate.needed:
                 lasting[gate.name] = list(dict.fromkeys(name for own in causes[: gate.needed] for name in own))
-    return lasting.get(tree.top, [])
+    return lasting.get(tree.top) or _wearing_out(structure, lasting, blockable | stoppable).get(tree.top, [])
+
+
+def _wearing_out(structure: Structure, lasting: dict[str, list[str]], sheltered: set[str]) -> dict[str, list[str]]:
+    """The elements that can be both active and working for only a finite time in all, with the events that see to it.
+
+    A working spare gate keeps a unit active, so it is among them if all its units are. The top event is always active.
+    `sheltered` are the events that something can keep from failing.
+    """
+    tree, found = structure.tree, dict(lasting)
+    for element in map(tree.__getitem__, tree.bottom_up):
+        if element.name in found:
+            continue
+        if isinstance(element, Event):
+            if element.rate and not element.repair and element.name not in sheltered:
+                found[element.name] = [element.name]
+        elif isinstance(element, Gate):
+            causes = [found[name] for name in element.inputs if name in found]
+            needed = {"spare": len(element.inputs), "delay": 1}.get(element.kind, element.needed)
+            if element.kind in (*STATIC_KINDS, "spare", "delay") and len(causes) >= needed:
+                found[element.name] = list(dict.fromkeys(name for own in causes[:needed] for name in own))
+    return found

@@ -114,7 +114,7 @@ def curves_figure(curves: Curves, name: str) -> Figure:
     scale = units.fitting("time" if curves.has_units else None, [curves.times[-1]])
     times, x_label = curves.times / scale.size, scale.label("Time") if scale.name else "Time (in the unit of the rates)"
     figure, axes = new_axes(
-        f"{quantity} of {name}" + f" ({curves.lifetimes} lifetimes)" * bool(curves.lifetimes),
+        f"{quantity} of {name}" + " (fitted lifetimes)" * curves.fitted,
         x_label,
         y_label,
     )
@@ -123,7 +123,7 @@ def curves_figure(curves: Curves, name: str) -> Figure:
         (curves.strategy, f"NDDFT ({hearing}{', simulated' * curves.simulated})", {"color": STRATEGY_COLOUR}),
         (
             curves.fixed_order,
-            "DFT (fixed order" + ", sees all" * curves.monitored + ")",
+            "DFT (fixed order" + ", sees all" * curves.monitored + ", simulated" * curves.fixed_order_simulated + ")",
             {"color": FIXED_COLOUR, "linestyle": "--"},
         ),
         (

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from nddft import units
-from nddft.evaluation.figures import FIGURES, Figures
+from nddft.evaluation.figures import FIGURES, Figure, Figures, distance
 from nddft.evaluation.objectives import OBJECTIVES, by_figure
 from nddft.evaluation.objectives.objective import Objective
 from nddft.output.words import shown
@@ -45,40 +45,62 @@ def figure_rows(
     sides = [side for side in named.values() if side]
     rows = [["", *(name for name, side in named.items() if side), *["gain"] * bool(strategy)]]
     for name in sorted(FIGURES, key=lambda figure: not first or figure not in (first.figure, first.complement)):
-        values = [getattr(side, name) for side in sides]
-        if any(value is not None for value in values):
-            if name == "unreliability":
-                cells = (_cell(_reliability(side), name) for side in sides)
-                rows.append([objectives[name].label.removeprefix("un"), *cells, *[""] * bool(strategy)])
-            label, scale = (own.label, own.scale(*values)) if (own := objectives.get(name)) else (name, units.PLAIN)
-            rows.append([label, *(_cell(side, name, scale) for side in sides)])
-            if strategy:
-                ends = values[0], values[-1]
-                rows[-1].append("" if None in ends or name not in objectives else _gain(objectives[name], *ends))
+        figures = [side.figure(name) for side in sides]
+        if not any(figures) or is_pointless(name, sides, time, first):
+            continue
+        if name == "unreliability":
+            cells = (_cell(figure and figure.complement(), "reliability") for figure in figures)
+            rows.append([objectives[name].label.removeprefix("un"), *cells, *[""] * bool(strategy)])
+        objective, values = objectives.get(name), (figure.value for figure in figures if figure)
+        label, scale = (objective.label, objective.scale(*values)) if objective else (name, units.PLAIN)
+        rows.append([label, *(_cell(figure, name, scale) for figure in figures)])
+        if strategy:
+            before, after = figures[0], figures[-1]
+            rows[-1].append(change(objective, before, after) if objective and before and after else "")
     return rows
 
 
-def _reliability(figures: Figures) -> Figures:
-    """With the complement in place of the unreliability."""
-    ends = {name: (1 - high, 1 - low) for name, (low, high) in figures.intervals.items()}
-    value = None if figures.unreliability is None else 1 - figures.unreliability
-    return replace(figures, unreliability=value, intervals=ends)
+def is_pointless(name: str, sides: Sequence[Figures], time: float | None, asked: Objective | None) -> bool:
+    """Return whether a figure is an availability of 0 that nobody asked for.
+
+    A satellite with a restart has one only because it is lost in the end, which tells its owner nothing.
+    """
+    is_asked = asked.complement == "availability" if asked else time is None
+    return name.endswith("availability") and not is_asked and all(not side.availability for side in sides)
 
 
-def _cell(figures: Figures, name: str, scale: units.Scale = units.PLAIN) -> str:
-    if name in figures.simulated:
-        ends = (number(value, 4, scale) for value in (getattr(figures, name), *figures.intervals[name]))
-        return "{} (simulated: {} to {})".format(*ends)
-    if name in figures.intervals:
-        return " to ".join(number(end, scale=scale) for end in figures.intervals[name]) + " (fitted)" * (
-            name in figures.fitted
-        )
-    if (value := getattr(figures, name)) is None:
+def _cell(figure: Figure | None, name: str, scale: units.Scale = units.PLAIN) -> str:
+    """Return a figure as it stands in a table, with all that limits its worth."""
+    if figure is None:
         return "-"
-    if name in figures.fitted:
-        return f"{number(value, 4)} (fitted)"
-    exact = name.endswith("bility") or scale.name
-    return number(value if exact else float(f"{value:.7g}"), scale=scale)  # only a chance has nines that matter
+    if figure.simulated:
+        return simulated_text(figure, scale)
+    if figure.is_interval:
+        return " to ".join(number(end, scale=scale) for end in (figure.low, figure.high)) + " (fitted)" * figure.fitted
+    if figure.fitted:
+        return f"{number(figure.value, 4, scale)} (fitted)"
+    exact = name.endswith("bility") or scale.name  # only a chance has nines that matter
+    return number(figure.value if exact else float(f"{figure.value:.7g}"), scale=scale)
+
+
+def simulated_text(figure: Figure, scale: units.Scale = units.PLAIN) -> str:
+    """Return a simulated figure with its interval. If only one end of that is known, it is given as a limit."""
+    digits = 4
+    if figure.low < figure.high < math.inf:  # a service is known to a share of what is lost, and so to more digits
+        digits = max(digits, 1 + math.ceil(math.log10(figure.high / (figure.high - figure.low))))
+    value, low, high = (number(own, digits, scale) for own in (figure.value, figure.low, figure.high))
+    if figure.low < figure.high == math.inf:
+        return f"above {low} (simulated)"
+    if figure.unobserved and figure.low < figure.high and figure.value in (figure.low, figure.high):
+        return f"{'below' if figure.value == figure.high else 'above'} {value} (simulated: no run failed)"
+    return f"{value} (simulated: {low} to {high})"
+
+
+def change(objective: Objective, before: Figure, after: Figure) -> str:
+    """Return how the second figure differs from the first, as far as a simulation can tell: "12 % lower"."""
+    if before.overlaps(after):
+        return "within the noise"
+    return "about " * (before.simulated or after.simulated) + _gain(objective, before.value, after.value)
 
 
 def _gain(objective: Objective, before: float, after: float) -> str:
@@ -98,46 +120,52 @@ def goal(result: Synthesis) -> Objective:
 
 def remarks(result: Synthesis) -> list[str]:
     """What the gap means and assumes; and where a gain or a loss comes from."""
-    objective, monitored = goal(result), result.monitored
-    rivals = "no strategy"
-    if monitored:
-        rivals = "with these monitors, no strategy"
-    elif result.could_reroute:
-        rivals = "no strategy that leaves working units in place"
-    if result.constraints.names and not monitored:
+    objective = goal(result)
+    figure, fixed = (side.figure(objective.figure) for side in (result.figures, result.fixed_order))
+    assert figure
+    sight = _sight(objective, figure, fixed, result) if result.monitored and fixed else []
+    back = _switching_back(objective, figure, result)
+    return [_gap(objective, figure, result), *sight, *back, *_operational_rules(objective, result)]
+
+
+def _rivals(result: Synthesis) -> str:
+    """Return the subject of a sentence on the strategies for which the bound holds."""
+    if result.monitored:
+        return "with these monitors, no strategy"
+    rivals = "no strategy that leaves working units in place" if result.could_reroute else "no strategy"
+    if result.constraints.names:
         rivals += (" and" if result.could_reroute else " that") + " keeps the rule" + "s" * all(result.constraints)
-    figure, fixed = (getattr(side, objective.figure) for side in (result.figures, result.fixed_order))
-    gap = f"Gap 0: {rivals} does better."
-    if figure == math.inf:
-        gap = f"Gap 0: the {objective.label} is infinite, as some runs never fail."
-        gap += " To compare strategies, give a mission time."
-    elif result.gap == 1:
-        gap = "Gap 1: how much better another strategy could be is not known."
-    elif result.gap:
-        clock = (
-            " without a clock"
-            if monitored and objective.integral and objective.moment == math.inf
-            else ", even with a clock,"
+    return rivals
+
+
+def _gap(objective: Objective, figure: Figure, result: Synthesis) -> str:
+    """Return what the bound says of the strategy. Only an exact figure that reaches the bound is called the best."""
+    if figure.value == math.inf:
+        return (
+            f"Gap 0: the {objective.label} is infinite, as some runs never fail. "
+            "To compare strategies, give a mission time."
         )
-        gap = f"Gap {result.gap:.2g}: {rivals}{clock} has {objective.beating} {figure_text(objective, result.bound)}."
-    if objective.figure in result.figures.simulated:
-        gap += " The strategy's figure is simulated, and so is the gap."
-    elif objective.figure in result.figures.fitted:
-        gap += " That holds for the fitted lifetimes."
-    sight = _sight(objective, figure, fixed, result) if monitored else []
-    return [gap, *sight, *_switching_back(objective, figure, result), *_operational_rules(objective, result)]
+    if result.gap == 1:
+        return "Gap 1: how much better another strategy could be is not known."
+    lifelong = result.monitored and objective.integral and objective.moment == math.inf
+    clock = " without a clock" if lifelong else ", even with a clock,"
+    bound = f"{_rivals(result)}{clock} has {objective.beating} {figure_text(objective, result.bound)}."
+    if figure.simulated:
+        widest = distance(figure.low if objective.maximised else figure.high, result.figure_bound)
+        return f"Gap {result.gap:.2g} as simulated, and at most {widest:.2g}: {bound}"
+    gap = f"Gap {result.gap:.2g}: {bound}" if result.gap else f"Gap 0: {_rivals(result)} does better."
+    return gap + " That holds for the fitted lifetimes." * figure.fitted
 
 
-def _switching_back(objective: Objective, figure: float, result: Synthesis) -> list[str]:
-    if not result.switching_back or (baseline := getattr(result.switching_back, objective.figure)) is None:
+def _switching_back(objective: Objective, figure: Figure, result: Synthesis) -> list[str]:
+    baseline = result.switching_back and result.switching_back.figure(objective.figure)
+    if not baseline:
         cause = "Fixed order never switches back to a repaired unit; part of any gain may come from that."
         return [cause] * result.switches_back
-    change = _gain(objective, baseline, figure)
-    change = (
-        "is the same" if change == "none" else f"is {'about ' * (objective.figure in result.figures.intervals)}{change}"
-    )
+    difference = change(objective, baseline, figure).replace("none", "the same")
+    about = "about " * (figure.is_interval and not figure.simulated)
     lead = "Switching back is fixed order that returns to a repaired primary."
-    return [lead, f"Against that, the strategy's {objective.label} {change}."]
+    return [lead, f"Against that, the strategy's {objective.label} is {about}{difference}."]
 
 
 def _operational_rules(objective: Objective, result: Synthesis) -> list[str]:
@@ -147,35 +175,35 @@ def _operational_rules(objective: Objective, result: Synthesis) -> list[str]:
         names = listing(gates if len(gates) <= _GATES_NAMED else [*gates[:_GATES_NAMED], "others"])
         lines.append(f"The strategy can let {names} fail on purpose, beside a free unit; --never-give-up forbids that.")
     for price in result.prices:
-        asked, change = price.rules == result.constraints, _gain(objective, price.without, price.within)
-        if not price.share or change == "none":
+        asked, difference = price.rules == result.constraints, _gain(objective, price.without, price.within)
+        if not price.share or difference == "none":
             lines.append(
                 f"{price.rules.flags} {'costs' if asked else 'would cost'} nothing{' that shows' * price.rough}."
             )
             continue
-        change = "about " * price.rough + change
+        difference = "about " * price.rough + difference
         free, bound = (figure_text(objective, figure) for figure in (price.without, price.within))
         lines.append(
-            f"Price of {price.rules.flags}: the {objective.label} is {change} than the free {free}."
+            f"Price of {price.rules.flags}: the {objective.label} is {difference} than the free {free}."
             if asked
-            else f"With {price.rules.flags}, the {objective.label} would be {bound}: {change}."
+            else f"With {price.rules.flags}, the {objective.label} would be {bound}: {difference}."
         )
     return lines
 
 
-def _sight(objective: Objective, figure: float, classic: float, result: Synthesis) -> list[str]:
+def _sight(objective: Objective, figure: Figure, classic: Figure, result: Synthesis) -> list[str]:
     """What is lost by not seeing every failure, or gained by moving working units."""
     lead = "Fixed order is the classic DFT, which sees every failure at once."
-    low, high = result.figures.intervals.get(objective.figure, (figure, figure))
-    if low * (1 - 1e-6) <= classic <= high * (1 + 1e-6):
-        return [lead, "Hearing only alarms, the strategy does " + "about " * (low < high) + "as well."]
-    change = f"its {objective.label} is {_gain(objective, classic, figure)}"
-    if objective.gain(figure, classic) > 0:
-        return [lead, f"The strategy hears only alarms, but may move working units: {change}."]
-    hopeless = " No strategy reaches the classic figure with these monitors." * (
-        objective.gain(classic, result.figure_bound) > 1e-6
-    )
-    return [lead, f"Failures that are noticed late or never cost the strategy: {change}.{hopeless}"]
+    if figure.low * (1 - 1e-6) <= classic.high and classic.low <= figure.high * (1 + 1e-6):
+        about = "about " * (figure.is_interval or classic.is_interval)
+        return [lead, f"Hearing only alarms, the strategy does {about}as well."]
+    difference = f"its {objective.label} is {change(objective, classic, figure)}"
+    if objective.gain(figure.value, classic.value) > 0:
+        return [lead, f"The strategy hears only alarms, but may move working units: {difference}."]
+    line = f"Hearing only alarms, the strategy does worse: {difference}."
+    if objective.gain(classic.low if objective.maximised else classic.high, result.figure_bound) > 1e-6:
+        line += " No strategy reaches the classic figure with these monitors."
+    return [lead, line]
 
 
 def critical_summary(result: CriticalSets) -> list[tuple[str, str]]:

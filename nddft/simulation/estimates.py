@@ -70,7 +70,9 @@ class Mean:
     def add(self, values: Floats) -> None:
         own, before = float(values.mean()), self.count
         self.count += len(values)
-        self._spread += float(np.square(values - own).sum()) + (own - self.value) ** 2 * before * len(values) / self.count
+        self._spread += (
+            float(np.square(values - own).sum()) + (own - self.value) ** 2 * before * len(values) / self.count
+        )
         self.value += (own - self.value) * len(values) / self.count
 
     @property

@@ -16,8 +16,8 @@ from nddft.simulation.tilting import UNTILTED, tuned
 
 # A first look at the runs takes from the first to the second number of them, and about this much work.
 _FIRST_RUNS, _PILOT_RUNS, _PILOT_WORK = 32, 20_000, 500_000
-# No estimate rests on fewer runs if the work allows them, and no round has more, which would take much memory.
-_FEWEST_RUNS, _MOST_RUNS_AT_ONCE = 1_000, 400_000
+# No round has more runs than this, which would take much memory.
+_MOST_RUNS_AT_ONCE = 400_000
 # A run is left unfinished once it has taken this share of all the work allowed.
 _SHARE_OF_ONE_RUN = 1 / 256
 # Importance sampling is tried if plain runs would take more work than this; or, where their number is given, if they
@@ -30,13 +30,15 @@ _TUNING_SHARE = 0.25
 @dataclass(frozen=True)
 class Aim:
     """When to stop: after so many `runs`; or if that is None, when the interval at the level `confidence` reaches at
-    most the share `precision` to either side, or after so much `work`, counted in steps.
+    most the share `precision` to either side, with at least the `fewest_runs`; or else after so much `work`, counted
+    in steps.
     """
 
     precision: float
     work: float
     confidence: float = 0.95
     runs: int | None = None
+    fewest_runs: int = 1_000
 
 
 class Loss(NamedTuple):
@@ -126,10 +128,10 @@ class Sampling:
 
     def _next_runs(self, flown: int, reach: float, work_per_run: float) -> int:
         if self.aim.runs:
-            return min(self.aim.runs - flown, max(flown, _FEWEST_RUNS), _MOST_RUNS_AT_ONCE)
+            return min(self.aim.runs - flown, max(flown, self.aim.fewest_runs), _MOST_RUNS_AT_ONCE)
         affordable = int(self.work_left / work_per_run)
         if not flown:
-            return max(min(_FEWEST_RUNS, affordable // 4), _FIRST_RUNS)
+            return max(min(self.aim.fewest_runs, affordable // 4), _FIRST_RUNS)
         if reach <= self.aim.precision or affordable < flown / 20:
             return 0
         needed = flown * (1.05 * min(reach / self.aim.precision, 2) ** 2 - 1)

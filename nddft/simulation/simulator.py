@@ -58,7 +58,7 @@ class Simulator:
 
     def service(self, time: float, worth: Worth = EVEN) -> Estimate:
         """The earnings until the top event, or until the time if that comes first."""
-        most = float(worth.until(time))
+        most = max(float(worth.until(time)), time * 1e-300)
         loss = Loss(partial(_not_earned, most), beside=time / most - 1)
         (lost,) = self._sampling(Course(time, worth=worth.table), "the service").losses([loss])
         return lost.mapped(most * self._structure.tree.worth, -most * self._structure.tree.worth)
@@ -71,6 +71,8 @@ class Simulator:
 
     def mttf(self, worth: Worth = EVEN, beside: float = 0.0) -> Estimate:
         """The mean time to the top event. It is infinite if one run comes to where nothing can happen any more."""
+        if beside == math.inf:
+            return Estimate(math.inf, math.inf, math.inf, 1)
         sampling = self._sampling(Course(worth.end), "the MTTF")
         pilot = sampling.pilot()
         runs = self.aim.runs or 4 / self.aim.precision**2  # for a life that is about exponential
@@ -79,7 +81,9 @@ class Simulator:
             return found
         return self._lifelong(sampling, pilot, lambda outcomes: worth.until(outcomes["stopped_at"]), beside)
 
-    def _lifelong(self, sampling: Sampling, pilot: Flown, total: Callable[[Records], Floats], beside: float) -> Estimate:
+    def _lifelong(
+        self, sampling: Sampling, pilot: Flown, total: Callable[[Records], Floats], beside: float
+    ) -> Estimate:
         """The mean of a total over whole lives. If some are too long to be finished, only its lower end is known."""
         mean, failed, unfinished = Mean(), 0, 0
 
@@ -94,8 +98,8 @@ class Simulator:
             found = Estimate(mean.value, max(mean.value - error, 0.0), mean.value + error, failed, mean.count)
             if unfinished:
                 caveat = (
-                    f"{unfinished:,} of {mean.count:,} runs had not failed after {sampling.course.most_work:.2g} steps, "
-                    "so only a lower limit is known for what a whole life gives; give a mission time with -t"
+                    f"{unfinished:,} of {mean.count:,} runs had not failed after {sampling.course.most_work:.2g} "
+                    "steps, so only a lower limit is known for what a whole life gives; give a mission time with -t"
                 )
                 return 0.0, [found._replace(value=found.low, high=math.inf).noting(caveat)]
             if mean.effective < FEW:
@@ -141,7 +145,7 @@ class Simulator:
             warm_up *= _LONGER
         assert found
         return found._replace(low=0.0, high=1.0).noting(
-            f"the availability was still drifting at a time of {self._time(warm_up)}, so that of the long run is unknown"
+            f"the availability still drifted at a time of {self._time(warm_up)}, so that of the long run is unknown"
         )
 
     def _affordable_warm_up(self, least: float, wanted: float) -> float:
@@ -165,8 +169,9 @@ class Simulator:
         noise = drift.error(_DRIFT_CONFIDENCE) + self.aim.precision * found.value / 10
         return found, abs(drift.value) <= noise
 
-    def down_at(self, time: float, runs: int) -> Estimate:
-        """The probability that the top event is failed at this time, where it ends nothing; from so many plain runs."""
+    def down_at(self, time: float) -> Estimate:
+        """The probability that the top event is failed at this time, where it ends nothing; from plain runs."""
+        runs = self.aim.runs or self.aim.fewest_runs
         course = Course(time, absorbing=False, probes=np.array([time]))
         down = self.fleet.fly(course, runs, "simulating the chance of being down").curves[0, 0]
         return proportion(round(down), runs, self.aim.confidence)
@@ -214,11 +219,15 @@ class Simulator:
         lives = outcomes["stopped_at"][np.isfinite(outcomes["stopped_at"])]
         return float(np.quantile(lives, share)) if lives.any() else 1.0
 
-    def fly_past_the_top(self, runs: int) -> None:
-        """Follow some runs to their last failure, or for many failures of each event, to see that no move is invalid."""
+    def settling_time(self) -> float:
+        """About the time after which the chance of being down no longer changes much."""
+        return timescales(self._structure).least / 4 or 1.0
+
+    def fly_to_the_end(self, runs: int, *, absorbing: bool = False) -> None:
+        """Follow some runs to their last failure, or for many failures of each event, to meet any invalid move."""
         steps = sum(event.phases for event in self._structure.tree.events) * (1 + 4 * self._structure.tree.has_repair)
-        course = Course(math.inf, absorbing=False, most_work=100 + 3 * steps)
-        self.fleet.fly(course, runs, "simulating flights past the top event")
+        course = Course(math.inf, absorbing, most_work=100 + 3 * steps)
+        self.fleet.fly(course, runs, "simulating flights to their last failure")
 
 
 def _failed(outcomes: Records) -> Floats:

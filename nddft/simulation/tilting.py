@@ -1,14 +1,14 @@
 """Importance sampling: finds factors for the harmful clocks that make a rare loss common.
 
-A *tilt* gives each event, draw, coin and draining delay a factor on its rate or chance, and one for each regime, so that
-a second failure can be made likely just while a first is being repaired. Monitors and repairs keep their rates. Each run
-is weighed by its likelihood ratio, so the estimate has no bias, whatever the tilt.
+A *tilt* gives each event, draw, coin and draining delay a factor on its rate or chance, and one for each regime, so
+that a second failure can be made likely just while a first is being repaired. Monitors and repairs keep their rates.
+Each run is weighed by its likelihood ratio, so the estimate has no bias, whatever the tilt.
 
 1. *Exploring.* Every harmful clock is made to fire equally often, and more and more often, until losses are common.
 2. *Tuning.* By the cross-entropy method, each factor becomes the ratio of the clock's hits to its exposure, among the
    runs that lose something, each counted by its weighted loss. That is repeated a few times.
-3. The runs that count then take turns among the tuned tilt, the exploring one and none. So a way to fail that the tuning
-   has missed is still met, and no weight is above 8.
+3. The runs that count then take turns among the tuned tilt, the exploring one and none. So a way to fail that the
+   tuning has missed is still met, and no weight is above 8.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.arrays import Floats
+from nddft.arrays import Bools, Floats
 from nddft.log import stage
 from nddft.simulation import layout
 from nddft.simulation.estimates import Mean
@@ -80,7 +80,7 @@ def tuned(
     return Tuned(tilts, losses, max(squares - losses.value**2, 0.0), flown.work / runs)
 
 
-def _explored(fleet: Fleet, course: Course, runs: int, is_found: Callable[[Records], Floats]) -> tuple[Floats, Flown]:
+def _explored(fleet: Fleet, course: Course, runs: int, is_found: Callable[[Records], Bools]) -> tuple[Floats, Flown]:
     """The factors with which every clock fires equally often and the loss is common, and some runs with them."""
     clocks = fleet.wiring.clocks
     phases = np.where(clocks["kind"] == layout.COIN, 1, np.maximum(fleet.wiring.nodes["phases"][clocks["node"]], 1))
@@ -95,7 +95,7 @@ def _explored(fleet: Fleet, course: Course, runs: int, is_found: Callable[[Recor
         known = np.count_nonzero(exposure)
         exposure = np.maximum(exposure, exposures.sum(axis=0) / np.maximum(np.count_nonzero(exposures, axis=0), 1))
         if not level:
-            level = 1 / max(np.count_nonzero(exposure), 1)
+            level = 1 / max(int(np.count_nonzero(exposure)), 1)
         elif np.count_nonzero(exposure) == known or level < 1:
             level *= 2
         factors = np.maximum(np.divide(level * phases[:, None], exposure, where=exposure > 0, out=factors * 0), 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from nddft.arrays import Ints
 from nddft.controller.decision import FACT_KINDS, Decision, Fact
-from nddft.controller.strategy import Machine
+from nddft.controller.machinery import Machine
 from nddft.simulation import layout
 from nddft.simulation.layout import NONE, Records, Run
 from nddft.tree.elements import TURN_KINDS, Event, Gate, has_output, operands
@@ -76,7 +76,7 @@ class Wiring:
             words = array.nbytes // 8
             views.append(memory[used : used + words].view(array.dtype).reshape(array.shape))
             used += words
-        most = 1 + max(map(len, (self.names, self._links, self._clocks, self._pairs, self.machines)))
+        most = 1 + max(len(self.names), len(self._links), len(self._clocks), len(self._pairs), len(self.machines))
         queues = np.zeros((layout.QUEUES, most + 1), np.int64), np.zeros((layout.QUEUES, most), bool)
         pairs = np.array(self._pairs, np.int64).reshape(-1, 2)
         return Run._make([*views, self._lists, pairs, *queues, table, actions]), memory
@@ -180,7 +180,7 @@ class Wiring:
 
     def _add_restrictions(self) -> None:
         for restriction in self.tree.restrictions:
-            beneath, blocked = self.tree.beneath(restriction.inputs), self.structure.restricted(restriction)
+            beneath, blocked = self.tree.beneath(restriction.inputs), list(restriction.acts_on(self.structure))
             link = self._link(
                 _LINK_KINDS[restriction.kind],
                 members=self._numbers(restriction.inputs),

@@ -12,6 +12,7 @@ from functools import partial
 
 from nddft.controller.decision import Decision
 from nddft.errors import LimitError
+from nddft.evaluation.bracket import Bracket
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.methods import in_order, static_methods
@@ -24,6 +25,7 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.modules import describe
+from nddft.solvers.acyclic import never_failing
 from nddft.solvers.optimum import relative_loss
 from nddft.synthesis.learn import Learned, needless_giving_up
 from nddft.synthesis.methods import module_optimum
@@ -94,8 +96,15 @@ class _Chooser:
         for name, module in self.modules.items():
             alike[module.shape].append(name)
         self.families = []
+        # A module that is too large even under fixed order keeps that, and counts as perfect in the bound.
+        self._unsolved = fixed.unsolved
         for names in alike.values():
-            worst, best, _, methods = fixed.brackets[names[0]]
+            if limit := fixed.unsolved.get(names[0]):
+                outcome = (
+                    "keeps fixed order" if self.modules[names[0]].tree.spare_gates else "counts as perfect in the bound"
+                )
+                self.shortfalls.append(f"{describe(self.modules[names[0]])} {outcome}: {limit}")
+            worst, best, _, methods = Bracket(never_failing(), never_failing()) if limit else fixed.brackets[names[0]]
             self.families.append(Family(names, self.modules[names[0]], worst, worst, best, bound_methods=methods))
 
     def run(self, tolerance: float, *, rough: bool) -> Choices:
@@ -113,7 +122,7 @@ class _Chooser:
 
     def solve_all(self, tolerance: float) -> None:
         """Find the optimum of each family that has something to decide."""
-        for family in self._deciding:
+        for family in (family for family in self._deciding if family.names[0] not in self._unsolved):
             question = OptimumQuestion(
                 family,
                 self.opener,
@@ -151,10 +160,9 @@ class _Chooser:
         return {gate: decision for own in self._decisions(tolerance).values() for gate, decision in own.items()}
 
     def _decisions(self, tolerance: float) -> dict[str, dict[str, Decision]]:
-        attempt(
-            partial(weigh, self.families, self.system, self.objective, self.budget),
-            "each module is optimised for itself",
-        )
+        if not self._unsolved:
+            weighing = partial(weigh, self.families, self.system, self.objective, self.budget)
+            attempt(weighing, "each module is optimised for itself")
         self._share_tolerance(tolerance)
         decisions = {}
         for family in self.families:

@@ -10,6 +10,7 @@ from functools import partial
 from nddft.controller.file import dumps
 from nddft.controller.strategy import Strategy
 from nddft.critical.tolerance import tolerance_warnings
+from nddft.evaluation.analysis import is_computed
 from nddft.evaluation.baseline import switching_back
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import objectives_of
@@ -53,16 +54,15 @@ def synthesize_and_compare(
             small = budget.share(0.3).capped(thresholds.PRICED_STATES * thresholds.WEIGHT_OF_CYCLIC_STATE)
             if rules.names:
                 prices += price_of(evaluator, replace(objective, constraints=rules), result, small, tolerance)
-    shown = [
-        own
-        for own in objectives_of(model.tree, objective.mission_time)
-        if getattr(result.figures, own.figure) is not None
-    ]
+    shown = [own for own in objectives_of(model.tree, objective.mission_time) if result.figures.figure(own.figure)]
+    back = None
+    if is_computed(result.fixed_order, objective):  # else that baseline is too large as well
+        back = switching_back(evaluator, lambda other, small: other.figures(shown, [], small), budget)
     return replace(
         result,
         strategy=for_review(evaluator, objective, result.strategy, budget),
         warnings=(*result.warnings, *notes),
         gives_up=tuple(gives_up),
         prices=tuple(prices),
-        switching_back=switching_back(evaluator, lambda other, small: other.figures(shown, [], small), budget),
+        switching_back=back,
     )

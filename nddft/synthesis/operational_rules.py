@@ -102,7 +102,12 @@ def _better(objective: Objective, new: Synthesis, old: Synthesis | None) -> Synt
     if objective.gain(old.figure_bound, new.figure_bound) <= 0:
         return old
     bound = checked_bound(objective, old.figures, new.figure_bound)
-    result = replace(old, gap=distance(figure, bound), bound=1 - bound if objective.complement else bound)
+    result = replace(
+        old,
+        gap=distance(figure, bound),
+        bound=1 - bound if objective.complement else bound,
+        bound_methods=new.bound_methods,
+    )
     return replace(result, strategy=replace(old.strategy, record={**old.strategy.record, "figures": result.recorded}))
 
 
@@ -131,7 +136,7 @@ def _monitored(evaluator: Evaluator, objective: Objective, free: Synthesis, budg
     assert own.plan
     evaluator.verifier.check(own.plan, budget)
     outcome = Outcome(
-        plain, own, free.figure_bound, free.sizes["model_states"], notes, strategy_methods=(PlainProcedures.name,)
+        plain, own, free.figure_bound, free.sizes["model_states"], notes, free.bound_methods, (PlainProcedures.name,)
     )
     return summary(outcome, Evaluation(evaluator), objective, budget)
 

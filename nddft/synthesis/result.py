@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from nddft.controller.strategy import Strategy
-from nddft.evaluation.figures import Figures, number
+from nddft.evaluation.figures import Figures, methods_json, number
 from nddft.evaluation.objectives import OBJECTIVES
 from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.registry import Displayable
@@ -55,6 +55,8 @@ class Synthesis(Displayable):
     prices: tuple[Price, ...] = ()  # of those; and of others that it breaks, where that was quick to find
     gives_up: tuple[str, ...] = ()  # the gates that it lets fail beside a free unit
     switching_back: Figures | None = None  # with repair: of fixed order that returns to a repaired primary
+    bound_methods: tuple[str, ...] = ()  # the methods that gave the bound; none if no bound is known
+    strategy_methods: tuple[str, ...] = ()  # those that chose the strategy
 
     @property
     def figure_bound(self) -> float:
@@ -76,11 +78,13 @@ class Synthesis(Displayable):
             "gives_up": list(self.gives_up),
             "prices": [price.to_json() for price in self.prices],
         }
+        methods = methods_json(fixed_order=self.fixed_order, switching_back=self.switching_back, strategy=self.figures)
         return {
             "objective": self.objective,
             "mission_time": self.mission_time,
             **self.recorded,
             **{key: value for key, value in optional.items() if value},
+            "methods": methods | {"bound": list(self.bound_methods), "synthesis": list(self.strategy_methods)},
             "sizes": dict(self.sizes),
             "warnings": list(self.warnings),
         }

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from nddft.controller.decision import Decision
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, LimitError, StrategyError, expect
+from nddft.errors import InputError, LimitError, StrategyError, expect, listed
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.figures import distance
+from nddft.evaluation.figures import Figure, distance
 from nddft.evaluation.methods import in_order
 from nddft.evaluation.methods.fixed_order import FixedOrder
 from nddft.evaluation.methods.joint_modules import JointModules
@@ -56,7 +56,7 @@ def synthesize(
 
     def run(own: Budget) -> Synthesis:
         fixed = Evaluation(evaluator)
-        fixed.value(objective, own)
+        fixed.unchecked(objective, own)  # if even this is beyond the limits, that is said before any other work
         outcome = _SYNTHESIZERS[hears](_Task(evaluator, objective, own, tolerance, form, kept), fixed)
         return summary(outcome, fixed, objective, own)
 
@@ -115,7 +115,7 @@ class _Candidate(NamedTuple):
 
     strategy: Strategy
     evaluation: Evaluation
-    figure: float
+    figure: Figure
     decisions: Mapping[str, Decision]
     methods: tuple[str, ...]  # the names of those that gave the decisions
 
@@ -150,13 +150,17 @@ class _Synthesizer:
 
     def run(self, fixed: Evaluation) -> Outcome:
         objective = self.objective
-        baseline = _Candidate(Strategy(), fixed, fixed.value(objective, self.budget), {}, _FIXED_ORDER)
-        loop = fixed.loop_for(objective, self.budget)
-        if loop.doom:  # every strategy is as good, but the other figures still depend on the claims
-            parts = self.model.decomposition({}, absorbing=False)
-            plain = self._fixed_order(System(parts, self.budget, absorbing=False), baseline, None)
-            flown = self._for_flight(plain.strategy, plain.decisions)
-            return Outcome(flown, plain.evaluation, 1.0, 0, self.notes, loop.methods, plain.methods)
+        baseline = _Candidate(Strategy(), fixed, fixed.unchecked(objective, self.budget), {}, _FIXED_ORDER)
+        loop = attempt(partial(fixed.loop_for, objective, self.budget, allow_unsolved=True), "it keeps fixed order")
+        if isinstance(loop, TooLarge) or loop.doom:
+            parts = self.model.decomposition({}, absorbing=objective.absorbing, earning=objective.earning)
+            plain = self._fixed_order(parts, baseline, None)
+            if loop:  # every strategy is as good, but the other figures still depend on the claims
+                return self._outcome(plain, 1.0, 0, loop.methods)
+            self.notes.append(f"the strategy is fixed order, and no bound is known: {loop}")
+            return self._outcome(plain, objective.unbeatable, 0, ())
+        if baseline.figure.simulated:  # the likeliest states of a module have not been enough
+            loop = loop.without_truncated()
         joinable = self._joinable(loop)
         choices = best_choices(
             self.evaluator, loop, objective, self.tolerance, self.budget.share(0.7), rough=joinable, faults=self.faults
@@ -164,20 +168,27 @@ class _Synthesizer:
         if self.kept and not self._is_whole(loop):
             choices.bound = self.kept.bound
         best = self._candidate(choices, "the strategy is fixed order")
-        if best and joinable and distance(best.figure, choices.bound) > ROUNDING:
+        if best and joinable and distance(best.figure.value, choices.bound) > ROUNDING:
             best, choices = attempt(partial(self._jointly, best, choices), "the modules stay apart") or (best, choices)
         self.notes += choices.notes
-        if best is None or objective.gain(best.figure, baseline.figure) < -ROUNDING or self._is_doomed(best):
-            best = self._fixed_order(loop.system, baseline, best)
+        if best is None or self._gain(best, baseline) < -ROUNDING or self._is_doomed(best):
+            best = self._fixed_order(loop.system.parts, baseline, best)
+        return self._outcome(best, choices.bound, choices.model_states, choices.bound_methods)
+
+    def _outcome(self, best: _Candidate, bound: float, states: int, bound_methods: tuple[str, ...]) -> Outcome:
+        """Return the best candidate as it will be flown. Its figures come from just that, with all its automata."""
         flown = self._for_flight(best.strategy, best.decisions)
-        return Outcome(
-            flown, best.evaluation, choices.bound, choices.model_states, self.notes, choices.bound_methods, best.methods
-        )
+        evaluation = best.evaluation if flown == best.evaluation.strategy else Evaluation(self.evaluator, flown)
+        return Outcome(flown, evaluation, bound, states, self.notes, bound_methods, best.methods)
+
+    def _gain(self, one: _Candidate, other: _Candidate) -> float:
+        """Return by what share the first candidate is the better. It is 0 where a simulation cannot tell."""
+        return 0.0 if one.figure.overlaps(other.figure) else self.objective.gain(one.figure.value, other.figure.value)
 
     def _candidate(self, choices: Choices, instead: str) -> _Candidate | None:
         try:
             found = attempt(
-                partial(self._checked, choices.system, choices.decisions, choices.strategy_methods), instead
+                partial(self._checked, choices.system.parts, choices.decisions, choices.strategy_methods), instead
             )
         except StrategyError as error:
             fall_back(instead, error)
@@ -193,11 +204,11 @@ class _Synthesizer:
         return None
 
     def _checked(
-        self, system: System, decisions: Mapping[str, Mapping[str, Decision]], methods: tuple[str, ...]
+        self, parts: Decomposition, decisions: Mapping[str, Mapping[str, Decision]], methods: tuple[str, ...]
     ) -> _Candidate:
-        strategy, evaluation = self._formed(system.parts, decisions)
+        strategy, evaluation = self._formed(parts, decisions)
         return _Candidate(
-            strategy, evaluation, evaluation.value(self.objective, self.budget), _joined(decisions), methods
+            strategy, evaluation, evaluation.unchecked(self.objective, self.budget), _joined(decisions), methods
         )
 
     def _formed(
@@ -218,7 +229,11 @@ class _Synthesizer:
 
     def _is_doomed(self, best: _Candidate) -> bool:
         """Whether the top event comes at time 0 whatever is done, so that no gate has a reason to give up."""
-        return self.objective.absorbing and best.figure == (0 if self.objective.maximised else 1)
+        return (
+            self.objective.absorbing
+            and not best.figure.simulated
+            and best.figure.value == (0 if self.objective.maximised else 1)
+        )
 
     def _for_flight(self, strategy: Strategy, decisions: Mapping[str, Decision]) -> Strategy:
         """The strategy for all spare gates, with a warning where reports do not let it serve one past the top event."""
@@ -240,6 +255,8 @@ class _Synthesizer:
 
     def _joinable(self, fixed: ClosedLoop) -> bool:
         """Whether a module's best choices can depend on the others, and all together may be small enough to solve."""
+        if fixed.unsolved:
+            return False
         states = math.prod(lifetime.states - 1 for lifetime in fixed.worst.values())
         states *= 1 if self.objective.absorbing and not self.kept else 2 ** len(fixed.system.parts.events)
         linked = (
@@ -285,32 +302,50 @@ class _Synthesizer:
             raise LimitError(joint.notes[0])
         joint.bound_methods = in_order([JointModules.name, *joint.bound_methods])
         joint.strategy_methods = in_order([JointModules.name, *joint.strategy_methods])
-        if distance(best.figure, joint.bound) > self.tolerance:
+        if distance(best.figure.value, joint.bound) > self.tolerance:
             candidate = self._candidate(joint, "the modules stay apart")
-            if candidate and self.objective.gain(candidate.figure, best.figure) > ROUNDING:
+            if candidate and self._gain(candidate, best) > ROUNDING:
                 return candidate, joint
         return best, replace(
             choices, bound=joint.bound, model_states=joint.model_states, bound_methods=joint.bound_methods
         )
 
-    def _fixed_order(self, system: System, baseline: _Candidate, rival: _Candidate | None) -> _Candidate:
+    def _fixed_order(self, parts: Decomposition, baseline: _Candidate, rival: _Candidate | None) -> _Candidate:
         """Fixed order as a strategy, or the rival if reports cannot give fixed order and it is the better."""
-        decisions = {name: fixed_order(module) for name, module in system.parts.modules.items()}
+        decisions = {name: fixed_order(module) for name, module in parts.modules.items()}
         try:
-            found = attempt(partial(self._checked, system, decisions, _FIXED_ORDER), "fixed order is given as rules")
+            found = attempt(partial(self._checked, parts, decisions, _FIXED_ORDER), "fixed order is given as rules")
         except StrategyError as error:
             if rival is None:
                 raise _refusal(error) from None
             found = rival
         if isinstance(found, TooLarge):  # as rules it needs no further model, and so no time
-            strategy = Strategy(rules=tuple(rule_sets(self.model.structure, _joined(decisions))))
-            if self.form == "automata" or Plan.of(self.model, strategy).machines:
+            if self.form == "automata":
                 raise found.limit
-            return baseline._replace(strategy=strategy, decisions=_joined(decisions))
-        best = rival if rival and self.objective.gain(rival.figure, found.figure) > 0 else found
-        if self.objective.gain(best.figure, baseline.figure) < -INTEGRATION_ERROR:
+            return self._fixed_order_as_rules(baseline, _joined(decisions), found.limit)
+        best = rival if rival and self._gain(rival, found) > 0 else found
+        if self._gain(best, baseline) < -INTEGRATION_ERROR:
             self.notes.append(
                 "the strategy is worse than fixed order: reports do not show all that happens within an instant, "
                 "and where that leaves a claim in doubt, the gate gives up"
             )
         return best
+
+    def _fixed_order_as_rules(
+        self, baseline: _Candidate, decisions: Mapping[str, Decision], cause: LimitError
+    ) -> _Candidate:
+        """Return fixed order as rules, whose validity follows from the shape of the tree.
+
+        Gates for which it does not get no claims, since an invalid claim would be worse than none.
+        """
+        rules = rule_sets(self.model.structure, decisions)
+        sound = Plan.of(self.model, Strategy(rules=tuple(rules))).in_step
+        if left := [gate for own in rules if own not in sound for gate in own.commanded]:
+            baseline.evaluation.check_may_simulate(cause, self.budget)
+            if self.never_give_up or self.kept:
+                raise cause
+            self.notes.append(
+                f"the strategy makes no claims for {listed(left)}, where fixed order takes a spare: rules cannot "
+                f"follow those gates, and automata for them are too large: {cause}"
+            )
+        return baseline._replace(strategy=Strategy(rules=sound), decisions=decisions)

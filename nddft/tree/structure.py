@@ -23,6 +23,11 @@ class Structure:
         self.tree = tree
         self._whole = whole
 
+    @property
+    def whole(self) -> Structure:
+        """The tree of which this one is a part; or itself, if it is none."""
+        return self._whole or self
+
     def part(self, names: Iterable[str], top: str, extra: Sequence[Element] = ()) -> Structure:
         """The named elements as a tree of their own, with `extra` ones above them. `names` must be self-contained."""
         members = set(names)

@@ -13,7 +13,7 @@ from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives import objective_of
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.sampling import driver_of
+from nddft.evaluation.replay import driver_of
 from nddft.evaluation.trace import trace
 from nddft.formats.galileo_writer import galileo
 from nddft.limits.budget import Budget

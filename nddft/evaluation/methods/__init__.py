@@ -26,6 +26,7 @@ from nddft.evaluation.methods.procedures import PlainProcedures
 from nddft.evaluation.methods.question import LifetimeQuestion
 from nddft.evaluation.methods.ring_segments import RingSegments
 from nddft.evaluation.methods.shared_supplies import SharedSupplies
+from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.methods.static_logic import StaticLogic
 from nddft.evaluation.methods.truncated_chain import TruncatedChain
 from nddft.limits.fallback import fall_back
@@ -57,6 +58,8 @@ METHODS: tuple[Method, ...] = (
     InformedBound(),
     LossCounting(),
     FixedOrder(),
+    # This gives any figure that is left.
+    Simulation(),
 )
 
 

@@ -1,7 +1,7 @@
 """Certain failure: if events that nothing repairs must bring the top event about, the long-run availability is 0.
 
-That holds under any strategy, and is read off the tree without any state (model/doom.py). It assumes a strategy that
-hears all failures, and it gives no other figure.
+That holds under any strategy, and is read off the tree without any state (model/doom.py). It gives no other
+figure.
 """
 
 from nddft.evaluation.methods.method import SWITCHED_OFF, Method
@@ -14,9 +14,9 @@ class CertainFailure(Method):
     """Answers for the availability of a whole tree."""
 
     name = "certain failure"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
 
-    # The modules of such a tree are still solved if they have no more states than this.
+    # For a strategy or a cross-check, its modules are still solved if they have no more states than this.
     most_solved_states = 50_000
 
     def _own_obstacle(self, subject: Structure, reductions: Reductions) -> str | None:

@@ -11,8 +11,9 @@ from nddft.solvers.optimum import Optimum, Rewards
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
-    from nddft.evaluation.estimates import Estimate
-    from nddft.evaluation.simulator import Simulator
+    from nddft.evaluation.rest import Rest
+    from nddft.simulation.estimates import Estimate
+    from nddft.simulation.simulator import Simulator
 
 
 class Availability(Objective):
@@ -35,5 +36,5 @@ class Availability(Objective):
     def rewards(self, slowest: float) -> list[Rewards]:
         return [Rewards(while_down=-1, discount=1e-4 * slowest)]
 
-    def simulated(self, simulator: "Simulator") -> "Estimate | None":
-        return simulator.unavailability()
+    def simulated(self, simulator: "Simulator", rest: "Rest", budget: Budget) -> "Estimate":
+        return rest.of_chance(simulator.unavailability, self.moment, budget)

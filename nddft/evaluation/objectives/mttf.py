@@ -11,8 +11,9 @@ from nddft.solvers.mdp import ModuleMDP
 from nddft.solvers.optimum import Optimum, Rewards
 
 if TYPE_CHECKING:
-    from nddft.evaluation.estimates import Estimate
-    from nddft.evaluation.simulator import Simulator
+    from nddft.evaluation.rest import Rest
+    from nddft.simulation.estimates import Estimate
+    from nddft.simulation.simulator import Simulator
 
 
 class MTTF(Objective):
@@ -36,5 +37,6 @@ class MTTF(Objective):
     def rewards(self, slowest: float) -> list[Rewards]:
         return [Rewards(while_up=1)]
 
-    def simulated(self, simulator: "Simulator") -> "Estimate | None":
-        return simulator.mttf()
+    def simulated(self, simulator: "Simulator", rest: "Rest", budget: Budget) -> "Estimate":
+        base, worth = rest.worth(math.inf, budget)
+        return simulator.mttf(worth, base).mapped(base, 1)

@@ -16,8 +16,9 @@ from nddft.solvers.optimum import Optimum, Rewards
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
-    from nddft.evaluation.estimates import Estimate
-    from nddft.evaluation.simulator import Simulator
+    from nddft.evaluation.rest import Rest
+    from nddft.simulation.estimates import Estimate
+    from nddft.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,8 @@ class Objective(ABC):
         """What a search over beliefs maximises in its place; each is tried. `slowest` is the model's least rate."""
 
     @abstractmethod
-    def simulated(self, simulator: "Simulator") -> "Estimate | None":
-        """The figure by Monte Carlo, if that can give it."""
+    def simulated(self, simulator: "Simulator", rest: "Rest", budget: Budget) -> "Estimate":
+        """The figure of a system by Monte Carlo, from a simulator for one part and the exact figures of the rest."""
 
     @property
     def unbeatable(self) -> float:

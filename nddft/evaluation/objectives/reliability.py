@@ -1,5 +1,6 @@
 """Reliability: the least probability that the top event happens by the mission time."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,8 +14,9 @@ from nddft.solvers.optimum import Optimum, Rewards
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
-    from nddft.evaluation.estimates import Estimate
-    from nddft.evaluation.simulator import Simulator
+    from nddft.evaluation.rest import Rest
+    from nddft.simulation.estimates import Estimate
+    from nddft.simulation.simulator import Simulator
 
 
 class Reliability(Objective):
@@ -49,5 +51,5 @@ class Reliability(Objective):
         """A mission of random length needs no clock. A shorter one weighs early failures more, as the true one does."""
         return [Rewards(at_failure=-1, discount=pace / self.moment) for pace in (1, 3)]
 
-    def simulated(self, simulator: "Simulator") -> "Estimate | None":
-        return simulator.unreliability(self.moment)
+    def simulated(self, simulator: "Simulator", rest: "Rest", budget: Budget) -> "Estimate":
+        return rest.of_chance(partial(simulator.unreliability, self.moment), self.moment, budget)

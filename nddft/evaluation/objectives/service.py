@@ -15,8 +15,9 @@ from nddft.solvers.optimum import Optimum, Rewards
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
-    from nddft.evaluation.estimates import Estimate
-    from nddft.evaluation.simulator import Simulator
+    from nddft.evaluation.rest import Rest
+    from nddft.simulation.estimates import Estimate
+    from nddft.simulation.simulator import Simulator
 
 
 class Service(MTTF):
@@ -58,5 +59,6 @@ class Service(MTTF):
     def rewards(self, slowest: float) -> list[Rewards]:
         return [Rewards(while_up=1, discount=pace / self.moment) for pace in ((2, 0.5) if self.mission_time else (0,))]
 
-    def simulated(self, simulator: "Simulator") -> "Estimate | None":
-        return simulator.service(self.mission_time)
+    def simulated(self, simulator: "Simulator", rest: "Rest", budget: Budget) -> "Estimate":
+        _, worth = rest.worth(self.moment, budget)  # nothing is earned without the part that has the services
+        return simulator.service(self.moment, worth) if self.mission_time else simulator.lifetime_service(worth)

@@ -44,7 +44,7 @@ def _holds(run: Run, kind: int, node: Record, detail: int) -> bool:
         return node.using == detail and not run.node[item(run, node.inputs, detail)].failed
     if node.failed:
         return False
-    if kind == IS_FREE or kind == IS_IN_USE:
+    if kind in (IS_FREE, IS_IN_USE):
         return (node.users > 0) == (kind == IS_IN_USE)
     old, disarmed = 0, False
     for place, number in enumerate(items(run, node.inputs)):

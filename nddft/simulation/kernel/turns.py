@@ -84,7 +84,9 @@ def claim(run: Run, number: int) -> int:
         if place == NONE:
             return invalid(run.now[0], NOT_A_UNIT, action)
         if not is_free_for(run, gate, place):
-            return invalid(run.now[0], UNIT_FAILED if run.node[run.actions[action].unit].failed else UNIT_IN_USE, action)
+            return invalid(
+                run.now[0], UNIT_FAILED if run.node[run.actions[action].unit].failed else UNIT_IN_USE, action
+            )
     use(run, number, place)
     if place == NONE:
         change(run, number, True, True)

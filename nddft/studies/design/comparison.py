@@ -6,14 +6,15 @@ from typing import Any, Literal
 
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import number
-from nddft.evaluation.simulator import DEFAULT_CONFIDENCE
+from nddft.evaluation.methods.simulation import Simulation
+from nddft.evaluation.simulation import check_runs
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.model import Model
 from nddft.studies.design.architecture import Architecture
 from nddft.studies.design.gain import Gain, Improver
 from nddft.studies.design.model import Alternative, Design
-from nddft.studies.design.unavailability import DEFAULT_RUNS, Estimator, down_at
+from nddft.studies.design.unavailability import DEFAULT_RUNS, down_at, estimated
 from nddft.tree.tree import Tree
 
 # Figures closer than this share differ by rounding.
@@ -73,7 +74,7 @@ class Comparison:
             "mission_time": self.design.mission_time,
             "runs": self.runs,
             "seed": self.seed,
-            "confidence": DEFAULT_CONFIDENCE,
+            "confidence": Simulation.confidence,
             "compatibility": [
                 {
                     "implementation": match.implementation.name,
@@ -120,16 +121,16 @@ def compare(
     design: Design, budget: Budget, *, runs: int = DEFAULT_RUNS, seed: int = 0, strategies: bool = True
 ) -> Comparison:
     """Exactly where the budget allows, else by simulation. With `strategies`, also what synthesis gains."""
+    check_runs(runs, seed, Simulation.confidence)
     found, notes = [], []
     for alternative in design.alternatives:
         architecture = Architecture(design, alternative)
         tree, cost, own = architecture.tree(), architecture.cost(), _telling(budget, alternative)
-        estimator = Estimator(architecture, model := Model(tree), runs, seed, own)
-        step = partial(down_at, Evaluator(model), None, design.mission_time, own.share(0.5))
+        step = partial(down_at, Evaluator(Model(tree)), None, design.mission_time, own.share(0.5))
         if isinstance(exact := attempt(step, f'"{alternative.name}" is simulated'), TooLarge):
-            estimate = estimator.down_at(design.mission_time)
+            estimate = estimated(architecture, tree, design.mission_time, runs, seed, own)
             found.append(Assessment(alternative, tree, cost, estimate.value, (estimate.low, estimate.high)))
-            notes += [f'"{alternative.name}": {note}' for note in estimator.notes]
+            notes += [f'"{alternative.name}": {note}' for note in estimate.caveats]
         else:
             found.append(Assessment(alternative, tree, cost, exact, None))
         if long := [n for n in architecture.managed if len(design.serving(design.function, n, alternative.added)) > 2]:

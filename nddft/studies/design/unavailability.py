@@ -9,14 +9,15 @@ import numpy as np
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError
-from nddft.evaluation.estimates import Estimate, proportion
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.simulator import Simulator
+from nddft.evaluation.methods.simulation import Simulation
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
+from nddft.simulation.estimates import Estimate, proportion
 from nddft.studies.design.architecture import Architecture
 from nddft.tree.elements import Gate
+from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
 DEFAULT_RUNS = 20_000
@@ -39,31 +40,32 @@ def down_at(evaluator: Evaluator, strategy: Strategy | None, time: float, budget
     return float(loop.system.unreliability(loop.worst, np.array([time]), budget)[0])
 
 
-class Estimator(Simulator):
-    def __init__(self, architecture: Architecture, model: Model, runs: int, seed: int, budget: Budget) -> None:
-        super().__init__(model, runs=runs, seed=seed, budget=budget)
-        self._outright = tuple(architecture.outright)
+def estimated(architecture: Architecture, tree: Tree, time: float, runs: int, seed: int, budget: Budget) -> Estimate:
+    """Estimate the figure under fixed order from so many runs."""
+    rates = [(event.rate, event.repair) for event in tree.events if event.rate and event.repair]
+    if (failures := time * sum(1 / (1 / rate + 1 / repair) for rate, repair in rates)) > _MOST_FAILURES:
+        raise LimitError(
+            f"a simulated run would see about {failures:,.0f} failures, which takes too long; "
+            "is mission_time in the unit of the rates?"
+        )
+    outright = Gate(f"{tree.top}: outright", "or", tuple(architecture.outright))
+    either = Gate(f"{tree.top}: either", "or", (tree.top, outright.name))
+    beneath = tree.beneath(outright.inputs)
+    static = Tree(outright.name, (outright, *(element for element in tree.elements if element.name in beneath)))
+    known, method = down_at(Evaluator(Model(static)), None, time, budget), Simulation()
 
-    def down_at(self, time: float) -> Estimate:
-        rates = [(event.rate, event.repair) for event in self._tree.events if event.rate and event.repair]
-        if (failures := time * sum(1 / (1 / rate + 1 / repair) for rate, repair in rates)) > _MOST_FAILURES:
-            raise LimitError(
-                f"a simulated run would see about {failures:,.0f} failures, which takes too long; "
-                "is mission_time in the unit of the rates?"
-            )
-        tree, top = self._tree, Gate(f"{self._tree.top}: outright", "or", self._outright)
-        beneath = tree.beneath(self._outright)
-        static = Tree(top.name, (top, *(element for element in tree.elements if element.name in beneath)))
-        known, hits = down_at(Evaluator(Model(static)), None, time, self._budget), 0
-        for sampler, frame in self._starts(self._runs, absorbing=False):
-            circuit, failed = sampler.circuit, sampler.advance(frame, time).frame.failed
-            outright = failed[[circuit.index[name] for name in self._outright]].any(axis=0)
-            hits += int(np.count_nonzero(failed[circuit.top] & ~outright))
-        rest = proportion(hits, self._runs, self._confidence)
-        value, low, high = (min(known + part, 1.0) for part in (rest.value, rest.low, rest.high))
-        if high - low > _WIDE * value:
-            self.notes.append(
-                f"{hits} of {self._runs:,} runs ended with an unresolved failure alone, which is too few to tell the "
-                "figure: rely on its interval, or raise --runs"
-            )
-        return Estimate(value, low, high, hits)
+    def runs_down(gate: Gate) -> int:
+        """Return in how many runs a gate is failed at the time. They are the same runs for each gate."""
+        structure = Structure(tree).part(tree.by_name, gate.name, [outright, either])
+        return method.simulator(structure, None, method.aim(budget, runs), seed, budget).down_at(time).observed
+
+    hits = runs_down(either) - runs_down(outright)
+    rest = proportion(hits, runs, method.confidence)
+    value, low, high = (min(known + part, 1.0) for part in (rest.value, rest.low, rest.high))
+    found = Estimate(value, low, high, hits, runs)
+    if high - low <= _WIDE * value:
+        return found
+    return found.noting(
+        f"{hits} of {runs:,} runs ended with an unresolved failure alone, which is too few to tell the figure: "
+        "rely on its interval, or raise --runs"
+    )

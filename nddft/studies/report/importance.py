@@ -18,6 +18,7 @@ from nddft.controller.strategy import Strategy
 from nddft.critical.trees import own_chance
 from nddft.errors import LimitError
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods.markov_chain import MarkovChain
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.system import Inputs, System
 from nddft.limits import thresholds
@@ -59,9 +60,7 @@ class Importances:
 def importances(evaluator: Evaluator, strategy: Strategy, time: float | None, budget: Budget) -> Importances:
     """Under a valid strategy: for the unreliability at a time, or, without one, for the long-run unavailability."""
     plan = Plan.of(evaluator.model, strategy)
-    if (tree := evaluator.model.tree).monitors and budget.max_states == thresholds.MAX_STATES:  # as for its figures
-        most = thresholds.MONITORED_CYCLIC_STATES if tree.has_repair else thresholds.MONITORED_STATES
-        budget = budget.capped(most * thresholds.WEIGHT_OF_CYCLIC_STATE)
+    budget = MarkovChain().for_monitored(evaluator.model.tree, budget)
     loop = evaluator.closed_loop(plan, budget, absorbing=time is not None)
     if loop.cut:
         raise loop.cut

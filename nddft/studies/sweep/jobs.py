@@ -10,7 +10,6 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, LimitError, NddftError
 from nddft.evaluation.analysis import checked
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
@@ -23,7 +22,7 @@ from nddft.version import __version__
 class Limits(NamedTuple):
     """For one job, in states, seconds and gigabytes."""
 
-    max_states: int
+    max_states: int | None
     time_limit: float | None = None
     memory_limit: float | None = None
 
@@ -72,29 +71,22 @@ class Job:
         return hashlib.sha256(json.dumps([self.version, self.tree.fingerprint, question, own]).encode()).hexdigest()
 
 
-def _computed(figures: Figures, goal: Objective) -> float | None:
-    """The noise of a simulation would pass for a loss, so such a figure is refused."""
-    if goal.figure in figures.simulated:
-        raise LimitError(f"the {goal.label} can only be simulated here, which is too coarse to compare strategies")
-    figure: float | None = getattr(figures, goal.figure)
-    return figure
-
-
 def perform(job: Job) -> Outcome:
     """Never raises: whatever goes wrong belongs to this job alone."""
     try:
         if job.version != __version__:
             raise InputError(f"a worker has nddft {__version__}, not {job.version}; install the same everywhere")
-        goal, budget = job.question.goal, Budget.of(*job.limits, None)
+        # The noise of a simulation would pass for a loss, so a figure that needs one is refused.
+        goal, budget = job.question.goal, replace(Budget.of(*job.limits, None), may_simulate=False)
         evaluator, notes = Evaluator(Model(job.tree), goal.moment), list[str]()
         if job.strategy:
             figures = checked(evaluator, job.strategy, [goal], [], budget)[0].figures([goal], notes, budget)
-            return Outcome(_computed(figures, goal), notes=tuple(notes))
+            return Outcome(getattr(figures, goal.figure), notes=tuple(notes))
         result = constrained(evaluator, goal, budget, job.question.tolerance, "auto")
         notes += (note for note in result.warnings if note not in evaluator.model.warnings)
         notes += lost_tolerance(evaluator, goal, result.strategy, budget)
         strategy = for_review(evaluator, goal, result.strategy, budget) if job.explain else result.strategy
-        own, fixed = (_computed(figures, goal) for figures in (result.figures, result.fixed_order))
+        own, fixed = (getattr(figures, goal.figure) for figures in (result.figures, result.fixed_order))
         return Outcome(own, fixed, result.gap, strategy, tuple(notes))
     except NddftError as error:
         return Outcome(error=error)

@@ -13,10 +13,12 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError, NddftError, StrategyError
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.figures import distance
+from nddft.evaluation.figures import Figure, distance
 from nddft.evaluation.methods.belief_search import BeliefSearch
 from nddft.evaluation.methods.belief_search_by_module import BeliefSearchByModule
+from nddft.evaluation.methods.certain_failure import CertainFailure
 from nddft.evaluation.methods.informed_bound import InformedBound
+from nddft.evaluation.methods.markov_chain import MarkovChain
 from nddft.evaluation.methods.phase_type_fit import PhaseTypeFit
 from nddft.evaluation.methods.procedures import PlainProcedures
 from nddft.evaluation.objectives.mttf import MTTF
@@ -47,6 +49,11 @@ class _Chooser:
         self.plain = procedures(structure) if PlainProcedures().applies(structure, reductions) else []
 
     def run(self) -> Outcome:
+        if not self.objective.absorbing and self.evaluator.doom and self.form != "automata":
+            # Every strategy is as good, but the other figures still depend on the switches.
+            (plain,) = self._valid([Strategy(procedures=tuple(self.plain))])
+            assert plain.strategy
+            return Outcome(plain.strategy, plain, 1.0, 0, self.notes, (CertainFailure.name,), (PlainProcedures.name,))
         small = attempt(partial(self._as_one, self.budget.share(0.6)), "the tree is not solved as one")
         if isinstance(small, TooLarge):
             if self.form == "automata" and self.plain:
@@ -67,7 +74,10 @@ class _Chooser:
             self.notes.append("the strategy is valid only up to the top event; see nddft analyze --strategy")
         search = BeliefSearchByModule.name if isinstance(small, TooLarge) else BeliefSearch.name
         methods = self._methods_behind(best.strategy, search)
-        return Outcome(best.strategy, best, bound.figure, self.states, self.notes, bound.methods, methods)
+        shortfall = ""
+        if isinstance(small, TooLarge) and self.plain:
+            shortfall = f"a better strategy may exist: the tree is too large to be optimised as a whole, as {small}"
+        return Outcome(best.strategy, best, bound.figure, self.states, self.notes, bound.methods, methods, shortfall)
 
     def _methods_behind(self, strategy: Strategy, search: str) -> tuple[str, ...]:
         """Return the names of the methods that gave the strategy's machines. `search` is the one for automata."""
@@ -124,7 +134,7 @@ class _Chooser:
         for module in modules:
             families[module.shape, plan.within(module).key(module)].append(module)
         # For the MTTF, a module's life counts only while the rest lasts, which is about as long as the classic tree.
-        lasting = objective.integral and Evaluation(self.evaluator).value(MTTF(), budget)
+        lasting = objective.integral and modules and Evaluation(self.evaluator).for_choosing(MTTF(), budget).value
         kept, automata = list(self.plain), []
         for left, (key, (first, *others)) in zip(range(len(families), 0, -1), families.items(), strict=True):
             own = [procedure for procedure in self.plain if procedure.commanded[0] in first.position]
@@ -159,33 +169,49 @@ class _Chooser:
         return tuple(automaton.renamed(module.number) for automaton in automata)
 
     def _simplest(self, strategies: list[Strategy]) -> Evaluation:
-        """The strategies come simplest first."""
-        objective, errors = self.objective, list[NddftError]()
-        found: dict[int, Evaluation] = {}
-        for number, strategy in reversed(list(enumerate(strategies))):
-            evaluation, budget = Evaluation(self.evaluator, strategy), self.budget.share(0.6)
+        """Return the evaluation of the first strategy that is as good as the best. They come simplest first."""
+        valid = self._valid(strategies)
+        favourite = valid[-1]
+        figures: dict[Evaluation, Figure] = {}
+        for evaluation in reversed(valid):
+            # Once one is too large, the others are worth an exact figure only if that is cheap.
+            is_side = evaluation is not favourite and (favourite not in figures or not _acts(evaluation))
+            budget = self.budget.share(0.6)
+            budget = budget.capped(10 * thresholds.SIDE_FIGURE_STATES) if is_side else budget
+            if found := attempt(partial(evaluation.computed, self.objective, budget), "a strategy has no exact figure"):
+                figures[evaluation] = found
+        if not figures:  # a short simulation of each could not tell which is better, unless by far
+            return favourite
+        if favourite not in figures:
+            figures[favourite] = favourite.for_choosing(self.objective, self.budget.share(0.5))
+        best = (max if self.objective.maximised else min)(figure.value for figure in figures.values())
+        return next(own for own in valid if own in figures and self._is_close(figures[own].value, best))
+
+    def _valid(self, strategies: list[Strategy]) -> list[Evaluation]:
+        """Return the evaluations of those strategies that can be proved valid."""
+        found, errors = [], list[NddftError]()
+        for strategy in strategies:
+            evaluation = Evaluation(self.evaluator, strategy)
             assert evaluation.plan
-            # One simulation is enough: a second could not tell which strategy is better, unless by far.
-            exact = bool(found) and (not strategy.machines or any(own.estimates for own in found.values()))
+            budget = MarkovChain().for_proof(self.model.tree, self.budget.share(0.6))
             try:
-                self.evaluator.verifier.check(evaluation.plan, budget, absorbing=objective.absorbing)
-                evaluation.interval(
-                    objective, budget.capped(thresholds.SIDE_FIGURE_STATES * 10) if exact else budget, exact=exact
-                )
-                found[number] = evaluation
+                self.evaluator.verifier.check(evaluation.plan, budget, absorbing=self.objective.absorbing)
+                found.append(evaluation)
             except (LimitError, StrategyError) as error:
                 fall_back("a strategy is set aside", error)
-                if not exact:
-                    errors.append(error)
+                errors.append(error)
         if not found:
             raise errors[0]
-        self.notes += [f"a strategy that may be better is set aside: {error}" for error in errors[:1]]
-        figures = {number: own.value(objective, self.budget) for number, own in sorted(found.items())}
-        best, close = (max if objective.maximised else min)(figures.values()), max(self.tolerance / 2, ROUNDING)
+        self.notes += [f"a strategy that may be better is set aside: {error}" for error in errors[-1:]]
+        return found
 
-        def is_close(figure: float) -> bool:
-            return distance(figure, best) <= close and not (
-                objective.complement and distance(1 - figure, 1 - best) > close
-            )
+    def _is_close(self, figure: float, best: float) -> bool:
+        """Return whether a figure is within the tolerance of the best; and so is its complement, if users read that."""
+        close = max(self.tolerance / 2, ROUNDING)
+        if self.objective.complement and distance(1 - figure, 1 - best) > close:
+            return False
+        return distance(figure, best) <= close
 
-        return next(found[number] for number, figure in figures.items() if is_close(figure))
+
+def _acts(evaluation: Evaluation) -> bool:
+    return bool(evaluation.strategy and evaluation.strategy.machines)
