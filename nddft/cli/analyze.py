@@ -120,7 +120,7 @@ def _rival_lines(ours: "Rival", given: Figures) -> list[str]:
     verdict = change(objective, theirs, figure) if ours.distance else "the same"
     return [
         "  Fixed order is the classic DFT, which sees every failure at once.",
-        f"  With these monitors, nddft synth reaches {objective.label} = {value}: {verdict}.",
+        f"  With these monitors, a short synthesis reaches {objective.label} = {value}: {verdict}.",
         f"  The gap of this strategy to the bound is {'about ' * theirs.simulated}{ours.gap:.2g}.",
     ]
 

@@ -27,7 +27,17 @@ def figure_lines(
     switching_back: Figures | None = None,
 ) -> list[str]:
     rows = figure_rows(fixed, strategy, time, first, switching_back)
-    return columns(rows, right=range(1, len(rows[0]) - bool(strategy)))
+    figure_columns = range(1, len(rows[0]) - bool(strategy))
+    if max(map(len, columns(rows))) > _WIDTH:
+        rows = [line for row in rows for line in _with_intervals_below(row)]
+    return columns(rows, right=figure_columns)
+
+
+def _with_intervals_below(row: list[str]) -> list[list[str]]:
+    """Return a row of figures as two lines, if it has intervals from a simulation; those go into the second."""
+    parts = [cell.partition(" (simulated: ") for cell in row]
+    below = [f"(simulated: {interval}" if interval else "" for _, _, interval in parts]
+    return [[value for value, _, _ in parts], below] if any(below) else [row]
 
 
 class _Sheet(NamedTuple):

@@ -38,6 +38,7 @@ _Result = TypeVar("_Result")
 _PRINTED_SEED, _CHOOSING_SEED = 0, 1
 # Under a time limit, the exact methods may take this share of the time, and a simulation this share of what is left.
 _EXACT_SHARE, _SIMULATION_SHARE = 0.7, 0.4
+_ARE_SIMULATED = " are simulated, as "
 
 
 class Evaluation:
@@ -63,7 +64,7 @@ class Evaluation:
             evaluator, plan = self.evaluator, self.plan
             if plan and self._is_monitored:
                 evaluator, plan = evaluator.restated(plan, absorbing=absorbing)
-                budget = MarkovChain().for_monitored(evaluator.model.tree, budget)
+                budget = MarkovChain().for_monitored(evaluator.model.tree, budget, absorbing=absorbing)
             self._loops[key] = evaluator.closed_loop(
                 plan, budget, absorbing=absorbing, earning=earning, allow_unsolved=allow_unsolved
             )
@@ -167,7 +168,7 @@ class Evaluation:
             if objective.complement:
                 named[objective.complement] = figure.complement()
             if objective in asked or figure.methods != (CertainFailure.name,):
-                notes += figure.caveats
+                notes += [caveat for caveat in figure.caveats if not _repeats(caveat, notes)]
         return Figures.of(named, has_units=self.evaluator.model.tree.has_units)
 
     def _side_figure(self, objective: Objective, work: float, budget: Budget) -> Figure:
@@ -239,7 +240,7 @@ class Evaluation:
                 facts += [counted(estimate.runs, "run"), counted(work, "step")]
                 facts.append(f"{objective.label} = {estimate.value:.4g}")
             methods = in_order([*rest.methods, Simulation.name])
-            caveats = (f"some figures of {self.subject} are simulated, as {cause}", *estimate.caveats)
+            caveats = (f"some figures of {self.subject}{_ARE_SIMULATED}{cause}", *estimate.caveats)
             return Figure.estimated(estimate, methods, caveats, work)
 
         return self.simulate(objective, measure, aim or Simulation().aim(budget), seed, budget)
@@ -272,3 +273,9 @@ class Evaluation:
         looks = self.plan.looks(model.structure) if self.plan else {}
         (whole,) = model.as_one(looks, earning=objective.earning).modules.values()
         return measured(whole, self.plan, Rest())
+
+
+def _repeats(caveat: str, notes: list[str]) -> bool:
+    """Return whether a caveat only gives a further reason why figures are simulated, where the notes have one."""
+    lead, is_reason, _ = caveat.partition(_ARE_SIMULATED)
+    return bool(is_reason) and any(note.startswith(lead + _ARE_SIMULATED) for note in notes)

@@ -61,6 +61,7 @@ class Budget:
     states_are_given: bool = False  # by the user, and not by default
     memory_is_given: bool = False
     may_simulate: bool = True  # a figure that the exact methods cannot give within this budget
+    effort: float = 1.0  # the share of their usual work that searches and simulations take
 
     @classmethod
     def of(

@@ -24,7 +24,11 @@ _GATES_NAMED = 4
 def number(value: float, digits: int = 7, scale: units.Scale = units.PLAIN) -> str:
     """For a number just below 1, there are at least three digits beyond its nines."""
     nines = int(-math.log10(1 - value)) if 0.9 < value < 1 and not scale.name else 0
-    return "infinite" if math.isinf(value) else scale.text(value, min(max(digits, nines + 3), 15))
+    if math.isinf(value):
+        return "infinite"
+    if 10**digits <= value / scale.size < 1e7:  # 58620 reads better than 5.862e+04
+        return scale.text(float(f"{value / scale.size:.{digits}g}") * scale.size, 7)
+    return scale.text(value, min(max(digits, nines + 3), 15))
 
 
 def figure_text(objective: Objective, value: float) -> str:
@@ -73,8 +77,8 @@ def _cell(figure: Figure | None, name: str, scale: units.Scale = units.PLAIN) ->
     """Return a figure as it stands in a table, with all that limits its worth."""
     if figure is None:
         return "-"
-    if figure.simulated:
-        return simulated_text(figure, scale)
+    if figure.simulated:  # the interval of a reliability or an availability stands in the row of its complement
+        return simulated_text(figure, scale, with_interval=name not in ("reliability", "availability"))
     if figure.is_interval:
         return " to ".join(number(end, scale=scale) for end in (figure.low, figure.high)) + " (fitted)" * figure.fitted
     if figure.fitted:
@@ -83,17 +87,17 @@ def _cell(figure: Figure | None, name: str, scale: units.Scale = units.PLAIN) ->
     return number(figure.value if exact else float(f"{figure.value:.7g}"), scale=scale)
 
 
-def simulated_text(figure: Figure, scale: units.Scale = units.PLAIN) -> str:
+def simulated_text(figure: Figure, scale: units.Scale = units.PLAIN, *, with_interval: bool = True) -> str:
     """Return a simulated figure with its interval. If only one end of that is known, it is given as a limit."""
     digits = 4
     if figure.low < figure.high < math.inf:  # a service is known to a share of what is lost, and so to more digits
         digits = max(digits, 1 + math.ceil(math.log10(figure.high / (figure.high - figure.low))))
-    value, low, high = (number(own, digits, scale) for own in (figure.value, figure.low, figure.high))
+    value, low, high = (number(end, digits, scale) for end in (figure.value, figure.low, figure.high))
     if figure.low < figure.high == math.inf:
         return f"above {low} (simulated)"
     if figure.unobserved and figure.low < figure.high and figure.value in (figure.low, figure.high):
         return f"{'below' if figure.value == figure.high else 'above'} {value} (simulated: no run failed)"
-    return f"{value} (simulated: {low} to {high})"
+    return f"{value} (simulated: {low} to {high})" if with_interval else f"{value} (simulated)"
 
 
 def change(objective: Objective, before: Figure, after: Figure) -> str:
@@ -111,7 +115,7 @@ def _gain(objective: Objective, before: float, after: float) -> str:
     if not 0 < min(before, after) <= max(before, after) < math.inf:
         return word
     factor = max(before, after) / min(before, after)
-    return f"{factor:.3g} times {word}" if factor >= 2 else f"{abs(after / before - 1) * 100:.3g} % {word}"
+    return f"{number(factor, 3)} times {word}" if factor >= 2 else f"{abs(after / before - 1) * 100:.3g} % {word}"
 
 
 def goal(result: Synthesis) -> Objective:
@@ -152,7 +156,8 @@ def _gap(objective: Objective, figure: Figure, result: Synthesis) -> str:
     bound = f"{_rivals(result)}{clock} has {objective.beating} {figure_text(objective, result.bound)}."
     if figure.simulated:
         widest = distance(figure.low if objective.maximised else figure.high, result.figure_bound)
-        return f"Gap {result.gap:.2g} as simulated, and at most {widest:.2g}: {bound}"
+        at_most = f", and at most {widest:.2g}" if f"{widest:.2g}" != f"{result.gap:.2g}" else ""
+        return f"Gap {result.gap:.2g} as simulated{at_most}: {bound}"
     gap = f"Gap {result.gap:.2g}: {bound}" if result.gap else f"Gap 0: {_rivals(result)} does better."
     return gap + " That holds for the fitted lifetimes." * figure.fitted
 

@@ -214,8 +214,8 @@ class Wiring:
             for name in reported.intersection(machine.events):
                 self._nodes[name]["listeners"].append(number)
                 self._nodes[name]["is_heard"] = True
-            for gate in machine.commanded:
-                commanders[gate].add(number)
+            for name in machine.commanded:
+                commanders[name].add(number)
         for pool in self.structure.pools:
             of_pool = sorted(set().union(*(commanders[gate.name] for gate in pool)))
             for gate in pool:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import random
 
 import numpy as np
 import pytest
@@ -19,31 +18,10 @@ from nddft.model.model import Model
 from tests.monitored.test_references import cases
 from tests.support import naive
 from tests.support.common import EXAMPLES, close, machines
-from tests.support.trees import contested_tree, random_tree, symmetric_tree
+from tests.support.trees import served
 
 SEEDS = int(os.environ.get("NDDFT_SEEDS", "0"))
 SAFE_MODE = EXAMPLES / "safe_mode.dft"
-
-
-def served(seed, *, repair=False):
-    """A random tree in series with a small second one: its text without and with services, and those."""
-    r = random.Random(seed)
-    text = (contested_tree, random_tree, symmetric_tree)[seed % 3](seed, repair=repair)
-    names = [
-        e.name
-        for e in nddft.loads(text).elements
-        if e.name[0] not in "DRE" or (e.name[1:].isdigit() and e.name[0] == "E")
-    ]
-    top, text = text.split(";", 1)
-    other = (
-        "Q csp Q1 Q2 Q3; Q1 lambda=0.5 dorm=0; Q2 lambda=0.4 dorm=0; Q3 lambda=1 dorm=0.8"
-        if seed % 2 and not repair
-        else "Q lambda=0.3 dorm=1"
-    )
-    text = f"toplevel All; All or Q {top.split()[1]}; {other}; {text}"
-    services = [(r.choice((1, 2, 5)), r.sample(names, r.choice((1, 1, 2)))) for _ in range(r.choice((1, 2)))]
-    lines = (f"V{n} service={value} {' '.join(inputs)};" for n, (value, inputs) in enumerate(services))
-    return text, "\n".join([text, *lines]), services
 
 
 def earned(text, strategy, services, time):

@@ -4,6 +4,8 @@ import json
 import random
 import re
 
+import nddft
+
 RATES = (0.3, 1, 1, 2.5)
 
 
@@ -141,6 +143,27 @@ def transient_tree(seed):
     for node in nodes:
         node |= {"id": number[node["name"]]} | {key: [number[n] for n in node[key]] for key in {"children"} & {*node}}
     return json.dumps({"toplevel": number["Top"], "nodes": [{"data": node} for node in nodes]})
+
+
+def served(seed, *, repair=False):
+    """A random tree in series with a small second one: its text without and with services, and those."""
+    r = random.Random(seed)
+    text = (contested_tree, random_tree, symmetric_tree)[seed % 3](seed, repair=repair)
+    names = [
+        e.name
+        for e in nddft.loads(text).elements
+        if e.name[0] not in "DRE" or (e.name[1:].isdigit() and e.name[0] == "E")
+    ]
+    top, text = text.split(";", 1)
+    other = (
+        "Q csp Q1 Q2 Q3; Q1 lambda=0.5 dorm=0; Q2 lambda=0.4 dorm=0; Q3 lambda=1 dorm=0.8"
+        if seed % 2 and not repair
+        else "Q lambda=0.3 dorm=1"
+    )
+    text = f"toplevel All; All or Q {top.split()[1]}; {other}; {text}"
+    services = [(r.choice((1, 2, 5)), r.sample(names, r.choice((1, 1, 2)))) for _ in range(r.choice((1, 2)))]
+    lines = (f"V{n} service={value} {' '.join(inputs)};" for n, (value, inputs) in enumerate(services))
+    return text, "\n".join([text, *lines]), services
 
 
 def pool(gates, spares, *, needed=1, dormancy=0.25, alike=False):

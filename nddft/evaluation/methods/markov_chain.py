@@ -18,18 +18,18 @@ class MarkovChain(LifetimeMethod):
     name = "Markov chain"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
 
-    # Unless the user gives a limit, a module under a strategy that hears alarms may have so many states, without
-    # repair and with it. Such chains are stiff, and beyond that size a simulation is the quicker.
+    # Unless the user gives a limit, a module under a strategy that hears alarms may have so many states; and the
+    # second number if it has repair and is followed over time. Beyond that size a simulation is the quicker.
     most_monitored_states = 100_000
     most_monitored_repair_states = 15_000
     # A proof that such a strategy is valid solves no equations, and may have so many.
     most_monitored_proof_states = 1_000_000
 
-    def for_monitored(self, tree: Tree, budget: Budget) -> Budget:
+    def for_monitored(self, tree: Tree, budget: Budget, *, absorbing: bool) -> Budget:
         """Return the budget within which the chain of a module must stay under a strategy for this tree."""
         if budget.states_are_given or not tree.monitors:
             return budget
-        most = self.most_monitored_repair_states if tree.has_repair else self.most_monitored_states
+        most = self.most_monitored_repair_states if tree.has_repair and absorbing else self.most_monitored_states
         return budget.capped(most * thresholds.WEIGHT_OF_CYCLIC_STATE)
 
     def for_proof(self, tree: Tree, budget: Budget) -> Budget:

@@ -47,7 +47,7 @@ class Simulation(Method):
 
         precision = budget.precision or self.precision
         work = self.most_work * min(max((self.precision / precision) ** 2, 1), self.most_extra_work)
-        return Aim(precision, work, confidence or self.confidence, runs)
+        return Aim(precision / budget.effort**0.5, work * budget.effort, confidence or self.confidence, runs)
 
     def simulator(self, structure: Structure, plan: Plan | None, aim: "Aim", seed: int, budget: Budget) -> "Simulator":
         """Return a simulator for a tree or a part of one, under a plan, or under fixed order if there is none."""

@@ -120,8 +120,9 @@ def reassign(run: Run, due: Record) -> int:
             if gate.using == NONE:
                 use(run, number, _leftmost(run, gate) if due.on_return == NONE else decide(run, gate, gate.on_return))
     for number in pool:
+        run.node[number].unsettled = False
+    for number in pool:  # a gate that is restored here is a unit that returns, for a later reassignment
         gate = run.node[number]
-        gate.unsettled = False
         if gate.failed != (gate.using == NONE):
             change(run, number, not gate.failed, not gate.failed)
     return DONE

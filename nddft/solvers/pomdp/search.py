@@ -46,7 +46,7 @@ def search(process: Process, start: Sequence[Node], tolerance: float, effort: fl
             fruitless < 2 and len(beliefs) < thresholds.BELIEF_STEPS and not beliefs.closed and process.effort < effort
         ):
             beliefs.deepen(best, steps, precision, (process.effort + effort) / 2)
-            before, most = best.value, thresholds.CONTROLLER_NODES * (10 if beliefs.closed else 1)
+            before, most = best.value, int(thresholds.CONTROLLER_NODES * (10 if beliefs.closed else budget.effort**0.5))
             found = FiniteController(process, beliefs.improved(best, most))
             if found.value > best.value - abs(best.value) * _ROUNDING:
                 best = _merged(found, abs(found.value) * precision / 4, effort, budget)

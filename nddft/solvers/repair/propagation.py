@@ -1,4 +1,4 @@
-"""A Markov chain over time, by sums of non-negative terms alone."""
+"""A Markov chain over time, by sums of non-negative terms alone; or by implicit steps, where those take too long."""
 
 import math
 from typing import Any
@@ -11,6 +11,7 @@ from scipy.special import gammaln, pdtrc, xlogy
 from nddft.arrays import Floats, Ints
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget
+from nddft.solvers.repair.implicit import extrapolated
 
 _SERIES_TERMS = 40
 _BLOCK = 64
@@ -18,6 +19,8 @@ _ROUNDING = 1e-16
 # Rough seconds per multiplication in a dense and in a sparse product, and per call.
 _DENSE, _SPARSE, _CALL = 5e-11, 2e-9, 8e-6
 _PATIENCE_SECONDS = 300
+# Where both would take longer than this, implicit steps are tried first.
+_QUICK_SECONDS = 2
 
 
 def propagated(
@@ -33,8 +36,7 @@ def propagated(
     pace = 1.05 * float(exit_rate.max()) or 1 / float(times.max())
     jump = (rates / pace + diags_array(1 - exit_rate / pace)).tocsr()
     jumps = pace * times
-    by_jumps = float(jumps.max()) * (_CALL + _SPARSE * jump.nnz + 1e-8 * len(times))
-    by_squares = (math.log2(jumps.max() + 2) + 4) * _DENSE * count**2 * (count + len(times)) + 1e-3
+    by_jumps, by_squares = _seconds(rates, times)
     if min(by_jumps, by_squares) > _PATIENCE_SECONDS:
         raise LimitError(f"a chain of {count:,} states is too large to follow through {jumps.max():.1g} jumps")
     step = jump.T if forwards else jump
@@ -55,10 +57,26 @@ def propagated(
     return columns if observe is None else observe @ columns
 
 
+def _seconds(rates: Any, times: Floats) -> tuple[float, float]:
+    """Return about how long it takes to reach these times jump by jump, and by squaring."""
+    count, jumps = rates.shape[0], 1.05 * float(rates.sum(axis=1).max()) * float(times.max()) or 1.0
+    by_jumps = jumps * (_CALL + _SPARSE * (rates.nnz + count) + 1e-8 * len(times))
+    return by_jumps, (math.log2(jumps + 2) + 4) * _DENSE * count**2 * (count + len(times)) + 1e-3
+
+
 def expected(rates: Any, start: Floats, values: Floats, times: Floats, budget: Budget) -> Floats:
     """The mean of a value per state at each time; or of several, given as lines."""
     states = reached(rates, start)
     own, observe = rates[states][:, states], values[..., states]
+    by_jumps, by_squares = _seconds(own, times)
+    if min(by_jumps, by_squares) > _QUICK_SECONDS:
+        late = times > times.max() * _QUICK_SECONDS / 4 / by_jumps
+        if (stiff := extrapolated(own, start[states], observe, times[late], budget)) is not None:
+            found = np.zeros((*observe.shape[:-1], len(times)))
+            found[..., late] = stiff
+            if not late.all():
+                found[..., ~late] = propagated(own, start[states], times[~late], budget, forwards=True, observe=observe)
+            return found
     return propagated(own, start[states], times, budget, forwards=True, observe=observe)
 
 

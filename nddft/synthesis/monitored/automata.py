@@ -100,7 +100,7 @@ class OpenTree:
                 rewards, bounded = rewards._replace(discount=_FADING * self.slowest), False
         with stage(f"search the beliefs of {describe(self._part)}") as facts:
             process = Process(model, self.space.down, self._situation, rewards, budget)
-            found = search(process, self._nodes_of(process, plain), tolerance, effort, budget)
+            found = search(process, self._nodes_of(process, plain), tolerance, effort * budget.effort, budget)
             facts += [counted(found.beliefs, "step"), counted(len(found.controller.nodes), "node")]
             facts.append(f"{found.controller.value:.9g} of at most {found.bound:.9g}")
         return found if bounded else found._replace(bound=np.inf)
