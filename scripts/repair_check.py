@@ -18,14 +18,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from nddft.evaluation.estimates import Estimate, proportion
+from nddft.evaluation.simulator import DEFAULT_CONFIDENCE, Simulator
 from scipy.special import ndtri
 
 import nddft
-from nddft.evaluation.estimates import Estimate, proportion
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives.availability import Availability
-from nddft.evaluation.simulator import DEFAULT_CONFIDENCE, Simulator
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
 from nddft.model.doom import doom

@@ -14,8 +14,9 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-import nddft
 from nddft.evaluation.simulator import DEFAULT_CONFIDENCE, Simulator
+
+import nddft
 from nddft.model.model import Model
 
 

@@ -104,4 +104,5 @@ def test_a_law_too_sharp_for_phases_is_simulated():
 def test_a_figure_below_what_the_fit_resolves_is_not_given_as_fitted():
     figures = nddft.analyze(nddft.loads(PAIR.format("shape=2.5 scale=8")), 1e-6).fixed_order
     assert figures.simulated == ("unreliability",)
-    assert figures.intervals["unreliability"][0] == 0
+    assert "unreliability" not in figures.fitted
+    assert figures.unreliability < 1e-34  # it is at most that of a hot pair

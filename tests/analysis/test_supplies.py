@@ -12,6 +12,7 @@ from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.methods.shared_supplies import SharedSupplies
 from nddft.evaluation.objectives import objective_of
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model import supplies
 from nddft.model.model import Model, Reductions
@@ -115,4 +116,4 @@ def test_two_buses_that_kill_and_slow():
 
 def test_the_work_for_an_mttf_is_limited_by_the_states_allowed():
     with pytest.raises(nddft.LimitError, match="shared supplies"):
-        split_figure(buses(20, 3, 3), None, Budget(max_states=thresholds.SIDE_FIGURE_STATES))
+        split_figure(buses(20, 3, 3), None, Budget(max_states=thresholds.SIDE_FIGURE_STATES, may_simulate=False))

@@ -109,10 +109,15 @@ def test_brackets_hold_the_true_figure():
     assert partial.mttf == low < exact.mttf < high
 
 
-@pytest.mark.parametrize("limit", [{"max_states": 20}, {"memory_limit": 1e-5}, {"time_limit": 1e-9}])
+@pytest.mark.parametrize("limit", [{"max_states": 20}, {"memory_limit": 1e-5}])
 def test_a_limit_that_leaves_nothing_names_the_module(limit):
     with pytest.raises(nddft.LimitError, match=r'the module "Top" is too large.*raise --'):
         nddft.synthesize(nddft.loads(pool(4, 6)), **limit)
+
+
+def test_a_time_limit_that_leaves_nothing_is_named():
+    with pytest.raises(nddft.LimitError, match="raise --time-limit"):
+        nddft.synthesize(nddft.loads(pool(4, 6)), time_limit=1e-9)
 
 
 def test_a_limit_on_the_choices_leaves_a_checked_strategy_with_an_honest_gap():

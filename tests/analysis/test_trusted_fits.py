@@ -38,7 +38,7 @@ def fitted(text, time=None, objective=None, baseline=Driver):
     def shift(laws):
         return distance(value, evaluation.with_laws(laws).value(goal, Budget()))
 
-    return value, evaluation.loop_used(goal).fitting.flaw(shift, goal.moment)
+    return value, evaluation.loop_for(goal, Budget()).fitting.flaw(shift, goal.moment)
 
 
 def integral(function, end):

@@ -61,3 +61,8 @@ Model.decomposition = stalled"""
 def test_a_spent_share_of_the_time_is_not_called_the_time_limit():
     with pytest.raises(nddft.LimitError, match="its share of the time"):
         Budget.of(10, 1000, None, None).share(-1).tell("")
+
+
+def test_a_limit_that_equals_the_default_counts_as_given():
+    assert Budget.of(Budget().max_states, None, None, None).states_are_given
+    assert not Budget.of(None, None, None, None).states_are_given

@@ -61,16 +61,20 @@ def test_a_gate_does_not_make_way_onto_a_unit_known_to_have_failed():
 
 def test_a_simulated_figure_says_so_wherever_it_appears(run, tmp_path, monkeypatch):
     (tmp_path / "t.dft").write_text(text := chain(3, "2of3"))
-    for name, value in (("POMDP_EVENTS", 2), ("MONITORED_STATES", 20), ("SIMULATION_WORK", 2e5)):
-        monkeypatch.setattr(thresholds, name, value)
+    monkeypatch.setattr(thresholds, "POMDP_EVENTS", 2)
+    monkeypatch.setattr("nddft.evaluation.methods.markov_chain.MarkovChain.most_monitored_states", 20)
     status, output, errors = run("synth", tmp_path / "t.dft", "-o", tmp_path / "s.json")
-    assert (status, "(simulated: " in output, "the MTTF is simulated" in errors) == (0, True, True)
+    assert (status, "(simulated: " in output, "of the strategy are simulated" in errors) == (0, True, True)
     figures = json.loads((tmp_path / "s.json").read_text())["figures"]["strategy"]
     exact = Closed(text, [nddft.load_strategy(tmp_path / "s.json").controller()]).mttf()
     assert figures["simulated"] == ["mttf"]
     assert figures["intervals"]["mttf"][0] < exact < figures["intervals"]["mttf"][1]
     status, _, errors = run("plot", tmp_path / "t.dft", "--strategy", tmp_path / "s.json", "-o", tmp_path / "p.svg")
-    assert (status, "curve is simulated" in errors, "simulated" in (tmp_path / "p.svg").read_text()) == (0, True, True)
+    assert (
+        status,
+        "curve of the strategy is simulated" in errors,
+        "simulated" in (tmp_path / "p.svg").read_text(),
+    ) == (0, True, True)
 
 
 def test_a_strategy_brings_along_the_monitors_that_were_added_for_it(run, tmp_path):

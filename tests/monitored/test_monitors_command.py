@@ -62,7 +62,7 @@ def test_a_table_written_by_hand_is_set_beside_the_synthesized_strategy(run, tmp
         close(3),
     )
     assert result["distance"] == result["gap"] == close(1 / 3, 1e-5)
-    assert "MTTF = 3: 33.3 % better" in run("analyze", tmp_path / "t.dft", "--strategy", table)[1]
+    assert "MTTF = 3: 50 % longer" in run("analyze", tmp_path / "t.dft", "--strategy", table)[1]
 
 
 def test_the_report_has_a_section_on_the_monitors(run, tmp_path):

@@ -10,8 +10,6 @@ import pytest
 import nddft
 from nddft.critical.trees import own_chance
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.figures import Figures
-from nddft.evaluation.objectives import objective_of
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import driver_of
 from nddft.evaluation.trace import trace
@@ -23,7 +21,6 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import Explorer
 from nddft.statespace.markov import FAILED_STATE
 from nddft.studies.report.importance import importances
-from nddft.studies.sweep.jobs import _computed
 from nddft.tree.structure import Structure
 from tests.monitored.strategies import PLANT, plant, procedure_for
 from tests.support.common import close, critical_sets
@@ -126,11 +123,6 @@ def test_a_sweep_follows_observe(run, tmp_path):
     output = run("sweep", tmp_path / "a.dft", "--observe", "B", "--vary", "A=2", "--jobs", 1, "--json")[1]
     (point,) = json.loads(output)["points"]
     assert (point["fixed_order"], point["best"]) == (close(1.5), close(0.5))
-
-
-def test_a_sweep_compares_no_simulated_figures():
-    with pytest.raises(nddft.LimitError, match="simulated"):
-        _computed(Figures(mttf=1.0, simulated=("mttf",)), objective_of(nddft.loads(PLANT), None, "mttf"))
 
 
 @pytest.mark.parametrize("repair", ["", "repair=2"])

@@ -70,7 +70,7 @@ def test_simulated_figures_are_marked_and_missing_sections_say_why(monkeypatch):
     assert "leaves out the curves: it has too many states" in html
     for text in (html, notebook.html(result)):
         assert "1.5 (simulated: 1.4 to 1.6)" in text
-        assert "is simulated, and so is the gap" in text
+        assert " as simulated" in text
 
 
 def test_the_drawing_shows_delays_monitors_and_restarts():

@@ -65,9 +65,8 @@ def test_a_huge_model_gets_the_same_strategy_without_storm(caplog, monkeypatch, 
 def test_storm_is_not_said_to_agree_where_it_has_solved_nothing(run, monkeypatch, tmp_path):
     monkeypatch.setattr(thresholds, "CROSS_CHECK_WHOLE_STATES", 1)
     (path := tmp_path / "static.dft").write_text("toplevel T; T and A B; A lambda=1; B lambda=2;")
-    status, output, errors = run("analyze", path, "--cross-check")
-    assert (status, "Storm agrees" in output) == (3, False)
-    assert "nothing to solve" in errors
+    status, output, _ = run("analyze", path, "--cross-check")
+    assert (status, "Storm agrees" in output, "simulation agrees" in output) == (0, False, True)
 
 
 def test_for_a_mission_time_storm_proposes_a_start(run):

@@ -60,7 +60,7 @@ class Importances:
 def importances(evaluator: Evaluator, strategy: Strategy, time: float | None, budget: Budget) -> Importances:
     """Under a valid strategy: for the unreliability at a time, or, without one, for the long-run unavailability."""
     plan = Plan.of(evaluator.model, strategy)
-    budget = MarkovChain().for_monitored(evaluator.model.tree, budget)
+    budget = MarkovChain().for_monitored(evaluator.model.tree, budget, absorbing=time is not None)
     loop = evaluator.closed_loop(plan, budget, absorbing=time is not None)
     if loop.cut:
         raise loop.cut
