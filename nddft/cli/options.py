@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +19,6 @@ from nddft.formats.source import Source
 from nddft.limits.budget import Budget
 from nddft.limits.thresholds import MAX_STATES
 from nddft.output.formats import Export, extension
-from nddft.tree.monitoring import observed
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -55,8 +54,13 @@ def source(options: argparse.Namespace) -> Source:
 
 
 def model(options: argparse.Namespace) -> Tree:
-    tree = source(options).tree(top=options.top, parameters=parameters(options), dialect=options.dialect)
-    return timed(tree if options.observe is None else observed(tree, options.observe), options)
+    return tree_of(source(options), parameters(options), options)
+
+
+def tree_of(files: Source, values: Mapping[str, float], options: argparse.Namespace) -> Tree:
+    """The tree for these values of its parameters, read as the options say."""
+    tree = files.tree(top=options.top, parameters=values, dialect=options.dialect, observe=options.observe)
+    return timed(tree, options)
 
 
 def timed(tree: Tree, options: argparse.Namespace) -> Tree:

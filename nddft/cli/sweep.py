@@ -27,7 +27,6 @@ from nddft.studies.sweep.space import Space
 from nddft.studies.sweep.study import Sweeper
 from nddft.studies.sweep.workers import cores, hired
 from nddft.synthesis.synthesis import check_tolerance
-from nddft.tree.monitoring import observed
 from nddft.tree.tree import Tree
 from nddft.wording import counted
 
@@ -131,9 +130,7 @@ def _space(options: argparse.Namespace, stored: Strategy | None) -> Space:
     source, given = shared.source(options), shared.parameters(options)
 
     def build(values: Mapping[str, float]) -> Tree:
-        tree = source.tree(top=options.top, parameters={**given, **values}, dialect=options.dialect)
-        tree = shared.timed(tree, options)
-        return as_heard(tree if options.observe is None else observed(tree, options.observe), stored)
+        return as_heard(shared.tree_of(source, {**given, **values}, options), stored)
 
     return Space.of(build, {name: given.get(name) for name in source.parameters()}, options.vary or [_EVERY_RATE])
 

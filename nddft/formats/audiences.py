@@ -50,7 +50,7 @@ STORM = Audience(
 )
 VIRSAT = Audience(
     "Virtual Satellite",
-    ("pdep", "mutex", "phases", "demand", "Weibull or log-normal lifetimes", "coverage", "services"),
+    ("pdep", "mutex", "phases", "demand", "Weibull or log-normal lifetimes", "coverage", "switching times", "services"),
     re.compile(r"\\"),
     {"pand-excl": "pand", "por-excl": "por", "pand-incl": "pand_i", "por-incl": "por_i"},
 )
@@ -72,6 +72,7 @@ def features(tree: Tree) -> dict[str, list[str]]:
     beside = {
         "monitors": [monitor.name for monitor in tree.monitors],
         "coverage": [monitor.name for monitor in tree.monitors if monitor.coverage != 1],
+        "switching times": [gate.name for gate in tree.spare_gates if gate.switch],
         "services": [service.name for service in tree.services],
     }
     return {what: names for what, names in (found | beside).items() if names}

@@ -66,11 +66,13 @@ class Builder:
         *,
         value: Value = None,
         phases: int | None = None,
+        switch: Value = None,
         description: str | None = None,
     ) -> str:
         """Any element that has inputs. `kind` is its type in Galileo, such as "or", "2of3", "wsp", "fdep" or "seq".
 
         A "pdep", "rdep", "delay" or "service" has a `value`, and a delay may have `phases`.
+        A spare gate of a tree with monitors may take the mean time `switch` to change its unit.
         """
         expect(kind, str, f'the kind of "{name}" must be text')
         if not re.fullmatch(r"[\w-]+(<=?)?", kind) or kind.lower() == "observer":
@@ -81,7 +83,7 @@ class Builder:
         if not _is_missing(value) and kind.lower() not in VALUED:
             raise InputError(f'the {kind} "{name}" takes no value; only {listing(VALUED)} do, and a vote is "2of3"')
         words = (_settings(name, [(kind, value)]) or [kind]) + _settings(name, [("phases", phases)])
-        return self._add(name, [*words, *_names(name, inputs)], description)
+        return self._add(name, [*words, *_names(name, inputs), *_settings(name, [("switch", switch)])], description)
 
     def monitor(
         self,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 from nddft import units
 from nddft.errors import InputError, Place, suggestion
@@ -44,6 +45,10 @@ _FOREIGN = {
     "not|xor|nand|nor": ("a non-coherent gate", "a failure may never mend a gate; restate it with and, or and mutex"),
 }
 _MONITOR_KEYS = ("obsRate", "coverage")
+_MISPLACED = {
+    "cost": "give the cost to a basic event, not to a gate",
+    "switch": "only a spare gate has a switching time",
+}
 _OPERATORS = tuple("+-*/^")
 
 
@@ -169,6 +174,8 @@ class _Reader:
             value, rest = float(value), rest[end:]
         keys = ("phases",) * (word == "delay")
         settings, rest = self._settings(name, rest, keys)
+        if _GATES.get(word) == "spare":
+            settings, rest = self._switching_time(name, rest)
         if not (inputs := self._names(name, rest, keys)):
             raise kind.error(f'"{name.text}" has no inputs', "list them after the gate type")
         if word == "service":
@@ -176,6 +183,8 @@ class _Reader:
         elif word == "delay":
             phases = draft.phases(settings.get("phases", 1.0), draft.places.get((name.text, "phases=")))
             draft.define(Gate(name.text, "delay", inputs, time=value, phases=phases), name.place)
+        elif settings:
+            draft.define(Gate(name.text, "spare", inputs, switch=settings["switch"]), name.place)
         else:
             draft.define(_element(name.text, word, inputs, value), name.place)
         if word == "csp":
@@ -184,6 +193,14 @@ class _Reader:
             draft.unsettled.priority_gates.add(name.text)
         elif (vote := _VOTE.fullmatch(word)) and vote[2]:
             draft.vote_sizes[name.text] = int(vote[2]), kind.place
+
+    def _switching_time(self, gate: Token, tokens: list[Token]) -> tuple[dict[str, float], list[Token]]:
+        """The `switch=` of a spare gate, which may stand before or after its units; and the rest of the tokens."""
+        for at, (key, sign) in enumerate(pairwise(tokens)):
+            if sign.keyword == "=" and suggestion(key.keyword, ["switch"]):
+                settings, rest = self._settings(gate, tokens[at:], ("switch",))
+                return settings, tokens[:at] + rest
+        return {}, tokens
 
     def _names(self, owner: Token, tokens: list[Token], keys: tuple[str, ...] = ()) -> tuple[str, ...]:
         """`keys` are the settings that belong ahead of these names."""
@@ -196,8 +213,7 @@ class _Reader:
             if token.keyword == "=":
                 cause = f'"=" among the inputs of "{owner.text}"'
                 advice = "a gate takes no attributes; is a semicolon missing before this element?"
-                costly = tokens[place - 1].keyword == "cost"
-                raise token.error(cause, "give the cost to a basic event, not to a gate" if costly else advice)
+                raise token.error(cause, _MISPLACED.get(tokens[place - 1].keyword, advice))
             self.draft.places[owner.text, token.text] = token.place
         self.keywords_as_inputs += (token for token in tokens if token.keyword in _KINDS)
         return tuple(token.text for token in tokens)

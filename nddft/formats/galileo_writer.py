@@ -45,6 +45,7 @@ def galileo(tree: Tree, audience: Audience | None = None) -> str:
         else:
             kind = _kind(element, differences, setting)
             words = [spelling.get(kind, kind), *map(_quoted, element.inputs)]
+            words += [setting("switch", element.switch)] if isinstance(element, Gate) and element.switch else []
         if element.name in tree.descriptions:  # with no marks of a block comment, which a tool could take at their word
             remarks[len(lines)] = " // " + tree.descriptions[element.name].replace("/*", "/ *").replace("*/", "* /")
         lines.append(" ".join([_quoted(element.name), *words]))

@@ -16,7 +16,7 @@ from nddft.errors import InputError, LimitError, expect, listed
 from nddft.formats import galileo, limits, storm_json
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.draft import Draft
-from nddft.tree.monitoring import observed
+from nddft.tree.monitoring import admit_switching_times, observed
 from nddft.tree.tree import Tree
 from nddft.wording import listing
 
@@ -43,8 +43,7 @@ def load(
     `observe` adds prompt monitors: on "top", all spare "gates", all basic "events", or on names between commas.
     `rates` is a parts list, as CSV or .xlsx, which gives rates, dormancy and descriptions by name.
     """
-    tree = Source.of(path).rated(rates).tree(top=top, parameters=parameters, dialect=dialect)
-    return tree if observe is None else observed(tree, observe)
+    return Source.of(path).rated(rates).tree(top=top, parameters=parameters, dialect=dialect, observe=observe)
 
 
 def loads(
@@ -64,8 +63,7 @@ def loads(
     expect(text, str, "the model must be text")
     if len(text) > limits.MAX_BYTES:
         raise LimitError(f"the text is larger than the limit of {limits.MAX_BYTES / 1e6:,.0f} MB")
-    tree = Source(text).rated(rates).tree(top=top, parameters=parameters, dialect=dialect)
-    return tree if observe is None else observed(tree, observe)
+    return Source(text).rated(rates).tree(top=top, parameters=parameters, dialect=dialect, observe=observe)
 
 
 def is_saml(path: files.StrPath) -> bool:
@@ -120,7 +118,14 @@ class Source:
         """The names of the parameters that the model declares."""
         return tuple(self._draft({}, None, None).parameters)
 
-    def tree(self, *, top: str | None = None, parameters: Parameters | None = None, dialect: str | None = None) -> Tree:
+    def tree(
+        self,
+        *,
+        top: str | None = None,
+        parameters: Parameters | None = None,
+        dialect: str | None = None,
+        observe: str | None = None,
+    ) -> Tree:
         if dialect is not None and dialect not in DIALECTS:
             raise InputError(f'there is no dialect "{dialect}"; use {listing(DIALECTS, "or")}')
         for name, value in (parameters or {}).items():
@@ -133,7 +138,10 @@ class Source:
                 draft.notes.append(
                     f"{one.label}: read as {one.encoding}; if {listed(names)} looks wrong, save as UTF-8"
                 )
-        return draft.tree(self.name)
+        tree = draft.tree(self.name)
+        tree = tree if observe is None else observed(tree, observe)
+        admit_switching_times(tree)
+        return tree
 
     def _draft(self, values: Parameters, top: str | None, dialect: str | None) -> Draft:
         text, draft = (

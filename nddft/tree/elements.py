@@ -97,6 +97,7 @@ class Gate(Coupled):
     """A gate. `threshold` is the K of a vote; the first input of a spare gate is its primary.
 
     A delay gate bears the failure of an input for a mean `time`, which it takes in so many `phases`.
+    A spare gate of a monitored tree needs the mean time `switch` to change its unit, and counts as failed meanwhile.
     """
 
     name: str
@@ -105,6 +106,7 @@ class Gate(Coupled):
     threshold: int = 0
     time: float = 0.0
     phases: int = 1
+    switch: float = 0.0
 
     @property
     def needed(self) -> int:
@@ -172,7 +174,7 @@ class Restriction(Coupled):
 class Monitor:
     """Raises and clears the alarms of the `watched` elements: at once, or if it has a `rate`, after a random time.
 
-    It notices the failure of an event with the chance `coverage`. If the tree has an element of its name, it says
+    It notices each failure of one with the chance `coverage`. If the tree has an element of its name, it says
     nothing while that is failed. One that was `added` is not in the tree's file.
     """
 

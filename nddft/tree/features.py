@@ -7,6 +7,7 @@ dataclasses, so a new kind of element or a new field is a feature without being 
 - So is each field that differs from its default: "event.repair", "delay.phases", "monitor.coverage".
 - So is the kind of a field's value, if it has one: "weibull".
 - So is any further field of the tree itself, as "tree.<field>".
+- A coverage has the further feature "monitor.gate_coverage" if its monitor watches a gate.
 
 A field that comparisons pass over, such as an event's cost, is no part of the tree's meaning and no feature.
 """
@@ -33,6 +34,8 @@ DEPENDENCIES = frozenset({"fdep", "pdep", "pdep.value", "rdep", "rdep.value"})
 RESTRICTIONS = frozenset({"seq", "mutex", "transient"})
 SERVICES = frozenset({"service", "service.value"})
 MONITORS = frozenset({"monitor", "monitor.rate", "monitor.coverage", "monitor.added", "event.restarts"})
+SWITCHING_TIMES = frozenset({"spare.switch"})
+GATE_COVERAGE = frozenset({"monitor.gate_coverage"})
 
 # The gates, dependencies and restrictions of a dynamic fault tree, over events that need no fit and are not repaired.
 BASIC_DFT = (

@@ -38,5 +38,6 @@ def _meaning(e: Element) -> list[object]:
     if isinstance(e, Gate) and e.kind == "delay":
         return [e.name, e.kind, sorted(e.inputs), e.time, e.phases]
     if isinstance(e, Gate):
-        return [e.name, e.kind, sorted(e.inputs) if e.kind in STATIC_KINDS else e.inputs, e.threshold]
+        inputs = sorted(e.inputs) if e.kind in STATIC_KINDS else e.inputs
+        return [e.name, e.kind, inputs, e.threshold, *[e.switch] * bool(e.switch)]
     return [e.name, e.kind, e.inputs]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from nddft.errors import InputError, expect, listed, suggestion
+from nddft.errors import InputError, expect, listed, located, refusal, suggestion
 from nddft.graphs import reachable
 from nddft.tree.elements import Gate, Monitor, has_output
 from nddft.tree.structure import Structure
@@ -23,6 +23,13 @@ def observed(tree: Tree, what: str) -> Tree:
     if not names:
         raise InputError("--observe gates: the tree has no spare gate")
     return with_monitors(tree, names)
+
+
+def admit_switching_times(tree: Tree) -> None:
+    """Refuse a switching time in a tree without monitors, whose spare gates claim in no time."""
+    cause, advice = "has a switching time, but the tree has no monitors", "add an observer, use --observe, or remove it"
+    if timed := [gate.name for gate in tree.spare_gates if gate.switch and not tree.monitors]:
+        raise refusal([located(tree.places.get((name, "switch=")), f'"{name}" {cause}', advice) for name in timed])
 
 
 def with_monitors(tree: Tree, names: Iterable[str]) -> Tree:

@@ -26,7 +26,7 @@ from nddft.tree.elements import (
     Service,
     operands,
 )
-from nddft.tree.features import Features, features_of, own_features
+from nddft.tree.features import GATE_COVERAGE, Features, features_of, own_features
 from nddft.tree.fingerprint import fingerprint
 from nddft.tree.hearing import ALARMS, FAILURES, Hearing
 from nddft.tree.validate import Places, problems
@@ -76,7 +76,9 @@ class Tree(Displayable):
     @cached_property
     def features(self) -> Features:
         """The kinds of element and the settings that the tree uses. They decide which methods can analyse it."""
-        return features_of((*self.elements, *self.monitors, *self.services)) | own_features(self)
+        found = features_of((*self.elements, *self.monitors, *self.services)) | own_features(self)
+        covered = (self[name] for monitor in self.monitors if monitor.coverage < 1 for name in monitor.watched)
+        return found if all(isinstance(element, Event) for element in covered) else found | GATE_COVERAGE
 
     @cached_property
     def has_repair(self) -> bool:
@@ -107,11 +109,10 @@ class Tree(Displayable):
 
     @cached_property
     def classic(self) -> Tree:
-        """The classic DFT, in which every failure is seen at once, and no repair waits to be called for."""
-        if not (self.monitors or any(event.restarts for event in self.events)):
+        """The classic DFT: every failure is seen at once, no repair waits for a call, and no switch takes time."""
+        if not (self.monitors or any(e.restarts for e in self.events) or any(g.switch for g in self.spare_gates)):
             return self
-        elements = tuple(replace(e, restarts=()) if isinstance(e, Event) else e for e in self.elements)
-        return replace(self, elements=elements, monitors=())
+        return replace(self, elements=tuple(map(_classic, self.elements)), monitors=())
 
     @cached_property
     def gates(self) -> tuple[Gate, ...]:
@@ -175,6 +176,12 @@ class Tree(Displayable):
         return graph
 
 
+def _classic(e: Element) -> Element:
+    if isinstance(e, Event):
+        return replace(e, restarts=())
+    return replace(e, switch=0.0) if isinstance(e, Gate) and e.switch else e
+
+
 def _attributes(e: Element) -> dict[str, Any]:
     if isinstance(e, Event):
         law = {"rate": e.rate, "phases": e.phases} if e.probability is None else {"probability": e.probability}
@@ -187,6 +194,8 @@ def _attributes(e: Element) -> dict[str, Any]:
         found["threshold"] = e.threshold
     if isinstance(e, Gate) and e.kind == "delay":
         found |= {"time": e.time, "phases": e.phases}
+    if isinstance(e, Gate) and e.switch:
+        found["switch"] = e.switch
     if isinstance(e, Dependency) and e.kind != "fdep":
         found["value"] = e.value
     return found

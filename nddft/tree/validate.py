@@ -166,11 +166,6 @@ def _watching(
                 yield user, name, f'unknown element "{name}"', suggestion(name, by_name) or "define it"
             elif not has_output(by_name[name]):
                 yield user, name, f'"{name}" cannot fail, so "{user}" cannot read it', "name a gate or an event"
-    for monitor in monitors:
-        gates = [name for name in monitor.watched if name in by_name and not isinstance(by_name[name], Event)]
-        if gates and monitor.coverage != 1:
-            cause = f'"{monitor.name}" has a coverage, but watches "{gates[0]}", which is no basic event'
-            yield monitor.name, "coverage=", cause, "watch the events beneath it, or drop the coverage"
     watched = {name for monitor in monitors for name in monitor.watched}
     for user, names in restarts if monitors else ():
         for name in (name for name in names if name in by_name and name not in watched):
@@ -223,6 +218,10 @@ def _numbers(element: Element | Monitor | Service) -> Iterator[_Problem]:
         yield from outside("coverage", element.coverage, 1)
     elif isinstance(element, Service):
         yield from outside("service", element.value, math.inf)
+    elif isinstance(element, Gate) and element.switch:
+        yield from outside("switch", element.switch, math.inf)
+        if element.kind != "spare":
+            yield name, "switch=", f'"{name}" has a switching time, but is no spare gate', "remove it"
     elif isinstance(element, Gate) and element.kind == "delay":
         yield from outside("delay", element.time, math.inf)
         if not element.time:

@@ -17,7 +17,6 @@ BASE = "toplevel T;\nT delay=1 G;\nG csp A B;\nA lambda=1 dorm=0;\nB lambda=1 do
     [
         ("M observer X obsRate=0", "6:12", 'unknown element "X"'),
         ("M observer G obsRate=-1", "6:22", "not negative"),
-        ("M observer G obsRate=0 coverage=0.5", "6:33", '"G", which is no basic event'),
         ("M observer A obsRate=0 coverage=1.5", "6:33", "between 0 and 1"),
         ("M observer A obsRate=-2;\nM observer B obsRate=1", "6:22", "obsRate=-2"),
         ("M observer A obsRate=0;\nM observer X obsRate=1", "7:12", 'unknown element "X"'),
