@@ -3,7 +3,10 @@
 import codecs
 import os
 import re
+import shutil
 import sys
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from nddft.errors import InputError, LimitError, expect
@@ -100,18 +103,73 @@ def read_text(path: StrPath) -> str:
 
 def write_whole(path: StrPath, content: str | bytes) -> None:
     """Replace a file in one step, so that a failure or an interrupt leaves the old one as it was."""
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".nddft-{os.urandom(6).hex()}.tmp")
+    write_together({Path(path): content})
+
+
+def write_together(contents: Mapping[Path, str | bytes]) -> None:
+    """Replace files that belong together, all or none: a failure or an interrupt leaves every old one as it was.
+
+    All new files are written under temporary names first, and only then renamed.
+    """
+    replacements = {path: _Replacement(path) for path in contents}
     try:
-        try:
-            with draft.open("xb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+        for path, replacement in replacements.items():
+            replacement.prepare(_encoded(contents[path], path), undoable=len(contents) > 1)
+        for path in replacements:
+            replacements[path].commit()
+    except BaseException as error:
+        for replacement in replacements.values():
+            replacement.undo()
+        if isinstance(error, OSError):
+            others = ", ".join(other.name for other in contents if other != path) if len(contents) < 4 else "the others"
+            also = f"; nor was anything written to {others}" if others else ""
+            raise InputError(f"{path}: cannot write it: {error.strerror}{also}") from None
+        raise
+    finally:
+        for replacement in replacements.values():
+            replacement.clean_up()
+
+
+def _encoded(content: str | bytes, path: Path) -> bytes:
+    try:
+        return content.encode() if isinstance(content, str) else content
+    except UnicodeEncodeError as error:
+        around = error.object[max(0, error.start - 20) : error.end + 20]
+        raise InputError(f"{path}: cannot write it: {around!a} holds a code that is no character") from None
+
+
+class _Replacement:
+    """The steps by which one file gets new content."""
+
+    def __init__(self, path: Path) -> None:
+        self._target = Path(os.path.realpath(path))
+        self._draft, self._backup = (self._target.parent / f".nddft-{os.urandom(6).hex()}.tmp" for _ in range(2))
+        self._undoable = self._committed = False
+
+    def prepare(self, content: bytes, *, undoable: bool) -> None:
+        with self._draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if self._target.exists():
+            self._draft.chmod(self._target.stat().st_mode)
+            if undoable:
+                shutil.copy2(self._target, self._backup)
+        self._undoable = undoable
+
+    def commit(self) -> None:
+        self._committed = True  # first, as an interrupt may come right after the next line
+        self._draft.replace(self._target)
+
+    def undo(self) -> None:
+        with suppress(OSError):
+            if self._undoable and self._committed:
+                if self._backup.exists():
+                    self._backup.replace(self._target)
+                else:
+                    self._target.unlink()
+
+    def clean_up(self) -> None:
+        for path in (self._draft, self._backup):
+            with suppress(OSError):
+                path.unlink()

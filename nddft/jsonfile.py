@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 from nddft.errors import InputError, suggestion
 
 _LINE = 110
+_ESCAPED_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +88,10 @@ def parse(text: str, source: str) -> Value:
         raise ValueError(f"{constant} is no number")
 
     try:
-        return Value(json.loads(text, object_pairs_hook=unique, parse_constant=refuse), source)
+        document = Value(json.loads(text, object_pairs_hook=unique, parse_constant=refuse), source)
+        if _ESCAPED_SURROGATE.search(text):
+            _refuse_lone_surrogates(document)
+        return document
     except json.JSONDecodeError as error:
         cut_off = not text[error.pos :].strip() or error.msg.startswith("Unterminated")
         cause = "the file ends too early; is it cut off?" if cut_off else error.msg
@@ -94,6 +100,17 @@ def parse(text: str, source: str) -> Value:
         raise InputError(f"{source}: this is not valid JSON: {error}") from None
     except RecursionError:
         raise InputError(f"{source}: this JSON is nested too deeply") from None
+
+
+def _refuse_lone_surrogates(value: Value) -> None:
+    """JSON can spell half of a character, as in "\\ud800", which no file could be written with."""
+    data = value.data
+    for text in data if isinstance(data, dict) else [data]:
+        if isinstance(text, str) and _SURROGATE.search(text):
+            raise value.error(f"{json.dumps(text[:60])} holds a code that is no character (a lone surrogate)")
+    if isinstance(data, dict | list):
+        for inner in value.items() if isinstance(data, list) else [value[key] for key in data]:
+            _refuse_lone_surrogates(inner)
 
 
 def indented(document: Any) -> str:

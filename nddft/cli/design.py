@@ -9,8 +9,9 @@ from pathlib import Path
 from nddft.cli import options as shared
 from nddft.cli.console import Console, columns
 from nddft.cli.folders import output_folder
+from nddft.controller.file import dumps
 from nddft.evaluation.methods.simulation import Simulation
-from nddft.files import write_whole
+from nddft.files import write_together
 from nddft.formats.galileo_writer import galileo
 from nddft.output.pareto import comparison_csv, pareto_figure
 from nddft.output.plot import PICTURE_FORMATS, rendered
@@ -67,6 +68,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
 def _write_trees(result: Comparison, folder: Path, prefix: str, console: Console) -> None:
     """Each tree, and beside it the strategy that was synthesized for it."""
     stems: set[str] = set()
+    files: dict[Path, str | bytes] = {}
     for own in result.assessments:
         strategies = {gain.tree: gain.strategy for gain in own.gains if gain.subfunction}
         whole = next((gain.strategy for gain in own.gains if not gain.subfunction), None)
@@ -75,9 +77,10 @@ def _write_trees(result: Comparison, folder: Path, prefix: str, console: Console
             while stem.casefold() in stems:
                 stem = f"{plain}-{len(stems)}" if stem == plain else f"{stem}-{len(stems)}"
             stems.add(stem.casefold())
-            write_whole(path := folder / f"{prefix}{stem}.dft", galileo(tree))
+            files[folder / f"{prefix}{stem}.dft"] = galileo(tree)
             if strategy:
-                strategy.save(path.with_suffix(".json"))
+                files[folder / f"{prefix}{stem}.json"] = dumps(strategy)
+    write_together(files)
     console.note(f"wrote {counted(len(stems), 'tree')} as {folder / (prefix + '*.dft')}")
 
 

@@ -6,7 +6,7 @@ from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.controller.file import load_strategy
 from nddft.errors import InputError
-from nddft.output.formats import STRATEGY_FORMATS, exported
+from nddft.output.formats import STRATEGY_FORMATS, Export, exported
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,5 +30,5 @@ def run(options: argparse.Namespace, console: Console) -> None:
         exported(strategy, path, prefix=options.prefix, vectors=options.vectors, source=options.strategy)
         for path in options.output
     ]
-    for export in exports:
-        shared.deliver(export, console)
+    files = {path: content for export in exports for path, content in export.files.items()}
+    shared.deliver(Export(files, [warning for export in exports for warning in export.warnings]), console)

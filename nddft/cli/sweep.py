@@ -12,10 +12,11 @@ from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns
 from nddft.cli.deadline import Overrun
 from nddft.cli.folders import output_folder
-from nddft.controller.file import load_strategy
+from nddft.controller.file import dumps, load_strategy
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, NddftError, StrategyError
 from nddft.evaluation.analysis import as_heard
+from nddft.files import write_together
 from nddft.limits.budget import Budget
 from nddft.output import sweep_words
 from nddft.output.plot import PICTURE_FORMATS, rendered
@@ -100,11 +101,16 @@ def run(options: argparse.Namespace, console: Console) -> None:
     console.warn(result.warnings[:_WARNINGS_SHOWN])
     if len(result.warnings) > _WARNINGS_SHOWN:
         console.warn([f"{len(result.warnings) - _WARNINGS_SHOWN} more warnings are in the CSV table and in --json"])
-    for path, suffix in outputs.items():
-        console.write(path, sweep_csv(result) if suffix == ".csv" else rendered(sweep_figure(result), suffix))
+    files: dict[Path, str | bytes] = {
+        Path(path): sweep_csv(result) if suffix == ".csv" else rendered(sweep_figure(result), suffix)
+        for path, suffix in outputs.items()
+    }
+    if folder:  # the table and the picture call the strategies by the names of these files
+        files |= {folder / f"{label}.json": dumps(strategy) for label, strategy in result.strategies.items()}
+    write_together(files)
+    for path in outputs:
+        console.note(f"wrote {path}")
     if folder:
-        for label, strategy in result.strategies.items():
-            strategy.save(folder / f"{label}.json")
         console.note(f"wrote {counted(len(result.strategies), 'strategy file')} to {folder}")
     if options.json:
         verdict = {"valid": not any(isinstance(row.error, StrategyError) for row in result.rows)} if stored else {}

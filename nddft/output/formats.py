@@ -7,7 +7,7 @@ from typing import NamedTuple
 from nddft.controller.file import dumps
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, LimitError, listed
-from nddft.files import StrPath, write_whole
+from nddft.files import StrPath, write_together
 from nddft.output.dot import arrows, dot
 from nddft.output.drawing import DRAWING_FORMATS, drawn
 
@@ -24,8 +24,7 @@ class Export(NamedTuple):
     warnings: list[str]
 
     def write(self) -> None:
-        for path, content in self.files.items():
-            write_whole(path, content)
+        write_together(self.files)
 
 
 def extension(path: StrPath, known: Collection[str]) -> str:

@@ -4,6 +4,9 @@ import json
 
 import pytest
 
+from nddft.limits.budget import ShareSpentError
+from nddft.studies.monitors import worth as study
+from nddft.synthesis.operational_rules import constrained
 from tests.support.common import EXAMPLES, close
 from tests.support.flight import hand_written
 
@@ -69,3 +72,15 @@ def test_the_report_has_a_section_on_the_monitors(run, tmp_path):
     (tmp_path / "t.dft").write_text(TREE.replace("X", '"<X>"'))
     assert run("report", tmp_path / "t.dft", "-o", tmp_path / "r.html")[0] == 0
     assert "No monitor detects a failure of &lt;X&gt; alone." in (tmp_path / "r.html").read_text()
+
+
+def test_steps_that_run_out_of_their_share_get_the_time_that_is_left(run, tmp_path, found, monkeypatch):
+    def slow(evaluator, objective, budget, *rest):
+        if budget.seconds_left < 900:
+            raise ShareSpentError("it needs more than its share of the time")
+        return constrained(evaluator, objective, budget, *rest)
+
+    monkeypatch.setattr(study, "constrained", slow)
+    status, output, _ = run("monitors", tmp_path / "t.dft", "--json", "--time-limit", 1000)
+    assert status == 0
+    assert [json.loads(output)[key] for key in ("monitors", "candidates")] == [found["monitors"], found["candidates"]]

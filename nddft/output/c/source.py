@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import zlib
 from collections.abc import Collection, Iterable, Mapping
 from importlib.resources import files
 from string import Template
@@ -16,6 +17,12 @@ from nddft.version import __version__
 _PREFIX = re.compile(r"[a-z][a-z0-9_]{0,19}")
 _FILE_NAME = re.compile(r"[^\"'\\\x00-\x1f]+")
 _WIDTH = 116
+_SAME_EXPORT = """\
+#ifndef {P}_EXPORT
+#error "This file and its header are from different exports. Export the strategy again."
+#elif {P}_EXPORT != {export}UL
+#error "This file and its header are from different exports. Export the strategy again."
+#endif"""
 
 # The code for each feature, in bytes on a Cortex-M4 with gcc -Os. The tests compare them with a build.
 _CODE_BYTES = {"always": 780, "repairs": 40, "guessing": 130, "causes": 20, "links": 140, "drawn": 130}
@@ -65,6 +72,9 @@ class Source:
         self.tables, self._header, self._prefix = tables, header, prefix
         self._features = _features(tables)
         self.code_bytes = sum(size for feature, size in _CODE_BYTES.items() if feature in self._features)
+        # An export is marked by the checksum of its header, which has the names, the sizes and the tables' checksum.
+        self._export = ""
+        self._export = f"0x{zlib.crc32(self.header().encode(errors='replace')):08X}"
 
     def text(self, template: str, **more: object) -> str:
         """A template with the lines of absent features left out, and its blanks filled."""
@@ -74,6 +84,8 @@ class Source:
             "p": self._prefix,
             "P": self._prefix.upper(),
             "header": self._header,
+            "export": self._export,
+            "same_export": _SAME_EXPORT.format(P=self._prefix.upper(), export=self._export),
             "version": __version__,
             "model": literal(known.get("name", "unknown")),
             "fingerprint": literal(known.get("fingerprint", "unknown")),

@@ -12,8 +12,8 @@ from nddft.evaluation.figures import number
 from nddft.evaluation.objectives.objective import Objective
 from nddft.graphs import reachable
 from nddft.limits import thresholds
-from nddft.limits.budget import Budget
-from nddft.limits.fallback import TooLarge, attempt
+from nddft.limits.budget import Budget, ShareSpentError
+from nddft.limits.fallback import TooLarge, attempt, insist
 from nddft.log import stage
 from nddft.model.modules import MADE_UP, closure
 from nddft.studies.monitors.detection import Detection, ambiguous, detections
@@ -88,16 +88,16 @@ def assess(evaluator: Evaluator, objective: Objective, budget: Budget, result: S
         raise InputError(f"{tree.name} has no monitors, so every failure is seen at once; add some, or use --observe")
     with stage("fail each event alone"):
         found = detections(evaluator.model, budget)
-    result = result or constrained(evaluator, objective, budget.share(0.3), TOLERANCE, "auto")
+    result = result or insist(lambda own: constrained(evaluator, objective, own.share(0.3), TOLERANCE, "auto"), budget)
     needed = _needed(tree, result.strategy)
     wanted = _candidates(Structure(tree))
     trials = [(name, _without(tree, name), False) for name in needed[: thresholds.WEIGHED_MONITORS]]
     trials += [(name, with_monitors(tree, [name]), True) for name in wanted[: thresholds.WEIGHED_CANDIDATES]]
     notes = list(result.warnings)
     worths: list[dict[str, Worth]] = [{name: Worth(name, None) for name in needed}, {}]
-    for left, (name, other, added) in zip(range(len(trials), 0, -1), trials, strict=True):
-        step = partial(constrained, evaluator.of(other), objective, budget.share(1 / left), TOLERANCE, "auto")
-        if isinstance(trial := attempt(step, f'"{name}" is not weighed'), TooLarge):
+    outcomes = _syntheses(evaluator, objective, [(name, other) for name, other, _ in trials], budget)
+    for (name, _, added), trial in zip(trials, outcomes, strict=True):
+        if isinstance(trial, TooLarge):
             notes.append(f"some monitors are not weighed: {trial}")
         else:
             worths[added][name] = _worth(name, objective, *((trial, result) if added else (result, trial)))
@@ -110,6 +110,25 @@ def assess(evaluator: Evaluator, objective: Objective, budget: Budget, result: S
     monitors = [worths[0].get(m.name) or _worth(m.name, objective, result, result) for m in tree.monitors]
     ranked = (sorted(own, key=lambda w: -(w.worth or 0)) for own in (monitors, list(worths[1].values())))
     return Assessment(tree, objective, result, found, next(ranked), next(ranked), tuple(dict.fromkeys(notes)))
+
+
+def _syntheses(
+    evaluator: Evaluator, objective: Objective, trees: list[tuple[str, Tree]], budget: Budget
+) -> list[Synthesis | TooLarge]:
+    """The best strategy for each tree, which is named for the monitor that it adds or lacks.
+
+    Each gets an equal share of the time. Those for which that was too little then get all that is left, in turn.
+    """
+
+    def solved(name: str, tree: Tree, own: Budget) -> Synthesis | TooLarge:
+        step = partial(constrained, evaluator.of(tree), objective, own, TOLERANCE, "auto")
+        return attempt(step, f'"{name}" is not weighed')
+
+    found = [solved(name, tree, budget.share(1 / (len(trees) - done))) for done, (name, tree) in enumerate(trees)]
+    for index, first in enumerate(found):
+        if isinstance(first, TooLarge) and isinstance(first.limit, ShareSpentError) and budget.seconds_left > 0:
+            found[index] = solved(*trees[index], budget)
+    return found
 
 
 def _worth(name: str, objective: Objective, having: Synthesis, lacking: Synthesis) -> Worth:
