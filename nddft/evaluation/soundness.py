@@ -17,8 +17,9 @@ def is_sound(procedure: Procedure, machines: Sequence[Machine], structure: Struc
     others = {gate for machine in machines if machine is not procedure for gate in machine.commanded}
     if "procedures" not in tree.hears.forms or own & others or not set(procedure.events) <= tree.alarms.keys():
         return False
+    units = {gate.name: gate.inputs for gate in tree.spare_gates}
     if any(
-        tree.by_name.get(gate.name) != gate or not own.issuperset(structure.rivals(gate.name))
+        units.get(gate.name) != gate.inputs or not own.issuperset(structure.rivals(gate.name))
         for gate in procedure.gates
     ):
         return False

@@ -22,6 +22,7 @@ from nddft.statespace.mechanisms.dependency import Dependencies
 from nddft.statespace.mechanisms.mechanism import Clock
 from nddft.statespace.mechanisms.monitor import STALE, Monitors
 from nddft.statespace.mechanisms.restriction import Restrictions
+from nddft.statespace.mechanisms.switch import Switches
 from nddft.statespace.mechanisms.wear import Wear
 from nddft.statespace.semantics import Semantics
 from nddft.tree.structure import Structure
@@ -33,7 +34,7 @@ CLASSIC = "fixed order is for the classic tree, in which each failure is seen at
 class Effect(NamedTuple):
     """What happens to an element. docs/simulation.md lists the values of `what`.
 
-    `unit` is what a gate claims or frees, or the event that a monitor overlooks.
+    `unit` is what a gate claims or frees, or the element that a monitor overlooks.
     """
 
     element: str
@@ -77,11 +78,11 @@ class Trace:
 
 
 def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None) -> Trace:
-    """Each word is an event that fails, "+" and one that is repaired, a delay gate that runs out, or "!" and an
-    element of which a slow monitor reports.
+    """Each word is an event that fails, "+" and one that is repaired, a delay gate that runs out, "!" and an
+    element of which a slow monitor reports, or "=" and a spare gate that ends its switch.
 
     A pdep strikes, an event with a probability fails, and a monitor overlooks a failure, if it is the next word when
-    its coin is tossed. "M:A" names the coin of monitor M for event A alone. The top event does not end the trace.
+    its coin is tossed. "M:A" names the coin of monitor M for element A alone. The top event does not end the trace.
     """
     played = tree if strategy else tree.classic
     for word in sequence:
@@ -98,6 +99,7 @@ def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None)
 def _clocks(tree: Tree) -> dict[str, Clock]:
     """The words that begin an instant. An element's own name goes before a sign and another's."""
     signed = [*(Clock(n, "is noticed") for n in tree.alarms), *(Clock(e.name, "is repaired") for e in tree.events)]
+    signed += [Clock(gate.name, "ends its switch") for gate in tree.spare_gates if gate.switch]
     plain = [Clock(e.name, "fails") for e in tree.events] + [
         Clock(g.name, "runs") for g in tree.gates if g.kind == "delay"
     ]
@@ -112,7 +114,7 @@ def _coins(tree: Tree) -> dict[str, str]:
         if d.kind == "pdep"
     }
     for m in (monitor for monitor in tree.monitors if monitor.coverage < 1):
-        text = f'the monitor "{m.name}" can overlook only an event that it watches, right after its failure'
+        text = f'the monitor "{m.name}" can overlook only an element that it watches, right after its failure'
         found |= dict.fromkeys([m.name, *(f"{m.name}:{name}" for name in m.watched)], text)
     return found
 
@@ -124,6 +126,8 @@ def _check(word: str, tree: Tree, played: Tree) -> None:
         raise InputError(f'"{word}" needs --strategy: {CLASSIC}')
     if word.startswith("!") and word[1:] in tree.by_name:
         raise InputError(f'"{word}" is no report: no monitor watches "{word[1:]}"')
+    if word.startswith("=") and word[1:] in tree.by_name:
+        raise InputError(f'"{word}" is no end of a switch: "{word[1:]}" has no switching time')
     if any(monitor.name == word for monitor in tree.monitors):
         advice = "to fail it, name what supplies it; for its report, write ! and the watched element"
         raise InputError(f'the monitor "{word}" overlooks nothing, as it has full coverage; {advice}')
@@ -200,7 +204,8 @@ class _Player(Semantics):
             raise InputError(self._coins[word])
         name, effect = clock
         node = c.index[name]
-        if effect != "is noticed" and frame.failed[node, 0] != (effect == "is repaired"):
+        changes = effect not in ("is noticed", "ends its switch")
+        if changes and frame.failed[node, 0] != (effect == "is repaired"):
             state = "has failed already" if frame.failed[node, 0] else "is not failed, so it cannot be repaired"
             raise InputError(f'"{name}" {state}')
         if effect == "runs" and not frame.failed[c.gates[name].inputs].any():
@@ -208,6 +213,8 @@ class _Player(Semantics):
         if clock not in c.clocks or not self.rates(frame)[line := c.clocks.index(clock), 0]:
             if effect == "is noticed":
                 raise InputError(f'"{name}" cannot be reported here: {self._why_silent(name, frame)}')
+            if effect == "ends its switch":
+                raise InputError(f'"{name}" cannot end a switch here: it is not switching')
             verb = "fail" if effect == "fails" else "be repaired"
             raise InputError(f'"{name}" cannot {verb} here: {self._why(node, frame)}')
 
@@ -216,6 +223,7 @@ class _Player(Semantics):
 
         if effect != "is noticed":
             self._effects.append(Effect(name, "runs out" if effect == "runs" else effect))
+        if changes:
             self._failed[node] = effect != "is repaired"
         # The steps of wear or of a delay before the last change nothing else.
         if effect == "fails" and node in c[Wear].steps:
@@ -228,6 +236,8 @@ class _Player(Semantics):
         down = frame.failed[self.circuit.index[name], 0]
         if not any(monitor.rate for monitor in self.circuit.tree.alarms[name]):
             return "it has only prompt monitors, which report by themselves"
+        if self.circuit[Switches].is_unsettled(self.circuit.index[name], frame)[0]:
+            return "a gate at or beneath it is switching"
         if self.alarms[name] == ("on" if down else "off"):
             return f"it {'is failed' if down else 'works'} and its alarm is {self.alarms[name]}, so there is no news"
         return "its slow monitors have failed, or have overlooked the failure"
@@ -265,7 +275,7 @@ class _Player(Semantics):
     def _take_turn(self, frame: Frame, running: Bools) -> Bools:
         self._note(frame)
         if self.alarms and running[0] and not self._has_halted(frame):
-            if (state := b"".join(field.tobytes() for field in frame)) in self._passed:
+            if (state := self.layout.pack(frame).tobytes()) in self._passed:
                 raise _EndlessError
             self._passed.add(state)
         taken = super()._take_turn(frame, running)

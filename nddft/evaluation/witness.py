@@ -18,7 +18,8 @@ ENDLESS = "it goes on answering for ever within one instant"
 
 
 # How a sequence of failures names the other things that happen.
-SIGNS = {"fails": "", "is repaired": "+", "is noticed": "!"}
+SIGNS = {"fails": "", "is repaired": "+", "is noticed": "!", "ends its switch": "="}
+_MEANINGS = {"+": "a repair", "!": "a slow monitor's report", "=": "the end of a switch"}
 
 
 class Witness(NamedTuple):
@@ -58,9 +59,7 @@ def witness(space: StateSpace, driver: Replay) -> Witness | None:
     sequence = tuple(name for name in reversed(steps) if name)
     when = "after the failure of " + ", then ".join(f'"{name}"' for name in sequence) if sequence else "at time 0"
     signs = {name[0] for name in sequence if name not in space.circuit.tree.by_name}
-    if marks := [
-        text for sign, text in (("+", "+ marks a repair"), ("!", "! a slow monitor's report")) if sign in signs
-    ]:
+    if marks := [f"{sign} marks {meaning}" for sign, meaning in _MEANINGS.items() if sign in signs]:
         when += f" (where {' and '.join(marks)})"
     return Witness(sequence, f"{when}, {fault}")
 

@@ -21,7 +21,7 @@ from nddft.wording import counted
 # Equal parts are sorted only in a module that has no other features than these. Sorting would mix up its alarms.
 _SORTABLE = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES
 # Factoring rewrites elements, so it is left out where one has a feature that it might lose.
-_FACTORABLE = _SORTABLE | features.MONITORS
+_FACTORABLE = _SORTABLE | features.MONITORING
 
 
 @dataclass(frozen=True, slots=True)

@@ -68,7 +68,7 @@ class Circuit:
 
     @property
     def coverage_coins(self) -> Mapping[tuple[Monitor, int], int]:
-        """Per monitor and event, the variable for the coin that decides whether the failure is noticed."""
+        """Per monitor and watched node, the variable for the coin that decides whether the failure is noticed."""
         return self[Coverage].coins if Coverage in self._by_type else {}
 
     def numbers(self, names: Iterable[str]) -> Ints:

@@ -21,6 +21,10 @@ class Variables:
     def counter(self, meaning: str, owner: str, maximum: int) -> int:
         return self._line("counters", meaning, owner, maximum)
 
+    def passing_count(self, meaning: str, owner: str) -> int:
+        """A counter of what happens in one step, up to 255. It is no part of the state: each step starts it at 0."""
+        return self._line("counters", meaning, owner, 0)
+
     def of(self, owner: str) -> list[tuple[str, int]]:
         """The field and line of each of an element's variables, in an order that is the same for equal elements."""
         return [(field, line) for (field, _), line in sorted(self._owned[owner].items())]

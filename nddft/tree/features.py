@@ -36,6 +36,7 @@ SERVICES = frozenset({"service", "service.value"})
 MONITORS = frozenset({"monitor", "monitor.rate", "monitor.coverage", "monitor.added", "event.restarts"})
 SWITCHING_TIMES = frozenset({"spare.switch"})
 GATE_COVERAGE = frozenset({"monitor.gate_coverage"})
+MONITORING = MONITORS | SWITCHING_TIMES | GATE_COVERAGE
 
 # The gates, dependencies and restrictions of a dynamic fault tree, over events that need no fit and are not repaired.
 BASIC_DFT = (

@@ -84,15 +84,8 @@ def unbridged_monitors(structure: Structure) -> Iterator[tuple[str, str]]:
     That is not so beneath a spare gate if a prompt monitor sees the failure, and so lets the strategy switch.
     """
     tree = structure.tree
-
-    def fails_at_once(name: str) -> list[str]:
-        gate = tree[name]
-        if not isinstance(gate, Gate):
-            return [d.trigger for d in tree.dependencies if d.kind == "fdep" and name in d.dependents]
-        return list(gate.inputs[:1] if gate.kind == "spare" else gate.inputs if gate.needed == 1 else ())
-
     slow = [monitor for monitor in tree.monitors if monitor.rate]
-    fatal = reachable([tree.top], fails_at_once) if slow else set()
+    fatal = _fatal(tree) if slow else set()
     for monitor in slow:
         deadly = (name for name in monitor.watched if name in fatal)
         if late := [name for name in deadly if not any(is_prompt(tree, alarm) for alarm in symptoms(structure, name))]:
@@ -103,3 +96,25 @@ def unbridged_monitors(structure: Structure) -> Iterator[tuple[str, str]]:
                 "Watch the inputs of the delay gate" if bridged else "Add a delay gate for the time that can be borne"
             )
             yield monitor.name, f"{text}. {advice}"
+
+
+def unbridged_switches(structure: Structure) -> Iterator[tuple[str, str]]:
+    """A gate counts as failed while it switches, so a switch is fatal where the gate's failure is the top event."""
+    tree = structure.tree
+    timed = [gate.name for gate in tree.spare_gates if gate.switch and gate.inputs[1:]]
+    for name in filter(_fatal(tree).__contains__, timed) if timed else ():
+        text = f'"{name}" takes time to switch, but nothing bridges that: each switch brings the top event'
+        text += ", so it helps only the availability" * tree.has_repair
+        yield name, f"{text}. Add a delay gate for the time that can be borne"
+
+
+def _fatal(tree: Tree) -> set[str]:
+    """The elements whose failure is the top event at once, while all spare gates are on their primaries."""
+
+    def fails_at_once(name: str) -> list[str]:
+        gate = tree[name]
+        if not isinstance(gate, Gate):
+            return [d.trigger for d in tree.dependencies if d.kind == "fdep" and name in d.dependents]
+        return list(gate.inputs[:1] if gate.kind == "spare" else gate.inputs if gate.needed == 1 else ())
+
+    return reachable([tree.top], fails_at_once)

@@ -95,6 +95,8 @@ class Structure:
                 return replace(element, probability=chance, law=None, **rates)  # type: ignore[arg-type]
             if isinstance(element, Dependency):
                 return replace(element, value=(element.value > 0) + (element.value == 1))
+            if isinstance(element, Gate) and element.switch:
+                return replace(element, switch=1.0)
             return element
 
         return self._described(map(possible, self.tree.elements))

@@ -7,7 +7,7 @@ from itertools import combinations, islice
 from nddft.errors import listed
 from nddft.graphs import reachable
 from nddft.tree.elements import Event, Gate, can_fail, has_output, operands
-from nddft.tree.monitoring import unbridged_monitors, uncalled_spares
+from nddft.tree.monitoring import unbridged_monitors, unbridged_switches, uncalled_spares
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
@@ -26,6 +26,7 @@ def warnings(tree: Tree) -> tuple[str, ...]:
         _drawn_once,
         uncalled_spares,
         unbridged_monitors,
+        unbridged_switches,
     ):
         texts = [tree.remark(name, text) for name, text in islice(check(structure), _SHOWN_OF_A_KIND + 1)]
         if len(texts) > _SHOWN_OF_A_KIND:

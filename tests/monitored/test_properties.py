@@ -31,7 +31,9 @@ KINDS = {
     "repair": {"repair": True},
     "all": {"slow": True, "repair": True, "delay": True},
 }
+SWITCHING = {"switching": {"delay": True, "switching": True}, "all, switching": KINDS["all"] | {"switching": True}}
 kinds = pytest.mark.parametrize("kind", KINDS)
+every_kind = pytest.mark.parametrize("kind", KINDS | SWITCHING)
 
 
 @pytest.fixture(autouse=True)
@@ -40,7 +42,7 @@ def short_search(monkeypatch):
 
 
 def texts(kind, every=1):
-    return [monitored_tree(seed, **KINDS[kind]) for seed in SEEDS[::every]]
+    return [monitored_tree(seed, **(KINDS | SWITCHING)[kind]) for seed in SEEDS[::every]]
 
 
 def few(kind):
@@ -57,7 +59,7 @@ def assert_as_flown(text, figures, flown, time):
         assert figures.availability == pytest.approx(Closed(text, flown, endless=True).availability(), abs=1e-7), text
 
 
-@kinds
+@every_kind
 def test_a_random_table_is_judged_as_the_naive_solver_judges_it(kind, tmp_path):
     verdicts = Counter()
     for seed, text in enumerate(texts(kind)):
@@ -103,7 +105,7 @@ def test_with_prompt_monitors_and_no_repair_the_mttf_is_the_optimum(monkeypatch)
     assert compared > len(SEEDS) / 2
 
 
-@kinds
+@every_kind
 def test_procedures_are_valid_to_the_end_and_keep_their_bound_on_steps(kind):
     flown = 0
     for text in few(kind):
@@ -116,7 +118,7 @@ def test_procedures_are_valid_to_the_end_and_keep_their_bound_on_steps(kind):
     assert flown > 0
 
 
-@kinds
+@pytest.mark.parametrize("kind", [*KINDS, "switching"])
 def test_the_bound_by_modules_is_not_beaten(kind):
     finite = 0
     for seed, text in enumerate(few(kind)):

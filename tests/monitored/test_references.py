@@ -9,7 +9,7 @@ import nddft
 from nddft.evaluation.methods.belief_search import BeliefSearch
 from tests.support.common import SHARED, close
 
-TOLERANCES = {"alarms": 1e-5, "corners": 1e-3, "delays": 1e-3, "resets": 1e-2, "service": 1e-3}
+TOLERANCES = {"alarms": 1e-5, "corners": 1e-3, "delays": 1e-3, "resets": 1e-2, "service": 1e-3, "switching": 1e-2}
 
 
 def cases(file, every=1):
@@ -27,7 +27,7 @@ def sample(every):
     return [
         case
         for name in TOLERANCES
-        for case in cases(f"cases/monitored/{name}.jsonl", 1 if name == "corners" else every)
+        for case in cases(f"cases/monitored/{name}.jsonl", 1 if name in ("corners", "switching") else every)
     ]
 
 

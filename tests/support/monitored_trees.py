@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 
 from tests.support.naive_monitored import Plant
 
@@ -126,11 +127,20 @@ class Draft:
         return "\n".join(["toplevel Top;", *lines])
 
 
-def monitored_tree(seed, *, slow=False, repair=False, delay=False):
-    """A tree with monitors. With `slow`, at least one of them takes time to notice."""
+def monitored_tree(seed, *, slow=False, repair=False, delay=False, switching=False):
+    """A tree with monitors. With `slow`, at least one of them takes time to notice.
+
+    With `switching`, some spare gates take time to switch, and some monitors of gates have a coverage.
+    """
     # Repair multiplies the states, the more so beside alarms that lag and steps of delays.
     draft = Draft(random.Random(seed), delay=delay, most=6 - repair * (1 + (slow or delay)))
-    return draft.text(repair=repair, alarms=draft.add_monitors(slow=slow, most=3 - (slow and repair)))
+    text = draft.text(repair=repair, alarms=draft.add_monitors(slow=slow, most=3 - (slow and repair)))
+    return with_switching(text, random.Random(f"switching {seed}")) if switching else text
+
+
+def with_switching(text, r):
+    text = re.sub(r"([cw]sp [^;]*)", lambda gate: gate[1] + r.choice(("", " switch=0.1", " switch=0.5")), text)
+    return re.sub(r"obsRate=\d+\b(?! coverage)", lambda rate: rate[0] + r.choice(("", " coverage=0.6")), text)
 
 
 def delayed_tree(seed, *, repair=False):

@@ -38,9 +38,10 @@ class State(NamedTuple):
     since: frozenset = frozenset()  # (input of a priority gate, rank of the instant in which it failed)
     wear: frozenset = frozenset()  # (event or delay gate, steps)
     luck: frozenset = frozenset()  # (pdep or drawn event, outcome)
-    coins: frozenset = frozenset()  # ((monitor, failed event), whether the monitor can tell)
+    coins: frozenset = frozenset()  # ((monitor, failed element), whether the monitor can tell)
     alarms: frozenset = frozenset()  # (element, "on" or "stale")
     earlier: frozenset = frozenset()  # `since` at the start of the instant
+    switching: frozenset = frozenset()  # spare gates
 
 
 def split(text):
@@ -49,7 +50,7 @@ def split(text):
     taken = {words[0] for words in statements(text)}
     for name, kind, *rest in statements(text):
         if kind != "observer" or name == "toplevel":
-            lines.append([name, kind, *rest])
+            lines.append([name, kind, *(word for word in rest if not word.startswith("switch="))])
             continue
         if name in monitors:
             name = next(new for i in itertools.count(2) if (new := f"{name}_{i}") not in taken | monitors.keys())
@@ -74,6 +75,8 @@ class Plant(Tree):
         silent = self.links.keys() | {name for name, (kind, _) in self.limits.items() if kind == "mutex"}
         self.monitors = {n: m._replace(watched=[e for e in m.watched if e not in silent]) for n, m in monitors.items()}
         self.watched = list(dict.fromkeys(e for monitor in self.monitors.values() for e in monitor.watched))
+        times = {words[0]: numbers(words[2:]).get("switch") for words in statements(text) if words[0] in self.spares}
+        self.switch_times = {gate: time for gate, time in times.items() if time}
         self.endless = endless
         self.start = State(frozenset((gate, units[0]) for gate, units in self.spares.items()))
         self.run = functools.cache(self.run)
@@ -85,7 +88,7 @@ class Plant(Tree):
             if name in self.gates:
                 kind, inputs = self.gates[name]
                 if kind in SPARE:
-                    failed = (using[name] if follow else name) in down
+                    failed = (using[name] in down or name in s.switching) if follow else name in down
                 elif kind == "delay":
                     failed = name in down and not down.isdisjoint(inputs)
                 elif kind == "por":
@@ -106,7 +109,7 @@ class Plant(Tree):
             down=frozenset(down),
             since=frozenset(since.items()),
             luck=frozenset((n, hit) for n, hit in s.luck if n in self.events or self.links[n][2] in down),
-            coins=frozenset((pair, hit) for pair, hit in s.coins if pair[1] in down),
+            coins=frozenset((pair, hit) for pair, hit in s.coins if pair[1] in down or pair[1] in self.gates),
         )
 
     def leads(self, inputs, since, earlier):
@@ -130,18 +133,24 @@ class Plant(Tree):
                 s = s._replace(luck=put(s.luck, name, True))
                 p = 0 if self.blocked(s, name) else event["prob"]
                 return [(p, self.fail(s, name)), (1 - p, s)]
+        down = self.evaluate(s, follow=True, view=True).down
+        if spent := {coin for coin in s.coins if coin[0][1] not in down and not self.hushed(s, coin[0][1])}:
+            return [(1, s._replace(coins=s.coins - spent))]
         for name, (watched, _, p, _) in self.monitors.items():
-            for event in watched:
-                if p < 1 and event in s.down and (pair := (name, event)) not in dict(s.coins):
+            for element in watched:  # one that is switching gets its coin now, where the package waits for the end
+                if p < 1 and element in down and (pair := (name, element)) not in dict(s.coins):
                     return [(q, s._replace(coins=put(s.coins, pair, hit))) for q, hit in ((p, True), (1 - p, False))]
         return None
+
+    def hushed(self, s, element):
+        return bool(s.switching and self.below(element) & s.switching)
 
     def news(self, s):
         """Each piece of news of each working monitor, as the monitor's rate and the element."""
         alarms = dict(s.alarms)
         for name, monitor in self.monitors.items():
             for element in dict.fromkeys(monitor.watched):
-                differs = alarms.get(element) != ("on" if element in s.down else None)
+                differs = alarms.get(element) != ("on" if element in s.down else None) and not self.hushed(s, element)
                 if differs and name not in s.down and ((name, element), False) not in s.coins:
                     yield monitor.rate, element
 
@@ -160,7 +169,7 @@ class Plant(Tree):
                 return {self.tell(s, elements, view.down): 1.0}
             since, earlier = dict(s.since), dict(s.earlier)
             waiting = {g: inputs for g, (kind, inputs) in self.gates.items() if kind == "por" and g not in s.down}
-            if any((gate in s.down) != (unit in s.down) for gate, unit in s.using):
+            if any((gate in s.down) != (unit in s.down or gate in s.switching) for gate, unit in s.using):
                 following = [(1, self.evaluate(s, follow=True))]
             elif gate := self.first([g for g, inputs in waiting.items() if self.leads(inputs, since, earlier)]):
                 following = [(1, self.evaluate(s._replace(down=s.down | {gate})))]
@@ -177,6 +186,8 @@ class Plant(Tree):
         """All that can end the wait between instants: its rate, and the chances of the next stop."""
         for rate, following in self.moves(s):
             yield rate, self.run(following)
+        for gate in s.switching:
+            yield 1 / self.switch_times[gate], self.run(s._replace(switching=s.switching - {gate}))
         for rate, element in self.news(s):
             if rate:
                 yield rate, {self.tell(s, {element}, s.down): 1.0}
@@ -187,7 +198,8 @@ class Plant(Tree):
     def switch(self, s, using):
         moved = {gate for gate, _ in using - s.using}
         alarms = frozenset((element, "stale" if self.below(element) & moved else a) for element, a in s.alarms)
-        return self.stopped(s._replace(using=using, alarms=alarms))
+        switching = s.switching | (moved & self.switch_times.keys())
+        return self.stopped(s._replace(using=using, alarms=alarms, switching=switching))
 
 
 def mix(parts):
@@ -208,11 +220,12 @@ class Closed:
     def __init__(self, text, machines, *, endless=False, max_states=5000):
         self.plant = plant = Plant(text, endless=endless)
         self.machines, self.controllers = list(machines), {}
-        self.heard, self.actions, self.ends = {}, {}, {}
+        self.heard, self.actions, self.ends, self.counts = {}, {}, {}, {}
         mind = tuple(m["initial"] if isinstance(m, dict) else self.remember(i, m) for i, m in enumerate(self.machines))
         self.states, self.number = [OVER], {OVER: 0}
         start = self.numbered(self.finish(plant.run(plant.start), mind))
-        rates = Counter()
+        rates, self.changes = Counter(), Counter()
+        self.first_changes = self.changes_after(plant.run(plant.start), mind)
         for index, state in enumerate(self.states):
             if len(self.states) > max_states:
                 raise TooBig(f"more than {max_states} states")
@@ -220,6 +233,7 @@ class Closed:
                 for target, p in self.numbered(self.finish(stops, state[1])).items():
                     if target != index:
                         rates[index, target] += rate * p
+                self.changes[index] += rate * self.changes_after(stops, state[1])
         size = len(self.states)
         self.start = np.array([start.get(index, 0.0) for index in range(size)])
         places = np.array(list(rates), int).reshape(-1, 2).T
@@ -274,11 +288,29 @@ class Closed:
             return {OVER if s == OVER else (s, mind): 1.0}
         if (key := (report, s, mind)) not in self.ends:
             self.ends[key] = None  # whoever meets this has gone round in a circle
-            s, mind = self.answer(s, mind, report)
-            self.ends[key] = self.finish(self.plant.run(s), mind)
+            new, mind = self.answer(s, mind, report)
+            self.ends[key] = self.finish(self.plant.run(new), mind)
+            self.counts[key] = len(new.using - s.using) + self.changes_after(self.plant.run(new), mind)
         if self.ends[key] is None:
             raise Invalid(f"answers for ever: raised {sorted(report[0])}, cleared {sorted(report[1])}")
         return self.ends[key]
+
+    def changes_after(self, stops, mind):
+        """The mean number of changes of unit in the rest of an instant that was finished before."""
+        return sum(p * self.counts[report, s, mind] for (report, s), p in stops.items() if report)
+
+    def switches(self, time=None):
+        """The mean number of changes of unit until the top event, or the time."""
+        assert not self.plant.endless
+        rates = np.array([self.changes[index] for index in range(len(self.states))], float)
+        if time is None:
+            traps, times = self.traps()
+            return math.inf if any(rates[trap].any() for trap in traps) else self.first_changes + times @ rates
+        counting = np.block([[self.generator.toarray(), rates[:, None]], [np.zeros(len(rates) + 1)]])
+        return self.first_changes + self.start @ expm(counting * time)[:-1, -1]
+
+    def switch_rate(self):
+        return self.in_the_long_run(np.array([self.changes[index] for index in range(len(self.states))], float))
 
     def traps(self):
         """The sets of states that the chain never leaves, and the mean time that it spends in each other state."""
@@ -308,8 +340,11 @@ class Closed:
         return float(total)
 
     def availability(self):
-        assert self.plant.endless
         up = np.array([state != OVER and self.plant.top not in state[0].down for state in self.states], float)
+        return self.in_the_long_run(up)
+
+    def in_the_long_run(self, values):
+        assert self.plant.endless
         traps, times = self.traps()
         entered, total = self.start + times @ self.rates, 0.0
         for trap in traps:
@@ -317,7 +352,7 @@ class Closed:
             if len(trap) > 1:
                 inner = self.generator[trap][:, trap]
                 shares[1:] = spsolve(-inner[1:, 1:].T, inner[[0], 1:].toarray()[0])
-            total += entered[trap].sum() * (shares @ up[trap]) / shares.sum()
+            total += entered[trap].sum() * (shares @ values[trap]) / shares.sum()
         return float(total)
 
 
@@ -328,7 +363,7 @@ def best_mttf(text, *, max_beliefs=20_000):
     to 12 places are one. Answers that go round in a circle earn no time, so the least fixed point never needs them.
     """
     plant = Plant(text)
-    assert not plant.delays and not any(monitor.rate for monitor in plant.monitors.values())
+    assert not plant.delays and not plant.switch_times and not any(monitor.rate for monitor in plant.monitors.values())
     assert not any(event.get("repair") or plant.restarts[name] for name, event in plant.events.items())
     settings = itertools.product(*([(gate, unit) for unit in units] for gate, units in plant.spares.items()))
     settings = [using for using in map(frozenset, settings) if not plant.clashes(using)]

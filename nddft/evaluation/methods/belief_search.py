@@ -15,7 +15,7 @@ class BeliefSearch(Method):
     """Gives the strategy and the bound for a whole tree (synthesis/monitored/automata.py)."""
 
     name = "belief search"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
 
     # The model may have so many settings of its spare gates, and so many states.
     most_settings = 100

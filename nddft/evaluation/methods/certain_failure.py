@@ -14,7 +14,7 @@ class CertainFailure(Method):
     """Answers for the availability of a whole tree."""
 
     name = "certain failure"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
 
     # For a strategy or a cross-check, its modules are still solved if they have no more states than this.
     most_solved_states = 50_000

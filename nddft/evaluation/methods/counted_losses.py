@@ -15,7 +15,7 @@ class LossCounting(Method):
     """Gives a bound for one module."""
 
     name = "counted losses"
-    handles = features.CONSTANT_RATES | features.STATIC_GATES | features.SPARE_GATES | features.MONITORS
+    handles = features.CONSTANT_RATES | features.STATIC_GATES | features.SPARE_GATES | features.MONITORING
 
     # At most so many ways of serving the gates are tried.
     most_ways = 300_000

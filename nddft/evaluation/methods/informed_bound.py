@@ -12,7 +12,7 @@ class InformedBound(Method):
     """Gives a bound for one module."""
 
     name = "informed bound"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
 
     # A module may have so many settings of its spare gates, and so many states.
     most_settings = 100

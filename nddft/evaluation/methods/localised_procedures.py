@@ -12,4 +12,5 @@ class LocalisedProcedures(Method):
     """Restates a whole tree and its strategy before the modules are found."""
 
     name = "localised procedures"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
+    handles -= features.SWITCHING_TIMES

@@ -16,7 +16,7 @@ from nddft.tree.tree import Tree
 
 class MarkovChain(LifetimeMethod):
     name = "Markov chain"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
 
     # Unless the user gives a limit, a module under a strategy that hears alarms may have so many states; and the
     # second number if it has repair and is followed over time. Beyond that size a simulation is the quicker.

@@ -13,7 +13,7 @@ class PhaseTypeFit(Method):
     """Is applied as a module's states are built. Its thresholds are in limits/, since the model reads them."""
 
     name = "phase-type fit"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
 
     @classmethod
     def names_for(cls, module: Structure) -> tuple[str, ...]:

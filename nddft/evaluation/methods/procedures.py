@@ -1,7 +1,7 @@
 """Procedures: with monitors, a plain strategy is read off the shape of the tree, whatever its size.
 
 It re-routes on the alarms of units, and tries the gates beneath any other alarm one by one
-(synthesis/monitored/procedures.py). It assumes that a switch takes no time. Nothing in it is optimised.
+(synthesis/monitored/procedures.py). Nothing in it is optimised, and it tries as if a switch cost nothing.
 """
 
 from nddft.evaluation.methods.method import Method
@@ -12,4 +12,4 @@ class PlainProcedures(Method):
     """Gives a strategy for a whole tree, and no bound."""
 
     name = "procedures"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING

@@ -14,7 +14,7 @@ class StaticLogic(Method):
     """Combines the modules of a whole tree. The lifetime of each module is left to the later methods."""
 
     name = "static logic"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
 
     def covers(self, structure: Structure, parts: Decomposition) -> bool:
         """Return whether it handles all that lies outside the modules. What lies within them is not its concern."""

@@ -3,6 +3,7 @@
 A working monitor has *news* of an element that is failed while its alarm is not on, or works while it is not off. To
 report that raises or clears the alarm. A switch beneath an alarm that is on makes it stale, so that the strategy
 learns whether the switch has helped. Monitors judge by the *view*: the tree as it would be if no more were done.
+They have no news of an element while a gate at or beneath it is switching.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from nddft.arrays import Bools, Floats, Ints, all_of, any_of
 from nddft.statespace.frame import Edges, Frame, assign
 from nddft.statespace.markov import CHOICE
 from nddft.statespace.mechanisms.mechanism import HIT, UNTOSSED, Clock, Mechanism, Relevance, Toss
+from nddft.statespace.mechanisms.switch import Switches
 from nddft.tree.elements import Monitor
 
 if TYPE_CHECKING:
@@ -26,7 +28,10 @@ OFF, ON, STALE = range(3)
 
 
 class Coverage(Mechanism):
-    """A coin for each failure of an event and each monitor that may miss it. A hit is that it is overlooked."""
+    """A coin for each failure of a watched element and each monitor that may miss it. A hit is that it is overlooked.
+
+    A gate is judged by the view once all failures have spread, and keeps its coin while it is unsettled by a switch.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         super().__init__(circuit)
@@ -39,19 +44,29 @@ class Coverage(Mechanism):
                 )
                 self.tosses.append(Toss(monitor.name, lambda _, chance=1 - monitor.coverage: chance, line))  # type: ignore[misc]
         self.is_present = bool(self.coins)
+        self._of_events = [(node, line) for (_, node), line in self.coins.items() if node < len(circuit.events)]
+        self.of_gates = [(node, line) for (_, node), line in self.coins.items() if node >= len(circuit.events)]
 
     def after_evaluation(self, frame: Frame) -> None:
-        for (_, event), line in self.coins.items():
+        for event, line in self._of_events:
             frame.counters[line] *= frame.failed[event]
 
+    def drop_coins_of_gates(self, frame: Frame, view: Bools, looking: Bools) -> None:
+        """In the states in which the monitors are `looking`, a gate that works in the view loses its coin."""
+        for gate, line in self.of_gates:
+            frame.counters[line] *= view[gate] | self.circuit[Switches].is_unsettled(gate, frame) | ~looking
+
     def due_tosses(self, frame: Frame) -> Iterable[Bools]:
-        return ((frame.counters[line] == UNTOSSED) & frame.failed[event] for (_, event), line in self.coins.items())
+        view, switches = self.circuit.foreseen(frame) if self.of_gates else frame.failed, self.circuit[Switches]
+        for (_, node), line in self.coins.items():
+            yield (frame.counters[line] == UNTOSSED) & view[node] & ~switches.is_unsettled(node, frame)
 
 
 class Monitors(Mechanism):
     """`names` are the watched elements. A report has a line for each.
 
     `waking` is the rate of a clock that lets the strategy act with no report at all; only a bound makes use of it.
+    The end of a switch then wakes the strategy too.
     """
 
     stage = CHOICE
@@ -75,6 +90,8 @@ class Monitors(Mechanism):
         """Per alarm and state, the summed rates of the slow monitors that have news, or the number of prompt ones."""
         circuit, alarms, down = self.circuit, frame.counters[self.alarms], view[self.nodes]
         news, found = np.where(down, alarms != ON, alarms != OFF), np.zeros(alarms.shape, float if slow else bool)
+        for line, node in enumerate(self.nodes.tolist()) if circuit[Switches].switching else ():
+            news[line] &= ~circuit[Switches].is_unsettled(node, frame)
         for line, monitor in self._watching:
             if bool(monitor.rate) == slow:
                 own = news[line] & ~view[circuit.index[monitor.name]] if monitor.name in circuit.index else news[line]
@@ -111,11 +128,14 @@ class Monitors(Mechanism):
         told[self._slow] = fired[self._first_clock :][: len(self._slow)]
         self._report(frame, frame.failed, told)
         frame.flags[self._woken] = fired[self._first_clock + len(self._slow)]
+        if self.waking:
+            frame.flags[self._woken] |= self.circuit[Switches].ended(fired).any(axis=0)
 
     def take_turn(self, frame: Frame, waiting: Bools, driver: Driver) -> None:
         """All the news of prompt monitors is one report. One from a slow monitor is waiting already."""
-        if any(not monitor.rate for _, monitor in self._watching):
+        if self.circuit[Coverage].of_gates or any(not monitor.rate for _, monitor in self._watching):
             view = self.circuit.foreseen(frame)
+            self.circuit[Coverage].drop_coins_of_gates(frame, view, waiting)
             self._report(frame, view, (self._news(frame, view, slow=False) > 0) & waiting)
         asked = waiting & (any_of(frame.flags[self._unheard]) | frame.flags[self._woken])
         if not asked.any():
@@ -141,7 +161,8 @@ class Monitors(Mechanism):
     def _answered(self, frame: Frame, asked: Bools, before: Ints) -> None:
         frame.flags[self._unheard] &= ~asked
         frame.flags[self._woken] &= ~asked
-        for lines, switched in zip(self._above, frame.using != before, strict=False):
+        self.circuit[Switches].note_changes(frame, changed := frame.using != before)
+        for lines, switched in zip(self._above, changed, strict=False):
             if switched.any():
                 alarms = frame.counters[self.alarms[lines]]
                 frame.counters[self.alarms[lines]] = np.where(switched & (alarms == ON), STALE, alarms)

@@ -127,9 +127,10 @@ def _informed(module: Structure, sights: Mapping[str, set[str]], whole: Structur
         dependencies = [n for n in outside - seen if isinstance(whole.tree[n], Dependency)]
         if not reachable(dependencies, whole.influences).isdisjoint(members):
             raise LimitError(f'through a dependency, "{name}" can tell of {describe(module)} late in an instant')
-        watched |= (
-            {tree.top} if seen <= roots else {n for n in seen if has_output(tree[n])} | {e.name for e in tree.events}
-        )
+        if not seen <= roots:
+            watched |= {n for n in seen if has_output(tree[n])} | {e.name for e in tree.events}
+        else:  # a switch anywhere in the module would silence a monitor of its top
+            watched |= seen if any(gate.switch for gate in tree.spare_gates) else {tree.top}
     if sights:  # at time 0, another module may bring about a report
         watched |= {event.name for event in tree.events if event.probability is not None}
     names = sorted(watched, key=module.position.__getitem__)

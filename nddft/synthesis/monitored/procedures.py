@@ -13,7 +13,7 @@ from nddft.tree.structure import Structure
 
 def procedures(structure: Structure) -> list[Procedure]:
     """One for each set of gates that share units or lie beneath one symptom."""
-    tree, gates = structure.tree, {gate.name: gate for gate in structure.tree.spare_gates}
+    tree, gates = structure.tree, {gate.name: gate for gate in structure.tree.classic.spare_gates}
     switched = reachable(gates, structure.parents.__getitem__)
 
     def is_plain(name: str) -> bool:
