@@ -68,6 +68,18 @@ class Value:
             )
         return text
 
+    def text(self) -> str:
+        """Return a line of text, which unlike a name may be empty."""
+        return self.name() if self._expect(str, "a line of text") else ""
+
+    def flag(self) -> bool:
+        return self._expect(bool, "true or false")
+
+    def positive_number(self) -> float:
+        if type(self.data) not in (int, float) or not 0 < self.data < 1e300:
+            raise self.error(f"expected a number above 0, not {json.dumps(self.data)[:40]}")
+        return float(self.data)
+
     def integer(self, least: int, most: int = 2**31 - 1) -> int:
         if not least <= self._expect(int, "a whole number") <= most:
             raise self.error(f"{self.data} is out of range; it must be from {least} to {most}")

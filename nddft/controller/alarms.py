@@ -13,6 +13,7 @@ from typing import NamedTuple
 from nddft.controller.automaton import Action
 from nddft.controller.fields import distinct_names
 from nddft.controller.machinery import Machinery
+from nddft.errors import InputError, listed
 from nddft.jsonfile import Value
 
 Names = frozenset[str]
@@ -35,7 +36,7 @@ class Panel(NamedTuple):
 
 @dataclass(frozen=True)
 class Alarms:
-    """`primaries` has each gate that the strategy sets. `described` are the alarms that the file lists."""
+    """`primaries` has each gate that the strategy sets or tests. `described` are the alarms that the file lists."""
 
     listed: tuple[Alarm, ...]
     primaries: Mapping[str, str | None]
@@ -90,28 +91,41 @@ class Alarms:
 def read_alarms(strategy: Machinery, source: str = "the strategy") -> Alarms:
     """From the keys "alarms" and "primaries". What they leave out is guessed."""
     record = Value(dict(strategy.record), source)
-    listed, primaries = [], []
+    described, primaries = [], []
     for entry in record.get("alarms", []).items():
         entry.allow("name", "monitor", "gates")
         prompt = entry.get("monitor", "prompt").one_of(["prompt", "slow"]) == "prompt"
-        listed.append(Alarm(entry["name"].name(), prompt, distinct_names(entry.get("gates", []))))
+        described.append(Alarm(entry["name"].name(), prompt, distinct_names(entry.get("gates", []))))
     for entry in record.get("primaries", []).items():
         entry.allow("gate", "unit")
         primaries.append((entry["gate"].name(), entry["unit"].name()))
-    distinct_names(record.get("alarms", []), [alarm.name for alarm in listed])
+    distinct_names(record.get("alarms", []), [alarm.name for alarm in described])
     distinct_names(record.get("primaries", []), [gate for gate, _ in primaries])
-    return completed(strategy, listed, dict(primaries))
+    return completed(strategy, described, dict(primaries))
 
 
-def completed(strategy: Machinery, listed: Iterable[Alarm], primaries: Mapping[str, str]) -> Alarms:
+def completed(strategy: Machinery, described: Iterable[Alarm], primaries: Mapping[str, str]) -> Alarms:
     """An alarm that is not listed counts as prompt. The first claim for a gate without a known primary is a switch."""
-    known = {alarm.name: alarm for alarm in listed}
+    known = {alarm.name: alarm for alarm in described}
     first = {**primaries, **{gate.name: gate.inputs[0] for own in strategy.procedures for gate in own.gates}}
-    gates = {gate: first.get(gate) for machine in strategy.machines for gate in machine.commanded}
+    named = [gate for machine in strategy.machines for gate in machine.commanded]
+    named += [gate for table in strategy.tables for gate in table.tested("gate")]
+    gates = {gate: first.get(gate) for gate in named}
     missing = dict.fromkeys(name for machine in strategy.machines for name in machine.events if name not in known)
     beneath = _seems_beneath(strategy) if missing else {}
     guesses = (Alarm(n, True, tuple(g for g in gates if g == n or g in beneath.get(n, ()))) for n in missing)
     return Alarms((*known.values(), *guesses), gates, frozenset(known))
+
+
+def check_described(strategy: Machinery, alarms: Alarms, source: str = "the strategy") -> None:
+    """Refuse a strategy whose rows test what its file does not describe. A guess could make them act wrongly."""
+    tested = [name for table in strategy.tables for kind in ("alarm", "gate") for name in table.tested(kind)]
+    if tested and (missing := alarms.guessed):
+        raise InputError(
+            f"{source} has rows that test alarms or units, but does not say which gates lie beneath each alarm and "
+            f"which unit each gate starts on, for {listed(missing)}; add that from the tree, with "
+            "nddft export STRATEGY --model MODEL -o FILE"
+        )
 
 
 def _seems_beneath(strategy: Machinery) -> dict[str, set[str]]:

@@ -1,7 +1,9 @@
 """The controller: a strategy at work, which is told what has failed and answers with actions."""
 
 import copy
+import math
 from collections.abc import Hashable, Iterable
+from numbers import Real
 from typing import cast
 
 from nddft.controller.alarms import completed
@@ -36,7 +38,9 @@ class Controller:
     def __init__(self, strategy: Machinery) -> None:
         try:
             self._onboard, self._damage = Onboard(strategy, read_causes(strategy)), ""
-        except InputError as damage:  # only `cycle` needs the record of causes or alarms
+        except InputError as damage:  # without tables, only `cycle` needs the record of causes or alarms
+            if strategy.tables:
+                raise
             self._onboard, self._damage = Onboard(strategy, None, completed(strategy, (), {})), str(damage)
         self._state = self._onboard.initial
 
@@ -93,6 +97,21 @@ class Controller:
         steps = list(self._onboard.cycle(self._state, seen))
         self._state = steps[-1][0] if steps else self._onboard.noted(self._state, seen)
         return [self._actions(*step) for step in steps]
+
+    @property
+    def due(self) -> float | None:
+        """The time until the next timeout, in the model's unit of time; None if no clock runs."""
+        return self._onboard.due(self._state)
+
+    def elapse(self, time: float) -> Actions:
+        """Let some time pass, and return the actions for the timeouts that run out.
+
+        A time beyond `due` is a late call: all timeouts that have run out by then get one answer, at its end.
+        """
+        if isinstance(time, bool) or not isinstance(time, Real) or not 0 <= time < math.inf:
+            raise InputError(f"the time that has passed must be a finite number of at least 0, not {time!r}")
+        self._state, answer = self._onboard.elapse(self._state, float(time))
+        return self._actions(self._state, answer)
 
     def _report(self, method: str, failed: Iterable[str], repaired: Iterable[str]) -> Report:
         for names in (failed, repaired):

@@ -4,7 +4,7 @@ import json
 from graphlib import CycleError
 from typing import Any
 
-from nddft.controller.automaton import Action, Automaton, Transition
+from nddft.controller.automaton_file import automaton_json, needs_version_3, read_automaton
 from nddft.controller.decision import FACT_KINDS, Decision, Fact, Test, flatten
 from nddft.controller.fields import distinct_names, names_among, read_gate
 from nddft.controller.procedure import Procedure, Symptom
@@ -17,13 +17,21 @@ from nddft.tree.elements import ORDER_KINDS, Gate
 
 FORMAT = "nddft-strategy"
 # Version 2 is for strategies that hear alarms, which a reader of version 1 would take for failures.
-VERSION = 2
+# Version 3 is for tables, and for automata with names or remarks.
+VERSION = 3
 _OWN_KEYS = ("format", "version", "automata", "rules")
 
 
+def version_of(strategy: Strategy) -> int:
+    """Return the lowest version of the file that can hold the strategy."""
+    if any(map(needs_version_3, strategy.automata)):
+        return 3
+    return 2 if strategy.hears_alarms else 1
+
+
 def dumps(strategy: Strategy) -> str:
-    document = {"format": FORMAT, "version": 1 + strategy.hears_alarms, **strategy.record}
-    document["automata"] = [_automaton_json(automaton) for automaton in strategy.automata]
+    document = {"format": FORMAT, "version": version_of(strategy), **strategy.record}
+    document["automata"] = [automaton_json(automaton) for automaton in strategy.automata]
     if strategy.rules:
         document["rules"] = [_rules_json(rules) for rules in strategy.rules]
     if strategy.procedures:
@@ -41,55 +49,13 @@ def load_strategy(path: StrPath) -> Strategy:
     version = root["version"].integer(1)
     if version > VERSION:
         raise InputError(f"{path}: the file has version {version}, but this nddft reads up to {VERSION}; upgrade nddft")
-    automata = tuple(_automaton(value) for value in root["automata"].items())
+    automata = tuple(read_automaton(value, version) for value in root["automata"].items())
     rules = tuple(_rules(value) for value in root.get("rules", []).items())
     record = {key: value for key, value in root.data.items() if key not in _OWN_KEYS}
     if version == 1:  # whatever else it has is the user's own
         return Strategy(automata, rules, record)
     record.pop("procedures", None)
     return Strategy(automata, rules, record, tuple(_procedure(value) for value in root.get("procedures", []).items()))
-
-
-def _automaton_json(automaton: Automaton) -> dict[str, Any]:
-    position = {name: index for index, name in enumerate(automaton.events)}
-
-    def transition(t: Transition) -> dict[str, Any]:
-        actions = [{"action": a.action, "gate": a.gate, "spare": a.spare} for a in t.actions]
-        found = {"from": t.source, "on": sorted(t.on, key=position.__getitem__), "to": t.target, "actions": actions}
-        extras = {"repaired": sorted(t.repaired, key=position.__getitem__), "declined": list(t.declined)}
-        return found | {key: names for key, names in extras.items() if names}
-
-    return {
-        "events": list(automaton.events),
-        "states": automaton.states,
-        "initial": automaton.initial,
-        "transitions": [transition(t) for t in automaton.transitions],
-    }
-
-
-def _automaton(value: Value) -> Automaton:
-    value.allow("events", "states", "initial", "transitions")
-    events = distinct_names(value["events"])
-    states = value["states"].integer(1)
-    known, seen = set(events), set()
-    transitions = []
-    for entry in value["transitions"].items():
-        entry.allow("from", "on", "to", "actions", "repaired", "declined")
-        on, repaired = (frozenset(names_among(entry.get(key, []), known, '"events"')) for key in ("on", "repaired"))
-        source, target = (entry[key].integer(0, states - 1) for key in ("from", "to"))
-        if not on | repaired or on & repaired:
-            raise entry.error('a transition needs at least one event, and none in both "on" and "repaired"')
-        if (source, on, repaired) in seen:
-            raise entry.error(f"state {source} already has a transition on these events")
-        seen.add((source, on, repaired))
-        actions = tuple(_action(action) for action in entry.get("actions", []).items())
-        transitions.append(Transition(source, on, target, actions, distinct_names(entry.get("declined", [])), repaired))
-    return Automaton(events, states, value["initial"].integer(0, states - 1), tuple(transitions))
-
-
-def _action(value: Value) -> Action:
-    value.allow("action", "gate", "spare")
-    return Action(value["action"].one_of(["claim", "free"]), value["gate"].name(), value["spare"].name())
 
 
 def _procedure_json(procedure: Procedure) -> dict[str, Any]:

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeGuard
 
 from nddft.controller.automaton import Automaton
 from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
 
 Machine = Automaton | RuleSet | Procedure
+
+
+def is_table(machine: Machine) -> TypeGuard[Automaton]:
+    return isinstance(machine, Automaton) and not machine.is_plain
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,6 +29,11 @@ class Machinery:
         return (*self.automata, *self.rules, *self.procedures)
 
     @property
+    def tables(self) -> tuple[Automaton, ...]:
+        """The automata that have timeouts or tests."""
+        return tuple(filter(is_table, self.automata))
+
+    @property
     def has_units(self) -> bool:
         """Whether the record says that its times are in hours."""
         return isinstance(model := self.record.get("model"), dict) and model.get("time_unit") == "h"
@@ -32,7 +41,7 @@ class Machinery:
     @property
     def hears_alarms(self) -> bool:
         """Whether it says that it is for a monitored tree."""
-        return bool(self.procedures) or self.record.get("hears") == "alarms"
+        return bool(self.procedures or self.tables) or self.record.get("hears") == "alarms"
 
     @property
     def added_monitors(self) -> list[str]:

@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from nddft.controller.alarms import Alarms, Panel, read_alarms
+from nddft.controller.alarms import Alarms, Panel, check_described, read_alarms
 from nddft.controller.automaton import Action, Automaton
 from nddft.controller.causes import Causes
 from nddft.controller.decision import Lanes
 from nddft.controller.escalation import read_escalation
 from nddft.controller.follower import Cells, Follower
 from nddft.controller.instant import Instant, Knowledge
-from nddft.controller.machinery import Machine, Machinery
+from nddft.controller.interpreter import Board, Interpreter, Reply, Standing
+from nddft.controller.machinery import Machine, Machinery, is_table
 from nddft.controller.procedure import IDLE, Procedure, Progress
 from nddft.controller.rules import RuleSet
 from nddft.errors import InputError
@@ -31,6 +32,7 @@ class Answer(NamedTuple):
 
     With alarms, `switched` says that a gate has changed its unit, and `outdated` are the alarms above those that have.
     `escalated` are the spare gates and the top event that are newly known to have failed, and `withdrawn` no longer.
+    `rows` are those that the tables have taken, each as the number of the automaton and of its transition.
     """
 
     report: Report
@@ -40,6 +42,7 @@ class Answer(NamedTuple):
     outdated: Names = frozenset()
     escalated: Names = frozenset()
     withdrawn: Names = frozenset()
+    rows: tuple[tuple[int, int], ...] = ()
 
 
 class State(NamedTuple):
@@ -71,6 +74,8 @@ def _can_be_in(machine: Machine | None, state: object) -> bool:
         places = zip(machine.gates * 2, state.using + state.kept, strict=False)
         own = len(state.kept) == len(state.using) and all(0 <= place < len(gate.inputs) for gate, place in places)
         return own and IDLE <= state.step < len(machine.tries) and (state.on | state.borne).issubset(machine.events)
+    if machine and is_table(machine):
+        return isinstance(state, Standing) and state.fits(machine)
     return state in range(machine.states) if isinstance(machine, Automaton) else machine is state
 
 
@@ -96,7 +101,12 @@ class Onboard:
         listed = self.alarms.names if self.alarms else causes.events if causes else ()
         self.events = tuple(dict.fromkeys([*listed, *watched]))
         self.logic = causes.logic if causes and causes.logic.gates else None
-        machines = tuple(machine.initial for machine in strategy.machines)
+        if self.alarms:
+            check_described(strategy, self.alarms, source)
+            self.interpreter = Interpreter(strategy.machines, self.alarms.primaries, self.alarms.above)
+        else:
+            self.interpreter = Interpreter(strategy.machines, {}, {})
+        machines = self.interpreter.initial
         panel = self.alarms.initial if self.alarms else None
         self.known = frozenset(self.events)
         self.follower: Follower | None = None
@@ -108,23 +118,27 @@ class Onboard:
             self.untold = str(error)
         followed = self.follower.initial if self.follower else ()
         self.initial = State(machines, frozenset(), self.logic.initial if self.logic else None, panel, followed)
-        self._sights = [frozenset(machine.events) for machine in strategy.machines]
-        self._listed = [{(t.source, t.on, t.repaired) for t in a.transitions} for a in strategy.automata]
 
     def step(self, state: State, report: Report) -> tuple[State, Answer]:
         """One report: one cause, with all that failed because of it."""
         self._check(report)
-        machines, actions, matches = list(state.machines), list[Action](), []
-        for number, (machine, sight) in enumerate(zip(self.strategy.machines, self._sights, strict=True)):
-            failed, repaired = report.failed & sight, report.repaired & sight
-            if failed or repaired:
-                own = machines[number]
-                matches.append(not isinstance(machine, Automaton) or (own, failed, repaired) in self._listed[number])
-                machines[number], answer = machine.react(own, failed, repaired)
-                actions += answer
-        down = (state.down | report.failed) - report.repaired
-        following = State(tuple(machines), down, self._follow(state.triggers, report, actions))
-        found = Answer(report, tuple(actions), any(report) and not (matches and all(matches)))
+        return self._answered(state, report, self.interpreter.hear(state.machines, self._board(state), *report))
+
+    def due(self, state: State) -> float | None:
+        """Return the time until the next timeout, or None if no clock runs."""
+        return self.interpreter.due(state.machines)
+
+    def elapse(self, state: State, time: float) -> tuple[State, Answer]:
+        """Let some time pass, and answer the timeouts that have run out by its end."""
+        return self._answered(state, Report(), self.interpreter.elapse(state.machines, self._board(state), time))
+
+    def _board(self, state: State) -> Board:
+        return Board(state.panel.using, state.down, state.panel.stale) if state.panel else Board()
+
+    def _answered(self, state: State, report: Report, reply: Reply) -> tuple[State, Answer]:
+        down, actions = (state.down | report.failed) - report.repaired, reply.actions
+        following = State(reply.states, down, self._follow(state.triggers, report, actions))
+        found = Answer(report, actions, any(report) and reply.unmatched, rows=reply.rows)
         if self.alarms and state.panel:
             panel, outdated = self.alarms.answered(state.panel, down, report.failed | report.repaired, actions)
             switched = panel.using != state.panel.using
@@ -142,7 +156,7 @@ class Onboard:
         return None if top is None else top in self.told(state)
 
     def _followed(self, cells: Cells, state: State, answer: Answer) -> Cells:
-        if not (self.follower and any(answer.report)):
+        if not (self.follower and (any(answer.report) or answer.actions)):
             return cells
         if state.panel:
             on = state.down - state.panel.stale
