@@ -77,9 +77,11 @@ def first_flaw(transitions: tuple[Transition, ...], state_names: tuple[str, ...]
         trigger = transition.source, transition.on, transition.repaired, transition.after
         if transition.after and timeouts.setdefault(transition.source, transition.after) != transition.after:
             return number, f"state {state} already has a timeout, of another time; a state has at most one"
+        if trigger in settled and transition.needs_report:
+            return number, f"state {state} already has a transition on these events"
         if trigger in settled:
             what = "a timeout" if transition.after else "a row that always applies"
-            return number, f"state {state} already has {'a transition on these events' if transition.needs_report else what}"
+            return number, f"state {state} already has {what}"
         if not transition.conditions:
             settled.add(trigger)
     return None

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 from nddft.controller.automaton import Action, Automaton, Condition, Transition
 from nddft.controller.machinery import Machine, is_table
+from nddft.tree.tree import Tree
 
 Names = frozenset[str]
 # A timeout has run out when no more than this share of it is left, so that rounding cannot put it off.
@@ -49,6 +50,10 @@ class Board(NamedTuple):
     down: Names = frozenset()
     stale: Names = frozenset()
 
+    def told(self, raised: Names, cleared: Names) -> "Board":
+        """Return the board after a report, before its answer."""
+        return Board(self.using, (self.down | raised) - cleared, self.stale - raised - cleared)
+
 
 class Reply(NamedTuple):
     """The machines' next `states` and the `actions`. `rows` has the automaton and the transition of each row taken.
@@ -78,6 +83,13 @@ class Interpreter:
                 if gate in gates or not above[gate].isdisjoint(alarms):
                     self.woken_by[gate].append(number)
 
+    @classmethod
+    def on(cls, tree: Tree, machines: Sequence[Machine]) -> "Interpreter":
+        """Return the interpreter that knows the gates and alarms from a tree, and not from a strategy file."""
+        primaries = {gate.name: gate.inputs[0] for gate in tree.spare_gates} if any(map(is_table, machines)) else {}
+        beneath = {alarm: tree.beneath([alarm]) for alarm in tree.alarms} if primaries else {}
+        return cls(machines, primaries, {g: frozenset(a for a in beneath if g in beneath[a]) for g in primaries})
+
     @property
     def initial(self) -> tuple[Any, ...]:
         """The machines' states at time 0. No table takes a row then, but one that waits holds its timeout back."""
@@ -91,10 +103,9 @@ class Interpreter:
     def hear(self, states: Sequence[Any], board: Board, failed: Names, repaired: Names) -> Reply:
         """Return the answer to a report. The `board` is as it was before."""
         told = failed | repaired
-        after = Board(board.using, (board.down | failed) - repaired, board.stale - told)
         hearing = [number for number, sight in enumerate(self.sights) if not sight.isdisjoint(told)]
         reports = {number: (failed & self.sights[number], repaired & self.sights[number]) for number in hearing}
-        return _Answer(self, states, after).given(hearing, reports)
+        return _Answer(self, states, board.told(failed, repaired)).given(hearing, reports)
 
     def due(self, states: Sequence[Any]) -> float | None:
         """Return the time until the next timeout, or None if no clock runs."""

@@ -10,6 +10,7 @@ from nddft.controller.automaton import Action
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, LimitError, StrategyError, located, suggestion
 from nddft.evaluation.baseline import switching_back
+from nddft.evaluation.conformity import check_tests
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures, methods_json
@@ -157,6 +158,7 @@ def as_heard(tree: Tree, strategy: Strategy | None) -> Tree:
     )
     if tree.hears is not ALARMS:
         raise InputError(f"the strategy hears alarms, but {tree.name} has no monitors; add them, or use --observe")
+    check_tests(tree, strategy)
     return tree
 
 

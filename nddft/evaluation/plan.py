@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 from nddft.controller.decision import Decision
-from nddft.controller.machinery import Machine
+from nddft.controller.machinery import Machine, is_table
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.outlook import logic, looks, obstacle, outlook
@@ -55,10 +55,12 @@ class Plan(NamedTuple):
         """For each spare gate, the elements of the tree on which the plan makes its claims depend."""
         found = defaultdict(list, looks(structure, self.decisions))
         for machine in self.machines:
+            tested = machine.tested("gate") if is_table(machine) else ()
             for gate in machine.commanded:
                 found[gate] += [
                     *(n for name in machine.events for n in structure.behind_alarm(name)),
                     *machine.commanded,
+                    *tested,
                 ]
         return {gate: [name for name in names if name in structure.position] for gate, names in found.items()}
 

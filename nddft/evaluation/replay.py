@@ -1,6 +1,6 @@
 """A strategy as the driver of a state space, so that it is evaluated as it will be flown."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import combinations
 
@@ -8,7 +8,10 @@ import numpy as np
 
 from nddft.arrays import Bools, Ints, any_of
 from nddft.controller.automaton import Automaton
+from nddft.controller.machinery import Machine, is_table
 from nddft.controller.rules import RuleSet
+from nddft.errors import LimitError
+from nddft.evaluation.ensemble import Ensemble
 from nddft.evaluation.facts import Decider
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.rule_run import RuleRun
@@ -25,6 +28,10 @@ from nddft.tree.elements import operands
 from nddft.tree.hearing import ALARMS, FAILURES, Hearing
 
 _MAX_FAULTS = 2**16 - 1
+
+
+class TimeoutsError(LimitError):
+    """A timeout is no random time, so a Markov chain cannot hold it. The figures of such a strategy are simulated."""
 
 
 class Replay(Driver):
@@ -57,7 +64,7 @@ class Replay(Driver):
             RuleRun(circuit, m, watched, control)
             if isinstance(m, RuleSet)
             else MachineRun(circuit, m, watched, control)
-            for m in machines
+            for m in _as_run(circuit, machines)
         ]
         self.control = control
         tested = {gate: [fact.element for fact in decision.facts] for gate, decision in decisions.items()}
@@ -189,6 +196,14 @@ class Switching(Replay):
             (unit, [(circuit.gates[name], operands(circuit.tree[name]).index(unit)) for name in gates])
             for unit, gates in circuit.structure.claimants.items()
         ]
+
+
+def _as_run(circuit: Circuit, machines: Sequence[Machine]) -> Sequence[Machine | Ensemble]:
+    """Return the machines as they are asked for their answers: one by one, or if there are tables, all as one."""
+    tables = list(filter(is_table, machines))
+    if any(table.timeouts for table in tables):
+        raise TimeoutsError("the strategy has timeouts")
+    return [Ensemble(circuit.tree, machines)] if tables else machines
 
 
 _DRIVERS: dict[Hearing, type[Replay]] = {FAILURES: Replay, ALARMS: Switching}

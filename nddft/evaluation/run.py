@@ -10,6 +10,7 @@ import numpy as np
 from nddft.arrays import Bools, Ints
 from nddft.controller.automaton import Action, Automaton
 from nddft.controller.machinery import Machine
+from nddft.evaluation.ensemble import Ensemble
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame
 from nddft.statespace.mechanisms.mechanism import Node
@@ -29,7 +30,7 @@ class Run(ABC):
     def __init__(
         self,
         circuit: Circuit,
-        machine: Machine,
+        machine: Machine | Ensemble,
         watched: list[str],
         control: list[int],
         memory: list[int],
@@ -163,7 +164,7 @@ class Run(ABC):
 class MachineRun(Run):
     """The machine's states are numbered as they turn up, and it is asked once for each pair of state and report."""
 
-    def __init__(self, circuit: Circuit, machine: Machine, watched: list[str], control: list[int]) -> None:
+    def __init__(self, circuit: Circuit, machine: Machine | Ensemble, watched: list[str], control: list[int]) -> None:
         self._states: list[Any] = [machine.initial]
         most_states = most_answers = UNBOUNDED
         if isinstance(machine, Automaton):  # equal numbers for the states of twins let a symmetry swap them

@@ -12,6 +12,7 @@ from nddft.controller.decision import Decision
 from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
 from nddft.errors import listed
+from nddft.evaluation.inspection import proved_by_inspection
 from nddft.evaluation.lockstep import Lockstep
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.random_flights import RandomFlights
@@ -92,7 +93,10 @@ class Verifier:
     def _doubts(self, plan: Plan, budget: Budget, *, absorbing: bool = False) -> Iterator[tuple[Structure, Plan]]:
         """The parts in which a machine can take an invalid action, each with its plan."""
         structure, looks = self._structure, plan.looks(self._structure)
+        inspected = set(map(id, proved_by_inspection(plan.machines, structure)))
         for machine in plan.machines:
+            if id(machine) in inspected:
+                continue
             if isinstance(machine, Procedure) and is_sound(machine, plan.machines, structure):
                 continue
             heard = (name for event in machine.events for name in structure.behind_alarm(event))

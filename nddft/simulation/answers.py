@@ -71,6 +71,8 @@ class AnswerTable:
         self._count = 0
         self._listed: list[Action] = []
         self._firsts: dict[tuple[int, tuple[Action, ...]], int] = {}
+        for action in self._wiring.actions:
+            self._add_action(action)
 
     def filled(self, run: Run) -> Run:
         """The run with a table that has the answer which it is asking for."""

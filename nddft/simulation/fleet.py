@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.arrays import Floats
+from nddft.arrays import Floats, Ints
 from nddft.limits.budget import Budget
 from nddft.log import stage
 from nddft.simulation import layout
@@ -52,7 +52,7 @@ class Course:
 class Flown(NamedTuple):
     """The `outcomes` of some runs, their `curves` and `histories` as in a `Sheet`, and the `work` that they took.
 
-    The runs have consecutive numbers from `first`.
+    The runs have consecutive numbers from `first`. `uses` says how often they took each row of the tables, in all.
     """
 
     outcomes: Records
@@ -60,6 +60,7 @@ class Flown(NamedTuple):
     histories: Floats
     work: int
     first: int
+    uses: Ints
 
 
 def cores() -> int:
@@ -74,6 +75,11 @@ class _Worker:
         self._table = AnswerTable(reactions)
         self._run, self._memory = reactions.wiring.new_run(self._table.entries, self._table.actions)
         self._blank = reactions.wiring.blank.copy()
+
+    def collect_uses(self) -> Ints:
+        """Return how often each row of the tables was taken since the last call."""
+        found, self._run.uses[:] = self._run.uses.copy(), 0
+        return found
 
     def fly(self, sheet: Sheet, tilts: Tilts, stop: threading.Event) -> None:
         """Do the job of the sheet, unless told to stop."""
@@ -114,7 +120,9 @@ class Fleet:
         work = int(outcomes["work"].sum()) + WORK_PER_QUESTION * (len(self._reactions) - known)
         self.work += work
         curves = np.sum([sheet.curves for sheet in sheets], axis=0)
-        return Flown(outcomes, curves, np.concatenate([sheet.histories for sheet in sheets]), work, self._flown - runs)
+        kept = np.concatenate([sheet.histories for sheet in sheets])
+        uses = np.sum([worker.collect_uses() for worker in self._workers], axis=0)
+        return Flown(outcomes, curves, kept, work, self._flown - runs, uses)
 
     def _sheet(self, course: Course, first: int, runs: int, *, histories: bool) -> Sheet:
         job = np.zeros(1, layout.JOB)

@@ -21,7 +21,7 @@ EVENT, THRESHOLD, DELAY, SPARE, POR, POR_INCLUSIVE, PAND, PAND_INCLUSIVE, SAND =
 # The kinds of link. A SIGHT is one monitor's watch over one element.
 FDEP, PDEP, RDEP, SEQ, MUTEX, TRANSIENT, RESTART, SIGHT, SERVICE = range(9)
 # The kinds of clock. A COIN has no rate, and is a clock only so that importance sampling can tilt it.
-OF_EVENT, OF_DELAY, OF_ALARM, COIN = range(4)
+OF_EVENT, OF_DELAY, OF_ALARM, OF_SWITCH, OF_TIMEOUT, COIN = range(6)
 # The laws of a lifetime.
 EXPONENTIAL, WEIBULL, LOGNORMAL = range(3)
 # The states of an alarm.
@@ -30,6 +30,8 @@ OFF, ON, STALE = range(3)
 CLAIM, FREE = range(2)
 # The facts that a decision can test, in the order of `controller.decision.FACT_KINDS`.
 IS_FAILED, IS_FREE, IS_IN_USE, USES, IS_DISARMED, HAS_PROGRESS = range(6)
+# What a table's row can test.
+ALARM_IS, GATE_USES, COUNT_REACHES = range(3)
 
 # The queues of what must still be looked at in this instant.
 (
@@ -39,7 +41,7 @@ IS_FAILED, IS_FREE, IS_IN_USE, USES, IS_DISARMED, HAS_PROGRESS = range(6)
     DRAWS,  # events with a probability that have been switched on or off
     NEWS,  # elements of which there may be something to report
     REPORTED,  # the elements of the report that waits for its answer
-    ASKED,  # the machines that hear some of that report
+    ASKED,  # the machines that hear some of that report, or whose timeouts have run out
     PENDING,  # machines whose actions have yet to be used
     UNSETTLED,  # spare gates that are due for a reassignment
     DUE_SPARES,  # spare gates whose state may differ from their unit's
@@ -48,8 +50,9 @@ IS_FAILED, IS_FREE, IS_IN_USE, USES, IS_DISARMED, HAS_PROGRESS = range(6)
     ACTIVITY,  # nodes that may have been switched on or off
     RESTRICTIONS,  # those beneath which something has changed
     CLOCKS,  # whose rates may have changed
-) = range(15)
-QUEUES = 15
+    TAKEN,  # the rows that tables have taken in this answer
+) = range(16)
+QUEUES = 16
 
 # Why the compiled code returns: the work is DONE, it has PAUSED, it is ASKING what a machine answers, or the
 # strategy has made an invalid move.
@@ -94,6 +97,7 @@ NODE = _record(
         calls            list of the clocks of the restarts that its alarm calls for
         listeners        list of the machines that hear of it
         alarms_above     list of the watched elements that have this spare gate beneath them
+        wakes            list of the tables that look again when this spare gate changes its unit
         nested           list of the gates of its kind beneath it, if it takes turns
         pool             list of the spare gates of its pool, in file order
         commanders       list of the machines that act for a gate of its pool
@@ -111,12 +115,14 @@ NODE = _record(
         primary_users    for how many of those it is the primary
         held             how many dependencies force it
         alarm
+        outdated         for how many gates beneath its alarm the present answer has claimed another unit
+        silenced         how many gates beneath its alarm are switching
         changed_in       the last instant in which it failed or was restored
         failed_in        the instant in which its present failure began
         lasting_since    the same, if a break within one instant does not count
         returned_in      the last instant in which it returned to work
     """),
-    floats="rate dormancy repair",
+    floats="rate dormancy repair",  # the rate of a spare gate is that at which a switch ends
     flags=_fields("""
         failed
         seen             it is failed in the view of the monitors
@@ -129,6 +135,7 @@ NODE = _record(
         is_heard         a machine hears of it, or it has an alarm
         told             what the strategy last heard: that it failed, or that its alarm was raised
         unsettled        it is due for a reassignment
+        switching
         serves           it is an input of a service
     """),
 )
@@ -145,12 +152,15 @@ LINK = _record(
         coin             the clock of a pdep's coin, or of a monitor's chance to overlook a failure
     """),
     floats="value",  # the factor of an rdep, the rate of a restart or a monitor, or a service's share of all earnings
-    flags="hit",  # a dependency forces its dependents; a monitor has overlooked the present failure
+    flags=_fields("""
+        hit              a dependency forces its dependents; a monitor has overlooked the present failure
+        tossed           a monitor's coin has been tossed for the present failure of a gate
+    """),
 )
 
 # Something that happens to a node after a random time. That of an event is its failure, or if it is failed its repair.
 CLOCK = _record(
-    integers="kind node law",
+    integers="kind node law table",  # a timeout belongs to a table, and to no node
     floats=_fields("""
         rate
         chance           that of a coin or a draw
@@ -175,7 +185,8 @@ CLOCK = _record(
     """),
 )
 
-# An automaton, a rule set or a procedure. Its states are numbered as they turn up.
+# An automaton, a rule set or a procedure. Its states are numbered as they turn up; those of a table are places in
+# `Run.state`.
 MACHINE = _record(
     integers=_fields("""
         state
@@ -184,7 +195,24 @@ MACHINE = _record(
         entry            the place of the answer in `Run.table`
         first            its latest answer is the actions from this one
         end              up to but not including this one
-    """)
+        initial          the rest is for tables
+        count
+        highest_count
+        clock            that of its timeouts
+    """),
+    flags="is_table expired",  # its timeout has run out
+)
+# A state of a table.
+STATE = _record(integers="first end", floats="timeout")  # its rows are those from the first up to the end
+ROW = _record(
+    integers=_fields("""
+        target
+        report           list of what it is for: twice an element's number, and 1 more if its alarm is raised
+        conditions       list of lists, each of a kind, an element, a value, and 1 if it is negated
+        first            its actions are those from this one
+        end              up to but not including this one
+    """),
+    flags="is_timeout counts only_waits holds",  # as in controller/automaton.py
 )
 ENTRY = _record(integers="question target first end")
 ACTION = _record(integers="verb gate unit place", flags="used")
@@ -202,6 +230,7 @@ NOW = _record(
         services         list
         draws            list of the events that have a probability
         steps            how many clocks have fired
+        switches         how often a gate has changed its unit
         work             the same, with what else takes time counted in steps
         fault            the kind of an invalid move
         culprit          its action, or the unit that two gates share
@@ -222,9 +251,12 @@ class Run(NamedTuple):
     clock: Records
     machine: Records
     sums: Floats  # per regime, a binary tree whose leaves are the rates of the clocks, and whose root is their sum
-    ends: Floats  # a binary tree whose leaves are the times at which parts with a law fail, and whose root is the first
+    ends: Floats  # a binary tree whose leaves are the times of timeouts and of failures by a law; its root is the first
     lists: Ints
     forcings: Ints  # pairs of a dependency and a dependent, in the order in which they are forced
+    state: Records
+    row: Records
+    uses: Ints  # per row, how often it has been taken; this adds up over the runs
     queue: Ints  # per queue, its length and then its items
     queued: Bools  # per queue and item, whether it is there
     table: Records  # the answers known so far, as a hash table
@@ -258,7 +290,7 @@ JOB = _record(
 
 # What became of one run.
 OUTCOME = _record(
-    integers="steps work",
+    integers="steps work switches",  # the switches are those after the warm-up
     floats=_fields("""
         failed_at        how long after the warm-up the top event was first failed; infinite for never
         stopped_at       the time that the run reached

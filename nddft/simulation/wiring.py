@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from nddft.arrays import Ints
+from nddft.controller.automaton import ALARM_STATES, Action, Automaton, Condition
 from nddft.controller.decision import FACT_KINDS, Decision, Fact
+from nddft.controller.interpreter import Interpreter
 from nddft.controller.machinery import Machine
 from nddft.simulation import layout
 from nddft.simulation.layout import NONE, Records, Run
@@ -35,6 +37,7 @@ class Wiring:
     """One tree under one way of deciding its claims: by `machines`, and for the gates that have them by `decisions`.
 
     `names` are those of the nodes, and `number` gives each one's place. `blank` is the state before time 0.
+    `actions` are those of all the rows of tables, and `first_rows` has for each table the number of its first row.
     """
 
     def __init__(self, structure: Structure, decisions: Mapping[str, Decision], machines: Sequence[Machine]) -> None:
@@ -57,6 +60,11 @@ class Wiring:
         self._add_restrictions()
         self._add_monitors()
         self._add_strategy(decisions)
+        self.actions: list[Action] = []
+        self.first_rows: dict[int, int] = {}
+        self._machines: list[_Draft] = [{"state": number} for number in range(len(machines))]
+        self._first_timeouts: dict[int, float] = {}  # the clocks of tables that run from time 0
+        self._states, self._rows = self._add_tables()
         self._changing = self._changing_arrays()
         self.blank: Ints = np.concatenate([array.ravel().view(np.int64) for array in self._changing])
         self._lists = np.array(self._items, np.int64)
@@ -76,10 +84,11 @@ class Wiring:
             words = array.nbytes // 8
             views.append(memory[used : used + words].view(array.dtype).reshape(array.shape))
             used += words
-        most = 1 + max(len(self.names), len(self._links), len(self._clocks), len(self._pairs), len(self.machines))
+        most = 1 + max(map(len, (self.names, self._links, self._clocks, self._pairs, self.machines, self._rows)))
         queues = np.zeros((layout.QUEUES, most + 1), np.int64), np.zeros((layout.QUEUES, most), bool)
         pairs = np.array(self._pairs, np.int64).reshape(-1, 2)
-        return Run._make([*views, self._lists, pairs, *queues, table, actions]), memory
+        tables = self._states, self._rows, np.zeros(len(self._rows), np.int64)
+        return Run._make([*views, self._lists, pairs, *tables, *queues, table, actions]), memory
 
     def _numbers(self, names: Iterable[str]) -> list[int]:
         return [self.number[name] for name in names]
@@ -134,6 +143,8 @@ class Wiring:
             if gate.kind == "delay":
                 node |= {"rate": gate.phases / gate.time, "phases": gate.phases}
                 node["clock"] = self._clock(layout.OF_DELAY, name)
+            if gate.switch:
+                node |= {"rate": 1 / gate.switch, "clock": self._clock(layout.OF_SWITCH, name)}
             if gate.kind in TURN_KINDS:
                 nested = (n for n in tree.beneath(gate.inputs) if getattr(tree[n], "kind", "") == gate.kind)
                 node["nested"] = sorted(self._numbers(nested))
@@ -225,6 +236,52 @@ class Wiring:
                     node["decision"] = self._decision(gate, decision)
                     node["on_return"] = self._decision(gate, decision.on_return) if decision.on_return else NONE
 
+    def _add_tables(self) -> tuple[Records, Records]:
+        """Return the states and the rows of all tables."""
+        interpreter, states, rows = Interpreter.on(self.tree, self.machines), list[_Draft](), list[_Draft]()
+        standings = interpreter.initial
+        for gate, tables in interpreter.woken_by.items():
+            self._nodes[gate]["wakes"] = tables
+        for number, table in interpreter.tables.items():
+            first, self.first_rows[number] = len(states), len(rows)
+            clock = self._clock(layout.OF_TIMEOUT, self.names[0], table=number)
+            if left := standings[number].left:
+                self._first_timeouts[clock] = left
+            self._machines[number] = {"is_table": True, "clock": clock, "highest_count": table.highest_count}
+            self._machines[number] |= dict.fromkeys(("state", "initial"), first + table.initial)
+            for state, own in enumerate(table.rows):
+                timeout = table.timeouts.get(state, np.inf)
+                states.append({"first": len(rows), "end": len(rows) + len(own), "timeout": timeout})
+                rows += [self._row(table, place, first) for place in own]
+        return self._records(layout.STATE, states), self._records(layout.ROW, rows)
+
+    def _row(self, table: Automaton, place: int, first_state: int) -> _Draft:
+        row, first = table.transitions[place], len(self.actions)
+        self.actions += row.actions
+        # An element that the tree lacks gets a number that no report has.
+        report = [2 * self.number.get(name, len(self.names)) + (name in row.on) for name in row.on | row.repaired]
+        return {
+            "target": first_state + row.target,
+            "report": sorted(report),
+            "conditions": [self._condition(condition) for condition in row.conditions],
+            "first": first,
+            "end": len(self.actions),
+            "is_timeout": bool(row.after),
+            "counts": row.counts,
+            "only_waits": row.only_waits,
+            "holds": place in table.holding,
+        }
+
+    def _condition(self, condition: Condition) -> int:
+        if condition.kind == "count":
+            test = layout.COUNT_REACHES, NONE, condition.at_least
+        elif condition.kind == "alarm":
+            test = layout.ALARM_IS, self.number[condition.subject], ALARM_STATES.index(condition.value)
+        else:
+            units = operands(self.tree[condition.subject])
+            test = layout.GATE_USES, self.number[condition.subject], units.index(condition.value)
+        return self._list([*test, condition.negated])
+
     def _decision(self, gate: Gate, decision: Decision) -> int:
         """The place of the first step of a decision, in the form that kernel/decisions.py describes."""
         place = {unit: position for position, unit in enumerate(gate.inputs)}
@@ -258,14 +315,18 @@ class Wiring:
             "earning_changed": True,
         }
         leaves = 1 << max(len(self._clocks) - 1, 1).bit_length()
+        ends = np.full(2 * leaves, np.inf)
+        for clock, time in self._first_timeouts.items():
+            above = (leaves + clock) >> np.arange(leaves.bit_length())
+            ends[above] = np.minimum(ends[above], time)
         return [
             self._records(layout.NOW, [now]),
             self._records(layout.NODE, list(self._nodes.values())),
             self._records(layout.LINK, self._links),
             self._records(layout.CLOCK, self._clocks),
-            self._records(layout.MACHINE, [{"state": number} for number in range(len(self.machines))]),
+            self._records(layout.MACHINE, self._machines),
             np.zeros((layout.REGIMES, 2 * leaves)),
-            np.full(2 * leaves, np.inf),
+            ends,
         ]
 
     def _records(self, kind: np.dtype[np.void], drafts: list[_Draft]) -> Records:

@@ -109,8 +109,13 @@ def recorded(strategy: Strategy, tree: Tree, objective: Objective, **more: Any) 
         "mission_time": objective.mission_time,
         **more,
     }
-    record |= alarms_json(tree) if tree.monitors else {"causes": causes_json(tree)}
-    return replace(strategy, record=record | {"escalation": escalation_json(tree, strategy)})
+    return replace(strategy, record=record | flight_record(tree, strategy))
+
+
+def flight_record(tree: Tree, strategy: Strategy) -> dict[str, Any]:
+    """Return the keys of a strategy file that tell a controller what it must know of the tree."""
+    reports = alarms_json(tree) if tree.monitors else {"causes": causes_json(tree)}
+    return reports | {"escalation": escalation_json(tree, strategy)}
 
 
 def _idle_gates(structure: Structure, strategy: Strategy) -> list[str]:

@@ -2,18 +2,31 @@
 
 The rates are the leaves of a binary tree of sums, so that to change one or to pick one takes a few steps in a tree of
 any size. A part with a Weibull or log-normal law has no rate. Its life is drawn in advance, and the time at which
-that will end is a leaf of a second tree.
+that will end is a leaf of a second tree (timers.py).
 """
 
 import math
 
-from nddft.simulation.kernel.alarms import can_tell, has_news, report_alarm
+from nddft.simulation.kernel.alarms import can_tell, end_switch, has_news, report_alarm
 from nddft.simulation.kernel.chance import age_of_hazard, hazard, uniform
 from nddft.simulation.kernel.compiling import compiled, inlined, quick
 from nddft.simulation.kernel.gates import change
 from nddft.simulation.kernel.queues import is_empty, items, mark, take
 from nddft.simulation.kernel.restrictions import is_blocked
-from nddft.simulation.layout import CLOCKS, EXPONENTIAL, OF_ALARM, OF_DELAY, OF_EVENT, OFF, REGIMES, Record, Run
+from nddft.simulation.kernel.timers import expire, first_end, set_end
+from nddft.simulation.layout import (
+    CLOCKS,
+    EXPONENTIAL,
+    OF_ALARM,
+    OF_DELAY,
+    OF_EVENT,
+    OF_SWITCH,
+    OF_TIMEOUT,
+    OFF,
+    REGIMES,
+    Record,
+    Run,
+)
 
 
 @quick
@@ -35,6 +48,8 @@ def update_rates(run: Run) -> None:
             rate, harmful = _failure_rate(run, clock.node), True
         elif clock.kind == OF_DELAY and not node.failed and (node.failed_inputs or node.steps):
             rate, harmful = node.rate, node.failed_inputs > 0
+        elif clock.kind == OF_SWITCH and node.switching:
+            rate = node.rate
         elif clock.kind == OF_ALARM and has_news(node):
             for link in items(run, node.sights):
                 if can_tell(run, run.link[link]):
@@ -118,11 +133,8 @@ def draw_life(now: Record, clock: Record) -> None:
 @compiled
 def schedule(run: Run, number: int) -> None:
     """Enter the time at which a part with a law will fail, if it goes on ageing at its present speed."""
-    clock, place = run.clock[number], len(run.ends) // 2 + number
-    run.ends[place] = run.now[0].time + max(clock.life - clock.age, 0.0) / clock.speed if clock.speed else math.inf
-    while place > 1:
-        place >>= 1
-        run.ends[place] = min(run.ends[2 * place], run.ends[2 * place + 1])
+    clock = run.clock[number]
+    set_end(run, number, run.now[0].time + max(clock.life - clock.age, 0.0) / clock.speed if clock.speed else math.inf)
 
 
 @inlined
@@ -132,9 +144,7 @@ def next_clock(run: Run) -> tuple[int, float]:
     tree = min(regime(now), now.trees - 1)
     wait = -math.log(uniform(now)) / run.sums[tree, 1]
     if run.ends[1] - now.time < wait:
-        while place < leaves:
-            place = 2 * place + (run.ends[2 * place + 1] < run.ends[2 * place])
-        return place - leaves, run.ends[1] - now.time
+        return first_end(run), max(run.ends[1] - now.time, 0.0)
     point = uniform(now) * run.sums[tree, 1]
     while place < leaves:
         place *= 2
@@ -146,12 +156,16 @@ def next_clock(run: Run) -> tuple[int, float]:
 
 @inlined
 def fire(run: Run, number: int) -> None:
-    """Begin an instant with what this clock brings: a step towards failure or back, a repair, or a slow report."""
+    """Begin an instant with what this clock brings: a step towards failure or back, a repair, a report, and so on."""
     now, clock = run.now[0], run.clock[number]
     node = run.node[clock.node]
     mark(run, CLOCKS, number)
     if clock.kind == OF_ALARM:
         report_alarm(run, clock.node)
+    elif clock.kind == OF_SWITCH:
+        end_switch(run, clock.node)
+    elif clock.kind == OF_TIMEOUT:
+        expire(run, number)
     elif clock.harmful:
         if now.weighing:
             clock.hits[regime(now) if clock.law == EXPONENTIAL else 0] += 1

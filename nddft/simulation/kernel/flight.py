@@ -109,7 +109,7 @@ def _pass_time(run: Run, tilts: Tilts, sheet: Sheet) -> bool:
         now.steps += 1
         fire(run, clock)
     elif not job.measuring:
-        job.measuring = True
+        job.measuring, now.switches = True, 0
         tilt(run, tilts, _component(job, tilts))
     else:
         return False
@@ -177,6 +177,7 @@ def _end(run: Run, tilts: Tilts, sheet: Sheet) -> None:
     if now.weighing:
         outcome.weight = weigh(run, tilts, sheet)
     outcome.stopped_at, outcome.steps, outcome.work = now.time, now.steps, now.work
+    outcome.switches = now.switches
     job.done += 1
     job.flying = False
 

@@ -71,7 +71,8 @@ def _tell_links(run: Run, node: Record) -> None:
         mark(run, CLOCKS, node.clock)
     for number in items(run, node.sights):
         sight = run.link[number]
-        sight.hit = sight.coin != NONE and node.failed and toss(run.now[0], run.clock[sight.coin])
+        if node.kind == EVENT:
+            sight.hit = sight.coin != NONE and node.failed and toss(run.now[0], run.clock[sight.coin])
     for number in items(run, node.triggers):
         link = run.link[number]
         if link.kind == RDEP:
@@ -123,10 +124,10 @@ def evaluate(run: Run, following: bool) -> None:
         elif gate.using != NONE:
             unit = run.node[item(run, gate.inputs, gate.using)]
             if monitored:
-                seen = unit.seen
+                seen = unit.seen or gate.switching
             if following:
-                failed = unit.failed
-            elif unit.failed != failed:
+                failed = unit.failed or gate.switching
+            elif (unit.failed or gate.switching) != failed:
                 mark(run, DUE_SPARES, number)
         if gate.kind == DELAY:
             mark(run, CLOCKS, gate.clock)

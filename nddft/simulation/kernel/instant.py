@@ -9,6 +9,7 @@ from nddft.simulation.kernel.reports import invalid, look_up_answers
 from nddft.simulation.kernel.restrictions import is_blocked, review_blocks
 from nddft.simulation.kernel.turns import claim, drop_answers, next_turn, reassign, report_failures
 from nddft.simulation.layout import (
+    ASKED,
     ASKING,
     COINS,
     DONE,
@@ -103,7 +104,7 @@ def _by_alarms(run: Run) -> int:
     """In a monitored tree: report and switch; else let the spare gates follow; else give a por its turn."""
     now = run.now[0]
     look(run)
-    if is_empty(run, REPORTED):
+    if is_empty(run, REPORTED) and is_empty(run, ASKED):
         return _GOES_ON if follow(run) or _fail_a_por(run) else DONE
     if not look_up_answers(run):
         return ASKING

@@ -1,7 +1,7 @@
 """How a report reaches the machines of a strategy, whose answers are looked up in a table.
 
 If an answer is not there yet, the compiled code returns. Python asks the machine itself, fills in the table, and calls
-again, so the strategy that is simulated is the very code that flies.
+again, so the strategy that is simulated is the very code that flies. Tables are not asked: tables.py runs them.
 """
 
 from nddft.simulation.kernel.chance import scrambled
@@ -25,6 +25,8 @@ def look_up_answers(run: Run) -> bool:
     """Let each machine that hears the report take its next state and its actions; or none, if one is not known."""
     for number in waiting(run, ASKED):
         machine = run.machine[number]
+        if machine.is_table:
+            continue
         machine.question = (machine.report ^ scrambled(-1 - machine.state)) | 1 << 62  # never 0, which is no entry
         machine.entry = machine.question & (len(run.table) - 1)
         while run.table[machine.entry].question != machine.question:
@@ -34,8 +36,9 @@ def look_up_answers(run: Run) -> bool:
             machine.entry = (machine.entry + 1) & (len(run.table) - 1)
     for number in waiting(run, ASKED):
         machine = run.machine[number]
-        entry = run.table[machine.entry]
-        machine.state, machine.first, machine.end, machine.report = entry.target, entry.first, entry.end, 0
+        if not machine.is_table:
+            entry = run.table[machine.entry]
+            machine.state, machine.first, machine.end, machine.report = entry.target, entry.first, entry.end, 0
     while not is_empty(run, REPORTED):
         take(run, REPORTED)
     return True
