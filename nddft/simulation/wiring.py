@@ -84,7 +84,7 @@ class Wiring:
             words = array.nbytes // 8
             views.append(memory[used : used + words].view(array.dtype).reshape(array.shape))
             used += words
-        most = 1 + max(map(len, (self.names, self._links, self._clocks, self._pairs, self.machines, self._rows)))
+        most = 1 + max(*map(len, (self.names, self._links, self._clocks, self._pairs, self.machines)), len(self._rows))
         queues = np.zeros((layout.QUEUES, most + 1), np.int64), np.zeros((layout.QUEUES, most), bool)
         pairs = np.array(self._pairs, np.int64).reshape(-1, 2)
         tables = self._states, self._rows, np.zeros(len(self._rows), np.int64)
