@@ -14,6 +14,7 @@ from nddft.evaluation.methods.belief_search_by_module import BeliefSearchByModul
 from nddft.evaluation.methods.certain_failure import CertainFailure
 from nddft.evaluation.methods.counted_losses import LossCounting
 from nddft.evaluation.methods.exclusive_events import ExclusiveEvents
+from nddft.evaluation.methods.exhaustion import ExhaustionBound
 from nddft.evaluation.methods.fixed_order import FixedOrder
 from nddft.evaluation.methods.hub import HubAndSides
 from nddft.evaluation.methods.informed_bound import InformedBound
@@ -57,6 +58,7 @@ METHODS: tuple[Method, ...] = (
     PlainProcedures(),
     InformedBound(),
     LossCounting(),
+    ExhaustionBound(),
     FixedOrder(),
     # This gives any figure that is left.
     Simulation(),

@@ -4,8 +4,11 @@ That optimum is a Markov decision process (synthesis/monitored/bound.py). It ass
 under or gates only, and a top event that ends the mission.
 """
 
+import math
+
 from nddft.evaluation.methods.method import Method
 from nddft.tree import features
+from nddft.tree.structure import Structure
 
 
 class InformedBound(Method):
@@ -19,3 +22,10 @@ class InformedBound(Method):
     most_states = 8_000
     # For a mean time, a module is followed over time together with the others if it has no more edges than this.
     most_composed_edges = 30_000
+    # With a delay gate, following a module over time may take so many edges times steps if its rates lie far apart.
+    most_stiff_work = 3e7
+
+    @classmethod
+    def stiff_work(cls, module: Structure) -> float:
+        """Return that limit. One who sees a delay's steps can rest behind it, so this bound is then worth less."""
+        return cls.most_stiff_work if "delay" in module.tree.features else math.inf

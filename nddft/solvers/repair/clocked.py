@@ -21,6 +21,8 @@ from nddft.statespace.markov import FAILED_STATE
 
 _ACCURACY, _LARGE_ACCURACY, _ROUGH = 1e-8, 3e-7, 1e-4
 _MOST_STIFF_STEPS = 3_000
+# Beyond so many jumps of the fastest state, a caller's limit on the work applies. A factorisation counts as so much.
+_STIFF_JUMPS, _SLOPES_PER_FACTORISATION = 10_000, 5
 # Errors are measured against no smaller figure: the squares of their shares would overflow.
 _TINIEST = 1e-100
 # Up to this many jumps of the fastest state, explicit steps are quicker. Implicit ones need a factorisation,
@@ -106,14 +108,15 @@ def _factoriser() -> Callable[[Any], Any]:
     return factors
 
 
-def least_down(cyclic: CyclicModel, times: Floats, budget: Budget) -> Floats:
+def least_down(cyclic: CyclicModel, times: Floats, budget: Budget, stiff_work: float = math.inf) -> Floats:
     """At each of these ascending times. For a large model it may be a little less.
 
     There, the bound by ticks comes first. It is exact if a scheduler without a clock reaches it.
+    If the rates lie far apart, the integration is given up after the `stiff_work`, in edges times steps.
     """
-    if len(cyclic.resting) <= thresholds.TICKED_STATES:
-        return np.clip(_least(cyclic, times, budget, summed=False), 0, 1)
     end = float(times[-1])
+    if len(cyclic.resting) <= thresholds.TICKED_STATES or (stiff_work < math.inf and _is_stiff(cyclic, end)):
+        return np.clip(_least(cyclic, times, budget, summed=False, stiff_work=stiff_work), 0, 1)
     quick = _is_implicit(cyclic, end) or 3 * cyclic.fastest * end * cyclic.model.transitions < _QUICK_WORK
     bound, scheduler, slack = least_down_by_ticks(cyclic, times, _QUICK_WORK if quick else _MOST_WORK, budget)
 
@@ -131,12 +134,24 @@ def least_down(cyclic: CyclicModel, times: Floats, budget: Budget) -> Floats:
     return np.clip(bound, 0, 1)
 
 
-def most_up(cyclic: CyclicModel, end: float, budget: Budget) -> float:
+def most_up(cyclic: CyclicModel, end: float, budget: Budget, stiff_work: float = math.inf) -> float:
     """The greatest expected up time until the end."""
-    return end * float(np.clip(-_least(cyclic, np.array([end]), budget, summed=True)[0], 0, 1))
+    return end * float(np.clip(-_least(cyclic, np.array([end]), budget, summed=True, stiff_work=stiff_work)[0], 0, 1))
 
 
-def _least(cyclic: CyclicModel, times: Floats, budget: Budget, *, summed: bool, size: float | None = None) -> Floats:
+def _is_stiff(cyclic: CyclicModel, end: float) -> bool:
+    return cyclic.fastest * end > _STIFF_JUMPS
+
+
+def _least(
+    cyclic: CyclicModel,
+    times: Floats,
+    budget: Budget,
+    *,
+    summed: bool,
+    size: float | None = None,
+    stiff_work: float = math.inf,
+) -> Floats:
     """`size` is no more than the last figure, if that much is known."""
     jumps = cyclic.fastest * float(times[-1])
     if jumps > _MOST_JUMPS or (
@@ -144,12 +159,18 @@ def _least(cyclic: CyclicModel, times: Floats, budget: Budget, *, summed: bool, 
     ):
         raise LimitError(_TOO_LONG)
 
+    allowed = stiff_work / work_per_tick(cyclic) if _is_stiff(cyclic, float(times[-1])) else math.inf
+    spent = 0
+
     def integrated(accuracy: float, smallest: float) -> Floats | None:
+        nonlocal spent
         found: list[Floats] = []
+        before = spent
         for steps, solver in enumerate(_steps(cyclic, float(times[-1]), accuracy, smallest, budget, summed=summed)):
             if (passed := times[len(found) : np.searchsorted(times, solver.t, "right")]).size:
                 found += list(cyclic.least(solver.dense_output()(passed))[cyclic.least.initial])
-            if steps > _MOST_STIFF_STEPS and _is_implicit(cyclic, float(times[-1])):
+            spent = before + solver.nfev + _SLOPES_PER_FACTORISATION * solver.nlu
+            if spent > allowed or (steps > _MOST_STIFF_STEPS and _is_implicit(cyclic, float(times[-1]))):
                 return None
         return np.array(found)
 
@@ -161,7 +182,7 @@ def _least(cyclic: CyclicModel, times: Floats, budget: Budget, *, summed: bool, 
         smallest = max(abs(rough[-1]) / 10, _TINIEST)
     if rough is None:
         raise LimitError("the best choices change too abruptly over time to integrate")
-    found = integrated(accuracy, max(smallest, abs(rough[-1]) / 10))
+    found = integrated(accuracy, max(smallest, abs(rough[-1]) / 10)) if 3 * spent < allowed else None
     # What is lost in accuracy is taken off, so that this stays a bound.
     return rough - 100 * _ROUGH * np.abs(rough) if found is None else found
 

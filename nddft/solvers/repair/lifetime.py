@@ -1,5 +1,6 @@
 """When a module with repair fails, or is down."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -25,13 +26,18 @@ def long_run_share(cyclic: CyclicModel, downtime: float) -> float:
 
 
 class RepairLifetime(ModelLifetime):
-    """Unless the top event is `absorbing`, it ends nothing, and "unreliability" is the probability of being down."""
+    """Unless the top event is `absorbing`, it ends nothing, and "unreliability" is the probability of being down.
 
-    def __init__(self, cyclic: CyclicModel, scheduler: Ints | None, *, absorbing: bool) -> None:
+    If the rates lie far apart, an ideal's figure over time is given up after the `stiff_work`, in edges times steps.
+    """
+
+    def __init__(
+        self, cyclic: CyclicModel, scheduler: Ints | None, *, absorbing: bool, stiff_work: float = math.inf
+    ) -> None:
         if scheduler is None and not cyclic.model.choice_states.size:
             scheduler = cyclic.fixed_order
         super().__init__(cyclic, scheduler)
-        self.cyclic, self._absorbing = cyclic, absorbing
+        self.cyclic, self._absorbing, self._stiff_work = cyclic, absorbing, stiff_work
         self._costs: dict[bool, Costs] = {}
         self._optimum: Optimum | None = None
         self._late: Late | None = None
@@ -65,20 +71,22 @@ class RepairLifetime(ModelLifetime):
         return expected(*self.cyclic.chain(self.scheduler), self._counted(down=down), times, budget)
 
     def _failed_at(self, times: Floats, budget: Budget) -> Floats:
-        return (
-            least_down(self.cyclic, times, budget) if self.scheduler is None else self._chance(times, budget, down=True)
-        )
+        if self.scheduler is None:
+            return least_down(self.cyclic, times, budget, self._stiff_work)
+        return self._chance(times, budget, down=True)
 
     def survival(self, mesh: Floats, budget: Budget) -> Floats:
         if self.scheduler is None:
-            return 1 - least_down(self.cyclic, points(mesh), budget)
+            return 1 - least_down(self.cyclic, points(mesh), budget, self._stiff_work)
         return self._chance(points(mesh), budget, down=False)
 
     def mean_time(self, budget: Budget) -> float:
         return self.cyclic.finite(self._time(budget, down=False).total)
 
     def mean_time_until(self, end: float, budget: Budget) -> float:
-        return most_up(self.cyclic, end, budget) if self.scheduler is None else super().mean_time_until(end, budget)
+        if self.scheduler is None:
+            return most_up(self.cyclic, end, budget, self._stiff_work)
+        return super().mean_time_until(end, budget)
 
     def downtime(self, budget: Budget) -> float:
         return self._share(budget, down=True)

@@ -13,6 +13,7 @@ from nddft.controller.machinery import Machine
 from nddft.controller.procedure import Procedure
 from nddft.errors import LimitError
 from nddft.evaluation.methods.belief_search import BeliefSearch
+from nddft.evaluation.methods.informed_bound import InformedBound
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import replay
 from nddft.evaluation.witness import endless
@@ -85,9 +86,10 @@ class OpenTree:
         )
 
     def informed(self) -> Lifetime:
-        """The ideal for one who sees the whole state at each report."""
+        """The ideal for one who sees the whole state at each report. It acts only then, so a timeout may beat it."""
         cyclic = CyclicModel(without_trying(self.space.model), self.space.down)
-        return RepairLifetime(cyclic, None, absorbing=self.space.circuit.absorbing)
+        work = InformedBound.stiff_work(self._part)
+        return RepairLifetime(cyclic, None, absorbing=self.space.circuit.absorbing, stiff_work=work)
 
     def solve(
         self, rewards: Rewards, plain: Sequence[Procedure], tolerance: float, effort: float, budget: Budget

@@ -1,5 +1,6 @@
-"""A bound for a monitored tree that is too large to be solved as one.
+"""A bound for a monitored tree that is too large to be solved as one: the better of two.
 
+One comes from the exhaustion of the subsystems (exhaustion.py). The other is put together from the modules.
 Each module that stands under or gates only is shown its whole state, and may switch at any moment; within an instant,
 only if a prompt monitor can report then. Any other module could be left dead to spare its units, and counts as perfect.
 So does one that is too large, unless it is a ring or pool of plain units, whose losses can be counted.
@@ -17,6 +18,7 @@ from nddft.evaluation.chains import too_large
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.methods import METHODS, first_answer, in_order, static_methods
 from nddft.evaluation.methods.counted_losses import LossCounting
+from nddft.evaluation.methods.exhaustion import ExhaustionBound
 from nddft.evaluation.methods.informed_bound import InformedBound
 from nddft.evaluation.methods.method import PassedOver
 from nddft.evaluation.methods.phase_type_fit import PhaseTypeFit
@@ -41,6 +43,8 @@ from nddft.statespace.explore import Explorer
 from nddft.statespace.markov import FAILED_STATE, TIMED
 from nddft.statespace.mechanisms.mechanism import Clock
 from nddft.statespace.mechanisms.monitor import Monitors
+from nddft.synthesis.monitored.exhaustion import exhaustion_bound
+from nddft.synthesis.summary import ROUNDING
 from nddft.tree.elements import Dependency, Gate, Monitor, has_output, operands
 from nddft.tree.monitoring import is_prompt
 from nddft.tree.structure import Structure
@@ -54,6 +58,31 @@ class Bound(NamedTuple):
 
 
 def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], budget: Budget) -> Bound:
+    """Return a bound on all strategies, also those with timeouts. Add to the `notes` if it is known to be loose."""
+    remarks: list[str] = []
+    by_modules = attempt(partial(_by_modules, evaluator, objective, remarks, budget), "the modules give no bound")
+    known = Bound(objective.unbeatable) if isinstance(by_modules, TooLarge) else by_modules
+    if (best := tightened(known, evaluator, objective, budget)) is known:
+        if isinstance(by_modules, TooLarge):
+            raise by_modules.limit
+        notes += remarks
+    return best
+
+
+def tightened(bound: Bound, evaluator: Evaluator, objective: Objective, budget: Budget) -> Bound:
+    """Return the bound from the exhaustion of the subsystems if that says more, and else the given one."""
+    structure, method = evaluator.model.structure, ExhaustionBound()
+    if not objective.absorbing or not method.applies(structure, evaluator.model.reductions):
+        return bound
+    with stage("bound the optimum by exhaustion") as facts:
+        figure = attempt(partial(exhaustion_bound, structure, objective, budget), "the other bound stays")
+        if isinstance(figure, TooLarge):
+            return bound
+        facts.append(f"{figure:.9g}")
+    return Bound(figure, (method.name,)) if objective.gain(bound.figure, figure) > ROUNDING else bound
+
+
+def _by_modules(evaluator: Evaluator, objective: Objective, notes: list[str], budget: Budget) -> Bound:
     """Return a bound from the ideal of each module, by the first method in the list that can give one."""
     model = evaluator.model
     parts = model.decomposition({}, absorbing=objective.absorbing, earning=objective.earning)
@@ -156,4 +185,5 @@ def _ideal(evaluator: Evaluator, module: Structure, objective: Objective, budget
     chain = space.model
     waking = (chain.kind[chain.source] == TIMED) & (chain.label == circuit.clocks.index(Clock("", "wakes")))
     free = without_trying(acting_at_any_time(chain, waking, objective.moment))
-    return RepairLifetime(CyclicModel(free, np.arange(free.states) == FAILED_STATE), None, absorbing=True)
+    cyclic = CyclicModel(free, np.arange(free.states) == FAILED_STATE)
+    return RepairLifetime(cyclic, None, absorbing=True, stiff_work=InformedBound.stiff_work(module))

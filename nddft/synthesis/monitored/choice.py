@@ -30,7 +30,7 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back
 from nddft.model.modules import Decomposition, describe
 from nddft.synthesis.monitored.automata import OpenTree
-from nddft.synthesis.monitored.bound import Bound, modular_bound
+from nddft.synthesis.monitored.bound import Bound, modular_bound, tightened
 from nddft.synthesis.monitored.procedures import procedures
 from nddft.synthesis.summary import ROUNDING, Outcome
 from nddft.tree.structure import Structure
@@ -112,7 +112,9 @@ class _Chooser:
             step = partial(objective.of_system, system, budget=budget)
             found = attempt(lambda: step({"whole": tree.informed()}), "the bound is that by modules")
             if not isinstance(found, TooLarge):
-                return strategies, Bound(found, (*fit, InformedBound.name))
+                return strategies, tightened(
+                    Bound(found, (*fit, InformedBound.name)), self.evaluator, objective, budget
+                )
         return strategies, self._bound_by_modules(budget)
 
     def _bound_by_modules(self, budget: Budget) -> Bound:
