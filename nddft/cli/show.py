@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from typing import NamedTuple
 
 from nddft.cli.console import columns
@@ -11,12 +11,14 @@ from nddft.evaluation.figures import Figures
 from nddft.evaluation.objectives.objective import Objective
 from nddft.output import procedure_words, words
 from nddft.output.results import figure_rows
-from nddft.output.specification import Entry, Part, Specification, need, reason
+from nddft.output.specification import Entry, Listing, Part, Specification, need, reason
 from nddft.wording import counted
 
 _WIDTH = 100
 # Tables of up to the first number of lines are printed whole. Of longer ones, a screen gives the idea.
 _WHOLE_LINES, _SCREEN_LINES = 64, 15
+# Tables with timeouts or tests are printed whole up to so many tables and rows. Of more, an index is printed.
+_WHOLE_TABLES, _WHOLE_ROWS = 40, 600
 
 
 def figure_lines(
@@ -41,13 +43,14 @@ def _with_intervals_below(row: list[str]) -> list[list[str]]:
 
 
 class _Sheet(NamedTuple):
-    """A table before it is laid out. A row may have `headings` above it, and a `remark` below."""
+    """A table before it is laid out. A row may have `headings` above it, and a `remark` below, with a `mark`."""
 
     introduction: Sequence[str]
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     headings: Sequence[Sequence[str]] = ()
     remarks: Sequence[str] = ()
+    mark: str = "*"
 
 
 def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:
@@ -56,6 +59,8 @@ def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:
     sheets = [_sheet(part, specification.measure, alarms=strategy.hears_alarms) for part in specification.parts]
     procedures = map(words.procedure_table, words.unambiguous(strategy).procedures)
     sheets += [_Sheet([table.title, table.watches], table.header, table.rows) for table in procedures]
+    if specification.listings:
+        return _table_lines(strategy, specification, sheets, full=full)
     if not sheets:
         return ["No spare is ever claimed, so there is no recovery table."]
     lines, hidden = [], sum(len(sheet.rows) for sheet in sheets)
@@ -77,6 +82,49 @@ def strategy_lines(strategy: Strategy, *, full: bool) -> list[str]:
     for paragraph in filter(None, (notes, procedure_words.notes(strategy.procedures))):
         lines += ["", *(line for note in paragraph for line in _wrapped(note))]
     return lines
+
+
+def _table_lines(strategy: Strategy, specification: Specification, others: list[_Sheet], *, full: bool) -> list[str]:
+    """Return the tables of a strategy that has timeouts or tests; or if they are many, unless `full`, an index."""
+    tables = specification.listings
+    rows = sum(len(table.lines) for table in tables)
+    if not full and (len(tables) > _WHOLE_TABLES or rows > _WHOLE_ROWS):
+        room = _WIDTH - 12 - max(len(table.title.removeprefix("Table ")) for table in tables)
+        index = [
+            (
+                t.title.removeprefix("Table "),
+                str(len(t.lines)),
+                textwrap.shorten(t.purpose, max(room, 40), placeholder=" ..."),
+            )
+            for t in tables
+        ]
+        return [
+            f"{counted(len(tables), 'table')} with {counted(rows, 'row')}"
+            + f", and {counted(len(others), 'procedure')}" * bool(others),
+            *columns([("table", "rows", "purpose"), *index], right=[1]),
+            "--full prints them all; -o FILE.xlsx and -o FILE.md write them.",
+        ]
+    sheets = [*(_table_sheet(table, specification.measure) for table in tables), *others]
+    lines = [line for sheet in sheets for block in ([""], *_blocks(sheet)) for line in block][1:]
+    for paragraph in filter(None, (specification.legend(marked=""), procedure_words.notes(strategy.procedures))):
+        lines += ["", *_wrapped(" ".join(paragraph))]
+    return lines
+
+
+def _table_sheet(table: Listing, measure: str) -> _Sheet:
+    """Return a table whose states head their rows."""
+    lines, has_states = table.lines, bool(table.start)
+    is_kept = [True, True, has_states, any(line.uses for line in lines)]
+    cells = [("when", "do", "next", measure), *((line.when, line.do, line.next, line.uses) for line in lines)]
+    header, *rows = (list(compress(row, is_kept)) for row in cells)
+    headings, remarks = [], []
+    for number, line in enumerate(lines):
+        is_first = not number or lines[number - 1].state != line.state
+        several = line.state.replace("any", "any state", 1) if line.state.split(" but ")[0] == "any" else line.state
+        headings.append([f"In {several if line.numbers[1:] else 'state ' + line.state}:"] * (is_first and has_states))
+        remarks.append(f"({line.remark})" * bool(line.remark))
+    introduction = [table.title + f", starting in state {table.start}" * has_states, table.purpose]
+    return _Sheet(introduction, header, rows, headings, remarks, mark=" ")
 
 
 def _beginning(sheets: list[_Sheet]) -> tuple[list[str], int]:
@@ -128,7 +176,7 @@ def _blocks(sheet: _Sheet) -> Iterator[list[str]]:
     yield [line for text in sheet.introduction for line in _wrapped(text)] + header
     for block, headings, remark in zip_longest(blocks, sheet.headings, sheet.remarks[: len(blocks)], fillvalue=""):
         if remark:
-            block = ["  * " + block[0][4:], *block[1:], *_wrapped(remark, first=" " * 6, later=" " * 6)]
+            block = [f"  {sheet.mark} " + block[0][4:], *block[1:], *_wrapped(remark, first=" " * 6, later=" " * 6)]
         yield [*(line for text in headings for line in _wrapped(text, first="  ", later=" " * 11)), *block]
 
 

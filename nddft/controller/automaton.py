@@ -100,6 +100,10 @@ class Automaton:
     def is_plain(self) -> bool:
         return all(transition.is_plain for transition in self.transitions)
 
+    @property
+    def has_labels(self) -> bool:
+        return bool(self.name or self.purpose or self.state_names) or any(t.remark for t in self.transitions)
+
     @cached_property
     def rows(self) -> list[list[int]]:
         """For each state, the numbers of its transitions, in their order."""

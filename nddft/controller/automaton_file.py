@@ -13,8 +13,7 @@ MOST_COUNT = 255
 
 
 def needs_version_3(automaton: Automaton) -> bool:
-    has_labels = any(getattr(automaton, key) for key in _LABELS) or any(t.remark for t in automaton.transitions)
-    return has_labels or not automaton.is_plain
+    return automaton.has_labels or not automaton.is_plain
 
 
 def automaton_json(automaton: Automaton) -> dict[str, Any]:

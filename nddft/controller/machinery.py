@@ -34,6 +34,11 @@ class Machinery:
         return tuple(filter(is_table, self.automata))
 
     @property
+    def reads_as_tables(self) -> bool:
+        """Whether its automata are shown as tables: it has one, or it hears alarms and an automaton has labels."""
+        return bool(self.tables) or (self.hears_alarms and any(automaton.has_labels for automaton in self.automata))
+
+    @property
     def has_units(self) -> bool:
         """Whether the record says that its times are in hours."""
         return isinstance(model := self.record.get("model"), dict) and model.get("time_unit") == "h"

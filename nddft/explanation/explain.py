@@ -22,6 +22,7 @@ from nddft.explanation.need import Flows, Mission
 from nddft.explanation.record import Explanation, Note, Notes, with_explanation
 from nddft.explanation.survey import Outcome, Surveyor
 from nddft.explanation.tracker import Row, Tracker, served
+from nddft.explanation.uses import RowTracker, simulated_uses
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
@@ -59,6 +60,7 @@ class _Findings:
     needs: dict[Row, float | None] | None = None
     departing: set[Row] = field(default_factory=set)
     prices: dict[Row, str] = field(default_factory=dict)
+    resolution: float | None = None  # as in `Notes`
 
     def need(self, rows: Sequence[Row]) -> float | None:
         """That of rows which exclude each other, to four digits."""
@@ -68,7 +70,7 @@ class _Findings:
 
 class _Explainer:
     def __init__(self, evaluator: Evaluator, objective: Objective, strategy: Strategy, budget: Budget) -> None:
-        self._objective, self._budget = objective, budget
+        self._objective, self._budget, self._strategy = objective, budget, strategy
         self._evaluation = Evaluation(evaluator, strategy)
         self._model, self._whole = evaluator.model, evaluator.model.structure
         self._plan = Plan.of(self._model, strategy)
@@ -81,16 +83,20 @@ class _Explainer:
 
     def run(self) -> Explanation:
         """What matters most comes first, and small machines before large ones, in case the allowance runs out."""
-        for step, what in ((self._survey, "descriptions"), (self._weigh, "chances"), (self._price, "prices")):
-            for own in sorted(self._found, key=lambda own: len(own.machine.events)):
-                attempt(partial(step, own), f"a table gets no {what}")
+        if self._strategy.reads_as_tables:
+            attempt(self._weigh_rows, "the rows get no mean uses")
+        else:
+            for step, what in ((self._survey, "descriptions"), (self._weigh, "chances"), (self._price, "prices")):
+                for own in sorted(self._found, key=lambda own: len(own.machine.events)):
+                    attempt(partial(step, own), f"a table gets no {what}")
         measure = "rate" if not self._objective.absorbing else "uses" if self._cyclic else "chance"
         time = self._objective.mission_time if self._objective.absorbing else None
         return Explanation(measure, time, [notes for own in self._found for notes in self._tables(own)])
 
     def _names(self, own: _Findings) -> list[str]:
         heard = (name for event in own.machine.events for name in self._whole.behind_alarm(event))
-        return [*own.gates, *(name for name in heard if name in self._whole.position)]
+        tested = own.machine.tested("gate") if isinstance(own.machine, Automaton) else ()
+        return [*own.gates, *(name for name in (*heard, *tested) if name in self._whole.position)]
 
     def _alone(self, own: _Findings) -> Structure:
         return alone(self._whole, closure(self._whole, self._names(own), self._looks))
@@ -214,18 +220,35 @@ class _Explainer:
                 raise LimitError(f"it has more than {thresholds.EXPLAINED_ROWS} rows")
         elif not own.narrator:
             return
+        self._follow(own, Tracker)
+
+    def _weigh_rows(self) -> None:
+        """Tables describe their own states, so their rows get only uses: computed if they can be, else simulated."""
+        tables = self._found[: len(self._strategy.automata)]
+        if not any(table.timeouts for table in self._strategy.tables):
+            for own in sorted(tables, key=lambda own: len(own.machine.events)):
+                attempt(partial(self._follow, own, RowTracker), "the uses of a table's rows are simulated")
+        if any(own.needs is None for own in tables):
+            found = simulated_uses(self._model.tree, self._strategy, self._objective, self._budget)
+            for own, uses in zip(tables, found.uses, strict=True):
+                if own.needs is None:
+                    own.needs = {Row(0, line=line): need for line, need in enumerate(uses)}
+                    own.resolution = float(f"{found.resolution:.4g}")
+
+    def _follow(self, own: _Findings, tracker: type[Tracker]) -> None:
+        """Compute the needs of a machine's rows."""
         needs: Sequence[float | None]
         if self._objective.absorbing:
             if isinstance(mission := self._mission, TooLarge):
                 raise mission.limit
             name, part = self._module(own, mission)
-            if (mirrored := self._mirrored(own, part)) is not None:
+            if tracker is Tracker and (mirrored := self._mirrored(own, part)) is not None:
                 own.needs = mirrored
                 return
-            flows, new = self._explored(own, part, Tracker, Flows, absorbing=name is None or mission.ends_with(name))
+            flows, new = self._explored(own, part, tracker, Flows, absorbing=name is None or mission.ends_with(name))
             needs = mission.needs(flows, name)
         else:
-            flows, new = self._explored(own, self._alone(own), Tracker, Flows)
+            flows, new = self._explored(own, self._alone(own), tracker, Flows)
             needs = flows.in_the_long_run(self._budget).tolist() if flows.space.circuit.cyclic else []
         own.needs = {row.renamed(new): need for row, need in zip(flows.rows, needs, strict=False)}
         own.departing |= {row.renamed(new) for row in flows.departing}
@@ -254,6 +277,10 @@ class _Explainer:
         if isinstance(own.machine, RuleSet):
             tables = range(len(own.machine.sharing))
             return [None if own.needs is None else self._rule_notes(own, own.machine, table) for table in tables]
+        if self._strategy.reads_as_tables:
+            lines = range(len(own.machine.transitions))
+            notes = [Note(line=line, need=own.need([Row(0, line=line)])) for line in lines]
+            return [None if own.needs is None else Notes(notes, resolution=own.resolution)]
         return [self._automaton_notes(own, own.machine, own.narrator) if own.narrator else None]
 
     def _automaton_notes(self, own: _Findings, automaton: Automaton, narrator: sentences.Narrator) -> Notes:

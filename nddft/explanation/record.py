@@ -18,8 +18,10 @@ class Note(NamedTuple):
     """What is known of one row of a table.
 
     An automaton's row answers the report of `failed` and `repaired` in `state`, or with neither, any report that its
-    `triggers` cause. A rule's row is its `line`, counted from 0. Where triggers stand behind the report, `cause` names
-    the row. `effect` says which gates it leaves without a unit, and `need` is in the explanation's measure. If
+    `triggers` cause. A row of a rule or a table is its `line`, counted from 0.
+
+    Where triggers stand behind the report, `cause` names the row.
+    `effect` says which gates it leaves without a unit, and `need` is in the explanation's measure. If
     `fixed_order` would do something else, `purpose` says who gets the unit instead, and `price` what becomes of the
     figure if fixed order takes over.
     """
@@ -38,11 +40,15 @@ class Note(NamedTuple):
 
 
 class Notes(NamedTuple):
-    """Those on one table. `states` has a description for each state, and `buses` says how triggers are heard of."""
+    """Those on one table. `states` has a description for each state, and `buses` says how triggers are heard of.
+
+    If the needs were simulated, one use in all the runs stands for the need `resolution`.
+    """
 
     rows: Sequence[Note] = ()
     states: Sequence[str] = ()
     buses: str = ""
+    resolution: float | None = None
 
 
 class Explanation(NamedTuple):

@@ -89,3 +89,5 @@ EXPLAINED_ROWS, EXPLAINED_STATES, EXPLAINED_CYCLIC_STATES = 200, 3_000, 400
 EXPLAINED_WORK, EXPLAINED_SETUP, EXPLAINED_PRICE = 150_000, 4_000, 2_000
 # Rows get chances if all modules together have at most these edges; the lines of rules, these edges times lines.
 EXPLAINED_REST_EDGES, EXPLAINED_LINE_EDGES = 20_000, 60_000
+# The uses of rows that cannot be computed are counted in a simulation of at most so many steps, and so many runs.
+COUNTED_WORK, COUNTED_RUNS = 5e6, 100_000

@@ -12,7 +12,7 @@ from nddft.controller.strategy import Strategy
 from nddft.explanation.record import Note
 from nddft.output import procedure_words, words
 from nddft.output.sheet import inert
-from nddft.output.specification import MEASURES, Part, Specification, need, reason
+from nddft.output.specification import MEASURES, Listing, Part, Specification, need, reason
 from nddft.output.words import Table
 from nddft.wording import glossary, listing, shown
 
@@ -33,6 +33,8 @@ _ALARM_NOTES = (
 
 def notes(strategy: Strategy) -> list[str]:
     """How to read the tables."""
+    if strategy.reads_as_tables:
+        return [*legend(strategy), *procedure_words.notes(strategy.procedures)]
     if strategy.hears_alarms and strategy.machines:
         return [*_ALARM_NOTES, *legend(strategy), *procedure_words.notes(strategy.procedures)]
     present = (strategy.automata, strategy.rules, strategy.machines)
@@ -47,6 +49,7 @@ def legend(strategy: Strategy) -> list[str]:
 def tables(strategy: Strategy) -> Iterator[Table]:
     """One for each automaton, rule and procedure, with those further columns in which it has something to say."""
     specification = Specification(strategy)
+    yield from (_listed(own, specification.measure) for own in specification.listings)
     for part in specification.parts:
         rows = list(_rows(part, specification.measure, need, alarms=strategy.hears_alarms))
         further = ("effect", specification.measure, "against fixed order")
@@ -56,6 +59,15 @@ def tables(strategy: Strategy) -> Iterator[Table]:
         watches += f" {part.notes.buses}" if part.notes and part.notes.buses else ""
         yield Table(_title(part), header, cells, watches, part.states, [entry.note for entry in part.entries])
     yield from _procedure_tables(strategy)
+
+
+def _listed(table: Listing, measure: str) -> Table:
+    """Return a table without the columns in which it has nothing to say."""
+    names, rows = ("state", "when", "do", "next", measure, "remark"), [line[1:] for line in table.lines]
+    is_kept = [bool(table.start), True, True, bool(table.start), *(any(row[n] for row in rows) for n in (4, 5))]
+    header, *cells = (tuple(compress(row, is_kept)) for row in (names, *rows))
+    title = table.title + f", starting in state {table.start}" * bool(table.start)
+    return Table(title, header, cells, table.purpose, numbers=[line.numbers for line in table.lines])
 
 
 def _procedure_tables(strategy: Strategy) -> Iterator[Table]:
@@ -146,7 +158,7 @@ def as_markdown(strategy: Strategy) -> str:
     if known := [f"- {name}: {_plain(str(value))}" for name, value in facts.items() if value is not None]:
         lines += [*known, ""]
     lines.append(("\n\n" if strategy.hears_alarms else "\n").join(notes(strategy)))
-    for title, header, rows, watches, states, _ in (*_alarm_tables(strategy), *tables(strategy)):
+    for title, header, rows, watches, states, *_ in (*_alarm_tables(strategy), *tables(strategy)):
         table = [header, ("---",) * len(header), *(tuple(map(_plain, row)) for row in rows)]
         lines += ["", f"## {_plain(title)}", "", *([_plain(watches), ""] if watches else [])]
         lines += [*(f"- State {state}: {_plain(text)}" for state, text in enumerate(states)), *[""] * bool(states)]

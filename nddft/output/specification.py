@@ -1,8 +1,9 @@
 """A strategy's tables together with its explanation, for each format to lay out in its own way."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import repeat
 from typing import NamedTuple
 
@@ -11,11 +12,15 @@ from nddft.controller.automaton import Automaton, Transition
 from nddft.controller.decision import Decision, Order
 from nddft.controller.strategy import Strategy
 from nddft.explanation.record import Explanation, Note, Notes, read_explanation
-from nddft.output import words
+from nddft.output import table_words, words
 from nddft.wording import shown
 
 # The heading of the column for each measure of need.
 MEASURES = {"chance": "chance", "uses": "mean uses", "rate": "uses per time"}
+# With 95 % confidence, what no run took would be taken less than so often in all of them.
+_UNSEEN = 3
+# A count below this gives only one digit.
+_FEW = 100
 
 
 class Entry(NamedTuple):
@@ -51,15 +56,44 @@ class Part(NamedTuple):
         return any(entry.note.need is not None for entry in self.entries)
 
 
+class Line(NamedTuple):
+    """A printed row of a table, which stands for the transitions with these `numbers`. All else is its text."""
+
+    numbers: Sequence[int]
+    state: str
+    when: str
+    do: str
+    next: str
+    uses: str
+    remark: str
+
+
+class Listing(NamedTuple):
+    """A table as it is printed. `start` is the state that it starts in, if it has several."""
+
+    title: str
+    purpose: str
+    start: str
+    lines: list[Line]
+
+
 class Specification:
-    """`parts` are the automata, then the rules. `measure` is the heading for the needs."""
+    """`parts` are the automata, then the rules; automata that read as tables are `listings` instead.
+
+    `measure` is the heading for the needs.
+    """
 
     def __init__(self, strategy: Strategy) -> None:
         self._explanation = explanation = read_explanation(strategy)
         self._has_units = strategy.has_units
         self.measure = MEASURES[explanation.measure] if explanation else ""
         notes = iter(explanation.tables) if explanation else repeat(None)
-        self.parts = [_automaton(own, next(notes), alarms=strategy.hears_alarms) for own in strategy.automata]
+        self._tables = strategy.automata if strategy.reads_as_tables else ()
+        self.table_notes = [next(notes) for _ in self._tables]
+        time = partial(units.text, kind="time", has_units=strategy.has_units)
+        self.listings = [_listing(*pair, time) for pair in zip(self._tables, self.table_notes, strict=True)]
+        plain = () if self._tables else strategy.automata
+        self.parts = [_automaton(own, next(notes), alarms=strategy.hears_alarms) for own in plain]
         for rules in (own.renamed(shown) for own in strategy.rules):
             for (decision, reassigning), gates in rules.sharing.items():
                 title, own = words.rule_title(gates, reassigning=reassigning), next(notes)
@@ -67,6 +101,8 @@ class Specification:
 
     def legend(self, marked: str) -> list[str]:
         """What the additions to the tables mean, and which are missing. `marked` says how a format marks a row."""
+        if self._tables:
+            return [*table_words.legend(self._tables), *self._on_uses()]
         if not self._explanation:
             return []
         notes = [entry.note for part in self.parts for entry in part.entries]
@@ -81,6 +117,40 @@ class Specification:
                 f"Where the column “{self.measure}” is missing, it would take too long to compute, or is infinite."
             )
         return found
+
+    def _on_uses(self) -> list[str]:
+        """Return what the figures beside the rows of tables mean."""
+        if not self._explanation:
+            return []
+        found = [_measure(self._explanation, self._has_units)]
+        if any(notes and notes.resolution for notes in self.table_notes):
+            found.append("Those with ~ come from a short simulation, and so does “below”, for a row that no run took.")
+        return found
+
+
+def uses(notes: Notes | None, numbers: Sequence[int]) -> str:
+    """Return the need of these rows of a table together. A simulated one is marked, and is never 0."""
+    needs = [notes.rows[number].need for number in numbers] if notes else [None]
+    if notes is None or None in needs:
+        return ""
+    total = sum(filter(None, needs))
+    if not notes.resolution:
+        return need(Note(need=total))
+    if not total:
+        return f"below {_UNSEEN * notes.resolution:.1g}"
+    return f"~{float(f'{total:.{1 if total < _FEW * notes.resolution else 2}g}'):g}"
+
+
+def _listing(automaton: Automaton, notes: Notes | None, time: Callable[[float], str]) -> Listing:
+    table, lines = replace(automaton.renamed(shown), state_names=tuple(map(shown, automaton.state_names))), []
+    for numbers in table_words.folded(table):
+        row, *_ = rows = [table.transitions[number] for number in numbers]
+        state, target = table_words.states(table, rows), table_words.next_state(table, rows)
+        figure = "" if row.only_waits else uses(notes, numbers)
+        when, deeds = table_words.when(table, row, time), table_words.deeds(row)
+        lines.append(Line(numbers, state, when, deeds, target, figure, row.remark))
+    start = table.state_name(table.initial) * (table.states > 1)
+    return Listing(words.automaton_title(table), table.purpose, start, lines)
 
 
 def need(note: Note) -> str:

@@ -1,15 +1,17 @@
 """A strategy as tables in plain words, for every format that people read."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
+from nddft import units
 from nddft.controller.automaton import Automaton, Transition
 from nddft.controller.decision import Decision, Fact, Order, Test
 from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
 from nddft.explanation.record import Note, read_explanation
-from nddft.output import procedure_words
+from nddft.output import procedure_words, table_words
 from nddft.wording import counted, listing
 from nddft.wording import shown as shown
 
@@ -26,6 +28,7 @@ class Table(NamedTuple):
     """An automaton, a rule or a procedure. `watches` says what an automaton sees, or what starts a procedure.
 
     `states` describe those of an automaton, whose rows then start with their state. `notes` belong to its rows.
+    If it reads as a table, it has for each row the `numbers` of the transitions that it stands for.
     """
 
     title: str
@@ -34,12 +37,13 @@ class Table(NamedTuple):
     watches: str = ""
     states: Sequence[str] = ()
     notes: Sequence[Note] = ()
+    numbers: Sequence[Sequence[int]] = ()
 
 
 def tables(strategy: Strategy) -> list[Table]:
     """What the strategy does and no more, so that the rows of two strategies can be compared."""
     strategy = unambiguous(strategy)
-    found = [_automaton_table(automaton, alarms=strategy.hears_alarms) for automaton in strategy.automata]
+    found = [_automaton_table(automaton, strategy) for automaton in strategy.automata]
     found += [table for rules in strategy.rules for table in _rule_tables(rules)]
     return found + [procedure_table(procedure) for procedure in strategy.procedures]
 
@@ -97,18 +101,24 @@ def rule_title(gates: Sequence[str], *, reassigning: bool) -> str:
 
 
 def automaton_title(automaton: Automaton) -> str:
+    if automaton.name:
+        return f"Table {automaton.name}"
     gates = dict.fromkeys([*automaton.commanded, *(gate for t in automaton.transitions for gate in t.declined)])
-    return f"Automaton for {listing(sorted(gates)) or 'no gate'}"
+    return f"{'Automaton' if automaton.is_plain else 'Table'} for {listing(sorted(gates)) or 'no gate'}"
 
 
-def _automaton_table(automaton: Automaton, *, alarms: bool) -> Table:
-    rows: list[tuple[str, ...]] = [
-        (str(t.source), trigger(automaton, t, alarms=alarms), response(t), str(t.target))
-        for t in sorted(automaton.transitions, key=lambda transition: transition.source)
-    ]
-    title = f"{automaton_title(automaton)}: {counted(automaton.states, 'state')}, starts in {automaton.initial}"
+def _automaton_table(automaton: Automaton, strategy: Strategy) -> Table:
+    alarms, name = strategy.hears_alarms, automaton.state_name
+    time = partial(units.text, kind="time", has_units=strategy.has_units)
+    rows: list[tuple[str, ...]] = []
+    for t in sorted(automaton.transitions, key=lambda transition: transition.source):
+        if automaton.is_plain:
+            rows.append((name(t.source), trigger(automaton, t, alarms=alarms), response(t), name(t.target)))
+        else:
+            rows.append((name(t.source), table_words.when(automaton, t, time), table_words.deeds(t), name(t.target)))
+    title = f"{automaton_title(automaton)}: {counted(automaton.states, 'state')}, starts in {name(automaton.initial)}"
     heard = "on alarm" if alarms else "on" if automaton.reads_repairs else "on failure of"
-    return Table(title, ("state", heard, "do", "next"), rows)
+    return Table(title, ("state", heard if automaton.is_plain else "when", "do", "next"), rows)
 
 
 def _rule_tables(rules: RuleSet) -> Iterator[Table]:
