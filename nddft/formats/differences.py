@@ -5,6 +5,7 @@ Each answer errs on the side of yes.
 
 from collections import defaultdict
 from functools import cached_property
+from itertools import combinations, product, starmap
 
 from nddft.graphs import reachable
 from nddft.tree.elements import ORDER_KINDS, STATIC_KINDS, Event, Gate, Restriction, operands
@@ -204,6 +205,16 @@ class Differences:
         seats = {(gate.inputs[1:], tuple(parents[gate.name]), self._triggered.get(gate.name)) for gate in pool}
         readers = (self.tree[name] for name in parents[pool[0].name])
         return len(seats) == 1 and all(isinstance(gate, Gate) and gate.kind in STATIC_KINDS for gate in readers)
+
+    def racing_for_spares(self) -> list[str]:
+        """The gates of those pools in which one failure can make two gates need a spare, if it matters who wins."""
+
+        def race(first: Gate, second: Gate) -> bool:
+            pairs = product(first.inputs, second.inputs)
+            return any(self._fail_together(one, other) for one, other in pairs if one != other)
+
+        pools = (pool for pool in self.structure.pools if not self._interchangeable(pool))
+        return [gate.name for pool in pools if any(starmap(race, combinations(pool, 2))) for gate in pool]
 
     def ordered_dependencies(self) -> list[str]:
         """The dependencies among whose trigger and dependents something can tell which failed first."""

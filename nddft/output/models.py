@@ -11,6 +11,7 @@ from nddft.formats.differences import Differences
 from nddft.formats.galileo_writer import galileo
 from nddft.formats.openpsa_writer import openpsa
 from nddft.formats.storm_json import storm_json
+from nddft.formats.virsat import restated, virsat_warnings
 from nddft.output.tree_drawing import tree_svg
 from nddft.tree.tree import Tree
 
@@ -34,14 +35,10 @@ def _galileo(tree: Tree) -> Written:
 
 
 def _galileo_for(audience: Audience, tree: Tree) -> Written:
-    text, notes = galileo(tree, audience), _costs_left_out(tree, audience.name)
+    text = galileo(tree if audience is STORM else restated(tree), audience)
+    notes = _costs_left_out(tree, audience.name)
     notes += [f"{audience.name} has no units, so rates are written per hour: give it times in hours"] * tree.has_units
-    if audience is STORM:
-        return text, notes + _for_storm(tree)
-    differences = Differences(tree)
-    if names := [e.name for e in tree.events if e.probability and e.dormancy < 1 and differences.dormancy_matters(e)]:
-        notes.append(f"{listed(names)} is drawn in part when first used; {audience.name}'s figures may differ")
-    return text, notes
+    return text, notes + (_for_storm(tree) if audience is STORM else virsat_warnings(tree))
 
 
 def _costs_left_out(tree: Tree, target: str) -> list[str]:

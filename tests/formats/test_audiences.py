@@ -43,7 +43,7 @@ def test_the_default_says_who_cannot_read_it():
     text, notes = writer(".dft", None)(nddft.loads(TIES))
     assert "pand-excl" in text
     assert "Virtual Satellite reads no pand-excl or por-incl; for it, convert with --for virsat" in notes
-    assert [note.split(",")[0] for note in writer(".dft", VIRSAT)(nddft.loads(TIES))[1]] == [
+    assert [note.split(",")[0] for note in writer(".dft", VIRSAT)(nddft.loads(TIES))[1][:2]] == [
         "Virtual Satellite has no costs",
         "Virtual Satellite has no units",
     ]
