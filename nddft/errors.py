@@ -3,7 +3,9 @@
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from types import UnionType
+from typing import Any
 
 _EXCERPT_WIDTH = 100
 _PROBLEMS_SHOWN = 10
@@ -59,6 +61,19 @@ def expect(value: object, kind: type | UnionType, advice: str) -> None:
     """Refuse an argument of the public interface that has the wrong type."""
     if not isinstance(value, kind):
         raise InputError(f"{advice}, but it is of type {type(value).__name__}")
+
+
+def real(value: Any, subject: str) -> float:
+    """Return a number that was given to the public interface as a float; refuse anything else.
+
+    NumPy counts its spans of time among the numbers, though their value depends on a unit that `float` drops.
+    """
+    if not isinstance(value, Real) or type(value).__name__ == "timedelta64":
+        raise InputError(f"{subject} must be a number, but it is of type {type(value).__name__}")
+    try:
+        return float(value)
+    except (OverflowError, ValueError):
+        raise InputError(f"{subject} is out of range: it has no finite value as a floating-point number") from None
 
 
 def refusal(problems: Sequence[str]) -> InputError:

@@ -26,6 +26,8 @@ def backstop(limit: float | None, started: float, status: int) -> Iterator[None]
         yield
         return
 
+    from nddft.child import SLEEPING_THREAD  # only runs with a limit pay for loading it
+
     def end() -> None:
         os.write(2, f"error: {MESSAGE}\n".encode())
         os._exit(status)
@@ -36,6 +38,7 @@ def backstop(limit: float | None, started: float, status: int) -> Iterator[None]
 
     left = max(started + limit + max(_GRACE_SECONDS, _GRACE_SHARE * limit) - time.monotonic(), limit)
     watchdog = threading.Timer(left + _LAST_SECONDS, end)
+    watchdog.name = SLEEPING_THREAD
     previous = signal.signal(signal.SIGALRM, overrun)
     watchdog.start()
     signal.setitimer(signal.ITIMER_REAL, left)

@@ -6,6 +6,7 @@ low branch, and, with its variable added, those of its high branch that the low 
 
 from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any, Generic, TypeVar
 
@@ -62,15 +63,8 @@ class Families(Generic[Piece]):
         """The minimal sets of a monotone function, laid out as in `Diagram`, with a family for each variable."""
         from oxidd.zbdd import ZBDDManager
 
-        def work(manager: Any) -> tuple[list[tuple[int, int, int]], int]:
-            variables = [manager.singleton(variable) for variable in range(len(factors))]
-            minimal = [manager.empty(), manager.base()]
-            for variable, high, low in nodes:
-                budget.tell("finding the minimal sets")
-                minimal.append(variables[variable].make_node(minimal[high] - minimal[low], minimal[low]))
-            return listed(minimal[root], manager.empty(), manager.base())
-
         budget, family = self._budget, [NEVER, ALWAYS]
+        work = partial(_minimal_sets, nodes, root, len(factors), budget)
         sets, top = with_manager(
             ZBDDManager, len(factors), work, lambda n: budget.admit_bytes(n * _BYTES_PER_NODE), budget
         )
@@ -142,3 +136,15 @@ def listable(counts: Mapping[int, int], max_order: int | None, bytes_per_member:
                 f"{sizes[0]} members; {advice}, or raise --max-states and --memory-limit"
             )
     return sizes
+
+
+def _minimal_sets(
+    nodes: Sequence[tuple[int, int, int]], root: int, count: int, budget: Budget, manager: Any
+) -> tuple[list[tuple[int, int, int]], int]:
+    """The minimal sets of a monotone function of `count` variables, as a listed zero-suppressed diagram."""
+    variables = [manager.singleton(variable) for variable in range(count)]
+    minimal = [manager.empty(), manager.base()]
+    for variable, high, low in nodes:
+        budget.tell("finding the minimal sets")
+        minimal.append(variables[variable].make_node(minimal[high] - minimal[low], minimal[low]))
+    return listed(minimal[root], manager.empty(), manager.base())

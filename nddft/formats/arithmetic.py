@@ -28,10 +28,13 @@ def typed(text: str) -> str:
     return text if text.isascii() else text.translate(_TYPESET)
 
 
-def evaluate(text: str, value_of: Callable[[str], float | None] = lambda name: None) -> float:
+def evaluate(
+    text: str, value_of: Callable[[str], float | None] = lambda name: None, warn: Callable[[str], None] | None = None
+) -> float:
     """The value of an expression with + - * / ^ and parentheses. `value_of` gives None for what is no parameter.
 
     With a unit in it, the value is a `units.Time` or a `units.Rate`. A unit binds tighter than * and /.
+    A bare term in a sum with units counts in hours. That is told to `warn`, and without one it is refused.
 
     >>> evaluate("2 * (x + .5) / 1E1", {"x": 1.5}.get), evaluate("2 * 500 FIT"), evaluate("1/8h")
     (0.4, 1e-06, 0.125)
@@ -57,6 +60,11 @@ def evaluate(text: str, value_of: Callable[[str], float | None] = lambda name: N
         raise parser.malformed(parser.pieces[-1])
     if power not in (None, 0, 1, -1):
         raise InputError(f'"{shown}" is neither a time nor a rate; give each value just one unit')
+    if parser.adds_bare_term:
+        cause, advice = f'"{shown}" adds a term without a unit to one that has a unit', "as in (100+200)FIT or 1y+100h"
+        if not warn:
+            raise InputError(f"{cause}; give each term its unit, or put the sum in parentheses, {advice}")
+        warn(f"{cause}, so the former counts in hours, or per hour. Give each term its unit, {advice}")
     return units.of_kind(value + 0.0, None if not power else "time" if power == 1 else "rate")
 
 
@@ -93,6 +101,7 @@ class _Term(NamedTuple):
 class _Parser:
     def __init__(self, pieces: list[str], value_of: Callable[[str], float | None], shown: str) -> None:
         self.pieces, self.value_of, self.shown = pieces[::-1], value_of, shown
+        self.adds_bare_term = False
 
     def malformed(self, piece: str = "") -> InputError:
         cause = f'"{self.shown}" is not a number'
@@ -135,6 +144,8 @@ class _Parser:
             other = self._product(depth)
             if None not in (power, other.power) and power != other.power:
                 raise InputError(f'"{self.shown}" adds values of different kinds; give all as times, or all as rates')
+            for bare, measured in ((_Term(value, power), other.power), (other, power)):
+                self.adds_bare_term |= bare.power is None and bool(bare.value and measured)
             value, power = value + other.value * (1 if sign == "+" else -1), other.power if power is None else power
         return _Term(value, power)
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from nddft import files, units
-from nddft.errors import InputError, expect
+from nddft.errors import InputError, expect, real
 from nddft.formats.arithmetic import evaluate
 from nddft.formats.galileo import VALUED
 from nddft.formats.portable import number
@@ -118,7 +118,8 @@ class Builder:
 def _is_missing(value: object) -> bool:
     if isinstance(value, str):
         return not value.strip()
-    return value is None or type(value).__name__ == "NAType" or (isinstance(value, numbers.Real) and math.isnan(value))
+    is_nan = isinstance(value, numbers.Real) and not isinstance(value, numbers.Rational) and math.isnan(value)
+    return value is None or type(value).__name__ == "NAType" or is_nan
 
 
 def _quoted(name: str) -> str:
@@ -145,9 +146,10 @@ def _settings(owner: str, values: list[tuple[str, object]]) -> list[str]:
             raise InputError(f'"{owner}" cannot take the attribute {key!r}')
         if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
             raise InputError(f'{key} of "{owner}" must be a number or text, but it is of type {type(value).__name__}')
+        text = str(value) if isinstance(value, str | Decimal) else number(real(value, f'{key} of "{owner}"'))
         try:
-            amount = evaluate(value if isinstance(value, str) else number(float(value)))
-        except (InputError, OverflowError) as error:
+            amount = evaluate(text)
+        except InputError as error:
             raise InputError(f'{key} of "{owner}": {error}') from None
         found.append(f"{key}={number(amount)}" + {"time": "h", "rate": "/h", None: ""}[units.kind_of(amount)])
     return found

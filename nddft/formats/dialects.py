@@ -72,7 +72,11 @@ def storm_warnings(differences: Differences) -> Iterator[str]:
     if names := differences.ordered_dependencies():
         text = f"the dependents of {listed(names)} fail with their trigger, but in Storm one by one after it"
         yield tree.remark(names[0], f"{text}; here that order can matter, so Storm's figures may differ")
-    if names := differences.early_on_demand():
+    early, on_demand = differences.early_on_demand(), {event.name for event in tree.events if event.redrawn}
+    if names := [name for name in early if name in on_demand]:
+        text = f"with demand=, {listed(names)} is drawn each time it is started; Storm has no such events"
+        yield tree.remark(names[0], text)
+    if names := [name for name in early if name not in on_demand]:
         text = f"with prob and dorm=0, {listed(names)} is drawn when first used, but in Storm at time 0"
         yield tree.remark(names[0], text)
     if names := differences.odd_sequences():

@@ -103,8 +103,11 @@ class Draft:
                 raise _UnsetError
             return self.values[name]
 
+        def warn(warning: str) -> None:
+            self.notes.append(f"{place or self.source}: {warning}")
+
         try:
-            value = arithmetic.literal(text) if literal else arithmetic.evaluate(text, value_of)
+            value = arithmetic.literal(text) if literal else arithmetic.evaluate(text, value_of, warn)
             self.has_units |= bool(units.kind_of(value))
             return arithmetic.checked(value, kind, text, key or "this place")
         except _UnsetError:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nddft import files, units
-from nddft.errors import InputError, LimitError, expect, listed
+from nddft.errors import InputError, LimitError, expect, listed, real
 from nddft.formats import galileo, limits, storm_json
 from nddft.formats.dialects import DIALECTS
 from nddft.formats.draft import Draft
@@ -71,6 +71,11 @@ def is_saml(path: files.StrPath) -> bool:
     return os.fspath(path).lower().endswith(".saml")
 
 
+def _name_of(path: files.StrPath) -> str:
+    """The name of a file's tree. Bytes of the file's name that are no characters could not be written again."""
+    return Path(path).stem.encode(errors="replace").decode()
+
+
 @dataclass(frozen=True, slots=True)
 class Source:
     """The text of a model, read once, from which trees are made for any values of its parameters.
@@ -104,7 +109,7 @@ class Source:
         if Path(path).suffix.lower() == ".toml":
             raise InputError(f"{label}: a fault tree is needed here; a design file is for nddft design")
         text, encoding = files.decoded(files.read_bytes(path, limits.MAX_BYTES), label)
-        return cls(text, label, "tree" if path == files.STANDARD_INPUT else Path(path).stem, encoding)
+        return cls(text, label, "tree" if path == files.STANDARD_INPUT else _name_of(path), encoding)
 
     def rated(self, path: files.StrPath | None) -> Source:
         """The model with the parts list in this file, if there is one."""
@@ -129,7 +134,7 @@ class Source:
         if dialect is not None and dialect not in DIALECTS:
             raise InputError(f'there is no dialect "{dialect}"; use {listing(DIALECTS, "or")}')
         for name, value in (parameters or {}).items():
-            if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            if not (isinstance(value, numbers.Real) and math.isfinite(real(value, f'the parameter "{name}"'))):
                 raise InputError(f'the parameter "{name}" must be a finite number, not {value!r}')
         values = {name: units.of_kind(value, units.kind_of(value)) for name, value in (parameters or {}).items()}
         draft = self._draft(values, top, dialect)

@@ -9,10 +9,9 @@ import resource
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from pathlib import Path
 
-from nddft.errors import InputError, LimitError, expect
+from nddft.errors import InputError, LimitError, real
 from nddft.limits.thresholds import MAX_STATES
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -74,11 +73,9 @@ class Budget:
     ) -> Budget:
         """A budget that starts now, from a user's limits in states, seconds and gigabytes."""
         for name, limit in (("state budget", max_states), ("time limit", time_limit), ("memory limit", memory_limit)):
-            expect(limit, Real | None, f"the {name} must be a number")
-            if limit is not None and not limit > 0:
+            if limit is not None and not real(limit, f"the {name}") > 0:
                 raise InputError(f"the {name} must be positive, not {limit}")
-        expect(precision, Real | None, "the precision must be a number")
-        if precision is not None and not 0 < precision < 1:
+        if precision is not None and not 0 < real(precision, "the precision") < 1:
             raise InputError(f"the precision must lie between 0 and 1, like 0.03 for 3 %; not {precision}")
         memory = _usable_memory() if memory_limit is None else memory_limit * 1e9
         end = time.monotonic() + (time_limit or math.inf)

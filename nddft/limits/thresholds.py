@@ -69,6 +69,8 @@ STORM_MOST_EDGES = 3_000_000
 STORM_SECONDS, STORM_IN_PROCESS_EDGES = 5, 100_000
 # A cross-check takes the tree as one chain up to this size. Storm gets these seconds for each figure.
 CROSS_CHECK_WHOLE_STATES, CROSS_CHECK_SECONDS = 20_000, 60
+# It is not asked to follow a chain through time if the steps times the transitions are more than this.
+CROSS_CHECK_WORK = 3e10  # about ten seconds
 
 # How far a module is searched beyond the greatest order of critical sets, only to learn the fault tolerance.
 TOLERANCE_STATES = 200_000

@@ -5,12 +5,13 @@ one small manager of each kind. A diagram that outgrows it is built in a child p
 """
 
 import os
+import threading
 import time
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, TypeVar
 
-from nddft.cores import in_child
+from nddft.child import in_child
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 
@@ -19,17 +20,21 @@ _Result = TypeVar("_Result")
 _GROWTH = 8
 _PATIENCE = 300  # hundredths of a second
 _STACK_BYTES = 1 << 27  # OxiDD's own default is 1 GB for each manager
+_STACK_VARIABLE = "OXIDD_STACK_SIZE"
+_ONE_AT_A_TIME = threading.RLock()  # threads take turns with the managers of the process
 
 
 def with_manager(
     kind: type, variables: int, work: Callable[[Any], _Result], admit: Callable[[int], None], budget: Budget
 ) -> _Result:
     """Do the work in a manager that is large enough. `admit` raises LimitError for a capacity that is too much."""
-    manager, capacity = _own(kind, os.getpid()), thresholds.DIAGRAM_NODES
-    if manager.approx_num_inner_nodes() > capacity // 4:
-        manager.gc()
+    capacity = thresholds.DIAGRAM_NODES
     least = 4 * variables  # OxiDD aborts the process if adding variables exhausts a manager
-    found = _tried(manager, variables, work) if capacity >= least else []
+    with _ONE_AT_A_TIME:
+        manager = _own(kind, os.getpid())
+        if manager.approx_num_inner_nodes() > capacity // 4:
+            manager.gc()
+        found = _tried(manager, variables, work) if capacity >= least else []
     while not found:
         admit(capacity := max(capacity * _GROWTH, least))
         found = in_child(partial(_in_new, kind, capacity, variables, work), "building a decision diagram", budget)
@@ -45,8 +50,14 @@ def clear(manager: Any) -> None:
 
 
 def _new(kind: type, capacity: int) -> Any:
-    os.environ.setdefault("OXIDD_STACK_SIZE", str(_STACK_BYTES))
-    return kind(capacity, capacity, 1)
+    """OxiDD takes the size of its stacks only from the environment, which is put back as it was."""
+    if _STACK_VARIABLE in os.environ:
+        return kind(capacity, capacity, 1)
+    os.environ[_STACK_VARIABLE] = str(_STACK_BYTES)
+    try:
+        return kind(capacity, capacity, 1)
+    finally:
+        del os.environ[_STACK_VARIABLE]
 
 
 @cache

@@ -4,6 +4,7 @@ It runs in a process of its own: a check cannot be interrupted, and Storm ends t
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -42,7 +43,7 @@ def _run(program: str, job: dict[str, Any], budget: Budget) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="nddft-") as name:
         folder = Path(name)
         (folder / "model.prism").write_text(program)
-        (folder / "job.json").write_text(json.dumps(job))
+        (folder / "job.json").write_text(json.dumps(job | {"parent": os.getpid(), "seconds": budget.seconds_left}))
         command = [sys.executable, "-P", str(Path(__file__).with_name("prism_job.py")), name]
         with (
             (folder / "log").open("w") as log,
@@ -58,5 +59,6 @@ def _run(program: str, job: dict[str, Any], budget: Budget) -> dict[str, Any]:
         try:
             return json.loads((folder / "answers.json").read_text())
         except (OSError, ValueError):
+            budget.tell("checking with Storm")  # it ends by itself when the time is up
             said = (folder / "log").read_text(errors="replace").strip().splitlines()
             return {"crash": said[-1] if said else f"it ended with status {process.returncode}"}

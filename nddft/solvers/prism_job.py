@@ -4,7 +4,10 @@ Its one argument is a folder with `model.prism` and `job.json`; it writes `answe
 nddft, so that it runs however that was installed.
 """
 
+import ctypes
 import json
+import os
+import signal
 import sys
 from fractions import Fraction
 from functools import cached_property
@@ -66,8 +69,18 @@ class _Checker:
         return float(Fraction(str(self._check(model, formula, storm.environments.exact()).get_max())))
 
 
+def _limit_life(parent: int, seconds: float) -> None:
+    """End with the parent and soon after the time limit, as the children of nddft/child.py do."""
+    if prctl := getattr(ctypes.CDLL(None), "prctl", None):
+        prctl(1, ctypes.c_ulong(signal.SIGKILL))  # PR_SET_PDEATHSIG
+    if os.getppid() != parent:
+        sys.exit(1)
+    signal.alarm(int(min(max(seconds, 0), 1e8)) + 1)
+
+
 def main(folder: Path) -> None:
     job = json.loads((folder / "job.json").read_text())
+    _limit_life(job["parent"], job["seconds"])
     try:
         checker = _Checker(folder / "model.prism", job["max_states"], job["memory"], job["megabytes"])
         answers = [getattr(checker, method)(*arguments) for method, *arguments in job["questions"]]

@@ -5,18 +5,17 @@ state where another choice proves better.
 """
 
 import math
-import time
+import threading
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from nddft.arrays import Bools, Floats, Ints, Shares, offsets
-from nddft.cores import in_child
+from nddft.child import in_child
 from nddft.errors import LimitError
-from nddft.limits.budget import Budget, ShareSpentError
+from nddft.limits.budget import Budget
 from nddft.log import LOG
 from nddft.statespace.markov import CHANCE, CHOICE, FAILED_STATE, TIMED, MarkovAutomaton
 from nddft.wording import counted
@@ -25,12 +24,12 @@ _Answer = TypeVar("_Answer")
 _ENTRIES_PER_CALL = 500_000
 # For the long run of a stiff model, runs end at this share of the slowest rate.
 _DISCOUNT = 1e-6
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def stormpy() -> Any:
     import stormpy
 
-    stormpy.developer.set_log_level(stormpy.developer.LogLevel.OFF)  # it would write to standard output
     return stormpy
 
 
@@ -40,23 +39,22 @@ def ask(question: Callable[[], _Answer], budget: Budget, seconds: float | None) 
     Storm may iterate for ever, and cannot be interrupted. So it runs in a process of its own for at most these
     `seconds`, unless they are None.
     """
-    errors = (RuntimeError, stormpy().exceptions.StormError)
+    answer = partial(_quietly, question, (RuntimeError, stormpy().exceptions.StormError))
+    return answer() if seconds is None else in_child(answer, "solving with Storm", budget, seconds)
 
-    def answer() -> _Answer:
+
+def _quietly(question: Callable[[], _Answer], errors: tuple[type[Exception], ...]) -> _Answer:
+    """Storm logs to standard output. The level is set for the whole process, so it is put back afterwards."""
+    settings = stormpy().developer
+    with _ONE_AT_A_TIME:
+        level = settings.get_log_level()
+        settings.set_log_level(settings.LogLevel.OFF)
         try:
             return question()
         except errors as error:
             raise LimitError(f"Storm could not solve it ({error})") from None
-
-    if seconds is None:
-        return answer()
-    end = time.monotonic() + seconds
-    try:
-        return in_child(answer, "solving with Storm", replace(budget, deadline=min(budget.deadline, end)))
-    except ShareSpentError:
-        if end > budget.deadline:
-            raise
-        raise LimitError(f"Storm had no answer within {seconds:g} s") from None
+        finally:
+            settings.set_log_level(level)
 
 
 def log_certificate(model: MarkovAutomaton, scheduler: Ints, loss: Shares, rounds: int) -> None:

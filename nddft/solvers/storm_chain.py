@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from nddft.arrays import Floats
+from nddft.errors import LimitError
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.solvers.collocation import points
@@ -29,6 +30,7 @@ class StormLifetime(ModelLifetime):
 
     def _failed_at(self, times: Floats, budget: Budget) -> Floats:
         """Each time goes on from the one before, with the chances by then as the reward at the end of the step."""
+        self._admit_span(float(times.max(initial=0)))
         found, values, now = np.zeros(len(times)), 1 - self._cyclic.up, 0.0
         for place in np.argsort(times).tolist():
             if step := times[place] - now:
@@ -45,6 +47,7 @@ class StormLifetime(ModelLifetime):
         return self._mean(self._values('T=? [F "failed"]'))
 
     def mean_time_until(self, end: float, budget: Budget) -> float:
+        self._admit_span(end)
         return self._mean(self._values(f"R=? [C<={np.format_float_positional(end, trim='0')}]", self._cyclic.up))
 
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
@@ -57,6 +60,12 @@ class StormLifetime(ModelLifetime):
 
     def horizon(self, budget: Budget) -> float:
         return self._ours.horizon(budget)
+
+    def _admit_span(self, span: float) -> None:
+        """Storm goes through all transitions once for each jump that the fastest state could make in the span."""
+        jumps = span * float(self._rates.sum(axis=1).max(initial=0))
+        if jumps * (self._rates.nnz + len(self._start)) > thresholds.CROSS_CHECK_WORK:
+            raise LimitError(f"Storm would need {jumps:.0e} steps, as the rates lie so far apart")
 
     def _mean(self, values: Floats) -> float:
         return float(self._start[self._start > 0] @ values[self._start > 0])

@@ -4,12 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 from typing import NamedTuple
 
 from nddft.controller.decision import Decision
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, LimitError, StrategyError, expect, listed
+from nddft.errors import InputError, LimitError, StrategyError, listed, real
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
@@ -105,8 +104,7 @@ def strategy_from(
 
 
 def check_tolerance(tolerance: float) -> None:
-    expect(tolerance, Real, "the tolerance must be a number")
-    if not 0 <= tolerance < 1:
+    if not 0 <= real(tolerance, "the tolerance") < 1:
         raise InputError(f"the tolerance must be at least 0 and below 1, not {tolerance}")
 
 

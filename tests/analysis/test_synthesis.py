@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import nddft
-from nddft.cores import in_child
+from nddft.child import in_child
 from nddft.evaluation.curves import curves
 from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget

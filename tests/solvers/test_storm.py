@@ -6,7 +6,7 @@ import re
 import pytest
 
 import nddft
-from nddft.cores import in_child
+from nddft.child import in_child
 from nddft.evaluation.system import System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget

@@ -1,10 +1,9 @@
 """The objectives, a file for each. objective.py says what an objective is."""
 
 from dataclasses import replace
-from numbers import Real
 
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, expect
+from nddft.errors import InputError, real
 from nddft.evaluation.objectives.availability import Availability
 from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.evaluation.objectives.mttf import MTTF
@@ -18,8 +17,7 @@ OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Reliabili
 
 
 def checked_time(time: float | None) -> float | None:
-    expect(time, Real | None, "the mission time must be a number")
-    if time is not None and not 1e-100 <= time <= 1e100:
+    if time is not None and not 1e-100 <= real(time, "the mission time") <= 1e100:
         raise InputError(f"the mission time must be a positive number (from 1e-100 to 1e100), not {time}")
     return None if time is None else float(time)
 
