@@ -161,7 +161,10 @@ def _lifespan(loop: ClosedLoop, budget: Budget) -> float:
     failed = system.chances(inputs)[0]
     remaining = np.abs(failed - failed[-1])
     unsettled = np.flatnonzero(remaining > (1 - _SHOWN) * remaining.max())
-    return float(inputs.times[unsettled[-1] + 1]) if remaining.max() > 1e-14 else 1.0
+    span = float(inputs.times[unsettled[-1] + 1]) if remaining.max() > 1e-14 else 1.0
+    if loop.cut:  # its worse end can settle far too early; this is an error if the other end is not near
+        loop.interval(partial(system.unreliability, times=np.array([span]), budget=budget))
+    return span
 
 
 def _rounded_up(time: float, has_units: bool) -> float:

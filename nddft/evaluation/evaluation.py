@@ -38,6 +38,8 @@ _Result = TypeVar("_Result")
 _PRINTED_SEED, _CHOOSING_SEED = 0, 1
 # Under a time limit, the exact methods may take this share of the time, and a simulation this share of what is left.
 _EXACT_SHARE, _SIMULATION_SHARE = 0.7, 0.4
+# A side figure may take so many states where a figure that was asked for had to be simulated.
+_SECOND_TRY_STATES = 1_000_000
 _ARE_SIMULATED = " are simulated, as "
 
 
@@ -144,8 +146,12 @@ class Evaluation:
         found = {o: attempt(partial(self.figure, o, budget), f"the {o.label} is left out") for o in main}
         sides = [objective for objective in wanted if objective not in main]
         work = sum(figure.work for figure in found.values() if figure)
+        too_large = {o.absorbing for o, figure in found.items() if figure and figure.simulated}
         for objective in sides:
-            step = partial(self._side_figure, objective, work / 2 / len(sides), budget)
+            # Its model is about as large as one that was just given up, so that size is not explored again.
+            is_hopeless = objective.absorbing in too_large and not budget.states_are_given
+            own = replace(budget, max_states=min(budget.max_states, _SECOND_TRY_STATES)) if is_hopeless else budget
+            step = partial(self._side_figure, objective, work / 2 / len(sides), own)
             found[objective] = attempt(step, f"the {objective.label} is left out")
         if not any(found.values()):
             found[wanted[0]] = insist(partial(self.figure, wanted[0]), budget, found[wanted[0]])

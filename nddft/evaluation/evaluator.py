@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from nddft.errors import LimitError, listed
 from nddft.evaluation.bracket import Bracket
@@ -31,20 +31,36 @@ from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
 _Result = TypeVar("_Result")
+_Built = TypeVar("_Built", Bracket, System)
 
 
 class _Outcome(NamedTuple):
-    """What came of exploring a module, with the states and seconds that it was allowed."""
+    """What came of exploring a module or of building static logic, with the states and seconds that were allowed."""
 
-    result: Bracket | LimitError
+    result: Bracket | System | LimitError
     states: int
     seconds: float
 
     def stands(self, budget: Budget) -> bool:
         """Whether another try with this budget would get no further."""
+        if isinstance(self.result, System):
+            return True
         limit = self.result if isinstance(self.result, LimitError) else self.result.cut
         longer = isinstance(limit, ShareSpentError) and budget.seconds_left > self.seconds
         return not limit or not (longer or budget.max_states > self.states)
+
+
+def _once(outcomes: dict[Hashable, _Outcome], key: Hashable, build: Callable[[], _Built], budget: Budget) -> _Built:
+    """Build something, unless an earlier outcome stands for this budget. If that was a limit, raise it again."""
+    if key not in outcomes or not outcomes[key].stands(budget):
+        allowed = budget.max_states, budget.seconds_left
+        try:
+            outcomes[key] = _Outcome(build(), *allowed)
+        except LimitError as limit:
+            outcomes[key] = _Outcome(limit, *allowed)
+    if isinstance(result := outcomes[key].result, LimitError):
+        raise result
+    return cast(_Built, result)
 
 
 class Evaluator:
@@ -59,7 +75,7 @@ class Evaluator:
         self.chains = Chains(self.model, self.horizon, baseline)
         self.verifier = Verifier(self.model)
         self._restated_by: tuple[str, ...] = ()
-        self._systems: dict[Hashable, System] = {}
+        self._systems: dict[Hashable, _Outcome] = {}
         self._results: dict[Hashable, Any] = {}
         self._others: dict[Tree, Evaluator] = {}
         self._outcomes: dict[Hashable, _Outcome] = {}
@@ -117,9 +133,9 @@ class Evaluator:
         """
         parts = self._decomposition(plan, budget, absorbing=absorbing, earning=earning)
         sizes = tuple((name, len(module.tree.elements)) for name, module in parts.modules.items())
-        if (key := (sizes, tuple(parts.gates.items()), absorbing)) not in self._systems:
-            self._systems[key] = System(parts, budget, absorbing=absorbing)
-        system, brackets, unsolved = self._systems[key], {}, {}
+        key = sizes, tuple(parts.gates.items()), absorbing
+        system = _once(self._systems, key, partial(System, parts, budget, absorbing=absorbing), budget)
+        brackets, unsolved = {}, {}
         for name, module in system.parts.modules.items():
             try:
                 brackets[name] = self.bracket(module, plan, budget, absorbing=absorbing)
@@ -179,19 +195,9 @@ class Evaluator:
         plan = plan and plan.within(module)
         if plan and plan == Plan(fixed_order(module), ()):
             plan = None
-        key, share = (
-            (module.shape, plan and plan.key(module), absorbing or not module.restorable),
-            budget.share(EXPLORING_SHARE),
-        )
-        if key not in self._outcomes or not self._outcomes[key].stands(share):
-            allowed = share.max_states, share.seconds_left
-            try:
-                self._outcomes[key] = _Outcome(self.new_bracket(module, plan, budget, absorbing=absorbing), *allowed)
-            except LimitError as limit:
-                self._outcomes[key] = _Outcome(limit, *allowed)
-        if isinstance(result := self._outcomes[key].result, LimitError):
-            raise result
-        return result
+        key = module.shape, plan and plan.key(module), absorbing or not module.restorable
+        build = partial(self.new_bracket, module, plan, budget, absorbing=absorbing)
+        return _once(self._outcomes, key, build, budget.share(EXPLORING_SHARE))
 
     def new_bracket(self, module: Structure, plan: Plan | None, budget: Budget, *, absorbing: bool = True) -> Bracket:
         """Return the lifetime of one module from the list of methods, and do not remember it."""

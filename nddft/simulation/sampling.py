@@ -92,7 +92,7 @@ class Sampling:
             return max(self._reach(own, loss) for own, loss in zip(found, wanted, strict=True)), found
 
         found = self.rounds(add, pilot, tilts)
-        return [self._with_doubts(own, total) for own, total in zip(found, totals, strict=True)]
+        return [self._with_doubts(*each) for each in zip(found, totals, wanted, strict=True)]
 
     def rounds(
         self, add: Callable[[Flown], tuple[float, list[Estimate]]], pilot: Flown, tilts: Tilts = PLAIN
@@ -150,7 +150,7 @@ class Sampling:
             return found.reach(loss.beside)
         return found.high / loss.beside if loss.beside else math.inf
 
-    def _with_doubts(self, found: Estimate, total: Losses) -> Estimate:
+    def _with_doubts(self, found: Estimate, total: Losses, loss: Loss) -> Estimate:
         if total.unknown:
             goal = "reach the long run" if self.course.warm_up else "finish"
             return found.noting(
@@ -158,7 +158,8 @@ class Sampling:
                 f"{self.course.most_work:.2g} steps, and the interval allows for any outcome of those"
             )
         if not found.observed:
-            return found.noting(f"none of {found.runs:,} runs failed, so only a limit is known for {self._what}")
+            subject = f"what the simulated modules add to {self._what}" if loss.beside else self._what
+            return found.noting(f"none of {found.runs:,} runs failed, so only a limit is known for {subject}")
         if total.mean.effective < FEW and found.observed < found.runs:
             return found.noting(
                 f"too few failures: {found.observed:,} of {found.runs:,} runs for {self._what}, so rely on the "

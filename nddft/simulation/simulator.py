@@ -221,7 +221,7 @@ class Simulator:
 
     def settling_time(self) -> float:
         """About the time after which the chance of being down no longer changes much."""
-        return timescales(self._structure).least / 4 or 1.0
+        return timescales(self._structure).least / 2 or 1.0
 
     def fly_to_the_end(self, runs: int, *, absorbing: bool = False) -> None:
         """Follow some runs to their last failure, or for many failures of each event, to meet any invalid move."""
