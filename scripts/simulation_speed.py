@@ -2,7 +2,7 @@
 
     python scripts/simulation_speed.py IMAGER.dft
 
-IMAGER.dft is cases/systems/imager.dft of the tests' reference material, or any tree with units for a mission of 7 years.
+IMAGER.dft is cases/systems/imager.dft of the tests' reference material, or any tree for a mission of 7 years.
 """
 
 import argparse
@@ -62,7 +62,7 @@ def missions_per_second(path: Path) -> float:
 def cost_per_step(functions: int) -> tuple[int, float]:
     """Return the events of a generated tree, and the processor seconds for one step under its procedures."""
     tree = nddft.loads(spacecraft(functions))
-    own = fleet(tree, nddft.Strategy(procedures=tuple(procedures(Structure(tree))), hears_alarms=True))
+    own = fleet(tree, nddft.Strategy(procedures=tuple(procedures(Structure(tree)))))
     runs = int(STEPS / own.fly(Course(MISSION), 5_000, "").outcomes["steps"].mean())
     costs = []
     for _ in range(REPEATS):

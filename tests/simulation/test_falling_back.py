@@ -1,0 +1,65 @@
+"""What the exact methods give up on is simulated, and without spending their work twice."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+from method_trees import case
+
+import nddft
+from nddft.evaluation import evaluator as evaluators
+from nddft.evaluation.curves import curves
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.methods.truncated_chain import TruncatedChain
+from nddft.limits.budget import Budget
+from nddft.model.model import Model
+from nddft.solvers.walks import reached
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import Driver
+from nddft.statespace.explore import Explorer
+from nddft.statespace.markov import FAILED_STATE
+from nddft.tree.structure import Structure
+
+
+def test_random_walks_fail_as_often_as_the_chain_does():
+    tree = nddft.loads("toplevel T; T wsp A B; A lambda=1; B lambda=2 dorm=0; X lambda=3; D pdep=0.2 X B;")
+    chain = Explorer(Circuit(Structure(tree)), Driver(), []).everything(Budget()).model
+    exact = nddft.analyze(tree, 0.7).fixed_order.unreliability
+    assert np.mean(reached(chain, 0.7, 20_000) == FAILED_STATE) == pytest.approx(exact, abs=0.012)
+    assert (reached(chain, math.inf, 100) == FAILED_STATE).all()
+
+
+@pytest.mark.parametrize(("longer", "is_solved"), [(1, True), (10_000, False)])
+def test_a_truncated_chain_that_most_runs_leave_is_not_solved(monkeypatch, longer, is_solved):
+    monkeypatch.setattr(TruncatedChain, "most_unscreened_states", 0)
+    galileo, time, *_ = case("truncated", 0)
+    evaluator = Evaluator(Model(nddft.loads(galileo)), time * longer)
+    loop = evaluator.closed_loop(None, Budget(max_states=1_000), allow_unsolved=True)
+    assert (bool(loop.cut), bool(loop.unsolved)) == (is_solved, not is_solved)
+
+
+def test_the_curves_of_a_truncated_chain_run_until_most_systems_have_failed():
+    tree = nddft.loads(case("truncated", 0).galileo)
+    strategy = nddft.synthesize(tree, max_states=300, precision=0.1).strategy
+    found = curves(Evaluator(Model(tree)), strategy, None, Budget.of(300, None, None, None, 0.1))
+    assert found.fixed_order_simulated
+    assert found.fixed_order[-1] > 0.9
+
+
+def test_a_decision_diagram_that_is_too_large_is_tried_once(monkeypatch):
+    chance, tries, build = random.Random(0), [], evaluators.System.__init__
+    cuts = [chance.sample(range(120), 3) for _ in range(300)]
+    text = f"toplevel T; T or {' '.join(f'G{n}' for n in range(300))};"
+    text += "".join(f"G{n} and E{a} E{b} E{c};" for n, (a, b, c) in enumerate(cuts))
+    text += "".join(f"E{n} lambda=0.05;" for n in {n for cut in cuts for n in cut})
+
+    def counted(self, parts, *more, **options):
+        tries.append(parts.top)
+        build(self, parts, *more, **options)
+
+    monkeypatch.setattr(evaluators.System, "__init__", counted)
+    figures = nddft.analyze(nddft.loads(text), 1, max_states=1_000, precision=0.1).fixed_order
+    assert figures.simulated == ("unreliability", "mttf")
+    assert figures.unreliability == pytest.approx(300 * (1 - math.exp(-0.05)) ** 3, rel=0.2)
+    assert tries == ["T"]
