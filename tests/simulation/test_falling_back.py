@@ -1,19 +1,19 @@
 """What the exact methods give up on is simulated, and without spending their work twice."""
 
 import math
-import random
 
 import numpy as np
 import pytest
 from method_trees import case
 
 import nddft
-from nddft.evaluation import evaluator as evaluators
+from nddft.errors import LimitError
 from nddft.evaluation.curves import curves
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.methods.truncated_chain import TruncatedChain
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
+from nddft.solvers.diagram import Diagram
 from nddft.solvers.walks import reached
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
@@ -41,25 +41,21 @@ def test_a_truncated_chain_that_most_runs_leave_is_not_solved(monkeypatch, longe
 
 def test_the_curves_of_a_truncated_chain_run_until_most_systems_have_failed():
     tree = nddft.loads(case("truncated", 0).galileo)
-    strategy = nddft.synthesize(tree, max_states=300, precision=0.1).strategy
-    found = curves(Evaluator(Model(tree)), strategy, None, Budget.of(300, None, None, None, 0.1))
+    found = curves(Evaluator(Model(tree)), nddft.Strategy(), None, Budget.of(300, None, None, None, 0.1))
     assert found.fixed_order_simulated
     assert found.fixed_order[-1] > 0.9
 
 
 def test_a_decision_diagram_that_is_too_large_is_tried_once(monkeypatch):
-    chance, tries, build = random.Random(0), [], evaluators.System.__init__
-    cuts = [chance.sample(range(120), 3) for _ in range(300)]
-    text = f"toplevel T; T or {' '.join(f'G{n}' for n in range(300))};"
-    text += "".join(f"G{n} and E{a} E{b} E{c};" for n, (a, b, c) in enumerate(cuts))
-    text += "".join(f"E{n} lambda=0.05;" for n in {n for cut in cuts for n in cut})
+    tries = []
 
-    def counted(self, parts, *more, **options):
-        tries.append(parts.top)
-        build(self, parts, *more, **options)
+    def too_large(self, root, *more):
+        tries.append(root)
+        raise LimitError("the decision diagram is too large")
 
-    monkeypatch.setattr(evaluators.System, "__init__", counted)
-    figures = nddft.analyze(nddft.loads(text), 1, max_states=1_000, precision=0.1).fixed_order
+    monkeypatch.setattr(Diagram, "__init__", too_large)
+    text = "toplevel T; T or G H I; G and A B; H and B C; I and C A; A lambda=1; B lambda=1; C lambda=1;"
+    figures = nddft.analyze(nddft.loads(text), math.log(2)).fixed_order
     assert figures.simulated == ("unreliability", "mttf")
-    assert figures.unreliability == pytest.approx(300 * (1 - math.exp(-0.05)) ** 3, rel=0.2)
-    assert tries == ["T"]
+    assert (figures.unreliability, figures.mttf) == pytest.approx((1 / 2, 1 / 3 + 1 / 2), rel=0.1)
+    assert len(tries) == 1
