@@ -10,9 +10,9 @@ from nddft.cli.console import Console, columns, described
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.figures import FIGURES
 from nddft.evaluation.methods.simulation import Simulation
-from nddft.evaluation.objectives import by_figure
 from nddft.evaluation.simulation import DEFAULT_RUNS, Simulated, simulate
 from nddft.evaluation.trace import Trace, trace
+from nddft.output.results import labelled
 from nddft.simulation.estimates import Estimate
 from nddft.tree.tree import Tree
 from nddft.wording import counted
@@ -92,14 +92,13 @@ def run(options: argparse.Namespace, console: Console) -> None:
 
 
 def _estimate_lines(tree: Tree, result: Simulated) -> list[str]:
-    objectives = by_figure(result.mission_time, tree.has_units)
     rows = [["", "", "estimate", f"{result.confidence * 100:g} % interval"]]
     sides = result.fixed_order, result.strategy or {}
     for name in FIGURES:
         if result.mission_time and not any(side[name].runs for side in sides if name in side):
             continue  # beside a mission, it says nothing that a system is sure to be lost in the end
-        values = (side[name].value for side in sides if name in side)
-        label, scale = (own.label, own.scale(*values)) if (own := objectives.get(name)) else (name, units.PLAIN)
+        values = [side[name].value for side in sides if name in side]
+        label, scale = labelled(name, values, result.mission_time, has_units=tree.has_units)
         for side, estimates in zip(("fixed order", "strategy"), sides, strict=True):
             if name in estimates:
                 rows.append([label, side, *_cells(estimates[name], scale)])

@@ -18,6 +18,7 @@ from nddft.evaluation.methods.markov_chain import MarkovChain
 from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.objectives import ends_at_top, objectives_of
 from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.switches import with_switches
 from nddft.evaluation.witness import INVALID
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
@@ -79,6 +80,7 @@ def analyze(
         return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)), None, back(budget) if known else None)
     evaluation, wanted = checked(evaluator, strategy, wanted, notes, budget)
     own, baseline = evaluation.figures(wanted, notes, budget, asked), back(budget) if known else None
+    own = with_switches(evaluation, own, wanted[0], notes, budget)
     warnings = tuple(dict.fromkeys(notes))
     return Analysis(mission_time, fixed, own, warnings, evaluation.is_safe, baseline, evaluation.is_proved)
 

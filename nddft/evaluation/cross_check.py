@@ -17,6 +17,7 @@ from nddft.evaluation.figures import Figure, Figures, distance
 from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.objectives import objectives_of
 from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.switches import simulated_switches
 from nddft.evaluation.system import System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
@@ -73,6 +74,17 @@ def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | Non
             other = f"a simulation finds {second.low:.4g} to {second.high:.4g}"
             other = other if second.simulated else f"Storm finds {second.value:.9g}"
             disagreements.append(f"the {objective.label} is {own.value:.9g}, but {other}")
+    for name, time in (("switches", mission_time or math.inf), ("switch_rate", None)):
+        if (own := ours.figure(name)) is None or not own.high:  # a strategy that never switches needs no check
+            continue
+        count = attempt(partial(_counted_again, evaluation, time, budget), "the switches are not checked")
+        if isinstance(count, TooLarge):
+            warnings.append(f"the switches could not be cross-checked: {count}")
+            continue
+        theirs[name] = count
+        if not agrees_with_simulation(own, count):
+            other = f"{count.low:.4g} to {count.high:.4g}"
+            disagreements.append(f"the figure {name} is {own.value:.9g}, but a simulation finds {other}")
     return CrossCheck(Figures.of(theirs, has_units=ours.has_units), disagreements, warnings)
 
 
@@ -110,6 +122,13 @@ def _by_simulation(
     if second.low < second.high == math.inf or (second.low, second.high) == (0, 1):
         raise LimitError("; ".join(second.caveats))
     return second, agrees_with_simulation(own, second)
+
+
+def _counted_again(evaluation: Evaluation, time: float | None, budget: Budget) -> Figure:
+    """Return the switches by simulation. Storm would have to take their count from our own states."""
+    if (found := simulated_switches(evaluation, time, budget, _SEED)).high == math.inf:
+        raise LimitError("; ".join(found.caveats))
+    return found
 
 
 def _by_storm(evaluation: Evaluation, objective: Objective, own: Figure, budget: Budget) -> tuple[Figure, bool]:

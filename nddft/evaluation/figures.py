@@ -12,7 +12,9 @@ from nddft.errors import LimitError
 if TYPE_CHECKING:
     from nddft.simulation.estimates import Estimate
 
-FIGURES = ("unreliability", "mttf", "availability", "unavailability", "service", "lifetime_service")
+# These count what a strategy does in a monitored tree. Fixed order has none of them.
+SWITCH_FIGURES = ("switches", "switch_rate")
+FIGURES = ("unreliability", "mttf", "availability", "unavailability", "service", "lifetime_service", *SWITCH_FIGURES)
 # An interval narrower than this share is below the precision of the figures.
 _EXACT = 1e-9
 # What is left of 1 after taking off a figure is rounding, if it is no more than this.
@@ -89,6 +91,8 @@ class Figures:
     unobserved: tuple[str, ...] = ()
     methods: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False, repr=False)
     caveats: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False, repr=False)
+    switches: float | None = None  # with monitors: the mean changes of unit until the top event or the mission time
+    switch_rate: float | None = None  # the changes of unit per unit of time, in the long run
 
     @classmethod
     def of(cls, known: Mapping[str, Figure], *, has_units: bool) -> Figures:
@@ -103,6 +107,11 @@ class Figures:
             caveats={name: figure.caveats for name, figure in known.items()},
             has_units=has_units,
         )
+
+    def including(self, name: str, figure: Figure) -> Figures:
+        """Return the collection with one more figure."""
+        known = {own: found for own in self.methods if (found := self.figure(own))}
+        return Figures.of(known | {name: figure}, has_units=self.has_units)
 
     def figure(self, name: str) -> Figure | None:
         """Return one figure with all that is known of it, or None if it is not there."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from nddft import units
 from nddft.errors import InputError, suggestion
-from nddft.evaluation.figures import FIGURES, Figures, number
+from nddft.evaluation.figures import FIGURES, SWITCH_FIGURES, Figures, number
 from nddft.formats.arithmetic import evaluate
 from nddft.tree.tree import Tree
 
@@ -53,7 +53,7 @@ def requirement(text: str, tree: Tree, mission_time: float | None) -> Requiremen
         limit = _with_unit(match[3]) if figure == "mttf" else math.nan
     if not 0 <= limit <= (1 if figure.endswith("bility") else math.inf):
         amounts = {"mttf": "a time, like 5e4 or 10y"} | dict.fromkeys(
-            ("service", "lifetime_service"), "an amount, like 5e4"
+            ("service", "lifetime_service", *SWITCH_FIGURES), "an amount, like 5e4"
         )
         wanted = amounts.get(figure, "a number from 0 to 1, like 0.999 or 1e-4")
         raise InputError(f'the limit in the requirement "{text}" must be {wanted}')
@@ -63,6 +63,10 @@ def requirement(text: str, tree: Tree, mission_time: float | None) -> Requiremen
         raise InputError(f'the requirement "{text}" needs a tree with repair')
     if figure.endswith("service") and not tree.services:
         raise InputError(f'the requirement "{text}" needs a tree with a service')
+    if figure in SWITCH_FIGURES and not tree.monitors:
+        raise InputError(f'the requirement "{text}" needs a tree with monitors')
+    if figure == "switch_rate" and (mission_time is not None or not tree.has_repair):
+        raise InputError(f'the requirement "{text}" needs a tree with repair, and no mission time')
     return Requirement(figure, comparison, limit, f"{figure}{comparison}{match[3]}")
 
 

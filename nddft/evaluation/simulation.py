@@ -4,8 +4,9 @@ The whole tree is simulated as it was written, without modules or any other redu
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from nddft.controller.strategy import Strategy
@@ -32,6 +33,15 @@ _FLIGHTS = 500
 _LONG_RUN_SHARE, _FEWEST_LONG_RUNS = 50, 200
 # Beside a mission, the long run may take as many steps as that did, but at least so many.
 _LEAST_LONG_RUN_WORK = 2e7
+# The switches are counted in one in so many runs, but in no fewer than the second number.
+_COUNTING_SHARE, _FEWEST_COUNTING_RUNS = 5, 2_000
+_MAY_SAY_NOTHING = {
+    "mttf": "MTTF",
+    "lifetime_service": "lifetime service",
+    "availability": "availability",
+    "switches": "number of switches",
+    "switch_rate": "switch rate",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,23 +135,37 @@ def _figures(
         found = dict(zip(("unreliability", "service"), simulator.mission(time), strict=True))
     else:
         found = {"unreliability": simulator.unreliability(time)}
+    is_switched = bool(strategy and tree.monitors)
+    if is_switched:
+        found["switches"] = _briefly(simulator, partial(simulator.switches, time or math.inf))
     try:
         if strategy:
             _fly_past_the_top(tree, strategy, simulator, seed, budget)
         if tree.has_repair:
             down = _long_run(tree, simulator, is_asked=time is None)
             found |= {"availability": down.complement(), "unavailability": down}
+            if is_switched and time is None and down.runs:
+                found["switch_rate"] = _briefly(simulator, simulator.switch_rate)
     except StrategyError as error:
         if tree.has_repair and not (strategy and ends_at_top(strategy)):
             raise
         lost = "the availability is left out, as " if tree.has_repair else ""
         notes.append(f"{lost}it is not safe: {str(error).removeprefix(INVALID)} (these runs go on past the top event)")
-    for name, label in (("mttf", "MTTF"), ("lifetime_service", "lifetime service"), ("availability", "availability")):
+    for name, label in _MAY_SAY_NOTHING.items():
         if name in found and _says_nothing(found[name]):
             notes.append(f"the {label} is left out: {'; '.join(found.pop(name).caveats)}")
     if "availability" not in found:
         found.pop("unavailability", None)
     return found, notes
+
+
+def _briefly(simulator: Simulator, count: Callable[[], Estimate]) -> Estimate:
+    """Return a count of switches, for which the simulator flies a share of its runs, or does a share of its work."""
+    aim = simulator.aim
+    runs = aim.runs and min(aim.runs, max(_FEWEST_COUNTING_RUNS, aim.runs // _COUNTING_SHARE))
+    simulator.aim = replace(aim, runs=runs, work=aim.work if runs else aim.work / _COUNTING_SHARE)
+    found, simulator.aim = count(), aim
+    return found
 
 
 def _says_nothing(estimate: Estimate) -> bool:

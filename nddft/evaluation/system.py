@@ -75,6 +75,12 @@ class System:
         found = [self.formula.chances(*self._lines(inputs, part)) for part in self.formula.blocks(len(inputs.times))]
         return np.concatenate([failed for failed, _ in found]), np.concatenate([working for _, working in found])
 
+    def given(self, inputs: Inputs, module: str, *, failed: bool) -> Inputs:
+        """The same inputs, but that one module is sure to be failed, or to work."""
+        found, line = Inputs(*map(np.copy, inputs)), list(self.parts.modules).index(module)
+        found.failed[line], found.working[line] = failed, not failed
+        return found
+
     def leaves(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """The same as the inputs, with a line for each static event after those of the modules."""
         return self._lines(inputs, slice(None))

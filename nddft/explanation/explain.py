@@ -189,7 +189,9 @@ class _Explainer:
         if name := self._home(own, mission.loop):
             module = mission.loop.system.parts.modules[name]
             # In a monitored tree, the closed loop may be that of other procedures, and of modules that can come back.
-            if not self._whole.tree.monitors or (mission.ends_with(name) and self._is_unshared(module)):
+            if not self._whole.tree.monitors or (
+                mission.loop.system.parts.ends_with(name) and self._is_unshared(module)
+            ):
                 return name, module
         top = self._whole.tree.top
         return None, self._whole.part(closure(self._whole, [*self._names(own), top], self._looks), top)
@@ -245,7 +247,8 @@ class _Explainer:
             if tracker is Tracker and (mirrored := self._mirrored(own, part)) is not None:
                 own.needs = mirrored
                 return
-            flows, new = self._explored(own, part, tracker, Flows, absorbing=name is None or mission.ends_with(name))
+            is_last = name is None or mission.loop.system.parts.ends_with(name)
+            flows, new = self._explored(own, part, tracker, Flows, absorbing=is_last)
             needs = mission.needs(flows, name)
         else:
             flows, new = self._explored(own, self._alone(own), tracker, Flows)

@@ -90,13 +90,9 @@ class Flows:
         from nddft.solvers.repair.propagation import propagated
 
         cyclic, scheduler = self._cyclic, self._cyclic.fixed_order
-        per_rest = np.zeros((self.model.states, 2 * len(self.rows)))  # until the instant ends
-        own = self._yield.reshape(per_rest.shape)
-        for group in cyclic.groups:
-            per_rest[group.states] = own[group.states] + group.gather(per_rest)
-        observe = (own[cyclic.resting] + cyclic.rates @ per_rest).T
-        later = propagated(*cyclic.chain(scheduler), points(mesh), budget, forwards=True, observe=observe)
-        return per_rest[self.model.initial].reshape(-1, 2), later.reshape(len(self.rows), 2, -1)
+        rates, at_start = cyclic.per_instant(self._yield.reshape(self.model.states, -1))
+        later = propagated(*cyclic.chain(scheduler), points(mesh), budget, forwards=True, observe=rates.T)
+        return at_start.reshape(-1, 2), later.reshape(len(self.rows), 2, -1)
 
     def _first_uses(self, mesh: Floats, budget: Budget) -> tuple[Floats, Floats]:
         """An automaton hears of each failure once. A rule's line can come again, so each has a pass that it ends."""
@@ -133,15 +129,6 @@ class Mission:
     def __init__(self, loop: ClosedLoop, time: float | None, budget: Budget) -> None:
         self.loop, self._time, self._budget = loop, time, budget
         self._inputs: dict[bytes, Inputs] = {}
-
-    def ends_with(self, module: str) -> bool:
-        """Whether the module's failure is the top event."""
-        parts, failed = self.loop.system.parts, {module}
-        while more := {n for n, gate in parts.gates.items() if sum(i in failed for i in gate.inputs) >= gate.needed} - (
-            failed
-        ):
-            failed |= more
-        return parts.top in failed
 
     def needs(self, flows: Flows, module: str | None) -> list[float | None]:
         """Per row. `module` is None if the flows are those of the whole tree."""
@@ -194,7 +181,6 @@ class Mission:
             self._inputs[key] = Inputs(
                 np.append(0, times), np.insert(failed, 0, 0, axis=1), np.insert(working, 0, 1, axis=1)
             )
-        both = Inputs(*(np.tile(own, 2) for own in self._inputs[key]))
-        line = list(system.parts.modules).index(module)
-        both.failed[line], both.working[line] = np.repeat([0, 1], count), np.repeat([1, 0], count)
-        return system.chances(both)[1].reshape(2, count)
+        return np.array(
+            [system.chances(system.given(self._inputs[key], module, failed=own))[1] for own in (False, True)]
+        )

@@ -51,6 +51,13 @@ class Decomposition:
         """Whether the failure of any module or event is the top event."""
         return all(gate.needed == 1 for gate in self.gates.values())
 
+    def ends_with(self, module: str) -> bool:
+        """Whether the module's failure is the top event."""
+        failed, gates = {module}, self.gates.items()
+        while more := {name for name, gate in gates if sum(i in failed for i in gate.inputs) >= gate.needed} - failed:
+            failed |= more
+        return self.top in failed
+
     @property
     def has_laws(self) -> bool:
         """Whether a static event has a Weibull or log-normal lifetime. That is exact here, but fitted in a module."""

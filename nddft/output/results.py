@@ -55,13 +55,24 @@ def figure_rows(
         if name == "unreliability":
             cells = (_cell(figure and figure.complement(), "reliability") for figure in figures)
             rows.append([objectives[name].label.removeprefix("un"), *cells, *[""] * bool(strategy)])
-        objective, values = objectives.get(name), (figure.value for figure in figures if figure)
-        label, scale = (objective.label, objective.scale(*values)) if objective else (name, units.PLAIN)
+        objective, values = objectives.get(name), [figure.value for figure in figures if figure]
+        label, scale = labelled(name, values, time, has_units=fixed.has_units)
         rows.append([label, *(_cell(figure, name, scale) for figure in figures)])
         if strategy:
             before, after = figures[0], figures[-1]
             rows[-1].append(change(objective, before, after) if objective and before and after else "")
     return rows
+
+
+def labelled(name: str, values: Sequence[float], time: float | None, *, has_units: bool) -> tuple[str, units.Scale]:
+    """Return what a figure is called in a table, and the unit in which to show these values of it."""
+    if objective := by_figure(time, has_units).get(name):
+        return objective.label, objective.scale(*values)
+    if name == "switches":
+        return f"switches up to {units.text(time, 'time', has_units)}" if time else "lifetime switches", units.PLAIN
+    if name == "switch_rate":
+        return "switch rate", units.Scale("/y", float(units.YEAR.inverse.size)) if has_units else units.PLAIN
+    return name, units.PLAIN
 
 
 def is_pointless(name: str, sides: Sequence[Figures], time: float | None, asked: Objective | None) -> bool:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nddft.arrays import Floats
+from nddft.arrays import Bools, Floats
 from nddft.limits.budget import ShareSpentError
-from nddft.simulation.estimates import FEW, Estimate, Losses
+from nddft.simulation.estimates import FEW, Estimate, Losses, Mean, proportion
 from nddft.simulation.fleet import PLAIN, Course, Fleet, Flown
 from nddft.simulation.layout import Records, Tilts
 from nddft.simulation.tilting import UNTILTED, tuned
@@ -94,6 +94,35 @@ class Sampling:
         found = self.rounds(add, pilot, tilts)
         return [self._with_doubts(*each) for each in zip(found, totals, wanted, strict=True)]
 
+    def mean_count(self, count: Callable[[Records], Floats]) -> Estimate:
+        """The mean of something that each run counts, from plain runs. If some are unfinished, only its lower end."""
+        mean, hits, most, unknown = Mean(), 0, 1.0, 0
+
+        def add(flown: Flown) -> tuple[float, list[Estimate]]:
+            nonlocal hits, most, unknown
+            mean.add(counts := count(flown.outcomes) * ~self._are_unsettled(flown))
+            hits, most = hits + int(np.count_nonzero(counts)), max(most, float(counts.max()))
+            unknown += int((flown.outcomes["unfinished"] | self._are_unsettled(flown)).sum())
+            error = mean.error(self.aim.confidence)
+            found = Estimate(mean.value, max(mean.value - error, 0.0), mean.value + error, hits, mean.count)
+            if unknown:
+                caveat = f"{unknown:,} of {mean.count:,} runs were too long, so only a lower limit is known"
+                return 0.0, [found._replace(value=found.low, high=math.inf).noting(f"{caveat} for {self._what}")]
+            if mean.effective >= FEW:
+                return found.reach(), [found]
+            share = proportion(hits, mean.count, self.aim.confidence)
+            high = max(found.high, share.high * most)
+            found = found._replace(value=found.value or high, low=min(found.low, share.low), high=high)
+            caveat = f"only {hits:,} of {mean.count:,} runs have added to {self._what}, so the interval is rough"
+            return math.inf, [found.noting(caveat)]
+
+        pilot = self.pilot()
+        return (add(pilot)[1] if pilot.outcomes["unfinished"].any() else self.rounds(add, pilot))[0]
+
+    def _are_unsettled(self, flown: Flown) -> Bools:
+        """Per run, whether it was to reach the long run, and has not."""
+        return flown.outcomes["unsettled"] & bool(self.course.warm_up)
+
     def rounds(
         self, add: Callable[[Flown], tuple[float, list[Estimate]]], pilot: Flown, tilts: Tilts = PLAIN
     ) -> list[Estimate]:
@@ -139,7 +168,7 @@ class Sampling:
 
     def _add(self, total: Losses, loss: Loss, flown: Flown, tilts: Tilts) -> None:
         outcomes = flown.outcomes
-        unknown = outcomes["unfinished"] | (outcomes["unsettled"] & bool(self.course.warm_up))
+        unknown = outcomes["unfinished"] | self._are_unsettled(flown)
         plain = np.ones(len(outcomes), bool)
         if len(tilts.turns):
             plain = tilts.turns[(flown.first + np.arange(len(outcomes))) % len(tilts.turns)] == UNTILTED

@@ -138,10 +138,7 @@ class Simulator:
             if has_settled and warm_up >= scales.wanted:
                 return found
             if has_settled:
-                return found.noting(
-                    f"the long run is measured after a time of {self._time(warm_up)}; some units fail so rarely that "
-                    "the tree may not have settled by then, and the interval does not allow for that"
-                )
+                return self._unsettled(found, warm_up)
             warm_up *= _LONGER
         assert found
         return found._replace(low=0.0, high=1.0).noting(
@@ -168,6 +165,24 @@ class Simulator:
         (found,) = self._sampling(Course(length, False, warm_up), "the long run").losses([loss], seen)
         noise = drift.error(_DRIFT_CONFIDENCE) + self.aim.precision * found.value / 10
         return found, abs(drift.value) <= noise
+
+    def switches(self, time: float) -> Estimate:
+        """The mean number of changes of unit until the top event, or until the time if that comes first."""
+        return self._sampling(Course(time), "the switches").mean_count(_switches)
+
+    def switch_rate(self) -> Estimate:
+        """The changes of unit per unit of time in the long run: those of a late stretch of each run."""
+        scales = timescales(self._structure)
+        warm_up = self._affordable_warm_up(scales.least, scales.wanted)
+        course = Course(_COUNTED * warm_up, False, warm_up)
+        found = self._sampling(course, "the switches").mean_count(_switches).mapped(0, 1 / course.length)
+        return found if warm_up >= scales.wanted else self._unsettled(found, warm_up)
+
+    def _unsettled(self, found: Estimate, warm_up: float) -> Estimate:
+        return found.noting(
+            f"the long run is measured after a time of {self._time(warm_up)}; some units fail so rarely that "
+            "the tree may not have settled by then, and the interval does not allow for that"
+        )
 
     def down_at(self, time: float) -> Estimate:
         """The probability that the top event is failed at this time, where it ends nothing; from plain runs."""
@@ -232,6 +247,10 @@ class Simulator:
 
 def _failed(outcomes: Records) -> Floats:
     return np.isfinite(outcomes["failed_at"]).astype(float)
+
+
+def _switches(outcomes: Records) -> Floats:
+    return outcomes["switches"].astype(float)
 
 
 def _not_earned(most: float, outcomes: Records) -> Floats:

@@ -23,6 +23,7 @@ from nddft.statespace.driver import Driver
 from nddft.statespace.frame import HALTED, REASSIGNING, REPORT, Frame, Layout
 from nddft.statespace.markov import CHANCE, CHOICE, FAILED, FAILED_STATE, SERIES, TIMED, MarkovAutomaton
 from nddft.statespace.mechanisms.service import Services
+from nddft.statespace.mechanisms.switch import Switches
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import Semantics
 from nddft.statespace.sorting import Sorter
@@ -39,11 +40,19 @@ _BYTES_PER_STATE = 500
 _AS_LIKELY, _LEAST_ROUND = 0.01, 0.004
 
 
+class SwitchCounts(NamedTuple):
+    """The changes of unit on the way to the first state; and per state, on its edges, each times its weight."""
+
+    at_start: float
+    per_state: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class StateSpace:
     """A Markov automaton that knows which state of the tree each of its states is.
 
     The states of the `frontier` were found but not explored, for the reason `cut`; they have no edges.
+    Only a monitored tree has `switches`.
     """
 
     circuit: Circuit
@@ -53,6 +62,7 @@ class StateSpace:
     symmetries: tuple[Symmetry, ...]
     frontier: Ints
     cut: LimitError | None
+    switches: SwitchCounts | None = None
 
     @cached_property
     def down(self) -> Bools:
@@ -76,6 +86,7 @@ class Batch(NamedTuple):
     states: Ints
     stage: Ints
     degree: Ints
+    switches: Floats  # per state; empty unless the tree is monitored
     target: Ints  # or their keys, until they are numbered
     weight: Floats
     label: Ints
@@ -102,7 +113,10 @@ class Explorer:
         self._batches: list[Batch] = []
         self._edges = 0
         self._fan_out = float(len(circuit.events))
-        self._initial = int(self._table.add(self._keys(self._semantics.start()))[0])
+        self._switches = circuit.spares if isinstance(circuit.spares, Switches) else None
+        start = self._semantics.start()
+        self._first_switches = float(self._switches.changes(start)[0]) if self._switches else 0.0
+        self._initial = int(self._table.add(self._keys(start))[0])
 
     @classmethod
     def of(cls, model: Model, circuit: Circuit, driver: Driver, *, symmetric: bool = True) -> Explorer:
@@ -185,6 +199,7 @@ class Explorer:
         numbers, keys = work
         frame = self._layout.unpack(keys)
         parts = [(np.zeros(0, np.intp), keys[:, :0], np.zeros(0), np.zeros(0, np.int32))]
+        switches = np.zeros(frame.size if self._switches else 0)
         for stage in (TIMED, CHANCE, CHOICE, REPORT, REASSIGNING, SERIES):
             states = np.flatnonzero(frame.stage == stage)
             if states.size:
@@ -193,19 +208,25 @@ class Explorer:
                 label = edges.label
                 if stage in (CHOICE, REASSIGNING):
                     label = label + self._first_action[frame.subject[source]]
+                if self._switches:
+                    switches += np.bincount(source, edges.weight * self._switches.changes(edges.targets), frame.size)
                 parts.append((source, self._keys(edges.targets), edges.weight, label.astype(np.int32)))
         source, *columns = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
         if len(parts) > 2:
             by_source = np.argsort(source, kind="stable")
             columns = [column.take(by_source, axis=-1) for column in columns]
-        return Batch(numbers, frame.stage.astype(np.uint8), np.bincount(source, minlength=frame.size), *columns)
+        degree = np.bincount(source, minlength=frame.size)
+        return Batch(numbers, frame.stage.astype(np.uint8), degree, switches, *columns)
 
     def _space(self, cut: LimitError | None) -> StateSpace:
         circuit, count = self.circuit, len(self._table)
         kind, degree = np.full(count, TIMED, np.uint8), np.zeros(count, np.int64)
         explored = np.zeros(count, bool)
         kind[FAILED_STATE], explored[FAILED_STATE] = FAILED, True
+        switches = SwitchCounts(self._first_switches, np.zeros(count)) if self._switches else None
         for batch in self._batches:
+            if switches:
+                switches.per_state[batch.states] = batch.switches
             kind[batch.states] = batch.stage
             degree[batch.states], explored[batch.states] = batch.degree, True
         kind[kind == REPORT], kind[kind == HALTED], kind[kind == REASSIGNING] = CHANCE, TIMED, CHOICE
@@ -227,7 +248,9 @@ class Explorer:
             earnings = np.concatenate([circuit[Services].earnings(self._layout.unpack(part)) for part in parts])
             earnings = np.where(explored, earnings, 1) * (kind == TIMED)
         model = MarkovAutomaton(kind, start, target, weight, label, self._initial, actions, earnings)
-        return StateSpace(circuit, model, self._layout, keys, self._symmetries, np.flatnonzero(~explored), cut)
+        return StateSpace(
+            circuit, model, self._layout, keys, self._symmetries, np.flatnonzero(~explored), cut, switches
+        )
 
 
 def _chances(batch: Batch, time: float) -> Floats:

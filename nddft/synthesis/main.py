@@ -12,10 +12,12 @@ from nddft.controller.strategy import Strategy
 from nddft.critical.tolerance import tolerance_warnings
 from nddft.evaluation.analysis import is_computed
 from nddft.evaluation.baseline import switching_back
+from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import objectives_of
 from nddft.evaluation.objectives.constraints import Constraints
 from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.switches import with_switches
 from nddft.explanation.explain import explained
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
@@ -41,12 +43,21 @@ def for_review(evaluator: Evaluator, objective: Objective, strategy: Strategy, b
     return strategy
 
 
+def _counting_switches(evaluator: Evaluator, objective: Objective, result: Synthesis, budget: Budget) -> Synthesis:
+    """With the strategy's switches among its figures, in its record too."""
+    notes, strategy = list(result.warnings), result.strategy
+    figures = with_switches(Evaluation(evaluator, strategy), result.figures, objective, notes, budget)
+    result = replace(result, figures=figures, warnings=tuple(notes))
+    return replace(result, strategy=replace(strategy, record={**strategy.record, "figures": result.recorded}))
+
+
 def synthesize_and_compare(
     evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str = "auto"
 ) -> Synthesis:
     """The result says which operational rules the strategy breaks, and where that is quick to find, their price."""
     model, asked = evaluator.model, objective.constraints
     result = constrained(evaluator, objective, budget, tolerance, form)
+    result = _counting_switches(evaluator, objective, result, budget) if result.monitored else result
     notes = lost_tolerance(evaluator, objective, result.strategy, budget)
     gives_up, prices = giving_up_on_purpose(result.strategy), list(result.prices)
     if result.sizes["model_states"] <= thresholds.PRICED_STATES and not asked.names:

@@ -55,6 +55,11 @@ def assert_as_flown(text, figures, flown, time):
     assert figures.unreliability is None or figures.unreliability == close(Closed(text, flown).unreliability(time)), (
         text
     )
+    if figures.switch_rate is None or figures.switches is not None:
+        end = None if figures.unreliability is None else time
+        assert figures.switches == close(Closed(text, flown).switches(end)), text
+    if figures.switch_rate is not None:
+        assert figures.switch_rate == pytest.approx(Closed(text, flown, endless=True).switch_rate(), 1e-6, 1e-9), text
     if figures.availability is not None:
         assert figures.availability == pytest.approx(Closed(text, flown, endless=True).availability(), abs=1e-7), text
 

@@ -43,4 +43,5 @@ class MarkovChain(LifetimeMethod):
         if lifetime is None:
             question.space = question.explore(question.budget)
             lifetime = whole_lifetime(question.module, question.space)
-        return Bracket(lifetime, lifetime, methods=(self.name,))
+        kept = question.space if question.module.tree.monitors else None  # for counting the switches
+        return Bracket(lifetime, lifetime, methods=(self.name,), space=kept)

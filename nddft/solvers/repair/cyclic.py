@@ -65,6 +65,17 @@ class CyclicModel(BackwardInduction):
         everywhere[self.resting] = values
         return self.backward(everywhere, lambda _, sums: sums, selection)
 
+    def per_instant(self, counts: Floats) -> tuple[Floats, Floats]:
+        """Add up what is counted along the instants of a model without choices.
+
+        `counts` has a line per state: per unit of time in a resting one, and per visit to any other. Return the counts
+        per unit of time in each resting state, with the instants that begin there; and those of the instant at time 0.
+        """
+        ahead = np.zeros_like(counts)  # until the instant ends
+        for group in self.groups:
+            ahead[group.states] = counts[group.states] + group.gather(ahead)
+        return counts[self.resting] + self.rates @ ahead, ahead[self.model.initial]
+
     @cached_property
     def least(self) -> "Least":
         return Least(self)

@@ -1,0 +1,223 @@
+"""How often a strategy changes a unit in a monitored tree: the figures `switches` and `switch_rate`.
+
+Each state of a module has a mean number of switches per unit of time. That is added up like the earnings of a service,
+for as long as the rest of the tree lets the mission go on. Where the states are too many, the switches are simulated.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from nddft.arrays import Floats
+from nddft.errors import LimitError
+from nddft.evaluation.chains import whole_lifetime
+from nddft.evaluation.closed_loop import ClosedLoop
+from nddft.evaluation.evaluation import Evaluation
+from nddft.evaluation.figures import Figure, Figures
+from nddft.evaluation.methods import in_order
+from nddft.evaluation.methods.markov_chain import MarkovChain
+from nddft.evaluation.methods.simulation import Simulation
+from nddft.evaluation.methods.static_logic import StaticLogic
+from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.plan import Plan
+from nddft.evaluation.system import Inputs, System
+from nddft.limits import thresholds
+from nddft.limits.budget import Budget
+from nddft.limits.fallback import TooLarge, attempt
+from nddft.log import stage
+from nddft.model.modules import MADE_UP, alone, closure
+from nddft.solvers import transient
+from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh
+from nddft.solvers.lifetime import Lifetime
+from nddft.statespace.explore import StateSpace
+from nddft.statespace.markov import FAILED_STATE
+from nddft.tree.structure import Structure
+
+# The runs that count the switches are not those behind any other figure.
+_SEED = 3
+# The name under which the gates that cannot affect the top event stand beside the modules.
+_BESIDE = MADE_UP + "beside"
+
+
+def with_switches(
+    evaluation: Evaluation, figures: Figures, objective: Objective, notes: list[str], budget: Budget
+) -> Figures:
+    """Return a strategy's figures with its switches, if its tree is monitored. Their caveats go to the `notes`.
+
+    They are exact if they can be. For the availability it is their rate, and their number only where that is cheap.
+    """
+    if not (evaluation.plan and evaluation.evaluator.model.tree.monitors):
+        return figures
+    main, time = figures.figure(objective.figure), objective.mission_time or math.inf
+    is_large = main is None or main.simulated
+    if objective.absorbing:
+        steps = {"switches": partial(_by_any_method, evaluation, time, is_large, budget)}
+    else:
+        steps = {"switch_rate": partial(_by_any_method, evaluation, None, is_large, budget)}
+        if not is_large:
+            steps["switches"] = partial(_computed, evaluation, time, budget.capped(thresholds.SIDE_FIGURE_STATES))
+    for number, (name, step) in enumerate(steps.items()):
+        if not isinstance(found := attempt(step, "the switches are not counted"), TooLarge):
+            figures = figures.including(name, found)
+            notes += [caveat for caveat in found.caveats if caveat not in notes]
+        elif not number:
+            notes.append(f"the switches are not counted: {found}")
+    return figures
+
+
+def _by_any_method(evaluation: Evaluation, time: float | None, is_large: bool, budget: Budget) -> Figure:
+    """Return the switches until the `time`; or without one, their rate in the long run."""
+    assert evaluation.plan
+    if not (is_large and _commanded(evaluation.plan)):
+        found = attempt(partial(_computed, evaluation, time, budget.share(0.5)), "the switches are simulated")
+        if not isinstance(found, TooLarge):
+            return found
+        evaluation.check_may_simulate(found.limit, budget)
+    return simulated_switches(evaluation, time, budget)
+
+
+def simulated_switches(evaluation: Evaluation, time: float | None, budget: Budget, seed: int = _SEED) -> Figure:
+    """Return the switches until the `time`, or without one their rate in the long run, by a short simulation."""
+    model, plan, method = evaluation.evaluator.model, evaluation.plan, Simulation()
+    assert plan
+    (whole,) = model.as_one(_with_all_gates(plan, model.structure)).modules.values()
+    aim = method.aim(budget)
+    aim = replace(aim, work=aim.work * method.rough_work / method.most_work)
+    simulator = method.simulator(whole, plan.within(whole), aim, seed, budget.share(0.5))
+    with stage("simulate the switches") as facts:
+        estimate = simulator.switch_rate() if time is None else simulator.switches(time)
+        facts.append(f"{estimate.value:.4g} in {estimate.runs:,} runs")
+    return Figure.estimated(estimate, (method.name,), estimate.caveats, simulator.fleet.work)
+
+
+def _commanded(plan: Plan) -> list[str]:
+    return [gate for machine in plan.machines for gate in machine.commanded]
+
+
+def _with_all_gates(plan: Plan, structure: Structure) -> dict[str, list[str]]:
+    """Return what the plan looks at, with every gate that it can switch tied to the top event."""
+    looks, top = plan.looks(structure), structure.tree.top
+    return looks | {top: [*looks.get(top, ()), *(gate for gate in _commanded(plan) if gate in structure.position)]}
+
+
+def _computed(evaluation: Evaluation, time: float | None, budget: Budget) -> Figure:
+    assert evaluation.plan
+    if not _commanded(evaluation.plan):
+        return Figure(0.0, 0.0, 0.0, (StaticLogic.name,))
+    with stage("count the switches") as facts:
+        loop, spaces = _parts(evaluation, budget, absorbing=time is not None)
+        counts = {space: _Count.of(space) for space in dict.fromkeys(spaces.values())}  # equal modules share one
+        own = {name: counts[space] for name, space in spaces.items()}
+        value = _long_run_rate(own, budget) if time is None else _until(time, loop, own, budget)
+        facts.append(f"{value:.9g}")
+    fitted = bool(loop.fitting) or any(event.law for space in counts for event in space.circuit.events)
+    return Figure(value, value, value, in_order([*loop.methods, MarkovChain.name]), fitted=fitted)
+
+
+def _parts(evaluation: Evaluation, budget: Budget, *, absorbing: bool) -> tuple[ClosedLoop, dict[str, StateSpace]]:
+    """Return a closed loop, and the states of independent parts. Each gate that is switched lies in just one.
+
+    Those are the loop's modules. The gates that cannot affect the top event form a further part, unless they share
+    something with the rest. Procedures are not localised, since that would leave tries out.
+    """
+    assert evaluation.plan
+    evaluator, plan = evaluation.evaluator.restated(evaluation.plan, absorbing=False)
+    structure = evaluator.model.structure
+    budget = MarkovChain().for_monitored(structure.tree, budget, absorbing=absorbing)
+    looks = plan.looks(structure)
+    mattering = closure(structure, [structure.tree.top], looks)
+    beside = closure(structure, [g for g in _commanded(plan) if g in structure.position and g not in mattering], looks)
+    if beside.isdisjoint(mattering):
+        loop = evaluator.closed_loop(plan, budget, absorbing=absorbing)
+        parts = loop.system.parts.modules | ({_BESIDE: alone(structure, beside)} if beside else {})
+    else:
+        system = System(evaluator.model.as_one(_with_all_gates(plan, structure)), budget, absorbing=absorbing)
+        ((name, whole),) = (parts := system.parts.modules).items()
+        loop = ClosedLoop(system, {name: evaluator.bracket(whole, plan, budget, absorbing=absorbing)})
+    found = {}
+    for name, part in parts.items():
+        if plan.within(part).machines:
+            is_last = absorbing and (
+                name == _BESIDE or loop.system.parts.ends_with(name)
+            )  # else it switches on, failed
+            bracket = evaluator.bracket(part, plan, budget, absorbing=is_last)
+            if bracket.space is None:
+                raise LimitError("a module was solved without its states")
+            found[name] = bracket.space
+    if loop.cut:
+        raise loop.cut
+    return loop, found
+
+
+class _Count(NamedTuple):
+    """The switches of one part: those `at_start`, and later ones while its top event is not failed, and while it is.
+
+    For the later ones, the survival of a lifetime is their mean number per unit of time, as a share of `most`.
+    """
+
+    at_start: float
+    most: float
+    later: Mapping[bool, Lifetime]
+
+    @classmethod
+    def of(cls, space: StateSpace) -> "_Count":
+        from nddft.solvers.repair.cyclic import CyclicModel  # these import SciPy
+        from nddft.solvers.repair.lifetime import RepairLifetime
+
+        assert space.switches
+        cyclic, rates = CyclicModel(space.model, space.down), np.zeros(space.model.states)
+        rates[cyclic.resting, None], (at_start,) = cyclic.per_instant(space.switches.per_state[:, None])
+        most, later = float(rates.max()), {}
+        for down in (False, True):
+            if (own := rates * (space.down == down)).any():
+                model = replace(space.model, earnings=own / most)
+                later[down] = (
+                    whole_lifetime(space.circuit.structure, replace(space, model=model))
+                    if space.circuit.absorbing
+                    else RepairLifetime(CyclicModel(model, np.arange(len(own)) == FAILED_STATE), None, absorbing=True)
+                )
+        return cls(space.switches.at_start + float(at_start), most, later)
+
+
+def _long_run_rate(counts: Mapping[str, _Count], budget: Budget) -> float:
+    return sum(own.most * life.in_the_end(budget)[1] for own in counts.values() for life in own.later.values())
+
+
+def _until(end: float, loop: ClosedLoop, counts: Mapping[str, _Count], budget: Budget) -> float:
+    """Return the mean number of switches until the top event or the `end`. Those of its own instant count."""
+    system, lifetimes = loop.system, loop.worst
+    at_start = sum(own.at_start for own in counts.values())
+    later = [(name, down, own.most, life) for name, own in counts.items() for down, life in own.later.items()]
+    if not later:
+        return at_start
+    if system.is_one_module and counts.keys() == lifetimes.keys():
+        ((_, _, most, life),) = later
+        return at_start + most * (life.mean_time(budget) if end == math.inf else life.mean_time_until(end, budget))
+
+    def rate(inputs: Inputs, shares: Mapping[Lifetime, Floats]) -> Floats:
+        """Return the switches per unit of time in the missions that go on."""
+        total = np.zeros(len(inputs.times))
+        for name, down, most, life in later:
+            going_on = system.chances(inputs if name == _BESIDE else system.given(inputs, name, failed=down))[1]
+            total += most * shares[life] * going_on
+        return total
+
+    lives = dict.fromkeys(life for *_, life in later)
+    if end == math.inf:
+        lasting = {life: np.array(life.in_the_end(budget)[1:]) for life in lives}
+        if rate(system.at(lifetimes, math.inf, budget), lasting).any():
+            return math.inf
+    paced = {**lifetimes, **{f"{MADE_UP}{number}": life for number, life in enumerate(lives)}}
+    fastest = system.fastest(paced)
+
+    def at_level(level: int) -> tuple[Floats, int]:
+        mesh = system.whole_life(paced, level, budget) if end == math.inf else graded_mesh(end, fastest, level)
+        shares = {life: life.survival(mesh, budget) for life in lives}
+        rates = rate(system.on_mesh(lifetimes, mesh, budget), shares)
+        return np.array([rates.reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh)]), len(mesh)
+
+    return at_start + float(transient.converged(at_level, loop.edges, kinked=False)[0][0])
