@@ -65,6 +65,7 @@ def _listings(found: dict[str, Any], text: _Text) -> Iterator[tuple[str, list[st
     yield "spare pool", [f"{names(p['spares']) or 'no spare'} for {names(p['gates'])}" for p in found["pools"]]
     yield "monitor", [_monitor(monitor, text) for monitor in found["monitors"]]
     yield "delay", [_delay(delay, text) for delay in found["delays"]]
+    yield "switching time", [f"{gate} needs {text(own, 'time')}" for gate, own in found["switching_times"].items()]
     idle = "" if found["monitors"] else "; without monitors, a plain repair"
     yield (
         "restart",

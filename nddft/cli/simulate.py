@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="EVENT",
         help="instead, play these failures in turn and show each action and gate; +EVENT is a repair, "
-        "!ELEMENT a slow monitor's report, and a delay gate's name lets it run out",
+        "!ELEMENT a slow monitor's report, =GATE the end of a switch, and a delay gate's name lets it run out",
     )
     parser.add_argument(
         "--time-limit", type=shared.seconds, metavar="SECONDS", help="for the whole run (default: none)"

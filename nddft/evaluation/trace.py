@@ -305,6 +305,7 @@ class _Player(Semantics):
             old, new = self.using[gate.name], (*gate.inputs, None)[frame.using[slot, 0]]
             if new is not None and new != old:
                 self._effects.append(Effect(gate.name, "claims", new))
+                self._effects += [Effect(gate.name, "is switching")] * bool(gate.switch)
             elif old is not None and new is None:
                 lost = self._failed[self.circuit.index[old]]
                 self._effects.append(Effect(gate.name, "gives up") if lost else Effect(gate.name, "frees", old))

@@ -44,6 +44,7 @@ def inventory(tree: Tree) -> dict[str, Any]:
             for g in tree.gates
             if g.kind == "delay"
         ],
+        "switching_times": {gate.name: gate.switch for gate in tree.spare_gates if gate.switch},
         "restarts": [
             {"event": e.name, "rate": rate, "alarms": list(alarms)}
             for e in tree.events

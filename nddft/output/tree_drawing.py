@@ -343,6 +343,8 @@ def _tooltip(tree: Tree, element: Element) -> str:
     text = partial(units.text, has_units=tree.has_units, digits=4)
     if isinstance(element, Gate) and element.kind == "delay":
         lines.append(f"bears a failure for {text(element.time, 'time')}, in {counted(element.phases, 'phase')}")
+    if isinstance(element, Gate) and element.switch:
+        lines.append(f"takes {text(element.switch, 'time')} to switch, and counts as failed meanwhile")
     for rate, alarms in element.restarts if isinstance(element, Event) else ():
         lines += [f"restarts at rate {text(rate, 'rate')} on the alarm of {' and of '.join(alarms)}"] * bool(alarms)
     for monitor in tree.alarms.get(element.name, ()):
@@ -366,8 +368,8 @@ def _symbol(tree: Tree, node: _Node, box: float, step: float, shared: bool) -> s
         outline, *marks = _SYMBOLS[element.kind]
         if isinstance(element, Dependency) and element.kind != "fdep":
             marks.append(f"{element.value:.4g}")
-        if isinstance(element, Gate) and element.kind == "delay":
-            marks.append(f"\u03c4 = {units.text(element.time, 'time', tree.has_units, 3)}")
+        if isinstance(element, Gate) and (time := element.time or element.switch):
+            marks.append(f"\u03c4 = {units.text(time, 'time', tree.has_units, 3)}")
     top, first = box + 8, (box - node.height) / 2 + 11
     raised = 5 * (len(marks) > 1 or marks[0] in ("SPARE", "SEQ")) + 2 * (len(marks[0]) == 1)
     small = ' font-size="10"'

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nddft
+from nddft.formats.audiences import VIRSAT
 from nddft.formats.galileo_writer import galileo
 from nddft.tree.warnings import warnings
 from tests.support.monitored_trees import delayed_tree, monitored_tree
@@ -28,6 +29,11 @@ BASE = "toplevel T;\nT delay=1 G;\nG csp A B;\nA lambda=1 dorm=0;\nB lambda=1 do
         ("M observer G rate=1", "6:14", 'did you mean "obsRate"'),
         ("M observer G obsRate=1 obsRate=2", "6:24", "given twice"),
         ("M observer A obsRate=1 B coverage=0.5", "6:26", "move it ahead"),
+        ("H csp A B switch=1", "6:18", "the tree has no monitors"),
+        ("H csp A B switch=-1; M observer H obsRate=0", "6:18", "not negative"),
+        ("H csp A B switch=2/h", "6:18", "takes a time"),
+        ("H csp A B swich=1", "6:11", 'did you mean "switch"'),
+        ("H or A B switch=1", "6:16", "only a spare gate"),
         ("D delay A", "6:3", "needs a number"),
         ("D delay=0 A", "6:9", "use an or gate"),
         ("D delay=1 phases=0 A", "6:18", "at least 1"),
@@ -46,6 +52,28 @@ BASE = "toplevel T;\nT delay=1 G;\nG csp A B;\nA lambda=1 dorm=0;\nB lambda=1 do
 def test_an_error_has_its_place_and_cause(lines, place, cause):
     with pytest.raises(nddft.InputError, match=f"(?s)^<text>:{place}: .*{cause}"):
         nddft.loads(BASE + lines)
+
+
+def test_a_switching_time_is_read_written_and_built():
+    text = "toplevel G; G csp A B switch=2min; A lambda=1/y dorm=0; B lambda=1/y dorm=0;"
+    tree = nddft.loads(text + "M observer G obsRate=0 coverage=0.9;")
+    assert tree["G"].switch == 1 / 30
+    assert nddft.loads(galileo(tree)) == tree
+    assert nddft.loads(text.replace("A B switch=2min", "switch=120 s A B"), observe="gates")["G"] == tree["G"]
+    assert tree.classic.fingerprint == nddft.loads(text.replace("2min", "0")).fingerprint
+    assert tree.fingerprint != nddft.loads(galileo(tree).replace("2min", "3min")).fingerprint
+    build = nddft.Builder()
+    build.monitor("M", ["G"], coverage=0.9)
+    build.gate("G", "csp", [build.event(name, rate="1/y", dorm=0) for name in "AB"], switch="2 min")
+    assert build.tree("G").fingerprint == tree.fingerprint
+    with pytest.raises(nddft.InputError, match="no switching times"):
+        galileo(tree, VIRSAT)
+
+
+@pytest.mark.parametrize(("top", "warned"), [("T", False), ("G", True)])
+def test_a_switch_that_nothing_bridges_is_warned_of(top, warned):
+    tree = nddft.loads(BASE.replace("A B;", "A B switch=0.1;") + "M observer G obsRate=0;", top=top)
+    assert any('"G" takes time to switch' in text for text in warnings(tree)) == warned
 
 
 def test_names_that_look_alike_are_found():

@@ -72,10 +72,31 @@ def test_a_coin_is_named_by_monitor_and_event(tmp_path):
     assert trace(tree, ["A", "M:B"], strategy).alarms == {"A": "on", "B": "off"}
 
 
-def test_counterexamples_replay(tmp_path):
+def test_a_switch_takes_time_and_hides_its_gate_from_the_monitors(tmp_path):
+    tree = nddft.loads(
+        "toplevel D; D delay=1 G; G wsp A B switch=0.1; M observer G obsRate=0 coverage=0.5; A lambda=1; B lambda=1;"
+    )
+    strategy = stored([automaton(("G", "B"))], tmp_path)
+
+    def effects(*words):
+        return [[" ".join(effect).strip() for effect in step.effects] for step in trace(tree, words, strategy).steps]
+
+    assert effects("A", "=G", "B", "M:G") == [
+        ["A fails", "G alarm is raised", "G claims B", "G is switching", "G alarm goes stale", "G fails"],
+        ["G ends its switch", "G alarm is cleared", "G is restored"],
+        ["B fails", "M overlooks G", "G fails"],
+    ]
+    assert effects("A", "B", "=G")[1:] == [["B fails"], ["G ends its switch", "G alarm is raised"]]
+    for words, cause in (("=G", "not switching"), ("=D", "no switching time"), ("A B =G M", "right after its failure")):
+        with pytest.raises(nddft.InputError, match=cause):
+            effects(*words.split())
+
+
+@pytest.mark.parametrize(("switching", "sign"), [(False, "!"), (True, "=")])
+def test_counterexamples_replay(tmp_path, switching, sign):
     seen = Counter()
     for seed in range(4 * int(os.environ.get("NDDFT_SEEDS", "20"))):
-        text = monitored_tree(seed, slow=seed % 2 == 1, repair=seed % 4 > 1, delay=seed % 3 > 0)
+        text = monitored_tree(seed, slow=seed % 2 == 1, repair=seed % 4 > 1, delay=seed % 3 > 0, switching=switching)
         tree, strategy = nddft.loads(text), random_strategy(text, seed, tmp_path)
         verifier = Verifier(model := Model(tree))
         try:
@@ -87,4 +108,4 @@ def test_counterexamples_replay(tmp_path):
         fault = trace(tree, sequence, strategy).fault
         assert fault, (seed, sequence)
         seen.update([ENDLESS in fault, *(word[0] for word in sequence)])
-    assert {True, False, "!"} <= set(seen)
+    assert {True, False, sign} <= set(seen)

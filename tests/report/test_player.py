@@ -17,19 +17,20 @@ from nddft.statespace.circuit import Circuit
 from nddft.tree.structure import Structure
 from tests.monitored.strategies import procedure_for, random_strategy
 from tests.support.flight import made
-from tests.support.monitored_trees import delayed_tree, monitored_tree
+from tests.support.monitored_trees import delayed_tree, monitored_tree, with_switching
 from tests.support.trees import on_demand, random_tree, starting_tree, symmetric_tree, transient_tree
 
 SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "16")))
 SCRIPTS = ("mission", "monitors")
 WALK = """([tree, strategy, chosen, picks]) => {
   const mission = missionOf(tree, strategy, new Set(chosen));
-  const word = ({ name, repair, report }) => (report ? "!" : repair ? "+" : "") + name;
+  const word = ({ name, repair, report, switched }) => (report ? "!" : switched ? "=" : repair ? "+" : "") + name;
   const possible = [];
   for (const pick of picks) {
     const names = [...mission.events.keys(), ...mission.delays];
     const all = names.map((name) => ({ name, repair: mission.failed.has(name) }));
     for (const name of mission.alarms?.keys() ?? []) all.push({ name, report: true });
+    for (const name of mission.using.keys()) if (mission.alarms) all.push({ name, switched: true });
     const moves = all.filter((move) => !mission.obstacle(move));
     possible.push(moves.map(word));
     if (!moves.length) break;
@@ -144,6 +145,15 @@ def test_monitored_trees_under_random_automata(player, tmp_path):
         text = monitored(seed)
         seen += compare(player, nddft.loads(text), random_strategy(text, seed, tmp_path), seed, valid=False, runs=2)
     assert {"!", "+", "claims", "overlooks", "runs out", "alarm goes stale", "endless", "fault"} <= set(seen)
+
+
+def test_switching_times_and_the_coverage_of_gates(player, tmp_path):
+    seen = Counter()
+    for seed in SEEDS:
+        tree = nddft.loads(text := with_switching(monitored(seed), random.Random(seed)))
+        seen += compare(player, tree, procedure_for(tree), seed, runs=2)
+        seen += compare(player, tree, random_strategy(text, seed, tmp_path), seed, valid=False, runs=1)
+    assert min(seen[what] for what in ("=", "is switching", "overlooks")) > 3
 
 
 def test_monitored_trees_under_procedures_and_fixed_order(player):

@@ -44,6 +44,8 @@ MONITORED = {
     "slow": {"slow": True, "delay": True},
     "restarts": {"repair": True},
     "all": {"slow": True, "repair": True, "delay": True},
+    "switching": {"delay": True, "switching": True},
+    "all, switching": {"slow": True, "repair": True, "delay": True, "switching": True},
 }
 
 
@@ -62,6 +64,8 @@ def assert_same_figures(tree, strategy, seed, text):
         found["lifetime_service"] = simulator.lifetime_service()
     if exact.unavailability is not None:
         found["unavailability"] = as_written(tree, strategy, LONG_AIM, seed, Budget()).unavailability()
+    if exact.switches is not None:
+        found["switches"] = simulator.switches(1)
     for name, estimate in found.items():
         if (value := getattr(exact, name)) is not None and name not in exact.simulated:
             assert estimate.low - 1e-7 <= value <= estimate.high + 1e-7, f"{name}, seed {seed}:\n{text}"

@@ -24,8 +24,7 @@ class Simulation(Method):
     """Gives any figure of a module or of a whole tree. Every new feature must be taught to it, as a test makes sure."""
 
     name = "simulation"
-    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORS
-    handles |= features.SWITCHING_TIMES | features.GATE_COVERAGE
+    handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
 
     # Unless the user says otherwise, an interval at this level of confidence reaches this share to either side.
     confidence = 0.95

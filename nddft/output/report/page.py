@@ -97,5 +97,6 @@ def _tree_json(tree: Tree) -> dict[str, Any]:
         "restrictions": [[r.kind, r.inputs, r.acts_on(structure)] for r in tree.restrictions],
         "activators": [[name, structure.activators[name]] for name in switched],
         "monitors": [[m.name, m.watched, m.rate, m.coverage] for m in tree.monitors],
+        "switching": [gate.name for gate in tree.spare_gates if gate.switch],
         "alarms": [[name, sorted(tree.beneath([name]) & spares)] for name in tree.alarms],
     }

@@ -95,7 +95,7 @@ class Mission extends Logic {
 
   runInstant(move) {
     this.step = { move, effects: [], rows: [] };
-    this.note(move?.name);
+    this.note(move);
     while (this.fault === null) {
       this.spread();
       if (this.tossOrDraw()) continue;
@@ -110,12 +110,12 @@ class Mission extends Logic {
   }
 
   /** Write down what has changed, the cause first. */
-  note(cause) {
+  note(move) {
     const changed = [...this.noted].filter((name) => !this.failed.has(name));
     for (const name of this.failed) if (!this.noted.has(name)) changed.push(name);
     for (const element of changed) {
       const fails = this.delays.has(element) ? "runs out" : "fails";
-      const what = this.failed.has(element) ? fails : element === cause ? "is repaired" : "is restored";
+      const what = this.failed.has(element) ? fails : element === move?.name ? "is repaired" : "is restored";
       this.step.effects.push({ element, what });
     }
     this.noted = new Set(this.failed);

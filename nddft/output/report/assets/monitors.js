@@ -1,5 +1,6 @@
 // A mission of a monitored tree: docs/monitors.md. The strategy hears only alarms, and sets the spare gates like switches.
-// It has one more kind of move, {name, report: true}: a slow monitor reports its news of that element.
+// It has two more kinds of move. {name, report: true}: a slow monitor reports its news of that element.
+// {name, switched: true}: that spare gate ends its switch.
 
 class MonitoredMission extends Mission {
   /** A monitor that is `chosen` overlooks every failure that its coverage lets it. */
@@ -7,11 +8,13 @@ class MonitoredMission extends Mission {
     this.monitors = this.tree.monitors.map(([name, watched, rate, coverage]) => ({ name, watched, rate, coverage }));
     this.watchers = new Map();
     for (const monitor of this.monitors) {
-      monitor.overlooks = new Map(); // per failed event whose coin was tossed
+      monitor.overlooks = new Map(); // per failed element whose coin was tossed
       for (const name of monitor.watched) append(this.watchers, name, monitor);
     }
     this.alarms = new Map(this.tree.alarms.map(([name]) => [name, "off"]));
     this.unheard = new Set();
+    this.switching = new Set();
+    this.gatesBeneath = new Map(this.tree.alarms); // per watched element, the spare gates at or beneath it
   }
 
   beginInstant() {
@@ -20,7 +23,8 @@ class MonitoredMission extends Mission {
   }
 
   obstacle(move) {
-    const { name, repair, report } = move;
+    const { name, repair, report, switched } = move;
+    if (switched && this.fault === null) return this.switching.has(name) ? null : "it is not switching";
     if (report && this.fault === null) {
       const slow = this.watchers.get(name).filter((monitor) => monitor.rate);
       if (!this.isNews(name, this.failed)) return "there is no news of it";
@@ -34,9 +38,25 @@ class MonitoredMission extends Mission {
   }
 
   play(move) {
-    if (!move.report) return super.play(move);
-    this.unheard.add(move.name);
+    if (move.report) this.unheard.add(move.name);
+    else if (move.switched) this.switching.delete(move.name);
+    else return super.play(move);
     this.runInstant(move);
+  }
+
+  note(move) {
+    if (move?.switched) this.step.effects.push({ element: move.name, what: "ends its switch" });
+    super.note(move);
+  }
+
+  /** Whether a spare gate is to be failed: its unit is, or it is switching. */
+  isOut(name, failed) {
+    return this.switching.has(name) || failed.has(this.using.get(name));
+  }
+
+  /** Whether a gate at or beneath a watched element is switching. No monitor then has news of it. */
+  isUnsettled(name) {
+    return this.gatesBeneath.get(name).some((gate) => this.switching.has(gate));
   }
 
   /** A spare gate changes only when it follows its unit. */
@@ -54,14 +74,14 @@ class MonitoredMission extends Mission {
     const failed = new Set(this.failed);
     for (const gate of this.bottomUp) {
       const due = view && gate.type === "por" && this.porIsDue(gate, failed);
-      if (gate.type === "spare" ? failed.has(this.using.get(gate.name)) : due || this.fails(gate, failed)) failed.add(gate.name);
+      if (gate.type === "spare" ? this.isOut(gate.name, failed) : due || this.fails(gate, failed)) failed.add(gate.name);
       else failed.delete(gate.name);
     }
     return failed;
   }
 
   isNews(name, view) {
-    return this.alarms.get(name) !== (view.has(name) ? "on" : "off");
+    return !this.isUnsettled(name) && this.alarms.get(name) !== (view.has(name) ? "on" : "off");
   }
 
   sees(monitor, name, view) {
@@ -70,9 +90,11 @@ class MonitoredMission extends Mission {
 
   tossOrDraw() {
     if (super.tossOrDraw()) return true;
+    const view = this.foreseen({ view: true });
     for (const { name: element, watched, coverage, overlooks } of this.monitors.filter((monitor) => monitor.coverage < 1)) {
-      for (const unit of watched) {
-        if (!this.failed.has(unit) || overlooks.has(unit)) continue;
+      for (const unit of watched.filter((name) => !this.isUnsettled(name))) {
+        if (!view.has(unit)) overlooks.delete(unit);
+        if (!view.has(unit) || overlooks.has(unit)) continue;
         overlooks.set(unit, !coverage || this.chosen.has(element));
         if (overlooks.get(unit)) this.step.effects.push({ element, what: "overlooks", unit });
       }
@@ -82,7 +104,7 @@ class MonitoredMission extends Mission {
 
   evaluate() {
     super.evaluate();
-    for (const { overlooks } of this.monitors) for (const name of overlooks.keys()) if (!this.failed.has(name)) overlooks.delete(name);
+    for (const { overlooks } of this.monitors) for (const name of overlooks.keys()) if (this.events.has(name) && !this.failed.has(name)) overlooks.delete(name);
   }
 
   /** No failure is reported as such. */
@@ -96,7 +118,7 @@ class MonitoredMission extends Mission {
       if (this.isNews(name, view) && watchers.some((m) => !m.rate && this.sees(m, name, view))) this.unheard.add(name);
     }
     if (this.unheard.size) this.answer(view);
-    else if (this.spareGates.some(({ name }) => this.failed.has(name) !== this.failed.has(this.using.get(name)))) {
+    else if (this.spareGates.some(({ name }) => this.failed.has(name) !== this.isOut(name, this.failed))) {
       this.failed = this.foreseen({ view: false });
     } else {
       const por = this.duePor();
@@ -139,7 +161,12 @@ class MonitoredMission extends Mission {
   switchTo(using) {
     const switched = [...using.keys()].filter((gate) => using.get(gate) !== this.using.get(gate));
     this.using = using;
-    for (const element of switched) this.step.effects.push({ element, what: "claims", unit: using.get(element) });
+    for (const element of switched) {
+      this.step.effects.push({ element, what: "claims", unit: using.get(element) });
+      if (!this.tree.switching.includes(element)) continue;
+      this.switching.add(element);
+      this.step.effects.push({ element, what: "is switching" });
+    }
     for (const [element, beneath] of this.tree.alarms) {
       if (this.alarms.get(element) !== "on" || !switched.some((gate) => beneath.includes(gate))) continue;
       this.alarms.set(element, "stale");
@@ -149,7 +176,7 @@ class MonitoredMission extends Mission {
 
   /** Whether the instant has come back to a state that it was in. */
   isRepeating() {
-    const sets = [this.failed, this.old, this.unheard].map((set) => [...set].sort());
+    const sets = [this.failed, this.old, this.unheard, this.switching].map((set) => [...set].sort());
     const machines = this.machines.map((machine) => machine.state ?? [[...machine.failed].sort(), [...machine.using]]);
     const state = JSON.stringify([sets, machines, [...this.using.values()], [...this.alarms.values()]]);
     return this.passed.size === this.passed.add(state).size;

@@ -19,7 +19,8 @@ function isDrawn(name) {
   return chance > 0 && chance < 1;
 }
 
-function refusal({ name, repair, report }, obstacle) {
+function refusal({ name, repair, report, switched }, obstacle) {
+  if (switched) return `${name} cannot end a switch: ${obstacle}.`;
   const verb = report ? "be reported" : repair ? "be repaired" : mission.delays.has(name) ? "run out" : "fail";
   return `${name} cannot ${verb}: ${obstacle}.`;
 }
@@ -28,7 +29,7 @@ function replay() {
   const { moves, chosen } = choices[choices.length - 1];
   mission = missionOf(data.tree, $("by-order").checked ? null : data.strategy, chosen);
   const skipped = [];
-  for (const move of moves.filter(({ report }) => !report || mission.alarms)) {
+  for (const move of moves.filter(({ report, switched }) => !(report || switched) || mission.alarms)) {
     const obstacle = mission.obstacle(move);
     if (obstacle) skipped.push(refusal(move, obstacle));
     else mission.play(move);
@@ -90,7 +91,7 @@ function showTree() {
   $("verdict").className = down || mission.fault !== null ? "failed" : "";
 }
 
-/** The alarms, and what else the reader decides besides failures: reports, delays, and what monitors overlook. */
+/** The alarms, and what else the reader decides besides failures: reports, delays, switches, and what monitors overlook. */
 function showWaiting() {
   const offer = (text, move) => {
     if (mission.obstacle(move)) return [];
@@ -105,6 +106,7 @@ function showWaiting() {
     return row;
   });
   const delays = [...mission.delays].flatMap((name) => offer(`Let ${name} run out`, { name, repair: false }));
+  for (const name of mission.switching ?? []) delays.push(...offer(`Let ${name} end its switch`, { name, switched: true }));
   const boxes = (mission.monitors ?? []).filter(({ coverage }) => coverage > 0 && coverage < 1).map(({ name }) => {
     const [label, box] = [make("label"), Object.assign(make("input"), { type: "checkbox", checked: mission.chosen.has(name) })];
     box.addEventListener("change", () => toggle(name));
