@@ -19,6 +19,7 @@ from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.figures import Figure, Figures
 from nddft.evaluation.methods import in_order
+from nddft.evaluation.methods.localised_procedures import LocalisedProcedures
 from nddft.evaluation.methods.markov_chain import MarkovChain
 from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.methods.static_logic import StaticLogic
@@ -53,12 +54,11 @@ def with_switches(
     if not (evaluation.plan and evaluation.evaluator.model.tree.monitors):
         return figures
     main, time = figures.figure(objective.figure), objective.mission_time or math.inf
-    is_large = main is None or main.simulated
     if objective.absorbing:
-        steps = {"switches": partial(_by_any_method, evaluation, time, is_large, budget)}
+        steps = {"switches": partial(_by_any_method, evaluation, time, main, budget)}
     else:
-        steps = {"switch_rate": partial(_by_any_method, evaluation, None, is_large, budget)}
-        if not is_large:
+        steps = {"switch_rate": partial(_by_any_method, evaluation, None, main, budget)}
+        if main and not main.simulated:
             steps["switches"] = partial(_computed, evaluation, time, budget.capped(thresholds.SIDE_FIGURE_STATES))
     for number, (name, step) in enumerate(steps.items()):
         if not isinstance(found := attempt(step, "the switches are not counted"), TooLarge):
@@ -69,11 +69,17 @@ def with_switches(
     return figures
 
 
-def _by_any_method(evaluation: Evaluation, time: float | None, is_large: bool, budget: Budget) -> Figure:
-    """Return the switches until the `time`; or without one, their rate in the long run."""
+def _by_any_method(evaluation: Evaluation, time: float | None, main: Figure | None, budget: Budget) -> Figure:
+    """Return the switches until the `time`; or without one, their rate in the long run.
+
+    They are simulated if the objective's figure, the `main` one, was.
+    """
     assert evaluation.plan
-    if not (is_large and _commanded(evaluation.plan)):
-        found = attempt(partial(_computed, evaluation, time, budget.share(0.5)), "the switches are simulated")
+    if (main and not main.simulated) or not _commanded(evaluation.plan):
+        exact = budget.share(0.5)
+        if main and LocalisedProcedures.name in main.methods:  # nothing says that the modules are small without that
+            exact = exact.capped(thresholds.SIDE_FIGURE_STATES)
+        found = attempt(partial(_computed, evaluation, time, exact), "the switches are simulated")
         if not isinstance(found, TooLarge):
             return found
         evaluation.check_may_simulate(found.limit, budget)

@@ -110,6 +110,8 @@ class Sampling:
                 return 0.0, [found._replace(value=found.low, high=math.inf).noting(f"{caveat} for {self._what}")]
             if mean.effective >= FEW:
                 return found.reach(), [found]
+            if hits > mean.count / 2:
+                return math.inf, [found.noting(f"{mean.count:,} runs give only a rough interval for {self._what}")]
             share = proportion(hits, mean.count, self.aim.confidence)
             high = max(found.high, share.high * most)
             found = found._replace(value=found.value or high, low=min(found.low, share.low), high=high)
@@ -117,7 +119,8 @@ class Sampling:
             return math.inf, [found.noting(caveat)]
 
         pilot = self.pilot()
-        return (add(pilot)[1] if pilot.outcomes["unfinished"].any() else self.rounds(add, pilot))[0]
+        is_all = pilot.outcomes["unfinished"].any() or (not self.aim.runs and self.work_left < 4 * pilot.work)
+        return (add(pilot)[1] if is_all else self.rounds(add, pilot))[0]
 
     def _are_unsettled(self, flown: Flown) -> Bools:
         """Per run, whether it was to reach the long run, and has not."""

@@ -104,7 +104,8 @@ class _Chooser:
                     "keeps fixed order" if self.modules[names[0]].tree.spare_gates else "counts as perfect in the bound"
                 )
                 self.shortfalls.append(f"{describe(self.modules[names[0]])} {outcome}: {limit}")
-            worst, best, _, methods = Bracket(never_failing(), never_failing()) if limit else fixed.brackets[names[0]]
+            bracket = Bracket(never_failing(), never_failing()) if limit else fixed.brackets[names[0]]
+            worst, best, methods = bracket.worst, bracket.best, bracket.methods
             self.families.append(Family(names, self.modules[names[0]], worst, worst, best, bound_methods=methods))
 
     def run(self, tolerance: float, *, rough: bool) -> Choices:

@@ -28,7 +28,7 @@ def test_one_alarm_isolates_the_fault_among_many_modules(tmp_path):
     result = nddft.synthesize(tree)
     assert result.figures.mttf == close(result.fixed_order.mttf)
     assert result.gap < 0.2
-    assert not result.figures.simulated
+    assert result.figures.simulated == ("switches",)  # the tries in the other modules count too
     result.strategy.save(tmp_path / "s.json")
     assert json.loads((tmp_path / "s.json").read_text())["version"] == 2
     strategy = nddft.load_strategy(tmp_path / "s.json")
@@ -67,7 +67,7 @@ def test_a_simulated_figure_says_so_wherever_it_appears(run, tmp_path, monkeypat
     assert (status, "(simulated: " in output, "of the strategy are simulated" in errors) == (0, True, True)
     figures = json.loads((tmp_path / "s.json").read_text())["figures"]["strategy"]
     exact = Closed(text, [nddft.load_strategy(tmp_path / "s.json").controller()]).mttf()
-    assert figures["simulated"] == ["mttf"]
+    assert figures["simulated"] == ["mttf", "switches"]
     assert figures["intervals"]["mttf"][0] < exact < figures["intervals"]["mttf"][1]
     status, _, errors = run("plot", tmp_path / "t.dft", "--strategy", tmp_path / "s.json", "-o", tmp_path / "p.svg")
     assert (

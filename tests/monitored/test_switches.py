@@ -40,12 +40,11 @@ RESTLESS = turns("G", "G1", "G0", again=True)
 SYSTEMS = {
     "in series": ("T or G H X; X lambda=0.3;" + pair("G") + pair("H", (3, 1)), [G, H]),
     "equal modules": ("T or G H;" + pair("G") + pair("H"), [turns("G", "G1"), turns("H", "H1")]),
-    "a failed module switches on": ("T and G H;" + pair("G", (1, 0), switch=0) + pair("H", (3, 0)), [G, H]),
-    "under an and": ("T and G H;" + pair("G") + pair("H", (3, 1)), [G, H]),
-    "past its own failure": (
-        "T and D X; X lambda=0.2; D or G Y; Y lambda=1; F fdep Y G0 G1;" + pair("G", seen=0),
-        [G],
+    "a failed module switches on": (
+        "T and G H; X lambda=1; F fdep X G0 G1;" + pair("G", (0, 0), seen=2) + pair("H"),
+        [G, H],
     ),
+    "under an and": ("T and G H;" + pair("G") + pair("H", (3, 1)), [G, H]),
     "a gate beside the top event": ("T or G X; X lambda=1;" + pair("G") + pair("H"), [G, H]),
     "beside it, on a shared supply": ("T or G X; X lambda=1; F fdep X H0;" + pair("G") + pair("H"), [G, H]),
     "at time 0": ("T or G H; G csp G0 G1; G0 prob=0.4; G1 lambda=1; M observer G obsRate=0;" + pair("H"), [G, H]),

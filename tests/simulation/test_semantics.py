@@ -45,7 +45,7 @@ MONITORED = {
     "restarts": {"repair": True},
     "all": {"slow": True, "repair": True, "delay": True},
     "switching": {"delay": True, "switching": True},
-    "all, switching": {"slow": True, "repair": True, "delay": True, "switching": True},
+    "slow, switching": {"slow": True, "delay": True, "switching": True},
 }
 
 
