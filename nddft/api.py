@@ -43,7 +43,8 @@ def synthesize(
 
     `objective` is "reliability" (the default with a mission time), "availability" (else the default with repair),
     "mttf" or "service". `tolerance` is the share of its figure that may be traded for a simpler strategy. `form` is
-    "automata", "rules", or "auto": automata where they stay small. With `never_give_up`, no spare gate fails beside a
+    "automata", "rules", with monitors "tables" or "procedures", or "auto": automata where they stay small.
+    With `never_give_up`, no spare gate fails beside a
     free unit; with `keep_tolerance`, the strategy survives as many failures as fixed order. The limits are in states,
     seconds and gigabytes. `progress` is called often with what is being done. A figure that must be simulated is
     estimated until its 95 % interval reaches the share `precision` to either side, by default 0.03.

@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--form",
         choices=FORMS,
         default="auto",
-        help="auto gives automata unless they are too large; then rules, or with monitors procedures",
+        help="auto gives automata unless they are too large; then rules, or with monitors tables or procedures",
     )
     shared.add_outputs(parser, f"write the format that the extension names ({' '.join(_FORMATS)}); may be repeated")
     parser.add_argument("--full", action="store_true", help="print the whole recovery table, however long")

@@ -23,7 +23,7 @@ from nddft.synthesis.ties import without_ties
 from nddft.tree.structure import Structure
 from nddft.wording import counted
 
-FORMS = ("auto", "automata", "rules", "procedures")
+FORMS = ("auto", "automata", "rules", "procedures", "tables")
 
 
 def choose_form(

@@ -101,7 +101,7 @@ class Failures(Hearing):
 class Alarms(Hearing):
     """The strategy is told only when a monitor raises or clears an alarm."""
 
-    forms = ("automata", "procedures")
+    forms = ("automata", "procedures", "tables")
     trees = "a tree with monitors"
     unknown_reports = "alarms that no monitor raises"
     sets_switches = True

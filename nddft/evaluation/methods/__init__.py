@@ -30,6 +30,7 @@ from nddft.evaluation.methods.shared_supplies import SharedSupplies
 from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.methods.static_logic import StaticLogic
 from nddft.evaluation.methods.truncated_chain import TruncatedChain
+from nddft.evaluation.methods.tuned_tables import TunedTables
 from nddft.limits.fallback import fall_back
 from nddft.model.model import Reductions
 from nddft.model.modules import Decomposition, describe
@@ -54,6 +55,7 @@ METHODS: tuple[Method, ...] = (
     # These give only strategies and bounds.
     JointModules(),
     BeliefSearch(),
+    TunedTables(),
     BeliefSearchByModule(),
     PlainProcedures(),
     InformedBound(),

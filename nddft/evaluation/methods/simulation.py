@@ -38,7 +38,7 @@ class Simulation(Method):
     # It is left out unless it comes to reach no further than this.
     widest_side_reach = 0.25
     # To compare strategies, each is simulated to this precision, in at most so many steps.
-    rough_precision = 0.1
+    rough_precision = 0.05
     rough_work = 2e7
 
     def aim(self, budget: Budget, runs: int | None = None, confidence: float | None = None) -> "Aim":

@@ -1,7 +1,7 @@
 """The best strategy for a monitored tree: the simplest of several that is within the tolerance of the best of them.
 
-To do nothing is one, and the procedures are another. A small tree is also solved as one, over beliefs; in a large
-one, each module that has its alarms to itself is.
+To do nothing is one. Where time matters, tuned tables are another; where it does not, procedures are. A small tree is
+also solved as one, over beliefs. In a large one that gets procedures, so is each module that has its alarms to itself.
 """
 
 from collections import defaultdict
@@ -13,7 +13,7 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError, NddftError, StrategyError
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.figures import Figure, distance
+from nddft.evaluation.inspection import proved_by_inspection
 from nddft.evaluation.methods.belief_search import BeliefSearch
 from nddft.evaluation.methods.belief_search_by_module import BeliefSearchByModule
 from nddft.evaluation.methods.certain_failure import CertainFailure
@@ -21,6 +21,7 @@ from nddft.evaluation.methods.informed_bound import InformedBound
 from nddft.evaluation.methods.markov_chain import MarkovChain
 from nddft.evaluation.methods.phase_type_fit import PhaseTypeFit
 from nddft.evaluation.methods.procedures import PlainProcedures
+from nddft.evaluation.methods.tuned_tables import TunedTables
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.plan import Plan
@@ -28,12 +29,17 @@ from nddft.evaluation.system import System
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt, fall_back
+from nddft.log import stage
 from nddft.model.modules import Decomposition, describe
 from nddft.synthesis.monitored.automata import OpenTree
 from nddft.synthesis.monitored.bound import Bound, modular_bound, tightened
 from nddft.synthesis.monitored.procedures import procedures
+from nddft.synthesis.monitored.selection import Selection
 from nddft.synthesis.summary import ROUNDING, Outcome
+from nddft.synthesis.tables.waits import EAGER, FRUGAL, Thrift
+from nddft.synthesis.tables.writing import written_tables
 from nddft.tree.structure import Structure
+from nddft.wording import counted
 
 
 def best_strategy(evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str) -> Outcome:
@@ -47,40 +53,62 @@ class _Chooser:
         self.notes, self.states = list(self.model.warnings), 0
         structure, reductions = self.model.structure, self.model.reductions
         self.plain = procedures(structure) if PlainProcedures().applies(structure, reductions) else []
+        self.gets_tables = form == "tables" or (form == "auto" and TunedTables().applies(structure, reductions))
 
     def run(self) -> Outcome:
         if not self.objective.absorbing and self.evaluator.doom and self.form != "automata":
             # Every strategy is as good, but the other figures still depend on the switches.
-            (plain,) = self._valid([Strategy(procedures=tuple(self.plain))])
+            (plain, *_) = self._valid([*self._tables(FRUGAL), Strategy(procedures=tuple(self.plain))])
             assert plain.strategy
-            return Outcome(plain.strategy, plain, 1.0, 0, self.notes, (CertainFailure.name,), (PlainProcedures.name,))
+            methods = self._methods_behind(plain.strategy, "")
+            return Outcome(plain.strategy, plain, 1.0, 0, self.notes, (CertainFailure.name,), methods)
         small = attempt(partial(self._as_one, self.budget.share(0.6)), "the tree is not solved as one")
         if isinstance(small, TooLarge):
-            if self.form == "automata" and self.plain:
-                raise type(small.limit)(
-                    f"the tree is too large for automata: {small}; allow procedures with --form auto"
-                )
-            bound = self._bound_by_modules(self.budget.share(0.3))
-            strategies = [Strategy(procedures=tuple(self.plain))]
-            if self.form != "procedures":
-                strategies[:0] = attempt(partial(self._by_module, self.budget.share(0.3)), "the procedures stay") or []
-            strategies = [Strategy(), *sorted(strategies, key=lambda strategy: bool(strategy.automata))]
+            bound, strategies = self._bound_by_modules(self.budget.share(0.3)), self._for_large_tree(small)
         else:
-            strategies, bound = [Strategy(), *small[0]], small[1]
+            strategies, bound = [Strategy(), *self._tables(FRUGAL), *self._tables(EAGER), *small[0]], small[1]
             strategies += [Strategy(procedures=tuple(self.plain))] * (self.form == "procedures")
-        best = self._simplest(list(dict.fromkeys(strategies)))
+        selection = Selection(self.objective, bound.figure, self.tolerance, self.budget)
+        best = selection.simplest(self._valid(list(dict.fromkeys(strategies))))
         assert best.strategy and best.plan
         if attempt(partial(self._is_unsafe, best.plan), "the strategy is checked up to the top event"):
             self.notes.append("the strategy is valid only up to the top event; see nddft analyze --strategy")
         search = BeliefSearchByModule.name if isinstance(small, TooLarge) else BeliefSearch.name
         methods = self._methods_behind(best.strategy, search)
         shortfall = ""
-        if isinstance(small, TooLarge) and self.plain:
+        if isinstance(small, TooLarge) and self.plain and not best.strategy.tables:
             shortfall = f"a better strategy may exist: the tree is too large to be optimised as a whole, as {small}"
         return Outcome(best.strategy, best, bound.figure, self.states, self.notes, bound.methods, methods, shortfall)
 
+    def _tables(self, thrift: Thrift) -> list[Strategy]:
+        """Return the strategy of tuned tables, if the tree is to get such."""
+        if not self.gets_tables:
+            return []
+        with stage("write the tables") as facts:
+            tables = written_tables(self.model.structure.unfitted, self.objective, thrift)
+            facts += [counted(len(tables), "table"), counted(sum(len(own.transitions) for own in tables), "row")]
+        return [Strategy(tables)]
+
+    def _for_large_tree(self, cause: TooLarge) -> list[Strategy]:
+        """Return the candidates for a tree that cannot be solved as one, the simplest first."""
+        if self.form == "automata" and self.plain:
+            raise type(cause.limit)(f"the tree is too large for automata: {cause}; allow other forms with --form auto")
+        tables = self._tables(FRUGAL)
+        has_deadlines = not self.model.tree.features.isdisjoint(TunedTables.deadlines)
+        if tables and (self.form == "tables" or (has_deadlines and self._is_proved(tables[0]))):
+            return tables
+        strategies = [Strategy(procedures=tuple(self.plain))]
+        if self.form != "procedures":
+            strategies[:0] = attempt(partial(self._by_module, self.budget.share(0.3)), "the procedures stay") or []
+        return [Strategy(), *tables, *sorted(strategies, key=lambda strategy: bool(strategy.automata))]
+
+    def _is_proved(self, strategy: Strategy) -> bool:
+        return len(proved_by_inspection(strategy.machines, self.model.structure)) == len(strategy.machines)
+
     def _methods_behind(self, strategy: Strategy, search: str) -> tuple[str, ...]:
-        """Return the names of the methods that gave the strategy's machines. `search` is the one for automata."""
+        """Return the names of the methods behind a strategy. `search` is the one for plain automata."""
+        if strategy.tables:
+            return (TunedTables.name,)
         names = [search] if strategy.automata else []
         if strategy.procedures:
             names.append(PlainProcedures.name)
@@ -98,7 +126,9 @@ class _Chooser:
         strategies, bound = [], objective.unbeatable
         for rewards in objective.rewards(tree.slowest):
             best = tree.solve(rewards, plain, self.tolerance, BeliefSearch.seconds, budget.share(0.6))
-            strategies += [Strategy(tree.automata(best.controller, budget))] if self.form != "procedures" else []
+            strategies += (
+                [Strategy(tree.automata(best.controller, budget))] if self.form in ("auto", "automata") else []
+            )
             bound = (
                 best.bound * (whole.tree.worth if objective.earning else 1)
                 if objective.integral and not rewards.discount
@@ -170,25 +200,6 @@ class _Chooser:
         automata = () if found.idle >= enough else tree.automata(found.controller, budget)
         return tuple(automaton.renamed(module.number) for automaton in automata)
 
-    def _simplest(self, strategies: list[Strategy]) -> Evaluation:
-        """Return the evaluation of the first strategy that is as good as the best. They come simplest first."""
-        valid = self._valid(strategies)
-        favourite = valid[-1]
-        figures: dict[Evaluation, Figure] = {}
-        for evaluation in reversed(valid):
-            # Once one is too large, the others are worth an exact figure only if that is cheap.
-            is_side = evaluation is not favourite and (favourite not in figures or not _acts(evaluation))
-            budget = self.budget.share(0.6)
-            budget = budget.capped(10 * thresholds.SIDE_FIGURE_STATES) if is_side else budget
-            if found := attempt(partial(evaluation.computed, self.objective, budget), "a strategy has no exact figure"):
-                figures[evaluation] = found
-        if not figures:  # a short simulation of each could not tell which is better, unless by far
-            return favourite
-        if favourite not in figures:
-            figures[favourite] = favourite.for_choosing(self.objective, self.budget.share(0.5))
-        best = (max if self.objective.maximised else min)(figure.value for figure in figures.values())
-        return next(own for own in valid if own in figures and self._is_close(figures[own].value, best))
-
     def _valid(self, strategies: list[Strategy]) -> list[Evaluation]:
         """Return the evaluations of those strategies that can be proved valid."""
         found, errors = [], list[NddftError]()
@@ -206,14 +217,3 @@ class _Chooser:
             raise errors[0]
         self.notes += [f"a strategy that may be better is set aside: {error}" for error in errors[-1:]]
         return found
-
-    def _is_close(self, figure: float, best: float) -> bool:
-        """Return whether a figure is within the tolerance of the best; and so is its complement, if users read that."""
-        close = max(self.tolerance / 2, ROUNDING)
-        if self.objective.complement and distance(1 - figure, 1 - best) > close:
-            return False
-        return distance(figure, best) <= close
-
-
-def _acts(evaluation: Evaluation) -> bool:
-    return bool(evaluation.strategy and evaluation.strategy.machines)

@@ -16,6 +16,8 @@ from nddft.tree.elements import Event, Gate
 NEGLIGIBLE = 1e-3
 # If all units of a gate can fail unnoticed, the gate itself does so with about this share of their chance.
 _EXHAUSTED = 0.1
+# A failure that a restart would mend takes about this share of a round of tries.
+_OF_A_ROUND_WITH_RESTART = 0.8
 
 
 class Suspect(NamedTuple):
@@ -108,7 +110,9 @@ class Suspicion:
         for finding, event in self.failures:
             mends = self.mendable(finding)
             # What passes by itself is mostly over at the first verdict. What no try can mend takes the whole round.
-            moves = max(a_round / 2, 1.0) if mends else 1.0 if event.repair else a_round
+            moves = 1.0 if event.repair else a_round
+            if mends:  # a unit that was left before its restart is still down, so that the round goes on
+                moves = a_round * (_OF_A_ROUND_WITH_RESTART if event.restarts else 0.5)
             found.append(
                 occasion_of(evidence, self.symptom, event, finding.likelihood * finding.missed, moves, mends=mends)
             )
