@@ -24,17 +24,33 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("C (FILE.c comes with FILE.h)")
     group.add_argument("--prefix", metavar="NAME", help="begins every public name (default: the name of the file)")
     group.add_argument("--vectors", action="store_true", help="also write FILE_vectors.c: test vectors and a harness")
+    group.add_argument(
+        "--ticks-per-unit",
+        type=int,
+        metavar="N",
+        help="count timeouts in N ticks per unit of the model's time, which is the hour if it has units "
+        "(default: a round number, about as high as the longest timeout allows)",
+    )
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
     suffixes = [shared.output_format(path, STRATEGY_FORMATS, options.strategy) for path in options.output]
     if (options.prefix is not None or options.vectors) and ".c" not in suffixes:
         raise InputError("--prefix and --vectors are for C; add -o FILE.c")
+    if options.ticks_per_unit is not None and ".c" not in suffixes:
+        raise InputError("--ticks-per-unit is for C; add -o FILE.c")
     strategy = load_strategy(options.strategy)
     if options.model:
         strategy = _described(strategy, options.model)
     exports = [
-        exported(strategy, path, prefix=options.prefix, vectors=options.vectors, source=options.strategy)
+        exported(
+            strategy,
+            path,
+            prefix=options.prefix,
+            vectors=options.vectors,
+            ticks_per_unit=options.ticks_per_unit,
+            source=options.strategy,
+        )
         for path in options.output
     ]
     files = {path: content for export in exports for path, content in export.files.items()}

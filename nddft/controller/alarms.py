@@ -136,8 +136,11 @@ def _seems_beneath(strategy: Machinery) -> dict[str, set[str]]:
             found[alarm].update(gates)
     for automaton in strategy.automata:
         awaited = {(t.source, name) for t in automaton.transitions for name in t.on}
+        entering: dict[int, set[str]] = defaultdict(set)
         for t in automaton.transitions:
-            for name in t.on:
+            entering[t.target] |= t.on
+        for t in automaton.transitions:
+            for name in entering[t.source] if t.after else t.on:  # a timeout answers the alarm that started it
                 if (t.target, name) in awaited:
                     found[name].update(action.gate for action in t.actions)
     return found

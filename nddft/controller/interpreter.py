@@ -74,6 +74,7 @@ class Interpreter:
         self, machines: Sequence[Machine], primaries: Mapping[str, str | None], above: Mapping[str, Names]
     ) -> None:
         self.machines, self.primaries, self.above = machines, primaries, above
+        self.rounding = _ROUNDING  # whole ticks need none
         self.tables = {number: machine for number, machine in enumerate(machines) if is_table(machine)}
         self.sights = [frozenset(machine.events) for machine in machines]
         self.woken_by: dict[str, list[int]] = defaultdict(list)  # for each gate, the tables that its change wakes
@@ -117,7 +118,7 @@ class Interpreter:
         for number, table in self.tables.items():
             if left := states[number].left:
                 later[number] = states[number]._replace(left=left - time)
-                if left - time <= _ROUNDING * table.timeouts[states[number].state]:
+                if left - time <= self.rounding * table.timeouts[states[number].state]:
                     expired.append(number)
         return self.expire(later, board, expired)
 

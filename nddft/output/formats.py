@@ -36,12 +36,18 @@ def extension(path: StrPath, known: Collection[str]) -> str:
 
 
 def exported(
-    strategy: Strategy, path: StrPath, *, prefix: str | None = None, vectors: bool = False, source: str = "the strategy"
+    strategy: Strategy,
+    path: StrPath,
+    *,
+    prefix: str | None = None,
+    vectors: bool = False,
+    ticks_per_unit: int | None = None,
+    source: str = "the strategy",
 ) -> Export:
-    """`prefix` and `vectors` are for C. `source` is what errors call the strategy."""
+    """`prefix`, `vectors` and `ticks_per_unit` are for C. `source` is what errors call the strategy."""
     suffix = extension(path, STRATEGY_FORMATS)
     if suffix == ".c":
-        return _c_files(strategy, Path(path), prefix, vectors, source)
+        return _c_files(strategy, Path(path), prefix, vectors, ticks_per_unit, source)
     return Export({Path(path): _content(strategy, suffix)}, [])
 
 
@@ -66,7 +72,9 @@ def _content(strategy: Strategy, suffix: str) -> str | bytes:
     return dumps(strategy) if suffix == ".json" else dot(strategy)
 
 
-def _c_files(strategy: Strategy, path: Path, prefix: str | None, with_vectors: bool, source: str) -> Export:
+def _c_files(
+    strategy: Strategy, path: Path, prefix: str | None, with_vectors: bool, ticks_per_unit: int | None, source: str
+) -> Export:
     from nddft.controller.alarms import read_alarms
     from nddft.controller.causes import read_causes
     from nddft.controller.onboard import Onboard
@@ -76,8 +84,11 @@ def _c_files(strategy: Strategy, path: Path, prefix: str | None, with_vectors: b
 
     alarms = read_alarms(strategy, source) if strategy.hears_alarms else None
     onboard, header = Onboard(strategy, read_causes(strategy, source), alarms, source), path.with_suffix(".h")
-    code = Source(Tables(onboard), header.name, default_prefix(path.stem) if prefix is None else prefix)
-    found = Export({header: code.header(), path: code.code()}, [])
+    tables = Tables(onboard, ticks_per_unit)
+    code = Source(tables, header.name, default_prefix(path.stem) if prefix is None else prefix)
+    found = Export({header: code.header(), path: code.code()}, tables.ticks.warnings if tables.ticks else [])
+    if ticks_per_unit and not tables.ticks:
+        found.warnings.append(f"{source} has no timeouts, so --ticks-per-unit has no effect")
     if alarms and alarms.guessed:
         found.warnings.append(
             f'the keys "alarms" and "primaries" of {source} leave out {listed(alarms.guessed)}, so a cycle takes such '

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 import pytest
 
+import nddft
 from nddft.controller.causes import read_causes
 from nddft.controller.onboard import Onboard
 from nddft.output.c import source
@@ -13,9 +14,10 @@ from nddft.output.c.tables import Tables
 from nddft.output.formats import exported
 from tests.support.common import ROOT
 from tests.support.flight import EVERYTHING, SHARED, SLOW, STRICT, call, example, made, needs, random_rules, seeds
+from tests.support.tables import random_tables
 
 RATES = "A lambda=1; S lambda=1; X lambda=1;"
-MORE = "memory", "thrusters", "automata", "ring"
+MORE = "memory", "thrusters", "automata", "ring", "untimed"
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +30,7 @@ def strategies():
         "all": replace(everything, automata=repairing),
         "guess": replace(example("pumps"), record={}),
         "both": replace(made(SLOW, "procedures"), automata=made(SHARED, "automata").automata),
+        "timed": replace(random_tables(nddft.loads(SLOW), 2), procedures=made(SLOW, "procedures").procedures),
         "satellite": example("satellite"),
         "trigger": made(f"toplevel T; T pand G X; G wsp A S; K and A S; D fdep K X; {RATES}"),
         "drawn": made("toplevel G; G csp A P; A lambda=1; P prob=0.1 dorm=0;"),
@@ -35,6 +38,7 @@ def strategies():
         "memory": example("memory"),
         "thrusters": example("thrusters"),
         "automata": made(SHARED, "automata"),
+        "untimed": random_tables(nddft.loads(SLOW), 2, timeouts=False),
         "ring": made(ring + RATES, "procedures"),
     }
 
@@ -55,7 +59,7 @@ def covering(strategies):
 def test_the_checks_see_every_line_of_the_runtime(strategies, covering):
     features = [source._features(Tables(Onboard(strategies[n], read_causes(strategies[n])))) for n in covering]
     included = {"rules": "engine", "alarms": "alarms", "procedure": "procedures", "escalation": "escalation"}
-    for template in ("runtime", "split", *included):
+    for template in ("runtime", "automata", "split", *included):
         lines = files("nddft.output.c").joinpath(f"{template}.c.in").read_text().splitlines()
         numbered = [line if line.startswith(("@if", "@end")) else f"{n}: {line}" for n, line in enumerate(lines, 1)]
         users = [own for own in features if included.get(template, "always") in own]
@@ -80,7 +84,7 @@ def built(folder, names, compiler, *flags):
     ],
 )
 def test_no_optimiser_finds_a_reason_to_warn_or_to_call_a_library(folder, strategies, target, level):
-    names = strategies if seeds(0) else ["all", "both", "satellite"]  # the others are for long runs
+    names = strategies if seeds(0) else ["all", "both", "timed", "satellite"]  # the others are for long runs
     built(folder, [*names, "satellite_vectors"], *target, level)
 
 

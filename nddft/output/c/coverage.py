@@ -2,7 +2,7 @@
 
 import random
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from nddft.controller.instant import Knowledge
 from nddft.controller.onboard import Report
 from nddft.controller.rules import RuleSet
 
-Run = tuple[Report, ...]
+Run = tuple[Report | int, ...]  # a number lets so many ticks pass
+_Reports = tuple[Report, ...]
 # A decision by its number, a branch of it or -1 for its start, and the outcome of that branch's test.
 _Way = tuple[int, int, bool]
 
@@ -22,7 +23,7 @@ _BREADTH, _PATIENCE = 5_000, 20_000
 
 
 class Coverage(NamedTuple):
-    runs: list[Run]
+    runs: Sequence[Run]
     covered: int
     total: int
 
@@ -86,7 +87,7 @@ class _Search:
             leading = {at: way for way, at in ways.items()}
             self._before |= {way: leading[way[1]] for way in ways if way[1] >= 0}
             self._leaves += [way for way, at in ways.items() if at < 0]
-        self._witness: dict[_Way, Run] = {}
+        self._witness: dict[_Way, _Reports] = {}
         self._missing = set(self._leaves)
         self._random = random.Random(0)
         self._reactions: dict[tuple[Knowledge, Report], Knowledge] = {}
@@ -106,7 +107,7 @@ class _Search:
         runs = [self._witness[leaf] for leaf in self._leaves if leaf in self._witness]
         return Coverage(runs, len(runs), len(self._leaves))
 
-    def _react(self, state: Knowledge, run: Run) -> Knowledge:
+    def _react(self, state: Knowledge, run: _Reports) -> Knowledge:
         """The state after the last report of a run, given that before it."""
         if (state, run[-1]) not in self._reactions:
             self._log.clear()
@@ -117,7 +118,7 @@ class _Search:
         return self._reactions[state, run[-1]]
 
     def _breadth_first(self) -> Iterator[None]:
-        ways: dict[Knowledge, Run] = {self._rules.initial: ()}
+        ways: dict[Knowledge, _Reports] = {self._rules.initial: ()}
         queue = deque(ways)
         while queue:
             state = queue.popleft()
@@ -129,12 +130,12 @@ class _Search:
                         queue.append(following)
                     yield
 
-    def _near(self) -> list[Run]:
+    def _near(self) -> list[_Reports]:
         """The runs that reach a test with an outcome not yet seen."""
         frontier = (before for way, before in self._before.items() if way not in self._witness)
         return [(), *(self._witness[way] for way in frontier if way in self._witness)]
 
-    def _mutated(self, run: Run) -> Run:
+    def _mutated(self, run: _Reports) -> _Reports:
         r, reports = self._random, list(run)
         for _ in range(r.choice((1, 1, 2, 3, 5, len(self._rules.events)))):
             one, at, move = frozenset([r.choice(self._rules.events)]), r.randint(0, len(reports)), r.random()

@@ -27,7 +27,7 @@ _SAME_EXPORT = """\
 # The code for each feature, in bytes on a Cortex-M4 with gcc -Os. The tests compare them with a build.
 _CODE_BYTES = {"always": 780, "repairs": 40, "guessing": 130, "causes": 20, "links": 140, "drawn": 130}
 _CODE_BYTES |= {"pdep": 90, "tangled": 120, "engine": 1100, "rules": 800, "triggers": 300}
-_CODE_BYTES |= {"alarms": 200, "procedures": 650, "tries": 450}
+_CODE_BYTES |= {"alarms": 200, "procedures": 650, "tries": 450, "tables": 950, "timeouts": 550}
 _CODE_BYTES |= {"escalation": 400, "doubt": 100, "priorities": 450, "echoes": 1200}
 
 
@@ -91,6 +91,7 @@ class Source:
             "fingerprint": literal(known.get("fingerprint", "unknown")),
             "events": len(self.tables.onboard.events),
             "state_cells": self.tables.state_cells,
+            "clocks": len(self.tables.clocks),
         }
         lines = files(__package__).joinpath(f"{template}.in").read_text("utf-8").splitlines()
         return Template("\n".join(_selected(lines, self._features))).substitute(blanks, **more).rstrip("\n")
@@ -109,7 +110,7 @@ class Source:
             checksum=f"0x{t.checksum:08X}",
             table_bytes=t.size * t.cell_bytes,
             code_bytes=self.code_bytes,
-            state_bytes=_padded(4 + t.state_cells * t.cell_bytes),
+            state_bytes=_padded(4 + 4 * len(t.clocks) + t.state_cells * t.cell_bytes),
             report_bytes=events + alarms,
             result_bytes=_padded(4 + 3 * t.most_actions * t.cell_bytes + flags),
             followed=len(tells),
@@ -119,6 +120,9 @@ class Source:
             most_actions=t.most_actions,
             enumerators="\n".join(enumerators),
             names=" \\\n".join(f"    {literal(name)}," for name in t.id),
+            ticks_per_unit=t.ticks and t.ticks.per_unit,
+            tick=t.ticks and t.ticks.length,
+            accuracy=t.ticks and t.ticks.accuracy,
             cell=f"uint{8 * t.cell_bytes}_t",
         )
         return text + "\n"
@@ -139,13 +143,17 @@ class Source:
         text = self.text(
             "runtime.c",
             table_cells=t.size,
-            transition_fields=3 + t.repairs,
+            automaton_fields=t.automaton_fields,
+            transition_fields=t.transition_fields,
             rows="\n".join(rows),
             roots="\n".join(f"#define {name} (&tables[{place}])" for name, place in t.roots.items()),
             engine=self.text("rules.c", nodes=nodes, pool=pool),
             alarms=self.text("alarms.c", waiting=t.waiting),
             procedures=self.text("procedure.c", gates=gates, symptoms=symptoms),
             escalation=self.text("escalation.c", nodes=t.nodes, told=t.told, memory=follower.size if follower else 0),
+            automata=self.text(
+                "automata.c", automata=len(t.onboard.strategy.automata), all_rows=t.all_rows, gates=max(1, len(t.gates))
+            ),
             split=self.text("split.c"),
         )
         return text + "\n"
@@ -162,6 +170,8 @@ def _features(tables: Tables) -> set[str]:
         "repairs": tables.repairs,
         "triggers": onboard.logic,
         "alarms": onboard.alarms,
+        "tables": onboard.strategy.tables,
+        "timeouts": tables.ticks,
         "procedures": onboard.strategy.procedures,
         "tries": any(procedure.tries for procedure in onboard.strategy.procedures),
         "guessing": causes is None and not onboard.alarms,

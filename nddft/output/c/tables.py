@@ -3,25 +3,31 @@
 A list is its length followed by its items, and is referred to by its place in the array. Place 0 is the empty list.
 """
 
+import struct
 import zlib
 from collections.abc import Iterable, Sequence
 
 from nddft.controller.alarms import Alarms
-from nddft.controller.automaton import Automaton
+from nddft.controller.automaton import ALARM_STATES, Automaton, Condition, Transition
 from nddft.controller.decision import FACT_KINDS, Decision, Test
 from nddft.controller.escalation import ECHO_KINDS
 from nddft.controller.follower import MAYBE, YES, Follower
 from nddft.controller.instant import Knowledge
+from nddft.controller.interpreter import Standing
 from nddft.controller.onboard import Onboard, State
 from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
 from nddft.errors import InputError
+from nddft.output.c.ticks import NEVER, ticks_for
 from nddft.output.names import identifiers
 from nddft.tree.elements import Gate
 
 # In the order of their numbers in rules.c.in. Static gates are all votes.
 _GATE_KINDS = ("vote", "spare", "por", "por_i", "pand", "pand_i", "sand")
+_AUTOMATON_FIELDS = ("events", "states", "cell of its count", "highest count", "tests alarms", "clock", "timeouts")
+_TRANSITION_FIELDS = ("failed", "actions", "next", "repaired", "tests", "flags", "number")
 ACTION_KINDS = ("claim", "free")
+_TEST_KINDS = ("alarm", "gate", "count")  # as numbered in automata.c.in
 
 
 class Tables:
@@ -29,16 +35,29 @@ class Tables:
 
     The state has a cell per event, then one per automaton, then for each rule set one per node, spare gate and
     pair of neighbouring inputs of a priority gate. Its nodes are its events, then its gates from the bottom up.
-    With alarms, the cells of procedure.c.in follow, and from `waiting` on those of alarms.c.in.
-    From `told` on come those of escalation.c.in, which follows so many `nodes`.
+    With alarms, the tables' counts follow, then the cells of procedure.c.in, and from `waiting` on those of
+    alarms.c.in. From `told` on come those of escalation.c.in, which follows so many `nodes`.
+
+    With timeouts, the state has `clocks` too, and `onboard` is a controller that counts time in `ticks`.
     """
 
-    def __init__(self, onboard: Onboard) -> None:
+    def __init__(self, onboard: Onboard, ticks_per_unit: int | None = None) -> None:
         if onboard.alarms and onboard.strategy.rules:
             raise InputError("rules follow failures, so a strategy that hears alarms cannot have them")
+        self.ticks = ticks_for(onboard.strategy, ticks_per_unit)
+        if self.ticks:
+            onboard = Onboard(self.ticks.counted(onboard.strategy), onboard.causes, onboard.alarms)
+            onboard.interpreter.rounding = 0
         self.onboard = onboard
         strategy, causes = onboard.strategy, onboard.causes
-        self.repairs = any(automaton.reads_repairs for automaton in strategy.automata)
+        self._has_tables = bool(strategy.tables)
+        self.repairs = self._has_tables or any(automaton.reads_repairs for automaton in strategy.automata)
+        self.automaton_fields = 2 + 3 * self._has_tables + 2 * bool(self.ticks)
+        self.transition_fields = 3 + self.repairs + 3 * self._has_tables
+        self.gates = {gate: number for number, gate in enumerate(onboard.alarms.primaries if onboard.alarms else ())}
+        self._counts = _owners([a.highest_count > 0 for a in strategy.automata]) if self._has_tables else []
+        self.clocks = _owners([bool(a.timeouts) for a in strategy.automata]) if self.ticks else []
+        self.all_rows = 0
         self.rule_sets = [*strategy.rules, *([onboard.logic] if onboard.logic else [])]
         actions = [action for automaton in strategy.automata for t in automaton.transitions for action in t.actions]
         names = [
@@ -47,6 +66,8 @@ class Tables:
             *(name for rules in self.rule_sets for gate in rules.spare_gates for name in (gate.name, *gate.inputs)),
             *(name for own in strategy.procedures for gate in own.gates for name in (gate.name, *gate.inputs)),
             *(unit for unit in (onboard.alarms.primaries.values() if onboard.alarms else ()) if unit),
+            *self.gates,
+            *(c.value for a in strategy.tables for t in a.transitions for c in t.conditions if c.kind == "gate"),
         ]
         if follower := onboard.follower:
             names += follower.escalation.tells
@@ -58,7 +79,10 @@ class Tables:
         self._limits = [2 if onboard.alarms else 1] * len(onboard.events)
         self._state_numbers: list[dict[int, int]] = []
         self._list("the empty list", [])
-        self.roots = {"AUTOMATA": self._records("automata: events, states", map(self._automaton, strategy.automata))}
+        automata = [self._automaton(number, automaton) for number, automaton in enumerate(strategy.automata)]
+        fields = ", ".join(_AUTOMATON_FIELDS[: self.automaton_fields])
+        self.roots = {"AUTOMATA": self._records(f"automata: {fields}", automata)}
+        self._limits += [strategy.automata[number].highest_count for number in self._counts]
         sets = [self._rule_set(rules) for rules in self.rule_sets]
         if strategy.rules:
             self.roots["RULE_SETS"] = self._list("rule sets", sets[: len(strategy.rules)])
@@ -86,6 +110,9 @@ class Tables:
         if follower:
             self._escalation(follower)
         self.roots["INITIAL"] = self._add("the first state", self.image(onboard.initial))
+        if self.ticks:
+            first = [self._ticks(left) for left in self._left(onboard.initial)]
+            self.roots["FIRST_CLOCKS"] = self._add("what is left on each clock at first", first)
         self.roots["LIMITS"] = self._add("the greatest value of each cell of a state", self._limits)
         self.state_cells = len(self._limits)
         cells = [cell for _, row in self.rows for cell in row]
@@ -97,7 +124,9 @@ class Tables:
         count = len(self._state_numbers)
         events, panel = self.onboard.events, state.panel
         cells = [(name in state.down) + bool(panel and name in panel.stale) for name in events]
-        cells += [numbers[own] for numbers, own in zip(self._state_numbers, state.machines, strict=False)]
+        places = (own.state if isinstance(own, Standing) else own for own in state.machines)
+        cells += [numbers[place] for numbers, place in zip(self._state_numbers, places, strict=False)]
+        cells += [own.count if isinstance(own := state.machines[number], Standing) else 0 for number in self._counts]
         for rules, known in zip(self.rule_sets, (*state.machines[count:], state.triggers), strict=False):
             assert isinstance(known, Knowledge)
             node = _nodes(rules)
@@ -113,18 +142,27 @@ class Tables:
 
     def seal(self, state: State) -> int:
         """The check word of a state. It goes on from the tables' checksum, so it fits no other strategy."""
-        return self._crc(self.image(state), self.checksum)
+        clocks = struct.pack(f"<{len(self.clocks)}I", *self._left(state))
+        return zlib.crc32(clocks, self._crc(self.image(state), self.checksum))
+
+    def _left(self, state: State) -> list[int]:
+        """Return the ticks that are left on each clock."""
+        lefts = (own.left if isinstance(own := state.machines[number], Standing) else None for number in self.clocks)
+        return [NEVER if left is None else int(left) for left in lefts]
 
     @property
     def most_actions(self) -> int:
         """No report is answered with more."""
         strategy = self.onboard.strategy
+        if self._has_tables:  # an action replaces an earlier one for its gate
+            return max(1, len({gate for machine in strategy.machines for gate in machine.commanded}))
         listed = sum(max((len(t.actions) for t in a.transitions), default=0) for a in strategy.automata)
         listed += sum(len(procedure.gates) for procedure in strategy.procedures)
         return max(1, listed + sum(_bounds(rules)[1] for rules in strategy.rules))
 
-    def _crc(self, cells: Iterable[int], start: int) -> int:
-        return zlib.crc32(b"".join(cell.to_bytes(self.cell_bytes, "little") for cell in cells), start)
+    def _crc(self, cells: Sequence[int], start: int) -> int:
+        code = {1: "B", 2: "H", 4: "I"}[self.cell_bytes]
+        return zlib.crc32(struct.pack(f"<{len(cells)}{code}", *cells), start)
 
     def _add(self, comment: str, cells: Iterable[int]) -> int:
         row = tuple(cells)
@@ -145,25 +183,59 @@ class Tables:
         ordered = sorted(names, key=self.id.__getitem__)
         return self._list(f"{comment}: {' '.join(self.stem[n] for n in ordered)}", [self.id[n] for n in ordered])
 
-    def _automaton(self, automaton: Automaton) -> tuple[int, int]:
+    def _automaton(self, number: int, automaton: Automaton) -> list[int]:
         used = {automaton.initial, *(state for t in automaton.transitions for state in (t.source, t.target))}
-        numbers = {state: number for number, state in enumerate(sorted(used))}
+        numbers = {state: place for place, state in enumerate(sorted(used))}
         self._state_numbers.append(numbers)
         self._limits.append(len(numbers) - 1)
-        records: dict[int, list[tuple[int, ...]]] = {state: [] for state in numbers}
-        for t in automaton.transitions:
+        count = len(self.onboard.events) + len(self.onboard.strategy.automata) + _share(self._counts, number)
+        records: dict[int, list[list[int]]] = {state: [] for state in numbers}
+        for at, t in enumerate(automaton.transitions):
             words = ", ".join(f"{self.stem[a.gate]} {a.action}s {self.stem[a.spare]}" for a in t.actions)
             actions = [(ACTION_KINDS.index(a.action), self.id[a.gate], self.id[a.spare]) for a in t.actions]
-            record = self._names("events", t.on), self._records(words, actions), numbers[t.target]
-            records[t.source].append((*record, self._names("events", t.repaired)) if self.repairs else record)
-        fields = "failed, actions, next" + ", repaired" * self.repairs
+            record = [self._names("events", t.on), self._records(words, actions), numbers[t.target]]
+            if self.repairs:
+                record.append(self._names("events", t.repaired))
+            if self._has_tables:
+                tests = self._list("the tests of a row", [self._test(test, count) for test in t.conditions])
+                record += [tests, _flags(automaton, t, holds=at in automaton.holding), self.all_rows + at]
+            records[t.source].append(record)
+        self.all_rows += len(automaton.transitions)
+        fields = ", ".join(_TRANSITION_FIELDS[: self.transition_fields])
         states = [self._records(f"state {state}: {fields}", rows) for state, rows in records.items()]
-        return self._names("watched", automaton.events), self._list("the states of an automaton", states)
+        found = [self._names("watched", automaton.events), self._list("the states of an automaton", states)]
+        if self._has_tables:
+            found += [count, automaton.highest_count, int(bool(automaton.tested("alarm")))]
+        if self.ticks:
+            timeouts = [self._ticks(int(automaton.timeouts.get(state, NEVER))) for state in numbers]
+            found += [_share(self.clocks, number), self._list("the timeout of each state", timeouts)]
+        return found
+
+    def _test(self, test: Condition, count: int) -> int:
+        """Return the place of a test, in a table whose count is in the cell `count`."""
+        start, verb = [_TEST_KINDS.index(test.kind), int(test.negated)], "is not" if test.negated else "is"
+        if test.kind == "count":
+            return self._add(f"a test: the count {verb} at least {test.at_least}", [*start, test.at_least, count])
+        words = f"a test: {self.stem[test.subject]} {verb}"
+        if test.kind == "gate":
+            unit = self.id[test.value] + 1
+            return self._add(f"{words} on {self.stem[test.value]}", [*start, unit, self.gates[test.subject]])
+        above = self.onboard.interpreter.above
+        beneath = self._list("gates, by position", [n for gate, n in self.gates.items() if test.subject in above[gate]])
+        return self._add(
+            f"{words} {test.value}", [*start, ALARM_STATES.index(test.value), self.id[test.subject], beneath]
+        )
+
+    def _ticks(self, ticks: int) -> int:
+        return self._add("never" if ticks == NEVER else f"{ticks} ticks", ticks.to_bytes(4, "little"))
 
     def _alarms(self, alarms: Alarms) -> None:
         self._limits += [2] * len(alarms.names) + [len(self.id)] * len(alarms.primaries)
         switches = [(self.id[gate], self._names("alarms", above)) for gate, above in alarms.above.items()]
         self.roots["SWITCHES"] = self._records("gates: element, alarms above it", switches)
+        if self._has_tables:
+            woken = [self._list("automata", self.onboard.interpreter.woken_by[gate]) for gate in self.gates]
+            self.roots["WAKES"] = self._list("for each gate, the automata that its switch wakes", woken)
         self.roots["PROMPT"] = self._names("prompt", alarms.prompt)
 
     def _escalation(self, follower: Follower) -> None:
@@ -280,6 +352,25 @@ class Tables:
             step = decision.tests[test].at_least, tests[test], place[yes], place[no]
             place[at] = self._add("a test: at least, of, then, else", step)
         return place[decision.root]
+
+
+def _owners(needs: Sequence[bool]) -> list[int]:
+    """Return the numbers of the automata that have a count, or a clock: those that need one, and one of the others.
+
+    The others all share the last, which never changes. That spares the interpreter a case.
+    """
+    return [number for number, need in enumerate(needs) if need] + ([] if all(needs) else [needs.index(False)])
+
+
+def _share(owners: Sequence[int], number: int) -> int:
+    """Return the position of an automaton's count, or clock."""
+    return owners.index(number) if number in owners else len(owners) - 1
+
+
+def _flags(automaton: Automaton, row: Transition, *, holds: bool) -> int:
+    """Return the flags of a row, as automata.c.in numbers them."""
+    resets = row.target == automaton.initial != row.source
+    return sum(flag << bit for bit, flag in enumerate((row.counts, resets, row.only_waits, holds, bool(row.after))))
 
 
 def _kind(gate: Gate) -> int:

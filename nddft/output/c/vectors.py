@@ -8,19 +8,25 @@ from nddft.controller.onboard import Report, State
 from nddft.output.c.coverage import Coverage, Run, automaton_runs, rule_runs
 from nddft.output.c.procedure_coverage import procedure_runs
 from nddft.output.c.source import Source, wrapped
+from nddft.output.c.table_coverage import table_runs
 from nddft.output.c.tables import ACTION_KINDS, Tables
+from nddft.output.c.ticks import NEVER
 from nddft.wording import listing
 
 _RANDOM_CYCLES, _RANDOM_LIVES = 40, 3
 
 
 class Vector(NamedTuple):
-    """From the saved state `source`, `report` goes to the step or the cycle function; the next is saved as `target`."""
+    """From the saved state `source`, `report` goes to the step or the cycle function; the next is saved as `target`.
+
+    With `ticks`, that many pass in place of a report.
+    """
 
     source: int
     target: int
     report: Report
     cycle: bool = False
+    ticks: int | None = None
 
 
 def vectors(source: Source) -> tuple[str, list[str]]:
@@ -28,7 +34,8 @@ def vectors(source: Source) -> tuple[str, list[str]]:
     onboard = source.tables.onboard
     procedures = [procedure_runs(procedure) for procedure in onboard.strategy.procedures]
     parts = {
-        "transitions": [automaton_runs(automaton) for automaton in onboard.strategy.automata],
+        "transitions": [automaton_runs(automaton) for automaton in onboard.strategy.automata if automaton.is_plain],
+        "rows": [table_runs(onboard.interpreter, onboard.alarms)] if onboard.alarms and onboard.strategy.tables else [],
         "rule lines": [rule_runs(rules) for rules in onboard.strategy.rules],
         "tries": [tries for tries, _ in procedures],
         "re-routings": [exits for _, exits in procedures],
@@ -40,11 +47,14 @@ def vectors(source: Source) -> tuple[str, list[str]]:
     }
     runs = [run for coverage in sums.values() for run in coverage.runs]
     # The cycle function gets each event alone, each run's failures at once, and all events failing and returning.
+    # The runs of tables are too many and too long for that.
     everything = frozenset(onboard.events)
-    cycles = [*(frozenset([name]) for name in onboard.events), *(_failures(run) for run in runs), everything]
+    at_once = [] if onboard.strategy.tables else [_failures(run) for run in runs]
+    cycles = [*(frozenset([name]) for name in onboard.events), *at_once, everything]
     found = [*_walk(runs), *(Vector(0, 1, Report(failed), True) for failed in dict.fromkeys(cycles))]
     found.append(Vector(1, 1, Report(repaired=everything), True))
     found += _readings(onboard.events) if onboard.alarms else _lives(onboard.events) if onboard.follower else ()
+    found += _waits(source.tables) if source.tables.ticks else ()
     counts = [f"{c.covered} of {c.total} {name}" for name, c in sums.items() if c.total or not procedures]
     summary = listing(counts) or "a strategy of no claims"
     warnings = [
@@ -75,6 +85,21 @@ def _readings(alarms: tuple[str, ...]) -> Iterator[Vector]:
         yield Vector(min(number % 10, 1), 1, Report(raised, cleared), True)
 
 
+def _waits(tables: Tables) -> Iterator[Vector]:
+    """Cycles with times between them that end early, just before a timeout, on it, and late."""
+    r, onboard = random.Random(0), tables.onboard
+    state = onboard.initial
+    for number in range(_RANDOM_CYCLES):
+        due = int(onboard.due(state) or NEVER)
+        ticks = (due // 3, due - 1, due, min(2 * due, NEVER), NEVER)[number % 5]
+        name = frozenset([r.choice(onboard.events)])
+        report = Report(name) if r.random() < 0.7 else Report(repaired=name)
+        yield Vector(min(number, 1), 1, Report(), ticks=ticks)
+        yield Vector(1, 1, report, True)
+        state = onboard.noted(onboard.elapse(state, ticks)[0], report)
+        state = [state, *(following for following, _ in onboard.cycle(state, report))][-1]
+
+
 def _lives(events: tuple[str, ...]) -> Iterator[Vector]:
     """Events that fail in random orders until all have, so that gates and the top event are lost in several ways."""
     r, size = random.Random(0), -(-len(events) // _RANDOM_CYCLES)
@@ -85,29 +110,35 @@ def _lives(events: tuple[str, ...]) -> Iterator[Vector]:
 
 
 def _failures(run: Run) -> frozenset[str]:
-    return frozenset(name for report in run for name in report.failed)
+    return frozenset(name for report in run if isinstance(report, Report) for name in report.failed)
 
 
 def _walk(runs: Iterable[Run]) -> Iterator[Vector]:
     """The runs as a tree, depth first, so that what they have in common is played once."""
-    root: dict[Report, Any] = {}
+    root: dict[Report | int, Any] = {}
     for run in runs:
         node = root
         for report in run:
             node = node.setdefault(report, {})
-    stack = [(0, report, rest) for report, rest in reversed(root.items())]
+    stack = [(0, 1, move, rest) for move, rest in reversed(root.items())]
     while stack:
-        depth, report, node = stack.pop()
-        yield Vector(depth, depth + 1, report)
-        stack += [(depth + 1, following, rest) for following, rest in reversed(node.items())]
+        source, target, move, node = stack.pop()
+        yield Vector(source, target, move) if isinstance(move, Report) else Vector(source, target, Report(), ticks=move)
+        # The last branch may overwrite the state that it starts from, so a long run needs no more room.
+        branches = enumerate(reversed(node.items()))
+        stack += [(target, target + min(place, 1), following, rest) for place, (following, rest) in branches]
 
 
 def _encoded(tables: Tables, state: State, vector: Vector) -> tuple[State, list[int]]:
     onboard, number = tables.onboard, tables.id
     changes = sorted((number[name], change) for change, names in enumerate(vector.report, 1) for name in names)
-    answers = list(onboard.cycle(state, vector.report)) if vector.cycle else [onboard.step(state, vector.report)]
-    cells = [vector.source, vector.target, int(vector.cycle), len(changes), *(n for pair in changes for n in pair)]
-    cells.append(len(answers))
+    if vector.ticks is not None:
+        answers, call = [onboard.elapse(state, vector.ticks)], [2, vector.ticks]
+    elif vector.cycle:
+        answers, call = list(onboard.cycle(state, vector.report)), [1]
+    else:
+        answers, call = [onboard.step(state, vector.report)], [0]
+    cells = [vector.source, vector.target, *call, len(changes), *(n for pair in changes for n in pair), len(answers)]
     state = onboard.noted(state, vector.report)
     for state, answer in answers:
         cells += [int(answer.unmatched), len(answer.actions)]
@@ -117,5 +148,7 @@ def _encoded(tables: Tables, state: State, vector: Vector) -> tuple[State, list[
         digest = bool(onboard.top_failed(state)) + sum(code * (code + 1) for code in told)
         for flag in (answer.switched, *(name in answer.outdated for name in onboard.events)) if onboard.alarms else ():
             digest = 3 * digest + flag
+        if tables.ticks:
+            digest += int(onboard.due(state) or NEVER)
         cells.append(digest % 2**32)
     return state, cells
