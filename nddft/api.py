@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from nddft.errors import expect
 from nddft.files import StrPath, write_whole
 from nddft.limits.budget import Budget
-from nddft.registry import WRITERS
+from nddft.registry import READERS, WRITERS
 
 if TYPE_CHECKING:
     from nddft.controller.strategy import Strategy
@@ -101,6 +101,12 @@ def _save(strategy: Strategy, path: StrPath) -> None:
     exported(strategy, path).write()
 
 
+def _read_sheet(path: StrPath) -> Strategy:
+    from nddft.spreadsheet.reader import read_sheet
+
+    return read_sheet(path)
+
+
 def _save_tree(tree: Tree, path: StrPath) -> list[str]:
     from nddft.output.formats import extension
     from nddft.output.models import MODEL_FORMATS
@@ -118,3 +124,4 @@ def _display(value: object) -> str:
 
 
 WRITERS.update(file=_save, tree=_save_tree, notebook=_display)
+READERS.update(sheet=_read_sheet)

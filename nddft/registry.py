@@ -1,9 +1,13 @@
-"""How a tree, a strategy or a result reaches the output layer, which it may not import. api.py fills this in."""
+"""How a tree, a strategy or a result reaches code that it may not import, to be written or read.
+
+api.py fills this in.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 WRITERS: dict[str, Callable[..., Any]] = {}
+READERS: dict[str, Callable[..., Any]] = {}
 
 
 class Displayable:

@@ -12,7 +12,7 @@ from nddft.output.formats import STRATEGY_FORMATS, Export, exported
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("strategy", metavar="STRATEGY", help="a strategy file, as from synth -o FILE.json")
+    parser.add_argument("strategy", metavar="STRATEGY", help="a strategy file: .json, .csv or .xlsx")
     shared.add_outputs(
         parser,
         f"write the format that the extension names ({' '.join(STRATEGY_FORMATS)}); may be repeated",
@@ -40,6 +40,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if options.ticks_per_unit is not None and ".c" not in suffixes:
         raise InputError("--ticks-per-unit is for C; add -o FILE.c")
     strategy = load_strategy(options.strategy)
+    console.warn(strategy.warnings)
     if options.model:
         strategy = _described(strategy, options.model)
     exports = [

@@ -4,6 +4,7 @@ import argparse
 import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -75,7 +76,13 @@ def model_and_strategy(options: argparse.Namespace) -> tuple[Tree, Strategy | No
         return tree, None
     from nddft.evaluation.analysis import as_heard  # commands that compute nothing also import this file
 
-    return as_heard(tree, strategy := load_strategy(options.strategy)), strategy
+    strategy = load_strategy(options.strategy)
+    tree = as_heard(tree, strategy)
+    if strategy.tables and not strategy.record.keys() & {"alarms", "primaries"}:  # as in a sheet written by hand
+        from nddft.synthesis.summary import flight_record
+
+        strategy = replace(strategy, record={**flight_record(tree, strategy), **strategy.record})
+    return tree, strategy
 
 
 def parameters(options: argparse.Namespace) -> dict[str, float]:

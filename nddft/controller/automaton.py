@@ -45,6 +45,15 @@ class Condition(NamedTuple):
         return self._replace(subject=new(self.subject), value=new(self.value) if self.kind == "gate" else self.value)
 
 
+class Origin(NamedTuple):
+    """How messages point at a `row` of a sheet, and at the cells that hold its report, its tests and its actions."""
+
+    row: str
+    report: str
+    tests: str
+    actions: str
+
+
 @dataclass(frozen=True, slots=True)
 class Transition:
     """In state `source`, on exactly the failures `on` and the repairs `repaired`: do `actions` and go to `target`.
@@ -54,6 +63,7 @@ class Transition:
     table's count, which goes back to 0 when the table returns to its initial state.
 
     `declined` lists the gates that may give up here although a unit is free. That and the `remark` have no effect.
+    One that was read from a sheet has its `origin` there.
     """
 
     source: int
@@ -66,6 +76,7 @@ class Transition:
     conditions: tuple[Condition, ...] = ()
     counts: bool = False
     remark: str = field(default="", compare=False)
+    origin: Origin | None = field(default=None, compare=False)
 
     @property
     def needs_report(self) -> bool:

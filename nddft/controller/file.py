@@ -13,6 +13,7 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
 from nddft.files import StrPath, read_text
 from nddft.jsonfile import Value, layout, parse
+from nddft.registry import READERS
 from nddft.tree.elements import ORDER_KINDS, Gate
 
 FORMAT = "nddft-strategy"
@@ -20,6 +21,8 @@ FORMAT = "nddft-strategy"
 # Version 3 is for tables, and for automata with names or remarks.
 VERSION = 3
 _OWN_KEYS = ("format", "version", "automata", "rules")
+# The last two are there only to be refused with the right advice.
+_SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def version_of(strategy: Strategy) -> int:
@@ -42,7 +45,9 @@ def dumps(strategy: Strategy) -> str:
 
 
 def load_strategy(path: StrPath) -> Strategy:
-    """Read a strategy file, whether nddft wrote it or a person."""
+    """Read a strategy file, whether nddft wrote it or a person. It is JSON, or a table as `.csv` or `.xlsx`."""
+    if str(path).lower().endswith(_SHEET_SUFFIXES):
+        return READERS["sheet"](path)
     root = parse(read_text(path), str(path))
     if not isinstance(root.data, dict) or root.data.get("format") != FORMAT:
         raise InputError(f'{path}: this is not a strategy file: it lacks "format": "{FORMAT}"')

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,10 @@ class Strategy(Machinery, Displayable):
     """Automata, rule sets and procedures that run side by side.
 
     `record` is all else that its file says: the model, the objective, the figures, and keys of the user's own.
+    `warnings` are the doubts that came up when it was read from a sheet.
     """
+
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         states = sum(automaton.states for automaton in self.automata)
@@ -38,5 +41,5 @@ class Strategy(Machinery, Displayable):
         return Controller(self)
 
     def save(self, path: StrPath) -> None:
-        """Write the strategy in the format that the extension names: `.json` is the one that loads again."""
+        """Write the strategy in the format that the extension names: `.json`, `.csv` and `.xlsx` load again."""
         WRITERS["file"](self, path)

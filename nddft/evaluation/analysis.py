@@ -10,7 +10,7 @@ from nddft.controller.automaton import Action
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, LimitError, StrategyError, located, suggestion
 from nddft.evaluation.baseline import switching_back
-from nddft.evaluation.conformity import check_tests
+from nddft.evaluation.conformity import check_sheet, check_tests
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures, methods_json
@@ -153,20 +153,26 @@ def _test(evaluation: Evaluation, cause: LimitError, notes: list[str], budget: B
 
 def as_heard(tree: Tree, strategy: Strategy | None) -> Tree:
     """The tree with the monitors that were added when the strategy was made."""
-    if strategy is None or not strategy.hears_alarms:
+    if strategy is None:
+        return tree
+    if not strategy.hears_alarms:
+        check_sheet(tree, strategy)
         return tree
     tree = with_monitors(
         tree, (name for name in strategy.added_monitors if name in tree.by_name and has_output(tree[name]))
     )
     if tree.hears is not ALARMS:
         raise InputError(f"the strategy hears alarms, but {tree.name} has no monitors; add them, or use --observe")
+    check_sheet(tree, strategy)
     check_tests(tree, strategy)
     return tree
 
 
 def mismatches(tree: Tree, strategy: Strategy) -> list[str]:
     """Warnings where a strategy seems to be made for another tree."""
-    notes = []
+    notes = list(strategy.warnings)
+    if strategy.has_units and not tree.has_units and any(table.timeouts for table in strategy.tables):
+        notes.append("the strategy's times have units, but the tree has none, so hours are assumed for its rates")
     model = strategy.record.get("model")
     if isinstance(model, dict) and model.get("fingerprint", tree.fingerprint) != tree.fingerprint:
         notes.append("the strategy was made for another tree, or another version of it; its figures are for this one")

@@ -4,10 +4,12 @@ In flight a table knows the alarms and the units only from its file. The analysi
 true of the flight only if the two agree.
 """
 
+from collections.abc import Collection, Iterator
+
 from nddft.controller.alarms import read_alarms
-from nddft.controller.automaton import Automaton, Condition
+from nddft.controller.automaton import Automaton, Condition, Transition
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, listed, suggestion
+from nddft.errors import InputError, listed, refusal, suggestion
 from nddft.tree.tree import Tree
 
 _ADVICE = "bring the file up to date with: nddft export STRATEGY --model MODEL -o FILE"
@@ -35,6 +37,46 @@ def check_tests(tree: Tree, strategy: Strategy) -> None:
             if gates := [gate for gate in said.primaries if gate in different and gate in units]:
                 cause = f'the strategy and the tree differ on whether {listed(gates)} lies beneath "{alarm.name}"'
                 raise InputError(f"{cause}; {_ADVICE}")
+
+
+def check_sheet(tree: Tree, strategy: Strategy) -> None:
+    """Refuse the rows of a sheet that name what the tree lacks, as they would be passed over. A typo is likely there.
+
+    A strategy that says it was made for another tree may wait for what this one lacks, as it may in JSON.
+    """
+    model, units = strategy.record.get("model"), {gate.name: gate.inputs for gate in tree.spare_gates}
+    rows = [row for automaton in strategy.automata for row in automaton.transitions if row.origin]
+    if not rows:
+        return
+    is_foreign = isinstance(model, dict) and model.get("fingerprint", tree.fingerprint) != tree.fingerprint
+    heard = None if is_foreign else set(tree.reported)
+    problems = [problem for row in rows for problem in _slips(row, tree, units, heard)]
+    if tree.has_units and not strategy.has_units:
+        cause = 'the tree has units, so the time needs one, as in "after 90 s"'
+        problems += [f"{row.origin.report}: {cause}" for row in rows if row.origin and row.after]
+    if problems:
+        raise refusal(list(dict.fromkeys(problems)))
+
+
+def _slips(row: Transition, tree: Tree, units: dict[str, tuple[str, ...]], heard: set[str] | None) -> Iterator[str]:
+    """Return a message for each name in a row that the tree lacks. Its report must be among those `heard`, if given."""
+
+    def lacking(name: str, cause: str, known: Collection[str]) -> str:
+        return f'"{name}" {cause}; {suggestion(name, known) or "there are " + (listed(sorted(known)) or "none")}'
+
+    assert row.origin
+    for name in () if heard is None else sorted((row.on | row.repaired) - heard):
+        cause = "is watched by no monitor" if tree.monitors else "is no event of the tree"
+        yield f"{row.origin.report}: {lacking(name, cause, tree.reported)}"
+    for condition in row.conditions:
+        if cause := _unknown(condition, tree, units):
+            yield f"{row.origin.tests}: the row tests {cause}"
+    for action in () if heard is None else row.actions:
+        if action.gate not in units:
+            yield f"{row.origin.actions}: {lacking(action.gate, 'is no spare gate of the tree', units)}"
+        elif action.spare not in units[action.gate]:
+            cause = f'is no unit of "{action.gate}"'
+            yield f"{row.origin.actions}: {lacking(action.spare, cause, units[action.gate])}"
 
 
 def _unknown(condition: Condition, tree: Tree, units: dict[str, tuple[str, ...]]) -> str:

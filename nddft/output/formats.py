@@ -11,7 +11,7 @@ from nddft.files import StrPath, write_together
 from nddft.output.dot import arrows, dot
 from nddft.output.drawing import DRAWING_FORMATS, drawn
 
-STRATEGY_FORMATS = (".json", ".c", ".csv", ".md", ".scxml", ".dot", *DRAWING_FORMATS)
+STRATEGY_FORMATS = (".json", ".c", ".csv", ".xlsx", ".md", ".scxml", ".dot", *DRAWING_FORMATS)
 
 # Beyond this, the layout takes minutes and nobody can read the picture.
 _MOST_ARROWS = 400
@@ -57,6 +57,10 @@ def _content(strategy: Strategy, suffix: str) -> str | bytes:
         from nddft.output.review import as_csv, as_markdown
 
         return as_csv(strategy) if suffix == ".csv" else as_markdown(strategy)
+    if suffix == ".xlsx":
+        from nddft.output.workbook import as_workbook
+
+        return as_workbook(strategy)
     if suffix == ".scxml":
         from nddft.output.scxml import scxml
 

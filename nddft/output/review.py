@@ -8,16 +8,21 @@ from itertools import compress
 
 from nddft import units
 from nddft.controller.alarms import read_alarms
+from nddft.controller.automaton import Automaton
 from nddft.controller.strategy import Strategy
-from nddft.explanation.record import Note
-from nddft.output import procedure_words, words
+from nddft.explanation.record import Note, Notes
+from nddft.output import editable, procedure_words, words
 from nddft.output.sheet import inert
 from nddft.output.specification import MEASURES, Listing, Part, Specification, need, reason
 from nddft.output.words import Table
+from nddft.spreadsheet import settings
+from nddft.spreadsheet.phrases import quoted
 from nddft.wording import glossary, listing, shown
 
 _COLUMNS = ("table", "state or condition", "observed", "action", "next state")
 _FURTHER = ("state description", "report", "effect", *MEASURES.values(), "against fixed order")
+_FOR_LOADING = ("simulated", "remark", "purpose", "starts in", "watches", "order", "cause", "implied")
+_OTHERWISE = dict(zip(_COLUMNS[1:], ("any", "anything else", "nothing", "unchanged"), strict=True))
 _NOTES = (
     "A report is one failure with all that it takes along. Each automaton sees the part of it that it watches.",
     "Of a rule's lines, the first that fits applies.",
@@ -80,7 +85,7 @@ def _title(part: Part) -> str:
 
 def _rows(part: Part, measure: str, figure: Callable[[Note], str], *, alarms: bool) -> Iterator[dict[str, str]]:
     """Each row by the names of its columns. The need is written as `figure` gives it."""
-    for when, observed, report, note, transition, order in part.entries:
+    for when, observed, report, note, transition, order, _ in part.entries:
         if part.automaton and transition:
             declined = [f"do not claim for {gate}: it gives up on purpose" for gate in transition.declined]
             action = "; ".join([*words.actions(transition), *declined]) or "nothing"
@@ -98,10 +103,10 @@ def _rows(part: Part, measure: str, figure: Callable[[Note], str], *, alarms: bo
             | ({measure: figure(note)} if measure else {})
         )
     if part.automaton:
-        yield dict(zip(_COLUMNS[1:], ("any", "anything else", "nothing", "unchanged"), strict=True))
+        yield _OTHERWISE
 
 
-def _alarm_tables(strategy: Strategy) -> Iterator[Table]:
+def alarm_tables(strategy: Strategy) -> Iterator[Table]:
     """The alarms that the file lists, if any."""
     if not strategy.hears_alarms or not strategy.machines:
         return
@@ -116,27 +121,67 @@ def _alarm_tables(strategy: Strategy) -> Iterator[Table]:
 
 
 def as_csv(strategy: Strategy) -> str:
-    """With a byte-order mark, without which spreadsheets misread accents. How a procedure runs is rows too."""
-    text, specification, descriptions = io.StringIO(), Specification(strategy), strategy.descriptions
-    writer = csv.DictWriter(text, (*_COLUMNS, *_FURTHER, *["names"] * bool(descriptions)), quoting=csv.QUOTE_ALL)
-    writer.writeheader()
-    for part in specification.parts:
-        rows = list(_rows(part, specification.measure, _all_digits, alarms=strategy.hears_alarms))
-        answering = {entry.when for entry in part.entries}
-        rows[-1:-1] = (
-            dict(zip((*_COLUMNS[1:], "state description"), (str(n), "anything", "nothing", str(n), own), strict=True))
-            for n, own in enumerate(part.states)
-            if str(n) not in answering
-        )
-        for row in rows if descriptions else ():
-            named = glossary(descriptions, f"{row['observed']}\n{row['action']}")
-            row["names"] = "; ".join(f"{name}: {own}" for name, own in named.items())
-        writer.writerows({name: inert(cell) for name, cell in {"table": _title(part), **row}.items()} for row in rows)
-    for table in _procedure_tables(strategy):
-        steps = (("start", "", table.watches), *table.rows)
-        writer.writerows(dict(zip(_COLUMNS, map(inert, (table.title, *row)), strict=False)) for row in steps)
-    writer.writerows({"table": "Every procedure", "action": n} for n in procedure_words.notes(strategy.procedures))
+    """With a byte-order mark, without which spreadsheets misread accents. How a procedure runs is rows too.
+
+    The columns for reading it again come after those that scripts may know by their position.
+    """
+    text, specification, descriptions = io.StringIO(), Specification(strategy, quoted), strategy.descriptions
+    header = (*_COLUMNS, *_FURTHER, *["names"] * bool(descriptions), *_FOR_LOADING, *settings.headings(strategy))
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
+    writer.writerow(header)
+    for number, row in enumerate(_csv_rows(strategy, specification), 1):
+        named = glossary(descriptions, f"{row['observed']}\n{row['action']}")
+        row["names"] = "; ".join(f"{name}: {own}" for name, own in named.items())
+        row["order"] = str(number * editable.ORDER_STEP)
+        writer.writerow(inert(row.get(name, "")) for name in header)
+    rows = [(t.title, *row) for t in _procedure_tables(strategy) for row in (("start", "", t.watches), *t.rows)]
+    rows += [("Every procedure", "", "", note) for note in procedure_words.notes(strategy.procedures)]
+    writer.writerows([*map(inert, row), *[""] * (len(header) - len(row))] for row in rows)
     return "\ufeff" + text.getvalue()
+
+
+def _csv_rows(strategy: Strategy, specification: Specification) -> Iterator[dict[str, str]]:
+    """Return the rows of the automata and the rules. The last of an automaton also speaks of it as a whole."""
+    automata, parts = strategy.automata, iter(specification.parts)
+    made_up = [f"{words.automaton_title(own.renamed(quoted))}, starting in state {own.initial}" for own in automata]
+    for number, (automaton, title) in enumerate(zip(automata, editable.titles(automata, made_up), strict=True)):
+        if strategy.reads_as_tables:
+            rows = _table_rows(automaton, strategy, specification.table_notes[number], specification.measure)
+        else:
+            rows = _plain_rows(automaton, next(parts), specification.measure, alarms=strategy.hears_alarms)
+        yield from ({"table": title, **row} for row in (*rows, _OTHERWISE | editable.heading(automaton)))
+    for part in parts:
+        for row in _rows(part, specification.measure, _all_digits, alarms=False):
+            yield {"table": part.title, **row}
+
+
+def _table_rows(automaton: Automaton, strategy: Strategy, notes: Notes | None, measure: str) -> list[dict[str, str]]:
+    rows = []
+    for row in editable.rows(automaton, strategy, notes):
+        observed = ", if ".join(filter(None, (row["when"], row.get("if"))))
+        cells = row["state"], observed, row["do"], row["state"] if row["next"] == "stay" else row["next"]
+        rows.append(dict(zip(_COLUMNS[1:], cells, strict=True)) | {measure or "chance": row.get("need", "")})
+        rows[-1]["remark"] = row.get("remark", "")
+        rows[-1]["simulated"] = row.get("uses", "") * bool(notes and notes.resolution)
+    return rows
+
+
+def _plain_rows(automaton: Automaton, part: Part, measure: str, *, alarms: bool) -> list[dict[str, str]]:
+    """Return the rows of a plain automaton, and one for each state without any that is described or named."""
+    *rows, _ = _rows(part, measure, _all_digits, alarms=alarms)
+    for row, entry in zip(rows, part.entries, strict=True):
+        assert entry.transition
+        row["state or condition"] = editable.state(automaton, entry.transition.source)
+        row["next state"] = editable.state(automaton, entry.transition.target)
+        row["cause"] = row["observed"] * (row["observed"] != row["report"])
+        row["implied"], row["remark"] = "yes" * entry.is_implied, entry.transition.remark
+    answering = {int(entry.when) for entry in part.entries}
+    for state in range(automaton.states) if part.states or automaton.state_names else ():
+        if state not in answering:
+            name, description = editable.state(automaton, state), part.states[state] if part.states else ""
+            cells = (name, "anything", "nothing", name, description)
+            rows.append(dict(zip((*_COLUMNS[1:], "state description"), cells, strict=True)))
+    return rows
 
 
 def _all_digits(note: Note) -> str:
@@ -158,7 +203,7 @@ def as_markdown(strategy: Strategy) -> str:
     if known := [f"- {name}: {_plain(str(value))}" for name, value in facts.items() if value is not None]:
         lines += [*known, ""]
     lines.append(("\n\n" if strategy.hears_alarms else "\n").join(notes(strategy)))
-    for title, header, rows, watches, states, *_ in (*_alarm_tables(strategy), *tables(strategy)):
+    for title, header, rows, watches, states, *_ in (*alarm_tables(strategy), *tables(strategy)):
         table = [header, ("---",) * len(header), *(tuple(map(_plain, row)) for row in rows)]
         lines += ["", f"## {_plain(title)}", "", *([_plain(watches), ""] if watches else [])]
         lines += [*(f"- State {state}: {_plain(text)}" for state, text in enumerate(states)), *[""] * bool(states)]
@@ -169,7 +214,7 @@ def as_markdown(strategy: Strategy) -> str:
 def _names(strategy: Strategy) -> list[str]:
     if not strategy.descriptions:
         return []
-    every = (*_alarm_tables(strategy), *tables(strategy))
+    every = (*alarm_tables(strategy), *tables(strategy))
     text = "\n".join(cell for table in every for row in ([table.title, *table.states], *table.rows) for cell in row)
     rows = [f"| {_plain(name)} | {_plain(own)} |" for name, own in glossary(strategy.descriptions, text).items()]
     return ["", "## Names", "", "| name | description |", "| --- | --- |", *rows] if rows else []

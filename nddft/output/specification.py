@@ -13,6 +13,7 @@ from nddft.controller.decision import Decision, Order
 from nddft.controller.strategy import Strategy
 from nddft.explanation.record import Explanation, Note, Notes, read_explanation
 from nddft.output import table_words, words
+from nddft.tree.elements import Rename
 from nddft.wording import shown
 
 # The heading of the column for each measure of need.
@@ -28,6 +29,7 @@ class Entry(NamedTuple):
     but for those in the `note`.
 
     `when` is the state or the condition. `observed` is what has happened, and `report` what the automaton hears of it.
+    A row `is_implied` if the automaton has no such transition, and so does nothing.
     """
 
     when: str
@@ -36,6 +38,7 @@ class Entry(NamedTuple):
     note: Note
     transition: Transition | None = None
     order: Order = ()
+    is_implied: bool = False
 
 
 class Part(NamedTuple):
@@ -80,10 +83,10 @@ class Listing(NamedTuple):
 class Specification:
     """`parts` are the automata, then the rules; automata that read as tables are `listings` instead.
 
-    `measure` is the heading for the needs.
+    `measure` is the heading for the needs. In the parts, `name` puts quotes around the names that need them.
     """
 
-    def __init__(self, strategy: Strategy) -> None:
+    def __init__(self, strategy: Strategy, name: Rename = shown) -> None:
         self._explanation = explanation = read_explanation(strategy)
         self._has_units = strategy.has_units
         self.measure = MEASURES[explanation.measure] if explanation else ""
@@ -93,7 +96,7 @@ class Specification:
         time = partial(units.text, kind="time", has_units=strategy.has_units)
         self.listings = [_listing(*pair, time) for pair in zip(self._tables, self.table_notes, strict=True)]
         plain = () if self._tables else strategy.automata
-        self.parts = [_automaton(own, next(notes), alarms=strategy.hears_alarms) for own in plain]
+        self.parts = [_automaton(own, next(notes), name, alarms=strategy.hears_alarms) for own in plain]
         for rules in (own.renamed(shown) for own in strategy.rules):
             for (decision, reassigning), gates in rules.sharing.items():
                 title, own = words.rule_title(gates, reassigning=reassigning), next(notes)
@@ -202,16 +205,17 @@ def _paired(automaton: Automaton, notes: Sequence[Note]) -> list[tuple[Transitio
     return sorted(pairs, key=rank)
 
 
-def _automaton(automaton: Automaton, notes: Notes | None, *, alarms: bool) -> Part:
+def _automaton(automaton: Automaton, notes: Notes | None, name: Rename, *, alarms: bool) -> Part:
     pairs = _paired(automaton, notes.rows if notes else ())
-    whole = replace(automaton, transitions=tuple(transition for transition, _ in pairs)).renamed(shown)
+    whole = replace(automaton, transitions=tuple(transition for transition, _ in pairs)).renamed(name)
     entries = []
-    for transition, (_, note) in zip(whole.transitions, pairs, strict=True):
+    for transition, (own, note) in zip(whole.transitions, pairs, strict=True):
+        is_implied = not automaton.has_transition(own.source, own.on, own.repaired)
         observed = report = words.trigger(whole, transition, alarms=alarms)
         if note.cause:
             repairs = words.trigger(whole, replace(transition, on=frozenset()))
             observed = note.cause + " failed" * whole.reads_repairs + f"; {repairs}" * bool(repairs)
-        entries.append(Entry(str(transition.source), observed, report, note, transition))
+        entries.append(Entry(str(transition.source), observed, report, note, transition, is_implied=is_implied))
     return Part(words.automaton_title(whole), entries, notes, whole)
 
 

@@ -14,9 +14,9 @@ from nddft.wording import listing
 _SHARED_BY = 3
 
 
-def test(condition: Condition) -> str:
+def fact(condition: Condition) -> str:
     """
-    >>> test(Condition("alarm", "Fine", "on")), test(Condition("gate", "Gyro", "GyroA", negated=True))
+    >>> fact(Condition("alarm", "Fine", "on")), fact(Condition("gate", "Gyro", "GyroA", negated=True))
     ('Fine is on', 'Gyro does not use GyroA')
     """
     if condition.kind == "count":
@@ -28,8 +28,8 @@ def test(condition: Condition) -> str:
     return f"{condition.subject} is {'not ' * condition.negated}{condition.value}"
 
 
-def tests(row: Transition) -> str:
-    return " and ".join(map(test, row.conditions))
+def facts(row: Transition) -> str:
+    return " and ".join(map(fact, row.conditions))
 
 
 def occasion(table: Automaton, row: Transition, time: Callable[[float], str]) -> str:
@@ -42,7 +42,7 @@ def occasion(table: Automaton, row: Transition, time: Callable[[float], str]) ->
 
 def when(table: Automaton, row: Transition, time: Callable[[float], str]) -> str:
     """Return the occasion and the tests as one phrase."""
-    return ", if ".join(filter(None, (occasion(table, row, time), tests(row)))) or "always"
+    return ", if ".join(filter(None, (occasion(table, row, time), facts(row)))) or "always"
 
 
 def deeds(row: Transition) -> str:

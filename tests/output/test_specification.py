@@ -94,7 +94,8 @@ def test_a_missing_damaged_or_outdated_explanation_leaves_plain_tables(memory, t
     edit(document := json.loads(dumps(memory)))
     strategy = reloaded(document, tmp_path)
     assert "0 Memory3 and Memory4 nothing 3" in printed(strategy)
-    for text in (printed(strategy), exported(strategy, tmp_path / "s.md"), exported(strategy, tmp_path / "s.csv")):
+    _, rows = exported(strategy, tmp_path / "s.csv").split("\n", 1)  # the headings hold the record
+    for text in (printed(strategy), exported(strategy, tmp_path / "s.md"), rows):
         assert not re.search("Power|is lost|Fixed order", text)
 
 
