@@ -147,9 +147,8 @@ def _parts(evaluation: Evaluation, budget: Budget, *, absorbing: bool) -> tuple[
     found = {}
     for name, part in parts.items():
         if plan.within(part).machines:
-            is_last = absorbing and (
-                name == _BESIDE or loop.system.parts.ends_with(name)
-            )  # else it switches on, failed
+            # A module whose failure leaves the mission going may still be switched after that.
+            is_last = absorbing and (name == _BESIDE or loop.system.parts.ends_with(name))
             bracket = evaluator.bracket(part, plan, budget, absorbing=is_last)
             if bracket.space is None:
                 raise LimitError("a module was solved without its states")

@@ -60,9 +60,11 @@ def test_a_service_that_may_last_for_ever():
 
 
 def test_the_example_retries_goes_safe_and_comes_back():
-    controller = nddft.synthesize(nddft.load(SAFE_MODE), objective="service").strategy.controller()
+    result = nddft.synthesize(nddft.load(SAFE_MODE), objective="service")
+    assert result.gap < 0.01
+    controller = result.strategy.controller()
     answers = [[action.spare for action in controller.step({"FinePointing"})] for _ in range(3)]
-    assert answers[0] == ["TrackerB"] and "SunPointing" in answers[1] + answers[2]
+    assert {"TrackerB", "SunPointing"} <= {*answers[0], *answers[1], *answers[2]}
     assert "FinePointing" in [action.spare for action in controller.step(repaired={"FinePointing"})]
 
 

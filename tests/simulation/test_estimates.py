@@ -12,6 +12,7 @@ import nddft
 from nddft.evaluation.simulation import as_written, simulate
 from nddft.limits.budget import Budget
 from nddft.simulation.sampling import Aim
+from tests.monitored.strategies import procedure_for
 from tests.support import naive
 from tests.support.common import EXAMPLES, machines
 from tests.support.flight import hand_written
@@ -126,7 +127,7 @@ def test_runs_that_saw_no_failure_give_a_limit_and_never_0():
 
 def test_the_number_of_cores_changes_nothing(monkeypatch):
     tree = nddft.load(EXAMPLES / "safe_mode.dft")
-    strategy, budget = nddft.synthesize(tree, 1000).strategy, replace(Budget(), precision=0.2)
+    strategy, budget = procedure_for(tree), replace(Budget(), precision=0.2)
     found = []
     for cores in (1, 3):
         monkeypatch.setattr("nddft.simulation.fleet.cores", lambda cores=cores: cores)

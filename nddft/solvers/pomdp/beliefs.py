@@ -17,6 +17,8 @@ from nddft.solvers.pomdp.process import START, Process, best_choices, solved
 
 # Beliefs that agree in all but these last bits of each chance are taken for one.
 _NOISE_BITS = np.uint64(22)
+# A search that is stuck further from its bound than this share of its value also looks at less hopeful actions.
+_WIDE_GAP = 0.5
 
 
 class Beliefs:
@@ -35,6 +37,7 @@ class Beliefs:
         self._number(START, np.ones(1))
         self._hopes[0][1:] = -np.inf
         self.bound, self.closed = self._hope[0], False
+        self._reached = -np.inf  # the value of the controller when the search was last deepened
 
     def __len__(self) -> int:
         return len(self._steps)
@@ -85,7 +88,10 @@ class Beliefs:
 
     def deepen(self, controller: FiniteController, steps: int, precision: float, effort: float) -> None:
         """Follow about so many more actions, where the bound and the controller differ most."""
-        goal = len(self) + steps
+        goal, value = len(self) + steps, controller.value
+        if value - self._reached <= precision * abs(value) and self.bound - value > _WIDE_GAP * abs(value):
+            self._widen(controller, steps // 2, effort)
+        self._reached = value
         while True:
             floor, hope = self._floor(controller), np.array(self._hope)
             values, chosen, visits = self._solve(np.maximum(floor, hope))
@@ -94,21 +100,48 @@ class Beliefs:
             if self.closed or len(self) >= goal or self._process.effort > effort:
                 return
             # The next solution would often only come back to the same beliefs, so go on from them right away.
-            queue = [(-doubt[n], int(n), visits[n]) for n in np.flatnonzero(doubt)]
-            heapq.heapify(queue)
-            least = doubt.max() / 100
-            for _ in range(max(50, len(self) // 4)):
-                if not queue or -queue[0][0] < least or self._process.effort > effort:
-                    break
-                _, number, weight = heapq.heappop(queue)
-                self._budget.tell(f"searching beliefs: {len(self._beliefs):,}")
-                known, begin = len(self._beliefs), len(self._outcomes)
-                self._follow(number)
-                self._floor_of_new(controller)
-                ahead = [(n, weight * chance) for _, n, chance in self._outcomes[begin:] if n >= known]
-                for other, share in (*ahead, (number, weight / 4)):
-                    if (gap := self._hope[other] - self._known[other][1]) > 0:
-                        heapq.heappush(queue, (-share * gap, other, share))
+            self._follow_best(controller, visits, doubt, max(50, len(self) // 4), effort)
+
+    def _widen(self, controller: FiniteController, steps: int, effort: float) -> None:
+        """Follow so many more actions, at the beliefs that the best choices so far reach, and at those just beyond.
+
+        The informed values favour an action that soon brings another report, as a short switch does. So the search
+        can go down an endless line of such actions, and never look at the others.
+        """
+        floor = self._floor(controller)
+        weights = self._solve(floor)[2]
+        for step, target, chance in self._outcomes:
+            if target > (source := self._steps[step][0]):
+                weights[target] = max(weights[target], weights[source] * chance / 2)
+        doubt = weights * np.maximum(np.array(self._hope) - floor, 0)
+        self._follow_best(controller, weights, doubt, steps, effort, widely=True)
+
+    def _follow_best(
+        self,
+        controller: FiniteController,
+        weights: Floats,
+        doubt: Floats,
+        steps: int,
+        effort: float,
+        *,
+        widely: bool = False,
+    ) -> None:
+        """Follow up to so many actions, most doubt first. Going `widely`, a belief's other actions go before depth."""
+        queue = [(-doubt[n], int(n), weights[n]) for n in np.flatnonzero(doubt)]
+        heapq.heapify(queue)
+        least, onward, again = (0, 1 / 2, 1) if widely else (doubt.max() / 100, 1, 1 / 4)
+        for _ in range(steps):
+            if not queue or -queue[0][0] < least or self._process.effort > effort:
+                break
+            _, number, weight = heapq.heappop(queue)
+            self._budget.tell(f"searching beliefs: {len(self._beliefs):,}")
+            known, begin = len(self._beliefs), len(self._outcomes)
+            self._follow(number)
+            self._floor_of_new(controller)
+            ahead = [(n, weight * chance * onward) for _, n, chance in self._outcomes[begin:] if n >= known]
+            for other, share in (*ahead, (number, weight * again)):
+                if (gap := self._hope[other] - self._known[other][1]) > 0:
+                    heapq.heappush(queue, (-share * gap, other, share))
 
     def _floor_of_new(self, controller: FiniteController) -> None:
         self._known += (controller.best_node(*belief) for belief in self._beliefs[len(self._known) :])
