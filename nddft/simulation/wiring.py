@@ -84,7 +84,8 @@ class Wiring:
             words = array.nbytes // 8
             views.append(memory[used : used + words].view(array.dtype).reshape(array.shape))
             used += words
-        most = 1 + max(*map(len, (self.names, self._links, self._clocks, self._pairs, self.machines)), len(self._rows))
+        sizes = len(self.names), len(self._links), len(self._clocks), len(self._pairs), len(self.machines)
+        most = 1 + max(*sizes, len(self._rows))
         queues = np.zeros((layout.QUEUES, most + 1), np.int64), np.zeros((layout.QUEUES, most), bool)
         pairs = np.array(self._pairs, np.int64).reshape(-1, 2)
         tables = self._states, self._rows, np.zeros(len(self._rows), np.int64)

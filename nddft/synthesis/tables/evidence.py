@@ -112,7 +112,7 @@ class Evidence:
 
     def _condemning(self, unit: str) -> tuple[str, ...]:
         """Return the alarms that condemn a unit. That of a part with spare gates counts only if none above it does."""
-        found, seen, waiting = {}, {unit}, [(unit, False)]
+        found, seen, waiting = dict[str, None](), {unit}, [(unit, False)]
         for name, is_told in waiting:
             own = self._standing_for.get(name, [])
             found |= dict.fromkeys(alarm for alarm in own if not (is_told and alarm in self._has_gates))

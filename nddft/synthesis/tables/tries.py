@@ -105,8 +105,8 @@ def _off_supplies(suspicion: Suspicion, suspects: Sequence[Suspect]) -> Iterator
     alike = defaultdict(list)
     for name, pairs in fed.items():
         alike[frozenset(pairs)].append(name)
-    for pairs, supplies in alike.items():
-        leaving = {suspect: own for suspect in suspects if (own := _shifts_off(evidence, suspect.gate, pairs))}
+    for loads, supplies in alike.items():
+        leaving = {suspect: own for suspect in suspects if (own := _shifts_off(evidence, suspect.gate, loads))}
         if moves := tuple(islice(_joint_moves(evidence, leaving), _MOST_SETTINGS)):
             yield sum(map(times.__getitem__, supplies)), Try(f"{' or '.join(supplies)} may have failed", moves)
 

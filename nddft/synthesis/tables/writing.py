@@ -51,7 +51,7 @@ def _arranged(tables: list[Automaton], structure: Structure) -> tuple[Automaton,
     for table in tables:
         groups[pool_of[table.commanded[0]] if table.states == 1 else table.name].append(table)
     joined = [_joined(group, structure) if len(group) > 1 else group[0] for group in groups.values()]
-    graph = nx.Graph()
+    graph: nx.Graph[str] = nx.Graph()
     for table in joined:
         gates = filter(structure.is_spare_gate, structure.tree.beneath([*table.events, *table.commanded]))
         nx.add_star(graph, [table.commanded[0], *gates])
