@@ -368,8 +368,8 @@ def _symbol(tree: Tree, node: _Node, box: float, step: float, shared: bool) -> s
         outline, *marks = _SYMBOLS[element.kind]
         if isinstance(element, Dependency) and element.kind != "fdep":
             marks.append(f"{element.value:.4g}")
-        if isinstance(element, Gate) and (time := element.time or element.switch):
-            marks.append(f"\u03c4 = {units.text(time, 'time', tree.has_units, 3)}")
+        if isinstance(element, Gate) and element.kind == "delay":
+            marks.append(f"\u03c4 = {units.text(element.time, 'time', tree.has_units, 3)}")
     top, first = box + 8, (box - node.height) / 2 + 11
     raised = 5 * (len(marks) > 1 or marks[0] in ("SPARE", "SEQ")) + 2 * (len(marks[0]) == 1)
     small = ' font-size="10"'
@@ -396,6 +396,9 @@ def _symbol(tree: Tree, node: _Node, box: float, step: float, shared: bool) -> s
         ),
         *[_text(-4 if node.inputs else 0, top + _SYMBOL + 13, node.caption, aside)] * bool(node.caption),
     ]
+    if isinstance(element, Gate) and element.switch and node.inputs:
+        label = f"switch {units.text(element.switch, 'time', tree.has_units, 3)}"
+        shapes.append(_text(4, top + _SYMBOL + 13, label, f'{small} text-anchor="start"'))
     if name in tree.alarms:
         mark = _alarm_mark(tree.alarms[name])
         shapes.append(f'<path class="alarm" transform="translate(-41 {top - 5:.0f})" d="{mark}" fill="#fff"/>')
