@@ -106,3 +106,65 @@ class TimedFlights:
             raise Invalid("two gates on one unit")
         self.switches += len(using - state.using)
         return self._plant.switch(state, using)
+
+
+class Bench:
+    """Drives a controller on a tree of static, spare and delay gates. Monitors and switches take their mean times.
+
+    Events fail and recover only when they are told to, and delays never run out. No monitor overlooks a failure, but
+    those of the `blind` alarms.
+    """
+
+    def __init__(self, tree, strategy, blind=()):
+        self._tree, self.controller = tree, strategy.controller()
+        self.using = {gate.name: gate.inputs[0] for gate in tree.spare_gates}
+        self.alarms = {name: "off" for name in tree.alarms if name not in blind}
+        self._beneath = {name: tree.beneath([name]) for name in self.alarms}
+        self.failed, self.claims, self.time = set(), [], 0.0
+        self._reports, self._switching = {}, {}  # the times at which they come, and end
+
+    def is_down(self, name):
+        element = self._tree[name]
+        if name in self.using:
+            return name in self._switching or self.is_down(self.using[name])
+        if hasattr(element, "inputs"):
+            return sum(map(self.is_down, element.inputs)) >= (element.needed or 1)
+        return name in self.failed or any(
+            name in d.dependents and self.is_down(d.trigger) for d in self._tree.dependencies
+        )
+
+    def after(self, time, fail=(), mend=()):
+        """Fails and mends some events, and lets the time pass."""
+        self.failed, end = (self.failed | set(fail)) - set(mend), self.time + time
+        while True:
+            self._note_news()
+            due = self.time + (self.controller.due or math.inf)
+            then = min([end, due, *self._reports.values(), *self._switching.values()])
+            actions, self.time = self.controller.elapse(self.controller.due if then == due else then - self.time), then
+            if then == end:
+                return self
+            self._switching = {gate: until for gate, until in self._switching.items() if until > then}
+            if then != due and (told := {name for name, at in self._reports.items() if at == then}):
+                raised = set(filter(self.is_down, told))
+                self.alarms |= {name: "on" if name in raised else "off" for name in told}
+                actions = self.controller.step(raised, told - raised)
+            self._switch([action for action in actions if action.spare != self.using[action.gate]])
+
+    def _note_news(self):
+        for name, state in self.alarms.items():
+            if state == ("on" if self.is_down(name) else "off") or not self._beneath[name].isdisjoint(self._switching):
+                self._reports.pop(name, None)
+            else:
+                rate = self._tree.alarms[name][0].rate
+                self._reports.setdefault(name, self.time + (1 / rate if rate else 0))
+
+    def _switch(self, actions):
+        for action in actions:
+            self.using[action.gate] = action.spare
+            self.claims.append(f"{action.gate}:{action.spare}")
+            if time := self._tree[action.gate].switch:
+                self._switching[action.gate] = self.time + time
+            for name, state in self.alarms.items():
+                if action.gate in self._beneath[name]:
+                    self.alarms[name] = "stale" if state == "on" else state
+                    self._reports.pop(name, None)
