@@ -34,13 +34,18 @@ class _Taste(NamedTuple):
     done_first: bool  # if nothing is ever to be done after it, only another such
 
 
-def minimize(specification: Specification, events: Sequence[str], limit: float, budget: Budget) -> Automaton:
-    """A small automaton that meets the specification. It is an error to need more than `limit` states."""
+def minimize(
+    specification: Specification, events: Sequence[str], limit: float, budget: Budget, *, is_quick: bool = False
+) -> Automaton:
+    """A small automaton that meets the specification. It is an error to need more than `limit` states.
+
+    Several orders of merging are tried, unless the specification is large or the call `is_quick`.
+    """
     tastes = [
         _Taste(stay, latest, done) for done in (False, True) for latest in (False, True) for stay in (True, False)
     ]
     found = []
-    for taste in tastes[: 6 if len(specification) <= _SMALL else 1]:
+    for taste in tastes[: 6 if len(specification) <= _SMALL and not is_quick else 1]:
         merger = _Merger(specification)
         if merger.run(taste, limit, budget):
             found.append(merger.automaton(tuple(events)))

@@ -22,6 +22,19 @@ class BeliefSearch(Method):
     most_states = 60_000
     # The search stops after work that takes about these seconds; for the modules of a large tree, in sum.
     seconds: float = 8
+    # In a race, a search for a mission time or the availability stops after these: the beliefs are endless there, and
+    # a timeout gains more than a long search would.
+    race_seconds = 1.2
+    # If it ends far from its bound, it gives up to this share of its value for a smaller automaton.
+    race_leeway = 1e-3
+    # Above this size, an automaton for a race is minimised in one way only.
+    most_race_states = 40
+
+    @staticmethod
+    def is_race(subject: Structure) -> bool:
+        """Return whether a delay gate may race a slow monitor, a switch or a repair."""
+        found = subject.tree.features
+        return "delay" in found and not found.isdisjoint({"monitor.rate", *features.SWITCHING_TIMES, *features.REPAIR})
 
     def _own_obstacle(self, subject: Structure, reductions: Reductions) -> str | None:
         if len(subject.tree.events) > thresholds.POMDP_EVENTS:

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from nddft.arrays import Floats, offsets
+from nddft.arrays import Bools, Floats, Ints, offsets
 from nddft.graphs import reachable
 from nddft.solvers.pomdp.process import START, STAY, Process, solved
 
@@ -44,22 +45,8 @@ class FiniteController:
         ]
         self.process = process
         first = offsets(np.array([process.first[n.situation + 1] - process.first[n.situation] for n in self.nodes]))
-        size, parts, rewards = int(first[-1]), [], []
-        for own, (situation, action, following) in zip(first.tolist(), self.nodes, strict=False):
-            reward, blocks, (position, line, column, chance, at_once) = process.step(situation, action)
-            begins = np.array([first[following[s]] if s in following else -1 for s in blocks], np.int64)[position]
-            parts.append([own + line, begins + column, chance, at_once, begins >= 0])
-            rewards.append(
-                reward + sum(b @ process.silent[process.states(s)] for s, b in blocks.items() if s not in following)
-            )
-        row, column, chance, at_once, listed = map(np.concatenate, zip(*parts, strict=True))
-        row, column, chance, at_once, reward = (
-            row[listed],
-            column[listed],
-            chance[listed],
-            at_once[listed],
-            np.concatenate(rewards),
-        )
+        size = int(first[-1])
+        row, column, chance, at_once, reward = self._equations(first)
         _, component = connected_components(
             csr_array((chance[at_once], (row[at_once], column[at_once])), (size, size)), connection="strong"
         )
@@ -69,11 +56,30 @@ class FiniteController:
         process.effort += 2e-3 + 4e-7 * len(row) + 3e-6 * size
         going = ~endless[row]
         chances = csr_array((chance[going], (row[going], column[going])), (size, size))
-        factors, reached = solved(chances), np.zeros(size, bool)
+        factors, reached = solved(chances, is_ordered=True), np.zeros(size, bool)
         reached[breadth_first_order(chances, 0, return_predecessors=False)] = True
-        self.values = np.split(factors.solve(reward), first[1:-1])
-        self.visits = np.split(np.maximum(factors.solve(np.eye(1, size)[0], trans="T"), 0) * reached, first[1:-1])
+        values, visits = factors.solve(reward), np.maximum(factors.solve(np.eye(1, size)[0], trans="T"), 0) * reached
+        spans = [slice(*span) for span in pairwise(first.tolist())]
+        self.values, self.visits = [values[span] for span in spans], [visits[span] for span in spans]
         self.value = -np.inf if (endless & reached).any() else float(self.values[0][0])
+
+    def _equations(self, first: Ints) -> tuple[Ints, Ints, Floats, Bools, Floats]:
+        """Return the moves between the nodes' states, which are numbered from `first`, and the reward of each state.
+
+        A move has a row, a column, a chance, and whether it can take no time. Falling silent counts as a reward.
+        """
+        process = self.process
+        steps = [process.step(node.situation, node.action) for node in self.nodes]
+        outcomes = [(s, n.following.get(s, SILENT)) for n, step in zip(self.nodes, steps, strict=True) for s in step[1]]
+        situations, targets = np.array(outcomes, np.intp).reshape(-1, 2).T
+        position, line, column, chance, at_once = map(np.concatenate, zip(*(s.entries for s in steps), strict=True))
+        owner = np.repeat(np.arange(len(steps)), [len(step.entries[0]) for step in steps])
+        outcome = offsets(np.array([len(step.following) for step in steps]))[owner] + position
+        row, target = first[owner] + line, targets[outcome]
+        listed = target != SILENT
+        silent = chance * process.silent[process.first[situations[outcome]] + column] * ~listed
+        reward = np.concatenate([step.reward for step in steps]) + np.bincount(row, silent, first[-1])
+        return row[listed], (first[target] + column)[listed], chance[listed], at_once[listed], reward
 
     @cached_property
     def _by_situation(self) -> dict[int, list[int]]:

@@ -22,6 +22,7 @@ from nddft.statespace.markov import CHANCE, FAILED_STATE, TIMED, MarkovAutomaton
 
 START, STAY = 0, 0
 _ROUNDS = 200
+_FEW_STATES = 2_000
 # A choice must be better by this share to replace another.
 BETTER = 1e-11
 
@@ -160,10 +161,14 @@ def _batches(sizes: Ints) -> Iterator[tuple[int, int]]:
         yield low, high
 
 
-def solved(chances: Any) -> Any:
-    """The factors of I - P, for the total reward under one choice per state; or transposed, the visits to each."""
+def solved(chances: Any, *, is_ordered: bool = False) -> Any:
+    """The factors of I - P, for the total reward under one choice per state; or transposed, the visits to each.
+
+    If the states that belong together are neighbours, a small matrix `is_ordered` well enough as it stands.
+    """
+    order = "NATURAL" if is_ordered and chances.shape[0] <= _FEW_STATES else "COLAMD"
     try:
-        return splu((eye_array(chances.shape[0]) - chances).tocsc())
+        return splu((eye_array(chances.shape[0]) - chances).tocsc(), order, relax=1, panel_size=1)
     except RuntimeError:
         raise LimitError("runs last too many steps for the precision of the search") from None
 

@@ -21,10 +21,12 @@ _Change = TypeVar("_Change")
 _FIRST_STEPS, _MENDED_AT_ONCE, _MENDINGS, _MERGINGS = 150, 30, 6, 40
 # Gains below this share of the value are rounding.
 _ROUNDING = 1e-10
+# A round that closes less than this share of the gap to the bound is fruitless. Two in a row end the search.
+_LITTLE = 1e-3
 
 
 class Found(NamedTuple):
-    """No strategy without a clock beats `bound`. `plain` is the value of the start, and `idle` of doing nothing."""
+    """No strategy without a clock beats `bound`. `plain` is the value of the first start, `idle` that of no action."""
 
     controller: FiniteController
     bound: float
@@ -33,10 +35,21 @@ class Found(NamedTuple):
     idle: float
 
 
-def search(process: Process, start: Sequence[Node], tolerance: float, effort: float, budget: Budget) -> Found:
-    """From a plain controller to the smallest that is found within the tolerance of the best that is."""
-    idle, plain = (FiniteController(process, nodes) for nodes in (IDLE, start))
-    best, beliefs = plain if plain.value > idle.value else idle, Beliefs(process, budget.share(0.7))
+def search(
+    process: Process,
+    starts: Sequence[Sequence[Node]],
+    tolerance: float,
+    effort: float,
+    budget: Budget,
+    leeway: float = 0.0,
+) -> Found:
+    """Improve the best of the `starts`. Return the smallest controller found within the tolerance of the best one.
+
+    Where a wide gap to the bound is left, a smaller controller may also cost a little of it, up to the share `leeway`.
+    """
+    idle, plain, *others = (FiniteController(process, nodes) for nodes in (IDLE, *starts))
+    best = max(idle, plain, *others, key=lambda controller: controller.value)
+    beliefs = Beliefs(process, budget.share(0.7))
     precision = max(tolerance / 10, _ROUNDING)
 
     def improve() -> None:
@@ -45,20 +58,24 @@ def search(process: Process, start: Sequence[Node], tolerance: float, effort: fl
         while (
             fruitless < 2 and len(beliefs) < thresholds.BELIEF_STEPS and not beliefs.closed and process.effort < effort
         ):
+            before, bound = best.value, beliefs.bound
             beliefs.deepen(best, steps, precision, (process.effort + effort) / 2)
-            before, most = best.value, int(thresholds.CONTROLLER_NODES * (10 if beliefs.closed else budget.effort**0.5))
+            most = int(thresholds.CONTROLLER_NODES * (10 if beliefs.closed else budget.effort**0.5))
             found = FiniteController(process, beliefs.improved(best, most))
             if found.value > best.value - abs(best.value) * _ROUNDING:
                 best = _merged(found, abs(found.value) * precision / 4, effort, budget)
             if not beliefs.closed:
                 best = _mended(best, precision, effort, budget)
-            stalled = best.value - before <= precision * abs(best.value) and len(beliefs) > thresholds.BELIEF_STEPS / 8
-            steps, fruitless = 2 * steps, (fruitless + 1) * stalled
+            gain, narrowing = best.value - before, best.value - before + bound - beliefs.bound
+            stalled = gain <= precision * abs(best.value) or narrowing < _LITTLE * (bound - before)
+            fruitless = fruitless + 1 if stalled and len(beliefs) > thresholds.BELIEF_STEPS / 8 else 0
+            steps *= 2
 
     attempt(improve, "the search keeps what it has")
     if process.effort > effort:
         fall_back("the search keeps what it has", "it has done as much work as it may")
-    smallest = _merged(best, abs(best.value) * tolerance / 2, process.effort + effort / 2, budget)
+    slack = max(abs(best.value) * tolerance / 2, min(abs(best.value) * leeway, (beliefs.bound - best.value) / 20))
+    smallest = _merged(best, slack, process.effort + effort / 2, budget)
     return Found(smallest, beliefs.bound, len(beliefs), plain.value, idle.value)
 
 

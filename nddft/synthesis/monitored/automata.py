@@ -44,7 +44,7 @@ from nddft.wording import counted
 
 # Where a run may never end, the search lets it, at this share of the slowest rate.
 _FADING = 1e-7
-_MOST_PLAIN_NODES = 2_000
+_MOST_PLAIN_NODES, _MOST_CYCLE_NODES = 2_000, 200
 
 
 class OpenTree:
@@ -96,13 +96,19 @@ class OpenTree:
     ) -> Found:
         """From these procedures. The search may take the `effort`, in estimated seconds."""
         model, bounded = self.space.model, True
+        if is_race := BeliefSearch.is_race(self._part) and rewards.discount > 0:
+            effort = min(effort, BeliefSearch.race_seconds)
         if not rewards.discount:
             timed = model.kind == TIMED
             if (timed & (model.degree == 0)).any() or timed[model.source[end_components(model, budget)[1]]].any():
                 rewards, bounded = rewards._replace(discount=_FADING * self.slowest), False
         with stage(f"search the beliefs of {describe(self._part)}") as facts:
             process = Process(model, self.space.down, self._situation, rewards, budget)
-            found = search(process, self._nodes_of(process, plain), tolerance, effort * budget.effort, budget)
+            starts = [self._nodes_of(process, plain)]
+            if is_race:
+                starts.append(self._round_robin(process))
+            leeway = BeliefSearch.race_leeway if is_race else 0.0
+            found = search(process, starts, tolerance, effort * budget.effort, budget, leeway)
             facts += [counted(found.beliefs, "step"), counted(len(found.controller.nodes), "node")]
             facts.append(f"{found.controller.value:.9g} of at most {found.bound:.9g}")
         return found if bounded else found._replace(bound=np.inf)
@@ -128,6 +134,22 @@ class OpenTree:
             nodes.append(Node(situation, action, following))
         return nodes
 
+    def _round_robin(self, process: Process) -> list[Node]:
+        """Return the controller that goes on to the next setting whenever an alarm is raised, and never stops.
+
+        It comes back to a unit that has restarted meanwhile. Beliefs alone unroll such a cycle, and seldom close it.
+        """
+        situations, places, nodes = [START], {START: 0}, []
+        for situation in situations:
+            labels, (raised, _) = process.labels[situation].tolist(), self._reports[situation]
+            action = labels.index((labels[STAY] + 1) % len(labels)) if raised else STAY
+            targets = process.step(situation, action).following if len(situations) < _MOST_CYCLE_NODES else {}
+            for target in targets:
+                if places.setdefault(target, len(situations)) == len(situations):
+                    situations.append(target)
+            nodes.append(Node(situation, action, {target: places[target] for target in targets}))
+        return nodes
+
     def automata(self, controller: FiniteController, budget: Budget) -> tuple[Automaton, ...]:
         """One, unless the controller does nothing. It is run past the top event too, to see what it is ever asked."""
         process, nodes = controller.process, controller.nodes
@@ -151,7 +173,8 @@ class OpenTree:
 
         recorder = attempt(partial(asked, absorbing=False), "the automaton is made only up to the top event")
         table = (recorder or asked(absorbing=self.space.circuit.absorbing)).specification()
-        automaton = minimize(table, self._events, np.inf, budget)
+        is_quick = BeliefSearch.is_race(self._part) and len(table) > BeliefSearch.most_race_states
+        automaton = minimize(table, self._events, np.inf, budget, is_quick=is_quick)
         return (automaton,) * bool(automaton.commanded)
 
 
