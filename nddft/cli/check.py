@@ -32,9 +32,10 @@ def run(options: argparse.Namespace, console: Console) -> None:
             raise InputError("--observe is for fault trees only")
         saml.check(options, console)
         return
-    found = inventory(tree := shared.model(options))
+    found = inventory(tree := shared.tree_of(shared.source(options), shared.parameters(options), options))
     console.warn(found["warnings"])
     if options.json:
+        shared.tell_of_parts_list(tree)
         console.json(found)
         return
     rows = [("top event", found["top"]), ("basic events", str(found["events"]))]
@@ -55,7 +56,7 @@ def _events(tree: Tree, options: argparse.Namespace) -> list[str]:
     if options.rates is None:
         return []
     rows = [(e.name, ", ".join(parameters(e, tree.has_units)), tree.descriptions.get(e.name, "")) for e in tree.events]
-    return ["", "Basic events", *columns(rows)]
+    return ["", f"Read {tree.parts_list}", "", "Basic events", *columns(rows)]
 
 
 def _listings(found: dict[str, Any], text: _Text) -> Iterator[tuple[str, list[str]]]:

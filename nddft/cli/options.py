@@ -30,9 +30,6 @@ if TYPE_CHECKING:
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a fault tree: Galileo, Storm JSON or Open-PSA; - is stdin")
     parser.add_argument("more", nargs="*", default=[], metavar="XML", help="the further files of an Open-PSA model")
-    parser.add_argument(
-        "--rates", metavar="FILE", help="take rates, dormancy and descriptions from a parts list (.csv or .xlsx)"
-    )
     parser.add_argument("--top", metavar="NAME", help="take this element as the top event")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="give a parameter its value; may be repeated"
@@ -45,17 +42,50 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--observe", metavar="WHAT", help="add prompt monitors on: top, gates (all spare gates), events, or NAME,NAME"
     )
+    group = parser.add_argument_group("parts list")
+    group.add_argument(
+        "--rates", metavar="FILE", help="take rates, dormancy and descriptions from a .csv or .xlsx file"
+    )
+    group.add_argument(
+        "--column",
+        action="append",
+        metavar="WHAT=HEAD",
+        help="name one of its columns by head or letter, as in name=Tag, rate=C or mttf=D; may be repeated",
+    )
+    group.add_argument(
+        "--unit",
+        action="append",
+        metavar="WHAT=UNIT",
+        help="give the unit of a column, as in rate=FIT or mttf=years; none is that of the tree; may be repeated",
+    )
 
 
 def source(options: argparse.Namespace) -> Source:
     """The files of the model. None of them may be an output too."""
     for path in getattr(options, "output", ()):
         _refuse_overwriting(path, [*options.more, options.rates])
-    return Source.of([options.model, *options.more]).rated(options.rates)
+    columns, given_units = _pairs("--column", options.column, "rate=C"), _pairs("--unit", options.unit, "rate=FIT")
+    return Source.of([options.model, *options.more]).rated(options.rates, columns, given_units)
+
+
+def _pairs(flag: str, settings: list[str] | None, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for setting in settings or ():
+        key, _, value = (part.strip() for part in setting.partition("="))
+        if not value or key in found:
+            raise InputError(f"{flag} {setting}: give each one once, and write it as in {flag} {example}")
+        found[key] = value
+    return found
 
 
 def model(options: argparse.Namespace) -> Tree:
-    return tree_of(source(options), parameters(options), options)
+    tell_of_parts_list(tree := tree_of(source(options), parameters(options), options))
+    return tree
+
+
+def tell_of_parts_list(tree: Tree) -> None:
+    if tree.parts_list:
+        Console().note(f"read {tree.parts_list}")
 
 
 def tree_of(files: Source, values: Mapping[str, float], options: argparse.Namespace) -> Tree:

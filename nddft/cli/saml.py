@@ -19,7 +19,7 @@ _FORMATS = (".prism", ".nm", ".smv")
 
 def models(options: argparse.Namespace, paths: Sequence[str]) -> list[Model]:
     """The models, each with those constants of --set that it has."""
-    for flag in ("top", "dialect", "rates"):
+    for flag in ("top", "dialect", "rates", "column", "unit"):
         if getattr(options, flag) is not None:
             raise InputError(f"--{flag} is for fault trees, not for SAML models")
     if options.more:

@@ -77,6 +77,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {path: shared.output_format(path, _FORMATS, options.model, options.strategy) for path in options.output}
     stored = None if options.strategy is None else load_strategy(options.strategy)
     budget, space = shared.budget(options, console), _space(options, stored)
+    shared.tell_of_parts_list(space.tree)
     samples = _SAMPLES if options.samples is None and not options.vary else options.samples
     if samples is None and options.seed:
         raise InputError("--seed is for random points; add --samples N")

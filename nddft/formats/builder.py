@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 
@@ -98,10 +98,20 @@ class Builder:
         settings = _settings(name, [("obsRate", rate), ("coverage", coverage)])
         return self._add(name, ["observer", *_names(name, watched), *settings, *_names(name, supplies)], None)
 
-    def tree(self, top: str, *, rates: files.StrPath | None = None) -> Tree:
-        """The tree so far, with this top event. `rates` is a parts list. An error's line counts the calls."""
+    def tree(
+        self,
+        top: str,
+        *,
+        rates: files.StrPath | None = None,
+        columns: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
+    ) -> Tree:
+        """The tree so far, with this top event. An error's line counts the calls.
+
+        `rates` is a parts list, and `columns` and `units` are as in `nddft.load`.
+        """
         text = "".join([*self._statements, f"toplevel {_quoted(top)};\n"])
-        tree = Source(text, "<builder>", self._name).rated(rates).tree()
+        tree = Source(text, "<builder>", self._name).rated(rates, columns, units).tree()
         if not (own := {name: text for name, text in self._descriptions.items() if name in tree.by_name}):
             return tree
         return replace(tree, descriptions={**own, **tree.descriptions})

@@ -52,6 +52,7 @@ class Draft:
         self.watching = Watching(self.places)
         self.descriptions: dict[str, str] = {}
         self.notes: list[str] = []
+        self.parts_list = ""  # which columns and units of one were taken
         self.used: set[str] = set()
         self._problems: list[str] = []
 
@@ -184,7 +185,7 @@ class Draft:
         notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))
         notes += () if self.declares_hours else tuple(slips.raw_fit(tree, self.with_unit))
         notes += () if self.dorm_is_rate else tuple(slips.dormant_rates(tree, self.with_unit))
-        return replace(tree, notes=notes) if notes else tree
+        return replace(tree, notes=notes, parts_list=self.parts_list) if notes or self.parts_list else tree
 
     def _check_parameters(self) -> None:
         for name in self.values:

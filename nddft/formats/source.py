@@ -34,6 +34,8 @@ def load(
     dialect: str | None = None,
     observe: str | None = None,
     rates: files.StrPath | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
 ) -> Tree:
     """Read a Galileo, Storm JSON or Open-PSA file; "-" is standard input. The content tells the format.
 
@@ -42,8 +44,13 @@ def load(
     `dialect`, "storm" or "virsat", reads Galileo as that tool does; "virsat-export" also takes dorm as a rate.
     `observe` adds prompt monitors: on "top", all spare "gates", all basic "events", or on names between commas.
     `rates` is a parts list, as CSV or .xlsx, which gives rates, dormancy and descriptions by name.
+    Its `columns` may be named by head or letter, as in {"rate": "C"}, and their `units` given, as in {"rate": "FIT"}.
     """
-    return Source.of(path).rated(rates).tree(top=top, parameters=parameters, dialect=dialect, observe=observe)
+    return (
+        Source.of(path)
+        .rated(rates, columns, units)
+        .tree(top=top, parameters=parameters, dialect=dialect, observe=observe)
+    )
 
 
 def loads(
@@ -54,6 +61,8 @@ def loads(
     dialect: str | None = None,
     observe: str | None = None,
     rates: files.StrPath | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
 ) -> Tree:
     """Read a model from text, as `load` does from a file.
 
@@ -63,7 +72,9 @@ def loads(
     expect(text, str, "the model must be text")
     if len(text) > limits.MAX_BYTES:
         raise LimitError(f"the text is larger than the limit of {limits.MAX_BYTES / 1e6:,.0f} MB")
-    return Source(text).rated(rates).tree(top=top, parameters=parameters, dialect=dialect, observe=observe)
+    return (
+        Source(text).rated(rates, columns, units).tree(top=top, parameters=parameters, dialect=dialect, observe=observe)
+    )
 
 
 def is_saml(path: files.StrPath) -> bool:
@@ -111,13 +122,18 @@ class Source:
         text, encoding = files.decoded(files.read_bytes(path, limits.MAX_BYTES), label)
         return cls(text, label, "tree" if path == files.STANDARD_INPUT else _name_of(path), encoding)
 
-    def rated(self, path: files.StrPath | None) -> Source:
-        """The model with the parts list in this file, if there is one."""
+    def rated(
+        self, path: files.StrPath | None, columns: Mapping[str, str] | None, given_units: Mapping[str, str] | None
+    ) -> Source:
+        """The model with the parts list in this file, if there is one. The user may name its columns and units."""
         if path is None:
+            if columns or given_units:
+                raise InputError("columns and units are named, but there is no parts list; add --rates FILE")
             return self
+        from nddft.formats.parts.choices import Choices
         from nddft.formats.parts.parts_list import PartsList
 
-        return replace(self, parts=PartsList.of(path))
+        return replace(self, parts=PartsList.of(path, Choices.of(columns, given_units)))
 
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters that the model declares."""

@@ -40,6 +40,7 @@ class Tree(Displayable):
     A tree with `monitors` is *monitored*: its strategy hears only their alarms, and sets the spare gates like switches.
     If it `has_units`, its numbers are in hours and per hour; else they are in a unit that only its author knows.
     `descriptions` say in a line of plain text what some of the names stand for. They are no part of its meaning.
+    `parts_list` says in a line which columns and units were taken from a parts list, if there was one.
     """
 
     top: str
@@ -51,6 +52,7 @@ class Tree(Displayable):
     services: tuple[Service, ...] = ()
     has_units: bool = field(default=False, compare=False)
     descriptions: Mapping[str, str] = field(default_factory=dict, compare=False)
+    parts_list: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         if found := problems(self.top, self.elements, self.places, self.monitors, self.services):

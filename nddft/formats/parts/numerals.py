@@ -1,7 +1,9 @@
 """Numbers as spreadsheets show them, with either decimal mark and with separators of thousands."""
 
+import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from nddft.errors import InputError
 from nddft.formats.arithmetic import literal, typed
@@ -22,12 +24,13 @@ def plain(text: str) -> str:
         "(?<=10)[\u2070\u00b9\u00b2\u00b3\u2074-\u207b]+", lambda raised: f"^{raised[0].translate(_RAISED)}", text
     )
     text = re.sub(r"(?<=[0-9]) ?[x*] ?10\^\(?([+-]?[0-9]+)\)?", r"e\1", text)
-    return re.sub(r"(?<![0-9.,])10\^([+-]?[0-9]+)", r"1e\1", text)
+    return re.sub(r"(?<![0-9.,])10 ?\^ ?(?:\(([+-]?[0-9]+)\)|([+-]?[0-9]+))", r"1e\1\2", text)
 
 
+@lru_cache(maxsize=10_000)
 def _readings(text: str) -> tuple[dict[str, str], str]:
     """For each decimal mark with which the text begins with a number, that number; and the rest of the text."""
-    if not (match := _NUMERAL.fullmatch(plain(text))):
+    if text[:1].isalpha() or not (match := _NUMERAL.fullmatch(plain(text))):
         return {}, text
     sign, digits, exponent, rest = match.groups("")
     found = {}
@@ -41,6 +44,24 @@ def _readings(text: str) -> tuple[dict[str, str], str]:
 def is_number(text: str) -> bool:
     found, rest = _readings(text)
     return bool(found) and not rest
+
+
+def begins_with_number(text: str) -> bool:
+    return bool(_readings(text)[0])
+
+
+def after_number(text: str) -> str:
+    """What follows the number with which a text begins; nothing if it begins with none."""
+    found, rest = _readings(text)
+    return rest if found else ""
+
+
+def value_or_nan(text: str, mark: str) -> float:
+    """The value of a text that is just one number."""
+    try:
+        return read(text, mark)[0] if is_number(text) else math.nan
+    except InputError:
+        return math.nan
 
 
 def decimal_mark(texts: Iterable[str], otherwise: str) -> str:

@@ -6,19 +6,22 @@ from dataclasses import dataclass
 
 from nddft import units
 from nddft.errors import InputError
+from nddft.formats.parts.choices import option_name
+from nddft.formats.parts.figures import ROUNDING, Figures, agree
 from nddft.formats.parts.heads import MEASURES, Role
-from nddft.formats.parts.sheets import Row
-from nddft.formats.parts.tables import Table
+from nddft.formats.parts.sheets import Row, column_letters
+from nddft.formats.parts.tables import NOTHING
 
-# How far figures that should agree may differ, since a sheet rounds them.
-_ROUNDING = 0.011
+# The columns that give the rate of a row as a whole, in the order in which they count.
+_WHOLE: tuple[Role, ...] = ("total rate", "rate", "part rate", "mttf")
 
 
 @dataclass(frozen=True, slots=True)
 class Part:
     """A figure that the list does not give is None. A rate that came with a unit is a `units.Rate`.
 
-    `derivation` says how the rate follows from failure modes, if it does.
+    `derivation` says how the rate follows from failure modes, if it does. It `is_total` if it is that of all
+    the parts that the quantity counts.
     """
 
     place: str
@@ -27,6 +30,7 @@ class Part:
     dormant_rate: float | None
     repair: float | None
     derivation: str
+    is_total: bool
 
 
 def rounded(value: float, like: float = 0.0) -> float:
@@ -34,23 +38,31 @@ def rounded(value: float, like: float = 0.0) -> float:
     return units.of_kind(float(f"{value:.15g}"), units.kind_of(like))
 
 
-def agree(first: float, second: float) -> bool:
-    return math.isclose(first, second, rel_tol=_ROUNDING)
-
-
-def part(table: Table, name: str, rows: Sequence[Row]) -> Part:
-    reader = _Reader(table, name, rows)
+def part(figures: Figures, name: str, rows: Sequence[Row]) -> Part:
+    reader = _Reader(figures, name, rows)
     rate, derivation = reader.rate()
     dormancy, dormant_rate = reader.common("dormancy"), reader.common("dormant rate")
     if dormant_rate and derivation:
         raise reader.error("has failure modes and a dormant rate, which could be that of any", "give a dormancy factor")
-    return Part(rows[0].place, rate, dormancy, dormant_rate, reader.common("repair rate", "mttr"), derivation)
+    if dormant_rate and reader.is_total and counts_several(figures, rows):
+        raise reader.error(
+            "has a total rate, and a dormant rate that could be of one part or of all", "give a dormancy factor"
+        )
+    repair = reader.common("repair rate", "mttr")
+    return Part(rows[0].place, rate, dormancy, dormant_rate, repair, derivation, reader.is_total)
+
+
+def counts_several(figures: Figures, rows: Sequence[Row]) -> bool:
+    """Whether some row has a quantity other than 1."""
+    texts = (row.shown(at).text.lower() for at in figures.columns("quantity") for row in rows)
+    return any(text not in (*NOTHING, "1", "1.0", "1,0") for text in texts)
 
 
 class _Reader:
-    def __init__(self, table: Table, name: str, rows: Sequence[Row]) -> None:
-        self.table, self.name, self.rows = table, name, rows
-        modes = {table.text(row, "mode").lower() for row in rows}
+    def __init__(self, figures: Figures, name: str, rows: Sequence[Row]) -> None:
+        self.figures, self.name, self.rows = figures, name, rows
+        self.is_total = False
+        modes = {figures.table.text(row, "mode").lower() for row in rows}
         if len(rows) > 1 and ("" in modes or len(modes) < len(rows)):
             advice = 'keep one, or tell them apart in a column "Failure mode"'
             raise self.error(f"has {len(rows)} rows, the last at {rows[-1].place}", advice)
@@ -58,22 +70,40 @@ class _Reader:
     def error(self, cause: str, advice: str) -> InputError:
         return InputError(f'{self.rows[0].place}: "{self.name}" {cause}; {advice}')
 
-    def _of_row(self, row: Row, roles: Sequence[Role]) -> float | None:
-        """The one figure that the columns with these roles give. A mean time gives its rate."""
-        table, found = self.table, dict[int, float]()
-        for at in table.columns(*roles):
-            if (value := table.figure(row, at)) is None:
+    def _values(self, row: Row, roles: Sequence[Role]) -> dict[int, float]:
+        """The figures of a row by their columns. A mean time gives its rate."""
+        figures, found = self.figures, dict[int, float]()
+        for at in figures.columns(*roles):
+            if (value := figures.figure(row, at, self.rows)) is None:
                 continue
-            if MEASURES[table.heads[at].role] == "time":
+            if MEASURES.get(figures.heads[at].role) == "time":
                 if not value:
-                    raise InputError(f'{row.place}: "{table.titles[at]}" is 0; give a time above 0, or empty the cell')
+                    raise figures.error(row, at, "the time is 0; give a time above 0, or empty the cell")
                 value = units.of_kind(1 / value, "rate" if units.kind_of(value) else None)
             found[at] = value
-        first = next(iter(found), 0)
+        return found
+
+    def _of_row(self, row: Row, roles: Sequence[Role]) -> float | None:
+        """The one figure that the columns with these roles give.
+
+        A total rate comes first. The rate of one part must then give it, times the quantity. A mean time may be that
+        of one part or of all.
+        """
+        figures, found = self.figures, self._values(row, roles)
+        first, count = next(iter(found), 0), 1.0
+        if found and figures.heads[first].role == "total rate":
+            self.is_total = True
+            count = next(iter(self._values(row, ["quantity"] * (len(found) > 1)).values()), 1.0)
         for at, value in found.items():
-            if not agree(value, found[first]):
-                cause = f'"{table.titles[first]}" and "{table.titles[at]}" disagree on "{self.name}"'
-                raise InputError(f'{row.place}: {cause}; head the one that is not meant "Note"')
+            role = figures.heads[at].role
+            factors = (1,) if role == "total rate" else (1, count) if role == "mttf" else (count,)
+            if not any(agree(value * factor, found[first]) for factor in factors):
+                one, other = (f"{figures.table.label(c)} (cell {row.cell_name(c)})" for c in (first, at))
+                times = f" times the quantity {count:g}" * (count != 1)
+                option = f"--column {option_name(figures.heads[first].role or 'rate')}={column_letters(first)}"
+                raise InputError(
+                    f'{row.place}: {one} and {other}{times} disagree on "{self.name}"; choose one, as in {option}'
+                )
         return found.get(first)
 
     def _given(self, *roles: Role) -> list[float]:
@@ -89,14 +119,14 @@ class _Reader:
         """The event is the failure of the part in any of the modes that are listed."""
         if of_modes := self._given("mode rate"):
             return self._sum(of_modes)
-        rates, ratios = self._given("rate", "part rate", "mttf"), self._given("ratio")
+        rates, ratios = self._given(*_WHOLE), self._given("ratio")
         if not rates:
             return None, ""
         if ratios:
             return self._share(rates, ratios)
-        if len(rates) == 1 and self._of_row(self.rows[0], ("rate", "part rate", "mttf")) is not None:
+        if len(rates) == 1 and self._of_row(self.rows[0], _WHOLE) is not None:
             return rates[0], "the one rate that its failure modes are given" * (len(self.rows) > 1)
-        if self._given("part rate"):
+        if self._given("part rate") and not self.is_total:
             return self.common("part rate"), ""
         if len(rates) > 1 and len(set(rates)) == 1:
             advice = 'head the column "Mode rate" to add them, or "Part rate" to count it once'
@@ -114,7 +144,7 @@ class _Reader:
             raise self.error("has mode ratios, but not one rate for them to share", advice)
         if len(ratios) < len(self.rows):
             raise self.error("has a ratio for only some of its failure modes", "give each one, if only 0")
-        if (share := math.fsum(ratios)) > 1 + _ROUNDING:
+        if (share := math.fsum(ratios)) > 1 + ROUNDING:
             raise self.error(f"has mode ratios that add up to {share:.4g}", "they may add up to at most 1")
         if len(ratios) == 1 and share == 1:
             return rates[0], ""

@@ -91,7 +91,7 @@ class _Workbook:
         self._admit(sum(max(cells) for cells in grid.values()))
         self._merge(grid, [merged.bounds for merged in ranges])
         notes = [
-            (f"the name of the sheet {sheet.title!r}", sheet.title),
+            ("the name of the sheet", sheet.title),
             *_page_texts(parser),
             *self._notes(sheet, grid),
         ]
@@ -142,7 +142,7 @@ class _Workbook:
 
     def _notes(self, sheet: Any, grid: _Grid) -> Iterator[tuple[str, str]]:
         """Add each comment to its cell. Gives the text boxes, and the comments on empty cells."""
-        path = get_rels_path(sheet._worksheet_path)
+        path = get_rels_path(sheet._worksheet_path)  # type: ignore[no-untyped-call]
         for link in get_dependents(self._reader.archive, path) if path in self._reader.valid_files else ():
             if link.Type.endswith("/drawing") and link.target in self._reader.valid_files:
                 for box in self._xml(link.target).iterfind(".//{*}txBody"):
