@@ -1,6 +1,7 @@
 """nddft analyze"""
 
 import argparse
+import textwrap
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -31,7 +32,9 @@ if TYPE_CHECKING:
 def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_model(parser)
     shared.add_time(parser, "also give the unreliability at this time")
-    parser.add_argument("--strategy", metavar="FILE", help="a strategy file, to be proved valid and evaluated")
+    parser.add_argument(
+        "--strategy", metavar="FILE", help="a strategy (.json, .csv or .xlsx), to be proved valid and evaluated"
+    )
     parser.add_argument(
         "--require",
         action="append",
@@ -72,7 +75,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         checks = {"requirements": [verdict.to_json() for verdict in verdicts]} if verdicts else {}
         console.json(
             checking.document(check, result.to_json())
-            | (ours.to_json() if ours else {})
+            | (_rival_json(ours, strategy) if ours and strategy else {})
             | {"warnings": notes}
             | ({"valid": True} if strategy else {})
             | checks
@@ -83,6 +86,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         title = f"{tree.name}: {verdict}" if strategy else tree.name
         lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, time, None, result.switching_back)]
         lines += ["", *_rival_lines(ours, figures)] if ours else []
+        lines += _loss_lines(ours, strategy) if ours and ours.losses and strategy else []
         lines += checking.lines(check, figures, time)
         rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v, tree)) for v in verdicts]
         heading = f"Requirements on {'the strategy' if strategy else 'fixed order'}"
@@ -105,6 +109,32 @@ def report_invalid(
     console.warn(notes)
     if options.json:
         console.json({"valid": False, "error": str(error), **more, "warnings": notes})
+
+
+def _rival_json(ours: "Rival", given: Strategy) -> dict[str, object]:
+    from nddft.output import losses
+
+    return ours.to_json() | {"losses": losses.as_json(ours.losses, given, has_units=ours.objective.has_units)}
+
+
+def _loss_lines(ours: "Rival", given: Strategy) -> list[str]:
+    from nddft.output import losses
+
+    rows = losses.rows(ours.losses, given, ours.objective)
+    width = max(len(amount) for amount, _, _ in rows)
+    lines = ["", f"Where the strategy loses, in {ours.objective.label}"]
+    for amount, depth, text in rows:
+        lead = f"  {amount:>{width}}   " + "  " * depth
+        lines += textwrap.wrap(
+            text,
+            100,
+            initial_indent=lead,
+            subsequent_indent=" " * (len(lead) + 2),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    lines.append("  Tables are set against the synthesized ones for their gates, and a row against that one change.")
+    return lines + ["  A figure with ± is simulated, and has that margin at 95 %."] * any("±" in row[0] for row in rows)
 
 
 def _rival_lines(ours: "Rival", given: Figures) -> list[str]:

@@ -93,3 +93,8 @@ EXPLAINED_WORK, EXPLAINED_SETUP, EXPLAINED_PRICE = 150_000, 4_000, 2_000
 EXPLAINED_REST_EDGES, EXPLAINED_LINE_EDGES = 20_000, 60_000
 # The uses of rows that cannot be computed are counted in a simulation of at most so many steps, and so many runs.
 COUNTED_WORK, COUNTED_RUNS = 5e6, 100_000
+# To find the rows that lose, changed strategies get so many steps for each event of the tree, which counts as having
+# from so many to so many. A row's simulation gets one in so many parts of that.
+BLAMED_WORK, BLAMED_EVENTS, BLAMED_SIMULATIONS = 1e6, (15, 100), 12
+# One is computed if it has at most these states. Each counts as so many steps, and so many more for each transition.
+BLAMED_STATES, BLAMED_SETUP, BLAMED_PER_EDGE = 200_000, 2e5, 8

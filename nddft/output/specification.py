@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from decimal import ROUND_CEILING, Context
 from functools import partial
 from itertools import repeat
 from typing import NamedTuple
@@ -140,7 +141,7 @@ def uses(notes: Notes | None, numbers: Sequence[int]) -> str:
     if not notes.resolution:
         return need(Note(need=total))
     if not total:
-        return f"below {_UNSEEN * notes.resolution:.1g}"
+        return f"below {float(Context(1, ROUND_CEILING).create_decimal(f'{_UNSEEN * notes.resolution:.3g}')):g}"
     return f"~{float(f'{total:.{1 if total < _FEW * notes.resolution else 2}g}'):g}"
 
 
