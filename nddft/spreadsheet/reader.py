@@ -1,6 +1,8 @@
 """Reads the rows of a sheet as a strategy: groups them into tables, puts them in order, and adds the record."""
 
+import difflib
 import re
+import unicodedata
 from collections import defaultdict
 from dataclasses import replace
 from itertools import pairwise
@@ -16,6 +18,8 @@ from nddft.spreadsheet.tables import Draft
 
 # The title that an automaton without a name gets when it is written.
 _MADE_UP_TITLE = re.compile(r"(Automaton|Table) for .+")
+# Names of tables that have this share of their letters in common may be one name, misspelt.
+_ALIKE = 0.85
 _WAY_ROUND = "use the strategy's .json file, or make one of tables alone with: nddft synth --form tables (or automata)"
 
 
@@ -88,14 +92,24 @@ def _tables(lines: list[Line], warnings: list[str]) -> dict[str, list[Line]]:
         title = titles[line] = line.read("table", phrases.read_label) or (titles[above] if above and same_sheet else "")
         if (home := homes.setdefault(title, line)).headings is not line.headings:
             raise line.error("table", f'"{title}" is also on another sheet, at {home.row.place}; rename or hide one')
-    seen: dict[str, str] = {}
-    for title, line in homes.items():
-        if (twin := seen.setdefault(title.lower(), title)) != title and "order" not in line.columns:
-            raise line.error("table", f'"{title}" differs from the table "{twin}" only in its capitals')
+    _check_names({title: line for title, line in homes.items() if "watches" not in line.columns}, warnings)
     found = defaultdict(list)
     for line in _in_order(lines, warnings):
         found[titles[line]].append(line)
     return found
+
+
+def _check_names(first_rows: dict[str, Line], warnings: list[str]) -> None:
+    """A slip in a table's name would make a further table. Names that differ in their digits are taken as meant."""
+    seen: dict[str, str] = {}
+    for title, line in first_rows.items():
+        key = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", title).casefold()))
+        if key in seen:
+            raise line.error("table", f'"{title}" differs from the table "{seen[key]}" only in capitals or signs')
+        alike = (other for other in seen.values() if re.findall(r"\d+", other) == re.findall(r"\d+", title))
+        if close := difflib.get_close_matches(title, alike, n=1, cutoff=_ALIKE):
+            warnings.append(f'{line.place("table")}: "{title}" is read as another table than "{close[0]}"')
+        seen[key] = title
 
 
 def _in_order(lines: list[Line], warnings: list[str]) -> list[Line]:

@@ -89,6 +89,8 @@ class Draft:
             if not first["table"]:
                 raise first.error("table", "say which table the row belongs to")
             raise first.error("starts in", "no row of this table says in which state it starts; was that row deleted?")
+        if not (self._rows or self._start):
+            warnings.append(f"{first.row.place}: this table has no row that says when it applies")
         names = self._state_names(warnings)
         is_numbered = all(name == str(int(name[:9])) if name.isdecimal() else False for name in names)
         if is_numbered := is_numbered and max(map(int, names)) < len(names) + _MOST_UNUSED:

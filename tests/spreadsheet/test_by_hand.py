@@ -72,7 +72,7 @@ def test_all_the_words(read):
         ("T,waiting,Obc raised,,,wating", r'column F .*did you mean "waiting"'),
         ("T,a,Obc raised,,,b\nT,,Obc cleared,,,a\nT,b,,,,", ":3: .*which state the row is for"),
         ("T,a,Obc raised,,Obc claims ObcA,G claims B,a", "column G: .* stands under no heading"),
-        ("Tab,a,Obc raised,,,\ntab,a,Obc cleared,,,", "only in its capitals"),
+        ("Tab,a,Obc raised,,,\ntab,a,Obc cleared,,,", "only in capitals"),
         ("T,a,“Obc raised,,,", "has no partner"),
         ("", "no rows below the headings"),
         ("T,a,Obk raised,,,", r':2: column C \("when"\): "Obk" is watched by no monitor'),
@@ -104,6 +104,11 @@ def test_a_state_that_is_never_reached_or_never_left_gets_a_warning(read):
     first, second = read(HEAD + "T,one,A raised,,,final\nT,two,A raised,,,one").warnings
     assert '"final" has no row' in first
     assert 'no row leads to the state "two"' in second
+
+
+def test_a_misspelt_table_gets_a_warning(read):
+    (warning,) = read("table,when,do\nComputer 1,A raised,\nComputer 2,B raised,\nComputr 1,A cleared,").warnings
+    assert '"Computr 1" is read as another table than "Computer 1"' in warning
 
 
 def test_a_workbook_with_merged_cells_and_struck_rows(tmp_path):
