@@ -27,7 +27,7 @@ def titles(automata: Sequence[Automaton], made_up: Sequence[str]) -> list[str]:
             seen[base] += 1
             title = f"{base} ({seen[base]})"
         seen[title] += 1
-        found.append(label(title) if automaton.name else title)
+        found.append(label(title, in_lists=False) if automaton.name else title)
     return found
 
 

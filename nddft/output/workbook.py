@@ -1,6 +1,7 @@
 """A strategy as an Excel workbook: one sheet with all its rows, to be edited and read again, and one with a legend."""
 
 import io
+import textwrap
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -26,8 +27,8 @@ from nddft.spreadsheet.columns import LEGEND_TITLE
 from nddft.spreadsheet.phrases import quoted
 
 # Each column, with the greatest width that it gets. Longer text is wrapped.
-_WIDTHS = {"table": 24, "state": 22, "when": 26, "if": 44, "do": 36, "next": 22, "uses": 14, "remark": 50}
-_WIDTHS |= {"purpose": 50, "starts in": 16, "watches": 40, "order": 8}
+_WIDTHS = {"table": 30, "state": 22, "when": 26, "if": 44, "do": 36, "next": 22, "uses": 14, "remark": 60}
+_WIDTHS |= {"starts in": 16, "watches": 40, "order": 8}
 _MOST_ROWS = 1_000_000
 _EDITING = (
     ("table", "The rows with the same name are one table."),
@@ -44,7 +45,8 @@ _EDITING = (
 )
 # The file has no time of its own, so that the same strategy gives the same bytes.
 _NO_TIME = (2000, 1, 1, 0, 0, 0)
-_WRAPPED, _BOLD = Alignment(wrap_text=True, vertical="top"), Font(bold=True)
+_WRAPPED, _BOLD = Alignment(wrap_text=True, vertical="top"), Font(name="Calibri", size=11, bold=True)
+_LINE_HEIGHT, _GREATEST_HEIGHT = 15, 409  # in points
 _LINE_ABOVE = Border(top=Side(style="thin", color="BBBBBB"))
 
 
@@ -66,7 +68,7 @@ def _rows(strategy: Strategy, specification: Specification) -> Iterator[Cells]:
     made_up = [words.automaton_title(automaton.renamed(quoted)) for automaton in strategy.automata]
     for number, title in enumerate(editable.titles(strategy.automata, made_up)):
         automaton = strategy.automata[number]
-        yield {"table": title, **editable.heading(automaton)}
+        yield {"table": title, "remark": automaton.purpose, **editable.heading(automaton)}
         notes = (
             specification.table_notes[number]
             if specification.listings
@@ -90,14 +92,18 @@ def _add_tables(sheet: Any, rows: list[Cells], measure: str, strategy: Strategy)
     stored = settings.headings(strategy)
     _append(sheet, 1, [*(measure if name == "uses" else name for name in columns), *stored])
     for cell in sheet[1]:
-        cell.font, cell.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="33475B")
+        cell.font, cell.fill = (
+            Font(name="Calibri", size=11, bold=True, color="FFFFFF"),
+            PatternFill("solid", fgColor="33475B"),
+        )
         cell.alignment = Alignment()
     for number, row in enumerate(rows, 2):
         cells = _append(sheet, number, [row.get(name, "") for name in columns])
         cells[-1].value, cells[-1].number_format = (number - 1) * editable.ORDER_STEP, "General"
         if "starts in" in row:
+            cells[0].font = _BOLD
             for cell in cells:
-                cell.font, cell.fill = _BOLD, PatternFill("solid", fgColor="DDE6EF")
+                cell.fill = PatternFill("solid", fgColor="DDE6EF")
         elif row["state"] != rows[number - 3].get("state"):
             for cell in cells:
                 cell.border = _LINE_ABOVE
@@ -108,6 +114,7 @@ def _add_tables(sheet: Any, rows: list[Cells], measure: str, strategy: Strategy)
         else:
             longest = max(len(text) for text in (measure if name == "uses" else name, *(r.get(name, "") for r in rows)))
             dimension.width, dimension.number_format = min(longest + 4, _WIDTHS[name]), "@"
+    _fit_heights(sheet)
     sheet.freeze_panes, sheet.auto_filter.ref = "C2", f"A1:{get_column_letter(len(columns))}{len(rows) + 1}"
     sheet.print_title_rows, sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "1:1", "landscape", 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
@@ -129,6 +136,16 @@ def _add_legend(sheet: Any, strategy: Strategy) -> None:
                 _append(sheet, number + offset, row)
             number += len(rows) + 2
     sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 24, 110
+    _fit_heights(sheet)
+
+
+def _fit_heights(sheet: Any) -> None:
+    """Make room for wrapped text, which not every program does by itself."""
+    for row in sheet.rows:
+        wrapped = (cell for cell in row if cell.alignment.wrap_text and isinstance(cell.value, str))
+        lines = [len(textwrap.wrap(c.value, int(sheet.column_dimensions[c.column_letter].width) - 3)) for c in wrapped]
+        if max(lines, default=1) > 1:
+            sheet.row_dimensions[row[0].row].height = min(_LINE_HEIGHT * max(lines), _GREATEST_HEIGHT)
 
 
 def _append(sheet: Any, number: int, texts: Sequence[str]) -> list[Any]:

@@ -42,16 +42,19 @@ def quoted(name: str) -> str:
     return _in_quotes(name) if is_odd or shown(name) != name or _has_keyword(name) or name in _NOTHING else name
 
 
-def label(name: str) -> str:
+def label(name: str, *, in_lists: bool = True) -> str:
     """Return the name of a state or a table as it is written alone in a cell, where a spreadsheet leaves it as text.
+
+    A state can stand `in_lists`, which a table cannot.
 
     >>> label("waiting"), label("1-2"), label("March 3"), label("any")
     ('waiting', '“1-2”', '“March 3”', '“any”')
     """
     is_text = name[0].isalpha() and not _GUESSED.fullmatch(name.lower())
     is_word = name.lower() in (*_STAY, *_EVERY_STATE) or re.match(r"(any|all) ", name, re.IGNORECASE)
-    is_several = shown(name) != name or re.search(r'"|[^\S ]|  |\b(and|or)\b', name, re.IGNORECASE)
-    return name if is_text and not is_word and not is_several else _in_quotes(name)
+    is_several = in_lists and (shown(name) != name or re.search(r"\b(and|or)\b", name, re.IGNORECASE))
+    is_odd = re.search(r'["“”]|[^\S ]|  | $', name)
+    return name if is_text and not (is_word or is_several or is_odd) else _in_quotes(name)
 
 
 def _in_quotes(name: str) -> str:

@@ -76,7 +76,8 @@ class Draft:
 
     def _add_heading(self, line: Line) -> None:
         """Take what a row says of the whole table."""
-        self._purpose = self._purpose or _one_line(line["purpose"])
+        is_heading = not any(line[column] for column in ("state", "when", "if", "do", "next"))
+        self._purpose = self._purpose or _one_line(line["purpose"] or line["remark"] * is_heading)
         self._events |= dict.fromkeys(line.read("watches", phrases.read_names))
         if start := line.read("starts in", phrases.read_label):
             if self._start and self._start[1] != start:

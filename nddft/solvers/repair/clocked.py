@@ -159,7 +159,7 @@ def _least(
     ):
         raise LimitError(_TOO_LONG)
 
-    allowed = stiff_work / work_per_tick(cyclic) if _is_stiff(cyclic, float(times[-1])) else math.inf
+    allowed = stiff_work * budget.effort / work_per_tick(cyclic) if _is_stiff(cyclic, float(times[-1])) else math.inf
     spent = 0
 
     def integrated(accuracy: float, smallest: float) -> Floats | None:
