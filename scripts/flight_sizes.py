@@ -16,7 +16,7 @@ from nddft.tree.monitoring import observed
 
 EXAMPLES = Path(__file__).parents[1] / "galileo_examples"
 CASES = [("switch", 1, "auto"), ("memory", 1, "auto"), ("memory", 1, "rules"), ("satellite", 43800, "auto")]
-CASES += [("pumps", 0, "auto"), ("thrusters", 1, "auto")]
+CASES += [("pumps", 0, "auto"), ("thrusters", 1, "auto"), ("observatory", 43800, "auto")]
 # With --observe gates.
 MONITORED = [("memory", 1, "automata"), ("memory", 1, "procedures"), ("satellite", 43800, "procedures")]
 
@@ -38,7 +38,8 @@ def main() -> None:
             stated = re.findall(
                 r"(\d+) (?:bytes of tables|bytes of state|per result)", Path(folder, "fdir.h").read_text()
             )
-        found = "procedures" if strategy.procedures else "rules" if strategy.rules else "automata"
+        forms = {"procedures": strategy.procedures, "rules": strategy.rules, "tables": strategy.tables}
+        found = next((form for form, machines in forms.items() if machines), "automata")
         print(
             "|", " | ".join([f"{name}, `--observe {watch}`" if watch else name, found, rom, *stated, str(stack)]), "|"
         )

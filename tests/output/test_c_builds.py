@@ -1,6 +1,7 @@
 """What compilers and checkers make of the C code, in each of its forms."""
 
 import re
+import subprocess
 from dataclasses import replace
 from importlib.resources import files
 
@@ -17,12 +18,13 @@ from tests.support.flight import EVERYTHING, SHARED, SLOW, STRICT, call, example
 from tests.support.tables import random_tables
 
 RATES = "A lambda=1; S lambda=1; X lambda=1;"
-MORE = "memory", "thrusters", "automata", "ring", "untimed"
+COVERING = "all", "guess", "both", "timed", "satellite", "trigger", "drawn", "idle"
+PROVE = ROOT / "examples" / "proof" / "prove.sh"
 
 
 @pytest.fixture(scope="module")
 def strategies():
-    """Between them, those that are not in MORE have every line of the runtime."""
+    """Between them, those in COVERING have every line of the runtime."""
     everything = random_rules(EVERYTHING, 1, escalating=True)
     repairing = example("pumps").automata
     ring = "toplevel T; T or G H; G wsp A S; H wsp X S; M observer A X S obsRate=0;"
@@ -51,13 +53,8 @@ def folder(strategies, tmp_path_factory):
     return own
 
 
-@pytest.fixture(scope="module")
-def covering(strategies):
-    return [name for name in strategies if name not in MORE]
-
-
-def test_the_checks_see_every_line_of_the_runtime(strategies, covering):
-    features = [source._features(Tables(Onboard(strategies[n], read_causes(strategies[n])))) for n in covering]
+def test_the_checks_see_every_line_of_the_runtime(strategies):
+    features = [source._features(Tables(Onboard(strategies[n], read_causes(strategies[n])))) for n in COVERING]
     included = {"rules": "engine", "alarms": "alarms", "procedure": "procedures", "escalation": "escalation"}
     for template in ("runtime", "automata", "split", *included):
         lines = files("nddft.output.c").joinpath(f"{template}.c.in").read_text().splitlines()
@@ -106,15 +103,45 @@ def test_on_a_cortex_m4_it_has_no_static_data_and_is_as_large_as_stated(folder, 
 
 
 @needs("cppcheck")
-def test_cppcheck_finds_only_the_misra_deviations_that_the_manual_lists(folder, covering):
+def test_cppcheck_finds_only_the_misra_deviations_that_the_manual_lists(folder):
     manual = (ROOT / "docs" / "integration.md").read_text()
     listed = dict(re.findall(r"^\| (\d+\.\d+) \| (advisory|false alarm) \|", manual, re.MULTILINE))
     flags = ["--enable=warning,style,performance,portability", "--addon=misra", "--std=c99", "--quiet"]
     found = set()
-    for name in covering:  # each alone, as a project has it
+    for name in COVERING:  # each alone, as a project has it
         call("cppcheck", *flags, "--template={id}", f"--output-file={name}.txt", f"{name}.c", cwd=folder)
         found |= {line.removeprefix("misra-c2012-") for line in (folder / f"{name}.txt").read_text().split()}
         assert not re.search(
             r"\b(0x[0-9A-F]+|\d+)[uU]?l", "".join((folder / (name + e)).read_text() for e in (".c", ".h"))
         )
     assert {rule for rule, kind in listed.items() if kind == "advisory"} <= found <= listed.keys()
+
+
+def proof(strategy, folder, old="", new=""):
+    """Runs the script that users are given, on the strategy's code with one passage replaced."""
+    exported(strategy, code := folder / "fdir.c").write()
+    assert old in code.read_text()
+    code.write_text(code.read_text().replace(old, new))
+    return subprocess.run(["sh", PROVE, folder], capture_output=True, text=True, check=False)
+
+
+@needs("frama-c")
+@pytest.mark.parametrize("name", [*COVERING, "ring"])  # only in the ring is a chain of gates ever sought
+def test_eva_proves_that_no_state_or_report_causes_a_run_time_error(strategies, tmp_path, name):
+    done = proof(strategies[name], tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert int(re.search(r"statements reached .*: (\d+)% coverage", done.stdout).group(1)) > 80
+
+
+@needs("frama-c")
+@pytest.mark.parametrize(
+    ("check", "alarm"),
+    [
+        ("state->cells[i] > LIMITS[i]", "out of bounds read"),
+        ("event >= EVENTS", "accessing out of bounds index"),
+    ],
+)
+def test_the_proof_fails_without_a_range_check(strategies, tmp_path, check, alarm):
+    done = proof(strategies["memory"], tmp_path, check, "false")
+    assert done.returncode == 1
+    assert alarm in done.stdout
