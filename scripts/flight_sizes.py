@@ -25,7 +25,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cpu", default="cortex-m4")
     flags = [f"-mcpu={parser.parse_args().cpu}", "-mthumb", "-Os", "-ffreestanding", "-fstack-usage", "-c", "fdir.c"]
-    print("| model | form | ROM | of it tables | state | result | stack, at most |\n" + "|---" * 7 + "|")
+    print("| model | form | ROM | of it data | state | result | stack, at most |\n" + "|---" * 7 + "|")
     for (name, time, form), watch in [*((case, "") for case in CASES), *((case, "gates") for case in MONITORED)]:
         tree = nddft.load(EXAMPLES / f"{name}.dft")
         strategy = nddft.synthesize(observed(tree, watch) if watch else tree, time or None, form=form).strategy
