@@ -78,11 +78,11 @@ def analyze(
     from nddft.controller.strategy import Strategy
     from nddft.evaluation import analysis
     from nddft.evaluation.evaluator import Evaluator
-    from nddft.evaluation.objectives import checked_time
+    from nddft.evaluation.objectives import mission_time_of
 
     expect(strategy, Strategy | None, "the strategy must come from nddft.load_strategy, or be a result's .strategy")
     budget, model = Budget.of(max_states, time_limit, memory_limit, progress, precision), _model(tree, strategy)
-    mission_time = checked_time(mission_time)
+    mission_time = mission_time_of(tree, mission_time)
     return analysis.analyze(Evaluator(model, mission_time), mission_time, strategy, budget)
 
 

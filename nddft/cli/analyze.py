@@ -17,7 +17,7 @@ from nddft.evaluation.cross_check import cross_check
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import Figures
-from nddft.evaluation.objectives import checked_time
+from nddft.evaluation.objectives import checked_time, mission_time_of
 from nddft.evaluation.requirements import Verdict, judged, requirement
 from nddft.formats.slips import in_hours
 from nddft.limits.fallback import attempt
@@ -51,6 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace, console: Console) -> None:
     budget, time = shared.budget(options, console), checked_time(options.mission_time)
     tree, strategy = shared.model_and_strategy(options)
+    time = mission_time_of(tree, time)
     wanted = [requirement(text, tree, time) for text in options.require]
     if any(units.kind_of(each.limit) for each in wanted):
         tree = in_hours(tree, "--require")

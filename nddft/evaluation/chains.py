@@ -24,6 +24,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.explore import Explorer, StateSpace
 from nddft.statespace.markov import FAILED_STATE, TIMED, MarkovAutomaton
+from nddft.statespace.stages import Stage, stages
 from nddft.tree.structure import Structure
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ class Chains(NamedTuple):
 
     def lifetime(self, plan: Plan | None, module: Structure, budget: Budget, *, absorbing: bool) -> Lifetime:
         """Return the module's lifetime from its whole chain. It is an error if that does not fit the budget."""
-        return whole_lifetime(module, self.under(plan, module, budget, absorbing=absorbing))
+        return whole_lifetime(module, self.under(plan, module, budget, absorbing=absorbing), budget)
 
     def explored(
         self, explorer: Explorer, driver: str, budget: Budget, share: float, scale: float | None = None
@@ -71,6 +72,8 @@ class Chains(NamedTuple):
         with stage(f"explore {describe(explorer.circuit.structure)}{manner} under {driver}") as facts:
             if explorer.circuit.cyclic:
                 space = explorer.everything(budget.share(share), thresholds.WEIGHT_OF_CYCLIC_STATE)
+            elif explorer.circuit.tree.phases:  # the rates alone do not say which states are likely
+                space = explorer.everything(budget.share(share))
             else:
                 space = explorer.likeliest(budget.share(share), self.horizon, scale)
                 budget.tell("exploring")
@@ -78,15 +81,29 @@ class Chains(NamedTuple):
         return space
 
 
-def whole_lifetime(module: Structure, space: StateSpace) -> Lifetime:
+def whole_lifetime(module: Structure, space: StateSpace, budget: Budget | None = None) -> Lifetime:
     """Return the lifetime of a module from its states. It is an error if those were cut short."""
     if space.cut:
         raise named(module, space.cut)
-    if not space.circuit.cyclic:
-        return acyclic_lifetime(space.model)
-    if not module.tree.has_repair and (final := _until_failure(space)):
+    if space.circuit.tree.phases:
+        return _phased_lifetime(space, budget or Budget())
+    return _stationary_lifetime(space, space.circuit)
+
+
+def _stationary_lifetime(part: StateSpace | Stage, circuit: Circuit) -> Lifetime:
+    if circuit.absorbing and not circuit.cyclic:
+        return acyclic_lifetime(part.model)
+    if not circuit.tree.has_repair and (final := _until_failure(part, circuit)):
         return acyclic_lifetime(final)
-    return repair_lifetime(space)
+    return _cyclic_lifetime(part, circuit)
+
+
+def _phased_lifetime(space: StateSpace, budget: Budget) -> Lifetime:
+    from nddft.evaluation.phased import PhasedLifetime, in_turn, stays_down  # this imports SciPy
+
+    circuit, changes, cut = space.circuit, space.circuit.tree.phase_ends[:-1], stages(space)
+    parts = [_stationary_lifetime(own, circuit) for own, _ in in_turn(cut, changes, budget)]
+    return PhasedLifetime(parts, changes, is_final=circuit.absorbing or stays_down(cut))
 
 
 @contextmanager
@@ -105,17 +122,21 @@ def named(module: Structure, limit: LimitError, advice: str = "") -> LimitError:
 
 def repair_lifetime(space: StateSpace) -> "RepairLifetime":
     """The best lifetime of a module with repair; or its only one, if it has no choices."""
+    return _cyclic_lifetime(space, space.circuit)
+
+
+def _cyclic_lifetime(part: StateSpace | Stage, circuit: Circuit) -> "RepairLifetime":
     from nddft.solvers.repair.cyclic import CyclicModel  # these import SciPy
     from nddft.solvers.repair.lifetime import RepairLifetime
 
-    return RepairLifetime(CyclicModel(space.model, space.down), None, absorbing=space.circuit.absorbing)
+    return RepairLifetime(CyclicModel(part.model, part.down), None, absorbing=circuit.absorbing)
 
 
-def _until_failure(space: StateSpace) -> MarkovAutomaton | None:
+def _until_failure(part: StateSpace | Stage, circuit: Circuit) -> MarkovAutomaton | None:
     """The chain up to the module's failure, if that is final and no state comes twice. It is quick to solve."""
     from nddft.solvers.repair.end_components import strong_components  # this imports SciPy
 
-    model, down = space.model, space.down & (space.model.kind == TIMED)
+    model, down = part.model, part.down & (part.model.kind == TIMED)
     ends = np.where(down, FAILED_STATE, np.arange(model.states)).astype(np.int32)
     final = replace(model, target=ends[model.target], initial=int(ends[model.initial]))
     if (
@@ -123,7 +144,7 @@ def _until_failure(space: StateSpace) -> MarkovAutomaton | None:
         or (final.source == final.target).any()
     ):
         return None
-    return final if space.circuit.absorbing or repair_lifetime(space).is_final else None
+    return final if circuit.absorbing or _cyclic_lifetime(part, circuit).is_final else None
 
 
 def acyclic_lifetime(model: MarkovAutomaton, kind: type[AcyclicLifetime] = AcyclicLifetime) -> Lifetime:

@@ -195,6 +195,7 @@ class Evaluator:
         plan = plan and plan.within(module)
         if plan and plan == Plan(fixed_order(module), ()):
             plan = None
+        module = module.with_phases_for(plan.heard if plan else ())
         key = module.shape, plan and plan.key(module), absorbing or not module.restorable
         build = partial(self.new_bracket, module, plan, budget, absorbing=absorbing)
         return _once(self._outcomes, key, build, budget.share(EXPLORING_SHARE))

@@ -43,8 +43,13 @@ class Plan(NamedTuple):
         return Plan(decisions, tuple(m for m in self.machines if not gates.keys().isdisjoint(m.commanded)))
 
     def circuit(self, part: Structure, *, absorbing: bool = True) -> Circuit:
-        """That of the part, without the alarms that nobody listens to."""
-        return Circuit(part.hearing(name for machine in self.machines for name in machine.events), absorbing=absorbing)
+        """That of the part, without the alarms that nobody listens to, and without phases that change nothing."""
+        return Circuit(part.hearing(self.heard).with_phases_for(self.heard), absorbing=absorbing)
+
+    @property
+    def heard(self) -> list[str]:
+        """The elements and the mission phases that some machine listens to."""
+        return [name for machine in self.machines for name in machine.events]
 
     def key(self, part: Structure) -> Hashable:
         """Equal for plans that differ only in the names of their parts' elements."""

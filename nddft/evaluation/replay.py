@@ -59,6 +59,7 @@ class Replay(Driver):
         heard = {name for machine in machines for name in machine.events}
         watched = circuit.tree.hears.followed(circuit.tree.reported, heard)
         self.watched = watched
+        self._phases = [number for number, phase in enumerate(circuit.tree.phases) if phase.name in watched]
         control = [_MAX_FAULTS if strict else 0]
         self._runs = [
             RuleRun(circuit, m, watched, control)
@@ -71,14 +72,30 @@ class Replay(Driver):
         reads = [
             (circuit.numbers([gate]), np.unique(circuit.numbers(names))) for gate, names in tested.items() if names
         ]
-        followed = [(run.gate_nodes, circuit.numbers(run.events)) for run in self._runs]
+        followed = [
+            (run.gate_nodes, circuit.numbers(filter(circuit.index.__contains__, run.events))) for run in self._runs
+        ]
         self.reads = reads + followed
         kept = [circuit.numbers(g.name for g in circuit.spares.gates), *(nodes for _, nodes in followed)]
         self.kept = np.concatenate(kept).tolist() if strict else []
 
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
+        if self._phases:  # their lines come last
+            failed, repaired = (np.pad(own, ((0, len(self.watched) - len(own)), (0, 0))) for own in (failed, repaired))
         for run in self._runs:
             run.hear(frame, running, failed, repaired)
+
+    def hear_phase(self, frame: Frame, begun: Bools) -> None:
+        if not self._phases:
+            return
+        report = np.zeros((len(self.watched), frame.size), bool)
+        report[-len(self._phases) :] = begun[self._phases]
+        self.hear(frame, any_of(begun), report, np.zeros_like(report))
+        for run in self._runs if not self._circuit.tree.hears.sets_switches else ():
+            for state in np.flatnonzero(any_of(begun) & run.has_unused(frame))[:1].tolist():
+                action, cause = run.first_unused(frame, state), "without monitors, the start of a phase gives no turn"
+                self._fault(frame, state, f'"{action.gate}" is to {action.action} "{action.spare}", but {cause}')
+            frame.control[run.pending] *= ~any_of(begun)
 
     def choose(self, gate: Node, frame: Frame, states: Ints, free: Bools) -> Ints:
         decider = self._choosers.get(gate)

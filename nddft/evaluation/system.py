@@ -134,9 +134,12 @@ class System:
         rates = (self._rates + self._repairs)[self._rates + self._repairs > 0]
         ends = [lifetime.horizon(budget) for lifetime in set(lifetimes.values())]
         ends += [laws.late_age(law, _OUTLIVING) / speed for law, speed in self._laws.values()]
-        return graded_mesh(
-            min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), self.fastest(lifetimes), level
-        )
+        return self.mesh(lifetimes, min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), level)
+
+    def mesh(self, lifetimes: Lifetimes, end: float, level: int) -> Floats:
+        """A mesh up to `end` that suits the fastest rate, and has a point wherever a module's curve may jump."""
+        changes = (time for lifetime in lifetimes.values() for time in lifetime.changes)
+        return graded_mesh(end, self.fastest(lifetimes), level, changes)
 
     def fastest(self, lifetimes: Lifetimes) -> float:
         """The highest rate at which anything in the system changes."""
@@ -151,11 +154,7 @@ class System:
 
         def at_level(level: int) -> tuple[Floats, int]:
             nonlocal end
-            mesh = (
-                graded_mesh(end, self.fastest(lifetimes), level)
-                if whole
-                else self.whole_life(lifetimes, level, budget, end)
-            )
+            mesh = self.mesh(lifetimes, end, level) if whole else self.whole_life(lifetimes, level, budget, end)
             reliability = self.chances(inputs := self.on_mesh(lifetimes, mesh, budget))[1]
             areas = reliability.reshape(-1, NODES) @ WEIGHTS * np.diff(mesh)
             beyond = np.cumsum(np.abs(areas[::-1]))[::-1]

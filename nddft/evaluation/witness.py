@@ -11,6 +11,7 @@ from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import HALTED
 from nddft.statespace.markov import CHANCE
 from nddft.statespace.mechanisms.delay import Delays
+from nddft.statespace.mechanisms.phases import BEGINS
 from nddft.statespace.mechanisms.wear import Wear
 
 INVALID = "the strategy is invalid: "
@@ -57,7 +58,9 @@ def witness(space: StateSpace, driver: Replay) -> Witness | None:
         steps.append(_cause(space, int(first_edge[state])))
         state = int(space.model.source[first_edge[state]])
     sequence = tuple(name for name in reversed(steps) if name)
-    when = "after the failure of " + ", then ".join(f'"{name}"' for name in sequence) if sequence else "at time 0"
+    phases = {phase.name for phase in space.circuit.tree.phases}
+    told = ", then ".join("the start of " * (name in phases) + f'"{name}"' for name in sequence)
+    when = "after " + "the failure of " * (sequence[0] not in phases) + told if sequence else "at time 0"
     signs = {name[0] for name in sequence if name not in space.circuit.tree.by_name}
     if marks := [f"{sign} marks {meaning}" for sign, meaning in _MEANINGS.items() if sign in signs]:
         when += f" (where {' and '.join(marks)})"
@@ -74,6 +77,8 @@ def _cause(space: StateSpace, edge: int) -> str:
         overlooked = [circuit.names[event] for (_, event), line in coins.items() if line == toss.line]
         return ":".join([toss.name, *overlooked]) if label else ""
     element, effect = circuit.clocks[label]
+    if effect == BEGINS:
+        return circuit.tree.phases[space.phase[state] + 1].name
     steps = circuit[Wear].steps.get(label)
     if effect == "ages" or (steps is not None and frame.counters[steps, 0] + 1 < circuit.events[label].phases):
         return ""

@@ -8,9 +8,11 @@ from nddft import units
 from nddft.errors import InputError, LimitError, Place, listed, located, refusal, suggestion
 from nddft.formats import arithmetic, lifetimes, limits, slips
 from nddft.formats.dialects import EXPORTED, Unsettled
+from nddft.formats.mission import with_stress
 from nddft.formats.tokens import look, one_line
 from nddft.formats.watching import Watching
 from nddft.tree.elements import Element, Event, Gate, Restriction, has_output, operands, renamed
+from nddft.tree.phases import Phase
 from nddft.tree.tree import Tree
 from nddft.tree.validate import problems
 
@@ -50,6 +52,7 @@ class Draft:
         self.vote_sizes: dict[str, tuple[int, Place]] = {}
         self.unsettled = Unsettled()
         self.watching = Watching(self.places)
+        self.mission: list[Phase] = []
         self.descriptions: dict[str, str] = {}
         self.notes: list[str] = []
         self.parts_list = ""  # which columns and units of one were taken
@@ -170,16 +173,28 @@ class Draft:
             self.places.pop(("", ""), None)
         top = self._respell(top)
         if self.complete:
-            known = {*self.elements, *(service.name for service in self.watching.services)}
+            known = {*self.elements, *(other.name for other in (*self.watching.services, *self.mission))}
             self.complete(self, [name for name in self._mentioned() if name not in known])
             if self._problems:
                 raise refusal(self._problems)
         elements = self._without_silent_inputs(self.unsettled.settled(self.elements, self.dialect))
+        if phases := tuple(self.mission):
+            elements, wrong = with_stress(elements, phases, self.places)
+            if wrong:
+                raise refusal(self._problems + wrong)
         beside = tuple(self.watching.monitors), self.watching.services
         if self._problems:
-            raise refusal(self._problems + problems(top, elements, self.places, *beside))
+            raise refusal(self._problems + problems(top, elements, self.places, *beside, phases))
         tree = Tree(
-            top, elements, name, self.places, (), *beside, self.has_units or self.declares_hours, self.descriptions
+            top,
+            elements,
+            name,
+            self.places,
+            (),
+            *beside,
+            self.has_units or self.declares_hours,
+            self.descriptions,
+            phases=phases,
         )
         self._check_depth(tree)
         notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))

@@ -14,12 +14,14 @@ from nddft.formats.draft import Draft
 from nddft.formats.lifetimes import LIFETIME_KEYS, MEASURES
 from nddft.formats.tokens import Token, semicolons, statements
 from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Monitor, Restart, Restriction, Service
+from nddft.tree.phases import Phase
 from nddft.wording import listing
 
 _GATES: dict[str, GateKind] = {
     "and": "and",
     "or": "or",
     "sand": "sand",
+    "during": "during",
     **dict.fromkeys(("csp", "wsp", "hsp", "spare"), "spare"),
     **dict.fromkeys(("pand", "pand-excl", "pand-ex", "pand<"), "pand"),
     **dict.fromkeys(("pand_i", "pand-incl", "pand-inc", "pand<=", "pand\u2264"), "pand_i"),
@@ -76,7 +78,7 @@ def _declares(tokens: list[Token]) -> bool:
 
 
 def _defines(tokens: list[Token]) -> bool:
-    return len(tokens) > 2 and (_is_kind(tokens[1].keyword) or tokens[1].keyword in _ATTRIBUTES)
+    return len(tokens) > 2 and (_is_kind(tokens[1].keyword) or tokens[1].keyword in (*_ATTRIBUTES, "duration"))
 
 
 def _is_kind(word: str) -> bool:
@@ -120,6 +122,8 @@ class _Reader:
             raise name.error(f"{name.text[0]} starts no comment in Galileo", "use // or /* */")
         elif not (rest or draft.complete):
             raise name.error(f'"{name.text}" is not defined as anything', "add a gate type and inputs, or lambda=")
+        elif rest and rest[0].keyword == "duration":
+            self._phase(name, rest)
         elif not rest or (len(rest) > 1 and rest[1].keyword == "=" and rest[0].keyword not in VALUED):
             draft.define(self._event(name, rest), name.place)
         elif rest[0].keyword == "observer":
@@ -183,6 +187,8 @@ class _Reader:
         elif word == "delay":
             phases = draft.phases(settings.get("phases", 1.0), draft.places.get((name.text, "phases=")))
             draft.define(Gate(name.text, "delay", inputs, time=value, phases=phases), name.place)
+        elif word == "during":
+            draft.define(Gate(name.text, "during", inputs[:1], during=inputs[1:]), name.place)
         elif settings:
             draft.define(Gate(name.text, "spare", inputs, switch=settings["switch"]), name.place)
         else:
@@ -193,6 +199,15 @@ class _Reader:
             draft.unsettled.priority_gates.add(name.text)
         elif (vote := _VOTE.fullmatch(word)) and vote[2]:
             draft.vote_sizes[name.text] = int(vote[2]), kind.place
+
+    def _phase(self, name: Token, tokens: list[Token]) -> None:
+        settings, rest = self._settings(name, tokens, ("duration",))
+        if not settings:
+            raise tokens[0].error('"=" and a value must follow duration', "write duration=2h")
+        if rest:
+            raise rest[0].error(f'the phase "{name.text}" takes nothing but its duration', "is a semicolon missing?")
+        self.draft.mission.append(Phase(name.text, settings["duration"]))
+        self.draft.places[name.text, ""] = name.place
 
     def _switching_time(self, gate: Token, tokens: list[Token]) -> tuple[dict[str, float], list[Token]]:
         """The `switch=` of a spare gate, which may stand before or after its units; and the rest of the tokens."""

@@ -15,7 +15,7 @@ Values = Mapping[str, float]
 # The keys, of lifetimes and beyond, whose values may have a unit. With one, dorm is the dormant rate.
 MEASURES: dict[str, units.Kind] = {
     **dict.fromkeys(("lambda", "repair", "obsRate", "service", "dorm"), "rate"),
-    **dict.fromkeys(("mttf", "delay", "switch", "scale", "rate", "median", "mean", "stddev"), "time"),
+    **dict.fromkeys(("mttf", "duration", "delay", "switch", "scale", "rate", "median", "mean", "stddev"), "time"),
 }
 
 

@@ -19,7 +19,7 @@ from nddft.tree.warnings import warnings
 from nddft.wording import counted
 
 # Equal parts are sorted only in a module that has no other features than these. Sorting would mix up its alarms.
-_SORTABLE = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES
+_SORTABLE = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MISSION_PHASES
 # Factoring rewrites elements, so it is left out where one has a feature that it might lose.
 _FACTORABLE = _SORTABLE | features.MONITORING
 

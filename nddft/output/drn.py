@@ -35,6 +35,7 @@ def drn(tree: Tree, budget: Budget, *, absorbing: bool = True) -> str:
     structure = Structure(tree)
     circuit = Circuit(structure, absorbing=absorbing or not structure.restorable)
     space = Explorer(circuit, OpenChoice(circuit)).everything(budget)
+    space.model.admit_as_stationary()
     model = space.model if circuit.cyclic else quotient(space.model).model
     failed = {FAILED_STATE} if circuit.absorbing else set(np.flatnonzero(space.down).tolist())
     rewards = None if model.earnings is None else (model.earnings * tree.worth).tolist()

@@ -4,6 +4,9 @@ A function of time is held as its values at the NODES Radau points of each panel
 method has order 2 * NODES - 1 at the ends of panels and is stable however large E is.
 """
 
+from collections.abc import Iterable
+from itertools import pairwise
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -52,12 +55,16 @@ def relax(rates: Floats, forcing: Floats, start: Floats, widths: Floats) -> Floa
     return (modes.view(float).reshape(-1, NODES) @ _BACK).reshape(count, -1)
 
 
-def graded_mesh(end: float, fastest: float, level: int) -> Floats:
+def graded_mesh(end: float, fastest: float, level: int, changes: Iterable[float] = ()) -> Floats:
     """Points from 0 to `end`: even up to the time scale of the fastest rate, geometric beyond it.
 
     Each level about doubles them, yet shares no inner point with the one before: a kink right beside
     such a point would hide from both meshes alike, and feign convergence.
+    A function may jump at the times of the `changes`. They are points at each level, and the grading starts anew there.
     """
+    if inner := sorted({time for time in changes if time < end}):
+        starts = (start + graded_mesh(stop - start, fastest, level)[1:-1] for start, stop in pairwise([0, *inner, end]))
+        return np.unique(np.concatenate([[0, *inner, end], *starts]))
     scale = min(end, 3 / fastest) if fastest else end
     span = np.log1p(end / scale)
     mesh = scale * np.expm1(np.linspace(0, span, (int(np.ceil(span)) + 1) << level))

@@ -87,6 +87,7 @@ class BackwardInduction:
     """
 
     def __init__(self, model: MarkovAutomaton, layers: list[Ints] | None = None) -> None:
+        model.admit_as_stationary()
         self.model = model
         layers = layers or model.layers
         self.lasting = layers[0][layers[0] != FAILED_STATE]

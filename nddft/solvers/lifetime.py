@@ -46,6 +46,11 @@ class Lifetime(ABC):
         """Whether the curve may have kinks, as an ideal has where the best choice changes with time."""
 
     @property
+    def changes(self) -> tuple[float, ...]:
+        """The times at which the curve may jump or bend. A mesh must have them among its points."""
+        return ()
+
+    @property
     def is_final(self) -> bool:
         """Whether the module stays failed once it is."""
         return True
@@ -89,7 +94,7 @@ class Lifetime(ABC):
         """Return the mean time for which the module works before `end`."""
 
         def at_level(level: int) -> tuple[Floats, int]:
-            mesh = graded_mesh(end, self.fastest, level)
+            mesh = graded_mesh(end, self.fastest, level, self.changes)
             return np.array([self.weighted_time(mesh, np.ones(NODES * (len(mesh) - 1)), budget)]), len(mesh)
 
         return float(np.sum(transient.converged(at_level, self.transitions, kinked=self.is_kinked)))

@@ -26,6 +26,7 @@ def quotient(model: MarkovAutomaton) -> Quotient:
 
     States are compared by a 128-bit digest of those edges.
     """
+    model.admit_as_stationary()
     block = np.zeros(model.states, np.int32)
     last = model.layers[0]
     lasting = last[last != FAILED_STATE]

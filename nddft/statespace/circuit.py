@@ -33,7 +33,7 @@ class Circuit:
         self.tree = tree = structure.tree
         self.tolerated, self.segmented = tolerated, segmented
         self.structure, self.absorbing = structure, absorbing
-        self.cyclic = bool(structure.restorable) or tree.hears.sets_switches
+        self.cyclic = tree.has_repair or tree.hears.sets_switches
         self.events = tree.events
         gates = [tree[n] for n in tree.bottom_up if has_output(tree[n]) and not isinstance(tree[n], Event)]
         self.names = [element.name for element in (*self.events, *gates)]

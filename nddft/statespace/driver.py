@@ -54,6 +54,9 @@ class Driver:
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
         """Take in the report, which has a line per watched element. In a monitored tree, also set `frame.using`."""
 
+    def hear_phase(self, frame: Frame, begun: Bools) -> None:
+        """Take in that mission phases (a line each) have `begun`. In a monitored tree, also set `frame.using`."""
+
     def begin_instant(self, frame: Frame) -> None:
         """A clock is about to fire in each state."""
 

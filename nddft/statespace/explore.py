@@ -22,6 +22,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import HALTED, REASSIGNING, REPORT, Frame, Layout
 from nddft.statespace.markov import CHANCE, CHOICE, FAILED, FAILED_STATE, SERIES, TIMED, MarkovAutomaton
+from nddft.statespace.mechanisms.phases import Phases
 from nddft.statespace.mechanisms.service import Services
 from nddft.statespace.mechanisms.switch import Switches
 from nddft.statespace.relevance import forget
@@ -71,6 +72,12 @@ class StateSpace:
         down = np.concatenate([self.frame(states).failed[self.circuit.top] for states in parts])
         down[FAILED_STATE] = True
         return down
+
+    @cached_property
+    def phase(self) -> Ints:
+        """Per state, the number of its mission phase. The FAILED state belongs to all, and has 0."""
+        parts = np.array_split(np.arange(self.model.states), 1 + self.model.states // _BATCH_EDGES)
+        return np.concatenate([self.circuit[Phases].current(self.frame(states)).copy() for states in parts])
 
     @property
     def size(self) -> str:
@@ -247,7 +254,9 @@ class Explorer:
             parts = np.array_split(keys, 1 + count // _BATCH_EDGES, axis=1)
             earnings = np.concatenate([circuit[Services].earnings(self._layout.unpack(part)) for part in parts])
             earnings = np.where(explored, earnings, 1) * (kind == TIMED)
-        model = MarkovAutomaton(kind, start, target, weight, label, self._initial, actions, earnings)
+        model = MarkovAutomaton(
+            kind, start, target, weight, label, self._initial, actions, earnings, circuit[Phases].clock
+        )
         return StateSpace(
             circuit, model, self._layout, keys, self._symmetries, np.flatnonzero(~explored), cut, switches
         )

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from nddft.arrays import Floats, Ints, offsets, spans
+from nddft.arrays import Bools, Floats, Ints, offsets, spans
+from nddft.errors import LimitError
 
 TIMED, CHANCE, CHOICE, FAILED = range(4)
 SERIES = 8  # after the stages of frame.py, so that only models with such states need a bit more for them
@@ -24,6 +25,8 @@ class MarkovAutomaton:
     independent, and the first to fail ends them all.
 
     With `earnings`, time in a TIMED state counts only by its share there, from 0 to 1, wherever up time is summed.
+
+    An edge of a TIMED state with the label `mark` is a change of mission phase (mechanisms/phases.py).
     """
 
     kind: Ints
@@ -34,6 +37,19 @@ class MarkovAutomaton:
     initial: int
     actions: tuple[tuple[str, str | None], ...]
     earnings: Floats | None = None
+    mark: int | None = None
+
+    @cached_property
+    def marked(self) -> Bools:
+        """Per edge, whether it is a change of phase. Such an edge is taken at a fixed time, whatever its weight."""
+        if self.mark is None:
+            return np.zeros(self.transitions, bool)
+        return (self.label == self.mark) & (self.kind[self.source] == TIMED)
+
+    def admit_as_stationary(self) -> None:
+        """Refuse a model with marked edges, where all weights would be taken for rates."""
+        if self.mark is not None:
+            raise LimitError("this analysis takes one Markov model, and cannot follow mission phases")
 
     @property
     def states(self) -> int:

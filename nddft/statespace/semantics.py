@@ -50,8 +50,10 @@ class Semantics:
 
     def step(self, frame: Frame, stage: int, edit_rates: EditRates | None = None) -> Edges:
         """The edges out of states that all wait at one stage."""
+        done = None  # for each edge, whether the instant goes on from its target
         if stage == TIMED:
             edges = self._wait(frame, edit_rates)
+            done = edges.targets.stage == TIMED
         elif stage == CHANCE:
             edges = self._toss(frame)
         elif stage == REPORT:
@@ -60,11 +62,11 @@ class Semantics:
         else:
             chooser = next(mechanism for mechanism in self.circuit.mechanisms if mechanism.stage == stage)
             edges, done = chooser.choose(frame, self.driver)
-            if not done.all():
-                self._settle(part := edges.targets.take(np.flatnonzero(done)))
-                edges.targets.put(np.flatnonzero(done), part)
-                return edges
-        self._settle(edges.targets)
+        if done is None or done.all():
+            self._settle(edges.targets)
+        else:
+            self._settle(part := edges.targets.take(np.flatnonzero(done)))
+            edges.targets.put(np.flatnonzero(done), part)
         return edges
 
     def rates(self, frame: Frame) -> Floats:
@@ -88,6 +90,8 @@ class Semantics:
                 mechanism.fire(targets, fired, changing)
             self._befall(targets, changing & ~targets.failed[: len(changing)])
             targets.failed[: len(changing)] ^= changing
+        for mechanism in self.circuit.mechanisms:
+            mechanism.begin_instant(targets, fired, self.driver)
         return Edges(source, rates[clock, source], clock, targets)
 
     def _toss(self, frame: Frame) -> Edges:

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from nddft.tree.coupling import Coupled, Relations
 
-GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare", "delay"]
+GateKind = Literal["and", "or", "vote", "pand", "pand_i", "por", "por_i", "sand", "spare", "delay", "during"]
 DependencyKind = Literal["fdep", "pdep", "rdep"]
 RestrictionKind = Literal["seq", "mutex", "transient"]
 LawKind = Literal["weibull", "lognormal"]
@@ -17,7 +17,7 @@ TURN_KINDS = ("spare", "por")
 # The gates that remember in which order their inputs failed. A plain por need not: it takes a turn.
 ORDER_KINDS = frozenset({"pand", "pand_i", "por_i", "sand"})
 # The gates that only read their inputs. Any other kind is taken to act on all that is beneath it.
-_READING_KINDS = STATIC_KINDS | ORDER_KINDS | {"spare", "por", "delay"}
+_READING_KINDS = STATIC_KINDS | ORDER_KINDS | {"spare", "por", "delay", "during"}
 
 
 class Restart(NamedTuple):
@@ -54,6 +54,7 @@ class Event(Coupled):
     If some of that must be called for, `restarts` has all its parts.
     A probability that is `redrawn` is drawn each time the event becomes active: a failure on demand.
     With a `law`, the lifetime is not exponential, and `rate` is the speed of ageing: one over the law's scale.
+    `stress` has the mission phases in which its rate is multiplied, each with the factor: an rdep on a phase.
     `cost` is what doing without the part would save. It is no part of the event's meaning, so comparisons pass over it.
     """
 
@@ -67,14 +68,18 @@ class Event(Coupled):
     cost: float | None = field(default=None, compare=False)
     redrawn: bool = False
     law: Law | None = None
+    stress: tuple[tuple[str, float], ...] = ()
 
     @property
     def wears(self) -> bool:
         """Whether its chance of failing depends on its age."""
         return self.phases > 1 or self.law is not None
 
+    def factor_in(self, phase: str) -> float:
+        return dict(self.stress).get(phase, 1.0)
+
     def reads(self, relations: Relations) -> list[str]:
-        """An event reads the alarms that call for its restart, and the spare gates that end its dormancy."""
+        """An event reads the alarms that call for its restart, and the gates that end its dormancy."""
         found = []
         for restart in self.restarts:
             found += [name for alarm in restart.alarms for name in relations.behind_alarm(alarm)]
@@ -89,7 +94,7 @@ class Event(Coupled):
         """An event is static if a formula gives its chance of being failed at any time."""
         if self.phases > 1 or self.restarts or (self.law and self.repair) or self.name in relations.sensitive:
             return (self.name,)
-        return ()
+        return (self.name,) if self.stress and self.rate else ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +103,7 @@ class Gate(Coupled):
 
     A delay gate bears the failure of an input for a mean `time`, which it takes in so many `phases`.
     A spare gate of a monitored tree needs the mean time `switch` to change its unit, and counts as failed meanwhile.
+    A during gate has one input, which is needed, and active, only `during` these mission phases.
     """
 
     name: str
@@ -107,6 +113,7 @@ class Gate(Coupled):
     time: float = 0.0
     phases: int = 1
     switch: float = 0.0
+    during: tuple[str, ...] = ()
 
     @property
     def needed(self) -> int:

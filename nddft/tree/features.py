@@ -37,6 +37,7 @@ MONITORS = frozenset({"monitor", "monitor.rate", "monitor.coverage", "monitor.ad
 SWITCHING_TIMES = frozenset({"spare.switch"})
 GATE_COVERAGE = frozenset({"monitor.gate_coverage"})
 MONITORING = MONITORS | SWITCHING_TIMES | GATE_COVERAGE
+MISSION_PHASES = frozenset({"tree.phases", "during", "during.during", "event.stress"})
 
 # The gates, dependencies and restrictions of a dynamic fault tree, over events that need no fit and are not repaired.
 BASIC_DFT = (

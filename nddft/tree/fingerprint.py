@@ -9,13 +9,21 @@ import json
 from collections.abc import Sequence
 
 from nddft.tree.elements import STATIC_KINDS, TURN_KINDS, Dependency, Element, Event, Gate, Monitor, Service
+from nddft.tree.phases import Phase
 
 
-def fingerprint(top: str, elements: Sequence[Element], monitors: Sequence[Monitor], services: Sequence[Service]) -> str:
+def fingerprint(
+    top: str,
+    elements: Sequence[Element],
+    monitors: Sequence[Monitor],
+    services: Sequence[Service],
+    phases: Sequence[Phase] = (),
+) -> str:
     """Comments, layout and any order that settles nothing leave it as it is."""
     ordered = sorted(elements, key=lambda element: (_queue(element), "" if _queue(element) else element.name))
     extras = [sorted([m.name, sorted(m.watched), m.rate, m.coverage] for m in monitors)]
     extras += [sorted([s.name, sorted(s.inputs), s.value] for s in services)]
+    extras += [list(map(list, phases))] if phases else []
     text = json.dumps([top, [_meaning(element) for element in ordered], *(extras if any(extras) else ())])
     return "sha256:" + hashlib.sha256(text.encode()).hexdigest()
 
@@ -31,7 +39,7 @@ def _queue(element: Element) -> str:
 
 def _meaning(e: Element) -> list[object]:
     if isinstance(e, Event):
-        later = [*e.restarts, *["redrawn"] * e.redrawn, *(e.law or ())[:2]]
+        later = [*e.restarts, *["redrawn"] * e.redrawn, *(e.law or ())[:2], *sorted(e.stress)]
         return [e.name, e.rate, e.dormancy, e.phases, e.probability, e.repair, *later]
     if isinstance(e, Dependency):
         return [e.name, e.kind, e.trigger, e.dependents, e.value]
@@ -39,5 +47,5 @@ def _meaning(e: Element) -> list[object]:
         return [e.name, e.kind, sorted(e.inputs), e.time, e.phases]
     if isinstance(e, Gate):
         inputs = sorted(e.inputs) if e.kind in STATIC_KINDS else e.inputs
-        return [e.name, e.kind, inputs, e.threshold, *[e.switch] * bool(e.switch)]
+        return [e.name, e.kind, inputs, e.threshold, *[e.switch] * bool(e.switch), *sorted(set(e.during))]
     return [e.name, e.kind, e.inputs]

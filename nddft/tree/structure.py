@@ -10,6 +10,7 @@ from functools import cached_property
 
 from nddft.graphs import components, reachable
 from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor, operands, renamed
+from nddft.tree.phases import can_be_restored
 from nddft.tree.tree import Tree
 
 
@@ -45,6 +46,15 @@ class Structure:
             return self
         wanted = {*names, *(name for e in self.tree.events for restart in e.restarts for name in restart.alarms)}
         return Structure(replace(self.tree, monitors=self._only(self.tree.monitors, wanted)), self)
+
+    def with_phases_for(self, heard: Iterable[str]) -> Structure:
+        """The same tree, but without its mission phases if no element names one, and none is among the `heard`."""
+        tree = self.tree
+        if not tree.phases or not {phase.name for phase in tree.phases}.isdisjoint(heard):
+            return self
+        if any(event.stress for event in tree.events) or any(gate.during for gate in tree.gates):
+            return self
+        return Structure(replace(tree, phases=()), self)
 
     def _only(self, monitors: Iterable[Monitor], names: set[str]) -> tuple[Monitor, ...]:
         """The monitors as far as they watch these names. A monitored tree stays so, if only by a blind one."""
@@ -109,6 +119,7 @@ class Structure:
         return (
             self.number(self.tree.top),
             monitors,
+            self.tree.phases,
             tuple((service.value, *map(self.number, service.inputs)) for service in self.tree.services),
             tuple(
                 (
@@ -139,13 +150,13 @@ class Structure:
 
     @cached_property
     def always_active(self) -> set[str]:
-        """The elements that a root reaches past no spare gate."""
+        """The elements that a root reaches past no spare gate and no during gate."""
         if whole := self._whole:
             return {name for name in self.tree.by_name if name in whole.always_active or name not in whole.position}
         active: set[str] = set()
         for name in reversed(self.tree.bottom_up):
             above = self.activators[name]
-            if not above or any(gate in active and not self.is_spare_gate(gate) for gate in above):
+            if not above or any(gate in active and not self.is_switch(gate) for gate in above):
                 active.add(name)
         return active
 
@@ -164,8 +175,10 @@ class Structure:
         """The elements that can return to work: repairable events, all above them, and the pools among those.
 
         In a monitored tree any spare gate can, as it may be set to another unit at any time.
+        So can a during gate, when a phase that it lists gives way to one that it does not.
         """
         repairable = [event.name for event in self.tree.events if event.repair]
+        repairable += [g.name for g in self.tree.gates if g.during and can_be_restored(g, self.tree.phases)]
         if self.tree.hears.sets_switches:
             repairable += [gate.name for gate in self.tree.spare_gates]
         return reachable(repairable, lambda name: [*self.parents[name], *self.rivals(name)])
@@ -200,9 +213,14 @@ class Structure:
         return inputs.union(self.switches(inputs))
 
     def switches(self, names: Iterable[str]) -> list[str]:
-        """The spare gates that decide whether these elements are active, and any among those themselves."""
+        """The gates that decide whether these elements are active, and any among those themselves."""
         above = reachable(names, lambda name: [] if name in self.always_active else self.activators[name])
-        return sorted(filter(self.is_spare_gate, above))
+        return sorted(filter(self.is_switch, above))
+
+    def is_switch(self, name: str) -> bool:
+        """Whether it is a gate that can keep an input dormant."""
+        element = self.tree[name]
+        return isinstance(element, Gate) and element.kind in ("spare", "during")
 
     def is_spare_gate(self, name: str) -> bool:
         element = self.tree[name]

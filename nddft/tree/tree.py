@@ -29,6 +29,7 @@ from nddft.tree.elements import (
 from nddft.tree.features import GATE_COVERAGE, Features, features_of, own_features
 from nddft.tree.fingerprint import fingerprint
 from nddft.tree.hearing import ALARMS, FAILURES, Hearing
+from nddft.tree.phases import Phase, ends
 from nddft.tree.validate import Places, problems
 
 
@@ -38,6 +39,7 @@ class Tree(Displayable):
 
     `places` lets an error point into the file that the tree came from, and `notes` are its reader's warnings.
     A tree with `monitors` is *monitored*: its strategy hears only their alarms, and sets the spare gates like switches.
+    `phases` are those of the mission, in their order.
     If it `has_units`, its numbers are in hours and per hour; else they are in a unit that only its author knows.
     `descriptions` say in a line of plain text what some of the names stand for. They are no part of its meaning.
     `parts_list` says in a line which columns and units were taken from a parts list, if there was one.
@@ -52,10 +54,11 @@ class Tree(Displayable):
     services: tuple[Service, ...] = ()
     has_units: bool = field(default=False, compare=False)
     descriptions: Mapping[str, str] = field(default_factory=dict, compare=False)
+    phases: tuple[Phase, ...] = ()
     parts_list: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
-        if found := problems(self.top, self.elements, self.places, self.monitors, self.services):
+        if found := problems(self.top, self.elements, self.places, self.monitors, self.services, self.phases):
             raise refusal(found)
 
     def __repr__(self) -> str:
@@ -106,8 +109,13 @@ class Tree(Displayable):
 
     @cached_property
     def reported(self) -> tuple[str, ...]:
-        """The elements that a strategy can hear of."""
-        return self.hears.reported(self)
+        """The elements that a strategy can hear of, and after them the mission phases."""
+        return (*self.hears.reported(self), *(phase.name for phase in self.phases))
+
+    @cached_property
+    def phase_ends(self) -> tuple[float, ...]:
+        """The time at which each mission phase ends. The last goes on beyond its end."""
+        return ends(self.phases)
 
     @cached_property
     def classic(self) -> Tree:
@@ -158,7 +166,7 @@ class Tree(Displayable):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the tree's meaning. Comments, layout and any order that settles nothing leave it as it is."""
-        return fingerprint(self.top, self.elements, self.monitors, self.services)
+        return fingerprint(self.top, self.elements, self.monitors, self.services, self.phases)
 
     def save(self, path: StrPath) -> list[str]:
         """Write the tree in the format that the extension names, as `nddft convert` does. Gives that one's warnings."""
@@ -175,6 +183,7 @@ class Tree(Displayable):
                 if not graph.has_edge(e.name, below):
                     graph.add_edge(e.name, below, position=position)
         graph.graph["monitors"] = [asdict(monitor) for monitor in self.monitors]
+        graph.graph |= {"phases": [phase._asdict() for phase in self.phases]} if self.phases else {}
         return graph
 
 
@@ -188,6 +197,7 @@ def _attributes(e: Element) -> dict[str, Any]:
     if isinstance(e, Event):
         law = {"rate": e.rate, "phases": e.phases} if e.probability is None else {"probability": e.probability}
         more: dict[str, Any] = {} if e.cost is None else {"cost": e.cost}
+        more |= {"stress": dict(e.stress)} if e.stress else {}
         more |= {"redrawn": True} if e.redrawn else {}
         more |= {"law": e.law.kind, "shape": e.law.shape, "scale": 1 / e.rate} if e.law and e.rate else {}
         return {"kind": "event", **law, "dormancy": e.dormancy, "repair": e.repair, **more}
@@ -196,6 +206,8 @@ def _attributes(e: Element) -> dict[str, Any]:
         found["threshold"] = e.threshold
     if isinstance(e, Gate) and e.kind == "delay":
         found |= {"time": e.time, "phases": e.phases}
+    if isinstance(e, Gate) and e.during:
+        found["during"] = e.during
     if isinstance(e, Gate) and e.switch:
         found["switch"] = e.switch
     if isinstance(e, Dependency) and e.kind != "fdep":

@@ -24,6 +24,7 @@ from nddft.tree.elements import (
     has_output,
     operands,
 )
+from nddft.tree.phases import PLACES_FOR_A_PHASE, Phase, phase_problems
 
 # Where a file mentions something: (element, "") is its name, (element, input) one of its inputs,
 # (element, "key=") one of its attributes, and ("", "") the top event.
@@ -47,13 +48,16 @@ def problems(
     places: Places,
     monitors: Sequence[Monitor] = (),
     services: Sequence[Service] = (),
+    phases: Sequence[Phase] = (),
 ) -> list[str]:
     """A message for each reason why these elements are no fault tree."""
     by_name = {element.name: element for element in elements}
-    found = [*_kinds(elements), *(_services_read(top, elements, services, by_name) or _names(top, elements, by_name))]
+    misplaced = _phases_read(top, by_name, monitors, services, phases)
+    misread = misplaced or _services_read(top, elements, services, by_name)
+    found = [*_kinds(elements), *(misread or _names(top, elements, by_name))]
     if not found:
-        found += _cycle(elements) or _links(top, elements, by_name)
-    found += _watching(by_name, monitors, services)
+        found += _cycle(elements) or [*_links(top, elements, by_name), *phase_problems(phases, by_name)]
+    found += () if misplaced else _watching(by_name, monitors, services)
     for element in (*elements, *monitors, *services):
         found += _numbers(element)
     return [
@@ -88,6 +92,27 @@ def _services_read(
         return []
     read = [("", "", top), *((e.name, n, n) for e in elements if not isinstance(e, Event) for n in e.inputs)]
     return [_no_output(user, detail, name) for user, detail, name in read if name in names]
+
+
+def _phases_read(
+    top: str,
+    by_name: Mapping[str, Element],
+    monitors: Sequence[Monitor],
+    services: Sequence[Service],
+    phases: Sequence[Phase],
+) -> list[_Problem]:
+    """A phase has a name, but is no element."""
+    if not (names := {phase.name for phase in phases} - by_name.keys()):
+        return []
+    read = [("", (top,)), *((m.name, m.watched) for m in monitors), *((s.name, s.inputs) for s in services)]
+    for e in by_name.values():
+        read += [(e.name, r.alarms) for r in e.restarts] if isinstance(e, Event) else [(e.name, e.inputs)]
+    return [
+        (user, user and name, f'"{name}" is a mission phase, which cannot fail', PLACES_FOR_A_PHASE)
+        for user, inputs in read
+        for name in inputs
+        if name in names
+    ]
 
 
 def _no_output(user: str, detail: str, service: str) -> _Problem:

@@ -17,6 +17,7 @@ from nddft.tree.tree import Tree
 class MarkovChain(LifetimeMethod):
     name = "Markov chain"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
+    handles |= features.MISSION_PHASES
 
     # Unless the user gives a limit, a module under a strategy that hears alarms may have so many states; and the
     # second number if it has repair and is followed over time. Beyond that size a simulation is the quicker.
@@ -42,6 +43,6 @@ class MarkovChain(LifetimeMethod):
         lifetime = question.small_chain
         if lifetime is None:
             question.space = question.explore(question.budget)
-            lifetime = whole_lifetime(question.module, question.space)
+            lifetime = whole_lifetime(question.module, question.space, question.budget)
         kept = question.space if question.module.tree.monitors else None  # for counting the switches
         return Bracket(lifetime, lifetime, methods=(self.name,), space=kept)

@@ -14,6 +14,7 @@ class PhaseTypeFit(Method):
 
     name = "phase-type fit"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
+    handles |= features.MISSION_PHASES
 
     @classmethod
     def names_for(cls, module: Structure) -> tuple[str, ...]:

@@ -22,6 +22,11 @@ def checked_time(time: float | None) -> float | None:
     return None if time is None else float(time)
 
 
+def mission_time_of(tree: Tree, time: float | None) -> float | None:
+    """The mission time that was given; or else, if the tree has mission phases, the end of the last."""
+    return tree.phase_ends[-1] if time is None and tree.phases else checked_time(time)
+
+
 def by_figure(mission_time: float | None, has_units: bool = False) -> dict[str, Objective]:
     """An objective for each figure, whether or not that exists."""
     found = {kind(mission_time).figure: kind(mission_time) for kind in OBJECTIVES.values()}
@@ -32,7 +37,9 @@ def by_figure(mission_time: float | None, has_units: bool = False) -> dict[str, 
 def objectives_of(tree: Tree, mission_time: float | None) -> list[Objective]:
     """Those whose figures exist."""
     return [
-        found for found in by_figure(checked_time(mission_time), tree.has_units).values() if not found.obstacle(tree)
+        found
+        for found in by_figure(mission_time_of(tree, mission_time), tree.has_units).values()
+        if not found.obstacle(tree)
     ]
 
 
@@ -42,7 +49,7 @@ def objective_of(
     """The one of this name, or the default."""
     if name and name not in OBJECTIVES:
         raise InputError(f'unknown objective "{name}"; choose one of {", ".join(OBJECTIVES)}')
-    found = OBJECTIVES[name](checked_time(mission_time)) if name else objectives_of(tree, mission_time)[0]
+    found = OBJECTIVES[name](mission_time_of(tree, mission_time)) if name else objectives_of(tree, mission_time)[0]
     if obstacle := found.obstacle(tree):
         raise InputError(f"the objective {name} {obstacle}")
     return replace(found, constraints=constraints, has_units=tree.has_units)

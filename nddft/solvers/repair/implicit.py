@@ -6,6 +6,8 @@ whose mean is the wanted one, so the result is a smoothed one. Its error is a po
 removed by Richardson's extrapolation from paces that double. A result counts only if the extrapolation has settled.
 """
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,8 @@ from nddft.solvers.repair.jumps import most_ticks, poisson
 _FEWEST_STEPS, _FEWEST_DOUBLINGS, _MOST_DOUBLINGS = 16, 3, 8
 # Two extrapolations in a row must agree to this share of the figure, or to the second share of the largest figure.
 _AGREEMENT, _UNSEEN = 1e-8, 1e-25
+# The chance of a single state need not be known more closely than this.
+_NO_CHANCE = 1e-22
 # The factors of a chain fill up where its states all reach each other, so no more than so many may.
 _MOST_CONNECTED_STATES = 8_000
 
@@ -51,6 +55,21 @@ def extrapolated(rates: Any, start: Floats, observe: Floats, times: Floats, budg
     return np.maximum(found, 0)
 
 
+def extrapolated_distribution(rates: Any, start: Floats, time: float, budget: Budget) -> Floats | None:
+    """Return the whole distribution at one time; or None if that does not settle. Here the number of steps is fixed."""
+    if np.bincount(connected_components(rates, connection="strong")[1]).max() > _MOST_CONNECTED_STATES:
+        return None
+    line: list[Floats] = []
+    for doublings in range(_MOST_DOUBLINGS + 1):
+        count = _FEWEST_STEPS << doublings
+        smoothed = next(islice(_steps(rates, start, count / time, budget), count, None))
+        before, line = line, _next_line(line, smoothed)
+        allowed = _AGREEMENT * np.abs(line[-1]) + _NO_CHANCE
+        if doublings >= _FEWEST_DOUBLINGS and (np.abs(line[-1] - before[-1]) <= allowed).all():
+            return np.maximum(line[-1], 0)
+    return None
+
+
 def _next_line(line: list[Floats], smoothed: Floats) -> list[Floats]:
     """Return the next line of Richardson's table, given the result at twice the pace of the last."""
     following = [smoothed]
@@ -61,13 +80,17 @@ def _next_line(line: list[Floats], smoothed: Floats) -> list[Floats]:
 
 def _observed_steps(rates: Any, start: Floats, observe: Floats, pace: float, count: int, budget: Budget) -> Floats:
     """Return `observe` times the distribution after 0, 1, 2, ... implicit steps, a column each."""
+    return np.stack([observe @ own for own in islice(_steps(rates, start, pace, budget), count)], axis=-1)
+
+
+def _steps(rates: Any, start: Floats, pace: float, budget: Budget) -> Iterator[Floats]:
+    """Yield the distribution after 0, 1, 2, ... implicit steps."""
     matrix = (diags_array(rates.sum(axis=1) + pace) - rates).T.tocsc()
     # With the pivots on the diagonal, the factors keep their signs, and so a tiny probability keeps its digits.
     factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    distribution, columns = start, []
-    for _ in range(count):
+    distribution = start
+    while True:
         budget.tell(f"integrating over time: {len(start):,} states")
-        columns.append(observe @ distribution)
+        yield distribution
         distribution = factors.solve(distribution)
         distribution *= start.sum() / distribution.sum()  # by the pace, and so that rounding leaks nothing
-    return np.stack(columns, axis=-1)

@@ -11,7 +11,7 @@ from scipy.special import gammaln, pdtrc, xlogy
 from nddft.arrays import Floats, Ints
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget
-from nddft.solvers.repair.implicit import extrapolated
+from nddft.solvers.repair.implicit import extrapolated, extrapolated_distribution
 
 _SERIES_TERMS = 40
 _BLOCK = 64
@@ -78,6 +78,16 @@ def expected(rates: Any, start: Floats, values: Floats, times: Floats, budget: B
                 found[..., ~late] = propagated(own, start[states], times[~late], budget, forwards=True, observe=observe)
             return found
     return propagated(own, start[states], times, budget, forwards=True, observe=observe)
+
+
+def distribution_after(rates: Any, start: Floats, time: float, budget: Budget) -> Floats:
+    """The chance of each state after a time."""
+    states, found, times = reached(rates, start), np.zeros(len(start)), np.array([time])
+    own, stiff = rates[states][:, states], None
+    if min(_seconds(own, times)) > _QUICK_SECONDS / 4:
+        stiff = extrapolated_distribution(own, start[states], time, budget)
+    found[states] = propagated(own, start[states], times, budget, forwards=True)[:, 0] if stiff is None else stiff
+    return found
 
 
 def reached(rates: Any, start: Floats) -> Ints:

@@ -6,6 +6,7 @@ from nddft.statespace.mechanisms.dependency import Dependencies
 from nddft.statespace.mechanisms.draw import Draws
 from nddft.statespace.mechanisms.mechanism import Mechanism
 from nddft.statespace.mechanisms.monitor import Coverage, Monitors
+from nddft.statespace.mechanisms.phases import Phases
 from nddft.statespace.mechanisms.priority import PriorityGates
 from nddft.statespace.mechanisms.repair import Repair
 from nddft.statespace.mechanisms.restriction import Restrictions
@@ -27,6 +28,7 @@ _WITH_TURNS = (
     SpareGates,
     PriorityGates,
     Dependencies,
+    Phases,
     Restrictions,
     Wear,
     Ageing,
@@ -44,6 +46,7 @@ _WITH_ALARMS = (
     Switches,
     PriorityGates,
     Dependencies,
+    Phases,
     Restrictions,
     Wear,
     Ageing,

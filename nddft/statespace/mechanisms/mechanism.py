@@ -83,6 +83,13 @@ class Mechanism:
     def fire(self, frame: Frame, fired: Bools, changing: Bools) -> None:
         """A clock has `fired` in each state. Correct `changing`, which marks the events that fail or are repaired."""
 
+    def begin_instant(self, frame: Frame, fired: Bools, driver: Driver) -> None:
+        """The clock has had its effect, and nothing has spread yet. A state may be left at a `stage` for a choice."""
+
+    def answers_phase(self, frame: Frame, begun: Bools, driver: Driver) -> bool:
+        """Take over the report of the phases (a line each) that have `begun`, and say so; or leave it to the driver."""
+        return False
+
     def befalls(self, frame: Frame, failing: Bools) -> None:
         """These events (a line each) are about to fail of their own accord: by their rates, or by their draws."""
 

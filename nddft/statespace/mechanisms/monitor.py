@@ -131,6 +131,16 @@ class Monitors(Mechanism):
         if self.waking:
             frame.flags[self._woken] |= self.circuit[Switches].ended(fired).any(axis=0)
 
+    def answers_phase(self, frame: Frame, begun: Bools, driver: Driver) -> bool:
+        """The strategy may set the switches, as on any report."""
+        if driver.leaves_open:
+            assign(frame.stage, any_of(begun), CHOICE)
+        else:
+            before = frame.using.copy()
+            driver.hear_phase(frame, begun)
+            self._answered(frame, any_of(begun), before)
+        return True
+
     def take_turn(self, frame: Frame, waiting: Bools, driver: Driver) -> None:
         """All the news of prompt monitors is one report. One from a slow monitor is waiting already."""
         if self.circuit[Coverage].of_gates or any(not monitor.rate for _, monitor in self._watching):

@@ -15,6 +15,7 @@ from nddft.arrays import Bools, Floats, Ints, any_of
 from nddft.statespace.frame import Edges, Frame, assign
 from nddft.statespace.markov import CHOICE
 from nddft.statespace.mechanisms.mechanism import Mechanism, Node, Relevance
+from nddft.statespace.mechanisms.phases import Phases
 
 if TYPE_CHECKING:
     from nddft.statespace.circuit import Circuit
@@ -55,6 +56,8 @@ class SpareGates(Mechanism):
         on = np.repeat(self._always_active[:, None], frame.size, axis=1)
         for gate, switched in self._switching:
             passes = on[gate.index] & uses(gate, frame)[switched] if gate.kind == "spare" else on[gate.index]
+            if gate.kind == "during":
+                passes = passes & self.circuit[Phases].needs(gate, frame)
             on[gate.inputs[switched]] |= passes
         return on
 
