@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nddft.arrays import Floats
+from nddft.arrays import Floats, Ints
 from nddft.limits.budget import Budget
 from nddft.solvers.collocation import points
 from nddft.solvers.lifetime import Lifetime
@@ -29,16 +29,16 @@ def in_turn(stages: Sequence[Stage], changes: Sequence[float], budget: Budget) -
         cyclic, at_end = CyclicModel(stage.model, stage.down), np.zeros(len(stage.states))
         at_end[cyclic.resting] = distribution_after(*cyclic.chain(cyclic.fixed_order), duration, budget)
         yield stage, at_end
-        stage = following.entered(np.bincount(stage.following, at_end, len(following.states)))
+        stage = following.entered(np.bincount(stage.following, at_end, len(following.states)).astype(float))
     yield stage, np.zeros(len(stage.states))
 
 
 def stays_down(stages: Sequence[Stage]) -> bool:
     """Return whether no step leads from a state in which the module is down to one in which it works."""
-    entering = np.zeros(0, np.intp)  # the states to which the change of phase leads from those that are down
+    entering: Ints = np.zeros(0, np.intp)  # the states to which the change of phase leads from those that are down
     for stage in stages:
         cyclic = CyclicModel(stage.model, stage.down)
-        recovers = cyclic.settle(~cyclic.down[:, None] * 1.0, cyclic.fixed_order)[:, 0] > 0
+        recovers = cyclic.settle((~cyclic.down[:, None]).astype(float), cyclic.fixed_order)[:, 0] > 0
         down = cyclic.resting[cyclic.down]
         if recovers[entering].any() or recovers[stage.model.target[stage.model.edges_of(down)]].any():
             return False

@@ -85,6 +85,10 @@ class Builder:
         words = (_settings(name, [(kind, value)]) or [kind]) + _settings(name, [("phases", phases)])
         return self._add(name, [*words, *_names(name, inputs), *_settings(name, [("switch", switch)])], description)
 
+    def phase(self, name: str, duration: Value) -> str:
+        """The next mission phase. Name it after the input of a "during" gate, or as the trigger of an "rdep"."""
+        return self._add(name, _settings(name, [("duration", duration)]) or ["duration"], None)
+
     def monitor(
         self,
         name: str,

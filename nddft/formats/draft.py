@@ -173,7 +173,8 @@ class Draft:
             self.places.pop(("", ""), None)
         top = self._respell(top)
         if self.complete:
-            known = {*self.elements, *(other.name for other in (*self.watching.services, *self.mission))}
+            known = {*self.elements, *(service.name for service in self.watching.services)}
+            known |= {phase.name for phase in self.mission}
             self.complete(self, [name for name in self._mentioned() if name not in known])
             if self._problems:
                 raise refusal(self._problems)

@@ -1,6 +1,7 @@
 """Writes Galileo text that means the same in every dialect, or in the words of one other tool."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
@@ -11,7 +12,7 @@ from nddft.formats.arithmetic import evaluate
 from nddft.formats.audiences import STORM, Audience
 from nddft.formats.differences import Differences
 from nddft.formats.lifetimes import MEASURES, lifetime_of
-from nddft.formats.portable import number, portable_elements
+from nddft.formats.portable import number, portable_elements, unused_name
 from nddft.formats.tokens import can_be_quoted
 from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor, has_output, operands
 from nddft.tree.tree import Tree
@@ -34,6 +35,7 @@ def galileo(tree: Tree, audience: Audience | None = None) -> str:
     differences, spelling = Differences(tree), audience.spelling if audience else {}
     setting = partial(_setting, with_unit=tree.has_units and not audience)
     lines, remarks = [f"toplevel {_quoted(tree.top)}"], {}
+    lines += [f"{_quoted(phase.name)} {setting('duration', phase.duration)}" for phase in tree.phases]
     # A monitor that is left with nothing to watch still makes its tree monitored. It watches what cannot fail.
     silent = (*(e.name for e in tree.elements if not has_output(e)), *(service.name for service in tree.services))
     monitors = {m.name: replace(m, watched=m.watched or silent[:1]) for m in tree.monitors}
@@ -45,6 +47,7 @@ def galileo(tree: Tree, audience: Audience | None = None) -> str:
         else:
             kind = _kind(element, differences, setting)
             words = [spelling.get(kind, kind), *map(_quoted, element.inputs)]
+            words += map(_quoted, element.during if isinstance(element, Gate) else ())
             words += [setting("switch", element.switch)] if isinstance(element, Gate) and element.switch else []
         if element.name in tree.descriptions:  # with no marks of a block comment, which a tool could take at their word
             remarks[len(lines)] = " // " + tree.descriptions[element.name].replace("/*", "/ *").replace("*/", "* /")
@@ -55,8 +58,21 @@ def galileo(tree: Tree, audience: Audience | None = None) -> str:
         if monitor.watched
     ]
     lines += [" ".join([_quoted(s.name), setting("service", s.value), *map(_quoted, s.inputs)]) for s in tree.services]
+    lines += _stress(tree, setting)
     header = "// Rates are per hour, and times in hours.\n" * bool(tree.has_units and audience)
     return header + "".join(f"{line};{remarks.get(at, '')}\n" for at, line in enumerate(lines))
+
+
+def _stress(tree: Tree, setting: _Setting) -> Iterator[str]:
+    """An rdep for each phase and factor, with all the events that have that factor then."""
+    taken = {*tree.by_name, *(own.name for group in (tree.phases, tree.monitors, tree.services) for own in group)}
+    for phase in tree.phases:
+        events = defaultdict(list)
+        for event in (event for event in tree.events if event.factor_in(phase.name) != 1):
+            events[event.factor_in(phase.name)].append(event.name)
+        for factor, names in events.items():
+            taken.add(name := unused_name(f"{phase.name}_rates", taken))
+            yield " ".join([_quoted(name), setting("rdep", factor), *map(_quoted, (phase.name, *names))])
 
 
 def _setting(key: str, value: float, *, with_unit: bool) -> str:

@@ -32,7 +32,7 @@ def portable_elements(tree: Tree) -> list[Element]:
         else:
             found.append(element)
     if len(found) > len(tree.elements):
-        before, after = Structure(tree), Structure(Tree(tree.top, tuple(found)))
+        before, after = Structure(tree), Structure(Tree(tree.top, tuple(found), phases=tree.phases))
         if woken := sorted(before.sensitive ^ after.sensitive):
             raise InputError(f"a seq over {listed(woken)} is an input of a restriction; restate it with an and gate")
     return found

@@ -64,7 +64,13 @@ def _with_cost(tree: Tree) -> list[str]:
 
 def _beyond_classic(tree: Tree) -> str:
     restarts, delays = any(e.restarts for e in tree.events), any(g.kind == "delay" for g in tree.gates)
-    held = {"monitors": tree.monitors, "delay gates": delays, "restarts": restarts, "services": tree.services}
+    held: dict[str, object] = {
+        "monitors": tree.monitors,
+        "delay gates": delays,
+        "restarts": restarts,
+        "services": tree.services,
+    }
+    held["mission phases"] = tree.phases
     return " or ".join(name for name, present in held.items() if present)
 
 
