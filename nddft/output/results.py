@@ -140,7 +140,21 @@ def remarks(result: Synthesis) -> list[str]:
     assert figure
     sight = _sight(objective, figure, fixed, result) if result.monitored and fixed else []
     back = _switching_back(objective, figure, result)
-    return [_gap(objective, figure, result), *sight, *back, *_operational_rules(objective, result)]
+    return [
+        _gap(objective, figure, result),
+        *sight,
+        *back,
+        *_operational_rules(objective, result),
+        *_smaller(objective, result),
+    ]
+
+
+def _smaller(objective: Objective, result: Synthesis) -> list[str]:
+    if not (found := result.smaller):
+        return []
+    size = f"{counted(found.rows, 'row')} in place of {found.before:,}"
+    worse = f"its {objective.label} is within {math.ceil(found.loss * 1e4) / 100:g} % of this one's"
+    return [f"A far smaller table will do: --tolerance {found.tolerance:g} gives {size}, and {worse}."]
 
 
 def _rivals(result: Synthesis) -> str:

@@ -24,6 +24,7 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
 from nddft.synthesis.operational_rules import constrained, giving_up_on_purpose, price_of
 from nddft.synthesis.result import Synthesis
+from nddft.synthesis.smaller import smaller
 from nddft.wording import glossary
 
 
@@ -69,8 +70,10 @@ def synthesize_and_compare(
     back = None
     if is_computed(result.fixed_order, objective):  # else that baseline is too large as well
         back = switching_back(evaluator, lambda other, small: other.figures(shown, [], small), budget)
+    step = partial(smaller, evaluator, objective, result, budget.share(0.3), tolerance, form)
     return replace(
         result,
+        smaller=attempt(step, "no smaller table is sought") or None,
         strategy=for_review(evaluator, objective, result.strategy, budget),
         warnings=(*result.warnings, *notes),
         gives_up=tuple(gives_up),

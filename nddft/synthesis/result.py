@@ -30,6 +30,18 @@ class Price(NamedTuple):
         return {"rules": self.rules.names, **figures, **shares} | ({"exact": False} if self.rough else {})
 
 
+class Smaller(NamedTuple):
+    """With this `tolerance`, the strategy has so many `rows` in place of those `before`, and loses at most a share."""
+
+    rows: int
+    before: int
+    loss: float
+    tolerance: float
+
+    def to_json(self) -> dict[str, Any]:
+        return {"tolerance": self.tolerance, "rows": self.rows, "loss": float(f"{self.loss:.3g}")}
+
+
 @dataclass(frozen=True, slots=True)
 class Synthesis(Displayable):
     """`figures` are the strategy's own, from running it against the tree.
@@ -57,6 +69,7 @@ class Synthesis(Displayable):
     switching_back: Figures | None = None  # with repair: of fixed order that returns to a repaired primary
     bound_methods: tuple[str, ...] = ()  # the methods that gave the bound; none if no bound is known
     strategy_methods: tuple[str, ...] = ()  # those that chose the strategy
+    smaller: Smaller | None = None  # a far smaller strategy that is almost as good, where one was found
 
     @property
     def figure_bound(self) -> float:
@@ -77,6 +90,7 @@ class Synthesis(Displayable):
             "operational_rules": self.constraints.names,
             "gives_up": list(self.gives_up),
             "prices": [price.to_json() for price in self.prices],
+            "smaller": self.smaller and self.smaller.to_json(),
         }
         methods = methods_json(fixed_order=self.fixed_order, switching_back=self.switching_back, strategy=self.figures)
         return {

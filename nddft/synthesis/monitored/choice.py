@@ -58,7 +58,8 @@ class _Chooser:
     def run(self) -> Outcome:
         if not self.objective.absorbing and self.evaluator.doom and self.form != "automata":
             # Every strategy is as good, but the other figures still depend on the switches.
-            (plain, *_) = self._valid([*self._tables(FRUGAL), Strategy(procedures=tuple(self.plain))])
+            tables = self._tables(FRUGAL) if self._has_deadlines or self.form == "tables" else []
+            (plain, *_) = self._valid([*tables, Strategy(procedures=tuple(self.plain))])
             assert plain.strategy
             methods = self._methods_behind(plain.strategy, "")
             return Outcome(plain.strategy, plain, 1.0, 0, self.notes, (CertainFailure.name,), methods)
@@ -66,10 +67,11 @@ class _Chooser:
         if isinstance(small, TooLarge):
             bound, strategies = self._bound_by_modules(self.budget.share(0.3)), self._for_large_tree(small)
         else:
-            strategies, bound = [Strategy(), *self._tables(FRUGAL), *self._tables(EAGER), *small[0]], small[1]
+            strategies, bound = [Strategy(), *small[0], *self._tables(FRUGAL), *self._tables(EAGER)], small[1]
             strategies += [Strategy(procedures=tuple(self.plain))] * (self.form == "procedures")
-        selection = Selection(self.objective, bound.figure, self.tolerance, self.budget)
-        best = selection.simplest(self._valid(list(dict.fromkeys(strategies))))
+        best = Selection(self.objective, self.tolerance, self.budget).first_as_good(
+            self._valid(list(dict.fromkeys(strategies)))
+        )
         assert best.strategy and best.plan
         if attempt(partial(self._is_unsafe, best.plan), "the strategy is checked up to the top event"):
             self.notes.append("the strategy is valid only up to the top event; see nddft analyze --strategy")
@@ -94,13 +96,16 @@ class _Chooser:
         if self.form == "automata" and self.plain:
             raise type(cause.limit)(f"the tree is too large for automata: {cause}; allow other forms with --form auto")
         tables = self._tables(FRUGAL)
-        has_deadlines = not self.model.tree.features.isdisjoint(TunedTables.deadlines)
-        if tables and (self.form == "tables" or (has_deadlines and self._is_proved(tables[0]))):
+        if tables and (self.form == "tables" or (self._has_deadlines and self._is_proved(tables[0]))):
             return tables
         strategies = [Strategy(procedures=tuple(self.plain))]
         if self.form != "procedures":
             strategies[:0] = attempt(partial(self._by_module, self.budget.share(0.3)), "the procedures stay") or []
-        return [Strategy(), *tables, *sorted(strategies, key=lambda strategy: bool(strategy.automata))]
+        return [Strategy(), *sorted(strategies, key=lambda strategy: bool(strategy.automata)), *tables]
+
+    @property
+    def _has_deadlines(self) -> bool:
+        return not self.model.tree.features.isdisjoint(TunedTables.deadlines)
 
     def _is_proved(self, strategy: Strategy) -> bool:
         return len(proved_by_inspection(strategy.machines, self.model.structure)) == len(strategy.machines)
