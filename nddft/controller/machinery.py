@@ -39,6 +39,10 @@ class Machinery:
         return bool(self.tables) or (self.hears_alarms and any(automaton.has_labels for automaton in self.automata))
 
     @property
+    def has_timeouts(self) -> bool:
+        return any(table.timeouts for table in self.tables)
+
+    @property
     def has_units(self) -> bool:
         """Whether the record says that its times are in hours."""
         return isinstance(model := self.record.get("model"), dict) and model.get("time_unit") == "h"

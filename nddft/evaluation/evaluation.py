@@ -89,14 +89,16 @@ class Evaluation:
             self._figures[objective] = self._computed(objective, budget)
         return self._figures[objective]
 
-    def for_choosing(self, objective: Objective, budget: Budget) -> Figure:
+    def for_choosing(
+        self, objective: Objective, budget: Budget, precision: float = Simulation.rough_precision
+    ) -> Figure:
         """Return the figure well enough to choose between strategies: an exact one, or from a short simulation."""
         found = attempt(partial(self.computed, objective, budget), "the figure is estimated")
         if not isinstance(found, TooLarge):
             return found
         self.check_may_simulate(found.limit, budget)
         method = Simulation()
-        aim = replace(method.aim(budget), precision=method.rough_precision, work=method.rough_work)
+        aim = replace(method.aim(budget), precision=precision, work=method.rough_work)
         return self._simulated(objective, found.limit, budget, aim, _CHOOSING_SEED)
 
     def unchecked(self, objective: Objective, budget: Budget) -> Figure:

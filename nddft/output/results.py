@@ -178,12 +178,17 @@ def _gap(objective: Objective, figure: Figure, result: Synthesis) -> str:
         return "Gap 1: how much better another strategy could be is not known."
     lifelong = result.monitored and objective.integral and objective.moment == math.inf
     clock = " without a clock" if lifelong else ", even with a clock,"
+    if result.bound_covers_timeouts:
+        clock = ", even with timeouts,"
+    elif result.monitored and not lifelong:
+        clock = " without timeouts"
     bound = f"{_rivals(result)}{clock} has {objective.beating} {figure_text(objective, result.bound)}."
     if figure.simulated:
         widest = distance(figure.low if objective.maximised else figure.high, result.figure_bound)
         at_most = f", and at most {widest:.2g}" if f"{widest:.2g}" != f"{result.gap:.2g}" else ""
         return f"Gap {result.gap:.2g} as simulated{at_most}: {bound}"
-    gap = f"Gap {result.gap:.2g}: {bound}" if result.gap else f"Gap 0: {_rivals(result)} does better."
+    exception = " without timeouts" if result.monitored and not result.bound_covers_timeouts else ""
+    gap = f"Gap {result.gap:.2g}: {bound}" if result.gap else f"Gap 0: {_rivals(result)}{exception} does better."
     return gap + " That holds for the fitted lifetimes." * figure.fitted
 
 

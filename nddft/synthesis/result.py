@@ -69,6 +69,7 @@ class Synthesis(Displayable):
     switching_back: Figures | None = None  # with repair: of fixed order that returns to a repaired primary
     bound_methods: tuple[str, ...] = ()  # the methods that gave the bound; none if no bound is known
     strategy_methods: tuple[str, ...] = ()  # those that chose the strategy
+    bound_covers_timeouts: bool = False  # with monitors: the bound also holds for strategies with timeouts
     smaller: Smaller | None = None  # a far smaller strategy that is almost as good, where one was found
 
     @property

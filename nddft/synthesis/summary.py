@@ -44,6 +44,7 @@ class Outcome(NamedTuple):
     bound_methods: tuple[str, ...] = ()
     strategy_methods: tuple[str, ...] = ()
     shortfall: str = ""
+    bound_covers_timeouts: bool = False  # with monitors: it also holds for strategies that act between reports
 
 
 def checked_bound(objective: Objective, figures: Figures, bound: float, tree: Tree | None = None) -> float:
@@ -61,7 +62,7 @@ def checked_bound(objective: Objective, figures: Figures, bound: float, tree: Tr
 
 def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: Budget) -> Synthesis:
     """Return the result of a synthesis: the strategy, its figures and those of fixed order, the gap and warnings."""
-    strategy, evaluation, bound, model_states, notes, bound_methods, strategy_methods, shortfall = outcome
+    strategy, evaluation, bound, model_states, notes, bound_methods, strategy_methods, shortfall, _ = outcome
     model, automata = evaluation.evaluator.model, strategy.automata
     tree = model.tree
     figures = _figures(fixed, objective, notes, budget), _figures(evaluation, objective, notes, budget)
@@ -98,6 +99,7 @@ def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: B
         could_reroute=could_reroute,
         bound_methods=bound_methods,
         strategy_methods=strategy_methods,
+        bound_covers_timeouts=outcome.bound_covers_timeouts,
     )
 
 

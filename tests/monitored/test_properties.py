@@ -91,6 +91,10 @@ def test_a_synthesized_strategy_has_the_figures_that_it_states(kind):
     for seed, text in enumerate(few(kind)):
         result = nddft.synthesize(nddft.loads(text), (None, 1)[seed % 2])
         acting += bool(result.strategy.machines)
+        if result.strategy.has_timeouts:  # the naive solver has no clock; test_timeouts_and_tests.py flies such tables
+            assert ("mttf", "unreliability")[seed % 2] in result.figures.simulated
+            assert result.bound_covers_timeouts or result.gap == 1
+            continue
         with suppress(TooBig):
             assert_as_flown(text, result.figures, [result.strategy.controller()], 1)
             if not any("only up to the top event" in warning for warning in result.warnings):

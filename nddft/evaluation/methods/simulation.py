@@ -38,8 +38,10 @@ class Simulation(Method):
     # It is left out unless it comes to reach no further than this.
     widest_side_reach = 0.25
     # To compare strategies, each is simulated to this precision, in at most so many steps.
-    rough_precision = 0.05
     rough_work = 2e7
+    rough_precision = 0.15
+    # Those whose intervals then overlap are simulated again, to this precision.
+    deciding_precision = 0.05
 
     def aim(self, budget: Budget, runs: int | None = None, confidence: float | None = None) -> "Aim":
         """Return when to stop for a figure that was asked for: after so many `runs`, or at the user's precision."""

@@ -20,7 +20,7 @@ _ROUNDING = 1e-16
 _DENSE, _SPARSE, _CALL = 5e-11, 2e-9, 8e-6
 _PATIENCE_SECONDS = 300
 # Where both would take longer than this, implicit steps are tried first.
-_QUICK_SECONDS = 2
+_QUICK_SECONDS = 0.5
 
 
 def propagated(

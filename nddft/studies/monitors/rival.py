@@ -15,6 +15,7 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
 from nddft.studies.monitors.losses import Group, losses
 from nddft.studies.monitors.worth import TOLERANCE
+from nddft.synthesis.monitored.bound import modular_bound
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import ROUNDING, checked_bound
 from nddft.synthesis.synthesis import synthesize
@@ -48,6 +49,8 @@ def rival(evaluator: Evaluator, strategy: Strategy, figures: Figures, time: floa
     known = [own for own in objectives_of(evaluator.model.tree, time) if getattr(figures, own.figure) is not None]
     objective = next((own for own in known if own.name == strategy.record.get("objective")), known[0])
     result = synthesize(evaluator, objective, replace(budget, effort=_EFFORT), TOLERANCE, "auto")
+    if strategy.has_timeouts and not result.bound_covers_timeouts:
+        result = _with_bound_for_timeouts(evaluator, objective, result, budget)
     given = getattr(figures, objective.figure)
     bound = checked_bound(objective, figures, result.figure_bound, evaluator.model.tree)
     gain = objective.gain(getattr(result.figures, objective.figure), given)
@@ -59,3 +62,12 @@ def rival(evaluator: Evaluator, strategy: Strategy, figures: Figures, time: floa
         return found
     step = partial(losses, evaluator, objective, (strategy, theirs), (result.strategy, ours), budget)
     return found._replace(losses=attempt(step, "the rows that lose are not named") or ())
+
+
+def _with_bound_for_timeouts(
+    evaluator: Evaluator, objective: Objective, result: Synthesis, budget: Budget
+) -> Synthesis:
+    found = attempt(partial(modular_bound, evaluator, objective, [], budget), "there is no bound")
+    bound = checked_bound(objective, result.figures, found.figure if found else objective.unbeatable)
+    gap = distance(getattr(result.figures, objective.figure), bound)
+    return replace(result, bound=1 - bound if objective.complement else bound, gap=gap, bound_covers_timeouts=True)

@@ -51,10 +51,14 @@ from nddft.tree.structure import Structure
 
 
 class Bound(NamedTuple):
-    """A `figure` that no strategy beats, and the names of the `methods` that gave it."""
+    """A `figure` that no strategy beats, and the names of the `methods` that gave it.
+
+    Unless it `covers_timeouts`, it holds only for strategies that act on reports alone.
+    """
 
     figure: float
     methods: tuple[str, ...] = ()
+    covers_timeouts: bool = True
 
 
 def modular_bound(evaluator: Evaluator, objective: Objective, notes: list[str], budget: Budget) -> Bound:

@@ -73,6 +73,8 @@ class _Chooser:
             self._valid(list(dict.fromkeys(strategies)))
         )
         assert best.strategy and best.plan
+        if best.strategy.has_timeouts and not bound.covers_timeouts:
+            bound = self._bound_by_modules(self.budget.share(0.3))
         if attempt(partial(self._is_unsafe, best.plan), "the strategy is checked up to the top event"):
             self.notes.append("the strategy is valid only up to the top event; see nddft analyze --strategy")
         search = BeliefSearchByModule.name if isinstance(small, TooLarge) else BeliefSearch.name
@@ -80,7 +82,8 @@ class _Chooser:
         shortfall = ""
         if isinstance(small, TooLarge) and self.plain and not best.strategy.tables:
             shortfall = f"a better strategy may exist: the tree is too large to be optimised as a whole, as {small}"
-        return Outcome(best.strategy, best, bound.figure, self.states, self.notes, bound.methods, methods, shortfall)
+        found = Outcome(best.strategy, best, bound.figure, self.states, self.notes, bound.methods, methods, shortfall)
+        return found._replace(bound_covers_timeouts=bound.covers_timeouts)
 
     def _tables(self, thrift: Thrift) -> list[Strategy]:
         """Return the strategy of tuned tables, if the tree is to get such."""
@@ -141,15 +144,14 @@ class _Chooser:
             )
         self.states, fit = tree.space.model.states, PhaseTypeFit.names_for(whole)
         if bound != objective.unbeatable:
-            return strategies, Bound(bound, (*fit, BeliefSearch.name))
+            return strategies, Bound(bound, (*fit, BeliefSearch.name), covers_timeouts=False)
         if InformedBound().applies(whole, self.model.reductions):
             system = System(Decomposition("whole", {}, {}, {"whole": whole}), budget, absorbing=objective.absorbing)
             step = partial(objective.of_system, system, budget=budget)
             found = attempt(lambda: step({"whole": tree.informed()}), "the bound is that by modules")
             if not isinstance(found, TooLarge):
-                return strategies, tightened(
-                    Bound(found, (*fit, InformedBound.name)), self.evaluator, objective, budget
-                )
+                informed = Bound(found, (*fit, InformedBound.name), covers_timeouts=False)
+                return strategies, tightened(informed, self.evaluator, objective, budget)
         return strategies, self._bound_by_modules(budget)
 
     def _bound_by_modules(self, budget: Budget) -> Bound:

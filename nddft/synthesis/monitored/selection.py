@@ -9,6 +9,7 @@ from functools import partial
 
 from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.figures import Figure, distance
+from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.objectives import objectives_of
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits import thresholds
@@ -42,11 +43,24 @@ class Selection:
         for own in contenders:
             if own not in self._figures:
                 self._figures[own] = own.for_choosing(self._objective, self._budget.share(0.5))
-        best = (max if self._objective.maximised else min)(figure.value for figure in self._figures.values())
+        self._sharpen()
+        best = self._leader().value
         chosen = next(own for own in candidates if own in self._figures and self._is_as_good(own, best))
         if chosen in tables:
             return chosen
         return next((own for own in tables if self._keeps_service(own, chosen)), chosen)
+
+    def _leader(self) -> Figure:
+        return (max if self._objective.maximised else min)(self._figures.values(), key=lambda figure: figure.value)
+
+    def _sharpen(self) -> None:
+        """Simulate those strategies more precisely whose figures cannot yet be told from the best."""
+        leader = self._leader()
+        close = [own for own, figure in self._figures.items() if figure is leader or figure.overlaps(leader)]
+        for own in close if len(close) > 1 else ():
+            self._figures[own] = own.for_choosing(
+                self._objective, self._budget.share(0.5), Simulation.deciding_precision
+            )
 
     def _compute(self, candidates: Sequence[Evaluation], favourite: Sequence[Evaluation]) -> None:
         """Find the exact figures. Unless the favourite has one, the others get one only if that is cheap."""
