@@ -5,7 +5,7 @@ also solved as one, over beliefs. In a large one that gets procedures, so is eac
 """
 
 from collections import defaultdict
-from functools import partial
+from functools import cached_property, partial
 
 from nddft.controller.automaton import Automaton
 from nddft.controller.procedure import Procedure
@@ -69,9 +69,11 @@ class _Chooser:
         else:
             strategies, bound = [Strategy(), *small[0], *self._tables(FRUGAL), *self._tables(EAGER)], small[1]
             strategies += [Strategy(procedures=tuple(self.plain))] * (self.form == "procedures")
-        best = Selection(self.objective, self.tolerance, self.budget).first_as_good(
-            self._valid(list(dict.fromkeys(strategies)))
-        )
+        selection = Selection(self.objective, bound.figure, self.tolerance, self.budget)
+        candidates = self._valid(list(dict.fromkeys(strategies)))
+        best = selection.first_as_good(candidates)
+        if isinstance(small, TooLarge) and self._has_deadlines:
+            best = selection.without_restless(best, candidates)
         assert best.strategy and best.plan
         if best.strategy.has_timeouts and not bound.covers_timeouts:
             bound = self._bound_by_modules(self.budget.share(0.3))
@@ -99,12 +101,31 @@ class _Chooser:
         if self.form == "automata" and self.plain:
             raise type(cause.limit)(f"the tree is too large for automata: {cause}; allow other forms with --form auto")
         tables = self._tables(FRUGAL)
-        if tables and (self.form == "tables" or (self._has_deadlines and self._is_proved(tables[0]))):
+        if self.form == "tables":
             return tables
+        if tables and self._has_deadlines and self._is_proved(tables[0]):
+            return [*(attempt(self._automata_by_module, "the tables stay") or []), *tables]
         strategies = [Strategy(procedures=tuple(self.plain))]
         if self.form != "procedures":
             strategies[:0] = attempt(partial(self._by_module, self.budget.share(0.3)), "the procedures stay") or []
         return [Strategy(), *sorted(strategies, key=lambda strategy: bool(strategy.automata)), *tables]
+
+    def _automata_by_module(self) -> list[Strategy]:
+        """Return the strategy from a search in each module, if every module that has a choice is small."""
+        if len(self._small_modules()) < sum(bool(module.tree.spare_gates) for module in self._modules):
+            return []
+        return self._by_module(self.budget.share(0.3))
+
+    @cached_property
+    def _modules(self) -> list[Structure]:
+        """The modules into which the tree falls under its procedures."""
+        objective, looks = self.objective, Plan({}, tuple(self.plain)).looks(self.model.structure)
+        parts = self.model.decomposition(looks, absorbing=objective.absorbing, earning=objective.earning)
+        return list(parts.modules.values())
+
+    def _small_modules(self) -> list[Structure]:
+        method, reductions = BeliefSearchByModule(), self.model.reductions
+        return [module for module in self._modules if module.tree.spare_gates and method.applies(module, reductions)]
 
     @property
     def _has_deadlines(self) -> bool:
@@ -163,12 +184,7 @@ class _Chooser:
 
     def _by_module(self, budget: Budget) -> list[Strategy]:
         """The procedures, but for the modules in which to do nothing is as good, or an automaton is better."""
-        structure, objective, plan = self.model.structure, self.objective, Plan({}, tuple(self.plain))
-        parts = self.model.decomposition(
-            plan.looks(structure), absorbing=objective.absorbing, earning=objective.earning
-        )
-        method, reductions = BeliefSearchByModule(), self.model.reductions
-        modules = [m for m in parts.modules.values() if m.tree.spare_gates and method.applies(m, reductions)]
+        objective, plan, modules = self.objective, Plan({}, tuple(self.plain)), self._small_modules()
         families = defaultdict(list)
         for module in modules:
             families[module.shape, plan.within(module).key(module)].append(module)

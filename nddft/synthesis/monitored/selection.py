@@ -4,6 +4,7 @@ Exact figures are compared to the user's tolerance. A simulated one can only be 
 within that is no reason to give up an exact figure, or service.
 """
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -12,6 +13,7 @@ from nddft.evaluation.figures import Figure, distance
 from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.objectives import objectives_of
 from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.switches import simulated_switches
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import attempt
@@ -21,12 +23,15 @@ from nddft.synthesis.summary import ROUNDING
 _NOISE = 0.03
 # Tables are taken if a strategy with the same figure loses so many times as much service.
 _MORE_SERVICE_LOST = 1.1
+# On a large tree they are also taken if the other strategy switches so many times as often.
+_MORE_SWITCHES = 1.5
 
 
 class Selection:
-    """Compares strategies by one `objective`."""
+    """Compares strategies by one `objective`. No strategy without timeouts beats the `bound`."""
 
-    def __init__(self, objective: Objective, tolerance: float, budget: Budget) -> None:
+    def __init__(self, objective: Objective, bound: float, tolerance: float, budget: Budget) -> None:
+        self._bound = bound
         self._objective, self._budget, self._close = objective, budget, max(tolerance / 2, ROUNDING)
         self._figures: dict[Evaluation, Figure] = {}
 
@@ -38,6 +43,8 @@ class Selection:
         favourite = [own for own in candidates if own not in tables][-1:]
         contenders = [*filter(_acts, favourite), *tables]
         self._compute(candidates, favourite)
+        if any(self._is_near_the_bound(own) for own in favourite):
+            tables = contenders = [own for own in tables if own in self._figures]
         if not self._figures and len(contenders) < 2:
             return (contenders or favourite)[0]
         for own in contenders:
@@ -49,6 +56,20 @@ class Selection:
         if chosen in tables:
             return chosen
         return next((own for own in tables if self._keeps_service(own, chosen)), chosen)
+
+    def without_restless(self, chosen: Evaluation, candidates: Sequence[Evaluation]) -> Evaluation:
+        """Return the chosen strategy; or the tables among the candidates, if it switches far more often than they."""
+        tables = [own for own in candidates if own.strategy and own.strategy.tables]
+        if chosen in tables or not tables or not self._objective.absorbing:
+            return chosen
+        time = self._objective.mission_time or math.inf
+        count, of_tables = (simulated_switches(own, time, self._budget.share(0.2)).value for own in (chosen, tables[0]))
+        return tables[0] if count > _MORE_SWITCHES * of_tables else chosen
+
+    def _is_near_the_bound(self, own: Evaluation) -> bool:
+        """Return whether a strategy is so good that a simulation of tables could show nothing, not even in service."""
+        has_services = bool(own.evaluator.model.tree.services) and not self._objective.earning
+        return own in self._figures and not has_services and distance(self._figures[own].value, self._bound) <= _NOISE
 
     def _leader(self) -> Figure:
         return (max if self._objective.maximised else min)(self._figures.values(), key=lambda figure: figure.value)
@@ -93,7 +114,11 @@ class Selection:
         service = next((objective for objective in objectives_of(tree, time) if objective.earning), None)
         if service is None or self._objective.earning:
             return False
-        earned, by_other = (side.for_choosing(service, self._budget.share(0.3)).value for side in (own, other))
+        budget, precision = self._budget.share(0.3), Simulation.deciding_precision
+        earned, by_other = (
+            own.for_choosing(service, budget, precision).low,
+            other.for_choosing(service, budget, precision).high,
+        )
         if time is None:
             return earned > _MORE_SERVICE_LOST * by_other
         return time * tree.worth - by_other > _MORE_SERVICE_LOST * (time * tree.worth - earned)

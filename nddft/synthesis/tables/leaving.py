@@ -100,7 +100,8 @@ class Leaving:
             if wait and unit == self._primary:
                 for sign in signs:
                     draft.add(_WATCHING, (*sign, uses(gate.name, unit)), _WAITING, remark="it may pass")
-                draft.add(_WAITING, [uses(gate.name, unit, negated=True)], _WATCHING)
+                if gate.name in self._tried or evidence.structure.rivals(gate.name)[1:]:
+                    draft.add(_WAITING, [uses(gate.name, unit, negated=True)], _WATCHING, remark="it was moved")
                 draft.add(_WAITING, [alarm_is(alarm, "off") for alarm in alarms], _WATCHING, remark="it has passed")
                 for tests, shifts, remark in self._ways_out(unit):
                     draft.add(_WAITING, tests, _WATCHING, shifts, after=wait, remark=remark)
