@@ -21,7 +21,7 @@ from nddft.output.sheet import sheet
 from nddft.studies.saml.model import spelled
 from nddft.wording import counted
 
-_SETS_SHOWN = 50
+_SETS_SHOWN, _STEPS_SHOWN = 50, 10
 _TREE_FLAGS = {"mission_time": "-t", "strategy": "--strategy", "observe": "--observe"}
 _SAML_FLAGS = {
     name: f"--{name.replace('_', '-')}"
@@ -136,6 +136,8 @@ def _of_tree(options: argparse.Namespace, budget: Budget, console: Console) -> F
 
         report_invalid(error, tree, strategy, options, console, sequence=list(error.sequence))
         raise
+    if options.max_order is None and not result.complete:  # the sets were played, and only up to some order
+        search = partial(search, max_order=max(result.orders, default=1))
     if other:
         baseline = other.name, search(Model(other), time)
     elif strategy:
@@ -183,7 +185,8 @@ def _set_lines(sets: Sequence[CriticalSet], basis: str, *, full: bool) -> list[s
         return []
     rows = [["order", "product", "set", "witness"]]
     rows += [
-        [str(len(s.members)), _figure(s.probability), ", ".join(s.members) or "(empty)", _witness(s)] for s in shown
+        [str(len(s.members)), _figure(s.probability), ", ".join(s.members) or "(empty)", _witness(s, full=full)]
+        for s in shown
     ]
     if shown[0].probability is None:
         rows = [[row[0], *row[2:]] for row in rows]
@@ -196,10 +199,15 @@ def _set_lines(sets: Sequence[CriticalSet], basis: str, *, full: bool) -> list[s
     return ["", *columns(rows, [0]), *rest, *(note if shown[0].probability is not None else [])]
 
 
-def _witness(found: CriticalSet) -> str:
-    """In a SAML model, the first onset of each failure, and the length of the run."""
+def _witness(found: CriticalSet, *, full: bool) -> str:
+    """In a SAML model, the first onset of each failure, and the length of the run. A table's retries are cut short."""
     if all(isinstance(step, str) for step in found.witness):
-        return " > ".join(map(str, found.witness))
+        words = list(map(str, found.witness))
+        if not full and len(words) > _STEPS_SHOWN and any(word.startswith("@table") for word in words):
+            last = max((place for place, word in enumerate(words) if word in found.members), default=0)
+            cut = max(last + 1, _STEPS_SHOWN - 2)
+            words[cut:-1] = ["..."] * (cut < len(words) - 1)
+        return " > ".join(words)
     onsets: dict[str, int] = {}
     for number, step in enumerate(found.witness):
         assert isinstance(step, Mapping)

@@ -2,16 +2,21 @@
 
 import argparse
 import math
+from collections.abc import Callable
+from functools import partial
 
 from nddft import units
 from nddft.cli import options as shared
 from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns, described
+from nddft.controller.automaton import Automaton
+from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.figures import FIGURES
 from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.simulation import DEFAULT_RUNS, Simulated, simulate
-from nddft.evaluation.trace import Trace, trace
+from nddft.evaluation.trace import Step, Trace, trace
+from nddft.output import table_words
 from nddft.output.results import labelled
 from nddft.simulation.estimates import Estimate
 from nddft.tree.tree import Tree
@@ -39,7 +44,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="EVENT",
         help="instead, play these failures in turn and show each action and gate; +EVENT is a repair, "
-        "!ELEMENT a slow monitor's report, =GATE the end of a switch, and a delay gate's name lets it run out",
+        "!ELEMENT a slow monitor's report, =GATE the end of a switch, @ the next timeout, @TIME lets time pass, "
+        "and a delay gate's name lets it run out",
     )
     parser.add_argument(
         "--time-limit", type=shared.seconds, metavar="SECONDS", help="for the whole run (default: none)"
@@ -63,8 +69,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
                 "--trace plays one given sequence; -t, --runs, --precision, --seed and --confidence are for random runs"
             )
         result = trace(tree, options.trace, strategy)
-        lines = [f"{tree.name} under {'the strategy' if strategy else 'fixed order'}", "", *_trace_lines(tree, result)]
-        lines = described(lines, tree.descriptions)
+        title = f"{tree.name} under {'the strategy' if strategy else 'fixed order'}"
+        lines = described([title, "", *_trace_lines(tree, strategy, result)], tree.descriptions)
     else:
         if options.runs is not None and options.precision is not None:
             console.warn(["--precision says when to stop, so --runs is not used"])
@@ -120,15 +126,36 @@ def _cells(estimate: Estimate, scale: units.Scale) -> list[str]:
     return [middle + scale.suffix, " to ".join(ends) + scale.suffix + ", by importance sampling" * estimate.weighted]
 
 
-def _trace_lines(tree: Tree, result: Trace) -> list[str]:
-    rows = []
+def _table_title(tables: tuple[Automaton, ...], number: int) -> str:
+    return f"table {number}" + (f" ({name})" if (name := tables[number - 1].name) else "")
+
+
+def _step_lines(step: Step, tables: tuple[Automaton, ...], time: Callable[[float], str]) -> list[str]:
+    """Return the effects of an instant, with each row that was taken ahead of what it did."""
+    lines = [" ".join(effect).rstrip() for effect in step.effects]
+    for number, place, effects in reversed(step.rows):
+        table = tables[number - 1]
+        row = table.transitions[place - 1]
+        move = f", and goes to {table.state_name(row.target)}" * (row.target != row.source)
+        when = table_words.when(table, row, time)
+        lines.insert(effects, f"{_table_title(tables, number)} takes row {place} ({when}){move}")
+    return [f"time passes: {time(step.passed)}"] * bool(step.passed) + lines
+
+
+def _trace_lines(tree: Tree, strategy: Strategy | None, result: Trace) -> list[str]:
+    rows, tables = [], strategy.automata if strategy else ()
+    time = partial(units.text, kind="time", has_units=tree.has_units)
     for number, step in enumerate(result.steps, int(not result.steps or bool(result.steps[0].cause))):
-        for place, effect in enumerate(step.effects):
+        for place, line in enumerate(_step_lines(step, tables, time)):
             label = "" if place else f"{number}." if step.cause else "time 0"
-            rows.append([label, "  " * bool(place and step.cause) + " ".join(effect).rstrip()])
+            rows.append([label, "  " * bool(place and step.cause) + line])
     using = [f"{gate} runs on {unit}" for gate, unit in result.using.items() if unit]
     state = "has failed" if result.top_failed else "has not failed"
     alarms = [f"The alarm of {name} is {own}" for name, own in result.alarms.items() if own != "off"]
+    clocks = [
+        f"The timeout of {_table_title(tables, number)} in state {state} has {time(left)} left"
+        for number, state, left in result.timeouts
+    ]
     verdict = f'The top event "{tree.top}" {state}.'
-    ending = ["Stopped by an invalid action."] if result.fault else [verdict, *using, *alarms]
+    ending = ["Stopped by an invalid action."] if result.fault else [verdict, *using, *alarms, *clocks]
     return [*columns(rows), "", *ending] if rows else ending

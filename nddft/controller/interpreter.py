@@ -114,13 +114,19 @@ class Interpreter:
 
     def elapse(self, states: Sequence[Any], board: Board, time: float) -> Reply:
         """Let some time pass, and return the answer to the timeouts that have run out by its end."""
-        later, expired = list(states), []
-        for number, table in self.tables.items():
+        later = list(states)
+        for number in self.tables:
             if left := states[number].left:
                 later[number] = states[number]._replace(left=left - time)
-                if left - time <= self.rounding * table.timeouts[states[number].state]:
-                    expired.append(number)
-        return self.expire(later, board, expired)
+        return self.expire(later, board, self.expiring(states, time))
+
+    def expiring(self, states: Sequence[Any], time: float) -> list[int]:
+        """Return the numbers of the tables whose timeouts run out within this time."""
+        return [
+            number
+            for number, table in self.tables.items()
+            if (own := states[number]).left and own.left - time <= self.rounding * table.timeouts[own.state]
+        ]
 
     def expire(self, states: Sequence[Any], board: Board, tables: Iterable[int]) -> Reply:
         """Return the answer if the timeouts of the tables with these numbers run out now."""

@@ -11,7 +11,7 @@ from nddft.controller.strategy import Strategy
 from nddft.critical.result import CriticalSets
 from nddft.critical.runs import NOTHING, moves
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.replay import replay
+from nddft.evaluation.timeouts import with_any_timing
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.model.modules import decompose, undivided
@@ -64,7 +64,7 @@ def effects(model: Model, strategy: Strategy | None, budget: Budget) -> dict[str
     structure = Structure(_without_static_draws(model.qualitative.tree))
     whole = undivided(structure, plan.looks(structure) if plan else {}).modules[tree.top]
     circuit = Circuit(whole)
-    semantics = Semantics(circuit, replay(circuit, plan.within(whole)) if plan else Driver())
+    semantics = Semantics(circuit, with_any_timing(circuit, plan.within(whole)) if plan else Driver())
     before = _first_failures(semantics, np.array([NOTHING]), budget)[0]
     found = dict.fromkeys((event.name for event in tree.events), "none: it cannot affect the top event")
     events = np.flatnonzero([can_fail(event) for event in circuit.events])

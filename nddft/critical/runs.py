@@ -31,12 +31,13 @@ class FleetingError(Exception):
     """The module can fail and be restored within one instant, so it cannot wait, failed, for others to fail too."""
 
 
-def move_names(circuit: Circuit) -> list[tuple[str, str]]:
+def move_names(semantics: Semantics) -> list[tuple[str, str]]:
     """Each *move* as a prefix and an element, which together are its word in a trace.
 
-    The moves are the circuit's clocks, which begin with the failure of each event, and then the coins of monitors.
+    The moves are the clocks, which begin with the failure of each event, and then the coins of monitors.
     """
-    clocks = [(SIGNS.get(effect, ""), element) for element, effect in circuit.clocks]
+    clocks = [(SIGNS.get(effect, ""), element) for element, effect in semantics.clocks]
+    circuit = semantics.circuit
     coins = circuit.coverage_coins
     return clocks + [(f"{monitor.name}:", circuit.names[event]) for monitor, event in coins]
 
@@ -54,7 +55,7 @@ def moves(semantics: Semantics, frame: Frame, stage: int, edit_rates: EditRates 
             move[(move == circuit.clocks.index(Clock(gate.name, "runs"))) & ~last[edges.source]] = NOTHING
         return edges, move
     coins = circuit.coverage_coins.items()
-    overlooking = {line: move for move, ((m, _), line) in enumerate(coins, len(circuit.clocks)) if m.coverage}
+    overlooking = {line: move for move, ((m, _), line) in enumerate(coins, len(semantics.clocks)) if m.coverage}
     members = (
         t.event if t.event is not None and can_fail(circuit.events[t.event]) else overlooking.get(t.line, NOTHING)
         for t in circuit.tosses
@@ -73,7 +74,7 @@ class Runs:
     def __init__(self, circuit: Circuit, driver: Driver, *, lasting: bool = False) -> None:
         self.circuit, self._driver = circuit, driver
         self._semantics = Semantics(circuit, driver)
-        self._layout = self._semantics.layout
+        self._layout, self.move_names = self._semantics.layout, move_names(self._semantics)
         self._repairs = [move for move, clock in enumerate(circuit.clocks) if clock.effect == "is repaired"]
         self._onward = None
         if lasting and any(gate.restorable for gate in circuit.spares.gates):  # only a reassignment could restore it

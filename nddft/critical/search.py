@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nddft.arrays import Bools, Ints, Keys
-from nddft.critical.runs import NOTHING, Runs, move_names
+from nddft.critical.runs import NOTHING, Runs
 from nddft.critical.subsets import contain_any, packed, unpacked
 from nddft.limits.budget import Budget
 from nddft.statespace.markov import TIMED
@@ -33,7 +33,7 @@ class Search:
     def __init__(self, runs: Runs, budget: Budget) -> None:
         self._runs, self._budget = runs, budget
         count = len(runs.circuit.events)
-        self.structure, self.move_names = runs.circuit.structure, move_names(runs.circuit)
+        self.structure, self.move_names = runs.circuit.structure, runs.move_names
         # What a move adds to a set: nothing unless it is a failure. NOTHING is the last.
         self._adds = packed([[event] for event in range(count)] + [[]] * (len(self.move_names) - count + 1), count)
         self._pairs = KeyTable(1 + len(self._adds))  # the state, then the set

@@ -11,17 +11,18 @@ from typing import NamedTuple
 
 from nddft.controller.strategy import Strategy
 from nddft.critical.families import ALWAYS, NEVER, Families, listable
+from nddft.critical.lasting import PatientRuns, Plays, with_sudden_delays
 from nddft.critical.result import CriticalSet, CriticalSets, Step, check_order, ranked
 from nddft.critical.runs import FleetingError, Runs
 from nddft.critical.search import Found, Search
-from nddft.errors import InputError
 from nddft.evaluation.analysis import mismatches
 from nddft.evaluation.chains import too_large
 from nddft.evaluation.objectives import checked_time
 from nddft.evaluation.plan import Plan
-from nddft.evaluation.replay import replay
+from nddft.evaluation.timeouts import TIMES_OUT, has_timeouts, with_any_timing
 from nddft.evaluation.trace import CLASSIC
 from nddft.evaluation.verify import Verifier
+from nddft.evaluation.witness import SIGNS
 from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
@@ -37,6 +38,7 @@ from nddft.tree.tree import Tree
 from nddft.wording import counted
 
 _BYTES_PER_MEMBER = 250  # as measured with --json
+_ANY_ORDER = "timeouts are taken to run out in any order, whatever their lengths"
 
 
 def critical_sets(
@@ -52,7 +54,8 @@ def critical_sets(
 
     With a mission time they are ranked by probability. `max_order` limits their size. With `permanent`, only a top
     event counts that no sequence of repairs undoes. A strategy is first proved valid, or else raises StrategyError.
-    Any delay may run out, any slow monitor may be too late, and any with a coverage may overlook a failure.
+    Any delay may run out, any slow monitor may be too late, and any with a coverage may overlook a failure. But with
+    `permanent`, under a strategy that hears alarms, a delay outlasts all that is under way; see lasting.py.
     """
     mission_time = checked_time(mission_time)
     check_order(max_order)
@@ -60,14 +63,18 @@ def critical_sets(
     if tree.monitors and not strategy:
         model = Model(tree.classic, model.reductions)
         notes.append(CLASSIC)
-    elif tree.monitors and permanent:
-        raise InputError("--permanent is not for a strategy that hears alarms, as a switch may also undo a top event")
     plan = Plan.of(model.qualitative, strategy) if strategy else None
     if strategy and plan:
         notes += mismatches(tree, strategy)
-        Verifier(model.qualitative).check(plan, budget, absorbing=not (permanent and tree.has_repair))
+        Verifier(model.qualitative).check(
+            plan, budget, absorbing=not (permanent and (tree.has_repair or tree.monitors))
+        )
     with stage("search for critical sets") as facts:
-        searches, tolerance, exact = searched(model.qualitative, plan, max_order, budget, permanent=permanent)
+        if plan and tree.monitors and permanent:
+            (searches, tolerance, exact), max_order = _lost_for_good(model, plan, max_order, budget, notes)
+        else:
+            searches, tolerance, exact = searched(model.qualitative, plan, max_order, budget, permanent=permanent)
+            notes += [_ANY_ORDER] * bool(plan and has_timeouts(plan))
         facts.append(counted(sum(searches.counts.values()), "set"))
     sizes = listable(searches.counts, max_order, _BYTES_PER_MEMBER, budget)
     complete = exact and searches.finished and len(sizes) == len(searches.counts)
@@ -78,6 +85,30 @@ def critical_sets(
     chances |= {name: chances[name] * share for name, share in _shares(tree).items() if name in chances}
     sets = ranked(searches.sets(sizes), chances)
     return CriticalSets(sets, tolerance, exact, complete, tuple(e.name for e in failures), chances, tuple(notes))
+
+
+def _lost_for_good(
+    model: Model, plan: Plan, max_order: int | None, budget: Budget, notes: list[str]
+) -> tuple[tuple[Searches, float, bool], int | None]:
+    """Return what `searched` does, and the order up to which it holds. The sets are played if there is no other way."""
+    plain = with_sudden_delays(model)
+    if model.tree.phases:  # a play never leaves the first phase of the mission
+        return searched(plain, plan, max_order, budget, permanent=True), max_order
+    few = budget if budget.states_are_given else budget.capped(thresholds.LASTING_STATES)
+    found = attempt(partial(searched, plain, plan, max_order, few.share(0.5), permanent=True), "the sets are played")
+    if not isinstance(found, TooLarge):
+        notes += [_ANY_ORDER] * has_timeouts(plan)
+        return found, max_order
+    events = max(2, sum(map(can_fail, model.tree.events)))
+    order = max_order or max(2, int(math.log(thresholds.PLAYED_SEQUENCES, events)))
+    notes.append(
+        f"the runs are too many to search, so each set of up to {counted(order, 'failure')} was played: in every "
+        "order, each failure after the recovery from the last, and reports, switches, repairs and timeouts by their "
+        "mean times. A set that needs other timing is not listed; a higher --max-states searches further"
+    )
+    searches = Searches(plain, plan, budget, permanent=True, waiting=True, played=model.tree)
+    searches.search(order)
+    return (searches, *searches.tolerance(None, order)), order
 
 
 def searched(
@@ -158,9 +189,19 @@ class Searches:
 
     A run may put off every repair, so a failed module can be `waiting` for the others, and composes under any gate.
     A monitored tree is searched as one module, since there a switch can restore what has failed.
+    What it loses for good may instead be `played`, with the mean times of that tree.
     """
 
-    def __init__(self, model: Model, plan: Plan | None, budget: Budget, *, permanent: bool, waiting: bool) -> None:
+    def __init__(
+        self,
+        model: Model,
+        plan: Plan | None,
+        budget: Budget,
+        *,
+        permanent: bool,
+        waiting: bool,
+        played: Tree | None = None,
+    ) -> None:
         self._budget, self._permanent = budget, permanent
         looks = plan.looks(model.structure) if plan else {}
         if model.tree.monitors:
@@ -169,19 +210,24 @@ class Searches:
             structure = model.structure if permanent else _without_harmless_repairs(model.structure, looks)
             parts = decompose(structure, looks, absorbing=not waiting)
             self._parts = parts.simplified() if model.reductions.logic else parts
-        self._searches: dict[str, Search] = {}
+        self._searches: dict[str, Search | Plays] = {}
         self._pieces: dict[str, _Piece] = {}  # a static event's goes by its name
         self._composed: tuple[int, Families[str], int] | None = None
-        by_shape: dict[Hashable, Search] = {}
+        by_shape: dict[Hashable, Search | Plays] = {}
         for name, module in self._parts.modules.items():
             own = plan.within(module) if plan else None
             key = module.shape, own and own.key(module)
             if key not in by_shape:
-                absorbing = not (permanent and name in module.restorable)
+                is_patient = permanent and bool(model.tree.monitors)
+                absorbing = not (is_patient or (permanent and name in module.restorable))
                 circuit = own.circuit(module, absorbing=absorbing) if own else Circuit(module, absorbing=absorbing)
                 lasting = waiting and not permanent and name != self._parts.top
-                runs = Runs(circuit, replay(circuit, own) if own else Driver(), lasting=lasting)
-                by_shape[key] = Search(runs, budget)
+                driver = with_any_timing(circuit, own, whole=plan) if own else Driver()
+                if played:
+                    by_shape[key] = Plays(circuit, driver, played, budget)
+                else:
+                    runs = PatientRuns(circuit, driver) if is_patient else Runs(circuit, driver, lasting=lasting)
+                    by_shape[key] = Search(runs, budget)
             self._searches[name] = by_shape[key]
 
     @property
@@ -258,9 +304,12 @@ class Searches:
         return families.listed([(1, event.name)])
 
 
-def _named(found: Found, search: Search, module: Structure) -> _Piece:
+def _named(found: Found, search: Search | Plays, module: Structure) -> _Piece:
     """In the names of this module. The search may have been in another of the same shape."""
     names = [event.name for event in module.tree.events]
     words = (search.move_names[move] for move in found.moves)
-    steps = tuple(prefix + module.name_of(search.structure.number(element)) for prefix, element in words)
+    steps = tuple(
+        prefix + (name if prefix == SIGNS[TIMES_OUT] else module.name_of(search.structure.number(name)))
+        for prefix, name in words
+    )
     return _Piece(tuple(names[m] for m in found.members), steps[: found.at_start], steps[found.at_start :])

@@ -26,14 +26,15 @@ class Ensemble:
     def react(self, state: State, raised: Names, cleared: Names) -> tuple[State, tuple[Action, ...]]:
         """Return the next state and the claims, for a report whose alarms are all among `events`."""
         states, board = state
-        return self._after(board.told(raised, cleared), self.interpreter.hear(states, board, raised, cleared))
+        return self.after(board.told(raised, cleared), self.interpreter.hear(states, board, raised, cleared))
 
-    def expire(self, state: State, table: int) -> tuple[State, tuple[Action, ...]]:
-        """Return the next state and the claims if the timeout of the table with this number runs out now."""
+    def expire(self, state: State, tables: Sequence[int]) -> tuple[State, tuple[Action, ...]]:
+        """Return the next state and the claims if the timeouts of the tables with these numbers run out now."""
         states, board = state
-        return self._after(board, self.interpreter.expire(states, board, [table]))
+        return self.after(board, self.interpreter.expire(states, board, tables))
 
-    def _after(self, board: Board, reply: Reply) -> tuple[State, tuple[Action, ...]]:
+    def after(self, board: Board, reply: Reply) -> tuple[State, tuple[Action, ...]]:
+        """Return the next state and the claims, for a reply that was given on this board."""
         before = dict(zip(self.interpreter.primaries, board.using, strict=True))
         claims = {a.gate: a.spare for a in reply.actions if a.action == "claim" and a.gate in before}
         outdated = Names().union(*(self.interpreter.above[g] for g, unit in claims.items() if unit != before[g]))

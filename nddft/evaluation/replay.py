@@ -43,6 +43,8 @@ class Replay(Driver):
     free unit are `passed_over`.
     """
 
+    takes_timeouts = False  # see timeouts.py
+
     def __init__(self, circuit: Circuit, plan: Plan, *, strict: bool = False, served: Collection[str] = ()) -> None:
         decisions, machines = plan.decisions, plan.machines
         self._circuit, self._decisions, self._served = circuit, decisions, served
@@ -65,7 +67,7 @@ class Replay(Driver):
             RuleRun(circuit, m, watched, control)
             if isinstance(m, RuleSet)
             else MachineRun(circuit, m, watched, control)
-            for m in _as_run(circuit, machines)
+            for m in _as_run(circuit, machines, takes_timeouts=self.takes_timeouts)
         ]
         self.control = control
         tested = {gate: [fact.element for fact in decision.facts] for gate, decision in decisions.items()}
@@ -215,10 +217,10 @@ class Switching(Replay):
         ]
 
 
-def _as_run(circuit: Circuit, machines: Sequence[Machine]) -> Sequence[Machine | Ensemble]:
+def _as_run(circuit: Circuit, machines: Sequence[Machine], *, takes_timeouts: bool) -> Sequence[Machine | Ensemble]:
     """Return the machines as they are asked for their answers: one by one, or if there are tables, all as one."""
     tables = list(filter(is_table, machines))
-    if any(table.timeouts for table in tables):
+    if not takes_timeouts and any(table.timeouts for table in tables):
         raise TimeoutsError("the strategy has timeouts")
     return [Ensemble(circuit.tree, machines)] if tables else machines
 

@@ -1,7 +1,7 @@
 """One automaton or rule set, running in many states of a tree at once."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import compress
 from typing import Any
 
@@ -165,13 +165,13 @@ class MachineRun(Run):
     """The machine's states are numbered as they turn up, and it is asked once for each pair of state and report."""
 
     def __init__(self, circuit: Circuit, machine: Machine | Ensemble, watched: list[str], control: list[int]) -> None:
-        self._states: list[Any] = [machine.initial]
+        self.states: list[Any] = [machine.initial]
         most_states = most_answers = UNBOUNDED
         if isinstance(machine, Automaton):  # equal numbers for the states of twins let a symmetry swap them
-            self._states += sorted({t.target for t in machine.transitions} - {machine.initial})
-            most_states, most_answers = len(self._states) - 1, len(machine.transitions)
+            self.states += sorted({t.target for t in machine.transitions} - {machine.initial})
+            most_states, most_answers = len(self.states) - 1, len(machine.transitions)
         super().__init__(circuit, machine, watched, control, [most_states], most_answers)
-        self._numbers = {state: number for number, state in enumerate(self._states)}
+        self._numbers = {state: number for number, state in enumerate(self.states)}
         self._asked = KeyTable(1 + -(-2 * len(self.events) // 64))
         self._reactions = np.zeros((2, 0), np.int64)
 
@@ -180,7 +180,7 @@ class MachineRun(Run):
         asked = self._asked.add(np.vstack([memory[states].astype(np.uint64), packed(seen)]))
         if (new := self._asked.keys[:, self._reactions.shape[1] :]).size:
             reactions = [
-                self.machine.react(self._states[number], *(frozenset(compress(self.events, part)) for part in report))
+                self.machine.react(self.states[number], *(frozenset(compress(self.events, part)) for part in report))
                 for number, report in zip(
                     new[0], unpacked(new[1:], len(seen)).reshape(-1, 2, len(self.events)), strict=True
                 )
@@ -190,7 +190,15 @@ class MachineRun(Run):
         memory[states], answers = self._reactions[:, asked]
         return answers
 
+    def change(self, frame: Frame, states: Ints, step: Callable[[Any], tuple[Any, tuple[Action, ...]]]) -> None:
+        """Let the machine take a step that is no reaction to a report. It gives the next state and the answer."""
+        memory = frame.control[self.lines.start]
+        numbers, which = np.unique(memory[states], return_inverse=True)
+        steps = [step(self.states[number]) for number in numbers.tolist()]
+        memory[states] = np.array([self._number(state) for state, _ in steps])[which]
+        frame.control[self.pending.start, states] = self._numbered(actions for _, actions in steps)[which]
+
     def _number(self, state: Hashable) -> int:
-        if self._numbers.setdefault(state, len(self._states)) == len(self._states):
-            self._states.append(state)
+        if self._numbers.setdefault(state, len(self.states)) == len(self.states):
+            self.states.append(state)
         return self._numbers[state]

@@ -1,19 +1,27 @@
 """One given sequence of failures and repairs, played against the tree with all that follows from each."""
 
+import math
+import re
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nddft.arrays import Bools, Floats
+from nddft.controller.interpreter import Reply
+from nddft.controller.machinery import is_table
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, suggestion
 from nddft.evaluation.analysis import mismatches
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay, Switching, driver_of
+from nddft.evaluation.timeouts import TIMES_OUT, Expiring
 from nddft.evaluation.witness import ENDLESS, INVALID, SIGNS
+from nddft.formats.arithmetic import checked, evaluate
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import HALTED, REPORT, Edges, Frame
 from nddft.statespace.markov import CHANCE, TIMED
@@ -29,6 +37,8 @@ from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
 CLASSIC = "fixed order is for the classic tree, in which each failure is seen at once and no monitor matters"
+_TIME, _TABLE = SIGNS[TIMES_OUT], re.compile(r"@table(\d+)\+?")
+_MOST_TIMEOUTS = 2_000  # for one word
 
 
 class Effect(NamedTuple):
@@ -42,18 +52,36 @@ class Effect(NamedTuple):
     unit: str = ""
 
 
+class Taken(NamedTuple):
+    """A table has taken a row, after so many `effects` of the instant. Both are counted from 1, as in the file."""
+
+    table: int
+    row: int
+    effects: int
+
+
 class Step(NamedTuple):
-    """An instant. `cause` is the word of the sequence that began it, and empty for time 0."""
+    """An instant. `cause` is the word of the sequence that began it, and empty for time 0. Time has `passed` before."""
 
     cause: str
     effects: tuple[Effect, ...]
+    rows: tuple[Taken, ...] = ()
+    passed: float = 0.0
+
+
+class Running(NamedTuple):
+    """The timeout of a `table` in a `state`, with the time that is `left` of it."""
+
+    table: int
+    state: str
+    left: float
 
 
 @dataclass(frozen=True, slots=True)
 class Trace:
     """In the end, `using` has each spare gate's unit, and `alarms` says which are "off", "on" and "stale".
 
-    `fault` is the invalid action that stopped the trace, if any.
+    `fault` is the invalid action that stopped the trace, if any. `timeouts` are those that are still running.
     """
 
     steps: tuple[Step, ...]
@@ -62,6 +90,7 @@ class Trace:
     alarms: dict[str, str]
     fault: str | None
     warnings: tuple[str, ...]
+    timeouts: tuple[Running, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft simulate --trace --json` prints."""
@@ -70,16 +99,22 @@ class Trace:
                 "cause": step.cause or None,
                 "effects": [{k: v for k, v in e._asdict().items() if v} for e in step.effects],
             }
+            | ({"rows": [{"table": row.table, "row": row.row} for row in step.rows]} if step.rows else {})
+            | ({"passed": step.passed} if step.passed else {})
             for step in self.steps
         ]
         found = {"steps": steps, "top_failed": self.top_failed, "using": self.using, "valid": self.fault is None}
         found |= {"alarms": self.alarms} if self.alarms else {}
+        found |= {"timeouts": [running._asdict() for running in self.timeouts]} if self.timeouts else {}
         return found | ({"error": self.fault} if self.fault else {}) | {"warnings": list(self.warnings)}
 
 
 def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None) -> Trace:
     """Each word is an event that fails, "+" and one that is repaired, a delay gate that runs out, "!" and an
     element of which a slow monitor reports, or "=" and a spare gate that ends its switch.
+
+    "@" lets the next timeout run out, and "@30s" lets that time pass. "@table2" lets the timeout of the second table
+    run out with no time passing for the others; with a "+" after it, together with the one that the next word names.
 
     A pdep strikes, an event with a probability fails, and a monitor overlooks a failure, if it is the next word when
     its coin is tossed. "M:A" names the coin of monitor M for element A alone. The top event does not end the trace.
@@ -93,7 +128,9 @@ def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None)
         mismatches(tree, strategy) if strategy else [f"{CLASSIC}; --strategy plays the alarms"] * bool(tree.monitors)
     )
     fault = player.fault and INVALID + player.fault
-    return Trace(tuple(player.steps), player.top_failed, player.using, player.alarms, fault, tuple(notes))
+    return Trace(
+        tuple(player.steps), player.top_failed, player.using, player.alarms, fault, tuple(notes), player.timeouts
+    )
 
 
 def _clocks(tree: Tree) -> dict[str, Clock]:
@@ -122,6 +159,8 @@ def _coins(tree: Tree) -> dict[str, str]:
 def _check(word: str, tree: Tree, played: Tree) -> None:
     if word in (known := _clocks(played) | _coins(played)):
         return
+    if word.startswith(_TIME):
+        return
     if word in _clocks(tree) or word in _coins(tree):
         raise InputError(f'"{word}" needs --strategy: {CLASSIC}')
     if word.startswith("!") and word[1:] in tree.by_name:
@@ -135,6 +174,16 @@ def _check(word: str, tree: Tree, played: Tree) -> None:
     raise InputError(f'"{word}" is no basic event of {tree.name}' + f"; {advice}" * bool(advice))
 
 
+def _time(word: str) -> float:
+    try:
+        time = checked(evaluate(word[1:]), "time", word[1:], "a trace")
+    except InputError:
+        time = math.nan
+    if not 0 < time < math.inf:
+        raise InputError(f'"{word}" names no time above 0; write @ for the next timeout, or a time as in @30s or @0.5')
+    return time
+
+
 class _EndlessError(Exception):
     """An instant has come back to a state that it was in."""
 
@@ -142,12 +191,16 @@ class _EndlessError(Exception):
 class _Overheard(Switching):
     """Shows each report of alarms to `listener` before the strategy answers it."""
 
-    listener: Callable[[Bools, Bools], None]
+    listener: Callable[[Frame, Bools, Bools], None]
 
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
         if not self.faults:
-            self.listener(failed[:, 0], repaired[:, 0])
+            self.listener(frame, failed[:, 0], repaired[:, 0])
         super().hear(frame, running, failed, repaired)
+
+
+class _OverheardTables(_Overheard, Expiring):
+    """The same for a strategy with tables."""
 
 
 class _Player(Semantics):
@@ -155,9 +208,9 @@ class _Player(Semantics):
 
     def __init__(self, circuit: Circuit, strategy: Strategy | None, sequence: Sequence[str]) -> None:
         tree, plan = circuit.tree, Plan.as_flown(strategy) if strategy else None
-        driver = (
-            _Overheard(circuit, plan, strict=True) if plan and tree.hears.sets_switches else driver_of(circuit, plan)
-        )
+        kind = _OverheardTables if plan and any(map(is_table, plan.machines)) else _Overheard
+        driver = kind(circuit, plan, strict=True) if plan and tree.hears.sets_switches else driver_of(circuit, plan)
+        self._tables = driver if isinstance(driver, Expiring) else None
         if isinstance(driver, _Overheard):
             driver.listener = self._note_report
         super().__init__(circuit, driver)
@@ -166,6 +219,8 @@ class _Player(Semantics):
         self.using: dict[str, str | None] = {gate.name: gate.inputs[0] for gate in tree.spare_gates}
         self.alarms = dict.fromkeys(tree.alarms, "off")
         self.fault: str | None = None
+        self.timeouts: tuple[Running, ...] = ()
+        self._rows: list[Taken] = []
         self._clocks, self._coins = _clocks(tree), _coins(tree)
         self._watched = {line: event for (_, event), line in circuit.coverage_coins.items()}
         self._failed = np.zeros(len(circuit.names), bool)
@@ -180,12 +235,76 @@ class _Player(Semantics):
         frame = self.instant("", self.layout.blank(1))
         while self.words and not self.fault:
             frame = self.instant(self.words.popleft(), frame)
+        self.timeouts = self.running(frame)
+
+    def running(self, frame: Frame) -> tuple[Running, ...]:
+        if not self._tables:
+            return ()
+        standings, tables = self._tables.state(frame)[0], self._tables.tables.items()
+        return tuple(Running(n + 1, t.state_name(own.state), own.left) for n, t in tables if (own := standings[n]).left)
 
     def instant(self, word: str, frame: Frame) -> Frame:
-        """The state after the instant that a word begins; without one, after that at time 0."""
-        self._effects, self._passed = [], set()
+        """The state after all that a word begins; without one, after the instant at time 0."""
+        if not word.startswith(_TIME) or word in self._clocks or word in self._coins:
+            return self._played(word, frame, partial(self._begin, word) if word else lambda _: self.start())
+        if not (self._tables and self._tables.timed):
+            raise InputError(f'"{word}" needs a --strategy that has timeouts; nothing else in a trace takes time')
+        if _TABLE.fullmatch(word):
+            return self._played(word, frame, partial(self._expire, self._named_tables(word, frame)))
+        return self._let_time_pass(word, frame)
+
+    def _named_tables(self, word: str, frame: Frame) -> list[int]:
+        """The numbers of the tables that this word names, and those words that a "+" joins to it."""
+        if not (named := _TABLE.fullmatch(word)):
+            raise InputError('a word like "@table1+" must be followed by one like "@table2"')
+        if int(named[1]) not in (running.table for running in self.running(frame)):
+            raise InputError(f'"{word}" cannot come here: no timeout of table {named[1]} is running')
+        others = self._named_tables(self.words.popleft() if self.words else "", frame) if word.endswith("+") else []
+        return sorted({int(named[1]) - 1, *others})
+
+    def _let_time_pass(self, word: str, frame: Frame) -> Frame:
+        """Each timeout on the way begins an instant."""
+
+        def due() -> float:
+            return min((running.left for running in self.running(frame)), default=math.inf)
+
+        whole = left = due() if word == _TIME else _time(word)
+        if math.isinf(whole):
+            raise InputError(f'"{word}" cannot come here: no timeout is running')
+        for _ in range(_MOST_TIMEOUTS):
+            time = min(left, due())
+            frame, left = self._played(word, frame, partial(self._elapse, time), time), left - time
+            if self.fault or left <= 1e-10 * whole:
+                return frame
+        raise InputError(f'more than {_MOST_TIMEOUTS:,} timeouts run out in "{word}"; let less time pass')
+
+    def _elapse(self, time: float, frame: Frame) -> Frame:
+        assert self._tables
+        interpreter, (standings, board) = self._tables.ensemble.interpreter, self._tables.state(frame)
+        return self._answer(frame, interpreter.expiring(standings, time), interpreter.elapse(standings, board, time))
+
+    def _expire(self, tables: list[int], frame: Frame) -> Frame:
+        assert self._tables
+        return self._answer(frame, tables, self._tables.ensemble.interpreter.expire(*self._tables.state(frame), tables))
+
+    def _answer(self, frame: Frame, expired: list[int], reply: Reply) -> Frame:
+        """Begin the instant in which the strategy gives this reply to the timeouts of some tables."""
+        assert self._tables
+        self._effects += (Effect(f"table {number + 1}", TIMES_OUT) for number in expired)
+        self._note_rows(reply)
+        step = self._tables.ensemble.after(self._tables.state(frame)[1], reply)
+        self._tables.answer(frame, np.zeros(1, np.intp), lambda _: step)
+        self._settle(frame)
+        return frame
+
+    def _note_rows(self, reply: Reply) -> None:
+        self._rows += (Taken(table + 1, row + 1, len(self._effects)) for table, row in reply.rows)
+
+    def _played(self, word: str, frame: Frame, begin: Callable[[Frame], Frame], passed: float = 0.0) -> Frame:
+        """The state after one instant."""
+        self._effects, self._rows, self._passed = [], [], set()
         try:
-            frame = self._begin(word, frame) if word else self.start()
+            frame = begin(frame)
             while (stage := int(frame.stage[0])) in (CHANCE, REPORT):
                 self._note(frame)
                 frame = self.step(frame, stage).targets
@@ -195,7 +314,7 @@ class _Player(Semantics):
         if isinstance(self.driver, Replay) and frame.stage[0] == HALTED:
             self.fault = self.driver.faults[0]
         if word or self._effects:
-            self.steps.append(Step(word, tuple(self._effects)))
+            self.steps.append(Step(word, tuple(self._effects), tuple(self._rows), passed))
         return frame
 
     def _begin(self, word: str, frame: Frame) -> Frame:
@@ -286,11 +405,14 @@ class _Player(Semantics):
     def _has_halted(self, frame: Frame) -> bool:
         return (halted := self.driver.halts(frame)) is not None and bool(halted[0])
 
-    def _note_report(self, raised: Bools, cleared: Bools) -> None:
+    def _note_report(self, frame: Frame, raised: Bools, cleared: Bools) -> None:
         for name, on, off in zip(self.alarms, raised, cleared, strict=True):
             if on or off:
                 self.alarms[name] = "on" if on else "off"
                 self._effects.append(Effect(name, "alarm is raised" if on else "alarm is cleared"))
+        if self._tables:
+            report = (frozenset(compress(self.alarms, told)) for told in (raised, cleared))
+            self._note_rows(self._tables.ensemble.interpreter.hear(*self._tables.state(frame), *report))
 
     def _note(self, frame: Frame) -> None:
         c = self.circuit

@@ -16,9 +16,10 @@ from nddft.evaluation.inspection import proved_by_inspection
 from nddft.evaluation.lockstep import Lockstep
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.random_flights import RandomFlights
-from nddft.evaluation.replay import Replay, replay
+from nddft.evaluation.replay import Replay
 from nddft.evaluation.soundness import is_sound
 from nddft.evaluation.swaps import swaps
+from nddft.evaluation.timeouts import Expiring, with_any_timing
 from nddft.evaluation.witness import Witness, endless, witness
 from nddft.graphs import reachable
 from nddft.limits import thresholds
@@ -53,7 +54,10 @@ class Verifier:
         self._in_step: set[Hashable] = set()
 
     def check(self, plan: Plan, budget: Budget, *, absorbing: bool = False) -> None:
-        """Raise StrategyError if some run makes the plan take an invalid action. An `absorbing` top event ends runs."""
+        """Raise StrategyError if some run makes the plan take an invalid action. An `absorbing` top event ends runs.
+
+        It is a LimitError if the lengths of the timeouts rule out the shortest such run, as another may be left.
+        """
         for rules in plan.in_step:
             self._check_in_step(plan, rules, budget)
         for part, local in self._doubts(plan, budget, absorbing=absorbing):
@@ -135,7 +139,7 @@ class Verifier:
     def _verdict(self, part: Structure, plan: Plan, budget: Budget) -> _Verdict:
         if (key := (part.outline, plan.key(part))) not in self._verdicts:
             circuit = plan.circuit(part)
-            driver = replay(circuit, plan, strict=True)
+            driver = with_any_timing(circuit, plan, strict=True)
             space = self._explored(circuit, driver, budget, "verify the claims of")
             images = [swap.name for symmetry in space.symmetries for swap in swaps(part, symmetry)]
             gates = (
@@ -147,7 +151,9 @@ class Verifier:
 
     def _witness(self, part: Structure, plan: Plan, budget: Budget, served: Collection[str] = ()) -> Witness | None:
         circuit = plan.circuit(part)
-        driver = replay(circuit, plan, strict=True, served=served)
+        driver = with_any_timing(circuit, plan, strict=True, served=served)
+        if isinstance(driver, Expiring):
+            driver.dating = True
         space = self._explored(circuit, driver, budget, "seek a shortest fault of", symmetric=False)
         return witness(space, driver)
 

@@ -1,15 +1,19 @@
 """A witness is a shortest sequence of failures and repairs that leads a strategy into a fault."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from nddft import units
 from nddft.arrays import Ints
-from nddft.errors import StrategyError
+from nddft.errors import LimitError, StrategyError
 from nddft.evaluation.replay import Replay
+from nddft.evaluation.timeouts import TIMES_OUT, Expiring, timing
+from nddft.formats.arithmetic import evaluate
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import HALTED
-from nddft.statespace.markov import CHANCE
+from nddft.statespace.markov import CHANCE, TIMED
 from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.phases import BEGINS
 from nddft.statespace.mechanisms.wear import Wear
@@ -19,8 +23,8 @@ ENDLESS = "it goes on answering for ever within one instant"
 
 
 # How a sequence of failures names the other things that happen.
-SIGNS = {"fails": "", "is repaired": "+", "is noticed": "!", "ends its switch": "="}
-_MEANINGS = {"+": "a repair", "!": "a slow monitor's report", "=": "the end of a switch"}
+SIGNS = {"fails": "", "is repaired": "+", "is noticed": "!", "ends its switch": "=", TIMES_OUT: "@"}
+_MEANINGS = {"+": "a repair", "!": "a slow monitor's report", "=": "the end of a switch", "@": "time that passes"}
 
 
 class Witness(NamedTuple):
@@ -53,11 +57,12 @@ def witness(space: StateSpace, driver: Replay) -> Witness | None:
     first_edge[space.model.initial] = -1
     state = int(faulty[first_edge[faulty].argmin()])
     fault = driver.faults[int(frame.control[0, state]) - 1] if driver.faults else ENDLESS
-    steps = []
+    path: list[int] = []
     while state != space.model.initial:
-        steps.append(_cause(space, int(first_edge[state])))
+        path.insert(0, int(first_edge[state]))
         state = int(space.model.source[first_edge[state]])
-    sequence = tuple(name for name in reversed(steps) if name)
+    waits = _waits(space, driver, path, fault) if isinstance(driver, Expiring) else {}
+    sequence = tuple(word for edge in path for word in (waits.get(edge), _cause(space, edge)) if word)
     phases = {phase.name for phase in space.circuit.tree.phases}
     told = ", then ".join("the start of " * (name in phases) + f'"{name}"' for name in sequence)
     when = "after " + "the failure of " * (sequence[0] not in phases) + told if sequence else "at time 0"
@@ -65,6 +70,25 @@ def witness(space: StateSpace, driver: Replay) -> Witness | None:
     if marks := [f"{sign} marks {meaning}" for sign, meaning in _MEANINGS.items() if sign in signs]:
         when += f" (where {' and '.join(marks)})"
     return Witness(sequence, f"{when}, {fault}")
+
+
+def _waits(space: StateSpace, driver: Expiring, path: list[int], fault: str) -> dict[int, str]:
+    """Return the word for the time that must pass before an edge, for each edge of the path that needs some."""
+    model, tree = space.model, space.circuit.tree
+    edges = [edge for edge in path if model.kind[model.source[edge]] == TIMED]
+    fired = (model.label[edges] - len(space.circuit.clocks)).tolist()
+    if (waits := timing(driver, space.frame(model.source[edges]), fired)) is None:
+        raise LimitError(
+            f"if its timeouts could run out in any order, there would be a run in which {fault}; their lengths rule "
+            "out the shortest such run, but perhaps not all. Let each row test that the units it claims are free"
+        )
+    return {edge: "@" + _time(wait, has_units=tree.has_units) for edge, wait in zip(edges, waits, strict=True) if wait}
+
+
+def _time(time: float, *, has_units: bool) -> str:
+    """Return a time with all the digits that it takes to meet a timeout."""
+    short = units.text(time, "time", has_units).replace(" ", "")
+    return short if math.isclose(evaluate(short), time, rel_tol=1e-12) else f"{time:.13g}" + "h" * has_units
 
 
 def _cause(space: StateSpace, edge: int) -> str:
@@ -76,6 +100,8 @@ def _cause(space: StateSpace, edge: int) -> str:
         toss, coins = circuit.tosses[int(frame.subject[0])], circuit.coverage_coins
         overlooked = [circuit.names[event] for (_, event), line in coins.items() if line == toss.line]
         return ":".join([toss.name, *overlooked]) if label else ""
+    if label >= len(circuit.clocks):  # a timeout runs out by the time that passes
+        return ""
     element, effect = circuit.clocks[label]
     if effect == BEGINS:
         return circuit.tree.phases[space.phase[state] + 1].name

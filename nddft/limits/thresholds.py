@@ -74,6 +74,9 @@ CROSS_CHECK_WORK = 3e10  # about ten seconds
 
 # How far a module is searched beyond the greatest order of critical sets, only to learn the fault tolerance.
 TOLERANCE_STATES = 200_000
+# What is lost for good under a monitored strategy is searched for in so many states; else it is played, by default up
+# to order 2, or to the greatest at which the events can fail in no more than so many sequences.
+LASTING_STATES, PLAYED_SEQUENCES = 50_000, 20_000
 # A synthesis compares its fault tolerance with that of fixed order only in a tree, and a search, of this size.
 TOLERANCE_WARNING_ELEMENTS, TOLERANCE_WARNING_STATES = 100, 1_000
 # The price of an operational rule that was not asked for is found if the free models have no more states than this.

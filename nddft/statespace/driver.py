@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nddft.arrays import Bools, Ints, any_of
+from nddft.arrays import Bools, Floats, Ints, any_of
 from nddft.errors import LimitError
 from nddft.model.symmetry import Symmetry
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import Frame, first_true
-from nddft.statespace.mechanisms.mechanism import Node
+from nddft.statespace.mechanisms.mechanism import Clock, Node
 from nddft.statespace.mechanisms.repair import Pool
 from nddft.statespace.mechanisms.tally import Tally
 
@@ -25,6 +25,7 @@ class Driver:
     kept: Sequence[int] = ()  # the nodes that are never forgotten
     reads: Sequence[tuple[Ints, Ints]] = ()  # gates, and the nodes that matter as long as one of them does
     control: Sequence[int] = ()  # the greatest value of each variable that it keeps in `Frame.control`
+    clocks: Sequence[Clock] = ()  # those of its own, which come after the circuit's
     shows_reports = False  # whether each report is a state of the Markov automaton
     leaves_open = False  # whether the gates of a shown reassignment have `options`
     settings: Ints  # in a monitored tree, those that it leaves open: a line per spare gate, a column per setting
@@ -59,6 +60,13 @@ class Driver:
 
     def begin_instant(self, frame: Frame) -> None:
         """A clock is about to fire in each state."""
+
+    def rates(self, frame: Frame, rates: Floats) -> Floats:
+        """The rates of the circuit's clocks, with a line added for each of its own."""
+        return rates
+
+    def fire(self, frame: Frame, fired: Bools) -> None:
+        """A clock has fired in each state. `fired` has a line for each of its own."""
 
     def end_instant(self, frame: Frame, ended: Bools) -> None:
         """No gate is due any more where `ended` is true."""

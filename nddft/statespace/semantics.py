@@ -31,6 +31,7 @@ class Semantics:
 
     def __init__(self, circuit: Circuit, driver: Driver) -> None:
         self.circuit, self.driver = circuit, driver
+        self.clocks = [*circuit.clocks, *driver.clocks]
         self.observation = Observation(circuit, driver.watched)
         self._rates = np.array([[event.rate] for event in circuit.events], float)
         maxima = circuit.variables.maxima | {
@@ -70,11 +71,11 @@ class Semantics:
         return edges
 
     def rates(self, frame: Frame) -> Floats:
-        """Per clock of the circuit and state, its rate."""
+        """Per clock and state, its rate."""
         rates = self._rates * ~frame.failed[: len(self._rates)]
         for mechanism in self.circuit.mechanisms:
             rates = mechanism.rates(frame, rates)
-        return rates
+        return self.driver.rates(frame, rates)
 
     def _wait(self, frame: Frame, edit_rates: EditRates | None) -> Edges:
         rates = self.rates(frame)
@@ -88,6 +89,7 @@ class Semantics:
         with self.observation.noting(targets):
             for mechanism in self.circuit.mechanisms:
                 mechanism.fire(targets, fired, changing)
+            self.driver.fire(targets, fired[len(self.circuit.clocks) :])
             self._befall(targets, changing & ~targets.failed[: len(changing)])
             targets.failed[: len(changing)] ^= changing
         for mechanism in self.circuit.mechanisms:

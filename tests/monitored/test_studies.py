@@ -104,7 +104,7 @@ def test_critical_compares_a_strategy_with_the_classic_tree(run, tmp_path):
     assert found["fmea"][0]["effect"] == "G claims B; raises the alarm of A"
     assert "classic tree" in run("critical", model)[2]
     assert run("critical", model, "--observe", "top")[0] == 2
-    assert run("critical", model, "--strategy", strategy, "--permanent")[0] == 2
+    assert run("critical", model, "--strategy", strategy, "--permanent")[0] == 0
 
 
 def test_a_sweep_keeps_monitors_and_varies_restarts(run, tmp_path):

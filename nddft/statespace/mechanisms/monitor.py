@@ -141,6 +141,10 @@ class Monitors(Mechanism):
             self._answered(frame, any_of(begun), before)
         return True
 
+    def wake(self, frame: Frame, states: Ints) -> None:
+        """Give the strategy its say in these states, though there is no report."""
+        frame.flags[self._woken, states] = True
+
     def take_turn(self, frame: Frame, waiting: Bools, driver: Driver) -> None:
         """All the news of prompt monitors is one report. One from a slow monitor is waiting already."""
         if self.circuit[Coverage].of_gates or any(not monitor.rate for _, monitor in self._watching):
