@@ -71,6 +71,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     shared.add_json(parser)
     shared.add_limits(parser, precision=False)
+    shared.add_precision(parser, "where a figure must be simulated (default: about 0.05)")
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
@@ -150,7 +151,7 @@ def _limits(options: argparse.Namespace, budget: Budget) -> tuple[int, Limits]:
             raise InputError(f"{name} must be positive, not {value}")
     check_tolerance(options.tolerance)
     memory = budget.memory / jobs / 1e9 if options.scheduler is None else options.memory_limit
-    return jobs, Limits(options.max_states, options.point_time_limit, memory)
+    return jobs, Limits(options.max_states, options.point_time_limit, memory, options.precision)
 
 
 def _lines(sweep: Sweep, stored: str) -> Iterator[str]:

@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--full", action="store_true", help="list all that is kept, however much")
     shared.add_json(parser)
-    shared.add_limits(parser, precision=False)
+    shared.add_limits(parser)
 
 
 def run(options: argparse.Namespace, console: Console) -> None:

@@ -46,8 +46,9 @@ POMDP_GROUP_STATES, POMDP_CHANCES = 1_500, 4e6
 # The search follows so many actions from beliefs, and takes so many nodes from them at a time.
 BELIEF_STEPS, CONTROLLER_NODES = 6_000, 150
 
-# nddft monitors makes a strategy without each of so many monitors, and with each of so many further ones.
-WEIGHED_MONITORS, WEIGHED_CANDIDATES = 30, 12
+# nddft monitors makes a strategy with each of so many further monitors; and where figures are exact, without each of
+# so many of the tree's. Simulated trials get at most the work of so many full comparisons in all.
+WEIGHED_MONITORS, WEIGHED_CANDIDATES, FULL_COMPARISONS = 30, 12, 24
 # nddft trim tries so many other first removals, of those that save this share of what it has saved already.
 TRIM_STARTS, TRIM_START_SHARE = 8, 0.2
 # It remembers solved modules up to these edges in sum, and tallies faults where a search takes more than these states.
@@ -87,6 +88,8 @@ SWITCHING_BACK_STATES = 20_000
 REPORT_ORDERS, REPORT_STATES, REPORT_BYTES = (None, 4, 3, 2), 200_000, 0.4e9
 # Weighing an event of a dynamic module takes a model of its own. Together they may have this many edges.
 IMPORTANCE_EDGES = 3_000_000
+# Where they are simulated, the events that need a variant each get the work of so many full comparisons in all.
+IMPORTANCE_COMPARISONS = 10
 
 # A table is explained if it has at most these rows, and its part of the tree these states, without and with cycles.
 EXPLAINED_ROWS, EXPLAINED_STATES, EXPLAINED_CYCLIC_STATES = 200, 3_000, 400

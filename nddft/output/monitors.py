@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from nddft import units
@@ -29,13 +30,34 @@ def findings(found: Assessment) -> list[str]:
     if latent := [own.name for own in found.detections if own.latent]:
         lines.append(f"A failure of {listing(latent, 'or')} stays hidden until that is in use.")
     lines += [f"{listing(group)} raise the same alarms." for group in ambiguous(found.detections)]
-    best = next((own for own in found.candidates if own.worth), None)
-    if best:
-        gain = f"{_share(found, best)} of the {found.objective.label}"
-        lines.append(f"A further monitor would be worth most on {best.name}: {gain}.")
-    elif found.candidates:
-        lines.append("No further monitor that was tried makes a better strategy.")
+    lines += _further_monitor(found)
+    if any(own.interval for own in (*found.monitors, *found.candidates)):
+        lines.append(
+            "A simulated worth comes from pairs of runs that meet the same failures, and has a 99 % interval. "
+            "Where intervals overlap, the order says nothing."
+        )
     return lines
+
+
+def _further_monitor(found: Assessment) -> list[str]:
+    """Return a sentence on the best place for one more monitor, as far as it can be told from the others."""
+    if not found.candidates:
+        return []
+    best, *others = found.candidates
+    if not best.shown:
+        noise = ", beyond the noise" * any(own.is_noise for own in found.candidates)
+        return [f"No further monitor that was tried makes a better strategy{noise}."]
+    gain = f"{_share(found, best)} of the {found.objective.label}"
+    if rivals := [own.name for own in others if (best.interval or own.interval) and _ends(own)[1] >= _ends(best)[0]]:
+        return [
+            f"A further monitor on {best.name} would be worth {gain}. "
+            f"One on {listing(rivals, 'or')} may be worth as much."
+        ]
+    return [f"A further monitor would be worth most on {best.name}: {gain}."]
+
+
+def _ends(own: Worth) -> tuple[float, float]:
+    return own.interval or (own.shown, own.shown)
 
 
 def tables(found: Assessment) -> list[Table]:
@@ -70,8 +92,12 @@ def tables(found: Assessment) -> list[Table]:
 def _row(found: Assessment, own: Worth) -> tuple[str, ...]:
     if own.worth is None:
         return own.name, "not weighed", "", ""
-    worth, at_most = (_short(value, _scale(found)) for value in (own.worth, own.at_most))
-    return own.name, worth + " (simulated)" * own.simulated, _share(found, own), at_most
+    worth, at_most, low, high = (_short(value, _scale(found)) for value in (own.worth, own.at_most, *_ends(own)))
+    if own.is_noise:
+        worth = f"within the noise (simulated: below {high})"
+    elif own.interval:
+        worth += f" (simulated: {low} to {high})" if own.worth else " (simulated)"
+    return own.name, worth, _share(found, own), "-" if own.interval and own.at_most == math.inf else at_most
 
 
 def _scale(found: Assessment) -> units.Scale:
@@ -83,7 +109,12 @@ def _short(value: float, scale: units.Scale) -> str:
 
 
 def _share(found: Assessment, own: Worth) -> str:
-    return f"{100 * (own.worth or 0) / found.figure:.3g} %" if 0 < found.figure < float("inf") else "-"
+    if not 0 < found.figure < math.inf:
+        return "-"
+    percent = 100 * (_ends(own)[1] if own.is_noise else own.shown) / found.figure
+    if own.interval and percent:
+        return f"{'below' if own.is_noise else 'about'} {number(float(f'{percent:.2g}'))} %"
+    return f"{percent:.3g} %"
 
 
 def monitors_figure(found: Assessment) -> Figure:
@@ -96,6 +127,7 @@ def monitors_figure(found: Assessment) -> Figure:
         for own in group[: _ROWS_DRAWN // 2]
         if own.worth is not None
     ]
+    is_cut = max(len(found.monitors), len(found.candidates)) > _ROWS_DRAWN // 2
     failures = [_cut(own.name) + " (undetected)" * (not own.alarms) for own in events]
     places = ["on " * added + _cut(own.name) for own, added in bars]
     *beside, beneath = (max(map(inches_wide, names), default=0) for names in (failures, places, map(_cut, alarms)))
@@ -121,15 +153,25 @@ def monitors_figure(found: Assessment) -> Figure:
     _label_rows(left, failures)
     for added, colour, label in ((0, STRATEGY_COLOUR, "a monitor of the tree"), (1, FIXED_COLOUR, "one more monitor")):
         if rows := [(y, own) for y, (own, kind) in enumerate(bars) if kind == added]:
-            lengths = [(own.worth or 0) / _scale(found).size if own.worth != float("inf") else 0 for _, own in rows]
-            drawn = right.barh([y for y, _ in rows], lengths, color=colour, label=label)
-            right.bar_label(drawn, [_row(found, own)[1] for _, own in rows], padding=3, fontsize=8)
-    styled(right, _scale(found).label(f"Gain in the {found.objective.label}"), "").set_title("Worth", loc="left")
-    right.set_xlim(0, right.get_xlim()[1] * (1.6 if any(own.simulated for own, _ in bars) else 1.25))
+            right.barh([y for y, _ in rows], [_drawn(found, own.shown) for _, own in rows], color=colour, label=label)
+    for y, (own, _) in enumerate(bars):
+        low, high = (_drawn(found, end) for end in _ends(own))
+        if own.interval:
+            right.plot([low, high], [y, y], "|-", color="black", linewidth=1, label="simulated: 99 % interval")
+        text = "within the noise" if own.is_noise else _short(own.shown, _scale(found))
+        right.annotate(text, (high, y), (4, 0), textcoords="offset points", va="center", fontsize=8)
+    styled(right, _scale(found).label(f"Gain in the {found.objective.label}"), "").set_title(
+        "Worth" + " (the first only)" * is_cut, loc="left"
+    )
+    right.set_xlim(0, right.get_xlim()[1] * (1.5 if any(own.is_noise for own, _ in bars) else 1.25))
     right.locator_params("x", nbins=3)
     _label_rows(right, places)
     add_legend(figure)
     return figure
+
+
+def _drawn(found: Assessment, worth: float) -> float:
+    return worth / _scale(found).size if worth < math.inf else 0.0
 
 
 def _label_rows(axes: Axes, names: list[str]) -> None:

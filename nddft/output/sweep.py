@@ -23,16 +23,25 @@ _MARKERS = "osD^vPX"
 
 
 def sweep_csv(sweep: Sweep) -> str:
-    """Nine digits, which do not depend on the machine that computed them."""
+    """Nine digits, which do not depend on the machine that computed them.
+
+    If any figure is simulated, further columns say which, and give the ends of the intervals.
+    """
     figure = sweep.question.goal.figure
     names = [name if name in ("gap", "loss") else f"{name}_{figure}" for name in FIGURE_COLUMNS]
     rows: list[list[str | float | None]] = [
         [*(axis.name for axis in sweep.axes), *names, "strategy", "warnings", "error"]
     ]
+    simulated = {key: name for key, name in zip(FIGURE_COLUMNS, names, strict=True) if key in sweep.simulated}
+    if simulated:
+        rows[0] += ["simulated", *(f"{name}_{end}" for name in simulated.values() for end in ("low", "high"))]
     for row in sweep.rows:
         values = [(getattr(row, name), 3 if name == "gap" else 9) for name in FIGURE_COLUMNS]
         figures = [None if value is None else float(f"{value:.{digits}g}") for value, digits in values]
         rows.append([*row.point, *figures, row.strategy, "; ".join(row.notes), " ".join(str(row.error or "").split())])
+        if simulated:
+            ends = (end for key in simulated for end in row.intervals.get(key, (None, None)))
+            rows[-1] += [" ".join(row.intervals), *(end and float(f"{end:.9g}") for end in ends)]
     return sheet(rows)
 
 
@@ -50,7 +59,9 @@ def sweep_figure(sweep: Sweep) -> Figure:
     spread = sweep.percentiles()
     heights = (3.4, 1.7, 1.1) if spread else (3.4, 1.7)
     figure = new_figure(
-        f"{sweep.name}: best strategy for the {sweep.question.goal.label}", (7.5, 1.4 + 1.1 * sum(heights))
+        f"{sweep.name}: best strategy for the {sweep.question.goal.label}"
+        + " (simulated)" * ("best" in sweep.simulated),
+        (7.5, 1.4 + 1.1 * sum(heights)),
     )
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     upper = styled(figure.add_subplot(grid[0]), "", shown[1].name if len(shown) > 1 else label)
@@ -68,7 +79,9 @@ def sweep_figure(sweep: Sweep) -> Figure:
         _scale(upper, "y", shown[1])
         _scatter(upper, sweep, rows, across, [row.point[sweep.axes.index(shown[1])] for row in rows])
     _scatter(lower, sweep, rows, across, losses)
-    top = max(filter(None, losses), default=1)
+    ends = [100 * end for row in rows for end in row.intervals.get("loss", ())]
+    _intervals(lower, rows, first, "loss", _COLOURS[0], 100, "simulated loss: 99 % interval")
+    top = max(filter(None, [*losses, *ends]), default=1)
     lower.set_ylim(-0.06 * top, 1.1 * top)
     add_legend(figure)
     return figure
@@ -80,7 +93,9 @@ def _as_drawn(sweep: Sweep) -> Sweep:
 
     def row(own: Row) -> Row:
         figures = {key: getattr(own, key) and getattr(own, key) / size for key in FIGURE_NAMES}
-        return replace(own, point=tuple(v / s.size for v, s in zip(own.point, scales, strict=True)), **figures)
+        ends = {key: (low / size, high / size) for key, (low, high) in own.intervals.items() if key in FIGURE_NAMES}
+        point = tuple(v / s.size for v, s in zip(own.point, scales, strict=True))
+        return replace(own, point=point, intervals={**own.intervals, **ends}, **figures)
 
     axes = (
         replace(axis, name=scale.label(axis.name), values=tuple(value / scale.size for value in axis.values), kind=None)
@@ -129,7 +144,8 @@ def _drawable(values: list[float | None]) -> list[float]:
 def _curves(axes: Axes, sweep: Sweep, rows: list[Row]) -> None:
     across, drawn = [row.point[0] for row in rows], []
     for key, (colour, line) in _LINES.items():
-        label = FIGURE_NAMES[key]
+        label = FIGURE_NAMES[key] + " (simulated)" * (key in sweep.simulated)
+        _intervals(axes, rows, 0, key, colour, 1, "")
         values = _drawable([getattr(row, key) for row in rows])
         axes.plot(across, values, label=label, color=colour, linestyle=line, linewidth=2, marker="." * (len(rows) < 2))
         drawn += [value for value in values if not math.isnan(value)]
@@ -139,13 +155,24 @@ def _curves(axes: Axes, sweep: Sweep, rows: list[Row]) -> None:
     elif 0 < 30 * min(drawn) < max(drawn):
         axes.set_yscale("log")
     for change in sweep.changes:
-        axes.axvline(change.low, color=_COLOURS[0], linewidth=1, label="the best changes")
+        if "best" in sweep.simulated:
+            axes.axvspan(change.low, change.high, color=_COLOURS[0], alpha=0.12, label="the best changes in here")
+        else:
+            axes.axvline(change.low, color=_COLOURS[0], linewidth=1, label="the best changes")
+
+
+def _intervals(axes: Axes, rows: list[Row], axis: int, column: str, colour: str, factor: float, label: str) -> None:
+    """A vertical line over the interval of each simulated value in a column."""
+    if own := [row for row in rows if column in row.intervals]:
+        low, high = (_drawable([factor * row.intervals[column][end] for row in own]) for end in (0, 1))
+        axes.vlines([row.point[axis] for row in own], low, high, color=colour, linewidth=1, label=label)
 
 
 def _scatter(axes: Axes, sweep: Sweep, rows: list[Row], across: list[float], up: list[float | None]) -> None:
     """Each point in the colour and shape of the strategy that is best there."""
     names = list(sweep.strategies)
-    styles = [(f"{name} is best", c, m, [name]) for name, c, m in zip(names, _COLOURS, _MARKERS, strict=False)]
+    best = "is best, or within the noise" if "loss" in sweep.simulated else "is best"
+    styles = [(f"{name} {best}", c, m, [name]) for name, c, m in zip(names, _COLOURS, _MARKERS, strict=False)]
     styles.append(("another is best", _OTHERS, ".", names[len(styles) :]))
     for label, colour, marker, members in styles:
         if own := [n for n, row in enumerate(rows) if row.strategy in members]:

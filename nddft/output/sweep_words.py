@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from nddft import units
+from nddft.evaluation.figures import Figure
 from nddft.output import results
 from nddft.output.words import tables
 from nddft.studies.sweep.result import FEWEST_SAMPLES, PERCENTS, STORED, Row, Sweep
@@ -40,13 +41,24 @@ def points(sweep: Sweep) -> list[list[str]]:
         return []
     table = [[*(axis.name for axis in sweep.axes), "fixed order", "best", STORED, f"loss of {STORED}", "best is"]]
     for row in sweep.rows:
-        figures = (
-            "-" if value is None else results.number(value, scale=figure_scale(sweep))
-            for value in (row.fixed_order, row.best, row.stored)
-        )
+        figures = (_figure(sweep, row, column) for column in ("fixed_order", "best", "stored"))
         values = (axis.scale.text(value, 4) for axis, value in zip(sweep.axes, row.point, strict=True))
-        table.append([*values, *figures, _percent(row.loss), row.strategy or "-"])
+        table.append([*values, *figures, _loss(row), row.strategy or "-"])
     return table
+
+
+def _figure(sweep: Sweep, row: Row, column: str) -> str:
+    if (value := getattr(row, column)) is None:
+        return "-"
+    is_simulated = column in row.intervals
+    return "~" * is_simulated + results.number(value, 4 if is_simulated else 7, figure_scale(sweep))
+
+
+def _loss(row: Row) -> str:
+    if "loss" not in row.intervals:
+        return _percent(row.loss)
+    low, high = (f"{float(f'{100 * end:.2g}'):g}" for end in row.intervals["loss"])
+    return f"within the noise, below {high} %" if row.loss_is_noise else f"{low} to {high} %"
 
 
 def percentiles(sweep: Sweep) -> list[list[str]]:
@@ -54,7 +66,10 @@ def percentiles(sweep: Sweep) -> list[list[str]]:
         return []
     return [
         ["percentile", *(f"{percent}th" for percent in PERCENTS)],
-        *([name, *(_short(sweep, value) for value in found[key])] for key, name in FIGURE_NAMES.items()),
+        *(
+            [name + " (simulated)" * (key in sweep.simulated), *(_short(sweep, value) for value in found[key])]
+            for key, name in FIGURE_NAMES.items()
+        ),
         [f"loss of {STORED}", *map(_percent, found["loss"])],
     ]
 
@@ -66,6 +81,7 @@ def summary(sweep: Sweep) -> Iterator[str]:
         yield f"{missing:,} of {counted(len(sweep.rows), noun)} failed, and may be the worst; they are left out."
     if not sweep.complete:
         return
+    yield from _simulated(sweep)
     yield from _range(sweep, noun)
     yield from _standing(sweep, noun)
     if len(sweep.axes) > 1:
@@ -78,7 +94,19 @@ def summary(sweep: Sweep) -> Iterator[str]:
         )
         yield f"The best strategy changes from {change.before} to {change.after} between {span}."
     if gap := max(row.gap or 0 for row in sweep.complete):
-        yield f"The best found is within {_percent(gap)} of the optimum, which may need a clock."
+        about = "about " * ("best" in sweep.simulated)
+        yield f"The best found is within {about}{_percent(gap)} of the optimum, which may need a clock."
+
+
+def _simulated(sweep: Sweep) -> Iterator[str]:
+    """Which figures are simulated, and how well they are known."""
+    if not (names := [name for column, name in FIGURE_NAMES.items() if column in sweep.simulated]):
+        return
+    ends = ((getattr(row, key), *own) for row in sweep.rows for key, own in row.intervals.items() if key != "loss")
+    reach = max(Figure(*own, ()).reach for own in ends)
+    yield f"Figures of {listing(names)} are simulated (~), each to within {100 * reach:.2g} % with 95 % confidence."
+    if "loss" in sweep.simulated:
+        yield "A simulated loss has a 99 % interval. One that is within the noise counts as 0."
 
 
 def _between(sweep: Sweep, *ends: float) -> str:
@@ -112,16 +140,29 @@ def _range(sweep: Sweep, noun: str) -> Iterator[str]:
 def _standing(sweep: Sweep, noun: str) -> Iterator[str]:
     rows, (goal, tolerance) = sweep.complete, sweep.question
     best, worst = sum(row.strategy == STORED for row in rows), max(rows, key=lambda row: row.loss or 0)
-    if best == len(rows):
+    if best == len(rows) and (unclear := [row.intervals["loss"][1] for row in rows if "loss" in row.intervals]):
+        yield f"At no {noun} is {STORED} shown to lose; the noise could hide a loss of {_percent(max(unclear))}."
+    elif best == len(rows):
         yield f"{STORED} stays best at every {noun}, within the tolerance of {_percent(tolerance)}."
     else:
-        mean = _percent(sum(row.loss or 0 for row in rows) / len(rows))
+        about = "about " * ("loss" in sweep.simulated)
+        mean, most = (about + _percent(own) for own in (sum(row.loss or 0 for row in rows) / len(rows), worst.loss))
         where = f", at {place(sweep, worst)}" * (len(sweep.axes) <= _AXES_SHOWN)
-        yield f"{STORED} is best at {best:,} of {counted(len(rows), noun)}."
-        yield f"Against the best for each {noun}, it loses {mean} on average and at most {_percent(worst.loss)}{where}."
-    gains = [goal.gain(row.stored or 0, row.fixed_order or 0) for row in rows]
+        noise = ", or within the noise of it," * any(row.loss_is_noise for row in rows)
+        yield f"{STORED} is best{noise} at {best:,} of {counted(len(rows), noun)}."
+        yield f"Against the best for each {noun}, it loses {mean} on average and at most {most}{where}."
+    clear = [row for row in rows if not _estimate(row, "stored").overlaps(_estimate(row, "fixed_order"))]
+    gains = [goal.gain(row.stored or 0, row.fixed_order or 0) for row in clear]
     better, worse = (sum(sign * gain > max(tolerance, 1e-9) for gain in gains) for sign in (1, -1))
     yield f"It is better than fixed order at {counted(better, noun)}, and worse at {f'{worse:,}' if worse else 'none'}."
+    if clear != rows:
+        yield f"At {counted(len(rows) - len(clear), noun)}, the difference to fixed order is within the noise."
+
+
+def _estimate(row: Row, column: str) -> Figure:
+    value = getattr(row, column)
+    low, high = row.intervals.get(column, (value, value))
+    return Figure(value, low, high, (), simulated=column in row.intervals)
 
 
 def _drivers(sweep: Sweep, column: str, subject: str) -> Iterator[str]:

@@ -7,10 +7,10 @@ from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from nddft.output.plot import FIXED_COLOUR, STRATEGY_COLOUR, add_legend, new_axes, wrapped
-from nddft.output.results import figure_rows, number
+from nddft.output.results import figure_rows, number, simulated_text
 from nddft.output.words import Table, shown
 from nddft.studies.trim.removals import Cut
-from nddft.studies.trim.result import Kept, Trimming
+from nddft.studies.trim.result import Kept, Step, Trimming
 from nddft.wording import counted, listing
 
 if TYPE_CHECKING:
@@ -25,6 +25,9 @@ def summary_rows(found: Trimming) -> list[list[str]]:
     """The best strategy's figures and the fault tolerances, before and after."""
     sides, objective = (found.before, found.after), found.objective
     rows = figure_rows(found.before.result.figures, found.after.result.figures, objective.mission_time, objective)[1:]
+    for row in rows:
+        if row[0] == objective.label and found.after.ends:  # paired runs say more than the two intervals
+            row[-1] = _change(found)
     for who, faults in zip(
         ("fixed order", "strategy"), zip(*(side.faults for side in sides), strict=True), strict=True
     ):
@@ -41,13 +44,24 @@ def findings(found: Trimming) -> list[str]:
         return ["Nothing can be removed." if found.minimal else "Nothing was removed, but not all could be judged."]
     kinds = [step.cut.kind for step in found.steps]
     count = listing([counted(kinds.count(kind), kind) for kind in ("spare", "cross-strap") if kind in kinds])
-    change = f"loses {_percent(found.loss)}" if found.loss > 0 else "gains" if found.loss else "loses nothing"
     saving = f" saves a cost of {found.saved:g}, and" * bool(found.saved)
-    lines = [f"Removing {count}{saving} {change}; the tolerance is {_percent(found.tolerance)}."]
+    lines = [f"Removing {count}{saving} {_change(found)}; the tolerance is {_percent(found.tolerance)}."]
     lines.append("Nothing more can be removed." if found.minimal else "It was not shown that nothing more can go.")
     if found.single_points:
         lines.append(f"Now a single point of failure: {listing(list(map(shown, found.single_points)))}.")
     return lines
+
+
+def _change(found: Trimming) -> str:
+    if found.steps[-1].interval:
+        return f"loses {_in_all(found.steps[-1])}"
+    return f"loses {_percent(found.loss)}" if found.loss > 0 else "gains" if found.loss else "loses nothing"
+
+
+def _in_all(step: Step) -> str:
+    if not step.interval:
+        return _percent(step.loss)
+    return " to ".join(_percent(float(f"{end:.2g}")) for end in step.interval) + " (simulated)"
 
 
 def tables(found: Trimming) -> list[Table]:
@@ -56,9 +70,9 @@ def tables(found: Trimming) -> list[Table]:
         (
             _named(step.cut, parts=True),
             f"{step.cut.cost:g}",
-            number(step.solved.figure, scale=found.objective.scale(found.before.figure)),
-            _percent(step.loss - before),
-            _percent(step.loss),
+            _figure(found, step),
+            "-" if any(own.interval for own in found.steps) else _percent(step.loss - before),
+            _in_all(step),
         )
         for step, before in zip(found.steps, earlier, strict=False)
     ]
@@ -68,6 +82,16 @@ def tables(found: Trimming) -> list[Table]:
         Table("Kept", ("what", "would save", "because"), kept),
     )
     return [table for table in both if table.rows]
+
+
+def _figure(found: Trimming, step: Step) -> str:
+    figure, scale = (
+        step.solved.result.figures.figure(found.objective.figure),
+        found.objective.scale(found.before.figure),
+    )
+    if figure and figure.simulated:
+        return simulated_text(figure, scale, with_interval=False)
+    return number(step.solved.figure, scale=scale)
 
 
 def _nearest_first(found: Trimming) -> list[Kept]:
@@ -89,8 +113,8 @@ def _few(names: tuple[str, ...]) -> str:
 
 def _why(own: Kept) -> str:
     if own.loss is not None:
-        return f"the loss in all would be {_percent(own.loss)} or more"
-    return "it could not be judged" if own.reason == "undecided" else own.detail
+        return f"the loss in all would be {_percent(own.loss)} or more" + " (simulated)" * own.simulated
+    return "it could not be judged" if own.reason == "undecided" and not own.simulated else own.detail
 
 
 def _percent(share: float) -> str:
@@ -112,9 +136,16 @@ def trim_figure(found: Trimming) -> Figure:
     height = 2 + len(rows) * (0.15 + 0.17 * max(label.count("\n") + 1 for label in labels))
     scale = objective.scale(start)
     label = scale.label(objective.label[0].upper() + objective.label[1:]) + ", under the best strategy"
+    label += " (simulated)" * any(
+        own.result.figures.simulated.count(objective.figure) for own in (found.before, found.after)
+    )
     figure, axes = new_axes(f"Trimming {found.before.tree.name}", label, "", (9, height))
     values = [value / scale.size if value < math.inf else math.nan for _, value, _ in rows]
     axes.plot(values[: len(made)], range(len(made)), "o-", color=STRATEGY_COLOUR, label="removed, one after the other")
+    for place, step in zip(range(len(made) - 1, 0, -1), reversed(found.steps), strict=False):
+        if step.interval and step.solved.ends:
+            ends, text = [end / scale.size for end in step.solved.ends], "99 % interval, beside the untrimmed figure"
+            axes.plot(ends, [place, place], "|-", color="black", linewidth=1, label=text)
     if beyond:
         places, text = range(len(made), len(rows)), "kept: with just this one more, at best"
         axes.plot(values[len(made) :], places, "o", color="white", markeredgecolor="dimgray", label=text)

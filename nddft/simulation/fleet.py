@@ -38,7 +38,8 @@ class Course:
 
     It lasts for the time `length`, or until the top event if that is `absorbing`. After `most_work` it is left
     unfinished. With a `warm_up`, it begins to count only once no failure that is never repaired has been possible for
-    that long. `probes` and `worth` are as in a `Sheet`.
+    that long. `probes` and `worth` are as in a `Sheet`. In a `paired` run each clock has its own random numbers, and
+    its factor for the first regime holds in all.
     """
 
     length: float
@@ -47,6 +48,7 @@ class Course:
     most_work: float = math.inf
     probes: Floats = field(default_factory=lambda: np.zeros(0))
     worth: Floats = field(default_factory=lambda: np.zeros((2, 0)))
+    paired: bool = False
 
 
 class Flown(NamedTuple):
@@ -128,7 +130,7 @@ class Fleet:
         job = np.zeros(1, layout.JOB)
         job["stream"], job["first"], job["runs"] = self._stream, first, runs
         job["warm_up"], job["length"], job["absorbing"] = course.warm_up, course.length, course.absorbing
-        job["most_work"] = min(course.most_work, 2**62)
+        job["most_work"], job["paired"] = min(course.most_work, 2**62), course.paired
         kept = np.zeros((runs if histories else 0, 2, len(self.wiring.clocks), layout.REGIMES))
         probes, worth = (np.array(values, float, order="C") for values in (course.probes, course.worth))
         return Sheet(job, np.zeros(runs, layout.OUTCOME), kept, probes, np.zeros((3, len(probes))), worth)

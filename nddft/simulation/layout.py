@@ -160,7 +160,14 @@ LINK = _record(
 
 # Something that happens to a node after a random time. That of an event is its failure, or if it is failed its repair.
 CLOCK = _record(
-    integers="kind node law table",  # a timeout belongs to a table, and to no node
+    integers=_fields("""
+        kind
+        node
+        law
+        table            a timeout belongs to a table, and to no node
+        key              which random numbers it gets in a paired run; the same in each variant of the tree
+        draws            how many of those it has used
+    """),
     floats=_fields("""
         rate
         chance           that of a coin or a draw
@@ -169,6 +176,9 @@ CLOCK = _record(
         age              as it was at the time `aged_at`
         aged_at
         life             the age at which the part will fail
+        pace             in a paired run: its rate, with the factor
+        left             how much of that rate, summed over time, it needed at the time `paced_at` until it fires
+        paced_at
     """),
     per_regime=_fields("""
         factor           by which importance sampling speeds up a harmful clock
@@ -182,6 +192,7 @@ CLOCK = _record(
         lasting          it is that of an event which is never repaired
         exposed          and a trigger that comes and goes can force that event
         looming          it is lasting, and the event can fail in the present state
+        wound            `left` has been drawn since it last fired
     """),
 )
 
@@ -238,7 +249,7 @@ NOW = _record(
     """),
     floats="time earning",  # the share of the services' full worth that is being earned
     per_regime="spent",  # the time so far
-    flags="monitored absorbing has_laws has_repair has_rates weighing earning_changed lasting_draw",
+    flags="monitored absorbing paired has_laws has_repair has_rates weighing earning_changed lasting_draw",
 )
 
 
@@ -283,6 +294,7 @@ JOB = _record(
     """),
     flags=_fields("""
         absorbing        the top event ends a run
+        paired           each clock has random numbers of its own
         flying           a run is under way
         measuring        its warm-up is over
     """),

@@ -145,6 +145,12 @@ class Simulator:
             f"the availability still drifted at a time of {self._time(warm_up)}, so that of the long run is unknown"
         )
 
+    def long_run(self) -> Course:
+        """Return a course whose runs measure the long run, as far as the rates and the work allowed tell."""
+        scales = timescales(self._structure)
+        warm_up = self._affordable_warm_up(scales.least, scales.wanted)
+        return Course(max(_COUNTED * warm_up, _OUTAGES * scales.outage), False, warm_up)
+
     def _affordable_warm_up(self, least: float, wanted: float) -> float:
         """The wanted warm-up; or if runs with that would be too long, a shorter one, but at least the least."""
         sampling = self._sampling(Course((1 + _COUNTED) * wanted or 1.0, absorbing=False), "the long run")

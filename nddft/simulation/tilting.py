@@ -80,6 +80,24 @@ def tuned(
     return Tuned(tilts, losses, max(squares - losses.value**2, 0.0), flown.work / runs)
 
 
+def for_pairs(tilts: Tilts, tuned_for: Records, clocks: Records) -> Tilts:
+    """The tilts that were `tuned_for` the clocks of one tree, for paired runs of a variant with these `clocks`.
+
+    Each clock keeps its factor for the first regime in all of them. One that the tree lacks gets none.
+    """
+    if not len(tilts.turns):
+        return tilts
+    places = {key: place for place, key in enumerate(tuned_for["key"].tolist())}
+    first = np.pad(tilts.factors[1:, :, :1], ((0, 0), (0, 1), (0, 0)), constant_values=1)
+    factors = first[:, [places.get(key, -1) for key in clocks["key"].tolist()]].repeat(layout.REGIMES, axis=2)
+    return _mixture(clocks, list(factors), tuple(tilts.turns))
+
+
+def counting(clocks: Records) -> Tilts:
+    """No tilt at all, but the runs count their hits and exposures."""
+    return _mixture(clocks, [np.ones((len(clocks), layout.REGIMES))], (UNTILTED,))
+
+
 def _explored(fleet: Fleet, course: Course, runs: int, is_found: Callable[[Records], Bools]) -> tuple[Floats, Flown]:
     """The factors with which every clock fires equally often and the loss is common, and some runs with them."""
     clocks = fleet.wiring.clocks

@@ -1,6 +1,7 @@
 """Lays a tree and its strategy out in the arrays that the compiled code works on. layout.py describes those."""
 
-from collections import defaultdict
+import hashlib
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -50,6 +51,7 @@ class Wiring:
         self._nodes: dict[str, _Draft] = {name: defaultdict(list, _UNSET) for name in self.names}
         self._links: list[_Draft] = []
         self._clocks: list[_Draft] = []
+        self._clocks_of = Counter[tuple[int, str]]()
         self._pairs: list[tuple[int, int]] = []
         self._items = [0]
         self._places: dict[tuple[int, ...], int] = {(): 0}
@@ -102,7 +104,10 @@ class Wiring:
         return self._places[own]
 
     def _clock(self, kind: int, name: str, **fields: float) -> int:
-        self._clocks.append({"kind": kind, "node": self.number[name], "factor": 1.0, **fields})
+        self._clocks_of[kind, name] += 1
+        digest = hashlib.blake2b(ascii((kind, name, self._clocks_of[kind, name])).encode(), digest_size=7).digest()
+        key = int.from_bytes(digest, "little")
+        self._clocks.append({"kind": kind, "node": self.number[name], "key": key, "factor": 1.0, **fields})
         return len(self._clocks) - 1
 
     def _link(self, kind: int, **fields: object) -> int:

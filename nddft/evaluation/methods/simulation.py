@@ -18,6 +18,7 @@ from nddft.tree.structure import Structure
 if TYPE_CHECKING:
     from nddft.simulation.sampling import Aim
     from nddft.simulation.simulator import Simulator
+    from nddft.simulation.wiring import Wiring
 
 
 class Simulation(Method):
@@ -54,9 +55,14 @@ class Simulation(Method):
     def simulator(self, structure: Structure, plan: Plan | None, aim: "Aim", seed: int, budget: Budget) -> "Simulator":
         """Return a simulator for a tree or a part of one, under a plan, or under fixed order if there is none."""
         from nddft.simulation.simulator import Simulator
+
+        return Simulator(self.wiring(structure, plan), aim, seed, budget)
+
+    def wiring(self, structure: Structure, plan: Plan | None) -> "Wiring":
+        """Return the same laid out for the compiled code."""
         from nddft.simulation.wiring import Wiring
 
         if reason := self.obstacle(structure, Reductions()):
             raise LimitError(f"the tree cannot be simulated, as {reason}")
         decisions, machines = (plan.decisions, plan.machines) if plan else (fixed_order(structure), ())
-        return Simulator(Wiring(structure, decisions, machines), aim, seed, budget)
+        return Wiring(structure, decisions, machines)

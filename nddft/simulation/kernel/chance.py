@@ -25,13 +25,28 @@ def scrambled(number: int) -> int:
 def uniform(now: Record) -> float:
     """The run's next random number, strictly between 0 and 1."""
     now.random = np.int64(np.uint64(now.random) + np.uint64(_INCREMENT))
-    return ((scrambled(now.random) & (2**52 - 1)) + 0.5) / 2**52
+    return _fraction(now.random)
+
+
+@compiled
+def uniform_for(now: Record, clock: Record) -> float:
+    """The next random number for a clock. In a paired run it does not depend on what the other clocks have drawn."""
+    if not now.paired:
+        return uniform(now)
+    clock.draws += 1
+    start = np.uint64(scrambled(now.random ^ clock.key))
+    return _fraction(np.int64(start + np.uint64(clock.draws) * np.uint64(_INCREMENT)))  # type: ignore[arg-type]
+
+
+@quick
+def _fraction(counter: int) -> float:
+    return ((scrambled(counter) & (2**52 - 1)) + 0.5) / 2**52
 
 
 @compiled
 def toss(now: Record, coin: Record) -> bool:
     """Whether a coin or a draw hits. Its chance is tilted by its factor, and the toss is noted for the run's weight."""
-    hit = uniform(now) < coin.chance * coin.factor[0]
+    hit = uniform_for(now, coin) < coin.chance * coin.factor[0]
     if coin.lasting and coin.chance > 0:
         now.lasting_draw = True
     if now.weighing:

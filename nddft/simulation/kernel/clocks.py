@@ -3,12 +3,15 @@
 The rates are the leaves of a binary tree of sums, so that to change one or to pick one takes a few steps in a tree of
 any size. A part with a Weibull or log-normal law has no rate. Its life is drawn in advance, and the time at which
 that will end is a leaf of a second tree (timers.py).
+
+In a *paired* run every clock has its time in that second tree, drawn from random numbers of its own. So the run with
+the same number in a variant of the tree has the same failures, as far as the variant allows (simulation/pairs.py).
 """
 
 import math
 
 from nddft.simulation.kernel.alarms import can_tell, end_switch, has_news, report_alarm
-from nddft.simulation.kernel.chance import age_of_hazard, hazard, uniform
+from nddft.simulation.kernel.chance import age_of_hazard, hazard, uniform, uniform_for
 from nddft.simulation.kernel.compiling import compiled, inlined, quick
 from nddft.simulation.kernel.gates import change
 from nddft.simulation.kernel.queues import is_empty, items, mark, take
@@ -96,12 +99,31 @@ def _set_rate(run: Run, number: int, rate: float, harmful: bool) -> None:
     if clock.law != EXPONENTIAL:
         clock.speed, clock.rate = (rate, 0.0) if harmful else (0.0, rate)
         schedule(run, number)
+    if now.paired:
+        pace(run, number)
+        return
     for tree in range(now.trees):
         place = len(run.ends) // 2 + number
         run.sums[tree, place] = tilted_rate(clock, tree)
         while place > 1:
             place >>= 1
             run.sums[tree, place] = run.sums[tree, 2 * place] + run.sums[tree, 2 * place + 1]
+
+
+@compiled
+def pace(run: Run, number: int) -> None:
+    """In a paired run, enter the time at which a clock will fire if it keeps its present rate."""
+    now, clock = run.now[0], run.clock[number]
+    rate = tilted_rate(clock, 0)
+    if clock.pace:
+        clock.left = max(clock.left - clock.pace * (now.time - clock.paced_at), 0.0)
+    if rate:
+        if not clock.wound:
+            clock.left, clock.wound = -math.log(uniform_for(now, clock)), True
+        set_end(run, number, now.time + clock.left / rate)
+    elif clock.pace and clock.law == EXPONENTIAL:
+        set_end(run, number, math.inf)
+    clock.pace, clock.paced_at = rate, now.time
 
 
 @quick
@@ -127,7 +149,7 @@ def catch_up(now: Record, clock: Record) -> None:
 @compiled
 def draw_life(now: Record, clock: Record) -> None:
     """Draw the age at which a part with a law will fail, given that it has reached its present one."""
-    clock.life = age_of_hazard(clock, hazard(clock, clock.age) - math.log(uniform(now)) / clock.factor[0])
+    clock.life = age_of_hazard(clock, hazard(clock, clock.age) - math.log(uniform_for(now, clock)) / clock.factor[0])
 
 
 @compiled
@@ -141,6 +163,8 @@ def schedule(run: Run, number: int) -> None:
 def next_clock(run: Run) -> tuple[int, float]:
     """Which clock fires next, and after how long. The wait is infinite if nothing can happen any more."""
     now, leaves, place = run.now[0], len(run.ends) // 2, 1
+    if now.paired:
+        return first_end(run), max(run.ends[1] - now.time, 0.0)
     tree = min(regime(now), now.trees - 1)
     wait = -math.log(uniform(now)) / run.sums[tree, 1]
     if run.ends[1] - now.time < wait:
@@ -160,6 +184,9 @@ def fire(run: Run, number: int) -> None:
     now, clock = run.now[0], run.clock[number]
     node = run.node[clock.node]
     mark(run, CLOCKS, number)
+    if now.paired:
+        clock.wound = False
+        pace(run, number)
     if clock.kind == OF_ALARM:
         report_alarm(run, clock.node)
     elif clock.kind == OF_SWITCH:

@@ -59,11 +59,12 @@ def _begin(run: Run, memory: Ints, blank: Ints, tilts: Tilts, sheet: Sheet) -> N
             blank[word] = memory[word]
     now.random = scrambled(job.stream ^ scrambled(job.first + job.done))
     now.absorbing, now.work = job.absorbing, len(memory) // _WORDS_PER_STEP
+    now.paired = job.paired
     job.flying, job.measuring, job.start = True, job.warm_up == 0, job.warm_up
     job.probe, job.earning, job.earning_since = 0, 0.0, 0.0
     sheet.outcome[job.done].failed_at, sheet.outcome[job.done].weight = math.inf, 1.0
     component = _component(job, tilts) if job.measuring else NONE
-    if component != NONE or now.has_laws:
+    if component != NONE or now.has_laws or now.paired:
         tilt(run, tilts, component)
     for event in items(run, now.draws):
         push(run, DRAWS, event)

@@ -2,7 +2,7 @@
 
 import math
 
-from nddft.simulation.kernel.clocks import catch_up, draw_life, schedule, tilted_rate
+from nddft.simulation.kernel.clocks import catch_up, draw_life, pace, schedule, tilted_rate
 from nddft.simulation.kernel.compiling import compiled
 from nddft.simulation.layout import EXPONENTIAL, NONE, REGIMES, Run, Sheet, Tilts
 
@@ -24,6 +24,8 @@ def tilt(run: Run, tilts: Tilts, component: int) -> None:
         if clock.law != EXPONENTIAL:
             draw_life(now, clock)
             schedule(run, number)
+        if now.paired:
+            pace(run, number)
     for tree in range(now.trees):
         for place in range(leaves - 1, 0, -1):
             run.sums[tree, place] = run.sums[tree, 2 * place] + run.sums[tree, 2 * place + 1]

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
+from nddft.evaluation.differences import Comparison
+from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import number
 from nddft.evaluation.objectives.objective import Objective
@@ -17,6 +19,7 @@ from nddft.limits.fallback import TooLarge, attempt, insist
 from nddft.log import stage
 from nddft.model.modules import MADE_UP, closure
 from nddft.studies.monitors.detection import Detection, ambiguous, detections
+from nddft.studies.trials import best_found
 from nddft.synthesis.operational_rules import constrained
 from nddft.synthesis.result import Synthesis
 from nddft.synthesis.summary import ROUNDING
@@ -33,18 +36,31 @@ class Worth(NamedTuple):
     """`worth` is in the unit of the objective's figure, and None if a limit was in the way.
 
     It compares the strategies that were found. By their bounds, that of the best ones is at most `at_most`.
+    If it is simulated, it lies in the `interval` with 99 % confidence.
     """
 
     name: str
     worth: float | None
     at_most: float = math.inf
-    simulated: bool = False
+    interval: tuple[float, float] | None = None
+
+    @property
+    def is_noise(self) -> bool:
+        """Whether the simulation cannot tell it from none."""
+        return bool(self.interval and self.interval[0] == 0 < self.interval[1])
+
+    @property
+    def shown(self) -> float:
+        """The worth, if the monitor was shown to have any; else 0."""
+        return 0.0 if self.is_noise else self.worth or 0.0
 
     def to_json(self) -> dict[str, Any]:
         if self.worth is None:
             return {"name": self.name}
         found = {"name": self.name, "worth": number(self.worth), "at_most": number(self.at_most)}
-        return found | ({"simulated": True} if self.simulated else {})
+        if not self.interval:
+            return found
+        return found | {"simulated": True, "interval": list(map(number, self.interval)), "within_noise": self.is_noise}
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,46 +105,86 @@ def assess(evaluator: Evaluator, objective: Objective, budget: Budget, result: S
     with stage("fail each event alone"):
         found = detections(evaluator.model, budget)
     result = result or insist(lambda own: constrained(evaluator, objective, own.share(0.3), TOLERANCE, "auto"), budget)
-    needed = _needed(tree, result.strategy)
-    wanted = _candidates(Structure(tree))
-    trials = [(name, _without(tree, name), False) for name in needed[: thresholds.WEIGHED_MONITORS]]
-    trials += [(name, with_monitors(tree, [name]), True) for name in wanted[: thresholds.WEIGHED_CANDIDATES]]
-    notes = list(result.warnings)
-    worths: list[dict[str, Worth]] = [{name: Worth(name, None) for name in needed}, {}]
-    outcomes = _syntheses(evaluator, objective, [(name, other) for name, other, _ in trials], budget)
-    for (name, _, added), trial in zip(trials, outcomes, strict=True):
-        if isinstance(trial, TooLarge):
-            notes.append(f"some monitors are not weighed: {trial}")
+    scales, notes = _Scales(evaluator, objective, result), list(result.warnings)
+    needed, wanted = _needed(tree, result.strategy), _candidates(Structure(tree))
+    most = len(needed) if scales.is_simulated else thresholds.WEIGHED_MONITORS
+    trials = [_Trial(name, _without(tree, name), adds=False) for name in needed[:most]]
+    trials += [_Trial(name, with_monitors(tree, [name]), adds=True) for name in wanted[: thresholds.WEIGHED_CANDIDATES]]
+    own, candidates = {name: Worth(name, None) for name in needed}, []
+    for trial, worth in zip(trials, scales.weighed(trials, budget), strict=True):
+        if isinstance(worth, TooLarge):
+            notes.append(f"some monitors are not weighed: {worth}")
+        elif trial.adds:
+            candidates.append(worth)
         else:
-            worths[added][name] = _worth(name, objective, *((trial, result) if added else (result, trial)))
-    notes += [f"only the first {thresholds.WEIGHED_MONITORS} monitors that the strategy needs are weighed"] * bool(
-        needed[thresholds.WEIGHED_MONITORS :]
+            own[trial.name] = worth
+    if needed[most:]:
+        notes.append(f"only the first {most} monitors that the strategy needs are weighed")
+    if wanted[thresholds.WEIGHED_CANDIDATES :]:
+        notes.append(f"only {thresholds.WEIGHED_CANDIDATES} of {len(wanted)} places for a further monitor are tried")
+    monitors = [own.get(m.name) or _worth(m.name, objective, result, result) for m in tree.monitors]
+    return Assessment(
+        tree, objective, result, found, _ranked(monitors), _ranked(candidates), tuple(dict.fromkeys(notes))
     )
-    notes += [f"only {thresholds.WEIGHED_CANDIDATES} of {len(wanted)} places for a further monitor are tried"] * bool(
-        wanted[thresholds.WEIGHED_CANDIDATES :]
-    )
-    monitors = [worths[0].get(m.name) or _worth(m.name, objective, result, result) for m in tree.monitors]
-    ranked = (sorted(own, key=lambda w: -(w.worth or 0)) for own in (monitors, list(worths[1].values())))
-    return Assessment(tree, objective, result, found, next(ranked), next(ranked), tuple(dict.fromkeys(notes)))
 
 
-def _syntheses(
-    evaluator: Evaluator, objective: Objective, trees: list[tuple[str, Tree]], budget: Budget
-) -> list[Synthesis | TooLarge]:
-    """The best strategy for each tree, which is named for the monitor that it adds or lacks.
+def _ranked(worths: list[Worth]) -> list[Worth]:
+    """Return the greatest first. Those within the noise cannot be ranked, and follow in the order that they have."""
+    return sorted(worths, key=lambda own: (-own.shown, not own.is_noise))
 
-    Each gets an equal share of the time. Those for which that was too little then get all that is left, in turn.
-    """
 
-    def solved(name: str, tree: Tree, own: Budget) -> Synthesis | TooLarge:
-        step = partial(constrained, evaluator.of(tree), objective, own, TOLERANCE, "auto")
-        return attempt(step, f'"{name}" is not weighed')
+class _Trial(NamedTuple):
+    """A `tree` that `adds` a monitor on the element of this `name`, or else lacks the monitor of this name."""
 
-    found = [solved(name, tree, budget.share(1 / (len(trees) - done))) for done, (name, tree) in enumerate(trees)]
-    for index, first in enumerate(found):
-        if isinstance(first, TooLarge) and isinstance(first.limit, ShareSpentError) and budget.seconds_left > 0:
-            found[index] = solved(*trees[index], budget)
-    return found
+    name: str
+    tree: Tree
+    adds: bool
+
+
+class _Scales:
+    """Sets the best strategy for each trial against the `result` for the tree as it is."""
+
+    def __init__(self, evaluator: Evaluator, objective: Objective, result: Synthesis) -> None:
+        self._evaluator, self._objective, self._result = evaluator, objective, result
+        self._comparison = Comparison(Evaluation(evaluator, result.strategy), objective)
+        self.is_simulated = objective.figure in result.figures.simulated
+
+    def weighed(self, trials: list[_Trial], budget: Budget) -> list[Worth | TooLarge]:
+        """Each gets an equal share of the time. If that was too little, it later gets all that is left."""
+        work = min(thresholds.FULL_COMPARISONS / max(len(trials), 1), 1.0)
+
+        def tried(trial: _Trial, own: Budget) -> Worth | TooLarge:
+            return attempt(partial(self._weigh, trial, work, own), f'"{trial.name}" is not weighed')
+
+        found = [tried(trial, budget.share(1 / (len(trials) - done))) for done, trial in enumerate(trials)]
+        for index, first in enumerate(found):
+            if isinstance(first, TooLarge) and isinstance(first.limit, ShareSpentError) and budget.seconds_left > 0:
+                found[index] = tried(trials[index], budget)
+        return found
+
+    def _weigh(self, trial: _Trial, work: float, budget: Budget) -> Worth:
+        evaluator, objective, result = self._evaluator.of(trial.tree), self._objective, self._result
+        if self.is_simulated:
+            variant = best_found(evaluator, objective, budget, TOLERANCE)
+        else:
+            other = constrained(evaluator, objective, budget, TOLERANCE, "auto")
+            if objective.figure not in other.figures.simulated:
+                return _worth(trial.name, objective, *((other, result) if trial.adds else (result, other)))
+            variant = Evaluation(evaluator, other.strategy)
+        subject = f'the tree with a monitor on "{trial.name}"' if trial.adds else f'the tree without "{trial.name}"'
+        loss = self._comparison.loss(variant, subject, budget, share=work)
+        # As in `_worth`, a monitor does no harm.
+        worth, low, high = (max(end, 0.0) for end in loss.times(-1 if trial.adds else 1))
+        most = math.inf if trial.adds else high + _room(objective, result)
+        return Worth(trial.name, worth, most, (low, high) if loss.low < loss.high else None)
+
+
+def _room(objective: Objective, result: Synthesis) -> float:
+    """Return by how much the best strategy can be better than the one that was found, for all that its bound says."""
+    figure = result.figures.figure(objective.figure)
+    assert figure
+    worst, bound = figure.low if objective.maximised else figure.high, result.figure_bound
+    return abs(worst - bound) if objective.gain(bound, worst) > ROUNDING else 0.0
 
 
 def _worth(name: str, objective: Objective, having: Synthesis, lacking: Synthesis) -> Worth:
@@ -138,7 +194,8 @@ def _worth(name: str, objective: Objective, having: Synthesis, lacking: Synthesi
         abs(figure - other) if objective.gain(figure, other) > ROUNDING else 0.0
         for figure in (own, having.figure_bound)
     )
-    return Worth(name, worth, max(worth, most), any(objective.figure in r.figures.simulated for r in (having, lacking)))
+    is_simulated = objective.figure in having.figures.simulated  # only for a monitor that the strategy ignores
+    return Worth(name, worth, _room(objective, having) if is_simulated else max(worth, most))
 
 
 def _needed(tree: Tree, strategy: Strategy) -> list[str]:

@@ -9,6 +9,7 @@ given that it is not. And a strategy stays valid in a tree that has lost a failu
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -17,8 +18,12 @@ import numpy as np
 from nddft.controller.strategy import Strategy
 from nddft.critical.trees import own_chance
 from nddft.errors import LimitError
+from nddft.evaluation.differences import Comparison
+from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.methods.markov_chain import MarkovChain
+from nddft.evaluation.objectives.availability import Availability
+from nddft.evaluation.objectives.reliability import Reliability
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.system import Inputs, System
 from nddft.limits import thresholds
@@ -40,25 +45,71 @@ _RAISED_CHANCE = 1e-3
 
 
 class Importance(NamedTuple):
-    """`chance` is q, and `share` is the part of the system's figure that goes if this never fails: (Q - Q0) / Q."""
+    """`chance` is q, and `share` is the part of the system's figure that goes if this never fails: (Q - Q0) / Q.
+
+    If `birnbaum` is simulated, it lies within `noise` of the truth with 99 % confidence.
+    """
 
     name: str
     birnbaum: float
     chance: float
     share: float
+    noise: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class Importances:
-    """Greatest first. `modules` were too large to be broken down; `negligible` events move no figure measurably."""
+    """Greatest first. `modules` were too large to be broken down; `negligible` events move no figure measurably.
+
+    If they are `simulated`, those `within_noise` cannot be told from 0, and are not among the `events`.
+    """
 
     events: tuple[Importance, ...]
     modules: tuple[Importance, ...]
     negligible: tuple[str, ...]
+    simulated: bool = False
+    within_noise: tuple[Importance, ...] = ()
 
 
 def importances(evaluator: Evaluator, strategy: Strategy, time: float | None, budget: Budget) -> Importances:
     """Under a valid strategy: for the unreliability at a time, or, without one, for the long-run unavailability."""
+    found = attempt(partial(_computed, evaluator, strategy, time, budget), "the importances are simulated")
+    if not isinstance(found, TooLarge):
+        return found
+    base = Evaluation(evaluator, strategy)
+    base.check_may_simulate(found.limit, budget)
+    return _simulated(base, time, budget)
+
+
+def _simulated(base: Evaluation, time: float | None, budget: Budget) -> Importances:
+    """Return them from one set of weighted runs; and for each event that is too common for that, from paired runs."""
+    tree, objective = base.evaluator.model.tree, Availability() if time is None else Reliability(time)
+    events = [event for event in tree.events if MADE_UP not in event.name and can_fail(event)]
+    total, comparison = base.for_choosing(objective, budget).value, Comparison(base, objective)
+    gains = comparison.without_each([event.name for event in events], budget)
+    common = [event for event in events if event.name not in gains]
+    for event in common:
+        spared = replace(tree, elements=tuple(_never_failing(event) if own is event else own for own in tree.elements))
+        variant, subject = Evaluation(base.evaluator.of(spared), base.strategy), f'the importance of "{event.name}"'
+        share = min(thresholds.IMPORTANCE_COMPARISONS / len(common), 1.0)
+        gains[event.name] = comparison.loss(variant, subject, budget, share=share).times(-1)
+    clear, unclear, negligible = list[Importance](), list[Importance](), []
+    for event in events:
+        gain, chance = gains[event.name], _chance(event, time)
+        if gain.is_noise or gain.value:
+            noise = max(gain.high - gain.value, gain.value - gain.low) / chance
+            row = Importance(event.name, gain.value / chance, chance, gain.value / total if total else 0.0, noise)
+            (unclear if gain.is_noise else clear).append(row)
+        else:
+            negligible.append(event.name)
+    return Importances(_ranked(clear), (), tuple(negligible), simulated=True, within_noise=tuple(unclear))
+
+
+def _never_failing(event: Event) -> Event:
+    return replace(event, rate=0.0, phases=1, probability=None, redrawn=False, law=None)
+
+
+def _computed(evaluator: Evaluator, strategy: Strategy, time: float | None, budget: Budget) -> Importances:
     plan = Plan.of(evaluator.model, strategy)
     budget = MarkovChain().for_monitored(evaluator.model.tree, budget, absorbing=time is not None)
     loop = evaluator.closed_loop(plan, budget, absorbing=time is not None)
@@ -139,9 +190,7 @@ class _Breakdown:
         return self._known[lifetime]
 
     def _weigh(self, module: Structure, event: Event, figure: float) -> float | None:
-        spared = self._figure(
-            self._lifetime(module, replace(event, rate=0.0, phases=1, probability=None, redrawn=False, law=None))
-        )
+        spared = self._figure(self._lifetime(module, _never_failing(event)))
         factor = _RAISED_CHANCE / max(_chance(event, self._time), 1e-200)
         if abs(figure - spared) <= 100 * _RESOLUTION * figure and factor > 1 and not event.law:
             chance = event.probability and _RAISED_CHANCE

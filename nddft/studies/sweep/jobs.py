@@ -9,22 +9,31 @@ from nddft.controller.file import dumps
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, LimitError, NddftError
 from nddft.evaluation.analysis import checked
+from nddft.evaluation.differences import Comparison, Difference
+from nddft.evaluation.evaluation import Evaluation
 from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.figures import Figure, Figures
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
+from nddft.studies.trials import brief_synthesis
 from nddft.synthesis.main import for_review, lost_tolerance
-from nddft.synthesis.operational_rules import constrained
 from nddft.tree.tree import Tree
 from nddft.version import __version__
 
+Interval = tuple[float, float]
+
+# Unless a precision is given, each simulation of a sweep gets this share of the usual work, which gives about 5 %.
+_EFFORT = 0.36
+
 
 class Limits(NamedTuple):
-    """For one job, in states, seconds and gigabytes."""
+    """For one job, in states, seconds and gigabytes; and the precision of a simulation."""
 
     max_states: int | None
     time_limit: float | None = None
     memory_limit: float | None = None
+    precision: float | None = None
 
 
 class Question(NamedTuple):
@@ -36,7 +45,11 @@ class Question(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """`figure` is that of the job's strategy, or of the one that it synthesized; without it, `error` says why."""
+    """`figure` is that of the job's strategy, or of the one that it synthesized; without it, `error` says why.
+
+    Where it or that of `fixed_order` is simulated, it has an interval. `loss` is by how much paired runs show it to be
+    worse than the job's `best`.
+    """
 
     figure: float | None = None
     fixed_order: float | None = None
@@ -44,6 +57,15 @@ class Outcome:
     strategy: Strategy | None = None
     notes: tuple[str, ...] = ()
     error: NddftError | None = None
+    interval: Interval | None = None
+    fixed_order_interval: Interval | None = None
+    loss: Difference | None = None
+
+    @property
+    def estimate(self) -> Figure:
+        """The figure with its interval."""
+        assert self.figure is not None
+        return Figure(self.figure, *(self.interval or (self.figure, self.figure)), (), simulated=bool(self.interval))
 
 
 def digest(strategy: Strategy) -> str:
@@ -53,7 +75,10 @@ def digest(strategy: Strategy) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """Evaluate the strategy on the tree; without one, synthesize the best, and if asked `explain` its tables."""
+    """Evaluate the strategy on the tree; without one, synthesize the best, and if asked `explain` its tables.
+
+    If the figure of the best strategy there was simulated, `best` is its outcome, and the two are flown in pairs.
+    """
 
     tree: Tree
     question: Question
@@ -61,6 +86,7 @@ class Job:
     strategy: Strategy | None = None
     explain: bool = False
     version: str = __version__
+    best: Outcome | None = None
 
     @property
     def key(self) -> str:
@@ -68,6 +94,8 @@ class Job:
         own = digest(self.strategy) if self.strategy else self.explain
         goal = self.question.goal
         question = goal.name, goal.mission_time, self.question.tolerance, *goal.constraints.names
+        if self.best and self.best.strategy:
+            own = f"{own} {digest(self.best.strategy)} {self.best.figure}"
         return hashlib.sha256(json.dumps([self.version, self.tree.fingerprint, question, own]).encode()).hexdigest()
 
 
@@ -76,21 +104,37 @@ def perform(job: Job) -> Outcome:
     try:
         if job.version != __version__:
             raise InputError(f"a worker has nddft {__version__}, not {job.version}; install the same everywhere")
-        # The noise of a simulation would pass for a loss, so a figure that needs one is refused.
-        goal, budget = job.question.goal, replace(Budget.of(*job.limits, None), may_simulate=False)
+        goal, budget = job.question.goal, Budget.of(*job.limits[:3], None, job.limits.precision)
+        effort = 1.0 if budget.precision else _EFFORT
         evaluator, notes = Evaluator(Model(job.tree), goal.moment), list[str]()
         if job.strategy:
-            figures = checked(evaluator, job.strategy, [goal], [], budget)[0].figures([goal], notes, budget)
-            return Outcome(getattr(figures, goal.figure), notes=tuple(notes))
-        result = constrained(evaluator, goal, budget, job.question.tolerance, "auto")
+            evaluation, budget = checked(evaluator, job.strategy, [goal], [], budget)[0], replace(budget, effort=effort)
+            if job.best:
+                return _beside(job.best, evaluation, goal, budget)
+            figures = evaluation.figures([goal], notes, budget)
+            return Outcome(getattr(figures, goal.figure), notes=tuple(notes), interval=_interval(figures, goal))
+        result = brief_synthesis(evaluator, goal, budget, job.question.tolerance, effort)
         notes += (note for note in result.warnings if note not in evaluator.model.warnings)
         notes += lost_tolerance(evaluator, goal, result.strategy, budget)
         strategy = for_review(evaluator, goal, result.strategy, budget) if job.explain else result.strategy
         own, fixed = (getattr(figures, goal.figure) for figures in (result.figures, result.fixed_order))
-        return Outcome(own, fixed, result.gap, strategy, tuple(notes))
+        intervals = _interval(result.figures, goal), _interval(result.fixed_order, goal)
+        return Outcome(own, fixed, result.gap, strategy, tuple(notes), None, *intervals)
     except NddftError as error:
         return Outcome(error=error)
     except MemoryError:
         return Outcome(error=LimitError("out of memory"))
     except Exception as error:
         return Outcome(error=NddftError(f"internal error: {error!r}"))
+
+
+def _interval(figures: Figures, goal: Objective) -> Interval | None:
+    return figures.intervals[goal.figure] if goal.figure in figures.simulated else None
+
+
+def _beside(best: Outcome, evaluation: Evaluation, goal: Objective, budget: Budget) -> Outcome:
+    """Return the outcome of a strategy, from its difference to the best one."""
+    comparison = Comparison(Evaluation(evaluation.evaluator, best.strategy), goal)
+    loss = comparison.loss(evaluation, "the loss against the best strategy", budget)
+    figure = loss.worsening(best.estimate, goal)
+    return Outcome(figure.value, interval=(figure.low, figure.high), loss=loss)

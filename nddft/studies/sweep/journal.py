@@ -7,15 +7,25 @@ written whole, and one that cannot be read is computed again.
 import json
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from nddft.controller.file import load_strategy
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
+from nddft.evaluation.differences import Difference
 from nddft.files import read_text, write_whole
-from nddft.studies.sweep.jobs import Job, Outcome, digest
+from nddft.studies.sweep.jobs import Interval, Job, Outcome, digest
 
 _OWN_FILE = re.compile(r"(job|strategy)-[0-9a-f]+\.json|\.nddft-[0-9a-f]+\.tmp")
+_KEPT = ("figure", "fixed_order", "gap", "notes", "interval", "fixed_order_interval", "loss")
+
+
+def _ends(entry: list[float] | None) -> Interval | None:
+    if entry is None:
+        return None
+    low, high = map(float, entry)
+    return low, high
 
 
 class Journal:
@@ -27,10 +37,13 @@ class Journal:
         with suppress(InputError, ValueError, KeyError, TypeError):
             entry = json.loads(read_text(self.folder / f"job-{job.key}.json"))
             # A note may tell of a limit that was in the way, and that the user has raised since.
-            if not entry["notes"] or entry["limits"] == list(job.limits):
+            if not (entry["notes"] or entry["interval"]) or entry["limits"] == list(job.limits):
                 fixed, gap = (None if job.strategy else float(entry[key]) for key in ("fixed_order", "gap"))
                 strategy = None if job.strategy else self._strategy(entry["strategy"])
-                return Outcome(float(entry["figure"]), fixed, gap, strategy, tuple(map(str, entry["notes"])))
+                found = Outcome(float(entry["figure"]), fixed, gap, strategy, tuple(map(str, entry["notes"])))
+                own, of_fixed = (_ends(entry[key]) for key in ("interval", "fixed_order_interval"))
+                loss = Difference(*map(float, entry["loss"])) if entry["loss"] else None
+                return replace(found, interval=own, fixed_order_interval=of_fixed, loss=loss)
         return None
 
     def _strategy(self, name: str) -> Strategy:
@@ -53,7 +66,7 @@ class Journal:
         if outcome.strategy and name not in self._strategies:
             outcome.strategy.save(self.folder / f"strategy-{name}.json")
             self._strategies[name] = outcome.strategy
-        entry = {key: getattr(outcome, key) for key in ("figure", "fixed_order", "gap", "notes")}
+        entry = {key: getattr(outcome, key) for key in _KEPT}
         write_whole(self.folder / f"job-{job.key}.json", json.dumps(entry | {"strategy": name, "limits": job.limits}))
 
     def remove(self) -> None:

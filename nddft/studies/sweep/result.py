@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from nddft.controller.strategy import Strategy
 from nddft.errors import NddftError
 from nddft.evaluation.figures import number
-from nddft.studies.sweep.jobs import Question
+from nddft.studies.sweep.jobs import Interval, Question
 from nddft.studies.sweep.space import Axis, Point
 
 STORED = "A"
@@ -26,7 +26,8 @@ class Row:
     """The objective's figure at one point: under fixed order, the best strategy found for it, and the stored one.
 
     `loss` is the distance of the last two as a share of the larger, and `strategy` names one that is as good as the
-    best. What an `error` kept from being computed is None.
+    best. What an `error` kept from being computed is None. `intervals` has those of the simulated figures, at 95 %,
+    and that of a simulated loss, at 99 %. A loss that is within the noise counts as 0.
     """
 
     point: Point
@@ -38,6 +39,11 @@ class Row:
     strategy: str | None = None
     notes: tuple[str, ...] = ()
     error: NddftError | None = None
+    intervals: Mapping[str, Interval] = field(default_factory=dict)
+
+    @property
+    def loss_is_noise(self) -> bool:
+        return "loss" in self.intervals and not self.loss
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +74,11 @@ class Sweep:
     def worst(self) -> Row | None:
         """Where the stored strategy loses most."""
         return max((row for row in self.rows if row.loss is not None), key=lambda row: row.loss or 0, default=None)
+
+    @property
+    def simulated(self) -> list[str]:
+        """The columns in which some figure is simulated."""
+        return [column for column in FIGURE_COLUMNS if any(column in row.intervals for row in self.rows)]
 
     def region(self, strategy: str) -> list[Row]:
         return [row for row in self.rows if row.strategy == strategy]
@@ -101,10 +112,14 @@ class Sweep:
         figures, found = [float(f"{getattr(row, column):.9g}") for row in rows], []
         if len(set(figures)) < 2 or (self.sampled and len(rows) < FEWEST_SAMPLES):
             return []
+        ends = [row.intervals.get(column, (own, own)) for row, own in zip(rows, figures, strict=True)]
+        if max(low for low, _ in ends) <= min(high for _, high in ends):  # it may be the same everywhere
+            return []
         for index, axis in enumerate(self.axes):
             if len(set(values := [row.point[index] for row in rows])) > 1:
                 correlation, chance = spearmanr(values, figures)
-                if abs(correlation) >= _NOTABLE and (not self.sampled or chance * len(self.axes) <= _BY_CHANCE):
+                is_sure = not (self.sampled or column in self.simulated) or chance * len(self.axes) <= _BY_CHANCE
+                if abs(correlation) >= _NOTABLE and is_sure:
                     found.append((axis, float(correlation)))
         return sorted(found, key=lambda entry: -abs(entry[1]))
 
@@ -115,6 +130,9 @@ class Sweep:
             found: dict[str, Any] = {"values": dict(zip((axis.name for axis in self.axes), row.point, strict=True))}
             found |= {key: number(value) for key in FIGURE_COLUMNS if (value := getattr(row, key)) is not None}
             extras = {"strategy": row.strategy, "warnings": list(row.notes), "error": str(row.error or "")}
+            if row.intervals:
+                found["intervals"] = {key: list(map(number, ends)) for key, ends in row.intervals.items()}
+                found |= {"simulated": list(row.intervals), "within_noise": row.loss_is_noise}
             return found | {key: value for key, value in extras.items() if value}
 
         spread = {

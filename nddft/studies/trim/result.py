@@ -11,17 +11,22 @@ from nddft.studies.trim.variants import Solved
 
 
 class Step(NamedTuple):
-    """A removal that was made. `loss` is that of all steps so far, as a share; it is negative for a gain."""
+    """A removal that was made. `loss` is that of all steps so far, as a share; it is negative for a gain.
+
+    If it is simulated, it lies in the `interval` with 99 % confidence.
+    """
 
     cut: Cut
     solved: Solved
     loss: float
+    interval: tuple[float, float] | None = None
 
 
 class Kept(NamedTuple):
     """A removal that cannot be made as well. One that is `undecided` might be, but could not be judged.
 
-    For the reason `loss`, the `figure` would be no better than this, and the `loss` in all no less.
+    For the reason `loss`, the `figure` would be no better than this, and the `loss` in all no less. If that
+    is `simulated`, it holds with 99 % confidence.
     """
 
     cut: Cut
@@ -29,6 +34,7 @@ class Kept(NamedTuple):
     detail: str = ""
     figure: float | None = None
     loss: float | None = None
+    simulated: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,15 +79,19 @@ class Trimming:
             "tolerance": self.tolerance,
             **{name: side.result.figures.to_json() for name, side in sides.items()},
             "loss": _share(self.loss),
+            **(_interval(self.steps[-1]) if self.steps else {}),
             "saved": number(self.saved),
             "removed": [
-                _cut(step.cut) | {"after": step.solved.result.figures.to_json(), "loss": _share(step.loss)}
+                _cut(step.cut)
+                | {"after": step.solved.result.figures.to_json(), "loss": _share(step.loss)}
+                | _interval(step)
                 for step in self.steps
             ],
             "kept": [
                 _cut(own.cut)
                 | {"reason": own.reason}
                 | ({"detail": own.detail} if own.loss is None else {"least_loss": _share(own.loss)})
+                | ({"simulated": True} if own.simulated else {})
                 for own in self.kept
             ],
             "minimal": self.minimal,
@@ -96,6 +106,10 @@ class Trimming:
 
 def _share(value: float) -> float:
     return float(f"{value:.6g}")
+
+
+def _interval(step: Step) -> dict[str, Any]:
+    return {"simulated": True, "loss_interval": list(map(_share, step.interval))} if step.interval else {}
 
 
 def _cut(cut: Cut) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from nddft.limits.fallback import attempt, fall_back
 from nddft.log import stage
 from nddft.studies.trim.removals import DEFAULT_COST, Cut, Removal, cut, removals, representatives
 from nddft.studies.trim.result import Kept, Step, Trimming
-from nddft.studies.trim.variants import Variants
+from nddft.studies.trim.variants import Solved, Variants
 from nddft.synthesis.summary import INTEGRATION_ERROR, ROUNDING
 from nddft.synthesis.synthesis import check_tolerance
 from nddft.tree.structure import Structure
@@ -44,6 +44,8 @@ def trim(evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: 
     tree = evaluator.model.tree
     search = _Search(evaluator, objective, replace(budget.share(_SEARCH_SHARE), sharing=False), tolerance, simplicity)
     steps, kept = search.best()
+    if steps:
+        steps[-1] = steps[-1]._replace(solved=search.variants.completed(steps[-1].solved, budget.share(0.5)))
     found = Trimming(objective, tolerance, search.before, steps, kept, [], ())
     notes = [*search.before.result.warnings, *found.after.result.warnings, *_cautions(found)]
     points = attempt(partial(_new_single_points, evaluator, found.after.tree, budget), "they are left out")
@@ -57,8 +59,8 @@ class _Search:
         self, evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, simplicity: float
     ) -> None:
         self.evaluator, self.objective, self.budget, self.tolerance = evaluator, objective, budget, tolerance
-        self.variants = Variants(evaluator, objective, budget, simplicity)
-        self.before = self.variants.solved(evaluator.model.tree)
+        self.variants = Variants(evaluator, objective, budget, tolerance, simplicity)
+        self.before = self.variants.before
         if math.isinf(self.before.figure):
             raise InputError(
                 f"the {objective.label} is infinite, as some runs never fail, so no loss can be measured in it; "
@@ -164,7 +166,8 @@ class _Search:
         if barred := self._barred(own):
             return barred
         if (loss := self.loss(bound := self.variants.bound(twin))) > self.tolerance + INTEGRATION_ERROR:
-            return Kept(own, "loss", figure=bound, loss=loss)
+            is_simulated = bool(twin.monitors) and self._interval(self.variants.solved(twin)) is not None
+            return Kept(own, "loss", figure=bound, loss=loss, simulated=is_simulated)
         return self._weakening(own)
 
     def _weakening(self, own: Cut) -> Kept | None:
@@ -182,10 +185,22 @@ class _Search:
 
     def _solved(self, own: Cut) -> Step | Kept:
         solved = self.variants.solved(own.tree)
-        if (loss := self.loss(solved.figure)) > self.tolerance:
+        loss, interval = self.loss(solved.figure), self._interval(solved)
+        if not interval and loss > self.tolerance:
             return Kept(own, "loss", figure=solved.figure, loss=loss)
         weaker = _weaker(own, "the best strategy", self.before.faults.strategy, solved.faults.strategy)
-        return weaker or Step(own, solved, loss)
+        if not weaker and interval and interval[1] > self.tolerance:
+            ends = " to ".join(f"{float(f'{100 * end:.2g}'):g} %" for end in interval)
+            return Kept(
+                own, "undecided", f"the loss in all, {ends}, is within the noise of the tolerance", simulated=True
+            )
+        return weaker or Step(own, solved, loss, interval)
+
+    def _interval(self, solved: Solved) -> tuple[float, float] | None:
+        """Return the least and the most that a tree loses, if that is simulated."""
+        if not solved.ends or solved.ends[0] == solved.ends[1]:
+            return None
+        return self.loss(solved.ends[0]), self.loss(solved.ends[1])
 
 
 def _weaker(own: Cut, who: str, before: float, after: float) -> Kept | None:

@@ -42,8 +42,11 @@ from nddft.tree.structure import Structure
 from nddft.wording import counted
 
 
-def best_strategy(evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str) -> Outcome:
-    return _Chooser(evaluator, objective, budget, tolerance, form).run()
+def best_strategy(
+    evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str, *, bounded: bool = True
+) -> Outcome:
+    """Unless the outcome is to be `bounded`, it has a bound only if the choice needs one."""
+    return _Chooser(evaluator, objective, budget, tolerance, form).run(bounded=bounded)
 
 
 class _Chooser:
@@ -55,7 +58,7 @@ class _Chooser:
         self.plain = procedures(structure) if PlainProcedures().applies(structure, reductions) else []
         self.gets_tables = form == "tables" or (form == "auto" and TunedTables().applies(structure, reductions))
 
-    def run(self) -> Outcome:
+    def run(self, *, bounded: bool) -> Outcome:
         if not self.objective.absorbing and self.evaluator.doom and self.form != "automata":
             # Every strategy is as good, but the other figures still depend on the switches.
             tables = self._tables(FRUGAL) if self._has_deadlines or self.form == "tables" else []
@@ -65,7 +68,9 @@ class _Chooser:
             return Outcome(plain.strategy, plain, 1.0, 0, self.notes, (CertainFailure.name,), methods)
         small = attempt(partial(self._as_one, self.budget.share(0.6)), "the tree is not solved as one")
         if isinstance(small, TooLarge):
-            bound, strategies = self._bound_by_modules(self.budget.share(0.3)), self._for_large_tree(small)
+            strategies, bound = self._for_large_tree(small), Bound(self.objective.unbeatable)
+            if bounded or strategies[1:]:
+                bound = self._bound_by_modules(self.budget.share(0.3))
         else:
             strategies, bound = [Strategy(), *small[0], *self._tables(FRUGAL), *self._tables(EAGER)], small[1]
             strategies += [Strategy(procedures=tuple(self.plain))] * (self.form == "procedures")
