@@ -23,7 +23,7 @@ class InformedBound(Method):
     # For a mean time, a module is followed over time together with the others if it has no more edges than this.
     most_composed_edges = 30_000
     # With a delay gate, following a module over time may take so many edges times steps if its rates lie far apart.
-    most_stiff_work = 3e7
+    most_stiff_work = 1e7
 
     @classmethod
     def stiff_work(cls, module: Structure) -> float:

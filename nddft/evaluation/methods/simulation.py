@@ -40,7 +40,7 @@ class Simulation(Method):
     widest_side_reach = 0.25
     # To compare strategies, each is simulated to this precision, in at most so many steps.
     rough_work = 2e7
-    rough_precision = 0.15
+    rough_precision = 0.25
     # Those whose intervals then overlap are simulated again, to this precision.
     deciding_precision = 0.05
 

@@ -38,6 +38,7 @@ from nddft.synthesis.monitored.selection import Selection
 from nddft.synthesis.summary import ROUNDING, Outcome
 from nddft.synthesis.tables.waits import EAGER, FRUGAL, Thrift
 from nddft.synthesis.tables.writing import written_tables
+from nddft.tree import features
 from nddft.tree.structure import Structure
 from nddft.wording import counted
 
@@ -116,8 +117,8 @@ class _Chooser:
         return [Strategy(), *sorted(strategies, key=lambda strategy: bool(strategy.automata)), *tables]
 
     def _automata_by_module(self) -> list[Strategy]:
-        """Return the strategy from a search in each module, if every module that has a choice is small."""
-        if len(self._small_modules()) < sum(bool(module.tree.spare_gates) for module in self._modules):
+        """Return the strategy from a search in each module, if those that have a choice are several, and small."""
+        if not 1 < len(self._small_modules()) == sum(bool(module.tree.spare_gates) for module in self._modules):
             return []
         return self._by_module(self.budget.share(0.3))
 
@@ -178,6 +179,8 @@ class _Chooser:
             if not isinstance(found, TooLarge):
                 informed = Bound(found, (*fit, InformedBound.name), covers_timeouts=False)
                 return strategies, tightened(informed, self.evaluator, objective, budget)
+            if len(self._modules) == 1 and whole.tree.features & features.DELAYS:  # by modules it is no easier
+                return strategies, tightened(Bound(objective.unbeatable), self.evaluator, objective, budget)
         return strategies, self._bound_by_modules(budget)
 
     def _bound_by_modules(self, budget: Budget) -> Bound:
