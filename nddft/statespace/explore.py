@@ -18,6 +18,7 @@ from nddft.limits.budget import Budget, release_memory
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.model.model import Model
 from nddft.model.symmetry import Symmetry
+from nddft.statespace.census import has_more_states
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import HALTED, REASSIGNING, REPORT, Frame, Layout
@@ -39,6 +40,10 @@ _BYTES_PER_EDGE = 150
 _BYTES_PER_STATE = 500
 # Each round explores the states nearly as likely as the likeliest, and at least this share of the states allowed.
 _AS_LIKELY, _LEAST_ROUND = 0.01, 0.004
+# Where so many states are allowed, and this share of them has been found, random walks look whether all can fit.
+_LEAST_FOR_CENSUS, _SHARE_BEFORE_CENSUS = 100_000, 1 / 16
+_MOST_LOST_IN_A_STEP = 3
+_STAGES = (TIMED, CHANCE, CHOICE, REPORT, REASSIGNING, SERIES)
 
 
 class SwitchCounts(NamedTuple):
@@ -136,14 +141,40 @@ class Explorer:
 
         Each state counts `weight` times against the budget.
         """
-        done = 1
+        done, most = 1, budget.max_states // weight
+        wants_census = most >= _LEAST_FOR_CENSUS and not (self._driver.watched or self._driver.seeks_halt)
         while done < len(self._table):
             states, done = np.arange(done, len(self._table)), len(self._table)
             for batch in self._expand(states):
                 if self._driver.seeks_halt and (batch.stage == HALTED).any():
                     return self._space(None)
                 self._admit(budget, weight)
+                if wants_census and len(self._table) > most * _SHARE_BEFORE_CENSUS:
+                    wants_census = False
+                    if has_more_states(most, self._table.keys[:, [self._initial]], self._random_step):
+                        budget.admit_states(most + 1, weight)
         return self._space(None)
+
+    def _random_step(self, keys: Keys, random: np.random.Generator) -> Keys:
+        """Move each state along one of its edges, all being as likely.
+
+        It stays if that would fail the system, or fail or forget many events at once, after which few states are left.
+        """
+
+        def one_clock(frame: Frame, rates: Floats) -> None:
+            self._sorter.pool_rates(frame, rates)
+            rates *= np.arange(len(rates))[:, None] == (random.random(rates.shape) * (rates > 0)).argmax(axis=0)
+
+        frame, moved = self._layout.unpack(keys), keys.copy()
+        for stage in _STAGES:
+            if (states := np.flatnonzero(frame.stage == stage)).size:
+                edges = self._semantics.step(frame.take(states), stage, one_clock)
+                shuffled = random.permutation(np.flatnonzero(edges.targets.stage != FAILED))
+                sources, first = np.unique(edges.source[shuffled], return_index=True)
+                moved[:, states[sources]] = self._keys(edges.targets.take(shuffled[first]))
+        events = len(self.circuit.events)
+        lost = self._layout.unpack(moved).failed[:events] & ~frame.failed[:events]
+        return np.where(lost.sum(axis=0) > _MOST_LOST_IN_A_STEP, keys, moved)
 
     def likeliest(self, budget: Budget, time: float = math.inf, scale: float | None = None) -> StateSpace:
         """All states if the budget allows, else those most likely to be reached within the time.
@@ -207,7 +238,7 @@ class Explorer:
         frame = self._layout.unpack(keys)
         parts = [(np.zeros(0, np.intp), keys[:, :0], np.zeros(0), np.zeros(0, np.int32))]
         switches = np.zeros(frame.size if self._switches else 0)
-        for stage in (TIMED, CHANCE, CHOICE, REPORT, REASSIGNING, SERIES):
+        for stage in _STAGES:
             states = np.flatnonzero(frame.stage == stage)
             if states.size:
                 edges = self._semantics.step(frame.take(states), stage, self._sorter.pool_rates)
