@@ -50,6 +50,7 @@ class Findings:
     weighed_at: float | None
     monitors: Assessment | None  # also None for a tree without monitors
     warnings: tuple[str, ...]
+    lost_for_good: bool = False  # the strategy's critical sets are those of `critical --permanent`
 
 
 def findings(
@@ -83,7 +84,10 @@ def findings(
     long_run = not goal.absorbing
     drawn = part("the curves", 0.4, lambda b: curves(evaluator, own, time, b, goal))
     fixed = None
-    critical = part("the critical sets", 0.4, lambda b: _critical(model, time, own, max_order, b))
+    # Any delay may run out before a table has waited, which would make each unit beneath one a single point of failure.
+    for_good = own.has_timeouts and goal.absorbing
+    of_strategy = _lost_for_good if for_good else _critical
+    critical = part("the critical sets", 0.4, lambda b: of_strategy(model, time, own, max_order, b))
     if tree.spare_gates or tree.monitors:
         fixed = part("the critical sets of fixed order", 0.4, lambda b: _critical(model, time, None, max_order, b))
     typical = result.figures.mttf if 0 < (result.figures.mttf or 0) < math.inf else drawn and float(drawn.times[-1])
@@ -93,7 +97,17 @@ def findings(
     weighed = part("the importance of events", 1, lambda b: importances(evaluator, own, moment, b))
     notes += [note for found in (drawn, critical, seen) if found for note in found.warnings]
     return Findings(
-        tree, result, bool(strategy), drawn, critical, fixed, weighed, moment, seen, tuple(dict.fromkeys(notes))
+        tree,
+        result,
+        bool(strategy),
+        drawn,
+        critical,
+        fixed,
+        weighed,
+        moment,
+        seen,
+        tuple(dict.fromkeys(notes)),
+        for_good,
     )
 
 
@@ -123,6 +137,12 @@ def _judged(evaluator: Evaluator, goal: Objective, strategy: Strategy, tolerance
         gap=distance(figure, checked_bound(goal, own.strategy, bound, evaluator.model.tree)),
         warnings=own.warnings + (best.warnings if best.gap == 1 else ()),  # those say why there is no bound
     )
+
+
+def _lost_for_good(
+    model: Model, time: float | None, strategy: Strategy, max_order: int | None, budget: Budget
+) -> CriticalSets:
+    return critical_sets(model, time, strategy, max_order=max_order, permanent=True, budget=budget)
 
 
 def _critical(
