@@ -4,18 +4,21 @@ import html
 import re
 import textwrap
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import networkx as nx
 
+from nddft import units
 from nddft.controller.automaton import Automaton
 from nddft.controller.decision import Decision
 from nddft.controller.procedure import Procedure
 from nddft.controller.strategy import Strategy
-from nddft.output import procedure_words, words
-from nddft.wording import glossary, listing
+from nddft.output import procedure_words, table_words, words
+from nddft.wording import glossary, listing, shown
 
 # Letters in a line: of a box, of a state's row, and of a procedure's list.
 _WRAP, _ROW_WRAP, _LIST_WRAP = 44, 52, 100
@@ -30,6 +33,7 @@ _STYLE = (
     '  node [shape=box, style="filled,rounded"];',
     '  edge [fontname="Helvetica", fontsize=10, color="#55606c"];',
 )
+_SHARED = 'margin="0.08,0.04", fillcolor=white, style="filled,rounded,dashed"'
 
 # The transitions from a state: for a response and a next state, the reports that lead to them.
 _Rows = dict[tuple[str, int], list[str]]
@@ -46,6 +50,15 @@ class _Drawing(NamedTuple):
     arrows: int
     ends: tuple[str, str]
     note: str = ""
+    purpose: str = ""
+
+
+class _Line(NamedTuple):
+    """A row of a box: the lines that say `when` it applies, its `response`, and where it leads."""
+
+    when: list[str]
+    response: str
+    after: str
 
 
 def label(lines: Iterable[str]) -> str:
@@ -66,7 +79,7 @@ def dot(strategy: Strategy) -> str:
     drawings, lines = list(_drawings(strategy)), []
     clusters = list(enumerate(drawings))
     for number, own in clusters if _downwards(strategy) else reversed(clusters):  # else stacked from the bottom up
-        lines += [f"  subgraph cluster_{number} {{", f"    label={_listed([own.title, own.note])};"]
+        lines += [f"  subgraph cluster_{number} {{", f"    label={_listed([own.title, own.purpose, own.note])};"]
         lines += [*(f"    {line};" for line in own.statements), "  }"]
     if _downwards(strategy):
         lines += (f"  {upper.ends[1]} -> {lower.ends[0]} [style=invis];" for upper, lower in pairwise(drawings))
@@ -92,8 +105,13 @@ def _graph(strategy: Strategy, lines: list[str]) -> str:
 
 def _drawings(strategy: Strategy) -> Iterator[_Drawing]:
     strategy = words.unambiguous(strategy)
+    time = partial(units.text, kind="time", has_units=strategy.has_units)
     for number, automaton in enumerate(strategy.automata):
-        yield _automaton(automaton, f"a{number}_", strategy.hears_alarms)
+        if strategy.reads_as_tables:
+            yield _table(automaton, f"a{number}_", time)
+        else:
+            rows = _rows(automaton, strategy.hears_alarms)
+            yield _automaton(automaton, f"a{number}_", partial(_state, rows))
     decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
     for number, ((decision, reassigning), gates) in enumerate(decisions):
         yield _rule(words.rule_title(gates, reassigning=reassigning), decision, f"r{number}_")
@@ -120,8 +138,37 @@ def _listed(texts: Iterable[str]) -> str:
     )
 
 
-def _automaton(automaton: Automaton, prefix: str, alarms: bool) -> _Drawing:
-    """Each state is a box that lists its transitions, so the arrows need no labels and most can be left out."""
+def _table(table: Automaton, prefix: str, time: Callable[[float], str]) -> _Drawing:
+    """The rows with which many states begin, or end, are in a box of their own above the states, or below them."""
+    table = replace(table, state_names=tuple(map(shown, table.state_names)))
+    own: dict[int, list[_Line]] = defaultdict(list)
+    first, last = list[_Line](), list[_Line]()
+    for numbers in table_words.folded(table):
+        row, *others = rows = [table.transitions[number] for number in numbers]
+        when, target = table_words.when(table, row, time), table_words.next_state(table, rows)
+        after = (target if target == "stay" else f"\N{RIGHTWARDS ARROW} {target}") * (table.states > 1)
+        if others:
+            lines = [f"In {table_words.states(table, rows)}:", when]
+            (last if own else first).append(_Line(lines, table_words.deeds(row), after))
+        else:
+            own[row.source].append(_Line([when], table_words.deeds(row), after))
+    drawing = _automaton(
+        table, prefix, lambda s: _box(table.state_name(s) if table.state_names else f"State {s}", own[s])
+    )
+    statements, (top, bottom) = drawing.statements, drawing.ends
+    if first:
+        statements += [f"{prefix}first [{_SHARED}, label={_box('Before the rows of a state', first)}]"]
+        statements += [f"{prefix}first -> {top} [style=invis]"]
+        top = f"{prefix}first"
+    if last:
+        statements += [f"{prefix}last [{_SHARED}, label={_box('After the rows of a state', last)}]"]
+        statements += [f"{bottom} -> {prefix}last [style=invis]"]
+        bottom = f"{prefix}last"
+    return drawing._replace(ends=(top, bottom), purpose=table.purpose)
+
+
+def _automaton(automaton: Automaton, prefix: str, box: Callable[[int], str]) -> _Drawing:
+    """Each state is a `box` that lists its transitions, so the arrows need no labels and most can be left out."""
     graph = nx.DiGraph(sorted({(t.source, t.target) for t in automaton.transitions if t.source != t.target}))
     graph.add_nodes_from([automaton.initial, *(t.source for t in automaton.transitions)])
     count, states = graph.number_of_edges(), list(dict.fromkeys([automaton.initial, *sorted(graph)]))
@@ -132,15 +179,14 @@ def _automaton(automaton: Automaton, prefix: str, alarms: bool) -> _Drawing:
     else:
         shortest, few = nx.bfs_tree(graph, automaton.initial), count > _ALL_ARROWS
         note = "Each row ends in its next state. Of the arrows, only a shortest way to each state is drawn." * few
-        shown = shortest if few else graph
-        levels = _levels([*shortest, *states], shown.to_undirected())
+        drawn = shortest if few else graph
+        levels = _levels([*shortest, *states], drawn.to_undirected())
         states.sort(key=levels.__getitem__)
-        for source, target in shown.edges:
+        for source, target in drawn.edges:
             upper, lower = sorted((source, target), key=levels.__getitem__)
             back = ", dir=back" * (upper == target)
             lines.append(f"{prefix}{upper} -> {prefix}{lower} [minlen={levels[lower] - levels[upper]}{back}]")
-    rows = _rows(automaton, alarms)
-    boxes = [f'{prefix}{state} [margin="0.08,0.04", label={_state(state, rows[state])}]' for state in states]
+    boxes = [f'{prefix}{state} [margin="0.08,0.04", label={box(state)}]' for state in states]
     ends = f"{prefix}start", f"{prefix}{states[-1]}"
     return _Drawing(words.automaton_title(automaton), boxes + lines, count, ends, note)
 
@@ -172,21 +218,36 @@ def _rows(automaton: Automaton, alarms: bool) -> dict[int, _Rows]:
     return rows
 
 
-def _state(state: int, rows: _Rows, caption: str = "") -> str:
-    """An HTML label: the state's number with its `caption`, which says what holds there, above its rows."""
+def _state(rows: dict[int, _Rows], state: int) -> str:
+    lines = [
+        _Line(
+            [first, *(f"or {other}" for other in others)],
+            response,
+            "stay" if target == state else f"\N{RIGHTWARDS ARROW} {target}",
+        )
+        for (response, target), (first, *others) in rows[state].items()
+    ]
+    return _box(f"State {state}", lines)
+
+
+def _box(heading: str, rows: list[_Line]) -> str:
+    """An HTML label: a heading above the rows."""
+
+    def escaped(content: str) -> str:
+        return html.escape(content.replace("\\", "\\\\"))
 
     def text(content: str, font: str, lead: str = "") -> str:
-        lines = (html.escape(line.replace("\\", "\\\\")) for line in _lines(content, _ROW_WRAP, "  "))
+        lines = map(escaped, _lines(content, _ROW_WRAP, "  "))
         return "".join(f'<font {font}>{lead}{line}</font><br align="left"/>' for line in lines)
 
-    head = text(f"State {state}", 'face="Helvetica-Bold"') + text(caption, 'face="Helvetica-Oblique"')
+    head = text(heading, 'face="Helvetica-Bold"')
     cells = [f'<td align="left" colspan="2">{head}</td>']
-    for (response, target), (first, *others) in rows.items():
-        said = [text(report, 'color="black"') for report in (first, *(f"or {other}" for other in others))]
+    for when, response, after in rows:
+        said = [text(line, 'color="black"') for line in when]
         steps = re.split("(?<=;) ", response) if len(response) > _ROW_WRAP else [response]
         done = [text(step, 'color="#1f5fa8"', "   ") for step in steps if step != "nothing"]
-        after = "stay" if target == state else f"\N{RIGHTWARDS ARROW} {target}"
-        cells.append(f'<td align="left">{"".join(said + done)}</td><td align="right"><b>{after}</b></td>')
+        target = f"<b>{escaped(after)}</b>" * bool(after)
+        cells.append(f'<td align="left">{"".join(said + done)}</td><td align="right">{target}</td>')
     table = '<table border="0" rows="*" color="#b0b7c0" cellspacing="0" cellpadding="3">'
     return f"<{table}{''.join(f'<tr>{row}</tr>' for row in cells)}</table>>"
 

@@ -48,10 +48,10 @@ def exported(
     suffix = extension(path, STRATEGY_FORMATS)
     if suffix == ".c":
         return _c_files(strategy, Path(path), prefix, vectors, ticks_per_unit, source)
-    return Export({Path(path): _content(strategy, suffix)}, [])
+    return Export({Path(path): _content(strategy, suffix, source)}, [])
 
 
-def _content(strategy: Strategy, suffix: str) -> str | bytes:
+def _content(strategy: Strategy, suffix: str, source: str) -> str | bytes:
     """Each format is loaded on demand: every command imports this file."""
     if suffix in (".csv", ".md"):
         from nddft.output.review import as_csv, as_markdown
@@ -64,7 +64,7 @@ def _content(strategy: Strategy, suffix: str) -> str | bytes:
     if suffix == ".scxml":
         from nddft.output.scxml import scxml
 
-        return scxml(strategy)
+        return scxml(strategy, source)
     if suffix in DRAWING_FORMATS:
         if (count := arrows(strategy)) > _MOST_ARROWS:
             things = "arrows and steps" if strategy.procedures else "arrows"

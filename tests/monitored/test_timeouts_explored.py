@@ -18,21 +18,13 @@ from tests.monitored.test_timeouts_and_tests import random_case
 from tests.monitored.test_tuned_tables import SATELLITE, tables_for
 from tests.support.common import critical_sets
 from tests.support.flight import seeds
-from tests.support.tables import TimedFlights, described, random_tables
+from tests.support.tables import TimedFlights, described, later, random_tables
 
 SHARING_TEXT = (
     "toplevel T; T delay=1 G H; G csp A B; H csp B C; A lambda=1; B lambda=1; C lambda=1; M observer A C obsRate=5;"
 )
 SHARING = nddft.loads(SHARING_TEXT)
 PAIR = "toplevel T; T delay=1 phases=2 G; G csp A B; A lambda=1; B lambda=1; M observer G obsRate=5;"
-
-
-def later(alarm, waits, *claims):
-    """A table that waits for an alarm, then through some timeouts, and then makes claims like "G B"."""
-    rows = [Transition(0, frozenset(), 1, conditions=(Condition("alarm", alarm, "on"),))]
-    rows += [Transition(state, frozenset(), state + 1, after=wait) for state, wait in enumerate(waits, 1)]
-    rows[-1] = replace(rows[-1], actions=tuple(Action("claim", *claim.split()) for claim in claims))
-    return Automaton((alarm,), len(waits) + 2, 0, tuple(rows))
 
 
 def counterexample(tree, strategy, budget=None):

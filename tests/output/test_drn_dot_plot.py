@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pygraphviz
 import pytest
@@ -6,13 +7,16 @@ import stormpy
 from lxml import etree
 
 import nddft
+from nddft.controller.automaton import Condition, Transition
 from nddft.evaluation.curves import curves
 from nddft.evaluation.evaluator import Evaluator
 from nddft.limits.budget import Budget
 from nddft.model.model import Model
 from nddft.output.dot import dot
+from nddft.output.drawing import drawn
 from nddft.output.plot import curves_figure, rendered
 from tests.support.common import EXAMPLES, close
+from tests.support.tables import described, later
 
 ODD = r"<b>&amp; \N $x^$ é\\"
 
@@ -66,3 +70,15 @@ def test_curves_that_would_lie_on_1_go_on_a_log_scale(time, scale, quantity):
     figure = curves_figure(curves(Evaluator(Model(tree)), nddft.synthesize(tree).strategy, time, Budget()), ODD)
     assert (figure.axes[0].get_yscale(), figure.axes[0].get_ylabel(), len(figure.axes[0].lines)) == (scale, quantity, 2)
     assert rendered(figure, ".png").startswith(b"\x89PNG")
+
+
+def test_a_drawing_of_tables_has_their_state_names_tests_and_times():
+    tree = nddft.loads("toplevel T; T delay=1 G; G csp A B; A lambda=1; B lambda=1; M observer G obsRate=0;")
+    table = replace(later("G", [0.5], "G B"), state_names=("quiet", "<waiting>", "done"), purpose="It spares G.")
+    ending = (Transition(state, frozenset(), 0, conditions=(Condition("alarm", "G", "off"),)) for state in range(3))
+    table = replace(table, transitions=(*table.transitions, *ending))
+    picture = etree.fromstring(drawn(dot(described(tree, [table])), ".svg"))
+    boxes = [" ".join(" ".join(node.itertext()).split()) for node in picture.iterfind(".//{*}g[@class='node']")]
+    assert "a0_1 <waiting> after 0.5 G claims B → done" in boxes
+    assert "a0_last After the rows of a state In any: G is off → quiet" in boxes
+    assert "It spares G." in "".join(picture.itertext())

@@ -1,12 +1,17 @@
 """The state charts, run by Qt's SCXML engine: alone, and as the child of another chart."""
 
 import random
+import re
+from dataclasses import replace
 
 import pytest
 from lxml import etree
 
+import nddft
 from nddft.output.scxml import OWN, SCXML, scxml
 from tests.support.flight import EVERYTHING, SHARED, example, made, odd_strategy, random_rules, seeds
+from tests.support.monitored_trees import monitored_tree
+from tests.support.tables import described, later, random_tables
 
 QtCore = pytest.importorskip("PySide6.QtCore", exc_type=ImportError)
 QtScxml = pytest.importorskip("PySide6.QtScxml", exc_type=ImportError)
@@ -82,3 +87,85 @@ def test_the_chart_answers_as_the_controller_does(application, tmp_path, name, f
             assert chart.step(dict(zip(words, report, strict=True))) == actions
             count += len(actions)
     assert count > 3
+
+
+class TimedChart(Chart):
+    """Its delayed events come to us at once, and we send them back when our own clock says so."""
+
+    def __init__(self, application, path, text):
+        path.write_bytes(
+            text.replace(b'"timer.event" delayexpr="timer.delay"', b"\"'claim.' + timer.delay + '.' + timer.event\"")
+        )
+        self.now, self.timers = 0, []
+        super().__init__(application, path, etree.fromstring(text))
+
+    @QtCore.Slot(QtScxml.QScxmlEvent)
+    def hear(self, event):
+        if timer := re.fullmatch(r"claim\.(\d+)ms\.(timeout\.\d+)", event.name()):
+            self.timers.append((self.now + int(timer[1]), timer[2]))
+        else:
+            super().hear(event)
+
+    def elapse(self, milliseconds):
+        self.heard, end = [], self.now + milliseconds
+        while self.timers and (first := min(self.timers))[0] <= end:
+            self.timers.remove(first)
+            self.now = first[0]
+            self.machine.submitEvent(first[1])
+            self.settle()
+        self.now = end
+        return self.heard
+
+
+def triples(actions):
+    return [(action.action, action.gate, action.spare) for action in actions]
+
+
+def test_random_tables_answer_reports_and_timeouts_as_the_controller_does(application, tmp_path):
+    timed = 0
+    for seed in seeds(24):
+        strategy, r = random_tables(nddft.loads(monitored_tree(seed)), seed), random.Random(seed)
+        if not strategy.tables:
+            continue
+        chart, controller = TimedChart(application, tmp_path / "a.scxml", scxml(strategy)), strategy.controller()
+        events = sorted({name for table in strategy.automata for name in table.events})
+        for step in range(30):
+            # Timeouts that stem from different reports must not fall together, so each report has a time of its own.
+            wait = (step - chart.now) % 125 or 125
+            end = chart.now + wait + 125 * r.randint(0, 3)
+            while chart.now < end:
+                time = min(end - chart.now, round(1000 * (controller.due or 1)))
+                assert chart.elapse(time) == (actions := triples(controller.elapse(time / 1000))), seed
+                timed += len(actions)
+            report = r.sample([{r.choice(events)}, set()], 2)
+            assert chart.step({"raised": report[0], "cleared": report[1]}) == triples(controller.step(*report)), seed
+    assert timed > 20
+
+
+PUMP = "toplevel T; T delay=1h G; G csp A B; A lambda=1/y; B lambda=1/y; M observer G obsRate=0;"
+
+
+def in_hours(*tables):
+    strategy = described(nddft.loads(PUMP), tables)
+    return replace(strategy, record={**strategy.record, "model": {"time_unit": "h"}})
+
+
+def test_a_timeout_of_many_weeks(application, tmp_path):
+    chart = TimedChart(application, tmp_path / "a.scxml", scxml(in_hours(later("G", [2000], "G B"))))
+    chart.step({"raised": {"G"}})
+    assert chart.timers[0][0] < 2**31
+    assert (chart.elapse(2000 * 3_600_000 - 1), chart.elapse(1)) == ([], [("claim", "G", "B")])
+
+
+@pytest.mark.parametrize("file", ["child", "parent"])
+def test_the_engine_itself_lets_timeouts_run_out(application, tmp_path, file):
+    table = replace(later("G", [1e-6, 2e-6], "G B"), name="]]>", purpose="</script>")
+    (tmp_path / "child.scxml").write_bytes(text := scxml(in_hours(table)))
+    (tmp_path / "parent.scxml").write_text(PARENT)
+    chart = Chart(application, tmp_path / f"{file}.scxml", etree.fromstring(text))
+    chart.step({"raised": {"G"}})
+    for _ in range(1000):
+        if not chart.heard:
+            QtCore.QThread.msleep(5)
+            chart.settle()
+    assert chart.heard == [("claim", "G", "B")]

@@ -11,6 +11,7 @@ from nddft.output.report.page import page as report_page
 from nddft.output.tree_drawing import node_id, tree_svg
 from nddft.studies.report import findings as gathering
 from tests.monitored.strategies import PLANT, plant
+from tests.support.tables import described, later
 
 PAIR = "toplevel G; G csp A B; A lambda=1; B lambda=2;"
 
@@ -42,6 +43,28 @@ def test_the_reader_lets_monitors_report_and_delays_run_out(viewer, tmp_path):
     assert (alarms(), page.inner_text("#refusal")) == ([], "")
     assert "hears only alarms" in page.inner_text("#assumptions")
     assert "Each failure is seen at once" not in page.inner_text("#assumptions")
+
+
+def test_the_reader_lets_a_timeout_run_out(viewer, tmp_path):
+    text = "toplevel T; T delay=2h G; G csp A B; A lambda=1/y; B lambda=1/y; M observer G obsRate=0;"
+    table = replace(later("G", [0.5, 1], "G B"), name="<b>", state_names=("quiet", "waiting", "late", "done"))
+    described(nddft.loads(text), [table]).save(tmp_path / "s.json")
+    viewer.report(text, "--strategy", tmp_path / "s.json", "-t", "1y")
+    page = viewer.page
+    assert page.is_hidden("#timeouts")
+    page.click(f"#{node_id('A')}")
+    assert page.locator("#timeouts td").all_inner_texts() == ["Table <b>, waiting", "30 min", "Let it run out"]
+    for _ in range(2):
+        page.get_by_role("button", name="Let it run out").click()
+    assert page.inner_text("#log").splitlines()[:3] == [
+        "After 1 h, Table <b> times out",
+        "Table <b>, row 3 (after 1 h): state late → done",
+        "G claims B",
+    ]
+    assert "G claims B" in page.inner_text("tr.taken")
+    assert page.text_content("#live .current text") == "done"
+    page.click("#by-order")
+    assert page.inner_text("#refusal") == ""
 
 
 def test_a_procedure_plays_and_names_stay_text(viewer, run, tmp_path):

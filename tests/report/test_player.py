@@ -4,11 +4,13 @@ import json
 import os
 import random
 from collections import Counter
+from dataclasses import replace
 from importlib import resources
 
 import pytest
 
 import nddft
+from nddft.controller.onboard import Onboard, Report
 from nddft.evaluation.trace import _Player
 from nddft.evaluation.witness import ENDLESS, SIGNS
 from nddft.output import js
@@ -18,19 +20,22 @@ from nddft.tree.structure import Structure
 from tests.monitored.strategies import procedure_for, random_strategy
 from tests.support.flight import made
 from tests.support.monitored_trees import delayed_tree, monitored_tree, with_switching
+from tests.support.tables import random_tables
 from tests.support.trees import on_demand, random_tree, starting_tree, symmetric_tree, transient_tree
 
 SEEDS = range(int(os.environ.get("NDDFT_SEEDS", "16")))
 SCRIPTS = ("mission", "monitors")
 WALK = """([tree, strategy, chosen, picks]) => {
   const mission = missionOf(tree, strategy, new Set(chosen));
-  const word = ({ name, repair, report, switched }) => (report ? "!" : switched ? "=" : repair ? "+" : "") + name;
+  const word = ({ name, repair, report, switched, timeout }) =>
+    timeout ? "@" : (report ? "!" : switched ? "=" : repair ? "+" : "") + name;
   const possible = [];
   for (const pick of picks) {
     const names = [...mission.events.keys(), ...mission.delays];
     const all = names.map((name) => ({ name, repair: mission.failed.has(name) }));
     for (const name of mission.alarms?.keys() ?? []) all.push({ name, report: true });
     for (const name of mission.using.keys()) if (mission.alarms) all.push({ name, switched: true });
+    if (mission.alarms) all.push({ timeout: true });
     const moves = all.filter((move) => !mission.obstacle(move));
     possible.push(moves.map(word));
     if (!moves.length) break;
@@ -38,7 +43,9 @@ WALK = """([tree, strategy, chosen, picks]) => {
   }
   const steps = mission.steps.map(({ move, effects }) => [move ? word(move) : "", effects]);
   const [using, alarms] = [mission.using, mission.alarms ?? []].map(Object.fromEntries);
-  return { possible, steps, using, alarms, fault: mission.fault };
+  const rows = mission.steps.map((step) => step.rows.filter(({ table }) => mission.machines[table]?.isTable));
+  const clocks = (mission.interpreter?.running() ?? []).map(({ table, left }) => [table + 1, left]);
+  return { rows, clocks, possible, steps, using, alarms, fault: mission.fault };
 }"""
 
 
@@ -59,9 +66,9 @@ class Reference(_Player):
     def possible(self):
         """A delay gate that only gives steps back is no move."""
         c, rates = self.circuit, self.rates(self.frame)[:, 0]
-        return [
+        return ["@"] * bool(self.running(self.frame) and not self.fault) + [
             SIGNS.get(effect, "") + name
-            for (name, effect), rate in zip(c.clocks, rates, strict=True)
+            for (name, effect), rate in zip(c.clocks, rates[: len(c.clocks)], strict=True)
             if rate and not self.fault and (effect != "runs" or self.frame.failed[c.gates[name].inputs].any())
         ]
 
@@ -98,6 +105,9 @@ def compare(player, tree, strategy, seed, *, valid=True, runs=4):
             seen["endless" if reference.fault == ENDLESS else "fault"] += 1
         else:
             assert (found["using"], found["alarms"]) == (reference.using, reference.alarms)
+            assert found["clocks"] == [[own.table, own.left] for own in reference.running(reference.frame)]
+            rows = [[(row["table"] + 1, row["transition"] + 1) for row in step] for step in found["rows"]]
+            assert rows == [[row[:2] for row in step.rows] for step in reference.steps]
         whole = found["steps"][: -1 if reference.fault else None]
         for (cause, effects), step in zip(whole, reference.steps, strict=False):
             assert sorted((e["element"], e["what"], e.get("unit", "")) for e in effects) == sorted(step.effects)
@@ -145,6 +155,49 @@ def test_monitored_trees_under_random_automata(player, tmp_path):
         text = monitored(seed)
         seen += compare(player, nddft.loads(text), random_strategy(text, seed, tmp_path), seed, valid=False, runs=2)
     assert {"!", "+", "claims", "overlooks", "runs out", "alarm goes stale", "endless", "fault"} <= set(seen)
+
+
+def test_monitored_trees_under_random_tables(player):
+    seen = Counter()
+    for seed in SEEDS:
+        tree = nddft.loads(with_switching(monitored(seed), random.Random(seed)) if seed % 2 else monitored(seed))
+        seen += compare(player, tree, random_tables(tree, seed, guarded=seed % 4), seed, valid=False, runs=2)
+    assert min(seen[what] for what in ("@", "claims", "alarm goes stale")) > 5
+
+
+DRIVE = """([strategy, primaries, alarms, calls]) => {
+  const interpreter = new Interpreter(machinesOf(strategy), new Board(primaries, alarms));
+  return calls.map((call) => {
+    const { actions, rows } = call.length ? interpreter.hear(...call) : interpreter.elapse(call);
+    const taken = rows.filter(({ table }) => interpreter.machines[table]?.isTable);
+    const claims = actions.map(({ gate, spare }) => [gate, spare]);
+    return [claims, taken.map(({ table, transition }) => [table, transition]), interpreter.due()];
+  });
+}"""
+
+
+def test_the_interpreter_answers_any_reports_and_times_as_the_controller_does(player):
+    rows = 0
+    for seed in range(8 * len(SEEDS)):
+        tree, r = nddft.loads(monitored(seed)), random.Random(seed)
+        strategy = random_tables(tree, seed, guarded=seed % 2)
+        if seed % 4 == 0 and strategy.tables:
+            strategy = replace(strategy, procedures=procedure_for(tree).procedures)
+        onboard, calls, expected = Onboard(strategy, None), [], []
+        state = onboard.initial
+        for _ in range(60):
+            if r.random() < 0.4:
+                calls.append(r.choice((0, 0.025, 0.1, 0.125, 1, onboard.due(state) or 0.3)))
+                state, answer = onboard.elapse(state, calls[-1])
+            else:
+                told = r.sample(onboard.events, min(len(onboard.events), r.choice((1, 1, 2))))
+                calls.append([told[: (cut := r.randint(0, len(told)))], told[cut:]])
+                state, answer = onboard.step(state, Report(*map(frozenset, calls[-1])))
+            expected.append([[[a.gate, a.spare] for a in answer.actions], answer.rows, onboard.due(state)])
+            rows += len(answer.rows)
+        facts = [list(onboard.alarms.primaries.items()), [(a.name, a.gates) for a in onboard.alarms.listed]]
+        assert player.evaluate(DRIVE, plain([js.machines(strategy), *facts, calls])) == plain(expected), seed
+    assert rows > 100 * len(SEEDS)
 
 
 def test_switching_times_and_the_coverage_of_gates(player, tmp_path):

@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 import nddft
 from nddft.controller.automaton import ALARM_STATES, Action, Automaton, Condition, Transition
@@ -13,6 +14,14 @@ def described(tree, automata):
     """The strategy of these automata, with all that its file would say of the tree."""
     strategy = nddft.Strategy(tuple(automata), record={"hears": "alarms"})
     return nddft.Strategy(strategy.automata, record=flight_record(tree, strategy))
+
+
+def later(alarm, waits, *claims):
+    """A table that waits for an alarm, then through some timeouts, and then makes claims like "G B"."""
+    rows = [Transition(0, frozenset(), 1, conditions=(Condition("alarm", alarm, "on"),))]
+    rows += [Transition(state, frozenset(), state + 1, after=wait) for state, wait in enumerate(waits, 1)]
+    rows[-1] = replace(rows[-1], actions=tuple(Action("claim", *claim.split()) for claim in claims))
+    return Automaton((alarm,), len(waits) + 2, 0, tuple(rows))
 
 
 def random_tables(tree, seed, *, timeouts=True, guarded=True):

@@ -13,10 +13,10 @@ from nddft.controller.file import dumps
 from nddft.controller.strategy import Strategy
 
 
-def runtime() -> str:
-    """It defines `machinesOf`, which takes what `machines` gives."""
-    files = resources.files(__name__)
-    return "\n".join(files.joinpath(f"{name}.js").read_text("utf-8") for name in ("logic", "controller", "procedure"))
+def runtime(*further: str) -> str:
+    """It defines `machinesOf`, which takes what `machines` gives, and the `Interpreter`. `further` files may follow."""
+    files, names = resources.files(__name__), ("logic", "interpreter", "controller", "procedure", *further)
+    return "\n".join(files.joinpath(f"{name}.js").read_text("utf-8") for name in names)
 
 
 def machines(strategy: Strategy) -> dict[str, Any]:

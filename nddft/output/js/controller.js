@@ -1,23 +1,6 @@
 // Runs a strategy file: docs/strategy-file.md. A machine answers a report with its actions, and with the rows of the
 // FDIR tables that gave them. Tables are numbered as on the page: the automata, then each rule.
-// A procedure, in procedure.js, names no row.
-
-const reportKey = (failed, repaired) => JSON.stringify([[...failed].sort(), [...repaired].sort()]);
-
-class AutomatonMachine {
-  constructor(automaton, table) {
-    Object.assign(this, { automaton, table, events: new Set(automaton.events), state: automaton.initial });
-  }
-
-  react(failed, repaired) {
-    const { transitions } = this.automaton;
-    const [from, key] = [this.state, reportKey(failed, repaired)];
-    const row = transitions.findIndex((t) => t.from === from && reportKey(t.on, t.repaired ?? []) === key);
-    if (row >= 0) this.state = transitions[row].to;
-    const taken = { table: this.table, key, from, to: this.state };
-    return { actions: row < 0 ? [] : transitions[row].actions, rows: [taken] };
-  }
-}
+// Automata are in interpreter.js. A procedure, in procedure.js, names no row.
 
 const byGate = (decisions, firstTable) =>
   new Map(joined(decisions.map(({ gates, steps }, at) => gates.map((name) => [name, { steps, table: firstTable + at }]))));

@@ -91,6 +91,7 @@ def _tree_json(tree: Tree) -> dict[str, Any]:
     switched = (name for name in reversed(tree.bottom_up) if name not in structure.always_active)
     return {
         "top": tree.top,
+        "hours": tree.has_units,
         "events": [[e.name, e.rate, e.dormancy, e.probability, e.repair, e.restarts, e.redrawn] for e in tree.events],
         "gates": [gate_json(gate) for gate in (*gates, *delays)],
         "dependencies": [[d.name, d.kind, d.trigger, d.dependents, d.value] for d in tree.dependencies],

@@ -1,6 +1,6 @@
 // A mission of a monitored tree: docs/monitors.md. The strategy hears only alarms, and sets the spare gates like switches.
-// It has two more kinds of move. {name, report: true}: a slow monitor reports its news of that element.
-// {name, switched: true}: that spare gate ends its switch.
+// It has three more kinds of move. {name, report: true}: a slow monitor reports its news of that element.
+// {name, switched: true}: that spare gate ends its switch. {timeout: true}: time passes until the next timeout.
 
 class MonitoredMission extends Mission {
   /** A monitor that is `chosen` overlooks every failure that its coverage lets it. */
@@ -15,6 +15,8 @@ class MonitoredMission extends Mission {
     this.unheard = new Set();
     this.switching = new Set();
     this.gatesBeneath = new Map(this.tree.alarms); // per watched element, the spare gates at or beneath it
+    this.interpreter = new Interpreter(this.machines, new Board(this.using, this.tree.alarms));
+    this.reply = null; // to timeouts, until it is applied
   }
 
   beginInstant() {
@@ -24,6 +26,7 @@ class MonitoredMission extends Mission {
 
   obstacle(move) {
     const { name, repair, report, switched } = move;
+    if (move.timeout && this.fault === null) return this.interpreter.due() ? null : "none is running";
     if (switched && this.fault === null) return this.switching.has(name) ? null : "it is not switching";
     if (report && this.fault === null) {
       const slow = this.watchers.get(name).filter((monitor) => monitor.rate);
@@ -40,12 +43,18 @@ class MonitoredMission extends Mission {
   play(move) {
     if (move.report) this.unheard.add(move.name);
     else if (move.switched) this.switching.delete(move.name);
-    else return super.play(move);
+    else if (move.timeout) {
+      move = { ...move, passed: this.interpreter.due() };
+      this.reply = this.interpreter.elapse(move.passed);
+    } else return super.play(move);
     this.runInstant(move);
   }
 
   note(move) {
     if (move?.switched) this.step.effects.push({ element: move.name, what: "ends its switch" });
+    for (const table of move?.timeout ? this.reply.expired : []) {
+      this.step.effects.push({ element: `table ${table + 1}`, what: "times out", table });
+    }
     super.note(move);
   }
 
@@ -117,7 +126,7 @@ class MonitoredMission extends Mission {
     for (const [name, watchers] of this.watchers) {
       if (this.isNews(name, view) && watchers.some((m) => !m.rate && this.sees(m, name, view))) this.unheard.add(name);
     }
-    if (this.unheard.size) this.answer(view);
+    if (this.unheard.size || this.reply) this.answer(view);
     else if (this.spareGates.some(({ name }) => this.failed.has(name) !== this.isOut(name, this.failed))) {
       this.failed = this.foreseen({ view: false });
     } else {
@@ -129,7 +138,7 @@ class MonitoredMission extends Mission {
   }
 
   answer(view) {
-    if (this.isRepeating()) {
+    if (!this.reply && this.isRepeating()) {
       this.fault = "it goes on answering for ever within one instant";
       return;
     }
@@ -139,15 +148,13 @@ class MonitoredMission extends Mission {
       this.step.effects.push({ element, what: view.has(element) ? "alarm is raised" : "alarm is cleared" });
     }
     const using = new Map(this.using);
-    for (const machine of this.machines) {
-      const seen = report.filter((name) => machine.events.has(name));
-      if (!seen.length) continue;
-      const { actions, rows } = machine.react(seen.filter((n) => view.has(n)), seen.filter((n) => !view.has(n)));
-      this.step.rows.push(...rows);
-      for (const { action, gate, spare } of actions) {
-        if (action === "claim" && using.has(gate) && this.byName.get(gate).inputs.includes(spare)) using.set(gate, spare);
-        else this.fault ??= `${gate} cannot ${action} ${spare}`;
-      }
+    const [raised, cleared] = [true, false].map((down) => report.filter((name) => view.has(name) === down));
+    const { actions, rows } = this.reply ?? this.interpreter.hear(raised, cleared);
+    this.reply = null;
+    this.step.rows.push(...rows.map((row) => ({ ...row, effects: this.step.effects.length })));
+    for (const { action, gate, spare } of actions) {
+      if (action === "claim" && using.has(gate) && this.byName.get(gate).inputs.includes(spare)) using.set(gate, spare);
+      else this.fault ??= `${gate} cannot ${action} ${spare}`;
     }
     for (const [unit, gates] of this.claimants) {
       const users = gates.filter(({ name }) => using.get(name) === unit);
@@ -177,7 +184,7 @@ class MonitoredMission extends Mission {
   /** Whether the instant has come back to a state that it was in. */
   isRepeating() {
     const sets = [this.failed, this.old, this.unheard, this.switching].map((set) => [...set].sort());
-    const machines = this.machines.map((machine) => machine.state ?? [[...machine.failed].sort(), [...machine.using]]);
+    const machines = this.machines.map(({ state, count, left, failed, using }) => [state ?? [[...failed].sort(), [...using]], count, left]);
     const state = JSON.stringify([sets, machines, [...this.using.values()], [...this.alarms.values()]]);
     return this.passed.size === this.passed.add(state).size;
   }

@@ -19,7 +19,18 @@ function isDrawn(name) {
   return chance > 0 && chance < 1;
 }
 
-function refusal({ name, repair, report, switched }, obstacle) {
+/** A time of the model, in a unit that suits it if the model has units. */
+function timeText(time) {
+  const units = [[8760, 8760, " y"], [240, 24, " d"], [1, 1, " h"], [1 / 30, 1 / 60, " min"], [0, 1 / 3600, " s"]];
+  const [, size, unit] = data.tree.hours ? units.find(([least]) => time >= least) : [0, 1, ""];
+  return `${Number((time / size).toPrecision(4))}${unit}`;
+}
+
+const titleOf = (table) => parts[table].querySelector("summary").firstChild.textContent.replace(/, (starting in|when) [^,]*$/, "").trim();
+const stateName = (table, state) => data.strategy.automata[table].state_names?.[state] ?? state;
+
+function refusal({ name, repair, report, switched, timeout }, obstacle) {
+  if (timeout) return `No timeout can run out: ${obstacle}.`;
   if (switched) return `${name} cannot end a switch: ${obstacle}.`;
   const verb = report ? "be reported" : repair ? "be repaired" : mission.delays.has(name) ? "run out" : "fail";
   return `${name} cannot ${verb}: ${obstacle}.`;
@@ -29,7 +40,7 @@ function replay() {
   const { moves, chosen } = choices[choices.length - 1];
   mission = missionOf(data.tree, $("by-order").checked ? null : data.strategy, chosen);
   const skipped = [];
-  for (const move of moves.filter(({ report, switched }) => !(report || switched) || mission.alarms)) {
+  for (const move of moves.filter(({ report, switched, timeout }) => !(report || switched || timeout) || mission.alarms)) {
     const obstacle = mission.obstacle(move);
     if (obstacle) skipped.push(refusal(move, obstacle));
     else mission.play(move);
@@ -91,7 +102,7 @@ function showTree() {
   $("verdict").className = down || mission.fault !== null ? "failed" : "";
 }
 
-/** The alarms, and what else the reader decides besides failures: reports, delays, switches, and what monitors overlook. */
+/** The alarms, and what else the reader decides besides failures: reports, timeouts, delays, switches, and what monitors overlook. */
 function showWaiting() {
   const offer = (text, move) => {
     if (mission.obstacle(move)) return [];
@@ -105,6 +116,12 @@ function showWaiting() {
     row.append(make("td", name), make("td", state, state), cell);
     return row;
   });
+  const clocks = (mission.interpreter?.running() ?? []).sort((one, other) => one.left - other.left).map(({ table, state, left }, place) => {
+    const [row, cell] = [make("tr"), make("td")];
+    cell.append(...(place ? [] : offer("Let it run out", { timeout: true })));
+    row.append(make("td", `${titleOf(table)}, ${stateName(table, state)}`), make("td", timeText(left)), cell);
+    return row;
+  });
   const delays = [...mission.delays].flatMap((name) => offer(`Let ${name} run out`, { name, repair: false }));
   for (const name of mission.switching ?? []) delays.push(...offer(`Let ${name} end its switch`, { name, switched: true }));
   const boxes = (mission.monitors ?? []).filter(({ coverage }) => coverage > 0 && coverage < 1).map(({ name }) => {
@@ -113,16 +130,17 @@ function showWaiting() {
     label.append(box, ` ${name} overlooks failures`);
     return label;
   });
-  for (const [id, children] of [["alarms", rows], ["delays", delays], ["coverage", boxes]]) {
+  for (const [id, children] of [["alarms", rows], ["timeouts", clocks], ["delays", delays], ["coverage", boxes]]) {
     $(id).hidden = !children.length;
     ($(id).querySelector("tbody") ?? $(id)).replaceChildren(...children);
   }
 }
 
-/** A rule's line; or an automaton's row for the report, under the name of its triggers if those have just failed. */
-function rowOf({ table, row, from, key }) {
+/** A rule's line; a table's row; or a plain automaton's row for the report, under the name of its triggers if those have just failed. */
+function rowOf({ table, row, from, key, transition }) {
   const rows = [...parts[table].querySelectorAll("tbody tr:not(.state)")];
   if (from === undefined) return rows[row];
+  if (!rows.length || rows[0].dataset.transitions) return rows.find((tr) => JSON.parse(tr.dataset.transitions).includes(transition));
   const struck = (name) => mission.step.effects.some(({ element, what }) => element === name && what === "fails");
   const fit = (tr) => {
     const [state, on, repaired, triggers] = JSON.parse(tr.dataset.row ?? "[]");
@@ -140,31 +158,35 @@ function showTables() {
     titles.find((title) => title.textContent === `a${table}_${state}`)?.parentNode.classList.add("current");
   }
   const rows = mission.step.rows.filter(({ text }) => !text);
-  for (const taken of rows) rowOf(taken).classList.add("taken");
+  for (const taken of rows) rowOf(taken)?.classList.add("taken");
   const drawing = rows.map(({ table }) => parts[table].querySelector(".current")?.closest("svg")).find(Boolean);
   const copy = drawing?.cloneNode(true);
   for (const element of copy?.querySelectorAll("[id]") ?? []) element.removeAttribute("id");
   $("live").replaceChildren(...(copy ? [copy] : []));
 }
 
+/** What the log says of a row that was taken. That of a table is named by its condition, as it is printed. */
+function rowText(taken) {
+  const { table, row, from, to, text } = taken;
+  if (text) return text;
+  if (from === undefined) return `${titleOf(table)}: line ${row + 1}`;
+  const [old, next, printed] = [stateName(table, from), stateName(table, to), rowOf(taken)];
+  const change = from === to ? `stays in ${next}` : `state ${old} → ${next}`;
+  if (!printed?.dataset.transitions) return `${titleOf(table)}: ${change}`;
+  const when = printed.cells[[...parts[table].querySelectorAll("thead th")].findIndex((th) => th.textContent === "when")];
+  const hasStates = data.strategy.automata[table].states > 1;
+  return `${titleOf(table)}, row ${taken.transition + 1} (${when.textContent})${hasStates ? `: ${change}` : ""}`;
+}
+
 function showLog() {
-  const sentence = ({ element, what, unit }) => [element, what, unit ?? []].flat().join(" ");
+  const sentence = ({ element, what, unit, table }) => [table === undefined ? element : titleOf(table), what, unit ?? []].flat().join(" ");
   const entries = mission.steps.map(({ move, effects, rows }) => {
-    const entry = make("li");
-    const list = make("ul");
-    entry.append(make("strong", move ? sentence(effects[0]) : "At time 0"), list);
-    for (const effect of effects.slice(move ? 1 : 0)) {
-      list.append(make("li", sentence(effect), ["claims", "frees", "gives up"].includes(effect.what) ? "action" : ""));
-    }
-    for (const { table, row, from, to, text } of rows) {
-      if (text) {
-        list.append(make("li", text, "aside"));
-        continue;
-      }
-      const title = parts[table].querySelector("summary").firstChild.textContent.replace(/, (starting in|when) [^,]*$/, "");
-      const change = from === undefined ? `line ${row + 1}` : from === to ? `stays in ${to}` : `state ${from} → ${to}`;
-      list.append(make("li", `${title}: ${change}`, "aside"));
-    }
+    const [entry, list] = [make("li"), make("ul")];
+    const lines = effects.map((effect) => make("li", sentence(effect), ["claims", "frees", "gives up"].includes(effect.what) ? "action" : ""));
+    for (const row of [...rows].reverse()) lines.splice(row.effects ?? effects.length, 0, make("li", rowText(row), "aside"));
+    const head = move ? lines.shift().textContent : "At time 0";
+    entry.append(make("strong", move?.timeout ? `After ${timeText(move.passed)}, ${head}` : head), list);
+    list.append(...lines);
     return entry;
   });
   $("log").replaceChildren(...entries.reverse());
