@@ -74,11 +74,13 @@ def test_curves_that_would_lie_on_1_go_on_a_log_scale(time, scale, quantity):
 
 def test_a_drawing_of_tables_has_their_state_names_tests_and_times():
     tree = nddft.loads("toplevel T; T delay=1 G; G csp A B; A lambda=1; B lambda=1; M observer G obsRate=0;")
-    table = replace(later("G", [0.5], "G B"), state_names=("quiet", "<waiting>", "done"), purpose="It spares G.")
-    ending = (Transition(state, frozenset(), 0, conditions=(Condition("alarm", "G", "off"),)) for state in range(3))
+    table = replace(
+        later("G", [0.5, 1, 2], "G B"), state_names=("quiet", "<a>", "b", "c", "done"), purpose="It spares G."
+    )
+    ending = (Transition(state, frozenset(), 0, conditions=(Condition("alarm", "G", "off"),)) for state in (1, 2, 3))
     table = replace(table, transitions=(*table.transitions, *ending))
     picture = etree.fromstring(drawn(dot(described(tree, [table])), ".svg"))
     boxes = [" ".join(" ".join(node.itertext()).split()) for node in picture.iterfind(".//{*}g[@class='node']")]
-    assert "a0_1 <waiting> after 0.5 G claims B → done" in boxes
-    assert "a0_last After the rows of a state In any: G is off → quiet" in boxes
+    assert {"a0_1 <a> after 0.5 → b", "a0_3 c after 2 G claims B → done"} <= set(boxes)
+    assert "a0_last After the rows of a state In any but quiet and done: G is off → quiet" in boxes
     assert "It spares G." in "".join(picture.itertext())

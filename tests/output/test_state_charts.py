@@ -135,7 +135,8 @@ def test_random_tables_answer_reports_and_timeouts_as_the_controller_does(applic
             end = chart.now + wait + 125 * r.randint(0, 3)
             while chart.now < end:
                 time = min(end - chart.now, round(1000 * (controller.due or 1)))
-                assert chart.elapse(time) == (actions := triples(controller.elapse(time / 1000))), seed
+                actions = triples(controller.elapse(time / 1000))
+                assert chart.elapse(time) == actions, seed
                 timed += len(actions)
             report = r.sample([{r.choice(events)}, set()], 2)
             assert chart.step({"raised": report[0], "cleared": report[1]}) == triples(controller.step(*report)), seed
@@ -145,13 +146,12 @@ def test_random_tables_answer_reports_and_timeouts_as_the_controller_does(applic
 PUMP = "toplevel T; T delay=1h G; G csp A B; A lambda=1/y; B lambda=1/y; M observer G obsRate=0;"
 
 
-def in_hours(*tables):
-    strategy = described(nddft.loads(PUMP), tables)
-    return replace(strategy, record={**strategy.record, "model": {"time_unit": "h"}})
+def for_pump(*tables):
+    return described(nddft.loads(PUMP), tables)
 
 
 def test_a_timeout_of_many_weeks(application, tmp_path):
-    chart = TimedChart(application, tmp_path / "a.scxml", scxml(in_hours(later("G", [2000], "G B"))))
+    chart = TimedChart(application, tmp_path / "a.scxml", scxml(for_pump(later("G", [2000], "G B"))))
     chart.step({"raised": {"G"}})
     assert chart.timers[0][0] < 2**31
     assert (chart.elapse(2000 * 3_600_000 - 1), chart.elapse(1)) == ([], [("claim", "G", "B")])
@@ -160,7 +160,7 @@ def test_a_timeout_of_many_weeks(application, tmp_path):
 @pytest.mark.parametrize("file", ["child", "parent"])
 def test_the_engine_itself_lets_timeouts_run_out(application, tmp_path, file):
     table = replace(later("G", [1e-6, 2e-6], "G B"), name="]]>", purpose="</script>")
-    (tmp_path / "child.scxml").write_bytes(text := scxml(in_hours(table)))
+    (tmp_path / "child.scxml").write_bytes(text := scxml(for_pump(table)))
     (tmp_path / "parent.scxml").write_text(PARENT)
     chart = Chart(application, tmp_path / f"{file}.scxml", etree.fromstring(text))
     chart.step({"raised": {"G"}})

@@ -13,7 +13,8 @@ from tests.support.naive_monitored import OVER, Invalid, Plant, put
 def described(tree, automata):
     """The strategy of these automata, with all that its file would say of the tree."""
     strategy = nddft.Strategy(tuple(automata), record={"hears": "alarms"})
-    return nddft.Strategy(strategy.automata, record=flight_record(tree, strategy))
+    unit = {"model": {"time_unit": "h"}} if tree.has_units else {}
+    return nddft.Strategy(strategy.automata, record=unit | flight_record(tree, strategy))
 
 
 def later(alarm, waits, *claims):
