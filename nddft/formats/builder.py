@@ -46,7 +46,7 @@ class Builder:
         restarts: Iterable[tuple[Value, Iterable[str]]] = (),
         **attributes: Value,
     ) -> str:
-        """A basic event with Galileo's attributes, such as `dorm` or `repair`; `rate` stands for lambda.
+        """A basic event with Galileo's attributes, such as `dorm`, `duty` or `repair`; `rate` stands for lambda.
 
         Each of the `restarts` is a repair rate, with the elements on whose alarms that repair runs.
         """
@@ -72,6 +72,7 @@ class Builder:
         """Any element that has inputs. `kind` is its type in Galileo, such as "or", "2of3", "wsp", "fdep" or "seq".
 
         A "pdep", "rdep", "delay" or "service" has a `value`, and a delay may have `phases`.
+        A common cause is a "ccf" of its members, with the beta factor as its `value`.
         A spare gate of a tree with monitors may take the mean time `switch` to change its unit.
         """
         expect(kind, str, f'the kind of "{name}" must be text')

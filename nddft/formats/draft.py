@@ -9,6 +9,7 @@ from nddft.errors import InputError, LimitError, Place, listed, located, refusal
 from nddft.formats import arithmetic, lifetimes, limits, slips
 from nddft.formats.dialects import EXPORTED, Unsettled
 from nddft.formats.mission import with_stress
+from nddft.formats.shorthands import Shares, surprises
 from nddft.formats.tokens import look, one_line
 from nddft.formats.watching import Watching
 from nddft.tree.elements import Element, Event, Gate, Restriction, has_output, operands, renamed
@@ -37,7 +38,7 @@ class Draft:
         self.complete = complete
         self.unrated: dict[str, None] = {}  # the events that leave their rate to the parts list
         self.dormant_rates: dict[str, float] = {}  # these stay as they are if the list gives another active rate
-        self.common_causes: set[str] = set()  # events that share one law, so that the list cannot rate them singly
+        self.common_causes: dict[str, tuple[str, str]] = {}  # why the list cannot rate these events, and what to do
         self.dorm_is_rate = dialect == EXPORTED
         if self.dorm_is_rate:
             self.dialect = "virsat"
@@ -52,6 +53,7 @@ class Draft:
         self.vote_sizes: dict[str, tuple[int, Place]] = {}
         self.unsettled = Unsettled()
         self.watching = Watching(self.places)
+        self.shares = Shares()
         self.mission: list[Phase] = []
         self.descriptions: dict[str, str] = {}
         self.notes: list[str] = []
@@ -178,6 +180,8 @@ class Draft:
             self.complete(self, [name for name in self._mentioned() if name not in known])
             if self._problems:
                 raise refusal(self._problems)
+        if wrong := self.shares.problems(self.elements, self.places):
+            raise refusal(wrong)
         elements = self._without_silent_inputs(self.unsettled.settled(self.elements, self.dialect))
         if phases := tuple(self.mission):
             elements, wrong = with_stress(elements, phases, self.places)
@@ -198,9 +202,10 @@ class Draft:
             phases=phases,
         )
         self._check_depth(tree)
-        notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect))
-        notes += () if self.declares_hours else tuple(slips.raw_fit(tree, self.with_unit))
-        notes += () if self.dorm_is_rate else tuple(slips.dormant_rates(tree, self.with_unit))
+        written, tree = tree, self.shares.worked_out(tree)
+        notes = (*self.notes, *self.unsettled.warnings(tree, self.dialect), *surprises(tree))
+        notes += () if self.declares_hours else tuple(slips.raw_fit(written, self.with_unit))
+        notes += () if self.dorm_is_rate else tuple(slips.dormant_rates(written, self.with_unit))
         return replace(tree, notes=notes, parts_list=self.parts_list) if notes or self.parts_list else tree
 
     def _check_parameters(self) -> None:

@@ -12,6 +12,7 @@ from nddft.formats import limits
 from nddft.formats.arithmetic import NAME, typed
 from nddft.formats.draft import Draft
 from nddft.formats.lifetimes import LIFETIME_KEYS, MEASURES
+from nddft.formats.portable import unused_name
 from nddft.formats.tokens import Token, semicolons, statements
 from nddft.tree.elements import Dependency, Element, Event, Gate, GateKind, Monitor, Restart, Restriction, Service
 from nddft.tree.phases import Phase
@@ -28,11 +29,11 @@ _GATES: dict[str, GateKind] = {
     **dict.fromkeys(("por", "por-excl", "por-ex", "por<"), "por"),
     **dict.fromkeys(("por_i", "por-incl", "por-inc", "por<=", "por\u2264"), "por_i"),
 }
-_KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex", "observer", "delay", "service")
+_KINDS = (*_GATES, "fdep", "pdep", "rdep", "seq", "mutex", "observer", "delay", "service", "ccf")
 # The types that are written with a number.
-VALUED = ("pdep", "rdep", "delay", "service")
+VALUED = ("pdep", "rdep", "delay", "service", "ccf")
 _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
-_ATTRIBUTES = (*LIFETIME_KEYS, "dorm", "phases", "repair", "cost")
+_ATTRIBUTES = (*LIFETIME_KEYS, "dorm", "duty", "phases", "repair", "cost")
 # The value at which each changes nothing, what it stands for, and how else to say that.
 _NEUTRAL = {
     "repl": (1.0, "replication", "write out each copy as an event"),
@@ -88,6 +89,9 @@ def _is_kind(word: str) -> bool:
 def _unsupported(token: Token, role: str, known: tuple[str, ...], otherwise: str) -> InputError:
     if token.keyword == "mttr":
         return token.error(f'the {role} "{token.text}" is not supported', "give its inverse, as in repair=1/8h")
+    if token.keyword in ("ccf", "beta"):
+        advice = "a common cause is a statement of its own, as in C ccf=0.1 A B;"
+        return token.error(f'the {role} "{token.text}" is not supported', advice)
     for pattern, (what, advice) in _FOREIGN.items():
         if re.fullmatch(pattern, token.keyword):
             return token.error(f'the {role} "{token.text}" is not supported: {what} cannot be modelled', advice)
@@ -102,6 +106,10 @@ class _Reader:
     @cached_property
     def _defined(self) -> set[str]:
         return {tokens[0].text for tokens in statements(self._text, self.draft.source)}
+
+    @cached_property
+    def _words(self) -> set[str]:
+        return {token.text for tokens in statements(self._text, self.draft.source) for token in tokens}
 
     def statement(self, tokens: list[Token]) -> None:
         draft = self.draft
@@ -184,6 +192,8 @@ class _Reader:
             raise kind.error(f'"{name.text}" has no inputs', "list them after the gate type")
         if word == "service":
             draft.watching.serve(Service(name.text, value, inputs), name.place)
+        elif word == "ccf":
+            self._common_cause(name, value, inputs)
         elif word == "delay":
             phases = draft.phases(settings.get("phases", 1.0), draft.places.get((name.text, "phases=")))
             draft.define(Gate(name.text, "delay", inputs, time=value, phases=phases), name.place)
@@ -199,6 +209,15 @@ class _Reader:
             draft.unsettled.priority_gates.add(name.text)
         elif (vote := _VOTE.fullmatch(word)) and vote[2]:
             draft.vote_sizes[name.text] = int(vote[2]), kind.place
+
+    def _common_cause(self, name: Token, beta: float, members: tuple[str, ...]) -> None:
+        """An event that will get its rate from the members, and the fdep by which it fails them."""
+        draft, link = self.draft, unused_name(f"{name.text}_fdep", self._words)
+        draft.define(Event(name.text), name.place)
+        draft.define(Dependency(link, "fdep", name.text, members), name.place)
+        draft.places.update({(link, member): draft.places[name.text, member] for member in members})
+        draft.shares.betas[link] = beta
+        draft.common_causes[name.text] = "is a common cause", "give the whole rate to each member, and none to it"
 
     def _phase(self, name: Token, tokens: list[Token]) -> None:
         settings, rest = self._settings(name, tokens, ("duration",))
@@ -311,6 +330,8 @@ class _Reader:
         event = draft.event(name.text, values, name.place)
         if "phases" in values and values.keys().isdisjoint(("lambda", "mttf")):
             raise name.error(f'"{name.text}" has phases without lambda', "remove phases")
+        if "duty" in values:
+            draft.shares.duties[name.text] = float(values["duty"])
         if "dorm" not in values and not event.redrawn:
             draft.unsettled.events.add(name.text)
         phases = draft.phases(values.get("phases", 1.0), draft.places.get((name.text, "phases=")))

@@ -15,6 +15,7 @@ from nddft.formats.lifetimes import MEASURES, lifetime_of
 from nddft.formats.portable import number, portable_elements, unused_name
 from nddft.formats.tokens import can_be_quoted
 from nddft.tree.elements import Dependency, Element, Event, Gate, Monitor, has_output, operands
+from nddft.tree.shorthands import Shorthands
 from nddft.tree.tree import Tree
 
 # Writes a key with its value.
@@ -39,11 +40,18 @@ def galileo(tree: Tree, audience: Audience | None = None) -> str:
     # A monitor that is left with nothing to watch still makes its tree monitored. It watches what cannot fail.
     silent = (*(e.name for e in tree.elements if not has_output(e)), *(service.name for service in tree.services))
     monitors = {m.name: replace(m, watched=m.watched or silent[:1]) for m in tree.monitors}
+    shorthands = Shorthands() if audience else tree.valid_shorthands
+    causes, links = {own.name: own for own in shorthands.causes}, {own.link for own in shorthands.causes}
     for element in portable_elements(tree):
-        if element.name in monitors:
+        if element.name in links:
+            continue
+        if cause := causes.get(element.name):
+            words = [setting("ccf", cause.beta), *map(_quoted, cause.members)]
+        elif element.name in monitors:
             words = _observer(monitors.pop(element.name), operands(element), setting)
         elif isinstance(element, Event):
-            words = _attributes(element, setting, audience)
+            words = _attributes(shorthands.written.get(element.name, element), setting, audience)
+            words += [setting("duty", shorthands.duties[element.name])] if element.name in shorthands.duties else []
         else:
             kind = _kind(element, differences, setting)
             words = [spelling.get(kind, kind), *map(_quoted, element.inputs)]

@@ -1,11 +1,13 @@
 """The reader of fault trees in the Open-PSA Model Exchange Format. It reads what lies beneath the top event."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import combinations
 
 from nddft.errors import listed, suggestion
 from nddft.formats.draft import Draft
 from nddft.formats.openpsa_document import Definition, Document, Node
+from nddft.formats.openpsa_groups import shares
 from nddft.formats.openpsa_values import Timed, Values
 from nddft.graphs import reachable
 from nddft.tree.elements import Dependency, Element, Event, Gate, Restriction
@@ -187,34 +189,29 @@ class _Reader:
         return self.any_cause.get(found.name, found.name)
 
     def _group(self, group: Definition, members: list[Definition]) -> None:
-        """Of each member's probability, the share beta goes to one event that fails them all."""
+        """Each set of members that can fail together gets an event, with its share of a member's probability."""
         document, node = self.document, group.node
-        if (model := document.attribute(node, "model")) != "beta-factor":
-            raise document.error(node, f'the common cause model "{model}" is not supported', "use beta-factor")
-        content = document.content(node)
-        if " ".join(str(child.tag) for child in content).removesuffix("s") != "members distribution factor":
-            raise document.error(node, f'"{group.name}" needs <members>, <distribution> and <factor>, in that order')
-        factor = content[2] if content[2].tag == "factor" else document.only(content[2], "factor")
-        size = len(document.content(content[0]))
-        if size < 2 or factor.get("level", str(size)) != str(size):
-            cause = f'"{group.name}" needs two or more members, and their number as the level of its factor'
-            raise document.error(factor, cause)
-        beta = self.values.constant(document.only(factor, "value"), group.scope)
-        total, at_start = self._event(group.name, document.only(content[1], "probability"), group.scope)
+        by_count = shares(group, document, self.values)
+        listing, distribution, _ = document.content(node)
+        total, at_start = self._event(group.name, document.only(distribution, "probability"), group.scope)
         if at_start or total.repair:
             cause = f'a share of the <GLM> of "{group.name}" cannot be modelled'
-            raise document.error(content[1], cause, "write the common cause as an event of its own")
-        for what, value in (("beta factor", beta), ("probability", total.probability or 0)):
-            if not 0 <= value <= 1:
-                raise document.error(node, f'the {what} {value:g} of "{group.name}" is not between 0 and 1')
-        self._describe(common := self._fresh(group.name), node)
-        causes = [(common, beta, members), *((member.name, 1 - beta, [member]) for member in members)]
-        self.draft.common_causes.update(name for name, _, _ in causes)
+            raise document.error(distribution, cause, "write the common cause as an event of its own")
+        if not 0 <= (total.probability or 0) <= 1:
+            raise document.error(
+                node, f'the probability {total.probability:g} of "{group.name}" is not between 0 and 1'
+            )
+        causes = list(self._causes(group, document.content(listing), members, by_count))
+        advice = "give its figures there, and empty them here"
+        self.draft.common_causes |= {name: ("belongs to a common cause group", advice) for name, _, _ in causes}
         if total.probability is not None:
-            for name, share, _ in causes:
+            failing = {member: [member.name] for member in members}
+            for name, share, struck in causes:
                 self._define(Event(name, probability=share * total.probability), node)
-            for member in members:
-                self._define(Gate(self.any_cause[member.name], "or", (member.name, common)), member.node)
+                for member in (member for member in struck if member.name != name):
+                    failing[member].append(name)
+            for member, names in failing.items():
+                self._define(Gate(self.any_cause[member.name], "or", tuple(names)), member.node)
             return
         # A share of 1 - exp(-rate * t) is no exponential law, but a pdep gives it exactly.
         for name, share, struck in causes:
@@ -225,3 +222,19 @@ class _Reader:
             self._define(Event(self.any_cause[member.name]), member.node)
         text = f'the group "{group.name}" splits the probability of failure, not the rate, as Open-PSA defines it'
         self._note(node, f"{text}; so a member may never fail, and the MTTF can be infinite")
+
+    def _causes(
+        self, group: Definition, listed_members: list[Node], members: list[Definition], by_count: dict[int, float]
+    ) -> Iterator[tuple[str, float, list[Definition]]]:
+        """Yield the name and the share of each event of a group, and those of the `members` that it fails."""
+        wanted = {member.node: member for member in members}
+        for count in sorted(by_count, reverse=True):
+            for nodes in combinations(listed_members, count):
+                if not (struck := [wanted[node] for node in nodes if node in wanted]):
+                    continue
+                if count == 1:
+                    name = struck[0].name
+                else:
+                    some = [node.get("name", "") for node in nodes if count < len(listed_members)]
+                    self._describe(name := self._fresh("-".join([group.name, *some])), group.node)
+                yield name, by_count[count], struck

@@ -1,6 +1,7 @@
 """Writes a static tree in the Open-PSA Model Exchange Format."""
 
 import re
+from dataclasses import replace
 
 from lxml import etree
 
@@ -17,6 +18,7 @@ _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*(-[A-Za-z0-9_]+)*")
 
 def openpsa(tree: Tree) -> tuple[str, list[str]]:
     """The XML of all that bears on the top event, and a warning on each thing that had to change."""
+    tree = _with_causes_as_gates(tree)
     relevant = reachable([tree.top], Structure(tree).influences)
     elements = [element for element in tree.elements if element.name in relevant]
     if dynamic := [f'"{element.name}" {cause}' for element in elements if (cause := _not_static(element))]:
@@ -53,6 +55,27 @@ def openpsa(tree: Tree) -> tuple[str, list[str]]:
         notes.append(f"left out, as an Open-PSA tree is known by its one root: {listed(dropped)}")
     text = etree.tostring(root, encoding="unicode", pretty_print=True)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}', notes
+
+
+def _with_causes_as_gates(tree: Tree) -> Tree:
+    """Without repair, a member of a common cause is an `or` of its own failure and the cause.
+
+    A group of Open-PSA would give other figures, as it splits a probability and not a rate.
+    """
+    causes = tree.valid_shorthands.causes
+    if not causes or len(causes) < len(tree.dependencies) or tree.restrictions:
+        return tree
+    elements, taken = dict(tree.by_name), set(tree.by_name)
+    for cause in causes:
+        members = [tree.valid_shorthands.written[name] for name in cause.members]
+        if any(member.repair for member in members):
+            meaning = f'Open-PSA cannot say that the members of the common cause "{cause.name}" are repaired after it'
+            raise InputError(f"{meaning}; write .dft instead")
+        del elements[cause.link]
+        for name in cause.members:
+            taken.add(alone := unused_name(f"{name}_alone", taken))
+            elements |= {alone: replace(tree[name], name=alone), name: Gate(name, "or", (alone, cause.name))}
+    return replace(tree, elements=tuple(elements.values()))
 
 
 def _not_static(element: Element) -> str:

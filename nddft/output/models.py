@@ -29,6 +29,8 @@ def _galileo(tree: Tree) -> Written:
         notes = [f"Storm reads no {beyond}"]
     else:
         notes += [f"Storm has {missing}"] if (missing := STORM.missing(tree)) else _for_storm(tree)
+    if keys := _shorthand_keys(tree):
+        notes.append(f"other tools read no {keys}; for them, convert with --for storm or virsat")
     if words := sorted({*re.findall(r'" (p(?:and|or)-(?:in|ex)cl) "', text)}):
         notes.append(f"Virtual Satellite reads no {' or '.join(words)}; for it, convert with --for virsat")
     return text, notes + ["other tools read no units; for them, convert with --for storm or virsat"] * tree.has_units
@@ -36,7 +38,7 @@ def _galileo(tree: Tree) -> Written:
 
 def _galileo_for(audience: Audience, tree: Tree) -> Written:
     text = galileo(tree if audience is STORM else restated(tree), audience)
-    notes = _costs_left_out(tree, audience.name)
+    notes = _costs_left_out(tree, audience.name) + _written_out(tree, audience.name)
     notes += [f"{audience.name} has no units, so rates are written per hour: give it times in hours"] * tree.has_units
     return text, notes + (_for_storm(tree) if audience is STORM else virsat_warnings(tree))
 
@@ -44,6 +46,16 @@ def _galileo_for(audience: Audience, tree: Tree) -> Written:
 def _costs_left_out(tree: Tree, target: str) -> list[str]:
     costly = _with_cost(tree)
     return [f"{target} has no costs, so those of {listed(costly)} are left out"] * bool(costly)
+
+
+def _shorthand_keys(tree: Tree) -> str:
+    own = tree.valid_shorthands
+    return " or ".join(["ccf="] * bool(own.causes) + ["duty="] * bool(own.duties))
+
+
+def _written_out(tree: Tree, target: str) -> list[str]:
+    names, keys = list(tree.valid_shorthands.written), _shorthand_keys(tree)
+    return [f"{target} has no {keys}, so {listed(names)} get the plain rates that mean the same"] if names else []
 
 
 def _with_law(tree: Tree) -> list[str]:
@@ -55,7 +67,7 @@ def _classic(tree: Tree, target: str, write: Callable[[Tree], Written]) -> Writt
     if beyond := _beyond_classic(tree):
         raise InputError(f"{target} has no {beyond}; write .dft")
     text, notes = write(tree)
-    return text, notes + _costs_left_out(tree, target)
+    return text, notes + _costs_left_out(tree, target) + _written_out(tree, target)
 
 
 def _with_cost(tree: Tree) -> list[str]:

@@ -30,6 +30,7 @@ from nddft.tree.features import GATE_COVERAGE, Features, features_of, own_featur
 from nddft.tree.fingerprint import fingerprint
 from nddft.tree.hearing import ALARMS, FAILURES, Hearing
 from nddft.tree.phases import Phase, ends
+from nddft.tree.shorthands import Shorthands
 from nddft.tree.validate import Places, problems
 
 
@@ -43,6 +44,7 @@ class Tree(Displayable):
     If it `has_units`, its numbers are in hours and per hour; else they are in a unit that only its author knows.
     `descriptions` say in a line of plain text what some of the names stand for. They are no part of its meaning.
     `parts_list` says in a line which columns and units were taken from a parts list, if there was one.
+    `shorthands` are the common causes and duty cycles of its file. The elements have them worked out already.
     """
 
     top: str
@@ -56,6 +58,7 @@ class Tree(Displayable):
     descriptions: Mapping[str, str] = field(default_factory=dict, compare=False)
     phases: tuple[Phase, ...] = ()
     parts_list: str = field(default="", compare=False)
+    shorthands: Shorthands = field(default_factory=Shorthands, compare=False)
 
     def __post_init__(self) -> None:
         if found := problems(self.top, self.elements, self.places, self.monitors, self.services, self.phases):
@@ -154,6 +157,11 @@ class Tree(Displayable):
         """Return a tree of other elements, for analysis. It keeps all settings, but nothing of the file's wording."""
         unworded: dict[str, Any] = {"places": {}, "notes": (), "has_units": False, "descriptions": {}}
         return replace(self, top=top, elements=tuple(elements), **unworded, **changes)
+
+    @cached_property
+    def valid_shorthands(self) -> Shorthands:
+        """The shorthands of the tree's file; or none, if the elements that they stand for have been changed since."""
+        return self.shorthands if self.shorthands.hold_for(self.by_name) else Shorthands()
 
     def remark(self, name: str, text: str) -> str:
         """A warning about an element, with the element's place if it has one."""

@@ -184,7 +184,7 @@ def test_a_declared_encoding(tmp_path):
         (single(floats(0.1), event("a", floats(0.2))), "also on line 4"),
         (single('<float value="1" scale="2"/>'), 'no attribute "scale"'),
         (single(floats(0.1), '<define-substitution name="s"/>'), "<define-substitution> is not supported"),
-        (model(gate("top", f"<and>{A}{B}</and>"), group(floats(0.1), "MGL")), '"MGL" is not supported'),
+        (model(gate("top", f"<and>{A}{B}</and>"), group(floats(0.1), "phi-factor")), '"phi-factor" is not supported'),
         (model(gate("top", '<gate name="top"/>')), "top -> top"),
         (model(gate("top", '<gate name="tpo"/>')), 'unknown element "tpo"'),
         (single(floats(0.1)).replace("<opsa", '<!DOCTYPE a [<!ENTITY e "0.1">]><opsa', 1), ":2: XML entities"),

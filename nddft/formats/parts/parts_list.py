@@ -253,7 +253,7 @@ class _Merger:
         if name in self.undefined:
             draft.unsettled.events.add(name)
         if name in draft.common_causes:
-            raise refuse("belongs to a common cause group", "give its figures there, and empty them here")
+            raise refuse(*draft.common_causes[name])
         if own.rate is not None:
             if event.law or event.phases > 1 or event.probability is not None:
                 kind = "a probability" if event.probability is not None else "a lifetime with wear"

@@ -12,7 +12,7 @@ from fnmatch import fnmatchcase
 from itertools import product
 
 from nddft import units
-from nddft.errors import InputError, suggestion
+from nddft.errors import InputError, listed, suggestion
 from nddft.formats.arithmetic import checked, evaluate
 from nddft.formats.slips import in_hours
 from nddft.tree.elements import Event
@@ -99,7 +99,8 @@ class Space:
                 axes[None, name] = varied[name]
                 continue
             for axis in _of_events(tree, name, parameters, request):
-                axes[axis.event, axis.attribute] = _spanned(axis, request)
+                axes[_varied_together(tree, axis)[0], axis.attribute] = _spanned(axis, request)
+        tree = _with_notes_on_groups(tree, [axis for axis in axes.values() if axis.event is not None])
         tree = in_hours(tree, "--vary") if any(axis.kind for axis in axes.values()) else tree
         found = (replace(a, kind="rate") if tree.has_units and a.attribute in _RATES else a for a in axes.values())
         return cls(tree, build, tuple(found), assumed)
@@ -120,11 +121,38 @@ class Space:
         settings = dict(zip(self.axes, point, strict=True))
         parameters = {a.name: units.of_kind(value, a.kind) for a, value in settings.items() if a.event is None}
         tree = self.build(parameters) if parameters else self.tree
-        events = {event.name: event for event in tree.events}
+        events, shorthands = _as_written(tree), tree.valid_shorthands
         for axis, value in settings.items():
-            if axis.event is not None:
-                events[axis.event] = _changed(events[axis.event], axis.attribute, value)
-        return replace(tree, elements=tuple(events.get(e.name, e) for e in tree.elements), places={}, notes=())
+            for name in _varied_together(tree, axis) if axis.event is not None else ():
+                events[name] = _changed(events[name], axis.attribute, value)
+        shorthands = replace(shorthands, written={name: events[name] for name in shorthands.written})
+        events |= shorthands.meant()
+        elements = tuple(events.get(e.name, e) for e in tree.elements)
+        return replace(tree, elements=elements, places={}, notes=(), shorthands=shorthands)
+
+
+def _as_written(tree: Tree) -> dict[str, Event]:
+    """Return the events with the numbers of the file, from which no common cause or duty has taken a share."""
+    return {event.name: event for event in tree.events} | dict(tree.valid_shorthands.written)
+
+
+def _varied_together(tree: Tree, axis: Axis) -> tuple[str, ...]:
+    """Return the events that an axis sets. The members of a common cause keep equal rates, and equal repairs."""
+    assert axis.event is not None
+    for cause in (cause for cause in tree.valid_shorthands.causes if axis.event in cause.members):
+        common = tree[cause.name]
+        if axis.attribute == "rate" or (axis.attribute == "repair" and isinstance(common, Event) and common.repair):
+            return cause.members
+    return (axis.event,)
+
+
+def _with_notes_on_groups(tree: Tree, axes: Sequence[Axis]) -> Tree:
+    notes = [
+        f'the axis "{axis.name}" sets {listed(members)} together, and their common cause with them'
+        for axis in axes
+        if len(members := _varied_together(tree, axis)) > 1
+    ]
+    return replace(tree, notes=(*tree.notes, *notes)) if notes else tree
 
 
 def _changed(event: Event, attribute: str, value: float) -> Event:
@@ -152,11 +180,14 @@ def _of_events(tree: Tree, pattern: str, parameters: Collection[str], request: s
     """A pattern with wildcards passes over the events for which the value is 0, and those that are sure to fail."""
     if not pattern:
         raise _refusal(request, _FORMS)
-    events = {event.name: event for event in tree.events}
+    events = _as_written(tree)
     stem, _, key = pattern.rpartition(".")
     if pattern in events or key not in _ATTRIBUTES:
         stem, key = pattern, ""
-    fitting = (e for e in tree.events if fnmatchcase(e.name, stem) and _varies(e, _attribute(e, key)))
+    for cause in tree.valid_shorthands.causes:
+        if events.pop(cause.name).name == stem:
+            raise _refusal(request, f'"{stem}" is a common cause; vary a member, or write its factor as a parameter')
+    fitting = (e for e in events.values() if fnmatchcase(e.name, stem) and _varies(e, _attribute(e, key)))
     if not (chosen := [events[stem]] if stem in events else list(fitting)):
         advice = suggestion(stem, [*parameters, *events])
         raise _refusal(request, f"no parameter or basic event fits the name{'; ' * bool(advice)}{advice}")
