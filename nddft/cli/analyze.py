@@ -57,7 +57,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         tree = in_hours(tree, "--require")
     evaluator = Evaluator(Model(tree), time)
     try:
-        result = analyze(evaluator, time, strategy, budget, [each.figure for each in wanted])
+        result = analyze(evaluator, time, strategy, budget, [each.needs for each in wanted])
     except StrategyError as error:
         report_invalid(error, tree, strategy, options, console, sequence=list(error.sequence))
         raise

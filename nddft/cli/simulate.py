@@ -109,6 +109,13 @@ def _estimate_lines(tree: Tree, result: Simulated) -> list[str]:
             if name in estimates:
                 rows.append([label, side, *_cells(estimates[name], scale)])
                 label = ""
+    for name, label in (("success", "success of {}"), ("unreliability", "unreliability after {}")):
+        for phases in zip(*result.phases.values(), strict=True):
+            for number, (side, phase) in enumerate(zip(("fixed order", "strategy"), phases, strict=False)):
+                cells = ["-", "never reached"]
+                if own := phase.known.get(name):
+                    cells = _cells(Estimate(own.value, own.low, own.high, int(not own.unobserved), 1), units.PLAIN)
+                rows.append(["" if number else label.format(phase.name), side, *cells])
     return columns(rows, right=(2,)) if rows[1:] else ["  No figure could be estimated; see the warnings."]
 
 

@@ -18,6 +18,7 @@ from nddft.evaluation.methods.markov_chain import MarkovChain
 from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.objectives import ends_at_top, objectives_of
 from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.phase_figures import with_phases
 from nddft.evaluation.switches import with_switches
 from nddft.evaluation.witness import INVALID
 from nddft.limits.budget import Budget
@@ -68,19 +69,21 @@ def analyze(
     """Return all the figures of fixed order, and of the strategy if there is one.
 
     Those that count as asked for are that of the default objective, the MTTF if there is no mission time, and those
-    whose names are `required`.
+    whose names are `required`; "phases" stands for the figures of all mission phases.
     """
     notes, wanted = list(evaluator.model.warnings), objectives_of(evaluator.model.tree, mission_time)
     names = {*required, *(f"un{name}" for name in required), *(["mttf"] if mission_time is None else [])}
     asked = [objective for objective in wanted if objective.figure in names]
-    fixed = Evaluation(evaluator).figures(wanted, notes, budget, asked)
+    by_phase = partial(with_phases, time=mission_time, notes=notes, budget=budget)
+    is_asked, classic = "phases" in required, Evaluation(evaluator)
+    fixed = by_phase(classic, classic.figures(wanted, notes, budget, asked), asked=is_asked and not strategy)
     known = [objective for objective in wanted if is_computed(fixed, objective)]
     back = partial(switching_back, evaluator, lambda other, small: other.figures(known, [], small))
     if strategy is None:
         return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)), None, back(budget) if known else None)
     evaluation, wanted = checked(evaluator, strategy, wanted, notes, budget)
     own, baseline = evaluation.figures(wanted, notes, budget, asked), back(budget) if known else None
-    own = with_switches(evaluation, own, wanted[0], notes, budget)
+    own = with_switches(evaluation, by_phase(evaluation, own, asked=is_asked), wanted[0], notes, budget)
     warnings = tuple(dict.fromkeys(notes))
     return Analysis(mission_time, fixed, own, warnings, evaluation.is_safe, baseline, evaluation.is_proved)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nddft.errors import LimitError
@@ -67,6 +67,36 @@ class Figure(NamedTuple):
         return self._replace(value=value, low=low, high=high)
 
 
+@dataclass(frozen=True, slots=True, repr=False)
+class PhaseFigures:
+    """Those of the mission phase `name`, which lasts until `end`. `known` has each with its interval and its marks."""
+
+    name: str
+    end: float
+    known: Mapping[str, Figure]
+
+    def __repr__(self) -> str:
+        return f"PhaseFigures({', '.join(f'{key}={value!r}' for key, value in self.to_json().items())})"
+
+    @property
+    def unreliability(self) -> float:
+        """The chance of the top event by the end of the phase."""
+        return self.known["unreliability"].value
+
+    @property
+    def success(self) -> float | None:
+        """The chance to get through the phase, given that the one before was got through; None if that never is."""
+        return self.known["success"].value if "success" in self.known else None
+
+    def to_json(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"name": self.name, "end": self.end, "unreliability": None, "success": None}
+        found |= {name: number(figure.value) for name, figure in self.known.items()}
+        if ranges := {name: [number(f.low), number(f.high)] for name, f in self.known.items() if f.is_interval}:
+            found["intervals"] = ranges
+        marked = {mark: [name for name, figure in self.known.items() if getattr(figure, mark)] for mark in _MARKS}
+        return found | {mark: names for mark, names in marked.items() if names}
+
+
 @dataclass(frozen=True, slots=True)
 class Figures:
     """A figure is None if it was not asked for or is beyond the budget. An infinite MTTF is `math.inf`.
@@ -93,6 +123,7 @@ class Figures:
     caveats: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False, repr=False)
     switches: float | None = None  # with monitors: the mean changes of unit until the top event or the mission time
     switch_rate: float | None = None  # the changes of unit per unit of time, in the long run
+    phases: tuple[PhaseFigures, ...] = ()  # one for each mission phase
 
     @classmethod
     def of(cls, known: Mapping[str, Figure], *, has_units: bool) -> Figures:
@@ -111,7 +142,7 @@ class Figures:
     def including(self, name: str, figure: Figure) -> Figures:
         """Return the collection with one more figure."""
         known = {own: found for own in self.methods if (found := self.figure(own))}
-        return Figures.of(known | {name: figure}, has_units=self.has_units)
+        return replace(Figures.of(known | {name: figure}, has_units=self.has_units), phases=self.phases)
 
     def figure(self, name: str) -> Figure | None:
         """Return one figure with all that is known of it, or None if it is not there."""
@@ -124,6 +155,8 @@ class Figures:
     def to_json(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in FIGURES}
         found: dict[str, Any] = {name: number(value) for name, value in values.items() if value is not None}
+        if self.phases:
+            found["phases"] = [phase.to_json() for phase in self.phases]
         if self.intervals:
             found["intervals"] = {name: [number(end) for end in ends] for name, ends in self.intervals.items()}
         return found | {mark: list(names) for mark in _MARKS if (names := getattr(self, mark))}

@@ -20,7 +20,7 @@ from nddft.model.modules import MADE_UP, Decomposition
 from nddft.simulation.estimates import Estimate
 from nddft.simulation.worth import EVEN, Worth
 from nddft.solvers.acyclic import never_failing
-from nddft.solvers.collocation import graded_mesh, points
+from nddft.solvers.collocation import points
 from nddft.tree.elements import Gate, GateKind
 from nddft.tree.structure import Structure
 
@@ -80,7 +80,7 @@ class _ExactRest(Rest):
     def worth(self, end: float, budget: Budget) -> tuple[float, Worth]:
         system, lifetimes, lasting = self._system, self._lifetimes, 0.0
         if end < math.inf:
-            mesh = graded_mesh(end, system.fastest(lifetimes), 1)
+            mesh = system.mesh(lifetimes, end, 1)
         else:
             (_, with_part), (_, without) = self._either_way(system.at(lifetimes, math.inf, budget))
             if without[0] > 0:

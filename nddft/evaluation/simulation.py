@@ -5,7 +5,7 @@ The whole tree is simulated as it was written, without modules or any other redu
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,11 +13,13 @@ from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, StrategyError
 from nddft.evaluation.analysis import as_heard, mismatches
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.figures import number
+from nddft.evaluation.figures import Figure, PhaseFigures, number
 from nddft.evaluation.methods.certain_failure import CertainFailure
 from nddft.evaluation.methods.simulation import Simulation
-from nddft.evaluation.objectives import checked_time, ends_at_top
+from nddft.evaluation.objectives import ends_at_top, mission_time_of
+from nddft.evaluation.phase_figures import gathered, simulated_phases
 from nddft.evaluation.plan import Plan
+from nddft.evaluation.rest import Rest
 from nddft.evaluation.witness import INVALID
 from nddft.limits.budget import Budget
 from nddft.model.model import Model, Reductions
@@ -58,6 +60,7 @@ class Simulated:
     fixed_order: Mapping[str, Estimate]
     strategy: Mapping[str, Estimate] | None
     warnings: tuple[str, ...]
+    phases: Mapping[str, tuple[PhaseFigures, ...]] = field(default_factory=dict)  # for "fixed_order" and "strategy"
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft simulate --json` prints."""
@@ -71,6 +74,8 @@ class Simulated:
                 "intervals": {name: [number(e.low), number(e.high)] for name, e in estimates.items()},
                 "observed": {name: estimate.observed for name, estimate in estimates.items()},
             }
+            if side in self.phases:
+                found[side]["phases"] = [phase.to_json() for phase in self.phases[side]]
             if weighted := [name for name, estimate in estimates.items() if estimate.weighted]:
                 found[side]["weighted"] = weighted
             methods[side] = {n: [Simulation.name if e.runs else CertainFailure.name] for n, e in estimates.items()}
@@ -98,18 +103,25 @@ def simulate(
     The budget's precision says when to stop; without one, the number of `runs` does. A run in which the strategy makes
     an invalid claim raises StrategyError. The same seed gives the same result.
     """
-    budget, mission_time, tree = budget or Budget(), checked_time(mission_time), as_heard(tree, strategy)
+    budget, mission_time, tree = budget or Budget(), mission_time_of(tree, mission_time), as_heard(tree, strategy)
     check_runs(runs, seed, confidence)
     aim = Simulation().aim(budget, None if budget.precision else runs or DEFAULT_RUNS, confidence)
     notes = [*Model(tree).warnings, *(mismatches(tree, strategy) if strategy else ())]
-    found = []
+    found, phases = [], {}
     for side in (None, strategy) if strategy else (None,):
         figures, remarks = _figures(tree, side, mission_time, aim, seed, budget)
         found.append(figures)
         remarks += [caveat for estimate in figures.values() for caveat in estimate.caveats]
+        if tree.phases:
+            known = simulated_phases(tree, as_written(tree, side, aim, seed + 1, budget), Rest(), budget)
+            main = Figure.estimated(figures["unreliability"], (Simulation.name,), (), 0.0)
+            phases["strategy" if side else "fixed_order"] = gathered(tree, known, main, mission_time)
+            remarks += [caveat for own in known for caveat in own["unreliability"].caveats]
         notes += [f"{'strategy' if side else 'fixed order'}: {remark}" for remark in dict.fromkeys(remarks)]
     most = aim.runs or max((estimate.runs for figures in found for estimate in figures.values()), default=0)
-    return Simulated(mission_time, most, seed, confidence, found[0], found[1] if strategy else None, tuple(notes))
+    return Simulated(
+        mission_time, most, seed, confidence, found[0], found[1] if strategy else None, tuple(notes), phases
+    )
 
 
 def check_runs(runs: int | None, seed: int, confidence: float) -> None:

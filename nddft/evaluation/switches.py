@@ -32,7 +32,7 @@ from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.model.modules import MADE_UP, alone, closure
 from nddft.solvers import transient
-from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh
+from nddft.solvers.collocation import NODES, WEIGHTS
 from nddft.solvers.lifetime import Lifetime
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.markov import FAILED_STATE
@@ -217,10 +217,9 @@ def _until(end: float, loop: ClosedLoop, counts: Mapping[str, _Count], budget: B
         if rate(system.at(lifetimes, math.inf, budget), lasting).any():
             return math.inf
     paced = {**lifetimes, **{f"{MADE_UP}{number}": life for number, life in enumerate(lives)}}
-    fastest = system.fastest(paced)
 
     def at_level(level: int) -> tuple[Floats, int]:
-        mesh = system.whole_life(paced, level, budget) if end == math.inf else graded_mesh(end, fastest, level)
+        mesh = system.whole_life(paced, level, budget) if end == math.inf else system.mesh(paced, end, level)
         shares = {life: life.survival(mesh, budget) for life in lives}
         rates = rate(system.on_mesh(lifetimes, mesh, budget), shares)
         return np.array([rates.reshape(-1, NODES) @ WEIGHTS @ np.diff(mesh)]), len(mesh)

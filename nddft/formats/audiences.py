@@ -44,13 +44,23 @@ class Audience(NamedTuple):
 
 STORM = Audience(
     "Storm",
-    ("repair", "demand", "rdep", "sand", "delay", "monitors", "services"),
+    ("repair", "demand", "rdep", "sand", "delay", "monitors", "services", "mission phases"),
     re.compile(r"[\s\[\]()*+?\\^$|{}]|//|/\*"),
     {},
 )
 VIRSAT = Audience(
     "Virtual Satellite",
-    ("pdep", "mutex", "phases", "demand", "Weibull or log-normal lifetimes", "coverage", "switching times", "services"),
+    (
+        "pdep",
+        "mutex",
+        "phases",
+        "demand",
+        "Weibull or log-normal lifetimes",
+        "coverage",
+        "switching times",
+        "services",
+        "mission phases",
+    ),
     re.compile(r"\\"),
     {"pand-excl": "pand", "por-excl": "por", "pand-incl": "pand_i", "por-incl": "por_i"},
 )
@@ -73,6 +83,7 @@ def features(tree: Tree) -> dict[str, list[str]]:
         "monitors": [monitor.name for monitor in tree.monitors],
         "coverage": [monitor.name for monitor in tree.monitors if monitor.coverage != 1],
         "switching times": [gate.name for gate in tree.spare_gates if gate.switch],
+        "mission phases": [phase.name for phase in tree.phases],
         "services": [service.name for service in tree.services],
     }
     return {what: names for what, names in (found | beside).items() if names}

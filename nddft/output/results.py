@@ -10,6 +10,7 @@ from nddft import units
 from nddft.evaluation.figures import FIGURES, Figure, Figures, distance
 from nddft.evaluation.objectives import OBJECTIVES, by_figure
 from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.objectives.reliability import Reliability
 from nddft.output.words import shown
 from nddft.wording import counted, listing
 
@@ -61,7 +62,24 @@ def figure_rows(
         if strategy:
             before, after = figures[0], figures[-1]
             rows[-1].append(change(objective, before, after) if objective and before and after else "")
-    return rows
+    return rows + _phase_rows(sides, compared=bool(strategy))
+
+
+def _phase_rows(sides: Sequence[Figures], *, compared: bool) -> list[list[str]]:
+    """Two rows for each mission phase. The gain of a strategy that is `compared` is that in the unreliability."""
+    rows: dict[str, list[list[str]]] = {"success": [], "unreliability": []}
+    for number, phase in enumerate(max((side.phases for side in sides), key=len)):
+        end = units.text(phase.end, "time", sides[0].has_units)
+        labels = {
+            "success": f"success of {shown(phase.name)}",
+            "unreliability": f"unreliability after {shown(phase.name)} ({end})",
+        }
+        for name, label in labels.items():
+            figures = [side.phases[number].known.get(name) if side.phases else None for side in sides]
+            before, after = figures[0], figures[-1]
+            gain = change(Reliability(phase.end), before, after) if before and after and name != "success" else ""
+            rows[name].append([label, *(_cell(figure, name) for figure in figures), *[gain] * compared])
+    return [*rows["success"], *rows["unreliability"]]
 
 
 def labelled(name: str, values: Sequence[float], time: float | None, *, has_units: bool) -> tuple[str, units.Scale]:
@@ -94,7 +112,7 @@ def _cell(figure: Figure | None, name: str, scale: units.Scale = units.PLAIN) ->
         return " to ".join(number(end, scale=scale) for end in (figure.low, figure.high)) + " (fitted)" * figure.fitted
     if figure.fitted:
         return f"{number(figure.value, 4, scale)} (fitted)"
-    exact = name.endswith("bility") or scale.name  # only a chance has nines that matter
+    exact = name.endswith(("bility", "success")) or scale.name  # only a chance has nines that matter
     return number(figure.value if exact else float(f"{figure.value:.7g}"), scale=scale)
 
 

@@ -114,7 +114,7 @@ class AnswerTable:
 
     def _units(self, gate: str) -> tuple[str, ...]:
         """The units of the spare gate of this name; none if the tree has no such gate."""
-        known = gate in self._wiring.number and self._wiring.structure.is_spare_gate(gate)
+        known = gate in self._wiring.tree.by_name and self._wiring.structure.is_spare_gate(gate)
         return operands(self._wiring.tree[gate]) if known else ()
 
     def error(self, run: Run) -> StrategyError:

@@ -131,7 +131,7 @@ class Fleet:
         job["stream"], job["first"], job["runs"] = self._stream, first, runs
         job["warm_up"], job["length"], job["absorbing"] = course.warm_up, course.length, course.absorbing
         job["most_work"], job["paired"] = min(course.most_work, 2**62), course.paired
-        kept = np.zeros((runs if histories else 0, 2, len(self.wiring.clocks), layout.REGIMES))
+        kept = np.zeros((runs if histories else 0, 2, len(self.wiring.tilted_clocks), layout.REGIMES))
         probes, worth = (np.array(values, float, order="C") for values in (course.probes, course.worth))
         return Sheet(job, np.zeros(runs, layout.OUTCOME), kept, probes, np.zeros((3, len(probes))), worth)
 

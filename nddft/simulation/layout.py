@@ -16,12 +16,12 @@ Records = np.ndarray[Any, Any]
 
 NONE = -1
 
-# The kinds of node. An and, an or and a vote are all THRESHOLD gates.
-EVENT, THRESHOLD, DELAY, SPARE, POR, POR_INCLUSIVE, PAND, PAND_INCLUSIVE, SAND = range(9)
+# The kinds of node. An and, an or, a vote and a during are all THRESHOLD gates.
+EVENT, THRESHOLD, DELAY, SPARE, POR, POR_INCLUSIVE, PAND, PAND_INCLUSIVE, SAND, PHASE = range(10)
 # The kinds of link. A SIGHT is one monitor's watch over one element.
 FDEP, PDEP, RDEP, SEQ, MUTEX, TRANSIENT, RESTART, SIGHT, SERVICE = range(9)
 # The kinds of clock. A COIN has no rate, and is a clock only so that importance sampling can tilt it.
-OF_EVENT, OF_DELAY, OF_ALARM, OF_SWITCH, OF_TIMEOUT, COIN = range(6)
+OF_EVENT, OF_DELAY, OF_ALARM, OF_SWITCH, OF_TIMEOUT, OF_PHASE, COIN = range(7)
 # The laws of a lifetime.
 EXPONENTIAL, WEIBULL, LOGNORMAL = range(3)
 # The states of an alarm.
@@ -62,12 +62,17 @@ NOT_A_UNIT, UNIT_FAILED, UNIT_IN_USE, UNIT_NOT_USED, LEFT_OVER, FREES_A_SWITCH, 
 
 # Importance sampling has a factor for each clock in each *regime*: while no, one, or several repairs are under way.
 REGIMES = 3
+# Its mixtures have at most so many components.
+COMPONENTS = 3
 
 
-def _record(*, integers: str = "", floats: str = "", flags: str = "", per_regime: str = "") -> np.dtype[np.void]:
+def _record(
+    *, integers: str = "", floats: str = "", flags: str = "", per_regime: str = "", per_component: str = ""
+) -> np.dtype[np.void]:
     fields: list[tuple[Any, ...]] = [(name, np.int64) for name in integers.split()]
     fields += [(name, np.float64) for name in floats.split()]
     fields += [(name, np.float64, (REGIMES,)) for name in per_regime.split()]
+    fields += [(name, np.float64, (COMPONENTS,)) for name in per_component.split()]
     return np.dtype(fields + [(name, np.bool_) for name in flags.split()], align=True)
 
 
@@ -76,7 +81,7 @@ def _fields(description: str) -> str:
     return " ".join(line.split()[0] for line in description.strip().splitlines())
 
 
-# An event or a gate. The events come first, in file order, and each gate comes after its inputs.
+# An event, a gate or a phase. The events come first, in file order, then each gate after its inputs, then the phases.
 NODE = _record(
     integers=_fields("""
         kind
@@ -105,6 +110,8 @@ NODE = _record(
         on_return        the same for its reassignments
         clock
         alarm_clock      that of the slow monitors' news of it
+        change           the clock of the end of a phase
+        closed           1 for a during gate outside its phases
         failed_inputs
         seen_inputs      how many inputs are failed in the view
         steps            how many of its phases have passed
@@ -236,10 +243,12 @@ NOW = _record(
         instant          its number, from 1
         random           the state of the generator of random numbers
         mending          how many repairs are under way
-        looming          how many lasting failures can come in the present state
+        looming          how many lasting failures can come in the present state; 1 more before the last phase
         trees            how many of the trees of sums are kept up to date
         services         list
         draws            list of the events that have a probability
+        phases           list
+        phase            the place of the current one in that list
         steps            how many clocks have fired
         switches         how often a gate has changed its unit
         work             the same, with what else takes time counted in steps
@@ -249,7 +258,8 @@ NOW = _record(
     """),
     floats="time earning",  # the share of the services' full worth that is being earned
     per_regime="spent",  # the time so far
-    flags="monitored absorbing paired has_laws has_repair has_rates weighing earning_changed lasting_draw",
+    per_component="past_phases",  # the log of how much likelier those were in the component than in truth
+    flags="announcing monitored absorbing paired has_laws has_repair has_rates weighing earning_changed lasting_draw",
 )
 
 
@@ -318,7 +328,8 @@ OUTCOME = _record(
 class Tilts(NamedTuple):
     """A mixture of ways to speed up the harmful clocks. Run n uses the component `turns[n % len(turns)]`.
 
-    The other arrays have an entry per component, clock and regime. The log of how much likelier a run is in a
+    The other arrays have an entry per component, clock and regime; with mission phases, the clocks come once for
+    each phase. The log of how much likelier a run is in a
     component than in truth is the sum of its hits times `per_hit`, less that of its exposures times `per_exposure`.
     """
 
@@ -334,7 +345,7 @@ class Sheet(NamedTuple):
 
     job: Records  # just one
     outcome: Records  # per run
-    histories: Floats  # per run: its hits and its exposures, per clock and regime. It is empty unless they are wanted
+    histories: Floats  # per run: its hits and its exposures, laid out as in `Tilts`. It is empty unless they are wanted
     probes: Floats  # ascending times
     curves: Floats  # three lines of sums per probe: of being down, of the downtime so far, and of the share earned
     worth: Floats  # ascending times, and the weighted time up to each. If it is empty, all time counts alike

@@ -49,6 +49,15 @@ class Simulator:
         """The probability of the top event by this time."""
         return self._sampling(Course(time), "the unreliability").losses([Loss(_failed, beside=beside)])[0]
 
+    def failure_within(self, start: float | None, end: float, beside: float = 0.0) -> Estimate:
+        """The probability that the top event comes after the `start`, if there is one, and by the `end`."""
+
+        def failed(outcomes: Records) -> Floats:
+            return _failed(outcomes) * (start is None or outcomes["failed_at"] > start)
+
+        what = f"the failures in the phase that ends at {units.text(end, 'time', self._structure.tree.has_units)}"
+        return self._sampling(Course(end), what).losses([Loss(failed, beside=beside)])[0]
+
     def mission(self, time: float) -> tuple[Estimate, Estimate]:
         """The unreliability and the service up to this time, from the same runs."""
         wanted = [Loss(_failed), Loss(partial(_not_earned, time))]

@@ -2,6 +2,7 @@
 
 A *tilt* gives each event, draw, coin and draining delay a factor on its rate or chance, and one for each regime, so
 that a second failure can be made likely just while a first is being repaired. Monitors and repairs keep their rates.
+Each mission phase has factors of its own.
 Each run is weighed by its likelihood ratio, so the estimate has no bias, whatever the tilt.
 
 1. *Exploring.* Every harmful clock is made to fire equally often, and more and more often, until losses are common.
@@ -57,7 +58,7 @@ def tuned(
     fleet: Fleet, course: Course, loss: Callable[[Records], Floats], large: float, runs_affordable: float
 ) -> Tuned | None:
     """Tilts for the mean `loss` of a course; None if no run can be made to lose. A `large` loss is one to look for."""
-    clocks = fleet.wiring.clocks
+    clocks = fleet.wiring.tilted_clocks
     runs = int(min(runs_affordable / _ROUNDS, _MOST_RUNS, _MOST_BYTES / (16 * layout.REGIMES * len(clocks))))
     if runs < _FEWEST_RUNS:
         return None
@@ -100,7 +101,7 @@ def counting(clocks: Records) -> Tilts:
 
 def _explored(fleet: Fleet, course: Course, runs: int, is_found: Callable[[Records], Bools]) -> tuple[Floats, Flown]:
     """The factors with which every clock fires equally often and the loss is common, and some runs with them."""
-    clocks = fleet.wiring.clocks
+    clocks = fleet.wiring.tilted_clocks
     phases = np.where(clocks["kind"] == layout.COIN, 1, np.maximum(fleet.wiring.nodes["phases"][clocks["node"]], 1))
     factors, exposure = np.ones((len(clocks), layout.REGIMES)), np.zeros((len(clocks), layout.REGIMES))
     level = 0.0

@@ -37,7 +37,7 @@ def timescales(structure: Structure) -> Timescales:
     lives = _lives(structure)
     slowest = [lives[event.name] for event in tree.events if event.wears]
     for gate in tree.gates:
-        if gate.kind not in (*STATIC_KINDS, "delay"):
+        if gate.kind not in (*STATIC_KINDS, "delay", "during"):
             slowest += [lives[name] for name in gate.inputs]
     slowest += [lives[name] for restriction in tree.restrictions for name in restriction.inputs if name in lives]
     return Timescales(outage, least, least + _MEAN_TIMES * max(filter(math.isfinite, slowest), default=0.0))
@@ -50,6 +50,8 @@ def _lives(structure: Structure) -> dict[str, float]:
         if dependency.kind == "rdep" and 0 < dependency.value < 1:
             for name in dependency.dependents:
                 slowing[name] *= dependency.value
+    for event in tree.events if tree.phases else ():
+        slowing[event.name] *= min(event.factor_in(tree.phases[-1].name) or 1.0, 1.0)
     lives: dict[str, float] = {}
     for name in tree.bottom_up:
         element = tree[name]
@@ -65,4 +67,4 @@ def is_steady(structure: Structure) -> bool:
     tree = structure.tree
     only_repairable = all(event.repair or not (event.rate or event.probability) for event in tree.events)
     forced = {name for dependency in tree.dependencies for name in dependency.dependents}
-    return only_repairable and all(event.repair for event in tree.events if event.name in forced)
+    return only_repairable and not tree.phases and all(event.repair for event in tree.events if event.name in forced)

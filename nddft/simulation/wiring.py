@@ -15,10 +15,11 @@ from nddft.controller.machinery import Machine
 from nddft.simulation import layout
 from nddft.simulation.layout import NONE, Records, Run
 from nddft.tree.elements import TURN_KINDS, Event, Gate, has_output, operands
+from nddft.tree.phases import ON_A_CHANGE
 from nddft.tree.structure import Structure
 
 _GATE_KINDS = {
-    **dict.fromkeys(("and", "or", "vote"), layout.THRESHOLD),
+    **dict.fromkeys(("and", "or", "vote", "during"), layout.THRESHOLD),
     **{"delay": layout.DELAY, "spare": layout.SPARE, "sand": layout.SAND},
     **{"por": layout.POR, "por_i": layout.POR_INCLUSIVE, "pand": layout.PAND, "pand_i": layout.PAND_INCLUSIVE},
 }
@@ -28,7 +29,7 @@ _LINK_KINDS = {
 }
 _LAWS = {"weibull": layout.WEIBULL, "lognormal": layout.LOGNORMAL}
 # The fields of a node that name nothing unless they are set.
-_UNSET = dict.fromkeys(("decision", "on_return", "clock", "alarm_clock"), NONE)
+_UNSET = dict.fromkeys(("decision", "on_return", "clock", "alarm_clock", "change"), NONE)
 
 # A record while it is being made: its fields by name, with Python lists for its lists.
 _Draft = dict[str, Any]
@@ -46,7 +47,7 @@ class Wiring:
         self.tree = tree = structure.tree
         self.machines = machines
         gates = [name for name in tree.bottom_up if has_output(tree[name]) and not isinstance(tree[name], Event)]
-        self.names = [*(event.name for event in tree.events), *gates]
+        self.names = [*(event.name for event in tree.events), *gates, *(phase.name for phase in tree.phases)]
         self.number = {name: number for number, name in enumerate(self.names)}
         self._nodes: dict[str, _Draft] = {name: defaultdict(list, _UNSET) for name in self.names}
         self._links: list[_Draft] = []
@@ -57,6 +58,8 @@ class Wiring:
         self._places: dict[tuple[int, ...], int] = {(): 0}
         self._add_events()
         self._add_gates(gates)
+        self._first_ends: dict[int, float] = {}  # the clocks that run from time 0, and fire at a fixed time
+        self._add_phases()
         self._add_activation()
         self._add_dependencies()
         self._add_restrictions()
@@ -65,7 +68,6 @@ class Wiring:
         self.actions: list[Action] = []
         self.first_rows: dict[int, int] = {}
         self._machines: list[_Draft] = [{"state": number} for number in range(len(machines))]
-        self._first_timeouts: dict[int, float] = {}  # the clocks of tables that run from time 0
         self._states, self._rows = self._add_tables()
         self._changing = self._changing_arrays()
         self.blank: Ints = np.concatenate([array.ravel().view(np.int64) for array in self._changing])
@@ -74,6 +76,11 @@ class Wiring:
     @property
     def clocks(self) -> Records:
         return self._changing[3]
+
+    @property
+    def tilted_clocks(self) -> Records:
+        """The clocks, once for each mission phase."""
+        return np.tile(self.clocks, len(self.tree.phases) or 1)
 
     @property
     def nodes(self) -> Records:
@@ -161,17 +168,43 @@ class Wiring:
             users = sum(operands(tree[gate])[0] == unit for gate in claimants)
             self._nodes[unit] |= {"users": users, "primary_users": users}
 
+    def _add_phases(self) -> None:
+        """kernel/phases.py says how they are laid out. A change comes just after the times that still fall on it."""
+        tree = self.tree
+        for number, (name, _) in enumerate(tree.phases):
+            node = self._nodes[name]
+            node |= {"kind": layout.PHASE, "failed": not number, "seen": not number}
+            if number + 1 < len(tree.phases):
+                node["change"] = self._clock(layout.OF_PHASE, name)
+                self._first_ends[node["change"]] = tree.phase_ends[number] * (1 + ON_A_CHANGE)
+            for event in (event for event in tree.events if event.factor_in(name) != 1):
+                members, factor = self._numbers([event.name]), event.factor_in(name)
+                link = self._link(layout.RDEP, source=self.number[name], members=members, value=factor)
+                node["triggers"].append(link)
+                self._nodes[event.name]["factors"].append(link)
+        for gate in (gate for gate in tree.gates if gate.during):
+            at_first = int(tree.phases[0].name in gate.during)
+            self._nodes[gate.name] |= {"needed": 2, "closed": 1 - at_first}
+            self._nodes[gate.name] |= {"failed_inputs": at_first, "seen_inputs": at_first}
+            for name in dict.fromkeys(gate.during):
+                self._nodes[name]["parents"].append(self.number[gate.name])
+
     def _add_activation(self) -> None:
         """Say which inputs each gate switches on, and from the top down, what is active at first."""
         structure, support = self.structure, dict.fromkeys(self.names, 0)
-        for name in reversed(self.names):
+        for name in filter(self.tree.by_name.__contains__, reversed(self.names)):
             node = self._nodes[name]
             node["support"] = support[name] + (name in structure.always_active)
             node["active"] = node["support"] > 0
             for place, below in enumerate(operands(self.tree[name])):
                 passes = below not in structure.always_active and name in structure.activators[below]
                 node["activates"].append(self.number[below] if passes else NONE)
-                if passes and node["active"] and (place == 0 or node["kind"] != layout.SPARE):
+                if (
+                    passes
+                    and node["active"]
+                    and not node.get("closed")
+                    and (place == 0 or node["kind"] != layout.SPARE)
+                ):
                     support[below] += 1
 
     def _add_dependencies(self) -> None:
@@ -230,7 +263,7 @@ class Wiring:
         for number, machine in enumerate(self.machines):
             for name in reported.intersection(machine.events):
                 self._nodes[name]["listeners"].append(number)
-                self._nodes[name]["is_heard"] = True
+                self._nodes[name]["is_heard"] = name in self.tree.by_name  # a phase is reported apart
             for name in machine.commanded:
                 commanders[name].add(number)
         for pool in self.structure.pools:
@@ -252,7 +285,7 @@ class Wiring:
             first, self.first_rows[number] = len(states), len(rows)
             clock = self._clock(layout.OF_TIMEOUT, self.names[0], table=number)
             if left := standings[number].left:
-                self._first_timeouts[clock] = left
+                self._first_ends[clock] = left
             self._machines[number] = {"is_table": True, "clock": clock, "highest_count": table.highest_count}
             self._machines[number] |= dict.fromkeys(("state", "initial"), first + table.initial)
             for state, own in enumerate(table.rows):
@@ -315,6 +348,8 @@ class Wiring:
             "trees": 1,
             "services": services,
             "draws": self._numbers(event.name for event in tree.events if event.probability is not None),
+            "phases": self._numbers(phase.name for phase in tree.phases),
+            "looming": int(len(tree.phases) > 1),
             "monitored": bool(tree.monitors),
             "has_laws": any(event.law for event in tree.events),
             "has_repair": tree.has_repair,
@@ -322,7 +357,7 @@ class Wiring:
         }
         leaves = 1 << max(len(self._clocks) - 1, 1).bit_length()
         ends = np.full(2 * leaves, np.inf)
-        for clock, time in self._first_timeouts.items():
+        for clock, time in self._first_ends.items():
             above = (leaves + clock) >> np.arange(leaves.bit_length())
             ends[above] = np.minimum(ends[above], time)
         return [

@@ -15,8 +15,9 @@ def assert_figures(found, expected):
     found = found.to_json()
     for name, value in expected.items():
         if name == "phases":
-            continue
-        assert found[name] == (value if value is None else pytest.approx(value, rel=2e-7, abs=1e-12)), name
+            assert found[name] == [pytest.approx(phase, rel=2e-7, abs=1e-12) for phase in value]
+        else:
+            assert found[name] == (value if value is None else pytest.approx(value, rel=2e-7, abs=1e-12)), name
 
 
 @pytest.mark.parametrize("case", reference_cases(*FILES))

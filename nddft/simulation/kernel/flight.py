@@ -7,10 +7,11 @@ from nddft.simulation.kernel.chance import scrambled
 from nddft.simulation.kernel.clocks import fire, next_clock, regime, update_rates
 from nddft.simulation.kernel.compiling import compiled, entry_point, inlined
 from nddft.simulation.kernel.instant import finish_instant
+from nddft.simulation.kernel.phases import begin_phase
 from nddft.simulation.kernel.pointers import by_reference
 from nddft.simulation.kernel.queues import is_empty, items, mark, push, take
-from nddft.simulation.kernel.weights import tilt, weigh
-from nddft.simulation.layout import CLOCKS, DONE, DRAWS, NONE, PAUSED, QUEUES, Record, Run, Sheet, Tilts
+from nddft.simulation.kernel.weights import close_account, tilt, weigh
+from nddft.simulation.layout import CLOCKS, DONE, DRAWS, NONE, OF_PHASE, PAUSED, QUEUES, Record, Run, Sheet, Tilts
 
 # The compiled code hears no signal, so it returns after this much work.
 _WORK_PER_CALL = 200_000
@@ -106,7 +107,9 @@ def _pass_time(run: Run, tilts: Tilts, sheet: Sheet) -> bool:
         _note(sheet, outcome, down, now.time - job.start, wait)
     now.spent[regime(now)] += wait
     now.time = then
-    if fires:
+    if fires and run.clock[clock].kind == OF_PHASE:
+        _change_phase(run, tilts, sheet)
+    elif fires:
         now.steps += 1
         fire(run, clock)
     elif not job.measuring:
@@ -115,6 +118,16 @@ def _pass_time(run: Run, tilts: Tilts, sheet: Sheet) -> bool:
     else:
         return False
     return True
+
+
+@compiled
+def _change_phase(run: Run, tilts: Tilts, sheet: Sheet) -> None:
+    """Each phase has factors of its own, so that a short one can be tilted far more than a long one."""
+    if run.now[0].weighing:
+        close_account(run, tilts, sheet)
+    begin_phase(run)
+    if run.now[0].weighing:
+        tilt(run, tilts, _component(sheet.job[0], tilts))
 
 
 @inlined

@@ -156,6 +156,20 @@ def use(run: Run, number: int, place: int) -> None:
     if place != NONE:
         _count_user(run, gate, 1)
     push(run, GATES, number)
+    pass_activity(run)
+
+
+@compiled
+def let_through(run: Run, number: int, step: int) -> None:
+    """Open a during gate to activity, or with a step of -1 close it. `pass_activity` must follow."""
+    gate = run.node[number]
+    gate.closed -= step
+    if gate.active:
+        _support(run, item(run, gate.activates, 0), step)
+
+
+@compiled
+def pass_activity(run: Run) -> None:
     while not is_empty(run, ACTIVITY):
         _pass_activity(run, take(run, ACTIVITY))
 
@@ -195,6 +209,6 @@ def _pass_activity(run: Run, number: int) -> None:
             push(run, DRAWS, number)
     elif node.kind != SPARE:
         for below in items(run, node.activates):
-            _support(run, below, step)
+            _support(run, below, 0 if node.closed else step)
     elif node.using != NONE:
         _support(run, item(run, node.activates, node.using), step)

@@ -4,6 +4,7 @@ from nddft.simulation.kernel.alarms import follow, look, switch
 from nddft.simulation.kernel.chance import toss
 from nddft.simulation.kernel.compiling import compiled, inlined, quick
 from nddft.simulation.kernel.gates import change, evaluate, set_forcing
+from nddft.simulation.kernel.phases import answer_phase
 from nddft.simulation.kernel.queues import is_empty, pop, push
 from nddft.simulation.kernel.reports import invalid, look_up_answers
 from nddft.simulation.kernel.restrictions import is_blocked, review_blocks
@@ -39,6 +40,9 @@ def finish_instant(run: Run) -> int:
 
     If the result is ASKING, the instant goes on with the next call.
     """
+    status = answer_phase(run) if run.now[0].announcing else DONE
+    if status != DONE:
+        return status
     status = _GOES_ON
     while status == _GOES_ON:
         _spread(run)

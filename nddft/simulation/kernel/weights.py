@@ -14,12 +14,13 @@ def tilt(run: Run, tilts: Tilts, component: int) -> None:
     The parts with a law draw the rest of their lives anew, which changes nothing unless their factors do.
     """
     now, leaves = run.now[0], len(run.ends) // 2
+    first = now.phase * len(run.clock)
     now.trees = REGIMES if component != NONE and now.has_repair else 1
     for number in range(len(run.clock)):
         clock = run.clock[number]
         catch_up(now, clock)
         for own in range(REGIMES):
-            clock.factor[own] = 1.0 if component == NONE else tilts.factors[component, number, own]
+            clock.factor[own] = 1.0 if component == NONE else tilts.factors[component, first + number, own]
             run.sums[own, leaves + number] = tilted_rate(clock, own)
         if clock.law != EXPONENTIAL:
             draw_life(now, clock)
@@ -34,20 +35,28 @@ def tilt(run: Run, tilts: Tilts, component: int) -> None:
 
 
 @compiled
-def weigh(run: Run, tilts: Tilts, sheet: Sheet) -> float:
-    """How much likelier the run so far is in truth than under the whole mixture of tilts."""
+def close_account(run: Run, tilts: Tilts, sheet: Sheet) -> None:
+    """Add the hits and the exposures of the current phase to the run's likelihoods, and begin to count anew."""
+    now = run.now[0]
+    first = now.phase * len(run.clock)
     for number in range(len(run.clock)):
         clock = run.clock[number]
-        catch_up(run.now[0], clock)
-        for own in range(REGIMES if len(sheet.histories) else 0):
-            sheet.histories[sheet.job[0].done, 0, number, own] = clock.hits[own]
-            sheet.histories[sheet.job[0].done, 1, number, own] = clock.exposure[own]
+        catch_up(now, clock)
+        for own in range(REGIMES):
+            if len(sheet.histories):
+                sheet.histories[sheet.job[0].done, 0, first + number, own] = clock.hits[own]
+                sheet.histories[sheet.job[0].done, 1, first + number, own] = clock.exposure[own]
+            for component in range(len(tilts.shares)):
+                now.past_phases[component] += clock.hits[own] * tilts.per_hit[component, first + number, own]
+                now.past_phases[component] -= clock.exposure[own] * tilts.per_exposure[component, first + number, own]
+            clock.hits[own], clock.exposure[own] = 0.0, 0.0
+
+
+@compiled
+def weigh(run: Run, tilts: Tilts, sheet: Sheet) -> float:
+    """How much likelier the run so far is in truth than under the whole mixture of tilts."""
+    close_account(run, tilts, sheet)
     likelihood = 0.0
     for component in range(len(tilts.shares)):
-        logarithm = 0.0
-        for number in range(len(run.clock)):
-            for own in range(REGIMES):
-                logarithm += run.clock[number].hits[own] * tilts.per_hit[component, number, own]
-                logarithm -= run.clock[number].exposure[own] * tilts.per_exposure[component, number, own]
-        likelihood += tilts.shares[component] * math.exp(logarithm)
+        likelihood += tilts.shares[component] * math.exp(run.now[0].past_phases[component])
     return 1 / likelihood
