@@ -2,11 +2,14 @@
 
 An alarm is off, on or *stale*: it was on when a gate beneath it changed its unit, which is a *switch*. A monitor's
 *reading* says raised or cleared. It is *news* unless it is raised and the alarm on, or cleared and the alarm off.
+
+A mission phase is noted like an alarm that is raised when the phase begins. It has no gate beneath it, so it never goes
+stale. It is a report of its own, which comes ahead of all other news.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,6 +44,7 @@ class Alarms:
     listed: tuple[Alarm, ...]
     primaries: Mapping[str, str | None]
     described: Names
+    phases: tuple[str, ...] = ()  # the mission phases, which are listed too
 
     @property
     def guessed(self) -> list[str]:
@@ -76,7 +80,9 @@ class Alarms:
         return panel._replace(waiting=(panel.waiting - raised - cleared) | raising | (cleared & down), raising=raising)
 
     def next_report(self, panel: Panel) -> Names:
-        """All prompt news, or else that of the first slow alarm."""
+        """The first phase that has begun; or else all prompt news; or else that of the first slow alarm."""
+        if begun := [name for name in self.phases if name in panel.waiting]:
+            return frozenset(begun[:1])
         return panel.waiting & self.prompt or frozenset([name for name in self.names if name in panel.waiting][:1])
 
     def answered(self, panel: Panel, down: Names, told: Names, actions: Iterable[Action]) -> tuple[Panel, Names]:
@@ -89,7 +95,7 @@ class Alarms:
 
 
 def read_alarms(strategy: Machinery, source: str = "the strategy") -> Alarms:
-    """From the keys "alarms" and "primaries". What they leave out is guessed."""
+    """From the keys "alarms", "primaries" and "phases". What they leave out is guessed."""
     record = Value(dict(strategy.record), source)
     described, primaries = [], []
     for entry in record.get("alarms", []).items():
@@ -99,9 +105,11 @@ def read_alarms(strategy: Machinery, source: str = "the strategy") -> Alarms:
     for entry in record.get("primaries", []).items():
         entry.allow("gate", "unit")
         primaries.append((entry["gate"].name(), entry["unit"].name()))
+    phases = distinct_names(record.get("phases", []))
+    described += [Alarm(name, False, ()) for name in phases]
     distinct_names(record.get("alarms", []), [alarm.name for alarm in described])
     distinct_names(record.get("primaries", []), [gate for gate, _ in primaries])
-    return completed(strategy, described, dict(primaries))
+    return replace(completed(strategy, described, dict(primaries)), phases=phases)
 
 
 def completed(strategy: Machinery, described: Iterable[Alarm], primaries: Mapping[str, str]) -> Alarms:

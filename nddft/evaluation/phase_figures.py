@@ -144,7 +144,13 @@ def simulated_phases(
         observed += own.observed
         marks = {"methods": methods, "caveats": own.caveats, "simulated": True}
         figure = partial(Figure, **marks)  # type: ignore[arg-type]
-        found.append({"unreliability": figure(*(system(number, u) for u in later[[0 if observed else 2, 1, 2]].tolist()), unobserved=not observed)})
+        found.append(
+            {
+                "unreliability": figure(
+                    *(system(number, u) for u in later[[0 if observed else 2, 1, 2]].tolist()), unobserved=not observed
+                )
+            }
+        )
         if system(number - 1, float(earlier[0])) < 1:
             pairs = [(float(earlier[0]), own.value), *product(earlier[1:].tolist(), own[1:3])]
             chances = [_ratio(system(number - 1, u), system(number, u + lost)) for u, lost in pairs]

@@ -29,7 +29,7 @@ def in_turn(stages: Sequence[Stage], changes: Sequence[float], budget: Budget) -
         cyclic, at_end = CyclicModel(stage.model, stage.down), np.zeros(len(stage.states))
         at_end[cyclic.resting] = distribution_after(*cyclic.chain(cyclic.fixed_order), duration, budget)
         yield stage, at_end
-        stage = following.entered(np.bincount(stage.following, at_end, len(following.states)).astype(float))
+        stage = following.entered(stage.handed_on(at_end, following))
     yield stage, np.zeros(len(stage.states))
 
 

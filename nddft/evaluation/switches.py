@@ -36,6 +36,8 @@ from nddft.solvers.collocation import NODES, WEIGHTS
 from nddft.solvers.lifetime import Lifetime
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.markov import FAILED_STATE
+from nddft.statespace.stages import Stage, stages
+from nddft.tree.phases import ON_A_CHANGE
 from nddft.tree.structure import Structure
 
 # The runs that count the switches are not those behind any other figure.
@@ -116,7 +118,9 @@ def _computed(evaluation: Evaluation, time: float | None, budget: Budget) -> Fig
         return Figure(0.0, 0.0, 0.0, (StaticLogic.name,))
     with stage("count the switches") as facts:
         loop, spaces = _parts(evaluation, budget, absorbing=time is not None)
-        counts = {space: _Count.of(space) for space in dict.fromkeys(spaces.values())}  # equal modules share one
+        counts = {
+            space: _Count.of(space, budget) for space in dict.fromkeys(spaces.values())
+        }  # equal modules share one
         own = {name: counts[space] for name, space in spaces.items()}
         value = _long_run_rate(own, budget) if time is None else _until(time, loop, own, budget)
         facts.append(f"{value:.9g}")
@@ -162,30 +166,58 @@ class _Count(NamedTuple):
     """The switches of one part: those `at_start`, and later ones while its top event is not failed, and while it is.
 
     For the later ones, the survival of a lifetime is their mean number per unit of time, as a share of `most`.
+    Those of the instants in which a mission phase begins are `at_changes`: by their time, and by that state before it.
     """
 
     at_start: float
     most: float
     later: Mapping[bool, Lifetime]
+    at_changes: Mapping[tuple[float, bool], float]
 
     @classmethod
-    def of(cls, space: StateSpace) -> "_Count":
-        from nddft.solvers.repair.cyclic import CyclicModel  # these import SciPy
-        from nddft.solvers.repair.lifetime import RepairLifetime
+    def of(cls, space: StateSpace, budget: Budget) -> "_Count":
+        from nddft.evaluation.phased import in_turn  # these import SciPy
+        from nddft.solvers.repair.cyclic import CyclicModel
 
-        assert space.switches
-        cyclic, rates = CyclicModel(space.model, space.down), np.zeros(space.model.states)
-        rates[cyclic.resting, None], (at_start,) = cyclic.per_instant(space.switches.per_state[:, None])
+        counts = space.switches
+        assert counts
+        cut, changes = stages(space), space.circuit.tree.phase_ends[:-1]
+        rates, at_changes = np.zeros(space.model.states), {}
+
+        def per_instant(stage: Stage) -> float:
+            """Note the rates of the stage's states, and return the switches in the instant with which it begins."""
+            cyclic, own = CyclicModel(stage.model, stage.down), np.zeros((stage.model.states, 1))
+            own[: len(stage.states), 0] = counts.per_state[stage.states]
+            rates[stage.states[cyclic.resting], None], (at_start,) = cyclic.per_instant(own)
+            return float(at_start)
+
+        at_start = counts.at_start + per_instant(cut[0])
+        for time, (_, at_end), ending, following in zip(
+            changes, in_turn(cut, changes, budget), cut, cut[1:], strict=False
+        ):
+            for down in (False, True):
+                if (chances := at_end * (ending.down == down)).any():
+                    later_on = per_instant(following.entered(ending.handed_on(chances, following)))
+                    at_changes[time, down] = later_on + float(chances @ counts.at_change[ending.states])
         most, later = float(rates.max()), {}
         for down in (False, True):
             if (own := rates * (space.down == down)).any():
-                model = replace(space.model, earnings=own / most)
-                later[down] = (
-                    whole_lifetime(space.circuit.structure, replace(space, model=model))
-                    if space.circuit.absorbing
-                    else RepairLifetime(CyclicModel(model, np.arange(len(own)) == FAILED_STATE), None, absorbing=True)
-                )
-        return cls(space.switches.at_start + float(at_start), most, later)
+                later[down] = _earning(replace(space, model=replace(space.model, earnings=own / most)), budget)
+        return cls(at_start, most, later, at_changes)
+
+
+def _earning(space: StateSpace, budget: Budget) -> Lifetime:
+    """Return the lifetime of a model in which all earnings count, whether or not the top event is failed."""
+    from nddft.evaluation.phased import PhasedLifetime, in_turn  # these import SciPy
+    from nddft.solvers.repair.cyclic import CyclicModel
+    from nddft.solvers.repair.lifetime import RepairLifetime
+
+    if space.circuit.absorbing:
+        return whole_lifetime(space.circuit.structure, space, budget)
+    changes = space.circuit.tree.phase_ends[:-1]
+    models = (stage.model for stage, _ in in_turn(stages(space), changes, budget))
+    parts = [RepairLifetime(CyclicModel(m, np.arange(m.states) == FAILED_STATE), None, absorbing=True) for m in models]
+    return PhasedLifetime(parts, changes, is_final=True) if changes else parts[0]
 
 
 def _long_run_rate(counts: Mapping[str, _Count], budget: Budget) -> float:
@@ -195,7 +227,17 @@ def _long_run_rate(counts: Mapping[str, _Count], budget: Budget) -> float:
 def _until(end: float, loop: ClosedLoop, counts: Mapping[str, _Count], budget: Budget) -> float:
     """Return the mean number of switches until the top event or the `end`. Those of its own instant count."""
     system, lifetimes = loop.system, loop.worst
-    at_start = sum(own.at_start for own in counts.values())
+
+    def going_on(inputs: Inputs, name: str, down: bool) -> Floats:
+        """Return the chance that the mission goes on, given whether a part is down."""
+        return system.chances(inputs if name == _BESIDE else system.given(inputs, name, failed=down))[1]
+
+    at_start = sum(own.at_start for own in counts.values()) + sum(
+        made * float(going_on(system.at(lifetimes, time, budget), name, down)[0])
+        for name, own in counts.items()
+        for (time, down), made in own.at_changes.items()
+        if made and time * (1 + ON_A_CHANGE) < end
+    )
     later = [(name, down, own.most, life) for name, own in counts.items() for down, life in own.later.items()]
     if not later:
         return at_start
@@ -207,8 +249,7 @@ def _until(end: float, loop: ClosedLoop, counts: Mapping[str, _Count], budget: B
         """Return the switches per unit of time in the missions that go on."""
         total = np.zeros(len(inputs.times))
         for name, down, most, life in later:
-            going_on = system.chances(inputs if name == _BESIDE else system.given(inputs, name, failed=down))[1]
-            total += most * shares[life] * going_on
+            total += most * shares[life] * going_on(inputs, name, down)
         return total
 
     lives = dict.fromkeys(life for *_, life in later)

@@ -114,7 +114,7 @@ def alarm_tables(strategy: Strategy) -> Iterator[Table]:
     rows: list[tuple[str, ...]] = [
         (shown(name), "prompt" if prompt else "slow", listing([*map(shown, gates)]) or "none")
         for name, prompt, gates in alarms.listed
-        if name in alarms.described
+        if name in alarms.described and name not in alarms.phases
     ]
     if rows:
         yield Table("Alarms", ("alarm", "monitor", "spare gates beneath it"), rows)

@@ -98,21 +98,22 @@ class Pairs:
         # The exposure of a draw is its chance times its tosses.
         per_exposure = np.ones(len(clocks))
         per_exposure[chance > 0] = -np.log1p(-np.minimum(chance[chance > 0], 1 - 1e-9)) / chance[chance > 0]
-        tilts = counting(wiring.clocks) if self._tilts is PLAIN else self._tilts
+        tilts = counting(wiring.tilted_clocks) if self._tilts is PLAIN else self._tilts
         fleet, gains, values = Fleet(wiring, (self._seed, 2), budget), [Mean() for _ in clocks], []
         hits, highest = np.zeros(len(clocks), int), np.zeros(len(clocks))
         runs = _FIRST_RUNS
         while fleet.work < work:
             flown = fleet.fly(self._course, runs, task, tilts, histories=True)
             values.append(own := self._weighted(flown, wiring))
-            fired, exposure = flown.histories[:, :, clocks].sum(axis=3).transpose(1, 2, 0)
+            by_phase = flown.histories.reshape(runs, 2, -1, len(wiring.clocks), REGIMES)
+            fired, exposure = by_phase[:, :, :, clocks].sum(axis=(2, 4)).transpose(1, 2, 0)
             exposure = exposure * per_exposure[:, None]
             highest = np.maximum(highest, exposure.max(axis=1))
             hits += np.count_nonzero(fired * own, axis=1)
             shares = np.where(fired > 0, 1.0, -np.expm1(np.minimum(exposure, _MOST_EXPOSURE)))
             for gain, share in zip(gains, shares, strict=True):
                 gain.add(own * share)
-            runs = min(2 * runs, 1 + int(_MOST_BYTES_AT_ONCE / (16 * REGIMES * len(wiring.clocks))))
+            runs = min(2 * runs, 1 + int(_MOST_BYTES_AT_ONCE / (16 * REGIMES * len(wiring.tilted_clocks))))
         one_loss = self._one_loss(np.concatenate(values))
         return {
             name: self._estimate(gain, int(count), one_loss * (count < FEW))
@@ -134,7 +135,7 @@ class Pairs:
     def _flown(self, fleet: Fleet, runs: int, task: str) -> Floats:
         """Return the weighted values of the fleet's next paired runs."""
         wiring = fleet.wiring
-        tilts = for_pairs(self._tilts, self._wiring.clocks, wiring.clocks)
+        tilts = for_pairs(self._tilts, self._wiring.tilted_clocks, wiring.tilted_clocks)
         flown = fleet.fly(replace(self._course, paired=True), runs, task, tilts)
         values, times = self._weighted(flown, wiring), flown.outcomes["stopped_at"]
         rates = [

@@ -79,8 +79,10 @@ class Wiring:
 
     @property
     def tilted_clocks(self) -> Records:
-        """The clocks, once for each mission phase."""
-        return np.tile(self.clocks, len(self.tree.phases) or 1)
+        """The clocks, once for each mission phase, each time with other keys."""
+        tiled = np.tile(self.clocks, len(self.tree.phases) or 1)
+        tiled["key"] += np.arange(len(tiled)) // len(self.clocks)
+        return tiled
 
     @property
     def nodes(self) -> Records:

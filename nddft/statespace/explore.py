@@ -47,10 +47,14 @@ _STAGES = (TIMED, CHANCE, CHOICE, REPORT, REASSIGNING, SERIES)
 
 
 class SwitchCounts(NamedTuple):
-    """The changes of unit on the way to the first state; and per state, on its edges, each times its weight."""
+    """The changes of unit on the way to the first state; and per state, on its edges, each times its weight.
+
+    Those on the marked edge of a state, which is a change of phase, are counted apart, as `at_change`.
+    """
 
     at_start: float
     per_state: Floats
+    at_change: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +102,7 @@ class Batch(NamedTuple):
     states: Ints
     stage: Ints
     degree: Ints
-    switches: Floats  # per state; empty unless the tree is monitored
+    switches: Floats  # as in `SwitchCounts`, a line per state; empty unless the tree is monitored
     target: Ints  # or their keys, until they are numbered
     weight: Floats
     label: Ints
@@ -237,7 +241,7 @@ class Explorer:
         numbers, keys = work
         frame = self._layout.unpack(keys)
         parts = [(np.zeros(0, np.intp), keys[:, :0], np.zeros(0), np.zeros(0, np.int32))]
-        switches = np.zeros(frame.size if self._switches else 0)
+        switches = np.zeros((frame.size if self._switches else 0, 2))
         for stage in _STAGES:
             states = np.flatnonzero(frame.stage == stage)
             if states.size:
@@ -247,7 +251,10 @@ class Explorer:
                 if stage in (CHOICE, REASSIGNING):
                     label = label + self._first_action[frame.subject[source]]
                 if self._switches:
-                    switches += np.bincount(source, edges.weight * self._switches.changes(edges.targets), frame.size)
+                    made = self._switches.changes(edges.targets)
+                    if stage == TIMED and (marked := label == self.circuit[Phases].clock).any():
+                        switches[source[marked], 1], made[marked] = made[marked], 0
+                    switches[:, 0] += np.bincount(source, edges.weight * made, frame.size)
                 parts.append((source, self._keys(edges.targets), edges.weight, label.astype(np.int32)))
         source, *columns = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
         if len(parts) > 2:
@@ -261,10 +268,10 @@ class Explorer:
         kind, degree = np.full(count, TIMED, np.uint8), np.zeros(count, np.int64)
         explored = np.zeros(count, bool)
         kind[FAILED_STATE], explored[FAILED_STATE] = FAILED, True
-        switches = SwitchCounts(self._first_switches, np.zeros(count)) if self._switches else None
+        switches = SwitchCounts(self._first_switches, np.zeros(count), np.zeros(count)) if self._switches else None
         for batch in self._batches:
             if switches:
-                switches.per_state[batch.states] = batch.switches
+                switches.per_state[batch.states], switches.at_change[batch.states] = batch.switches.T
             kind[batch.states] = batch.stage
             degree[batch.states], explored[batch.states] = batch.degree, True
         kind[kind == REPORT], kind[kind == HALTED], kind[kind == REASSIGNING] = CHANCE, TIMED, CHOICE

@@ -24,6 +24,10 @@ class Stage(NamedTuple):
     edges: Ints
     following: Ints
 
+    def handed_on(self, chances: Floats, following: "Stage") -> Floats:
+        """Return the chances with which the following stage is entered, if this one ends with these."""
+        return np.bincount(self.following, chances, len(following.states)).astype(float)
+
     def entered(self, chances: Floats) -> "Stage":
         """Return the stage with one more state, its initial one, which leads to each other one with these chances."""
         model, targets = self.model, np.flatnonzero(chances > 0).astype(np.int32)

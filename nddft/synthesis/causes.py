@@ -20,7 +20,7 @@ def causes_json(tree: Tree) -> dict[str, Any]:
     below = reachable((d.trigger for d in forcing), lambda n: () if is_reported(tree[n]) else operands(tree[n]))
     _, gates = logic(structure, below)
     found: dict[str, Any] = {
-        "events": _causes_first(structure),
+        "events": [*(phase.name for phase in tree.phases), *_causes_first(structure)],  # a phase brings on draws
         "drawn": [event.name for event in tree.events if event.probability is not None],
         "gates": [gate_json(g) for g in gates],
         "dependencies": [{"type": d.kind, "trigger": d.trigger, "dependents": list(d.dependents)} for d in forcing],
@@ -60,5 +60,6 @@ def alarms_json(tree: Tree) -> dict[str, Any]:
         "hears": "alarms",
         **({"added_monitors": added} if added else {}),
         "alarms": [alarm(name) for name in tree.alarms],
+        **({"phases": [phase.name for phase in tree.phases]} if tree.phases else {}),
         "primaries": [{"gate": gate.name, "unit": gate.inputs[0]} for gate in tree.spare_gates],
     }

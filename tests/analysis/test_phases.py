@@ -15,7 +15,10 @@ def assert_figures(found, expected):
     found = found.to_json()
     for name, value in expected.items():
         if name == "phases":
-            assert found[name] == [pytest.approx(phase, rel=2e-7, abs=1e-12) for phase in value]
+            assert [phase["name"] for phase in found[name]] == [phase["name"] for phase in value]
+            for key in ("end", "unreliability", "success"):
+                expected_values = [phase[key] for phase in value]
+                assert [phase[key] for phase in found[name]] == pytest.approx(expected_values, rel=2e-7, abs=1e-12)
         else:
             assert found[name] == (value if value is None else pytest.approx(value, rel=2e-7, abs=1e-12)), name
 

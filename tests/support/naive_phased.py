@@ -94,12 +94,17 @@ class _ByAlarms(naive_monitored.Closed):
         plant.during, plant.phases = during, set(durations)
         self.machines, self.controllers = list(machines), {}
         self.heard, self.actions, self.ends, self.counts = {}, {}, {}, {}
-        stops, mind = plant.run(plant.entering(plant.start, next(iter(durations)))), tuple(m["initial"] for m in machines)
+        stops, mind = (
+            plant.run(plant.entering(plant.start, next(iter(durations)))),
+            tuple(m["initial"] for m in machines),
+        )
         self.start, self.first_changes = self.finish(stops, mind), self.changes_after(stops, mind)
 
     def waits(self, state):
         s, mind = state
-        return [(rate, self.finish(stops, mind), self.changes_after(stops, mind)) for rate, stops in self.plant.waits(s)]
+        return [
+            (rate, self.finish(stops, mind), self.changes_after(stops, mind)) for rate, stops in self.plant.waits(s)
+        ]
 
     def change(self, state, phase):
         stops = {((frozenset([phase]), frozenset()), self.plant.entering(state[0], phase)): 1.0}
@@ -139,7 +144,11 @@ class Mission:
             matrix[1:size, size], matrix[:size, size + 1] = 1, [counts[index] for index in range(size)]
             *at_end, uptime, switches = [*(chances.get(s, 0.0) for s in states), 0, 0] @ expm(matrix * duration)
             self.down.append(sum(p for s, p in zip(states, at_end, strict=True) if s == OVER or play.is_down(s)))
-            self.uptime, self.switches, chances = self.uptime + uptime, self.switches + switches, Counter({OVER: at_end[0]})
+            self.uptime, self.switches, chances = (
+                self.uptime + uptime,
+                self.switches + switches,
+                Counter({OVER: at_end[0]}),
+            )
             for state, p in zip(states[1:], at_end[1:], strict=True) if phases[number + 1 :] else ():
                 targets, changes = play.change(state, phases[number + 1][0])
                 chances.update({target: p * q for target, q in targets.items()})

@@ -236,6 +236,7 @@ class Tables:
         if self._has_tables:
             woken = [self._list("automata", self.onboard.interpreter.woken_by[gate]) for gate in self.gates]
             self.roots["WAKES"] = self._list("for each gate, the automata that its switch wakes", woken)
+        self.roots["PHASES"] = self._names("mission phases", alarms.phases)
         self.roots["PROMPT"] = self._names("prompt", alarms.prompt)
 
     def _escalation(self, follower: Follower) -> None:

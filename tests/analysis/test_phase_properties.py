@@ -1,0 +1,115 @@
+"""On random trees with mission phases: the exact methods, the simulator and the C code against the slow solvers."""
+
+import itertools
+import json
+import random
+
+import pytest
+
+import nddft
+from nddft.controller.onboard import Report
+from nddft.errors import StrategyError
+from nddft.evaluation.analysis import analyze
+from nddft.evaluation.evaluator import Evaluator
+from nddft.evaluation.simulation import simulate
+from nddft.limits.budget import Budget
+from nddft.model.model import Model, Reductions
+from nddft.output.c.vectors import Vector
+from nddft.synthesis.causes import alarms_json
+from tests.support.flight import compare, needs, seeds
+from tests.support.monitored_trees import monitored_tree, random_automata
+from tests.support.naive import Invalid
+from tests.support.naive_monitored import TooBig
+from tests.support.naive_phased import Mission, phased, restated
+from tests.support.trees import contested_tree, random_tree, starting_tree, symmetric_tree
+
+
+def plain_tree(seed):
+    make = (random_tree, symmetric_tree, starting_tree, contested_tree)[seed % 4]
+    return phased(make(seed, repair=seed % 3 == 2), seed)
+
+
+def switched_tree(seed):
+    """A monitored tree, and automata that also answer the phases."""
+    plain = monitored_tree(seed, slow=seed % 2 == 1, repair=seed % 5 == 4, delay=seed % 3 == 0, switching=seed % 4 == 3)
+    r, text, automata = random.Random(seed), phased(plain, seed), random_automata(plain, seed)
+    for automaton in automata:
+        answers = [[], *(move["actions"][:1] for move in automaton["transitions"])]
+        for phase in list(restated(text)[0])[1:]:
+            automaton["events"].append(phase)
+            for state in range(automaton["states"]):
+                move = {"from": state, "on": [phase], "repaired": [], "to": r.randrange(automaton["states"])}
+                automaton["transitions"].append(move | {"actions": r.choice(answers)})
+    return text + "Need1_watch observer Need1 obsRate=0;\n" * (seed % 2), automata
+
+
+def stored(text, automata, folder):
+    record = {"format": "nddft-strategy", "version": 1, "automata": automata, **alarms_json(nddft.loads(text))}
+    (folder / "strategy.json").write_text(json.dumps(record))
+    return nddft.load_strategy(folder / "strategy.json")
+
+
+def slowly(text, automata=()):
+    try:
+        return Mission(text, automata)
+    except TooBig:
+        pytest.skip("too large for the slow solver")
+
+
+def assert_exact(figures, expected):
+    assert [phase.unreliability for phase in figures.phases] == pytest.approx(expected.down, rel=1e-6, abs=1e-12)
+    assert figures.mttf == pytest.approx(expected.mttf, rel=1e-6, abs=1e-12)
+
+
+def assert_covered(phases, expected):
+    for phase, before, after in zip(phases, [0, *expected.down], expected.down, strict=False):
+        assert phase.known["unreliability"].low - 1e-9 <= after <= phase.known["unreliability"].high + 1e-9
+        if own := phase.known.get("success"):
+            assert own.low - 1e-9 <= (1 - after) / (1 - before) <= own.high + 1e-9
+
+
+@pytest.mark.parametrize("seed", seeds(24))
+def test_fixed_order_agrees_with_the_slow_solver(seed):
+    expected, tree = slowly(text := plain_tree(seed)), nddft.loads(text)
+    assert_exact(nddft.analyze(tree).fixed_order, expected)
+    assert_covered(simulate(tree, runs=4000, seed=seed, confidence=0.99999).phases["fixed_order"], expected)
+    if seed % 3 == 0:
+        unreduced = Evaluator(Model(tree, Reductions(dont_care=False, modules=False, symmetry=False)))
+        assert_exact(analyze(unreduced, tree.phase_ends[-1], None, Budget()).fixed_order, expected)
+
+
+@pytest.mark.parametrize("seed", seeds(24))
+def test_automata_that_hear_alarms_and_phases_agree_with_the_slow_solver(seed, tmp_path):
+    text, automata = switched_tree(seed)
+    tree, strategy = nddft.loads(text), stored(text, automata, tmp_path)
+    try:
+        expected = slowly(text, automata)
+    except Invalid:
+        with pytest.raises(StrategyError):
+            nddft.analyze(tree, strategy=strategy)
+        return
+    try:
+        figures = nddft.analyze(tree, strategy=strategy).strategy
+    except StrategyError:
+        assert tree.has_repair  # then it must stay valid past the top event
+        with pytest.raises(Invalid):
+            Mission(text, automata, endless=True, max_states=5000)
+        return
+    assert_exact(figures, expected)
+    assert figures.switches == pytest.approx(expected.switches, rel=1e-6, abs=1e-12)
+    found = simulate(tree, strategy=strategy, runs=4000, seed=seed, confidence=0.99999)
+    assert_covered(found.phases["strategy"], expected)
+
+
+@needs("gcc")
+def test_the_c_code_answers_phases_as_the_controller_does(tmp_path):
+    def inputs(onboard, seed):
+        r, alarms = random.Random(seed), [name for name in onboard.events if name not in onboard.alarms.phases]
+        started = itertools.chain([False], itertools.repeat(True))
+        for phase in onboard.alarms.phases[1:]:
+            for begun in ([], [phase], []):
+                raised = r.sample(alarms, r.randint(0, len(alarms)))
+                report = Report(frozenset(raised + begun), frozenset(alarms) - frozenset(raised))
+                yield Vector(int(next(started)), 1, report, cycle=True)
+
+    compare(tmp_path, [(stored(*switched_tree(seed), tmp_path), seed) for seed in range(4)], inputs)
