@@ -142,15 +142,9 @@ def simulated_phases(
         own = simulator.failure_within(start, end, beside(max(bases[number] - bases[number - 1], 0), slopes[number]))
         later = earlier + np.array([own.value * bool(own.observed), own.low, own.high])  # a mere limit is no estimate
         observed += own.observed
-        marks = {"methods": methods, "caveats": own.caveats, "simulated": True}
-        figure = partial(Figure, **marks)  # type: ignore[arg-type]
-        found.append(
-            {
-                "unreliability": figure(
-                    *(system(number, u) for u in later[[0 if observed else 2, 1, 2]].tolist()), unobserved=not observed
-                )
-            }
-        )
+        figure = partial(Figure, methods=methods, caveats=own.caveats, simulated=True)
+        value, low, high = (system(number, chance) for chance in later.tolist())
+        found.append({"unreliability": figure(value if observed else high, low, high, unobserved=not observed)})
         if system(number - 1, float(earlier[0])) < 1:
             pairs = [(float(earlier[0]), own.value), *product(earlier[1:].tolist(), own[1:3])]
             chances = [_ratio(system(number - 1, u), system(number, u + lost)) for u, lost in pairs]

@@ -68,7 +68,7 @@ def figure_rows(
 def _phase_rows(sides: Sequence[Figures], *, compared: bool) -> list[list[str]]:
     """Two rows for each mission phase. The gain of a strategy that is `compared` is that in the unreliability."""
     rows: dict[str, list[list[str]]] = {"success": [], "unreliability": []}
-    for number, phase in enumerate(max((side.phases for side in sides), key=len)):
+    for number, phase in enumerate(next((side.phases for side in sides if side.phases), ())):
         end = units.text(phase.end, "time", sides[0].has_units)
         labels = {
             "success": f"success of {shown(phase.name)}",
