@@ -6,7 +6,7 @@ Each loads what it needs when it is called, so that a controller alone pays for 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from nddft.errors import expect
@@ -38,6 +38,9 @@ def synthesize(
     memory_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
     precision: float | None = None,
+    at: float | None = None,
+    failed: Iterable[str] = (),
+    using: Mapping[str, str | None] | None = None,
 ) -> Synthesis:
     """The best recovery strategy for the tree.
 
@@ -48,14 +51,20 @@ def synthesize(
     free unit; with `keep_tolerance`, the strategy survives as many failures as fixed order. The limits are in states,
     seconds and gigabytes. `progress` is called often with what is being done. A figure that must be simulated is
     estimated until its 95 % interval reaches the share `precision` to either side, by default 0.03.
+
+    For a start in orbit, give the time `at` which it lies, the basic events that have `failed`, and the unit that each
+    spare gate is `using`, or None for one that has given up. The mission time still counts from launch.
     """
     from nddft.evaluation.evaluator import Evaluator
     from nddft.evaluation.objectives import objective_of
     from nddft.evaluation.objectives.constraints import Constraints
     from nddft.synthesis.main import synthesize_and_compare
 
-    budget, model = Budget.of(max_states, time_limit, memory_limit, progress, precision), _model(tree)
-    goal = objective_of(tree, mission_time, objective, Constraints(bool(never_give_up), bool(keep_tolerance)))
+    budget, model = (
+        Budget.of(max_states, time_limit, memory_limit, progress, precision),
+        _model(tree, None, at, failed, using)[0],
+    )
+    goal = objective_of(model.tree, mission_time, objective, Constraints(bool(never_give_up), bool(keep_tolerance)))
     return synthesize_and_compare(Evaluator(model, goal.moment), goal, budget, tolerance, form)
 
 
@@ -69,30 +78,44 @@ def analyze(
     memory_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
     precision: float | None = None,
+    at: float | None = None,
+    failed: Iterable[str] = (),
+    using: Mapping[str, str | None] | None = None,
 ) -> Analysis:
     """The figures of fixed order, and of a strategy, which is first proved valid or else raises StrategyError.
 
     The limits are in states, seconds and gigabytes. `progress` is called often with what is being done.
-    `precision` is as in `synthesize`.
+    `precision`, `at`, `failed` and `using` are as in `synthesize`. Without the last three, a strategy that was made
+    for a start in orbit is analysed from there. With them, it is taken to have flown through the failures in turn.
     """
     from nddft.controller.strategy import Strategy
     from nddft.evaluation import analysis
     from nddft.evaluation.evaluator import Evaluator
     from nddft.evaluation.objectives import mission_time_of
+    from nddft.tree.start import time_left
 
     expect(strategy, Strategy | None, "the strategy must come from nddft.load_strategy, or be a result's .strategy")
-    budget, model = Budget.of(max_states, time_limit, memory_limit, progress, precision), _model(tree, strategy)
-    mission_time = mission_time_of(tree, mission_time)
-    return analysis.analyze(Evaluator(model, mission_time), mission_time, strategy, budget)
+    budget = Budget.of(max_states, time_limit, memory_limit, progress, precision)
+    model, strategy = _model(tree, strategy, at, failed, using)
+    mission_time = mission_time_of(model.tree, mission_time)
+    return analysis.analyze(Evaluator(model, time_left(model.tree, mission_time)), mission_time, strategy, budget)
 
 
-def _model(tree: Tree, strategy: Strategy | None = None) -> Model:
-    from nddft.evaluation.analysis import as_heard
+def _model(
+    tree: Tree,
+    strategy: Strategy | None,
+    at: float | None,
+    failed: Iterable[str],
+    using: Mapping[str, str | None] | None,
+) -> tuple[Model, Strategy | None]:
+    from nddft.evaluation.resuming import at_start
     from nddft.model.model import Model
+    from nddft.tree.start import start_of
     from nddft.tree.tree import Tree
 
     expect(tree, Tree, "the tree must come from nddft.load, nddft.loads or Builder.tree")
-    return Model(as_heard(tree, strategy))
+    tree, strategy = at_start(tree, strategy, start_of(at, failed, using))
+    return Model(tree), strategy
 
 
 def _save(strategy: Strategy, path: StrPath) -> None:

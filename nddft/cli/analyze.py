@@ -23,6 +23,7 @@ from nddft.formats.slips import in_hours
 from nddft.limits.fallback import attempt
 from nddft.model.model import Model
 from nddft.output.results import change, figure_text, number, simulated_text
+from nddft.tree.start import time_left
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     checking.add_option(parser)
     shared.add_json(parser)
+    shared.add_start(parser)
     shared.add_limits(parser)
 
 
@@ -55,7 +57,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     wanted = [requirement(text, tree, time) for text in options.require]
     if any(units.kind_of(each.limit) for each in wanted):
         tree = in_hours(tree, "--require")
-    evaluator = Evaluator(Model(tree), time)
+    evaluator = Evaluator(Model(tree), time_left(tree, time))
     try:
         result = analyze(evaluator, time, strategy, budget, [each.needs for each in wanted])
     except StrategyError as error:
@@ -65,7 +67,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     verdicts = [judged(each, figures) for each in wanted]
     check = cross_check(Evaluation(evaluator, strategy), figures, time, budget) if options.cross_check else None
     ours, notes = None, [*result.warnings, *(check.warnings if check else ())]
-    if strategy and tree.monitors:
+    if strategy and (tree.monitors or tree.start):
         from nddft.studies.monitors.rival import rival  # no other analysis needs the code of synthesis
 
         found = attempt(partial(rival, evaluator, strategy, figures, time, budget.share(0.8)), "nothing is compared")
@@ -85,8 +87,9 @@ def run(options: argparse.Namespace, console: Console) -> None:
         reach = "" if result.safe else " up to the top event"
         verdict = f"every claim of the strategy is valid{reach}" if result.proved else "no invalid claim was met"
         title = f"{tree.name}: {verdict}" if strategy else tree.name
-        lines = [title, "", *show.figure_lines(result.fixed_order, result.strategy, time, None, result.switching_back)]
-        lines += ["", *_rival_lines(ours, figures)] if ours else []
+        lines = [title, *show.start_lines(tree), ""]
+        lines += [*show.figure_lines(result.fixed_order, result.strategy, time, None, result.switching_back)]
+        lines += ["", *_rival_lines(ours, figures, tree)] if ours else []
         lines += _loss_lines(ours, strategy) if ours and ours.losses and strategy else []
         lines += checking.lines(check, figures, time)
         rows = [(v.requirement.text, "met" if v.holds else "NOT MET", _finding(v, tree)) for v in verdicts]
@@ -138,7 +141,7 @@ def _loss_lines(ours: "Rival", given: Strategy) -> list[str]:
     return lines + ["  A figure with ± is simulated, and has that margin at 95 %."] * any("±" in row[0] for row in rows)
 
 
-def _rival_lines(ours: "Rival", given: Figures) -> list[str]:
+def _rival_lines(ours: "Rival", given: Figures, tree: Tree) -> list[str]:
     objective = ours.objective
     theirs, figure = (side.figure(objective.figure) for side in (given, ours.result.figures))
     assert theirs
@@ -149,9 +152,10 @@ def _rival_lines(ours: "Rival", given: Figures) -> list[str]:
         else figure_text(objective, figure.value)
     )
     verdict = change(objective, theirs, figure) if ours.distance else "the same"
+    setting = "Made anew for this start" if tree.start else "With these monitors"
     return [
-        "  Fixed order is the classic DFT, which sees every failure at once.",
-        f"  With these monitors, a short synthesis reaches {objective.label} = {value}: {verdict}.",
+        *["  Fixed order is the classic DFT, which sees every failure at once."] * bool(tree.monitors),
+        f"  {setting}, a short synthesis reaches {objective.label} = {value}: {verdict}.",
         f"  The gap of this strategy to the bound is {'about ' * theirs.simulated}{ours.gap:.2g}.",
     ]
 

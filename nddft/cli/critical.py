@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from nddft.cli import options as shared
+from nddft.cli import show
 from nddft.cli.console import Console, columns, described
 from nddft.critical.fmea import Row, effects, fmea
 from nddft.critical.metrics import Adaptability, adaptability
@@ -19,10 +20,12 @@ from nddft.model.model import Model
 from nddft.output import results
 from nddft.output.sheet import sheet
 from nddft.studies.saml.model import spelled
+from nddft.tree.tree import Tree
 from nddft.wording import counted
 
 _SETS_SHOWN, _STEPS_SHOWN = 50, 10
 _TREE_FLAGS = {"mission_time": "-t", "strategy": "--strategy", "observe": "--observe"}
+_TREE_FLAGS |= {name: f"--{name}" for name in ("at", "failed", "using")}
 _SAML_FLAGS = {
     name: f"--{name.replace('_', '-')}"
     for name in ("hazard", "failures", "steps", "probability", "confirm", "no_confirm")
@@ -58,6 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     either = group.add_mutually_exclusive_group()
     either.add_argument("--confirm", action="store_true", help="have Storm confirm the sets, also of a large model")
     either.add_argument("--no-confirm", action="store_true", help="do without that, also for a small model")
+    shared.add_start(parser)
     shared.add_limits(parser, precision=False)
 
 
@@ -74,6 +78,7 @@ class Findings(NamedTuple):
     effects: Mapping[str, str]
     hazard: Mapping[str, float]
     descriptions: Mapping[str, str]
+    tree: Tree | None = None
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
@@ -101,13 +106,14 @@ def run(options: argparse.Namespace, console: Console) -> None:
             document |= {"baseline": found.baseline[1].to_json(), "metrics": metrics.to_json()}
         if result.probabilities:
             document["probabilities_are"] = f"products of the members' own probabilities, {found.basis}"
+        document |= {"start": found.tree.start.to_json()} if found.tree and found.tree.start else {}
         document |= {"valid": True} if options.strategy is not None else {}
         console.json(document | ({"fmea": list(map(_row_json, rows))} if options.fmea else {}))
         return
     summary = results.critical_summary(result) + _hazard_rows(found.hazard)
     if result.confirmed is not None:
         summary.append(("confirmed by Storm", "yes" if result.confirmed else "not asked; --confirm does"))
-    lines = [found.title, "", *columns(summary)]
+    lines = [found.title, *(show.start_lines(found.tree, figures=False) if found.tree else ()), "", *columns(summary)]
     lines += _set_lines(result.sets, found.basis, full=options.full)
     if options.full and saml:
         lines += [line for one in result.sets for line in _trace_lines(one)]
@@ -125,7 +131,7 @@ def _of_tree(options: argparse.Namespace, budget: Budget, console: Console) -> F
     tree, strategy = shared.model_and_strategy(options)
     model, time, other = Model(tree), options.mission_time, None
     if options.baseline is not None:
-        other = shared.model(
+        other = shared.started_model(
             argparse.Namespace(**vars(options) | {"model": options.baseline, "more": [], "observe": None})
         )
     search = partial(critical_sets, max_order=options.max_order, permanent=options.permanent, budget=budget)
@@ -147,7 +153,7 @@ def _of_tree(options: argparse.Namespace, budget: Budget, console: Console) -> F
     single = effects(model, strategy, budget) if options.fmea or options.output else {}
     timed = (strategy and tree.monitors) or any(gate.kind == "delay" for gate in tree.gates)
     basis = "each as if active all the time" + "; delays and monitors do not count" * bool(timed)
-    return Findings(title, result, baseline, basis, single, {}, tree.descriptions)
+    return Findings(title, result, baseline, basis, single, {}, tree.descriptions, tree)
 
 
 def _of_saml(options: argparse.Namespace, budget: Budget) -> Findings:

@@ -60,10 +60,10 @@ def run(options: argparse.Namespace, console: Console) -> None:
 
 def _described(strategy: Strategy, model: str) -> Strategy:
     """Return the strategy with what a controller must know of the tree in this file, in place of what it had."""
-    from nddft.evaluation.analysis import as_heard
+    from nddft.evaluation.resuming import at_start
     from nddft.formats.source import load
     from nddft.synthesis.summary import flight_record
 
     facts = ("alarms", "primaries", "causes", "escalation")
     bare = replace(strategy, record={key: value for key, value in strategy.record.items() if key not in facts})
-    return replace(bare, record={**bare.record, **flight_record(as_heard(load(model), bare), bare)})
+    return replace(bare, record={**bare.record, **flight_record(at_start(load(model), bare, None)[0], bare)})

@@ -20,6 +20,8 @@ from nddft.formats.source import Source
 from nddft.limits.budget import Budget
 from nddft.limits.thresholds import MAX_STATES
 from nddft.output.formats import Export, extension
+from nddft.tree.elements import Start
+from nddft.tree.start import start_of, started
 from nddft.tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -60,6 +62,43 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_start(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a start in orbit")
+    group.add_argument(
+        "--at", type=_time, metavar="T", help="start at this time since launch; -t still counts from launch"
+    )
+    group.add_argument(
+        "--failed",
+        action="append",
+        metavar="A,B",
+        help="the basic events that have failed, in the order in which they did",
+    )
+    group.add_argument(
+        "--using",
+        action="append",
+        metavar="G=U,H=V",
+        help="the units that spare gates run on (default: the primary, or the leftmost free unit); G= has given up",
+    )
+
+
+def start(options: argparse.Namespace, tree: Tree) -> Start | None:
+    """The start in orbit that the options ask for, if any."""
+
+    def words(option: str) -> list[str]:
+        lists = ([text] if text in tree.by_name else text.split(",") for text in getattr(options, option, None) or ())
+        return [word.strip() for own in lists for word in own if word.strip()]
+
+    using: dict[str, str | None] = {}
+    for word in words("using"):
+        gate, has_unit, unit = (part.strip() for part in word.partition("="))
+        if not (gate and has_unit):
+            raise InputError(f"--using {word}: write a spare gate and its unit, as in --using G=U")
+        if gate in using:
+            raise InputError(f'--using: "{gate}" is listed twice')
+        using[gate] = unit or None
+    return start_of(getattr(options, "at", None), words("failed"), using)
+
+
 def source(options: argparse.Namespace) -> Source:
     """The files of the model. None of them may be an output too."""
     for path in getattr(options, "output", ()):
@@ -95,19 +134,25 @@ def tree_of(files: Source, values: Mapping[str, float], options: argparse.Namesp
 
 
 def timed(tree: Tree, options: argparse.Namespace) -> Tree:
-    """The tree, taken to be in hours if -t has a unit."""
-    return in_hours(tree, "-t") if units.kind_of(getattr(options, "mission_time", None)) else tree
+    """The tree, taken to be in hours if -t or --at has a unit."""
+    for flag, name in (("-t", "mission_time"), ("--at", "at")):
+        if units.kind_of(getattr(options, name, None)):
+            return in_hours(tree, flag)
+    return tree
+
+
+def started_model(options: argparse.Namespace) -> Tree:
+    return started(tree := model(options), start(options, tree))
 
 
 def model_and_strategy(options: argparse.Namespace) -> tuple[Tree, Strategy | None]:
-    """The tree has any monitors that were added for the strategy."""
-    tree = model(options)
+    """The tree has any monitors that were added for the strategy. Both begin at the start in orbit, if there is one."""
     if options.strategy is None:
-        return tree, None
-    from nddft.evaluation.analysis import as_heard  # commands that compute nothing also import this file
+        return started_model(options), None
+    from nddft.evaluation.resuming import at_start  # commands that compute nothing also import this file
 
-    strategy = load_strategy(options.strategy)
-    tree = as_heard(tree, strategy)
+    tree, strategy = at_start(tree := model(options), load_strategy(options.strategy), start(options, tree))
+    assert strategy
     if strategy.tables and not strategy.record.keys() & {"alarms", "primaries"}:  # as in a sheet written by hand
         from nddft.synthesis.summary import flight_record
 

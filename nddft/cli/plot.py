@@ -8,12 +8,13 @@ from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.evaluation.curves import curves
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.objectives import OBJECTIVES, objective_of, objectives_of
+from nddft.evaluation.objectives import OBJECTIVES, checked_time, objective_of, objectives_of
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.limits.fallback import insist
 from nddft.model.model import Model
 from nddft.output.plot import PICTURE_FORMATS, curves_figure, rendered
 from nddft.synthesis.main import synthesize_and_compare
+from nddft.tree.start import time_left
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_objective(
         parser, "what the strategy is for, and what is drawn (default: as in synth, or as in the strategy file)"
     )
+    shared.add_start(parser)
     shared.add_limits(parser)
 
 
@@ -42,7 +44,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         goal = next((o for o in objectives_of(tree, time) if o.name == name), MTTF())
         if options.objective and (not (kind := OBJECTIVES[options.objective]).absorbing or kind.earning):
             goal = objective_of(tree, time, name)
-        evaluator = Evaluator(Model(tree), time)
+        evaluator = Evaluator(Model(tree), time_left(tree, checked_time(time)))
     found = insist(partial(curves, evaluator, strategy, time, goal=goal), budget)
     console.warn(dict.fromkeys(notes + found.warnings))
     for path, suffix in outputs.items():

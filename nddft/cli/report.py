@@ -22,6 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-order", type=int, metavar="N", help="the size of the largest critical sets (default: what is quick)"
     )
+    shared.add_start(parser)
     shared.add_limits(parser)
 
 

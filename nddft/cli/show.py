@@ -12,6 +12,7 @@ from nddft.evaluation.objectives.objective import Objective
 from nddft.output import procedure_words, words
 from nddft.output.results import figure_rows
 from nddft.output.specification import Entry, Listing, Part, Specification, need, reason
+from nddft.tree.tree import Tree
 from nddft.wording import counted
 
 _WIDTH = 100
@@ -19,6 +20,14 @@ _WIDTH = 100
 _WHOLE_LINES, _SCREEN_LINES = 64, 15
 # Tables with timeouts or tests are printed whole up to so many tables and rows. Of more, an index is printed.
 _WHOLE_TABLES, _WHOLE_ROWS = 40, 600
+
+
+def start_lines(tree: Tree, *, figures: bool = True) -> list[str]:
+    """Return the lines that say from which start in orbit the figures count, if from any."""
+    if tree.start is None:
+        return []
+    text = words.start_text(tree.start, has_units=tree.has_units) + f" {words.FROM_THE_START}" * figures
+    return textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
 
 
 def figure_lines(

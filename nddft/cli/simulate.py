@@ -7,6 +7,7 @@ from functools import partial
 
 from nddft import units
 from nddft.cli import options as shared
+from nddft.cli import show
 from nddft.cli.analyze import report_invalid
 from nddft.cli.console import Console, columns, described
 from nddft.controller.automaton import Automaton
@@ -50,6 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-limit", type=shared.seconds, metavar="SECONDS", help="for the whole run (default: none)"
     )
+    shared.add_start(parser)
     shared.add_json(parser)
 
 
@@ -88,6 +90,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
             "",
             *_estimate_lines(tree, result),
         ]
+    lines[1:1] = show.start_lines(tree, figures=options.trace is None)
     console.warn(result.warnings)
     if options.json:
         console.json(result.to_json())

@@ -46,12 +46,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--full", action="store_true", help="print the whole recovery table, however long")
     checking.add_option(parser)
     shared.add_json(parser)
+    shared.add_start(parser)
     shared.add_limits(parser)
 
 
 def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {path: shared.output_format(path, _FORMATS, options.model) for path in options.output}
-    budget, tree = shared.budget(options, console), shared.model(options)
+    budget, tree = shared.budget(options, console), shared.started_model(options)
     if ".drn" in outputs.values():
         check_drn(tree)
     goal = shared.objective(options, tree)
@@ -79,6 +80,7 @@ def _lines(tree: Tree, result: Synthesis, check: CrossCheck | None, *, full: boo
     return [
         f"{tree.name}: recovery strategy for {results.goal(result).goal}"
         + f", with {result.constraints.flags}" * bool(result.constraints.names),
+        *show.start_lines(tree),
         "",
         *show.figure_lines(
             result.fixed_order, result.figures, result.mission_time, results.goal(result), result.switching_back

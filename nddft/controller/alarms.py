@@ -16,6 +16,7 @@ from typing import NamedTuple
 from nddft.controller.automaton import Action
 from nddft.controller.fields import distinct_names
 from nddft.controller.machinery import Machinery
+from nddft.controller.start import read_start
 from nddft.errors import InputError, listed
 from nddft.jsonfile import Value
 
@@ -39,7 +40,9 @@ class Panel(NamedTuple):
 
 @dataclass(frozen=True)
 class Alarms:
-    """`primaries` has each gate that the strategy sets or tests. `described` are the alarms that the file lists."""
+    """`primaries` has each gate that the strategy sets or tests, with its first unit, which after a start in orbit may
+    be a spare. `described` are the alarms that the file lists.
+    """
 
     listed: tuple[Alarm, ...]
     primaries: Mapping[str, str | None]
@@ -116,6 +119,7 @@ def completed(strategy: Machinery, described: Iterable[Alarm], primaries: Mappin
     """An alarm that is not listed counts as prompt. The first claim for a gate without a known primary is a switch."""
     known = {alarm.name: alarm for alarm in described}
     first = {**primaries, **{gate.name: gate.inputs[0] for own in strategy.procedures for gate in own.gates}}
+    first |= {gate: unit for gate, unit in read_start(strategy.record)[1].using.items() if unit}
     named = [gate for machine in strategy.machines for gate in machine.commanded]
     named += [gate for table in strategy.tables for gate in table.tested("gate")]
     gates = {gate: first.get(gate) for gate in named}

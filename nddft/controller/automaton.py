@@ -97,6 +97,7 @@ class Automaton:
     """It sees only its `events`. Without a transition for what it sees, it stays and does nothing.
 
     For its readers it may have a `name`, a line on its `purpose`, and `state_names`, one for each state.
+    A table that has flown up to a start in orbit `resumes` in some state, with some count. No file holds that.
     """
 
     events: tuple[str, ...]
@@ -106,6 +107,7 @@ class Automaton:
     name: str = field(default="", compare=False)
     purpose: str = field(default="", compare=False)
     state_names: tuple[str, ...] = field(default=(), compare=False)
+    resumes: tuple[int, int] | None = None
 
     @cached_property
     def is_plain(self) -> bool:
@@ -192,7 +194,7 @@ class Automaton:
     def behaviour(self) -> object:
         """Equal for two automata that differ only in the order in which they list things."""
         if not self.is_plain:  # the order of a table's rows is part of its meaning
-            return frozenset(self.events), self.states, self.initial, self.transitions
+            return frozenset(self.events), self.states, self.initial, self.resumes, self.transitions
         moves = frozenset(
             (t.source, t.on, t.repaired, t.target, tuple(sorted(t.actions, key=lambda a: "" if t.repaired else a.gate)))
             for t in self.transitions

@@ -86,8 +86,8 @@ class Decision:
 
     @classmethod
     def fixed_order(cls, gate: Gate, *, repair: bool = False) -> Decision:
-        """Without repair, the primary has failed by the gate's first turn."""
-        return cls((), (gate.inputs if repair else gate.inputs[1:],), ())
+        """Without repair, the primary has failed by the gate's first turn, unless the gate starts on a spare."""
+        return cls((), (gate.inputs if repair or gate.using else gate.inputs[1:],), ())
 
     @property
     def root(self) -> int:

@@ -1,6 +1,7 @@
 """The strategy file. docs/strategy-file.md describes it."""
 
 import json
+from dataclasses import replace
 from graphlib import CycleError
 from typing import Any
 
@@ -9,6 +10,7 @@ from nddft.controller.decision import FACT_KINDS, Decision, Fact, Test, flatten
 from nddft.controller.fields import distinct_names, names_among, read_gate
 from nddft.controller.procedure import Procedure, Symptom
 from nddft.controller.rules import RuleSet
+from nddft.controller.start import Outset, read_start
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError
 from nddft.files import StrPath, read_text
@@ -19,7 +21,8 @@ from nddft.tree.elements import ORDER_KINDS, Gate
 FORMAT = "nddft-strategy"
 # Version 2 is for strategies that hear alarms, which a reader of version 1 would take for failures.
 # Version 3 is for tables, and for automata with names or remarks.
-VERSION = 3
+# Version 4 is for a start in orbit at which something has failed, or a gate is off its primary.
+VERSION = 4
 _OWN_KEYS = ("format", "version", "automata", "rules")
 # The last two are there only to be refused with the right advice.
 _SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -27,6 +30,8 @@ _SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 def version_of(strategy: Strategy) -> int:
     """Return the lowest version of the file that can hold the strategy."""
+    if read_start(strategy.record)[1] != Outset():
+        return 4
     if any(map(needs_version_3, strategy.automata)):
         return 3
     return 2 if strategy.hears_alarms else 1
@@ -58,9 +63,17 @@ def load_strategy(path: StrPath) -> Strategy:
     rules = tuple(_rules(value) for value in root.get("rules", []).items())
     record = {key: value for key, value in root.data.items() if key not in _OWN_KEYS}
     if version == 1:  # whatever else it has is the user's own
-        return Strategy(automata, rules, record)
+        return begun(Strategy(automata, rules, record), str(path))
     record.pop("procedures", None)
-    return Strategy(automata, rules, record, tuple(_procedure(value) for value in root.get("procedures", []).items()))
+    procedures = tuple(_procedure(value) for value in root.get("procedures", []).items())
+    return begun(Strategy(automata, rules, record, procedures), str(path))
+
+
+def begun(strategy: Strategy, source: str = "the strategy") -> Strategy:
+    """Return the strategy with its rule sets and procedures at the start that its record names."""
+    _, outset = read_start(strategy.record, source)
+    rules, procedures = tuple(map(outset.begun, strategy.rules)), tuple(map(outset.begun, strategy.procedures))
+    return replace(strategy, rules=rules, procedures=procedures)
 
 
 def _procedure_json(procedure: Procedure) -> dict[str, Any]:

@@ -74,7 +74,22 @@ class Follower:
                 memory += [YES, len(gate.inputs)] if gate.kind == "spare" else [YES] * (1 + 2 * len(gate.inputs))
         more = [*memory, *[YES] * len(escalation.echoes), 1] if escalation.echoes else []
         self.size, self.limits = len(memory), (*[1] * len(escalation.tells), *memory, *more)
-        self.initial: Cells = (0,) * len(self.limits)
+        self._hears_alarms = alarms is not None
+
+    def first(self, down: Names, using: Mapping[str, str | None]) -> Cells:
+        """The cells at time 0, with these events failed or these alarms on, and these gates off their primaries."""
+        cells, told = [0] * len(self.limits), len(self.escalation.tells)
+        if not (down or using):
+            return tuple(cells)
+        acts = [
+            Action("claim", gate, unit) if unit else Action("free", gate, self._spares[gate].inputs[0])
+            for gate, unit in using.items()
+            if gate in self._spares
+        ]
+        cells[told : told + self.size] = self._claimed([0] * self.size, acts)
+        if self._hears_alarms:
+            return self.after_alarms(tuple(cells), down, (), switched=False)
+        return self.after_events(tuple(cells), down, Names(), Names(), ())
 
     def holds(self, cells: object) -> bool:
         if not isinstance(cells, tuple) or len(cells) != len(self.limits):

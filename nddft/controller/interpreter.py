@@ -68,11 +68,19 @@ class Reply(NamedTuple):
 
 
 class Interpreter:
-    """`primaries` has the first unit of each gate, in the order of `Board.using`; `above` the alarms above each."""
+    """`primaries` has the first unit of each gate, in the order of `Board.using`; `above` the alarms above each.
+
+    The alarms that are `down` are on at time 0.
+    """
 
     def __init__(
-        self, machines: Sequence[Machine], primaries: Mapping[str, str | None], above: Mapping[str, Names]
+        self,
+        machines: Sequence[Machine],
+        primaries: Mapping[str, str | None],
+        above: Mapping[str, Names],
+        down: Names = frozenset(),
     ) -> None:
+        self.first_board = Board(tuple(primaries.values()), down)
         self.machines, self.primaries, self.above = machines, primaries, above
         self.rounding = _ROUNDING  # whole ticks need none
         self.tables = {number: machine for number, machine in enumerate(machines) if is_table(machine)}
@@ -87,18 +95,20 @@ class Interpreter:
     @classmethod
     def on(cls, tree: Tree, machines: Sequence[Machine]) -> "Interpreter":
         """Return the interpreter that knows the gates and alarms from a tree, and not from a strategy file."""
-        primaries = {gate.name: gate.inputs[0] for gate in tree.spare_gates} if any(map(is_table, machines)) else {}
+        primaries = {gate.name: gate.first_unit for gate in tree.spare_gates} if any(map(is_table, machines)) else {}
         beneath = {alarm: tree.beneath([alarm]) for alarm in tree.alarms} if primaries else {}
-        return cls(machines, primaries, {g: frozenset(a for a in beneath if g in beneath[a]) for g in primaries})
+        above = {gate: frozenset(alarm for alarm in beneath if gate in beneath[alarm]) for gate in primaries}
+        return cls(machines, primaries, above, tree.failed_at_start.intersection(tree.alarms))
 
     @property
     def initial(self) -> tuple[Any, ...]:
         """The machines' states at time 0. No table takes a row then, but one that waits holds its timeout back."""
         states: list[Any] = [machine.initial for machine in self.machines]
-        answer = _Answer(self, states, Board(tuple(self.primaries.values())))
+        answer = _Answer(self, states, self.first_board)
         for number, table in self.tables.items():
-            held = answer.first_row(table, Standing(table.initial, 0, None), None) in table.holding
-            states[number] = Standing(table.initial, 0, None if held else table.timeouts.get(table.initial))
+            state, count = table.resumes or (table.initial, 0)
+            held = answer.first_row(table, Standing(state, count, None), None) in table.holding
+            states[number] = Standing(state, count, None if held else table.timeouts.get(state))
         return tuple(states)
 
     def hear(self, states: Sequence[Any], board: Board, failed: Names, repaired: Names) -> Reply:

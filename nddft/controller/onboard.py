@@ -14,6 +14,7 @@ from nddft.controller.interpreter import Board, Interpreter, Reply, Standing
 from nddft.controller.machinery import Machine, Machinery, is_table
 from nddft.controller.procedure import IDLE, Procedure, Progress
 from nddft.controller.rules import RuleSet
+from nddft.controller.start import read_start
 from nddft.errors import InputError
 from nddft.tree.elements import Gate
 
@@ -100,10 +101,12 @@ class Onboard:
         watched = [name for machine in strategy.machines for name in machine.events]
         listed = self.alarms.names if self.alarms else causes.events if causes else ()
         self.events = tuple(dict.fromkeys([*listed, *watched]))
-        self.logic = causes.logic if causes and causes.logic.gates else None
+        _, outset = read_start(strategy.record, source)
+        down = outset.down.intersection(self.events)
+        self.logic = outset.begun(causes.logic) if causes and causes.logic.gates else None
         if self.alarms:
             check_described(strategy, self.alarms, source)
-            self.interpreter = Interpreter(strategy.machines, self.alarms.primaries, self.alarms.above)
+            self.interpreter = Interpreter(strategy.machines, self.alarms.primaries, self.alarms.above, down)
         else:
             self.interpreter = Interpreter(strategy.machines, {}, {})
         machines = self.interpreter.initial
@@ -116,8 +119,8 @@ class Onboard:
             self.untold = "" if self.follower else f"{source}: no alarm shows that a spare gate or the top event failed"
         except InputError as error:  # the key may be missing, or a user's own, and the actions do not need it
             self.untold = str(error)
-        followed = self.follower.initial if self.follower else ()
-        self.initial = State(machines, frozenset(), self.logic.initial if self.logic else None, panel, followed)
+        followed = self.follower.first(down, outset.using) if self.follower else ()
+        self.initial = State(machines, down, self.logic.initial if self.logic else None, panel, followed)
 
     def step(self, state: State, report: Report) -> tuple[State, Answer]:
         """One report: one cause, with all that failed because of it."""

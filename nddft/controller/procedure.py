@@ -48,11 +48,15 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class Procedure:
-    """`gates` are spare gates in the order of trying. `units` are their units that have alarms of their own."""
+    """`gates` are spare gates in the order of trying. `units` are their units that have alarms of their own.
+
+    After a start in orbit, the alarms that are `down` are on from the first, and such a symptom is borne.
+    """
 
     gates: tuple[Gate, ...]
     symptoms: tuple[Symptom, ...]
     units: tuple[str, ...]
+    down: frozenset[str] = frozenset()
 
     @cached_property
     def events(self) -> tuple[str, ...]:
@@ -85,7 +89,8 @@ class Procedure:
 
     @property
     def initial(self) -> Progress:
-        return Progress((0,) * len(self.gates), (0,) * len(self.gates), frozenset(), frozenset(), IDLE)
+        using = tuple(gate.using for gate in self.gates)
+        return Progress(using, using, self.down, self.down & self._symptoms, IDLE)
 
     def react(
         self, state: Progress, raised: frozenset[str], cleared: frozenset[str]
@@ -111,7 +116,8 @@ class Procedure:
 
     def renamed(self, new: Rename) -> Procedure:
         symptoms = tuple(Symptom(new(alarm), tuple(map(new, gates))) for alarm, gates in self.symptoms)
-        return Procedure(tuple(renamed(gate, new) for gate in self.gates), symptoms, tuple(map(new, self.units)))
+        gates = tuple(renamed(gate, new) for gate in self.gates)
+        return Procedure(gates, symptoms, tuple(map(new, self.units)), frozenset(map(new, self.down)))
 
     @cached_property
     def _units(self) -> frozenset[str]:

@@ -17,11 +17,15 @@ class RuleSet(RuleLogic):
     It takes each report as an instant of its own, and plays the turns in it as docs/semantics.md orders them.
     When a unit returns to work, all gates of its pool let go, and choose anew in file order by their
     `reassignments`. A pool that has none is reassigned as under fixed order.
+
+    After a start in orbit, the elements that are `down` are failed from the first.
     """
+
+    down: frozenset[str] = frozenset()
 
     @property
     def initial(self) -> Knowledge:
-        return Knowledge(frozenset(), tuple(gate.inputs[0] for gate in self.spare_gates), frozenset())
+        return Knowledge(self.down, tuple(gate.first_unit for gate in self.spare_gates), frozenset())
 
     def react(
         self, state: Knowledge, failed: frozenset[str], repaired: frozenset[str]
@@ -38,4 +42,5 @@ class RuleSet(RuleLogic):
             tuple(renamed(gate, new) for gate in self.gates),
             tuple(decision.renamed(new) for decision in self.decisions),
             tuple(decision and decision.renamed(new) for decision in self.reassignments),
+            frozenset(map(new, self.down)),
         )

@@ -33,6 +33,7 @@ from nddft.model.modules import MADE_UP, Looks, closure, decompose, undivided
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.tree.elements import Event, can_fail
+from nddft.tree.start import time_left
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.wording import counted
@@ -57,7 +58,7 @@ def critical_sets(
     Any delay may run out, any slow monitor may be too late, and any with a coverage may overlook a failure. But with
     `permanent`, under a strategy that hears alarms, a delay outlasts all that is under way; see lasting.py.
     """
-    mission_time = checked_time(mission_time)
+    mission_time = time_left(model.tree, checked_time(mission_time))
     check_order(max_order)
     tree, notes, budget = model.tree, list(model.warnings), budget or Budget()
     if tree.monitors and not strategy:

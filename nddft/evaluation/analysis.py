@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from nddft.controller.automaton import Action
+from nddft.controller.start import read_start
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, LimitError, StrategyError, located, suggestion
 from nddft.evaluation.baseline import switching_back
@@ -24,7 +25,7 @@ from nddft.evaluation.witness import INVALID
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.registry import Displayable
-from nddft.tree.elements import has_output
+from nddft.tree.elements import Start, has_output
 from nddft.tree.hearing import ALARMS
 from nddft.tree.monitoring import with_monitors
 from nddft.tree.tree import Tree
@@ -46,10 +47,12 @@ class Analysis(Displayable):
     safe: bool | None = None
     switching_back: Figures | None = None  # with repair: of fixed order that returns to a repaired primary
     proved: bool = True  # the strategy's validity; if it was too large for that, it was only tested in simulated runs
+    start: Start | None = None  # in orbit; all figures are conditional on it
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft analyze --json` prints."""
         found: dict[str, Any] = {} if self.mission_time is None else {"mission_time": self.mission_time}
+        found |= {"start": self.start.to_json()} if self.start else {}
         found["fixed_order"] = self.fixed_order.to_json()
         if self.switching_back:
             found["switching_back"] = self.switching_back.to_json()
@@ -79,13 +82,14 @@ def analyze(
     fixed = by_phase(classic, classic.figures(wanted, notes, budget, asked), asked=is_asked and not strategy)
     known = [objective for objective in wanted if is_computed(fixed, objective)]
     back = partial(switching_back, evaluator, lambda other, small: other.figures(known, [], small))
+    result = partial(Analysis, mission_time, fixed, start=evaluator.model.tree.start)
     if strategy is None:
-        return Analysis(mission_time, fixed, None, tuple(dict.fromkeys(notes)), None, back(budget) if known else None)
+        return result(None, tuple(dict.fromkeys(notes)), None, back(budget) if known else None)
     evaluation, wanted = checked(evaluator, strategy, wanted, notes, budget)
     own, baseline = evaluation.figures(wanted, notes, budget, asked), back(budget) if known else None
     own = with_switches(evaluation, by_phase(evaluation, own, asked=is_asked), wanted[0], notes, budget)
     warnings = tuple(dict.fromkeys(notes))
-    return Analysis(mission_time, fixed, own, warnings, evaluation.is_safe, baseline, evaluation.is_proved)
+    return result(own, warnings, evaluation.is_safe, baseline, evaluation.is_proved)
 
 
 def is_computed(figures: Figures, objective: Objective) -> bool:
@@ -155,9 +159,16 @@ def _test(evaluation: Evaluation, cause: LimitError, notes: list[str], budget: B
 
 
 def as_heard(tree: Tree, strategy: Strategy | None) -> Tree:
-    """The tree with the monitors that were added when the strategy was made."""
+    """The tree as the strategy hears it. One that begins in orbit needs a tree that does too (resuming.py)."""
     if strategy is None:
         return tree
+    if tree.start is None and read_start(strategy.record)[0]:
+        raise InputError("the strategy was made for a start in orbit, and here it would be run from launch")
+    return with_added_monitors(tree, strategy)
+
+
+def with_added_monitors(tree: Tree, strategy: Strategy) -> Tree:
+    """The tree with the monitors that were added when the strategy was made."""
     if not strategy.hears_alarms:
         check_sheet(tree, strategy)
         return tree

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 
 from nddft.controller.alarms import read_alarms
 from nddft.controller.automaton import Automaton, Condition, Transition
+from nddft.controller.start import read_start
 from nddft.controller.strategy import Strategy
 from nddft.errors import InputError, listed, refusal, suggestion
 from nddft.tree.tree import Tree
@@ -26,9 +27,9 @@ def check_tests(tree: Tree, strategy: Strategy) -> None:
     tested = {name for table in strategy.tables for name in table.tested("alarm")}
     if not (tested or any(table.tested("gate") for table in strategy.tables)):
         return
-    said = read_alarms(strategy)
+    said, moved = read_alarms(strategy), read_start(strategy.record)[1].using
     for gate, primary in said.primaries.items():
-        if primary and gate in units and primary != units[gate][0]:
+        if primary and gate in units and gate not in moved and primary != units[gate][0]:
             cause = f'the strategy takes "{gate}" to start on "{primary}", but in this tree it starts on'
             raise InputError(f'{cause} "{units[gate][0]}"; {_ADVICE}')
     for alarm in said.listed:

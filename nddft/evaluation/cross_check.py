@@ -24,6 +24,7 @@ from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.log import stage
 from nddft.solvers.storm import ask
+from nddft.tree.start import time_left
 from nddft.wording import counted
 
 STORM = "Storm"
@@ -74,7 +75,10 @@ def cross_check(evaluation: Evaluation, ours: Figures, mission_time: float | Non
             other = f"a simulation finds {second.low:.4g} to {second.high:.4g}"
             other = other if second.simulated else f"Storm finds {second.value:.9g}"
             disagreements.append(f"the {objective.label} is {own.value:.9g}, but {other}")
-    for name, time in (("switches", mission_time or math.inf), ("switch_rate", None)):
+    for name, time in (
+        ("switches", time_left(evaluation.evaluator.model.tree, mission_time) or math.inf),
+        ("switch_rate", None),
+    ):
         if (own := ours.figure(name)) is None or not own.high:  # a strategy that never switches needs no check
             continue
         count = attempt(partial(_counted_again, evaluation, time, budget), "the switches are not checked")

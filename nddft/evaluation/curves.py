@@ -25,6 +25,7 @@ from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.tree.elements import Law
+from nddft.tree.start import time_left
 
 if TYPE_CHECKING:
     from nddft.evaluation.rest import Rest
@@ -57,6 +58,7 @@ class Curves:
     fitted: bool = False  # phases stand in for a law in some curve
     has_units: bool = False  # the times are in hours
     fixed_order_simulated: bool = False
+    start: float = 0.0  # the time since launch from which the `times` count
 
 
 class _Curve(NamedTuple):
@@ -72,7 +74,7 @@ def curves(
     """Return the curves under which the figure of the `goal` lies, up to the `end` or until they have settled."""
     notes, tree = list(evaluator.model.warnings), evaluator.model.tree
     sides = Evaluation(evaluator), checked(evaluator, strategy, [goal], notes, budget)[0]
-    end = checked_time(end) or _rounded_up(
+    end = time_left(tree, checked_time(end)) or _rounded_up(
         max(_span(side, goal, budget) for side in sides) * (1 if goal.absorbing else 2), tree.has_units
     )
     times = np.linspace(0, end, _POINTS + 1)
@@ -93,6 +95,7 @@ def curves(
         fitted=fixed.fitted or own.fitted,
         has_units=tree.has_units,
         fixed_order_simulated=fixed.simulated,
+        start=tree.start_time,
     )
 
 

@@ -21,7 +21,7 @@ class Ensemble:
         self.interpreter = Interpreter.on(tree, machines)
         self.events = tuple(dict.fromkeys(name for machine in machines for name in machine.events))
         self.commanded = tuple(dict.fromkeys(gate for machine in machines for gate in machine.commanded))
-        self.initial: State = self.interpreter.initial, Board(tuple(self.interpreter.primaries.values()))
+        self.initial: State = self.interpreter.initial, self.interpreter.first_board
 
     def react(self, state: State, raised: Names, cleared: Names) -> tuple[State, tuple[Action, ...]]:
         """Return the next state and the claims, for a report whose alarms are all among `events`."""

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping
 from nddft.errors import LimitError, listed
 from nddft.limits import thresholds
 from nddft.limits.fallback import TooLarge, attempt
-from nddft.model.phase_type import Strained, fit
+from nddft.model.phase_type import Strained, fit_of
 from nddft.tree.elements import STATIC_KINDS, Dependency, Event, Gate, Law
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
@@ -33,7 +33,7 @@ class Fitting:
 
     def __init__(self, modules: Iterable[Structure]) -> None:
         self._trees = [module.tree for module in modules]
-        self._fits = {event.name: fit(event.law) for tree in self._trees for event in tree.events if event.law}
+        self._fits = {event.name: fit_of(event) for tree in self._trees for event in tree.events if event.law}
 
     def __bool__(self) -> bool:
         return bool(self._fits)

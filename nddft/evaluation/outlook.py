@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from nddft.controller.decision import Decision, Fact
 from nddft.controller.rules import RuleSet
+from nddft.controller.start import Outset
 from nddft.graphs import components, reachable
 from nddft.model.races import Races
 from nddft.tree.elements import Event, Gate, is_reported, operands
@@ -49,7 +50,7 @@ def rule_sets(structure: Structure, decisions: Mapping[str, Decision]) -> list[R
         found.append(
             RuleSet(events, gates, tuple(replace(d, on_return=None) for d in own), tuple(d.on_return for d in own))
         )
-    return found
+    return list(map(Outset.of(structure.tree).begun, found))
 
 
 def logic(structure: Structure, names: set[str]) -> tuple[tuple[str, ...], tuple[Gate, ...]]:

@@ -1,6 +1,6 @@
 """A strategy as the driver of a state space, so that it is evaluated as it will be flown."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from functools import cached_property
 from itertools import combinations
 
@@ -80,6 +80,15 @@ class Replay(Driver):
         self.reads = reads + followed
         kept = [circuit.numbers(g.name for g in circuit.spares.gates), *(nodes for _, nodes in followed)]
         self.kept = np.concatenate(kept).tolist() if strict else []
+
+    def begin(self, frame: Frame) -> None:
+        for run in self._runs:
+            if isinstance(run, RuleRun):
+                run.begin(frame)
+
+    def automaton_states(self, frame: Frame) -> list[Hashable]:
+        """The state of each machine but the rule sets, in the first state of the frame."""
+        return [run.states[frame.control[run.lines.start, 0]] for run in self._runs if isinstance(run, MachineRun)]
 
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
         if self._phases:  # their lines come last

@@ -26,6 +26,10 @@ class RuleRun(Run):
         memory = [1] * len(rules.names) + units + [1] * len(rules.pairs)
         super().__init__(circuit, rules, watched, control, memory, UNBOUNDED)
 
+    def begin(self, frame: Frame) -> None:
+        frame.control[self.failed, 0] = [name in self.machine.down for name in self.machine.names]
+        frame.control[self.using, 0] = [gate.using for gate in self.machine.spare_gates]
+
     def _react(self, frame: Frame, states: Ints, seen: Bools) -> Ints:
         rules, runs = self.machine, len(states)
         failed, using, ordered = (

@@ -26,6 +26,8 @@ from nddft.model.model import Model, Reductions
 from nddft.simulation.estimates import Estimate
 from nddft.simulation.sampling import Aim
 from nddft.simulation.simulator import Simulator
+from nddft.tree.elements import Start
+from nddft.tree.start import time_left
 from nddft.tree.tree import Tree
 
 DEFAULT_RUNS = 100_000
@@ -61,10 +63,12 @@ class Simulated:
     strategy: Mapping[str, Estimate] | None
     warnings: tuple[str, ...]
     phases: Mapping[str, tuple[PhaseFigures, ...]] = field(default_factory=dict)  # for "fixed_order" and "strategy"
+    start: Start | None = None
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft simulate --json` prints."""
         found: dict[str, Any] = {} if self.mission_time is None else {"mission_time": self.mission_time}
+        found |= {"start": self.start.to_json()} if self.start else {}
         found |= {"runs": self.runs, "seed": self.seed, "confidence": self.confidence}
         methods = {}
         for side, estimates in (("fixed_order", self.fixed_order), ("strategy", self.strategy)):
@@ -109,7 +113,7 @@ def simulate(
     notes = [*Model(tree).warnings, *(mismatches(tree, strategy) if strategy else ())]
     found, phases = [], {}
     for side in (None, strategy) if strategy else (None,):
-        figures, remarks = _figures(tree, side, mission_time, aim, seed, budget)
+        figures, remarks = _figures(tree, side, time_left(tree, mission_time), aim, seed, budget)
         found.append(figures)
         remarks += [caveat for estimate in figures.values() for caveat in estimate.caveats]
         if tree.phases:
@@ -120,7 +124,7 @@ def simulate(
         notes += [f"{'strategy' if side else 'fixed order'}: {remark}" for remark in dict.fromkeys(remarks)]
     most = aim.runs or max((estimate.runs for figures in found for estimate in figures.values()), default=0)
     return Simulated(
-        mission_time, most, seed, confidence, found[0], found[1] if strategy else None, tuple(notes), phases
+        mission_time, most, seed, confidence, found[0], found[1] if strategy else None, tuple(notes), phases, tree.start
     )
 
 

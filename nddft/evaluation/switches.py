@@ -55,7 +55,7 @@ def with_switches(
     """
     if not (evaluation.plan and evaluation.evaluator.model.tree.monitors):
         return figures
-    main, time = figures.figure(objective.figure), objective.mission_time or math.inf
+    main, time = figures.figure(objective.figure), objective.time_left or math.inf
     if objective.absorbing:
         steps = {"switches": partial(_by_any_method, evaluation, time, main, budget)}
     else:

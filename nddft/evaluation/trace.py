@@ -216,14 +216,14 @@ class _Player(Semantics):
         super().__init__(circuit, driver)
         self.words = deque(sequence)
         self.steps: list[Step] = []
-        self.using: dict[str, str | None] = {gate.name: gate.inputs[0] for gate in tree.spare_gates}
-        self.alarms = dict.fromkeys(tree.alarms, "off")
+        self.using: dict[str, str | None] = {gate.name: gate.first_unit for gate in tree.spare_gates}
+        self.alarms = {name: "on" if name in tree.failed_at_start else "off" for name in tree.alarms}
         self.fault: str | None = None
         self.timeouts: tuple[Running, ...] = ()
         self._rows: list[Taken] = []
         self._clocks, self._coins = _clocks(tree), _coins(tree)
         self._watched = {line: event for (_, event), line in circuit.coverage_coins.items()}
-        self._failed = np.zeros(len(circuit.names), bool)
+        self._failed = circuit.mask(set(tree.failed_at_start))
         self._effects: list[Effect] = []
         self._passed: set[bytes] = set()  # the states of this instant
 

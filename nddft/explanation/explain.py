@@ -175,9 +175,7 @@ class _Explainer:
 
     @cached_property
     def _mission(self) -> Mission | TooLarge:
-        return attempt(
-            lambda: Mission(self._loop(), self._objective.mission_time, self._budget), "no table gets chances"
-        )
+        return attempt(lambda: Mission(self._loop(), self._objective.time_left, self._budget), "no table gets chances")
 
     def _home(self, own: _Findings, loop: ClosedLoop) -> str | None:
         """The module that holds all of the machine's elements."""

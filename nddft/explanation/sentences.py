@@ -82,7 +82,7 @@ class Narrator:
         plain = [
             *lost,
             *placed,
-            *(gate.inputs[0] for gate in self._gates if not (self._repair or tree.hears.sets_switches)),
+            *(gate.inputs[0] for gate in self._gates if not (self._repair or tree.hears.sets_switches or gate.using)),
         ]
         taken = [unit for unit in self._units if (failed[unit] | busy[unit]).all() and unit not in plain]
         used = [unit for unit in taken if not failed[unit].any()]

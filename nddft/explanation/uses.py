@@ -101,7 +101,7 @@ def simulated_uses(tree: Tree, strategy: Strategy, objective: Objective, budget:
         raise LimitError("it would take a simulation")
     wiring = Wiring(Model(tree, Reductions(modules=False)).structure, {}, counted_machines(strategy.machines))
     if objective.absorbing:
-        counts, extent = _in_missions(wiring, objective.mission_time or math.inf, budget)
+        counts, extent = _in_missions(wiring, objective.time_left or math.inf, budget)
     else:
         counts, extent = _in_the_long_run(wiring, budget)
     uses = []

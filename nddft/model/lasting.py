@@ -70,6 +70,8 @@ class Node:
 
 
 NEVER = Node()
+# What has failed for good before a start in orbit.
+ALWAYS = Node(needed=0)
 
 
 class LastingLogic:
@@ -126,6 +128,8 @@ class LastingLogic:
 
         A trigger with a spare gate beneath it is left out, so that subsystems stay apart.
         """
+        if any(event.failed and not event.repair for event in events):
+            return [ALWAYS]
         triggers = (self.node(trigger) for event in events for trigger in self._triggers[event.name])
         causes = [trigger for trigger in dict.fromkeys(triggers) if not trigger.spare_gates]
         if lasting := [e for e in events if e.rate and not (e.repair or e.restarts or e.wears)]:
@@ -172,6 +176,9 @@ class LastingLogic:
 
 def _gate(inputs: Iterable[Node], needed: int) -> Node:
     kept = tuple(node for node in inputs if node is not NEVER)
+    kept, needed = tuple(node for node in kept if node is not ALWAYS), needed - kept.count(ALWAYS)
+    if needed <= 0:
+        return ALWAYS
     if len(kept) < needed:
         return NEVER
     return kept[0] if len(kept) == 1 else Node(kept, needed)

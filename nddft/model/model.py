@@ -20,6 +20,7 @@ from nddft.wording import counted
 
 # Equal parts are sorted only in a module that has no other features than these. Sorting would mix up its alarms.
 _SORTABLE = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MISSION_PHASES
+_SORTABLE |= features.START
 # Factoring rewrites elements, so it is left out where one has a feature that it might lose.
 _FACTORABLE = _SORTABLE | features.MONITORING
 
@@ -57,7 +58,7 @@ class Model:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return warnings(self.tree)
+        return warnings(self.tree.at_launch)
 
     @cached_property
     def races(self) -> Races:

@@ -18,7 +18,7 @@ from nddft.arrays import Floats
 from nddft.limits import thresholds
 from nddft.log import stage
 from nddft.model import laws
-from nddft.tree.elements import Law, Resolution
+from nddft.tree.elements import Event, Law, Resolution
 from nddft.wording import counted
 
 # More phases are tried until the error is this small; or until it is fair, and they no longer cut it to this share.
@@ -50,13 +50,14 @@ class Fit(NamedTuple):
     """Per phase, the rate at which a part `fails` in it and at which it `ages` into the next, for a scale of 1.
 
     Its mean is that of the law. At any age, its chance of having failed differs from the law's by at most the share
-    `error` of that chance, or of `floor` where that is more.
+    `error` of that chance, or of `floor` where that is more. A repair puts it in the phase `renewed`.
     """
 
     fails: Floats
     ages: Floats
     error: float
     floor: float
+    renewed: int = 0
 
 
 class Strained(Resolution):
@@ -79,6 +80,17 @@ class Strained(Resolution):
 
     def __hash__(self) -> int:
         return hash((*self, self.earliest, self.tail))
+
+
+def fit_of(event: Event) -> Fit:
+    """The fit for an event. If it starts with an age and can be repaired, the phases of a new part follow its own."""
+    assert event.law
+    first = fit(event.law)
+    if not (event.law.age and event.repair):
+        return first
+    new = fit(event.law._replace(age=0.0))
+    fails, ages = np.append(first.fails, new.fails), np.append(first.ages, new.ages)
+    return Fit(fails, ages, max(first.error, new.error), max(first.floor, new.floor), len(first.fails))
 
 
 @cache

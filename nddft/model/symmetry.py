@@ -153,7 +153,13 @@ class _Finder:
             readers = Counter(link for link in self.links[gate.name] if link[0][1] == "up")  # type: ignore[index]
             static = all(isinstance(g := self.tree[name], Gate) and g.kind in STATIC_KINDS for _, name in readers)
             primary = gate.inputs[0]
-            if static and len(structure.claimants[primary]) == 1 and is_sealed(structure, primary):
+            is_out_of_turn = gate.using and primary not in self.tree.failed_at_start  # it may yet claim its primary
+            if (
+                static
+                and not is_out_of_turn
+                and len(structure.claimants[primary]) == 1
+                and is_sealed(structure, primary)
+            ):
                 active = gate.name in structure.always_active
                 alike[gate.inputs[1:], frozenset(readers.items()), active, gate.name == self.tree.top].append(gate.name)
         for (spares, *_), names in alike.items():

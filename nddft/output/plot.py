@@ -111,8 +111,11 @@ def curves_figure(curves: Curves, name: str) -> Figure:
     quantity = ("un" * logarithmic + ("availability" if curves.availability else "reliability")).capitalize()
     quantity, worth = (quantity, 1.0) if curves.worth is None else ("Expected service", curves.worth)
     y_label = quantity + (" per hour" if curves.has_units else " per unit of time") * (curves.worth is not None)
-    scale = units.fitting("time" if curves.has_units else None, [curves.times[-1]])
-    times, x_label = curves.times / scale.size, scale.label("Time") if scale.name else "Time (in the unit of the rates)"
+    scale = units.fitting("time" if curves.has_units else None, [curves.start + curves.times[-1]])
+    times, x_label = (
+        (curves.start + curves.times) / scale.size,
+        scale.label("Time") if scale.name else "Time (in the unit of the rates)",
+    )
     figure, axes = new_axes(
         f"{quantity} of {name}" + " (fitted lifetimes)" * curves.fitted,
         x_label,
@@ -135,7 +138,7 @@ def curves_figure(curves: Curves, name: str) -> Figure:
         if values is None:
             continue
         axes.plot(times, values if logarithmic else worth * (1 - values), label=label, linewidth=2, **style)  # type: ignore[arg-type]
-    axes.set_xlim(0, times[-1])
+    axes.set_xlim(curves.start / scale.size, times[-1])
     axes.locator_params("x", nbins=6)  # leaves room for times of many digits
     if logarithmic:
         axes.set_yscale("log", nonpositive="mask")

@@ -9,6 +9,7 @@ from itertools import compress
 from nddft import units
 from nddft.controller.alarms import read_alarms
 from nddft.controller.automaton import Automaton
+from nddft.controller.start import read_start
 from nddft.controller.strategy import Strategy
 from nddft.explanation.record import Note, Notes
 from nddft.output import editable, procedure_words, words
@@ -37,7 +38,12 @@ _ALARM_NOTES = (
 
 
 def notes(strategy: Strategy) -> list[str]:
-    """How to read the tables."""
+    """For which start in orbit the tables are, if for any, and how to read them."""
+    start, _ = read_start(strategy.record)
+    return [*([words.start_text(start, has_units=strategy.has_units)] if start else ()), *_reading(strategy)]
+
+
+def _reading(strategy: Strategy) -> list[str]:
     if strategy.reads_as_tables:
         return [*legend(strategy), *procedure_words.notes(strategy.procedures)]
     if strategy.hears_alarms and strategy.machines:

@@ -12,6 +12,7 @@ from nddft.controller.rules import RuleSet
 from nddft.controller.strategy import Strategy
 from nddft.explanation.record import Note, read_explanation
 from nddft.output import procedure_words, table_words
+from nddft.tree.elements import Start
 from nddft.wording import counted, listing
 from nddft.wording import shown as shown
 
@@ -22,6 +23,8 @@ _PREDICATES = {
     "in_use": ("is in use", "are in use"),
     "disarmed": ("is disarmed", "are disarmed"),
 }
+
+FROM_THE_START = "All figures are conditional on that state; the MTTF and the service count from then."
 
 
 class Table(NamedTuple):
@@ -160,3 +163,13 @@ def _sentence(fact: Fact) -> str:
     if fact.kind == "progress":
         return f"{fact.element} had {counted(fact.steps, 'input')} failed before this instant"
     return f"{fact.element} {_PREDICATES[fact.kind][0]}"
+
+
+def start_text(start: Start, *, has_units: bool) -> str:
+    """Return in a sentence when a start in orbit is, what has failed, and which gates are off their primaries."""
+    failed = listing(list(map(shown, start.failed))) or "nothing"
+    gates = [
+        f"{shown(gate)} runs on {shown(unit)}" if unit else f"{shown(gate)} has given up" for gate, unit in start.using
+    ]
+    facts = [f"{failed} {'have' if start.failed[1:] else 'has'} failed", *gates]
+    return f"Start in orbit at time {units.text(start.at, 'time', has_units)}: {'; '.join(facts)}."

@@ -64,6 +64,7 @@ class Wiring:
         self._add_dependencies()
         self._add_restrictions()
         self._add_monitors()
+        self._add_failures()
         self._add_strategy(decisions)
         self.actions: list[Action] = []
         self.first_rows: dict[int, int] = {}
@@ -130,7 +131,8 @@ class Wiring:
             node = self._nodes[event.name]
             node |= {"kind": layout.EVENT, "rate": event.rate, "dormancy": event.dormancy, "phases": event.phases}
             node |= {"has_draw": event.probability is not None, "redrawn": event.redrawn, "repair": event.repair}
-            law = {"law": _LAWS[event.law.kind], "shape": event.law.shape} if event.law else {}
+            node["drawn"] = event.drawn
+            law = {"law": _LAWS[event.law.kind], "shape": event.law.shape, "age": event.law.age} if event.law else {}
             node["clock"] = self._clock(
                 layout.OF_EVENT,
                 event.name,
@@ -166,9 +168,12 @@ class Wiring:
         for pool in self.structure.pools:
             for gate in pool:
                 self._nodes[gate.name]["pool"] = self._numbers(member.name for member in pool)
-        for unit, claimants in self.structure.claimants.items():
-            users = sum(operands(tree[gate])[0] == unit for gate in claimants)
-            self._nodes[unit] |= {"users": users, "primary_users": users}
+        users = Counter(gate.first_unit for gate in tree.spare_gates)
+        primary_users = Counter(gate.first_unit for gate in tree.spare_gates if not gate.using)
+        for unit in self.structure.claimants:
+            self._nodes[unit] |= {"users": users[unit], "primary_users": primary_users[unit]}
+        for gate in tree.spare_gates:
+            self._nodes[gate.name] |= dict.fromkeys(("using", "wanted"), gate.using if gate.first_unit else NONE)
 
     def _add_phases(self) -> None:
         """kernel/phases.py says how they are laid out. A change comes just after the times that still fall on it."""
@@ -188,7 +193,7 @@ class Wiring:
             at_first = int(tree.phases[0].name in gate.during)
             self._nodes[gate.name] |= {"needed": 2, "closed": 1 - at_first}
             self._nodes[gate.name] |= {"failed_inputs": at_first, "seen_inputs": at_first}
-            for name in dict.fromkeys(gate.during):
+            for name in (phase.name for phase in tree.phases if phase.name in gate.during):
                 self._nodes[name]["parents"].append(self.number[gate.name])
 
     def _add_activation(self) -> None:
@@ -205,7 +210,7 @@ class Wiring:
                     passes
                     and node["active"]
                     and not node.get("closed")
-                    and (place == 0 or node["kind"] != layout.SPARE)
+                    and (node["kind"] != layout.SPARE or place == node["using"])
                 ):
                     support[below] += 1
 
@@ -260,6 +265,20 @@ class Wiring:
             for gate in filter(self.structure.is_spare_gate, self.tree.beneath([name])):
                 self._nodes[gate]["alarms_above"].append(self.number[name])
 
+    def _add_failures(self) -> None:
+        """Mark what is failed before time 0. The strategy knows of it, and every coin that it brought has missed."""
+        for name in self.tree.failed_at_start:
+            node = self._nodes[name]
+            node |= {"failed": True, "seen": True, "told": True, "alarm": layout.ON * (name in self.tree.alarms)}
+            for parent in (self._nodes[self.names[number]] for number in node["parents"]):
+                parent |= dict.fromkeys(("failed_inputs", "seen_inputs"), parent.get("failed_inputs", 0) + 1)
+            for link in node["sights"]:
+                self._links[link]["tossed"] = True
+            for link in (link for link in node["triggers"] if self._links[link]["kind"] == layout.FDEP):
+                self._links[link]["hit"] = True
+                for dependent in (self._nodes[self.names[own]] for source, own in self._pairs if source == link):
+                    dependent["held"] = dependent.get("held", 0) + 1
+
     def _add_strategy(self, decisions: Mapping[str, Decision]) -> None:
         reported, commanders = set(self.tree.reported), defaultdict(set)
         for number, machine in enumerate(self.machines):
@@ -289,7 +308,8 @@ class Wiring:
             if left := standings[number].left:
                 self._first_ends[clock] = left
             self._machines[number] = {"is_table": True, "clock": clock, "highest_count": table.highest_count}
-            self._machines[number] |= dict.fromkeys(("state", "initial"), first + table.initial)
+            self._machines[number] |= {"initial": first + table.initial, "state": first + standings[number].state}
+            self._machines[number]["count"] = standings[number].count
             for state, own in enumerate(table.rows):
                 timeout = table.timeouts.get(state, np.inf)
                 states.append({"first": len(rows), "end": len(rows) + len(own), "timeout": timeout})

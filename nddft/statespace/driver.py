@@ -58,6 +58,9 @@ class Driver:
     def hear_phase(self, frame: Frame, begun: Bools) -> None:
         """Take in that mission phases (a line each) have `begun`. In a monitored tree, also set `frame.using`."""
 
+    def begin(self, frame: Frame) -> None:
+        """Set its variables as they are before the instant at time 0."""
+
     def begin_instant(self, frame: Frame) -> None:
         """A clock is about to fire in each state."""
 

@@ -45,8 +45,17 @@ class Semantics:
 
     def start(self) -> Frame:
         """The first state: the instant at time 0, run as far as it goes by itself."""
-        frame = self.layout.blank(1)
+        frame = self.before_start()
         self._settle(frame)
+        return frame
+
+    def before_start(self) -> Frame:
+        """The state in which the instant at time 0 begins. Only a start in orbit makes it other than all zeros."""
+        frame = self.layout.blank(1)
+        frame.failed[self.circuit.numbers(self.circuit.tree.failed_at_start)] = True
+        for mechanism in self.circuit.mechanisms:
+            mechanism.begin(frame)
+        self.driver.begin(frame)
         return frame
 
     def step(self, frame: Frame, stage: int, edit_rates: EditRates | None = None) -> Edges:

@@ -126,7 +126,7 @@ def _echoes(structure: Structure) -> Iterator[Echo]:
             kind = d.kind if blockable.isdisjoint(d.dependents) else "pdep"
             yield Echo(kind, d.trigger, tuple(dict.fromkeys(d.dependents)), ())
     on_demand = {event.name for event in tree.events if event.probability and event.name in structure.sensitive}
-    units = (unit for gate in tree.spare_gates for unit in gate.inputs[not tree.has_repair :])
+    units = (unit for gate in tree.spare_gates for unit in gate.inputs[not (tree.has_repair or gate.using) :])
     for unit in dict.fromkeys(units) if on_demand else ():
         if drawn := on_demand & tree.beneath([unit]):
             yield Echo("draw", unit, tuple(sorted(drawn, key=structure.position.__getitem__)), ())

@@ -9,6 +9,7 @@ from nddft.evaluation.figures import Figures, methods_json, number
 from nddft.evaluation.objectives import OBJECTIVES
 from nddft.evaluation.objectives.constraints import FREE, Constraints
 from nddft.registry import Displayable
+from nddft.tree.elements import Start
 
 
 class Price(NamedTuple):
@@ -71,6 +72,7 @@ class Synthesis(Displayable):
     strategy_methods: tuple[str, ...] = ()  # those that chose the strategy
     bound_covers_timeouts: bool = False  # with monitors: the bound also holds for strategies with timeouts
     smaller: Smaller | None = None  # a far smaller strategy that is almost as good, where one was found
+    start: Start | None = None  # in orbit; all figures are conditional on it
 
     @property
     def figure_bound(self) -> float:
@@ -87,6 +89,7 @@ class Synthesis(Displayable):
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft synth --json` prints."""
         optional = {
+            "start": self.start and self.start.to_json(),
             "switching_back": self.switching_back and self.switching_back.to_json(),
             "operational_rules": self.constraints.names,
             "gives_up": list(self.gives_up),

@@ -116,8 +116,8 @@ class _Sampler:
         ]
 
     def _first_unit(self, gate: str) -> int:
-        """Without repair, no gate can claim its primary."""
-        return int(gate not in self.structure.restorable)
+        """Without repair, no gate can claim its primary, unless it starts on a spare."""
+        return int(gate not in self.structure.restorable and not getattr(self.structure.tree[gate], "using", 0))
 
     def _family(self, first: str, *, reassigning: bool) -> Samples:
         # For each gate a permutation of the facts that leads to it; each further way gives one that fixes the first.

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from nddft.controller.start import start_record
 from nddft.controller.strategy import Strategy
 from nddft.errors import LimitError, NddftError, listed
 from nddft.evaluation.evaluation import Evaluation
@@ -98,6 +99,7 @@ def summary(outcome: Outcome, fixed: Evaluation, objective: Objective, budget: B
         monitored=bool(tree.monitors),
         could_reroute=could_reroute,
         bound_methods=bound_methods,
+        start=tree.start,
         strategy_methods=strategy_methods,
         bound_covers_timeouts=outcome.bound_covers_timeouts,
     )
@@ -117,7 +119,7 @@ def recorded(strategy: Strategy, tree: Tree, objective: Objective, **more: Any) 
 def flight_record(tree: Tree, strategy: Strategy) -> dict[str, Any]:
     """Return the keys of a strategy file that tell a controller what it must know of the tree."""
     reports = alarms_json(tree) if tree.monitors else {"causes": causes_json(tree)}
-    return reports | {"escalation": escalation_json(tree, strategy)}
+    return start_record(tree) | reports | {"escalation": escalation_json(tree, strategy)}
 
 
 def _idle_gates(structure: Structure, strategy: Strategy) -> list[str]:
@@ -132,7 +134,11 @@ def _idle_gates(structure: Structure, strategy: Strategy) -> list[str]:
 
     moved = {gate for machine in strategy.machines for gate in machine.commanded}
     mattering = closure(structure, [tree.top, *structure.serving], {}) - moved
-    idle = [g.name for g in tree.spare_gates if g.name in mattering and g.inputs[1:] and can_lose(g.inputs[0])]
+    idle = [
+        g.name
+        for g in tree.spare_gates
+        if g.name in mattering and g.inputs[1:] and g.name not in tree.failed_at_start and can_lose(g.inputs[g.using])
+    ]
     if not idle:
         return []
     lead = "the strategy never switches" if moved else "the strategy does nothing: it never switches"

@@ -40,11 +40,28 @@ class Law(NamedTuple):
     A Weibull part survives the age x with the chance exp(-x ** `shape`). For a log-normal one, log(x) is normal
     with the mean 0 and the standard deviation `shape`, so its scale is its median.
     The `resolution` is no part of the law's meaning. An analysis sets it (model/resolution.py).
+    A part that has an `age` at time 0 has the rest of such a life before it, until a repair makes it new.
     """
 
     kind: LawKind
     shape: float
     resolution: Resolution | None = None
+    age: float = 0.0
+
+
+class Start(NamedTuple):
+    """A start in orbit: its time since launch, the events that have `failed`, and the units that gates are `using`.
+
+    A gate with None for its unit has given up. tree/start.py works out the rest.
+    """
+
+    at: float = 0.0
+    failed: tuple[str, ...] = ()
+    using: tuple[tuple[str, str | None], ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        using = [{"gate": gate, "unit": unit} for gate, unit in self.using]
+        return {"at": self.at, "failed": list(self.failed), "using": using}
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +73,7 @@ class Event(Coupled):
     With a `law`, the lifetime is not exponential, and `rate` is the speed of ageing: one over the law's scale.
     `stress` has the mission phases in which its rate is multiplied, each with the factor: an rdep on a phase.
     `cost` is what doing without the part would save. It is no part of the event's meaning, so comparisons pass over it.
+    After a start in orbit, it may be `failed` at time 0, or have been `drawn` for its present activity.
     """
 
     name: str
@@ -69,6 +87,8 @@ class Event(Coupled):
     redrawn: bool = False
     law: Law | None = None
     stress: tuple[tuple[str, float], ...] = ()
+    failed: bool = False
+    drawn: bool = False
 
     @property
     def wears(self) -> bool:
@@ -94,7 +114,8 @@ class Event(Coupled):
         """An event is static if a formula gives its chance of being failed at any time."""
         if self.phases > 1 or self.restarts or (self.law and self.repair) or self.name in relations.sensitive:
             return (self.name,)
-        return (self.name,) if self.stress and self.rate else ()
+        has_history = self.failed and (self.repair or self.probability != 1)
+        return (self.name,) if has_history or (self.stress and self.rate) else ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,6 +125,7 @@ class Gate(Coupled):
     A delay gate bears the failure of an input for a mean `time`, which it takes in so many `phases`.
     A spare gate of a monitored tree needs the mean time `switch` to change its unit, and counts as failed meanwhile.
     A during gate has one input, which is needed, and active, only `during` these mission phases.
+    After a start in orbit, a spare gate may be `using` the input at another place than 0; one past the last is none.
     """
 
     name: str
@@ -114,6 +136,15 @@ class Gate(Coupled):
     phases: int = 1
     switch: float = 0.0
     during: tuple[str, ...] = ()
+    using: int = 0
+
+    @property
+    def first_unit(self) -> str | None:
+        """The unit that a spare gate runs on at time 0."""
+        return (*self.inputs, None)[self.using]
+
+    def starting_on(self, unit: str | None) -> "Gate":
+        return replace(self, using=(*self.inputs, None).index(unit))
 
     @property
     def needed(self) -> int:

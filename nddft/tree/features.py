@@ -36,6 +36,7 @@ SERVICES = frozenset({"service", "service.value"})
 MONITORS = frozenset({"monitor", "monitor.rate", "monitor.coverage", "monitor.added", "event.restarts"})
 SWITCHING_TIMES = frozenset({"spare.switch"})
 GATE_COVERAGE = frozenset({"monitor.gate_coverage"})
+START = frozenset({"event.failed", "event.drawn", "spare.using"})
 MONITORING = MONITORS | SWITCHING_TIMES | GATE_COVERAGE
 MISSION_PHASES = frozenset({"tree.phases", "during", "during.during", "event.stress"})
 

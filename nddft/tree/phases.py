@@ -34,6 +34,17 @@ def ends(phases: Sequence[Phase]) -> tuple[float, ...]:
     return tuple(float(f"{end:.15g}") for end in accumulate(phase.duration for phase in phases))
 
 
+def is_over(end: float, time: float) -> bool:
+    """Return whether a phase with this end is over at a start in orbit. A start on a change lies in the new phase."""
+    return time >= end * (1 - ON_A_CHANGE)
+
+
+def remaining(phases: Sequence[Phase], time: float) -> tuple[Phase, ...]:
+    """Return the phases from this time on, with what is left of the current one. The last is kept past its end."""
+    left = [(phase, end) for phase, end in zip(phases, ends(phases), strict=True) if not is_over(end, time)]
+    return tuple(Phase(own.name, min(own.duration, end - time)) for own, end in left) or tuple(phases[-1:])
+
+
 def can_be_restored(gate: Gate, phases: Sequence[Phase]) -> bool:
     """Return whether a phase that a during gate lists is followed by one that it does not list."""
     listed = [phase.name in gate.during for phase in phases]

@@ -11,10 +11,12 @@ from typing import Any
 
 import networkx as nx
 
+from nddft import units
 from nddft.errors import refusal
 from nddft.files import StrPath
 from nddft.graphs import reachable
 from nddft.registry import WRITERS, Displayable
+from nddft.tree.configuration import Configuration
 from nddft.tree.elements import (
     STATIC_KINDS,
     Dependency,
@@ -24,6 +26,7 @@ from nddft.tree.elements import (
     Monitor,
     Restriction,
     Service,
+    Start,
     operands,
 )
 from nddft.tree.features import GATE_COVERAGE, Features, features_of, own_features
@@ -43,6 +46,7 @@ class Tree(Displayable):
     `phases` are those of the mission, in their order.
     If it `has_units`, its numbers are in hours and per hour; else they are in a unit that only its author knows.
     `descriptions` say in a line of plain text what some of the names stand for. They are no part of its meaning.
+    A tree that was rewritten for a `start` in orbit has that in its elements, and the tree at launch as its `origin`.
     `parts_list` says in a line which columns and units were taken from a parts list, if there was one.
     `shorthands` are the common causes and duty cycles of its file. The elements have them worked out already.
     """
@@ -59,8 +63,12 @@ class Tree(Displayable):
     phases: tuple[Phase, ...] = ()
     parts_list: str = field(default="", compare=False)
     shorthands: Shorthands = field(default_factory=Shorthands, compare=False)
+    start: Start | None = field(default=None, compare=False)
+    origin: Tree | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
+        if self.origin:  # that was validated, and a during gate may now list only phases that are over
+            return
         if found := problems(self.top, self.elements, self.places, self.monitors, self.services, self.phases):
             raise refusal(found)
 
@@ -125,7 +133,31 @@ class Tree(Displayable):
         """The classic DFT: every failure is seen at once, no repair waits for a call, and no switch takes time."""
         if not (self.monitors or any(e.restarts for e in self.events) or any(g.switch for g in self.spare_gates)):
             return self
-        return replace(self, elements=tuple(map(_classic, self.elements)), monitors=())
+        elements = tuple(map(_classic, self.elements))
+        if any(gate.name in self.failed_at_start for gate in self.spare_gates) and self.monitors:
+            configuration = Configuration(self)  # only with monitors can a gate stay on a failed unit
+            configuration.settle(named=())
+            elements = tuple(map(configuration.placed, elements))
+        return replace(self, elements=elements, monitors=())
+
+    @cached_property
+    def failed_at_start(self) -> frozenset[str]:
+        """The events and gates that are failed before anything happens: none, except after a start in orbit."""
+        is_touched = any(event.failed for event in self.events) or any(gate.using for gate in self.spare_gates)
+        return frozenset(Configuration(self).failed() if is_touched else ())
+
+    @property
+    def at_launch(self) -> Tree:
+        """The whole tree as its author wrote it."""
+        return self.origin or self
+
+    @property
+    def start_time(self) -> float:
+        """The time since launch at which its time 0 lies."""
+        return self.start.at if self.start else 0.0
+
+    def time_text(self, time: float) -> str:
+        return units.text(time, "time", self.has_units)
 
     @cached_property
     def gates(self) -> tuple[Gate, ...]:
@@ -174,6 +206,8 @@ class Tree(Displayable):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the tree's meaning. Comments, layout and any order that settles nothing leave it as it is."""
+        if self.origin:
+            return self.origin.fingerprint
         return fingerprint(self.top, self.elements, self.monitors, self.services, self.phases)
 
     def save(self, path: StrPath) -> list[str]:

@@ -52,7 +52,7 @@ def test_a_copied_controller_goes_its_own_way(form):
 @pytest.mark.parametrize(
     ("form", "old", "new", "cause"),
     [
-        ("automata", '"version": 1', '"version": 4', "upgrade nddft"),
+        ("automata", '"version": 1', '"version": 5', "upgrade nddft"),
         ("automata", "nddft-strategy", "other", "not a strategy file"),
         ("automata", '"to": 1', '"to": 9', r"automata\[0\].transitions\[0\].to: 9 is out of range"),
         ("automata", '"to": 1', '"to": true', "expected a whole number"),

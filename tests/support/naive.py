@@ -210,12 +210,12 @@ def put(pairs, key, value):
 class Model:
     """`strategy` is "fixed", "best", or a list of machines: automata as in the strategy file, or controllers."""
 
-    def __init__(self, text, strategy, *, endless=False):
+    def __init__(self, text, strategy, *, endless=False, start=lambda tree, state: state):
         self.tree = t = Tree(text)
         self.strategy, self.endless, self.controllers = strategy, endless, {}
         machines = [] if isinstance(strategy, str) else strategy
         mind = tuple(m["initial"] if isinstance(m, dict) else self.remember(m) for m in machines)
-        start = State(frozenset(), using=frozenset((g, units[0]) for g, units in t.spares.items()), mind=mind)
+        start = start(t, State(frozenset(), using=frozenset((g, units[0]) for g, units in t.spares.items()), mind=mind))
         # An edge is (state, rate, options); an option is one way to take all choices: a distribution over states.
         self.states, self.number = [OVER], {OVER: 0}
         self.edges = [(0, 0.0, self.numbered(self.instant(start._replace(orders=((),) * len(mind)))))]

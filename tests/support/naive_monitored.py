@@ -217,8 +217,9 @@ class Closed:
     `heard` maps (the machines' states, (raised, cleared)) to their next states, in the order of discovery.
     """
 
-    def __init__(self, text, machines, *, endless=False, max_states=5000):
+    def __init__(self, text, machines, *, endless=False, max_states=5000, start=lambda tree, state: state):
         self.plant = plant = Plant(text, endless=endless)
+        plant.start = start(plant, plant.start)
         self.machines, self.controllers = list(machines), {}
         self.heard, self.actions, self.ends, self.counts = {}, {}, {}, {}
         mind = tuple(m["initial"] if isinstance(m, dict) else self.remember(i, m) for i, m in enumerate(self.machines))

@@ -15,6 +15,7 @@ class CertainFailure(Method):
 
     name = "certain failure"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
+    handles |= features.START
 
     # For a strategy or a cross-check, its modules are still solved if they have no more states than this.
     most_solved_states = 50_000

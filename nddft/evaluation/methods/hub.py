@@ -18,6 +18,7 @@ from nddft.tree.structure import Structure
 class HubAndSides(LifetimeMethod):
     name = "hub"
     handles = features.BASIC_DFT | features.REPAIR
+    handles |= features.START
 
     # A module of fewer events is not searched for a hub, and one that would have no more states stays whole.
     least_events = 8

@@ -18,6 +18,7 @@ class MarkovChain(LifetimeMethod):
     name = "Markov chain"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
     handles |= features.MISSION_PHASES
+    handles |= features.START
 
     # Unless the user gives a limit, a module under a strategy that hears alarms may have so many states; and the
     # second number if it has repair and is followed over time. Beyond that size a simulation is the quicker.

@@ -15,6 +15,7 @@ class PhaseTypeFit(Method):
     name = "phase-type fit"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
     handles |= features.MISSION_PHASES
+    handles |= features.START
 
     @classmethod
     def names_for(cls, module: Structure) -> tuple[str, ...]:

@@ -29,6 +29,7 @@ from nddft.wording import counted
 class SharedSupplies(LifetimeMethod):
     name = "shared supplies"
     handles = features.BASIC_DFT | features.AGEING
+    handles |= features.START
 
     # A module of at least so many events is split at up to so many supplies, into pieces of up to so many states.
     least_events = 14

@@ -27,6 +27,7 @@ class Simulation(Method):
     name = "simulation"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
     handles |= features.MISSION_PHASES
+    handles |= features.START
 
     # Unless the user says otherwise, an interval at this level of confidence reaches this share to either side.
     confidence = 0.95

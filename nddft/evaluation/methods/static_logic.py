@@ -16,6 +16,7 @@ class StaticLogic(Method):
     name = "static logic"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
     handles |= features.MISSION_PHASES
+    handles |= features.START
 
     def covers(self, structure: Structure, parts: Decomposition) -> bool:
         """Return whether it handles all that lies outside the modules. What lies within them is not its concern."""

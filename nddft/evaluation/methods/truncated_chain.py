@@ -22,6 +22,7 @@ class TruncatedChain(LifetimeMethod):
 
     name = "truncated chain"
     handles = features.BASIC_DFT | features.AGEING | features.SERVICES
+    handles |= features.START
 
     # A figure that is known only to lie in a wider interval than this, as a share of it, is refused.
     widest_interval = 0.1

@@ -10,6 +10,8 @@ from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.objectives.reliability import Reliability
 from nddft.evaluation.objectives.service import Service
+from nddft.tree.phases import is_over
+from nddft.tree.start import time_left
 from nddft.tree.tree import Tree
 
 # The default is the first whose figure exists.
@@ -23,8 +25,11 @@ def checked_time(time: float | None) -> float | None:
 
 
 def mission_time_of(tree: Tree, time: float | None) -> float | None:
-    """The mission time that was given; or else, if the tree has mission phases, the end of the last."""
-    return tree.phase_ends[-1] if time is None and tree.phases else checked_time(time)
+    """The mission time that was given; or else the end of the tree's last mission phase, unless that is over."""
+    if time is None and tree.phases and not is_over(end := tree.at_launch.phase_ends[-1], tree.start_time):
+        return end
+    time_left(tree, time := checked_time(time))
+    return time
 
 
 def by_figure(mission_time: float | None, has_units: bool = False) -> dict[str, Objective]:
@@ -36,11 +41,9 @@ def by_figure(mission_time: float | None, has_units: bool = False) -> dict[str, 
 
 def objectives_of(tree: Tree, mission_time: float | None) -> list[Objective]:
     """Those whose figures exist."""
-    return [
-        found
-        for found in by_figure(mission_time_of(tree, mission_time), tree.has_units).values()
-        if not found.obstacle(tree)
-    ]
+    mission_time = mission_time_of(tree, mission_time)
+    found = by_figure(mission_time, tree.has_units).values()
+    return [replace(own, start=tree.start_time) for own in found if not own.obstacle(tree)]
 
 
 def objective_of(
@@ -52,7 +55,7 @@ def objective_of(
     found = OBJECTIVES[name](mission_time_of(tree, mission_time)) if name else objectives_of(tree, mission_time)[0]
     if obstacle := found.obstacle(tree):
         raise InputError(f"the objective {name} {obstacle}")
-    return replace(found, constraints=constraints, has_units=tree.has_units)
+    return replace(found, constraints=constraints, has_units=tree.has_units, start=tree.start_time)
 
 
 def ends_at_top(strategy: Strategy) -> bool:

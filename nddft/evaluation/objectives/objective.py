@@ -27,11 +27,13 @@ class Objective(ABC):
 
     The `constraints` limit which strategies compete. They do not change what the figure is.
     If the tree `has_units`, so have the times in the objective's words.
+    The mission time counts from launch, and all figures from the time `start`.
     """
 
     mission_time: float | None = None
     constraints: Constraints = field(default=FREE, compare=False)
     has_units: bool = field(default=False, compare=False)
+    start: float = 0.0
 
     name: ClassVar[str]  # as in --objective
     figure: ClassVar[str]  # as in `Figures`
@@ -49,6 +51,11 @@ class Objective(ABC):
         return None
 
     @property
+    def time_left(self) -> float | None:
+        """The time from the start to the end of the mission."""
+        return self.mission_time and self.mission_time - self.start
+
+    @property
     def moment(self) -> float:
         """The last time that matters. Before the long run, the best for each module is the best for the system."""
         return math.inf
@@ -60,8 +67,8 @@ class Objective(ABC):
 
     @property
     def when(self) -> str:
-        """The `moment` in words, to follow "at" or "up to"."""
-        return units.text(self.moment, "time", self.has_units)
+        """The `moment` in words and since launch, to follow "at" or "up to"."""
+        return units.text(self.start + self.moment, "time", self.has_units)
 
     def scale(self, *figures: float | None) -> units.Scale:
         """The unit in which to show these figures."""

@@ -28,7 +28,7 @@ class Reliability(Objective):
 
     @property
     def moment(self) -> float:
-        return self.mission_time or 0.0
+        return self.time_left or 0.0
 
     @property
     def label(self) -> str:

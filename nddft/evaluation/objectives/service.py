@@ -29,7 +29,7 @@ class Service(MTTF):
 
     @property
     def moment(self) -> float:
-        return self.mission_time or math.inf
+        return self.time_left or math.inf
 
     @property
     def figure(self) -> str:  # type: ignore[override]

@@ -6,7 +6,7 @@ from typing import Any
 from nddft.controller.strategy import Strategy
 from nddft.evaluation.analysis import Analysis
 from nddft.limits.fallback import attempt
-from nddft.output import procedure_words, results, review
+from nddft.output import procedure_words, results, review, words
 from nddft.output.report.pieces import contents, rendered, strategy_parts
 from nddft.output.tree_drawing import legend, tree_sheets
 from nddft.synthesis.result import Synthesis
@@ -31,13 +31,19 @@ def html(value: object) -> str:
             figures = results.figure_rows(
                 value.fixed_order, value.figures, value.mission_time, None, value.switching_back
             )
-            return _html(title, value.strategy, figures=figures, remarks=notes, warnings=value.warnings)
+            return _html(title, value.strategy, figures=figures, remarks=_start(value) + notes, warnings=value.warnings)
         case Analysis():
             figures = results.figure_rows(
                 value.fixed_order, value.strategy, value.mission_time, None, value.switching_back
             )
-            return _html("Figures", figures=figures, warnings=value.warnings)
+            return _html("Figures", figures=figures, remarks=_start(value), warnings=value.warnings)
     raise NotImplementedError(type(value))
+
+
+def _start(result: Synthesis | Analysis) -> list[str]:
+    if result.start is None:
+        return []
+    return [words.start_text(result.start, has_units=result.fixed_order.has_units), words.FROM_THE_START]
 
 
 def _html(title: str, strategy: Strategy | None = None, **values: Any) -> str:

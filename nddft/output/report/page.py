@@ -10,7 +10,7 @@ from markupsafe import Markup
 from nddft.controller.file import gate_json
 from nddft.evaluation.outlook import logic
 from nddft.limits.fallback import attempt
-from nddft.output import js, monitors, plot, results, review
+from nddft.output import js, monitors, plot, results, review, words
 from nddft.output.report.pieces import contents, rendered, strategy_parts
 from nddft.output.tree_drawing import legend, parameters, tree_sheets
 from nddft.studies.report.findings import Findings
@@ -25,7 +25,7 @@ _SETS_SHOWN, _EVENTS_SHOWN = 30, 20
 
 
 def page(found: Findings) -> str:
-    tree, result = found.tree, found.result
+    tree, result = found.tree.at_launch, found.result
     sheets = attempt(lambda: tree_sheets(tree), "the tree is not drawn")
     script = '"use strict";\n' + "\n".join([js.runtime(), *map(_asset, _SCRIPTS)])
     chart = found.curves and plot.rendered(plot.curves_figure(found.curves, tree.name), ".svg").decode()
@@ -36,6 +36,7 @@ def page(found: Findings) -> str:
         found=found,
         tree=tree,
         version=__version__,
+        start=result.start and f"{words.start_text(result.start, has_units=tree.has_units)} {words.FROM_THE_START}",
         contents=contents(tree),
         goal=results.goal(result).goal,
         figures=results.figure_rows(

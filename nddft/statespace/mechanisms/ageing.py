@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nddft.arrays import Bools, Floats
-from nddft.model.phase_type import fit
-from nddft.statespace.frame import Frame
+from nddft.model.phase_type import fit_of
+from nddft.statespace.frame import Frame, assign
 from nddft.statespace.mechanisms.mechanism import Clock, Mechanism
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class Ageing(Mechanism):
     def __init__(self, circuit: Circuit) -> None:
         super().__init__(circuit)
-        self._fits = {n: fit(e.law) for n, e in enumerate(circuit.events) if e.law and e.law.resolution}
+        self._fits = {n: fit_of(e) for n, e in enumerate(circuit.events) if e.law and e.law.resolution}
         self._events, self._first_clock = list(self._fits), len(circuit.clocks)
         self._lines = [
             circuit.variables.counter("age", circuit.names[n], len(f.fails) - 1) for n, f in self._fits.items()
@@ -45,4 +45,5 @@ class Ageing(Mechanism):
         self.forget(frame, frame.failed)
 
     def forget(self, frame: Frame, gone: Bools) -> None:
-        frame.counters[self._lines] *= ~gone[self._events]
+        for (event, own), line in zip(self._fits.items(), self._lines, strict=True):
+            assign(frame.counters[line], gone[event], own.renewed)

@@ -59,6 +59,10 @@ class Dependencies(Mechanism):
             held[link.dependents] |= link.fires(frame)
         return held
 
+    def begin(self, frame: Frame) -> None:
+        for link, coin in self._coins:
+            assign(frame.counters[coin], frame.failed[link.trigger], MISS)
+
     def rates(self, frame: Frame, rates: Floats) -> Floats:
         for link in self._links:
             if link.factor is not None:

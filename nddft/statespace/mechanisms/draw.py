@@ -33,6 +33,9 @@ class Draws(Mechanism):
         self._redrawn = np.flatnonzero([circuit.events[event].redrawn for event in self._events.tolist()])
         self.is_present = bool(self.tosses)
 
+    def begin(self, frame: Frame) -> None:
+        frame.counters[self._lines[[self.circuit.events[event].drawn for event in self._events.tolist()]]] = MISS
+
     def _chance(self, event: int, probability: float, frame: Frame) -> Floats:
         return np.where(self.circuit[Restrictions].blocks(frame, event), 0.0, probability)
 

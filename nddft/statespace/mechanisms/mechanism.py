@@ -76,6 +76,9 @@ class Mechanism:
         self.gates = [gate for gate in own if gate.kind in self.kinds]
         self.is_present = bool(self.gates)
 
+    def begin(self, frame: Frame) -> None:
+        """Set its variables as they are before the instant at time 0. What is failed by then is marked already."""
+
     def rates(self, frame: Frame, rates: Floats) -> Floats:
         """The rates (a line per clock), with those of failures scaled, or with lines for clocks of its own added."""
         return rates

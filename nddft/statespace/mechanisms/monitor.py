@@ -16,7 +16,7 @@ import numpy as np
 from nddft.arrays import Bools, Floats, Ints, all_of, any_of
 from nddft.statespace.frame import Edges, Frame, assign
 from nddft.statespace.markov import CHOICE
-from nddft.statespace.mechanisms.mechanism import HIT, UNTOSSED, Clock, Mechanism, Relevance, Toss
+from nddft.statespace.mechanisms.mechanism import HIT, MISS, UNTOSSED, Clock, Mechanism, Relevance, Toss
 from nddft.statespace.mechanisms.switch import Switches
 from nddft.tree.elements import Monitor
 
@@ -46,6 +46,10 @@ class Coverage(Mechanism):
         self.is_present = bool(self.coins)
         self._of_events = [(node, line) for (_, node), line in self.coins.items() if node < len(circuit.events)]
         self.of_gates = [(node, line) for (_, node), line in self.coins.items() if node >= len(circuit.events)]
+
+    def begin(self, frame: Frame) -> None:
+        for (_, node), line in self.coins.items():
+            assign(frame.counters[line], frame.failed[node], MISS)
 
     def after_evaluation(self, frame: Frame) -> None:
         for event, line in self._of_events:
@@ -85,6 +89,9 @@ class Monitors(Mechanism):
         beneath = [tree.beneath([name]) for name in self.names]
         above = [[gate.name in own for gate in tree.spare_gates] for own in beneath]
         self._above = [np.flatnonzero(column) for column in zip(*above, strict=True)]  # per spare gate, its alarms
+
+    def begin(self, frame: Frame) -> None:
+        frame.counters[self.alarms] = ON * frame.failed[self.nodes]
 
     def _news(self, frame: Frame, view: Bools, *, slow: bool) -> Floats:
         """Per alarm and state, the summed rates of the slow monitors that have news, or the number of prompt ones."""

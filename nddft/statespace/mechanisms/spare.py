@@ -41,8 +41,11 @@ class SpareGates(Mechanism):
         self._always_active, self.sensitive = circuit.mask(structure.always_active), circuit.mask(structure.sensitive)
         self._dormancy = np.array([[event.dormancy] for event in circuit.events], float)
         self.is_present |= bool(structure.sensitive)
-        returning = [gate for gate in self.gates if gate.restorable]
-        self._same_primary = {g: [h for h in returning if h is not g and h.inputs[0] == g.inputs[0]] for g in returning}
+        self._first = [gate.using for gate in circuit.tree.spare_gates]
+        returning = [gate for gate in self.gates if gate.restorable or self._first[gate.slot]]
+        self._same_primary = {
+            g: [h for h in self.gates if h is not g and h.inputs[0] == g.inputs[0]] for g in returning
+        }
         # From the top down: each gate that can switch something on, with the positions of those inputs.
         self._switching: list[tuple[Node, Ints]] = []
         for gate in reversed(circuit.gates.values()):
@@ -50,6 +53,9 @@ class SpareGates(Mechanism):
             switched = [n not in structure.always_active and gate.name in structure.activators[n] for n in below]
             if any(switched):
                 self._switching.append((gate, np.flatnonzero(switched)))
+
+    def begin(self, frame: Frame) -> None:
+        frame.using[:, 0] = self._first
 
     def active(self, frame: Frame) -> Bools:
         """Per node and state, whether it is switched on."""

@@ -91,7 +91,7 @@ def findings(
     if tree.spare_gates or tree.monitors:
         fixed = part("the critical sets of fixed order", 0.4, lambda b: _critical(model, time, None, max_order, b))
     typical = result.figures.mttf if 0 < (result.figures.mttf or 0) < math.inf else drawn and float(drawn.times[-1])
-    moment = None if long_run else time or typical or 1.0
+    moment = None if long_run else goal.time_left or typical or 1.0
     made = None if strategy else result
     seen = part("the monitors", 0.7, lambda b: assess(evaluator, goal, b, made)) if tree.monitors else None
     weighed = part("the importance of events", 1, lambda b: importances(evaluator, own, moment, b))
@@ -104,7 +104,7 @@ def findings(
         critical,
         fixed,
         weighed,
-        moment,
+        moment and tree.start_time + moment,
         seen,
         tuple(dict.fromkeys(notes)),
         for_good,

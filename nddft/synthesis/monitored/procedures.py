@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from nddft.controller.procedure import Procedure, Symptom
+from nddft.controller.start import Outset
 from nddft.graphs import components, reachable
 from nddft.tree.elements import Event, Gate, operands
 from nddft.tree.monitoring import is_prompt, is_sure
@@ -53,4 +54,4 @@ def procedures(structure: Structure) -> list[Procedure]:
         watched = tuple(unit for unit in units if structure.claimants[unit][0] in group)
         if (symptoms or watched) and any(gate.inputs[1:] for gate in own):
             found.append(Procedure(own, tuple(symptoms), watched))
-    return found
+    return list(map(Outset.of(tree).begun, found))

@@ -62,7 +62,7 @@ class Selection:
         tables = [own for own in candidates if own.strategy and own.strategy.tables]
         if chosen in tables or not tables or not self._objective.absorbing:
             return chosen
-        time = self._objective.mission_time or math.inf
+        time = self._objective.time_left or math.inf
         count, of_tables = (simulated_switches(own, time, self._budget.share(0.2)).value for own in (chosen, tables[0]))
         return tables[0] if count > _MORE_SWITCHES * of_tables else chosen
 
@@ -119,7 +119,7 @@ class Selection:
             own.for_choosing(service, budget, precision).low,
             other.for_choosing(service, budget, precision).high,
         )
-        if time is None:
+        if (time := self._objective.time_left) is None:
             return earned > _MORE_SERVICE_LOST * by_other
         return time * tree.worth - by_other > _MORE_SERVICE_LOST * (time * tree.worth - earned)
 

@@ -1,12 +1,14 @@
 """Writes all the tables for a monitored tree: one for each gate whose units have alarms, and one for each symptom."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 
 import networkx as nx
 
 from nddft.controller.automaton import Automaton
 from nddft.evaluation.inspection import proved_by_inspection
 from nddft.evaluation.objectives.objective import Objective
+from nddft.model.lasting import ALWAYS, LastingLogic
 from nddft.synthesis.tables.draft import named
 from nddft.synthesis.tables.evidence import Evidence
 from nddft.synthesis.tables.leaving import Leaving
@@ -14,12 +16,14 @@ from nddft.synthesis.tables.odds import Odds
 from nddft.synthesis.tables.searching import Search
 from nddft.synthesis.tables.suspicion import Suspicion
 from nddft.synthesis.tables.waits import Thrift, tuned_waits
+from nddft.tree.elements import Element, Gate
 from nddft.tree.structure import Structure
 
 
 def written_tables(structure: Structure, objective: Objective, thrift: Thrift) -> tuple[Automaton, ...]:
     """Return the tables. Those that leave bad units come first, so that a safe mode is entered before any try."""
-    evidence = Evidence(structure, Odds(structure, objective.mission_time, long_run=not objective.absorbing))
+    structure = _without_lost_units(structure)
+    evidence = Evidence(structure, Odds(structure, objective.time_left, long_run=not objective.absorbing))
     suspicions = [own for symptom in evidence.symptoms if (own := Suspicion(evidence, symptom)).suspects]
     trying = Counter(name for own in suspicions for name in {suspect.gate.name for suspect in own.suspects})
     gates = [Leaving(evidence, gate, trying) for gate in evidence.gates.values()]
@@ -42,6 +46,27 @@ def written_tables(structure: Structure, objective: Objective, thrift: Thrift) -
     if len(proved_by_inspection(tables, structure)) < len(tables):
         return _arranged([*leaving, *searches(pauses=True)], structure)
     return tables
+
+
+def _without_lost_units(structure: Structure) -> Structure:
+    """Return the tree without the units that were lost for good before a start in orbit, so that none is ever tried.
+
+    A gate that has lost its primary treats the unit on which it starts as such, unless that is another gate's primary.
+    """
+    tree = structure.tree
+    if not tree.failed_at_start:
+        return structure
+    logic, primaries = LastingLogic(structure), {gate.inputs[0] for gate in tree.spare_gates}
+
+    def pruned(element: Element) -> Element:
+        if not (isinstance(element, Gate) and element.kind == "spare" and (first := element.first_unit)):
+            return element
+        lost = {unit for unit in element.inputs if logic.node(unit) is ALWAYS} - {first}
+        primary = first if element.inputs[0] in lost and first not in primaries else element.inputs[0]
+        units = (primary, *(unit for unit in element.inputs if unit != primary and unit not in lost))
+        return replace(element, inputs=units).starting_on(first)
+
+    return Structure(replace(tree, elements=tuple(map(pruned, tree.elements))))
 
 
 def _arranged(tables: list[Automaton], structure: Structure) -> tuple[Automaton, ...]:
