@@ -159,10 +159,10 @@ def _test(evaluation: Evaluation, cause: LimitError, notes: list[str], budget: B
 
 
 def as_heard(tree: Tree, strategy: Strategy | None) -> Tree:
-    """The tree as the strategy hears it. One that begins in orbit needs a tree that does too (resuming.py)."""
-    if strategy is None:
+    """The tree as the strategy hears it. For a start in orbit, resuming.py has seen to that."""
+    if strategy is None or tree.start:
         return tree
-    if tree.start is None and read_start(strategy.record)[0]:
+    if read_start(strategy.record)[0]:
         raise InputError("the strategy was made for a start in orbit, and here it would be run from launch")
     return with_added_monitors(tree, strategy)
 
@@ -191,7 +191,7 @@ def mismatches(tree: Tree, strategy: Strategy) -> list[str]:
     if isinstance(model, dict) and model.get("fingerprint", tree.fingerprint) != tree.fingerprint:
         notes.append("the strategy was made for another tree, or another version of it; its figures are for this one")
     watched = (name for machine in strategy.machines for name in machine.events)
-    if unknown := sorted(set(watched).difference(tree.reported)):
+    if unknown := sorted(set(watched).difference(tree.reported, tree.at_launch.reported)):
         notes.append(f"the strategy waits for {tree.hears.unknown_reports}: " + ", ".join(f'"{n}"' for n in unknown))
     return notes + list(islice(_idle_actions(tree, strategy), _IDLE_ACTIONS_SHOWN))
 

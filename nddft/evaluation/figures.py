@@ -124,6 +124,7 @@ class Figures:
     switches: float | None = None  # with monitors: the mean changes of unit until the top event or the mission time
     switch_rate: float | None = None  # the changes of unit per unit of time, in the long run
     phases: tuple[PhaseFigures, ...] = ()  # one for each mission phase
+    past_all_phases: bool = False  # the tree has mission phases, but they ended before its start in orbit
 
     @classmethod
     def of(cls, known: Mapping[str, Figure], *, has_units: bool) -> Figures:
@@ -142,7 +143,11 @@ class Figures:
     def including(self, name: str, figure: Figure) -> Figures:
         """Return the collection with one more figure."""
         known = {own: found for own in self.methods if (found := self.figure(own))}
-        return replace(Figures.of(known | {name: figure}, has_units=self.has_units), phases=self.phases)
+        return replace(
+            Figures.of(known | {name: figure}, has_units=self.has_units),
+            phases=self.phases,
+            past_all_phases=self.past_all_phases,
+        )
 
     def figure(self, name: str) -> Figure | None:
         """Return one figure with all that is known of it, or None if it is not there."""
@@ -155,7 +160,7 @@ class Figures:
     def to_json(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in FIGURES}
         found: dict[str, Any] = {name: number(value) for name, value in values.items() if value is not None}
-        if self.phases:
+        if self.phases or self.past_all_phases:
             found["phases"] = [phase.to_json() for phase in self.phases]
         if self.intervals:
             found["intervals"] = {name: [number(end) for end in ends] for name, ends in self.intervals.items()}

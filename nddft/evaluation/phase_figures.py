@@ -46,8 +46,8 @@ def with_phases(
 
     Unless they are `asked` for, a simulation of them takes no more work than that of the unreliability did.
     """
-    if not evaluation.evaluator.model.tree.phases:
-        return figures
+    if not (tree := evaluation.evaluator.model.tree).phases_ahead:
+        return replace(figures, past_all_phases=bool(tree.phases))
     step = partial(_by_any_method, evaluation, figures.figure("unreliability"), time, budget, asked=asked)
     if isinstance(found := attempt(step, "the figures of the phases are left out"), TooLarge):
         notes.append(f"the figures of the phases are left out for {evaluation.subject}: {found}")
@@ -97,12 +97,12 @@ def gathered(
     That comes from other runs, so the estimates of the other phases are kept from contradicting it.
     """
     found = []
-    for phase, end, own in zip(tree.phases, tree.phase_ends, known, strict=True):
+    for (name, end), own in zip(tree.phases_ahead.items(), known, strict=True):
         if main and time and (figure := own["unreliability"]).simulated:
             value = min(figure.value, main.value) if end < time else max(figure.value, main.value)
             figure = figure._replace(value=value, low=min(figure.low, value), high=max(figure.high, value))
             own = own | {"unreliability": main if abs(end - time) <= ON_A_CHANGE * end else figure}
-        found.append(PhaseFigures(phase.name, end, own))
+        found.append(PhaseFigures(name, end, own))
     return tuple(found)
 
 

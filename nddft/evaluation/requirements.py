@@ -80,9 +80,9 @@ def requirement(text: str, tree: Tree, mission_time: float | None) -> Requiremen
 
 
 def _on_a_phase(read: Requirement, amount: str, tree: Tree) -> Requirement:
-    names, where = [phase.name for phase in tree.phases], f'the requirement "{read.text}"'
+    names, where = list(tree.phases_ahead), f'the requirement "{read.text}"'
     if not names:
-        raise InputError(f"{where} needs a tree with mission phases")
+        raise InputError(f"{where} needs a tree with mission phases" + " that are not over" * bool(tree.phases))
     if read.figure not in _OF_A_PHASE:
         raise InputError(f'a phase has no figure "{read.figure}", as in {where}; use ' + ", ".join(_OF_A_PHASE))
     if read.phase is None:

@@ -116,7 +116,9 @@ def simulate(
         figures, remarks = _figures(tree, side, time_left(tree, mission_time), aim, seed, budget)
         found.append(figures)
         remarks += [caveat for estimate in figures.values() for caveat in estimate.caveats]
-        if tree.phases:
+        if tree.phases and not tree.phases_ahead:
+            phases["strategy" if side else "fixed_order"] = tuple[PhaseFigures, ...]()
+        elif tree.phases:
             known = simulated_phases(tree, as_written(tree, side, aim, seed + 1, budget), Rest(), budget)
             main = Figure.estimated(figures["unreliability"], (Simulation.name,), (), 0.0)
             phases["strategy" if side else "fixed_order"] = gathered(tree, known, main, mission_time)

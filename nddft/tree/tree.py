@@ -32,7 +32,7 @@ from nddft.tree.elements import (
 from nddft.tree.features import GATE_COVERAGE, Features, features_of, own_features
 from nddft.tree.fingerprint import fingerprint
 from nddft.tree.hearing import ALARMS, FAILURES, Hearing
-from nddft.tree.phases import Phase, ends
+from nddft.tree.phases import Phase, ends, is_over
 from nddft.tree.shorthands import Shorthands
 from nddft.tree.validate import Places, problems
 
@@ -145,6 +145,12 @@ class Tree(Displayable):
         """The events and gates that are failed before anything happens: none, except after a start in orbit."""
         is_touched = any(event.failed for event in self.events) or any(gate.using for gate in self.spare_gates)
         return frozenset(Configuration(self).failed() if is_touched else ())
+
+    @cached_property
+    def phases_ahead(self) -> Mapping[str, float]:
+        """The mission phases that are not over at its start, each with its end as a time since launch."""
+        both = zip(self.at_launch.phases, self.at_launch.phase_ends, strict=True)
+        return {phase.name: end for phase, end in both if not is_over(end, self.start_time)}
 
     @property
     def at_launch(self) -> Tree:

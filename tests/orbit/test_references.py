@@ -17,7 +17,7 @@ def test_fixed_order(case):
     found = nddft.analyze(nddft.loads(case["galileo"]), case["mission_time"], **start(case)).fixed_order.to_json()
     for name, expected in case["fixed_order"].items():
         if name == "phases":
-            assert found.get(name) in (None, [pytest.approx(phase) for phase in expected])
+            assert found[name] == [pytest.approx(phase) for phase in expected]
         else:
             assert found[name] == close(expected)
 

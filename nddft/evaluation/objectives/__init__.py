@@ -10,7 +10,6 @@ from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.evaluation.objectives.reliability import Reliability
 from nddft.evaluation.objectives.service import Service
-from nddft.tree.phases import is_over
 from nddft.tree.start import time_left
 from nddft.tree.tree import Tree
 
@@ -26,8 +25,8 @@ def checked_time(time: float | None) -> float | None:
 
 def mission_time_of(tree: Tree, time: float | None) -> float | None:
     """The mission time that was given; or else the end of the tree's last mission phase, unless that is over."""
-    if time is None and tree.phases and not is_over(end := tree.at_launch.phase_ends[-1], tree.start_time):
-        return end
+    if time is None and tree.phases_ahead:
+        return max(tree.phases_ahead.values())
     time_left(tree, time := checked_time(time))
     return time
 
