@@ -143,7 +143,7 @@ def _of_tree(options: argparse.Namespace, budget: Budget, console: Console) -> F
         report_invalid(error, tree, strategy, options, console, sequence=list(error.sequence))
         raise
     if options.max_order is None and not result.complete:  # the sets were played, and only up to some order
-        search = partial(search, max_order=max(result.orders, default=1))
+        search = partial(search, max_order=max([1, *result.orders]))
     if other:
         baseline = other.name, search(Model(other), time)
     elif strategy:

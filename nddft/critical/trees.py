@@ -78,7 +78,7 @@ def critical_sets(
             notes += [_ANY_ORDER] * bool(plan and has_timeouts(plan))
         facts.append(counted(sum(searches.counts.values()), "set"))
     sizes = listable(searches.counts, max_order, _BYTES_PER_MEMBER, budget)
-    complete = exact and searches.finished and len(sizes) == len(searches.counts)
+    complete = exact and searches.finished and not searches.are_played and len(sizes) == len(searches.counts)
     if not exact:
         notes.append(f"the fault tolerance is at least {tolerance}; raise --max-order to learn more")
     failures = [event for event in tree.events if can_fail(event)]
@@ -105,7 +105,7 @@ def _lost_for_good(
     notes.append(
         f"the runs are too many to search, so each set of up to {counted(order, 'failure')} was played: in every "
         "order, each failure after the recovery from the last, and reports, switches, repairs and timeouts by their "
-        "mean times. A set that needs other timing is not listed; a higher --max-states searches further"
+        "mean times. The sets and the fault tolerance hold for that timing only; a higher --max-states searches further"
     )
     searches = Searches(plain, plan, budget, permanent=True, waiting=True, played=model.tree)
     searches.search(order)
@@ -203,7 +203,7 @@ class Searches:
         waiting: bool,
         played: Tree | None = None,
     ) -> None:
-        self._budget, self._permanent = budget, permanent
+        self._budget, self._permanent, self.are_played = budget, permanent, bool(played)
         looks = plan.looks(model.structure) if plan else {}
         if model.tree.monitors:
             self._parts = undivided(model.structure, looks)

@@ -110,12 +110,19 @@ function showWaiting() {
     button.addEventListener("click", () => extend(move));
     return [button];
   };
-  const rows = [...(mission.alarms ?? [])].map(([name, state]) => {
+  // Of many alarms, those that are off and have no news would push the log out of sight.
+  const alarms = [...(mission.alarms ?? [])];
+  const listed = alarms.filter(([name, state]) => alarms.length <= 6 || state !== "off" || !mission.obstacle({ name, report: true }));
+  const rows = listed.map(([name, state]) => {
     const [row, cell] = [make("tr"), make("td")];
     cell.append(...offer("Let it be reported", { name, report: true }));
     row.append(make("td", name), make("td", state, state), cell);
     return row;
   });
+  if (listed.length < alarms.length) {
+    rows.push(make("tr"));
+    rows.at(-1).append(make("td", listed.length ? "all others" : "all"), make("td", "off"), make("td"));
+  }
   const clocks = (mission.interpreter?.running() ?? []).sort((one, other) => one.left - other.left).map(({ table, state, left }, place) => {
     const [row, cell] = [make("tr"), make("td")];
     cell.append(...(place ? [] : offer("Let it run out", { timeout: true })));
@@ -163,6 +170,13 @@ function showTables() {
   const copy = drawing?.cloneNode(true);
   for (const element of copy?.querySelectorAll("[id]") ?? []) element.removeAttribute("id");
   $("live").replaceChildren(...(copy ? [copy] : []));
+  if (copy && mission.interpreter?.tables.length) {
+    // A whole table would be too small to read here, so only its state is shown.
+    copy.querySelector(".graph").replaceChildren(copy.querySelector(".current"));
+    const { x, y, width, height } = copy.getBBox();
+    copy.setAttribute("viewBox", [x - 2, y - 2, width + 4, height + 4].join(" "));
+    copy.setAttribute("height", `${height + 4}pt`);
+  }
 }
 
 /** What the log says of a row that was taken. That of a table is named by its condition, as it is printed. */
