@@ -13,6 +13,8 @@ from nddft.arrays import Bools, Floats
 
 # With fewer observations than this, their mean is not near enough to normal, and a count says little.
 FEW = 50
+# So many will do if each is itself a mean over a long time, as shows in their being alike to this degree.
+FEW_ALIKE, _ALIKE = 16, 0.9
 
 
 class Estimate(NamedTuple):
@@ -116,13 +118,23 @@ class Losses:
         self._plain_runs += int(np.count_nonzero(plain))
         self._plain_observed += int(np.count_nonzero(((losses > 0) | unknown) & plain))
 
+    @property
+    def is_normal(self) -> bool:
+        """Whether enough runs have lost something for the mean to be about normal."""
+        return self.mean.effective >= FEW or self._are_alike
+
+    @property
+    def _are_alike(self) -> bool:
+        runs = self.mean.count
+        return self._unseen < 1 and not self._total and runs >= FEW_ALIKE and self.mean.effective >= _ALIKE * runs
+
     def estimate(self, confidence: float) -> Estimate:
         runs, value, weighted = self.mean.count, min(self.mean.value, 1.0), self._plain_runs < self.mean.count
         # The mean loss is at most the chance of any loss, and at least that of a total one.
         high = proportion(self._plain_observed, self._plain_runs, confidence).high if self._plain_runs else 1.0
         low = 0.0 if weighted else proportion(self._total, runs, confidence).low
         is_count = not weighted and self._total == self._observed
-        if not is_count and self.mean.effective >= FEW and (weighted or runs - self._total >= FEW):
+        if not is_count and self.is_normal and (weighted or runs - self._total >= FEW or self._are_alike):
             error, missed = self.mean.error(confidence), -math.log(1 - confidence) * self._unseen / runs
             low = max(value - error, 0.0)
             high = value + math.hypot(error, missed)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nddft.arrays import Bools, Floats
 from nddft.limits.budget import ShareSpentError
-from nddft.simulation.estimates import FEW, Estimate, Losses, Mean, proportion
+from nddft.simulation.estimates import FEW, FEW_ALIKE, Estimate, Losses, Mean, proportion
 from nddft.simulation.fleet import PLAIN, Course, Fleet, Flown
 from nddft.simulation.layout import Records, Tilts
 from nddft.simulation.tilting import UNTILTED, tuned
@@ -18,7 +18,7 @@ from nddft.simulation.tilting import UNTILTED, tuned
 _FIRST_RUNS, _PILOT_RUNS, _PILOT_WORK = 32, 20_000, 500_000
 # No round has more runs than this, which would take much memory.
 _MOST_RUNS_AT_ONCE = 400_000
-# A run is left unfinished once it has taken this share of all the work allowed.
+# Unless its course says otherwise, a run is left unfinished once it has taken this share of all the work allowed.
 _SHARE_OF_ONE_RUN = 1 / 256
 # Importance sampling is tried if plain runs would take more work than this; or, where their number is given, if they
 # would see fewer losses than this, which are then also rarer than this.
@@ -57,7 +57,9 @@ class Sampling:
 
     def __init__(self, fleet: Fleet, course: Course, aim: Aim, what: str) -> None:
         self.fleet, self.aim, self._what = fleet, aim, what
-        self.course = replace(course, most_work=min(course.most_work, aim.work * _SHARE_OF_ONE_RUN))
+        usual = aim.work * _SHARE_OF_ONE_RUN
+        self.course = course if course.most_work < math.inf else replace(course, most_work=usual)
+        self._first_runs = max(round(_FIRST_RUNS * min(usual / self.course.most_work, 1)), 2)
         self._work_before = fleet.work
 
     @property
@@ -67,7 +69,7 @@ class Sampling:
     def pilot(self) -> Flown:
         """Some plain runs that count for nothing, to see how long a run takes and how common a loss is."""
         task = f"simulating {self._what}: a first look"
-        first = self.fleet.fly(self.course, _FIRST_RUNS, task)
+        first = self.fleet.fly(self.course, self._first_runs, task)
         more = int(min(_PILOT_WORK / first.outcomes["work"].mean(), _PILOT_RUNS, self.aim.runs or _PILOT_RUNS))
         return self.fleet.fly(self.course, more, task) if more > _FIRST_RUNS else first
 
@@ -163,7 +165,7 @@ class Sampling:
             return min(self.aim.runs - flown, max(flown, self.aim.fewest_runs), _MOST_RUNS_AT_ONCE)
         affordable = int(self.work_left / work_per_run)
         if not flown:
-            return max(min(self.aim.fewest_runs, affordable // 4), _FIRST_RUNS)
+            return max(min(self.aim.fewest_runs, affordable // 4), self._first_runs, FEW_ALIKE)
         if reach <= self.aim.precision or affordable < flown / 20:
             return 0
         needed = flown * (1.05 * min(reach / self.aim.precision, 2) ** 2 - 1)
@@ -192,7 +194,7 @@ class Sampling:
         if not found.observed:
             subject = f"what the simulated modules add to {self._what}" if loss.beside else self._what
             return found.noting(f"none of {found.runs:,} runs failed, so only a limit is known for {subject}")
-        if total.mean.effective < FEW and found.observed < found.runs:
+        if not total.is_normal and found.observed < found.runs:
             return found.noting(
                 f"too few failures: {found.observed:,} of {found.runs:,} runs for {self._what}, so rely on the "
                 "interval alone" + "; raise --runs, or give --precision" * bool(self.aim.runs)

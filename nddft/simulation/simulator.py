@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from nddft import units
 from nddft.arrays import Floats
+from nddft.controller.machinery import is_table
 from nddft.limits.budget import Budget
 from nddft.simulation.estimates import FEW, Estimate, Mean, proportion
 from nddft.simulation.fleet import Course, Fleet, Flown
 from nddft.simulation.layout import Records
 from nddft.simulation.sampling import Aim, Loss, Sampling
-from nddft.simulation.timescales import is_steady, timescales
+from nddft.simulation.timescales import Timescales, is_steady, timescales
 from nddft.simulation.wiring import Wiring
 from nddft.simulation.worth import EVEN, Worth
 
@@ -22,6 +24,11 @@ _COUNTED, _OUTAGES = 3, 200
 # The long run is measured again after a warm-up so many times as long, up to so many times, if the two halves of the
 # stretch that counts differ beyond this level of confidence.
 _LONGER, _RETRIES, _DRIFT_CONFIDENCE = 4, 3, 0.9995
+# A run for the long run is so short that the work allowed pays for many; or if it must be longer, for a few.
+_MANY_RUNS, _FEW_RUNS = 512, 48
+# If its warm-up is then below this share of the least that is needed, the long run is unknown. So many runs, which are
+# so many times shorter, then only give a hint.
+_SHORTEST_WARM_UP, _FEWEST_LONG_RUNS, _BRIEF = 0.25, 8, 8
 # A top event comes at a constant rate, to this share, if its chance within the time that the tree remembers is so low.
 _RARE_IN_MEMORY = 0.01
 # A point of a curve of being down is replaced by the mean around it unless so many runs are down there.
@@ -121,7 +128,7 @@ class Simulator:
 
     def _mttf_from_hazard(self, worth: Worth) -> Estimate | None:
         """For a steady tree whose top event is rare: from the rate at which that comes, once the start is forgotten."""
-        memory = timescales(self._structure).wanted
+        memory = self._scales.wanted
         course = Course(_COUNTED * memory, absorbing=False, warm_up=memory)
         sampling = self._sampling(course, "the MTTF")
         if sampling.pilot().outcomes["unfinished"].any():
@@ -137,47 +144,67 @@ class Simulator:
 
     def unavailability(self, beside: float = 0.0) -> Estimate:
         """The long-run share of time in which the top event is failed: that of a late stretch of each run."""
-        scales = timescales(self._structure)
-        warm_up, found = self._affordable_warm_up(scales.least, scales.wanted), None
+        scales, pace = self._scales, self._pace()
+        course, found = self._course(pace), None
+        if course.warm_up < scales.least * _SHORTEST_WARM_UP:
+            brief = replace(course, length=course.length / _BRIEF, warm_up=course.warm_up / _BRIEF, most_work=math.inf)
+            return _unknown(self._late_downtime(brief, beside, _FEWEST_LONG_RUNS)[0]).noting(
+                f"the rates lie so far apart that a run reaches only a time of {self._time(course.warm_up)}, which is "
+                "not yet the long run; a finer --precision allows longer runs"
+            )
         for _ in range(1 + _RETRIES):
-            later, has_settled = self._late_downtime(warm_up, scales.outage, beside)
+            later, has_settled = self._late_downtime(course, beside)
             if found and later.high - later.low > 0.5:  # the runs have become too long
                 break
             found = later
-            if has_settled and warm_up >= scales.wanted:
-                return found
             if has_settled:
-                return self._unsettled(found, warm_up)
-            warm_up *= _LONGER
+                return found if course.warm_up >= scales.wanted else self._unsettled(found, course.warm_up)
+            if (longer := self._course(pace, _LONGER * course.warm_up)).warm_up < 2 * course.warm_up:
+                break
+            course = longer
         assert found
-        return found._replace(low=0.0, high=1.0).noting(
-            f"the availability still drifted at a time of {self._time(warm_up)}, so that of the long run is unknown"
+        return _unknown(found).noting(
+            f"the availability still drifted at a time of {self._time(course.warm_up)}, so that of the long run is "
+            "unknown"
         )
 
     def long_run(self) -> Course:
         """Return a course whose runs measure the long run, as far as the rates and the work allowed tell."""
-        scales = timescales(self._structure)
-        warm_up = self._affordable_warm_up(scales.least, scales.wanted)
-        return Course(max(_COUNTED * warm_up, _OUTAGES * scales.outage), False, warm_up)
+        return self._course(self._pace())
 
-    def _affordable_warm_up(self, least: float, wanted: float) -> float:
-        """The wanted warm-up; or if runs with that would be too long, a shorter one, but at least the least."""
-        sampling = self._sampling(Course((1 + _COUNTED) * wanted or 1.0, absorbing=False), "the long run")
-        outcomes = sampling.pilot().outcomes
-        reached = outcomes["stopped_at"][outcomes["unfinished"]].min(initial=math.inf)
-        return max(min(wanted, reached / (2 + 2 * _COUNTED)), least) or 1.0
+    @property
+    def _scales(self) -> Timescales:
+        tables = filter(is_table, self.fleet.wiring.machines)
+        return timescales(self._structure, max((t for table in tables for t in table.timeouts.values()), default=0.0))
 
-    def _late_downtime(self, warm_up: float, outage: float, beside: float) -> tuple[Estimate, bool]:
-        """The share of time down after this warm-up, and whether it is the same in both halves of what is measured."""
-        length, drift = max(_COUNTED * warm_up, _OUTAGES * outage), Mean()
+    def _pace(self) -> float:
+        """Return about how many steps a run takes per unit of time."""
+        course = Course(self._scales.wanted or 1.0, absorbing=False, most_work=self.aim.work / _MANY_RUNS / _BRIEF)
+        outcomes = self.fleet.fly(course, _FEWEST_LONG_RUNS, "simulating the long run: a first look").outcomes
+        return float(outcomes["work"].sum() / max(outcomes["stopped_at"].sum(), 1e-300))
+
+    def _course(self, pace: float, warm_up: float = 0.0) -> Course:
+        """Return a course with the warm-up that is wanted, if many such runs are affordable.
+
+        Otherwise it has the least that is needed, or the one that is given; but a few such runs must be affordable.
+        """
+        scales, usual, longest = self._scales, self.aim.work / _MANY_RUNS / pace, self.aim.work / _FEW_RUNS / pace
+        warm_up = min(max(min(scales.wanted, usual / (1 + _COUNTED)), scales.least, warm_up) or 1.0, longest / 2)
+        length = min(max(_COUNTED * warm_up, min(_OUTAGES * scales.outage, usual)), longest - warm_up)
+        return Course(length, False, warm_up, most_work=2 * pace * max(warm_up + length, usual))
+
+    def _late_downtime(self, course: Course, beside: float, runs: int | None = None) -> tuple[Estimate, bool]:
+        """The share of time down after the warm-up, and whether it is the same in both halves of what is measured."""
+        length, drift = course.length, Mean()
 
         def seen(flown: Flown) -> None:
             outcomes = flown.outcomes
             change = (outcomes["downtime"] - 2 * outcomes["early_downtime"]) / length
             drift.add(change * outcomes["weight"] * ~outcomes["unfinished"])
 
-        loss = Loss(partial(_down_share, length), unseen=outage / length, beside=beside)
-        (found,) = self._sampling(Course(length, False, warm_up), "the long run").losses([loss], seen)
+        loss = Loss(partial(_down_share, length), unseen=min(self._scales.outage / length, 1.0), beside=beside)
+        aim = replace(self.aim, runs=runs or self.aim.runs)
+        (found,) = Sampling(self.fleet, course, aim, "the long run").losses([loss], seen, tilting=not runs)
         noise = drift.error(_DRIFT_CONFIDENCE) + self.aim.precision * found.value / 10
         return found, abs(drift.value) <= noise
 
@@ -187,11 +214,10 @@ class Simulator:
 
     def switch_rate(self) -> Estimate:
         """The changes of unit per unit of time in the long run: those of a late stretch of each run."""
-        scales = timescales(self._structure)
-        warm_up = self._affordable_warm_up(scales.least, scales.wanted)
-        course = Course(_COUNTED * warm_up, False, warm_up)
+        course = self.long_run()
+        course = replace(course, length=min(course.length, _COUNTED * course.warm_up))
         found = self._sampling(course, "the switches").mean_count(_switches).mapped(0, 1 / course.length)
-        return found if warm_up >= scales.wanted else self._unsettled(found, warm_up)
+        return found if course.warm_up >= self._scales.wanted else self._unsettled(found, course.warm_up)
 
     def _unsettled(self, found: Estimate, warm_up: float) -> Estimate:
         return found.noting(
@@ -258,6 +284,10 @@ class Simulator:
         steps = sum(event.phases for event in self._structure.tree.events) * (1 + 4 * self._structure.tree.has_repair)
         course = Course(math.inf, absorbing, most_work=100 + 3 * steps)
         self.fleet.fly(course, runs, "simulating flights to their last failure")
+
+
+def _unknown(estimate: Estimate) -> Estimate:
+    return estimate._replace(low=0.0, high=1.0)
 
 
 def _failed(outcomes: Records) -> Floats:

@@ -27,13 +27,14 @@ class Timescales(NamedTuple):
     wanted: float
 
 
-def timescales(structure: Structure) -> Timescales:
+def timescales(structure: Structure, timeout: float = 0.0) -> Timescales:
+    """Return the timescales of a tree under a strategy whose longest timeout is this."""
     tree = structure.tree
     rates = [monitor.rate for monitor in tree.monitors]
     for event in tree.events:
         rates += [event.repair, *(restart.rate for restart in event.restarts)]
     outage = max((1 / rate for rate in rates if rate), default=0.0)
-    least = _MEAN_TIMES * (outage + sum(gate.time for gate in tree.gates))
+    least = _MEAN_TIMES * (outage + timeout + sum(gate.time for gate in tree.gates))
     lives = _lives(structure)
     slowest = [lives[event.name] for event in tree.events if event.wears]
     for gate in tree.gates:

@@ -13,7 +13,7 @@ from nddft.synthesis.synthesis import synthesize
 
 # The smaller table may lose this share of the objective's figure.
 TOLERANCE = 0.01
-# It is sought if the optimum has at least so many rows, and counts if it has at most this share of them.
+# It is sought if the automata have at least so many rows, and counts if it has at most this share of them.
 _FEWEST_ROWS, _FAR_SMALLER = 12, 0.5
 
 
@@ -24,7 +24,9 @@ def smaller(
     strategy = result.strategy
     if not result.monitored or strategy.tables or objective.constraints.names:
         return None
-    if tolerance >= TOLERANCE or _rows(strategy) < _FEWEST_ROWS:
+    if tolerance >= TOLERANCE or objective.figure in result.figures.simulated:
+        return None
+    if sum(len(automaton.transitions) for automaton in strategy.automata) < _FEWEST_ROWS:
         return None
     other = synthesize(evaluator, objective, budget, TOLERANCE, form)
     own, theirs = (found.figures.figure(objective.figure) for found in (result, other))

@@ -136,3 +136,26 @@ def test_a_table_that_answers_for_ever_only_after_the_top_event_has_its_figures(
     strategy = nddft.load_strategy(hand_written(tmp_path / "s.json", *moves, events="GZ", states=4))
     result = nddft.analyze(nddft.loads(text), strategy=strategy)
     assert (result.strategy.mttf, result.safe) == (close(Closed(text, [strategy.controller()]).mttf()), False)
+
+
+def test_to_do_nothing_does_not_win_for_want_of_a_figure(monkeypatch):
+    """The procedure's chain is too large, and its rates lie too far apart for a simulation to reach the long run."""
+    monkeypatch.setattr(thresholds, "POMDP_EVENTS", 2)
+    monkeypatch.setattr("nddft.evaluation.methods.markov_chain.MarkovChain.most_monitored_states", 20)
+    monkeypatch.setattr("nddft.evaluation.methods.simulation.Simulation.most_work", 1e6)
+    monkeypatch.setattr("nddft.evaluation.methods.simulation.Simulation.rough_work", 1e6)
+    text = chain(3, "2of3").replace("dorm=0;", "dorm=0 repair=5;").replace("dorm=0.5;", "dorm=0.5 repair=1e-8;")
+    result = nddft.synthesize(nddft.loads(text))
+    assert result.strategy.procedures
+    assert result.figures.intervals["unavailability"] == (0, 1)
+
+
+def test_a_far_smaller_table_is_named_with_the_way_to_get_it(run, tmp_path):
+    text = "toplevel T; T or G H K X; G wsp A S U; H wsp B S U; K wsp C U; M observer G H K obsRate=0; X lambda=0.5;"
+    text += "A lambda=1; B lambda=1e-4; C lambda=1e-4; S lambda=2e-3 dorm=0; U lambda=1e-3 dorm=0;"
+    (path := tmp_path / "t.dft").write_text(text)
+    best, small = (json.loads(run("synth", path, "--json", *more)[1]) for more in ((), ("--tolerance", 0.01)))
+    assert best["smaller"]["rows"] == small["sizes"]["automaton_transitions"] < best["sizes"]["automaton_transitions"]
+    assert small["strategy"]["mttf"] >= best["strategy"]["mttf"] * (1 - best["smaller"]["loss"] - 1e-4)
+    assert "smaller" not in small
+    assert "A far smaller table will do: --tolerance 0.01 gives" in run("synth", path)[1]

@@ -159,3 +159,18 @@ def test_the_long_run_outlasts_a_chain_of_cold_spares():
         f"{u} lambda=1 dorm=0;" for u in units
     )
     assert simulate(nddft.loads(text), 1, runs=200).fixed_order["availability"].value == 0
+
+
+STIFF = "toplevel T; T or A B; A lambda=1 repair=3; B lambda={slow} repair={slow};"
+
+
+def test_the_long_run_of_a_stiff_tree_comes_from_a_few_long_runs():
+    found = simulator(STIFF.format(slow=1e-3), work=2e6, precision=0.1, confidence=0.999).unavailability()
+    assert inside(found, 1 - 0.75 * 0.5)
+    assert (found.runs < 50, found.high - found.low < 0.25) == (True, True)
+
+
+def test_a_long_run_that_no_run_reaches_is_unknown():
+    found = simulator(STIFF.format(slow=1e-7), work=2e6).unavailability()
+    assert (found.low, found.high) == (0, 1)
+    assert "not yet the long run" in found.caveats[-1]

@@ -5,7 +5,7 @@ within that is no reason to give up an exact figure, or service.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 from nddft.evaluation.evaluation import Evaluation
@@ -50,9 +50,14 @@ class Selection:
         for own in contenders:
             if own not in self._figures:
                 self._figures[own] = own.for_choosing(self._objective, self._budget.share(0.5))
+            if own in favourite and self._figures[own].high - self._figures[own].low == 1:
+                return own  # nothing is known of it, and to do nothing must not win for that
         self._sharpen()
         best = self._leader().value
-        chosen = next(own for own in candidates if own in self._figures and self._is_as_good(own, best))
+        known = [own for own in candidates if own in self._figures]
+        chosen = next((own for own in known if self._is_as_good(own, best)), None) or self._best_of(
+            filter(_acts, known)
+        )
         if chosen in tables:
             return chosen
         return next((own for own in tables if self._keeps_service(own, chosen)), chosen)
@@ -71,17 +76,20 @@ class Selection:
         has_services = bool(own.evaluator.model.tree.services) and not self._objective.earning
         return own in self._figures and not has_services and distance(self._figures[own].value, self._bound) <= _NOISE
 
+    def _best_of(self, candidates: Iterable[Evaluation]) -> Evaluation:
+        return (max if self._objective.maximised else min)(candidates, key=lambda own: self._figures[own].value)
+
     def _leader(self) -> Figure:
-        return (max if self._objective.maximised else min)(self._figures.values(), key=lambda figure: figure.value)
+        return self._figures[self._best_of(self._figures)]
 
     def _sharpen(self) -> None:
         """Simulate those strategies more precisely whose figures cannot yet be told from the best."""
         leader = self._leader()
         close = [own for own, figure in self._figures.items() if figure is leader or figure.overlaps(leader)]
         for own in close if len(close) > 1 else ():
-            self._figures[own] = own.for_choosing(
-                self._objective, self._budget.share(0.5), Simulation.deciding_precision
-            )
+            if self._figures[own].work < Simulation.rough_work / 4:  # else more work would hardly help
+                budget = self._budget.share(0.5)
+                self._figures[own] = own.for_choosing(self._objective, budget, Simulation.deciding_precision)
 
     def _compute(self, candidates: Sequence[Evaluation], favourite: Sequence[Evaluation]) -> None:
         """Find the exact figures. Unless the favourite has one, the others get one only if that is cheap."""
@@ -94,6 +102,8 @@ class Selection:
 
     def _is_as_good(self, own: Evaluation, best: float) -> bool:
         figure = self._figures[own]
+        if not _acts(own) and any(_acts(other) and figure.overlaps(self._figures[other]) for other in self._figures):
+            return False
         if self._is_within(self._close, figure.value, best):
             return True
         leaders = (other for other in self._figures.values() if other.value == best)
