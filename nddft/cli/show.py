@@ -158,7 +158,7 @@ def _sheet(part: Part, measure: str, *, alarms: bool) -> _Sheet:
     else:
         title = f"{part.title}: {counted(automaton.states, 'state')}, starts in {automaton.initial}"
         introduction = [title, part.notes.buses if part.notes else ""]
-        heard = "on alarm" if alarms else "on" if automaton.reads_repairs else "on failure of"
+        heard = words.heading(alarms=alarms, verbs=part.has_verbs)
         first = bool(part.states)  # a heading for each state takes the place of that column
         header, rows = ["state", heard, "do", "next"][first:], [_cells(entry)[first:] for entry in entries]
         for state, description in enumerate(part.states):

@@ -14,7 +14,7 @@ FACT_KINDS = ("failed", "free", "in_use", "uses", "disarmed", "progress")
 class Fact(NamedTuple):
     """Something that is true or not at a gate's turn.
 
-    failed:   `element` has failed
+    failed:   `element` has failed; or it is a mission phase, whose start has been reported like a failure
     free:     the unit `element` works and no gate uses it
     in_use:   the unit `element` works and a gate uses it
     uses:     the spare gate `element` runs on `unit`, which works

@@ -48,6 +48,12 @@ class Machinery:
         return isinstance(model := self.record.get("model"), dict) and model.get("time_unit") == "h"
 
     @property
+    def phases(self) -> list[str]:
+        """The names of the mission phases, as far as its record lists them."""
+        listed = self.record.get("phases")
+        return [name for name in listed if isinstance(name, str)] if isinstance(listed, list) else []
+
+    @property
     def hears_alarms(self) -> bool:
         """Whether it says that it is for a monitored tree."""
         return bool(self.procedures or self.tables) or self.record.get("hears") == "alarms"

@@ -12,6 +12,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.statespace.frame import Frame, count, first_true
 from nddft.statespace.mechanisms.mechanism import Node
+from nddft.statespace.mechanisms.phases import Phases
 from nddft.statespace.mechanisms.priority import PriorityGates
 from nddft.statespace.mechanisms.segments import Segments
 from nddft.statespace.mechanisms.tally import Tally
@@ -48,6 +49,8 @@ class Facts:
 
     def _holds(self, fact: Fact) -> Bools:
         circuit, frame = self._circuit, self._frame
+        if fact.element not in circuit.index:
+            return circuit[Phases].was_reported(fact.element, frame)
         node = circuit.index[fact.unit or fact.element]
         match fact.kind:
             case "failed":
@@ -84,6 +87,8 @@ class Facts:
     def _is_known(self, fact: Fact) -> Bools:
         if fact.kind == "spent":
             return self._circuit[Tally].is_binding(self._frame)
+        if fact.element not in self._circuit.index:  # a mission phase
+            return np.ones(self._frame.size, bool)
         status, listed, claimants = self._certainty
         node = self._circuit.index[fact.element]
         if fact.kind == "disarmed" and (gate := self._circuit.gates[fact.element]).kind == "por":

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from nddft.arrays import Bools, Ints
+from nddft.controller.decision import Fact
 from nddft.controller.rules import RuleSet
+from nddft.evaluation.facts import Facts
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay
 from nddft.evaluation.rule_run import RuleRun
@@ -28,12 +30,12 @@ class Lockstep(Replay):
         super().__init__(circuit, plan._replace(machines=(*plan.machines, rules)), strict=True)
         run = self._runs[-1]
         assert isinstance(run, RuleRun)
-        self._run, self._nodes = run, circuit.numbers(rules.names)
+        self._run, self._failures = run, [Fact("failed", name) for name in rules.names]
         self._slots = [circuit.gates[name].slot for name in rules.commanded]
-        self.kept = [*self.kept, *self._nodes.tolist()]
+        self.kept = [*self.kept, *(circuit.index[name] for name in rules.names if name in circuit.index)]
 
     def begin_instant(self, frame: Frame) -> None:
-        frame.control[self._run.failed] = frame.failed[self._nodes]
+        frame.control[self._run.failed] = Facts(self._circuit, frame).holding(self._failures)
         frame.control[self._run.using] = frame.using[self._slots]
 
     def choose(self, gate: Node, frame: Frame, states: Ints, free: Bools) -> Ints:
@@ -57,7 +59,7 @@ class Lockstep(Replay):
         super().end_instant(frame, ended)
         run, states = self._run, np.arange(frame.size)
         for lines, names, truth in (
-            (run.failed, run.machine.names, frame.failed[self._nodes]),
+            (run.failed, run.machine.names, Facts(self._circuit, frame).holding(self._failures)),
             (run.using, run.machine.commanded, frame.using[self._slots]),
         ):
             self._compare(frame, states, names, (frame.control[lines] != truth) & ended)

@@ -1,6 +1,6 @@
 """The *outlook* of some spare gates' decisions is the part of the tree that must be followed to take them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from nddft.controller.decision import Decision, Fact
@@ -22,7 +22,16 @@ def looks(structure: Structure, decisions: Mapping[str, Decision]) -> dict[str, 
     def read(fact: Fact) -> list[str]:
         return [fact.element, *(structure.claimants.get(fact.element, ()) if fact.kind in ("free", "in_use") else ())]
 
-    return {gate: list(dict.fromkeys(n for f in own.facts for n in read(f))) for gate, own in decisions.items()}
+    return {
+        gate: list(dict.fromkeys(n for f in own.facts for n in read(f) if n in structure.position))
+        for gate, own in decisions.items()
+    }
+
+
+def phases_tested(structure: Structure, decisions: Iterable[Decision]) -> tuple[str, ...]:
+    """The mission phases of which these decisions ask whether they have begun."""
+    tested = {fact.element for decision in decisions for fact in decision.facts} if structure.tree.phases else ()
+    return tuple(phase.name for phase in structure.tree.phases if phase.name in tested)
 
 
 def outlook(structure: Structure, gates: Sequence[str], tested: Mapping[str, Sequence[str]]) -> set[str]:
@@ -47,6 +56,7 @@ def rule_sets(structure: Structure, decisions: Mapping[str, Decision]) -> list[R
     for cluster in components(decisions, linked.__getitem__):
         events, gates = logic(structure, outlook(structure, list(cluster), tested))
         own = tuple(decisions[gate.name] for gate in gates if gate.kind == "spare")
+        events += phases_tested(structure, own)
         found.append(
             RuleSet(events, gates, tuple(replace(d, on_return=None) for d in own), tuple(d.on_return for d in own))
         )

@@ -48,8 +48,9 @@ class Plan(NamedTuple):
 
     @property
     def heard(self) -> list[str]:
-        """The elements and the mission phases that some machine listens to."""
-        return [name for machine in self.machines for name in machine.events]
+        """The elements and the mission phases that some machine listens to, or some decision tests."""
+        tested = (fact.element for decision in self.decisions.values() for fact in decision.facts)
+        return [*(name for machine in self.machines for name in machine.events), *tested]
 
     def key(self, part: Structure) -> Hashable:
         """Equal for plans that differ only in the names of their parts' elements."""
@@ -72,7 +73,7 @@ class Plan(NamedTuple):
 
 def _follows(model: Model, rules: RuleSet) -> bool:
     """Whether the rule set has the tree's own gates, all that it needs of them, and no cause to lose track."""
-    structure, names = model.structure, set(rules.names)
+    structure, names = model.structure, set(rules.names).difference(p.name for p in model.tree.phases)
     if "rules" not in structure.tree.hears.forms:
         return False
     if not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:

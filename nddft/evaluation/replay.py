@@ -70,7 +70,10 @@ class Replay(Driver):
             for m in _as_run(circuit, machines, takes_timeouts=self.takes_timeouts)
         ]
         self.control = control
-        tested = {gate: [fact.element for fact in decision.facts] for gate, decision in decisions.items()}
+        tested = {
+            gate: [fact.element for fact in decision.facts if fact.element in circuit.index]
+            for gate, decision in decisions.items()
+        }
         reads = [
             (circuit.numbers([gate]), np.unique(circuit.numbers(names))) for gate, names in tested.items() if names
         ]
@@ -91,10 +94,13 @@ class Replay(Driver):
         return [run.states[frame.control[run.lines.start, 0]] for run in self._runs if isinstance(run, MachineRun)]
 
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
-        if self._phases:  # their lines come last
-            failed, repaired = (np.pad(own, ((0, len(self.watched) - len(own)), (0, 0))) for own in (failed, repaired))
+        failed, repaired = self.with_phases(failed), self.with_phases(repaired)
         for run in self._runs:
             run.hear(frame, running, failed, repaired)
+
+    def with_phases(self, report: Bools) -> Bools:
+        """Return one half of a report with a line for each of `watched`. Those of the mission phases come last."""
+        return np.pad(report, ((0, len(self.watched) - len(report)), (0, 0))) if self._phases else report
 
     def hear_phase(self, frame: Frame, begun: Bools) -> None:
         if not self._phases:

@@ -159,7 +159,8 @@ class Verifier:
 
     def _check_in_step(self, plan: Plan, rules: RuleSet, budget: Budget) -> None:
         """If the states are too many, the shape of the tree is the proof (see `Plan.of`), and random runs test it."""
-        part = alone(self._structure, closure(self._structure, rules.names, plan.looks(self._structure)))
+        elements = [name for name in rules.names if name in self._structure.position]
+        part = alone(self._structure, closure(self._structure, elements, plan.looks(self._structure)))
         local = plan.within(part)
         if (key := (part.outline, local.key(part), rules.renamed(part.number))) in self._in_step:
             return

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nddft.arrays import Floats
+from nddft.controller.rules import RuleSet
 from nddft.errors import LimitError
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.system import Inputs
@@ -20,6 +22,7 @@ from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import REPORT
 from nddft.statespace.markov import CHANCE, CHOICE, TIMED
 from nddft.statespace.semantics import Semantics
+from nddft.statespace.stages import stages
 
 if TYPE_CHECKING:
     from nddft.solvers.repair.cyclic import CyclicModel
@@ -39,6 +42,9 @@ class Flows:
 
     def __init__(self, space: StateSpace, tracker: Tracker) -> None:
         self.space, self.model, self.departing = space, space.model, tracker.departing
+        self.changes = space.circuit.tree.phase_ends[:-1]
+        if self.changes and isinstance(tracker.machine, RuleSet) and not space.circuit.tree.has_repair:
+            raise LimitError("the first use of a rule's line is not followed through mission phases")
         semantics, frame = Semantics(space.circuit, tracker), space.frame(np.arange(space.model.states))
         tracker.tracing = True
         first = int(semantics.start().control[tracker.trace, 0])
@@ -46,7 +52,8 @@ class Flows:
         for stage in (TIMED, CHANCE, CHOICE, REPORT):
             if (states := np.flatnonzero(frame.stage == stage)).size:
                 edges = semantics.step(frame.take(states), stage)
-                steps.append((states[edges.source], edges.weight, edges.targets.control[tracker.trace]))
+                marked = (edges.label == space.model.mark) & (stage == TIMED)
+                steps.append((states[edges.source], edges.weight, edges.targets.control[tracker.trace], marked))
         self.rows: list[Row] = sorted({row for trace in tracker.traces.items for row, _ in trace})
         number = {row: place for place, row in enumerate(self.rows)}
         uses = np.zeros((len(tracker.traces.items), len(self.rows), 2))
@@ -56,9 +63,12 @@ class Flows:
         self._at_once = uses[first]
         # Per state: the uses per unit of time spent in it, or per visit if it takes no time.
         self._yield = np.zeros((self.model.states, len(self.rows), 2))
-        for source, weight, traces in steps:
-            own = np.flatnonzero(traces)
+        # Per state, the uses when a phase ends in it.
+        self._at_change = np.zeros_like(self._yield) if self.changes else self._yield[:0]
+        for source, weight, traces, marked in steps:
+            own = np.flatnonzero(traces * ~marked)
             np.add.at(self._yield, source[own], weight[own, None, None] * uses[traces[own]])
+            self._at_change[source[marked]] = uses[traces[marked]]
         self._known: dict[bytes, tuple[Floats, Floats]] = {}
 
     @cached_property
@@ -69,6 +79,9 @@ class Flows:
 
     @cached_property
     def induction(self) -> BackwardInduction:
+        """Over mission phases, it tells only the time scales."""
+        if self.changes:
+            return BackwardInduction(replace(self.model, mark=None), self.model.instant_layers)
         return self._cyclic if self.space.circuit.cyclic else BackwardInduction(self.model)
 
     def in_the_long_run(self, budget: Budget) -> Floats:
@@ -82,7 +95,8 @@ class Flows:
     def over(self, mesh: Floats, budget: Budget) -> tuple[Floats, Floats]:
         """The uses at time 0, and those per unit of time at each point of the mesh."""
         if (key := mesh.tobytes()) not in self._known:
-            at_zero, later = (self._with_cycles if self.space.circuit.cyclic else self._first_uses)(mesh, budget)
+            stationary = self._with_cycles if self.space.circuit.cyclic else self._first_uses
+            at_zero, later = (self._by_phase if self.changes else stationary)(mesh, budget)
             self._known[key] = self._at_once + at_zero, later
         return self._known[key]
 
@@ -93,6 +107,29 @@ class Flows:
         rates, at_start = cyclic.per_instant(self._yield.reshape(self.model.states, -1))
         later = propagated(*cyclic.chain(scheduler), points(mesh), budget, forwards=True, observe=rates.T)
         return at_start.reshape(-1, 2), later.reshape(len(self.rows), 2, -1)
+
+    def _by_phase(self, mesh: Floats, budget: Budget) -> tuple[Floats, Floats]:
+        """The mesh has the changes of phase among its points. The uses at a change count at its point."""
+        from nddft.evaluation.phased import in_turn  # these import SciPy
+        from nddft.solvers.repair.cyclic import CyclicModel
+        from nddft.solvers.repair.propagation import propagated
+
+        times, spans, width = points(mesh), np.kron(np.diff(mesh), WEIGHTS), 2 * len(self.rows)
+        phase = np.repeat(np.searchsorted(self.changes, mesh[:-1], "right"), NODES)
+        found = np.zeros((width, 1 + len(times)))  # with a column for time 0
+        for number, (stage, at_end) in enumerate(in_turn(stages(self.space), self.changes, budget)):
+            if not (own := np.flatnonzero(phase == number)).size:
+                break
+            cyclic, counts = CyclicModel(stage.model, stage.down), np.zeros((stage.model.states, width))
+            counts[: len(stage.states)] = self._yield[stage.states].reshape(-1, width)
+            rates, at_start = cyclic.per_instant(counts)
+            found[:, own[0]] += at_start / (spans[own[0] - 1] if number else 1)
+            since, chain = times[own] - (0.0, *self.changes)[number], cyclic.chain(cyclic.fixed_order)
+            found[:, 1 + own] += propagated(*chain, since, budget, forwards=True, observe=rates.T)
+            if own[-1] + 1 < len(times):
+                leaving = at_end[: len(stage.states)] @ self._at_change[stage.states].reshape(-1, width)
+                found[:, 1 + own[-1]] += leaving / spans[own[-1]]
+        return found[:, 0].reshape(-1, 2), found[:, 1:].reshape(len(self.rows), 2, -1)
 
     def _first_uses(self, mesh: Floats, budget: Budget) -> tuple[Floats, Floats]:
         """An automaton hears of each failure once. A rule's line can come again, so each has a pass that it ends."""
@@ -163,11 +200,14 @@ class Mission:
 
         def mesh_at(level: int) -> Floats:
             mesh = system.whole_life(lifetimes, level, self._budget, self._time or math.inf)
+            changes = [*flows.changes, *(time for lifetime in lifetimes.values() for time in lifetime.changes)]
             if self._time is None and self._is_endless:
-                end = max(mesh[-1], (2 * len(flows.model.layers) + 80) / induction.slowest)
+                end = max(mesh[-1], max(changes, default=0) + (2 * len(flows.model.layers) + 80) / induction.slowest)
             else:
                 end = self._time or mesh[-1]
-            return mesh if end == mesh[-1] else graded_mesh(end, max(induction.fastest, 3 / mesh[1]), level)
+            if end == mesh[-1] and not flows.changes:
+                return mesh
+            return graded_mesh(end, max(induction.fastest, 3 / mesh[1]), level, changes)
 
         return mesh_at
 

@@ -56,6 +56,9 @@ class Narrator:
             places = [np.unique(line).tolist() for line in seen.using]
             clauses = [*self._settings(places, 2), *self._conditions(seen, failed, places)]
             clauses = clauses or list(self._settings(places, math.inf))
+        phases = [phase.name for phase in self._whole.tree.phases]
+        if len(seen.phases) < len(phases) and not set(phases).isdisjoint(self._automaton.events):
+            clauses.insert(0, f"in {_names([phases[number] for number in seen.phases], 'or')}")
         return "; ".join(clauses) + " (passed within an instant)" * (not seen.waits)
 
     def _settings(self, settings: Sequence[Sequence[int]], most: float) -> Iterator[str]:

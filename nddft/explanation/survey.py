@@ -16,6 +16,7 @@ from nddft.statespace.circuit import Circuit
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import Frame
 from nddft.statespace.markov import TIMED
+from nddft.statespace.mechanisms.phases import Phases
 from nddft.tree.elements import STATIC_KINDS
 
 
@@ -23,12 +24,14 @@ class Situations(NamedTuple):
     """A column for each, with a line per node in `failed` and `in_use`, and per gate of the automaton in `using`.
 
     The automaton `waits` in some of them, between two instants; through the others it only passes.
+    `phases` are the numbers of the mission phases in which they occur.
     """
 
     failed: Bools
     in_use: Bools
     using: Ints
     waits: bool
+    phases: list[int]
 
 
 class Outcome(NamedTuple):
@@ -49,7 +52,8 @@ class Surveyor(Tracker):
         if (again := np.flatnonzero(frame.control[self.occasion, states])).size:
             self._close(passed := frame.take(states[again]))
             if not self.circuit.tree.monitors:  # as it was before the news
-                passed.failed[self.circuit.numbers(self.events)] ^= np.logical_or(*np.split(report[:, again], 2))
+                news = np.logical_or(*np.split(report[:, again], 2))
+                passed.failed[self.nodes_of(self.events)] ^= news[[name in self.circuit.index for name in self.events]]
                 passed.failed[[g.index for g in self.circuit.gates.values() if g.kind in STATIC_KINDS]] = False
                 self.circuit.evaluate(passed)
             self._passed.append(passed)
@@ -77,5 +81,6 @@ class Surveyor(Tracker):
         for number, state in enumerate(self.states.items):
             if (own := np.flatnonzero(frame.control[self.state] == number)).size:
                 using = frame.using[self.slots][:, own]
-                found[state] = Situations(frame.failed[:, own], in_use[:, own], using, own[0] < waiting.size)
+                phases = np.unique(self.circuit[Phases].current(frame)[own]).tolist()
+                found[state] = Situations(frame.failed[:, own], in_use[:, own], using, own[0] < waiting.size, phases)
         return found

@@ -104,7 +104,7 @@ class Tracker(Switching):
         self.state, self.occasion, self.trace, first = range(len(self.control), len(self.control) + 4)
         self._known = slice(first, first + len(self._links))
         self.control = [*self.control, *[UNBOUNDED] * 3, *[1] * len(self._links)]
-        self.kept = [*circuit.numbers(self.events).tolist(), *self._triggers.tolist(), *(g.index for g in self.gates)]
+        self.kept = [*self.nodes_of(self.events), *self._triggers.tolist(), *(g.index for g in self.gates)]
         self.states = Numbering(machine.initial if isinstance(machine, Automaton) else 0)
         sharing = machine.sharing.items() if isinstance(machine, RuleSet) else ()
         self._rules = {
@@ -113,7 +113,12 @@ class Tracker(Switching):
             for name in names
         }
 
+    def nodes_of(self, events: Sequence[str]) -> list[int]:
+        """The nodes behind these reports. A mission phase has none."""
+        return [self.circuit.index[name] for name in events if name in self.circuit.index]
+
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
+        failed, repaired = self.with_phases(failed), self.with_phases(repaired)
         fresh = frame.failed[self._triggers] & (frame.control[self._known] == 0)
         frame.control[self._known] ^= running & (frame.control[self._known] != frame.failed[self._triggers])
         report = np.vstack([failed[self._heard], repaired[self._heard]])

@@ -57,7 +57,7 @@ class RowTracker(Tracker):
         self._standings = Numbering(self._ensemble.initial)
         self._alarms = [name for name in self._ensemble.events if name in self.watched]
         self._lines = [list(self.watched).index(name) for name in self._alarms]
-        self.kept = [*self.kept, *circuit.numbers(self._alarms).tolist()]
+        self.kept = [*self.kept, *self.nodes_of(self._alarms)]
 
     def hear(self, frame: Frame, running: Bools, failed: Bools, repaired: Bools) -> None:
         report = np.vstack([failed[self._lines], repaired[self._lines]])

@@ -2,8 +2,8 @@
 
 A *part* is an event that has a constant rate and no repair. The *lasting logic* says, from the failed parts and the
 setting of the spare gates, which elements are surely failed. Everything else is taken to work: other events, priority
-gates, delays, and what a `pdep` forces. No gate that is kept can be restored by a further failure, so an element that
-is failed in this logic is failed in the tree too, at the end of every instant.
+gates, delays, during gates, and what a `pdep` forces. No gate that is kept can be restored by a further failure, so
+an element that is failed in this logic is failed in the tree too, at the end of every instant.
 """
 
 from __future__ import annotations
@@ -165,7 +165,7 @@ class LastingLogic:
         """Return the elements that are surely active while the roots are. A gate that is not set passes to none."""
 
         def passed_to(name: str) -> list[str]:
-            if self._structure.is_spare_gate(name):
+            if self._structure.is_switch(name):
                 inputs: Sequence[str] = [setting[name]] if name in setting else []
             else:
                 inputs = operands(self._tree[name])

@@ -104,17 +104,17 @@ def _graph(strategy: Strategy, lines: list[str]) -> str:
 
 
 def _drawings(strategy: Strategy) -> Iterator[_Drawing]:
-    strategy = words.unambiguous(strategy)
+    strategy, phases = words.unambiguous(strategy), words.phases_of(strategy)
     time = partial(units.text, kind="time", has_units=strategy.has_units)
     for number, automaton in enumerate(strategy.automata):
         if strategy.reads_as_tables:
             yield _table(automaton, f"a{number}_", time)
         else:
-            rows = _rows(automaton, strategy.hears_alarms)
+            rows = _rows(automaton, strategy.hears_alarms, phases)
             yield _automaton(automaton, f"a{number}_", partial(_state, rows))
     decisions = [pair for rules in strategy.rules for pair in rules.sharing.items()]
     for number, ((decision, reassigning), gates) in enumerate(decisions):
-        yield _rule(words.rule_title(gates, reassigning=reassigning), decision, f"r{number}_")
+        yield _rule(words.rule_title(gates, reassigning=reassigning), decision, f"r{number}_", phases)
     for number, procedure in enumerate(strategy.procedures):
         prefix, steps = f"p{number}_", len(procedure_words.rows(procedure))
         last = "move" if procedure_words.reroutings(procedure) else "helped" if procedure.tries else "wait"
@@ -210,11 +210,11 @@ def _levels(states: Iterable[int], joined: "nx.Graph[int]") -> dict[int, int]:
     return levels
 
 
-def _rows(automaton: Automaton, alarms: bool) -> dict[int, _Rows]:
+def _rows(automaton: Automaton, alarms: bool, phases: list[str]) -> dict[int, _Rows]:
     rows: dict[int, _Rows] = defaultdict(lambda: defaultdict(list))
-    failed = " failed" * (not alarms and not automaton.reads_repairs)
+    failed = " failed" * (not alarms and not words.has_verbs(automaton, phases))
     for t in automaton.transitions:
-        rows[t.source][words.response(t), t.target].append(words.trigger(automaton, t, alarms=alarms) + failed)
+        rows[t.source][words.response(t), t.target].append(words.trigger(automaton, t, phases, alarms=alarms) + failed)
     return rows
 
 
@@ -286,7 +286,7 @@ def _procedure(procedure: Procedure, prefix: str) -> Iterator[str]:
             yield arrow("helped", "move", "first, if a gate can be re-routed: keep or undo, and end the tries")
 
 
-def _rule(title: str, decision: Decision, prefix: str) -> _Drawing:
+def _rule(title: str, decision: Decision, prefix: str, phases: list[str]) -> _Drawing:
     lines, last = [], ""
     queue = deque([(decision.root, f"{prefix}{decision.root if decision.branches else 'only'}")])
     first, seen = queue[0][1], set()
@@ -297,7 +297,7 @@ def _rule(title: str, decision: Decision, prefix: str) -> _Drawing:
         elif at not in seen:
             seen.add(at)
             test, *children = decision.branches[at]
-            question = _wrapped(words.condition(decision.tests[test]) + "?")
+            question = _wrapped(words.condition(decision.tests[test], phases) + "?")
             lines.append(f"{last} [style=filled, fillcolor=white, label={question}]")
             for answer, child in zip(("yes", "no"), children, strict=True):
                 queue.append((child, f"{prefix}{child}" if child >= 0 else f"{last}{answer}"))

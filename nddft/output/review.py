@@ -95,7 +95,7 @@ def _rows(part: Part, measure: str, figure: Callable[[Note], str], *, alarms: bo
         if part.automaton and transition:
             declined = [f"do not claim for {gate}: it gives up on purpose" for gate in transition.declined]
             action = "; ".join([*words.actions(transition), *declined]) or "nothing"
-            verb = "" if alarms or part.automaton.reads_repairs else " failed"
+            verb = "" if alarms or part.has_verbs else " failed"
             row = dict(zip(_COLUMNS[1:], (when, observed + verb, action, str(transition.target)), strict=True))
             row["report"] = report + verb if report else "what it takes along"
             row["state description"] = part.states[transition.source] if part.states else ""

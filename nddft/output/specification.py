@@ -50,6 +50,7 @@ class Part(NamedTuple):
     notes: Notes | None
     automaton: Automaton | None = None
     reassigning: bool = False
+    has_verbs: bool = False  # its reports say what has happened, and are not just the names that failed
 
     @property
     def states(self) -> Sequence[str]:
@@ -97,11 +98,14 @@ class Specification:
         time = partial(units.text, kind="time", has_units=strategy.has_units)
         self.listings = [_listing(*pair, time) for pair in zip(self._tables, self.table_notes, strict=True)]
         plain = () if self._tables else strategy.automata
-        self.parts = [_automaton(own, next(notes), name, alarms=strategy.hears_alarms) for own in plain]
+        phases = [*map(name, strategy.phases)]
+        self.parts = [_automaton(own, next(notes), name, phases, alarms=strategy.hears_alarms) for own in plain]
         for rules in (own.renamed(shown) for own in strategy.rules):
             for (decision, reassigning), gates in rules.sharing.items():
                 title, own = words.rule_title(gates, reassigning=reassigning), next(notes)
-                self.parts.append(Part(title, list(_lines(decision, own)), own, reassigning=reassigning))
+                self.parts.append(
+                    Part(title, list(_lines(decision, own, words.phases_of(strategy))), own, reassigning=reassigning)
+                )
 
     def legend(self, marked: str) -> list[str]:
         """What the additions to the tables mean, and which are missing. `marked` says how a format marks a row."""
@@ -206,20 +210,21 @@ def _paired(automaton: Automaton, notes: Sequence[Note]) -> list[tuple[Transitio
     return sorted(pairs, key=rank)
 
 
-def _automaton(automaton: Automaton, notes: Notes | None, name: Rename, *, alarms: bool) -> Part:
+def _automaton(automaton: Automaton, notes: Notes | None, name: Rename, phases: Sequence[str], *, alarms: bool) -> Part:
     pairs = _paired(automaton, notes.rows if notes else ())
     whole = replace(automaton, transitions=tuple(transition for transition, _ in pairs)).renamed(name)
-    entries = []
+    entries, verbs = [], words.has_verbs(whole, phases)
     for transition, (own, note) in zip(whole.transitions, pairs, strict=True):
         is_implied = not automaton.has_transition(own.source, own.on, own.repaired)
-        observed = report = words.trigger(whole, transition, alarms=alarms)
+        observed = report = words.trigger(whole, transition, phases, alarms=alarms)
         if note.cause:
             repairs = words.trigger(whole, replace(transition, on=frozenset()))
-            observed = note.cause + " failed" * whole.reads_repairs + f"; {repairs}" * bool(repairs)
+            observed = note.cause + " failed" * verbs + f"; {repairs}" * bool(repairs)
         entries.append(Entry(str(transition.source), observed, report, note, transition, is_implied=is_implied))
-    return Part(words.automaton_title(whole), entries, notes, whole)
+    return Part(words.automaton_title(whole), entries, notes, whole, has_verbs=verbs)
 
 
-def _lines(decision: Decision, notes: Notes | None) -> Iterator[Entry]:
-    for (condition, order), note in zip(words.lines(decision), notes.rows if notes else repeat(Note()), strict=False):
+def _lines(decision: Decision, notes: Notes | None, phases: Sequence[str]) -> Iterator[Entry]:
+    lines = words.lines(decision, phases)
+    for (condition, order), note in zip(lines, notes.rows if notes else repeat(Note()), strict=False):
         yield Entry(condition, "", "", note, order=order)

@@ -1,6 +1,6 @@
 """A strategy as tables in plain words, for every format that people read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ def tables(strategy: Strategy) -> list[Table]:
     """What the strategy does and no more, so that the rows of two strategies can be compared."""
     strategy = unambiguous(strategy)
     found = [_automaton_table(automaton, strategy) for automaton in strategy.automata]
-    found += [table for rules in strategy.rules for table in _rule_tables(rules)]
+    found += [table for rules in strategy.rules for table in _rule_tables(rules, phases_of(strategy))]
     return found + [procedure_table(procedure) for procedure in strategy.procedures]
 
 
@@ -78,12 +78,29 @@ def unambiguous(strategy: Strategy) -> Strategy:
     return Strategy(automata, tuple(rules.renamed(shown) for rules in strategy.rules), strategy.record, procedures)
 
 
-def trigger(automaton: Automaton, transition: Transition, *, alarms: bool = False) -> str:
-    """The report that a transition waits for. Without alarms or repairs, it is just the names that failed."""
+def phases_of(strategy: Strategy) -> list[str]:
+    """The names of the mission phases, as `unambiguous` writes them."""
+    return [*map(shown, strategy.phases)]
+
+
+def has_verbs(automaton: Automaton, phases: Collection[str]) -> bool:
+    """Whether it hears of more than failures, so that each of its reports must say what has happened."""
+    return automaton.reads_repairs or any(name in phases for name in automaton.events)
+
+
+def heading(*, alarms: bool, verbs: bool) -> str:
+    """That of an automaton's column of reports."""
+    return "on alarm" if alarms else "on" if verbs else "on failure of"
+
+
+def trigger(automaton: Automaton, transition: Transition, phases: Collection[str] = (), *, alarms: bool = False) -> str:
+    """The report that a transition waits for. Without alarms or `has_verbs`, it is just the names that failed."""
     failed, repaired = (
         [name for name in automaton.events if name in part] for part in (transition.on, transition.repaired)
     )
-    if not (alarms or automaton.reads_repairs):
+    if len(failed) == 1 and failed[0] in phases and not repaired:
+        return f"{failed[0]} begins"
+    if not (alarms or has_verbs(automaton, phases)):
         return listing(failed)
     parts = zip((failed, repaired), changes(alarms=alarms), strict=True)
     return "; ".join(f"{listing(names)} {word}" for names, word in parts if names)
@@ -111,28 +128,28 @@ def automaton_title(automaton: Automaton) -> str:
 
 
 def _automaton_table(automaton: Automaton, strategy: Strategy) -> Table:
-    alarms, name = strategy.hears_alarms, automaton.state_name
+    alarms, name, phases = strategy.hears_alarms, automaton.state_name, phases_of(strategy)
     time = partial(units.text, kind="time", has_units=strategy.has_units)
     rows: list[tuple[str, ...]] = []
     for t in sorted(automaton.transitions, key=lambda transition: transition.source):
         if automaton.is_plain:
-            rows.append((name(t.source), trigger(automaton, t, alarms=alarms), response(t), name(t.target)))
+            rows.append((name(t.source), trigger(automaton, t, phases, alarms=alarms), response(t), name(t.target)))
         else:
             rows.append((name(t.source), table_words.when(automaton, t, time), table_words.deeds(t), name(t.target)))
     title = f"{automaton_title(automaton)}: {counted(automaton.states, 'state')}, starts in {name(automaton.initial)}"
-    heard = "on alarm" if alarms else "on" if automaton.reads_repairs else "on failure of"
+    heard = heading(alarms=alarms, verbs=has_verbs(automaton, phases))
     return Table(title, ("state", heard if automaton.is_plain else "when", "do", "next"), rows)
 
 
-def _rule_tables(rules: RuleSet) -> Iterator[Table]:
+def _rule_tables(rules: RuleSet, phases: Collection[str]) -> Iterator[Table]:
     for (decision, reassigning), gates in rules.sharing.items():
         title = rule_title(gates, reassigning=reassigning) + "; the first line that fits applies" * (decision.size > 1)
-        yield Table(title, ("if", "do"), [(when, claim(order)) for when, order in lines(decision)])
+        yield Table(title, ("if", "do"), [(when, claim(order)) for when, order in lines(decision, phases)])
 
 
-def lines(decision: Decision) -> list[tuple[str, Order]]:
+def lines(decision: Decision, phases: Collection[str] = ()) -> list[tuple[str, Order]]:
     """A condition for each leaf. They come true before false, so what a line needs false, an earlier one caught."""
-    conditions = {test: condition(test) for test in decision.tests}
+    conditions = {test: condition(test, phases) for test in decision.tests}
     last = "otherwise" if decision.branches else "always"
     return [
         ("; and ".join(conditions[test] for test, holds in path if holds) or last, order)
@@ -146,15 +163,16 @@ def claim(order: Order) -> str:
     return f"claim {order[0]} if free" if len(order) == 1 else "claim the first free of " + ", ".join(order)
 
 
-def condition(test: Test) -> str:
+def condition(test: Test, phases: Collection[str] = ()) -> str:
     facts = sorted(test.facts)
+    sentences = [f"{fact.element} has begun" if fact.element in phases else _sentence(fact) for fact in facts]
     if len(facts) == 1:
-        return _sentence(facts[0])
+        return sentences[0]
     kind = facts[0].kind
     amount = "all" if test.at_least == len(facts) else "any" if test.at_least == 1 else f"at least {test.at_least}"
-    if kind in _PREDICATES and all(fact.kind == kind for fact in facts):
+    if kind in _PREDICATES and all(fact.kind == kind and fact.element not in phases for fact in facts):
         return f"{amount} of {', '.join(fact.element for fact in facts)} {_PREDICATES[kind][test.at_least > 1]}"
-    return f"{amount} of ({', '.join(map(_sentence, facts))})"
+    return f"{amount} of ({', '.join(sentences)})"
 
 
 def _sentence(fact: Fact) -> str:

@@ -347,10 +347,17 @@ class Wiring:
         """The place of the first step of a decision, in the form that kernel/decisions.py describes."""
         place = {unit: position for position, unit in enumerate(gate.inputs)}
         steps = {~leaf: self._list([0, *map(place.__getitem__, order)]) for leaf, order in enumerate(decision.orders)}
-        facts = [[self._fact(fact) for fact in sorted(test.facts)] for test in decision.tests]
+        facts = [[self._fact(own) for fact in sorted(t.facts) for own in self._as_run(fact)] for t in decision.tests]
         for branch, (test, yes, no) in reversed(list(enumerate(decision.branches))):  # each before those beneath it
             steps[branch] = self._list([decision.tests[test].at_least, steps[yes], steps[no], *facts[test]])
         return steps[decision.root]
+
+    def _as_run(self, fact: Fact) -> list[Fact]:
+        """Here a phase is failed only while it is current. It has been reported if it or a later one is."""
+        phases = [phase.name for phase in self.tree.phases]
+        if fact.element not in phases:
+            return [fact]
+        return [Fact("failed", name) for name in phases[phases.index(fact.element) or len(phases) :]]
 
     def _fact(self, fact: Fact) -> int:
         detail = operands(self.tree[fact.element]).index(fact.unit) if fact.kind == "uses" else fact.steps

@@ -81,6 +81,13 @@ def backwards(values: Floats) -> Floats:
     return (values.reshape(-1, NODES)[::-1] @ _REFLECTION.T).ravel()
 
 
+def integral_to_end(values: Floats, widths: Floats) -> Floats:
+    """The integral of some functions (a line each) from each point of a mesh to its end."""
+    panels = values.reshape(len(values), -1, NODES) * widths[:, None]
+    from_start = np.cumsum((panels @ WEIGHTS)[:, ::-1], axis=1)[:, ::-1]
+    return (from_start[:, :, None] - panels @ _INTEGRALS.T).reshape(values.shape)
+
+
 def remaining_integral(values: Floats, widths: Floats) -> Floats:
     """The integral of a function from each time to the end, at the points of the mesh run backwards."""
     panels = (values.reshape(-1, NODES) * widths[:, None])[::-1]

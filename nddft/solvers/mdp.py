@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nddft.arrays import Ints
 from nddft.limits.budget import Budget
 from nddft.solvers.acyclic import AcyclicLifetime
 from nddft.solvers.induction import BackwardInduction
-from nddft.solvers.lifetime import ModelLifetime
+from nddft.solvers.lifetime import Lifetime
 from nddft.solvers.mission import least_unreliability
 from nddft.solvers.mttf import longest_life
 from nddft.solvers.optimum import Optimum
@@ -27,7 +28,8 @@ class ModuleMDP:
 
     lifetime: type[AcyclicLifetime] = AcyclicLifetime
     leftmost: "AcyclicLifetime | RepairLifetime"
-    ideal: ModelLifetime
+    ideal: Lifetime
+    has_quick_ideal = True  # its figures take a pass or a few, and no search for a scheduler
 
     def __init__(
         self, model: MarkovAutomaton, optimistic: MarkovAutomaton | None = None, *, reduce: bool = True
@@ -39,6 +41,10 @@ class ModuleMDP:
         if optimistic:
             best = quotient(optimistic).model if reduce else optimistic
         self.ideal = self.lifetime(self._induction if best is model else BackwardInduction(best), None)
+
+    def under(self, scheduler: Ints, budget: Budget) -> Lifetime:
+        """Return the module's lifetime under a scheduler."""
+        return self.leftmost.following(scheduler)
 
     def longest_life(self, budget: Budget) -> Optimum:
         return longest_life(self._induction, self._reduced, budget)

@@ -169,7 +169,8 @@ class _Chooser:
         for family in self.families:
             own = family.decisions or fixed_order(family.module)
             for name in family.names:
-                new = dict(zip(family.module.position, self.modules[name].position, strict=True)).__getitem__
+                names = dict(zip(family.module.position, self.modules[name].position, strict=True))
+                new = (names | {phase.name: phase.name for phase in family.module.tree.phases}).__getitem__
                 decisions[name] = {new(gate): decision.renamed(new) for gate, decision in own.items()}
         return decisions
 
@@ -182,12 +183,18 @@ class _Chooser:
     def _bound(self, *, rough: bool) -> float:
         budget = self.budget.share(0.5)
         composed = partial(self.objective.of_system, self.system, lifetimes(self.families, ideal=True), budget)
-        cyclic = [family for family in self.families if family.module.restorable]
-        if not (self.objective.integral and cyclic) or self.system.is_one_module:
+        # The curves of these ideals take long. Modules with repair stand under or gates only, and so end the system.
+        costly = [
+            family
+            for family in self.families
+            if family.module.restorable or (family.ideal.changes and self.system.parts.ends_with(family.names[0]))
+        ]
+        if not (self.objective.integral and costly) or self.system.is_one_module:
             return composed()
-        # Modules with repair stand under or gates only, so the system does not outlast any of them.
-        weakest = self.system.worth * min(self.objective.moment, *(own.ideal.mean_time(budget) for own in cyclic))
-        bound = weakest if rough else attempt(composed, "the weakest module gives the bound")
+        weakest = self.system.worth * min(self.objective.moment, *(own.ideal.mean_time(budget) for own in costly))
+        if rough and any(family.module.tree.has_repair for family in costly):
+            return weakest
+        bound = attempt(composed, "the weakest module gives the bound")
         return weakest if isinstance(bound, TooLarge) else bound
 
     def _share_tolerance(self, tolerance: float) -> None:

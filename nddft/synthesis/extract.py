@@ -8,7 +8,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from nddft.controller.automaton import Automaton
 from nddft.controller.decision import Decision
 from nddft.errors import StrategyError
-from nddft.evaluation.outlook import logic, looks, outlook
+from nddft.evaluation.outlook import logic, looks, outlook, phases_tested
 from nddft.limits.budget import Budget
 from nddft.model.modules import alone, closure
 from nddft.statespace.circuit import Circuit
@@ -48,7 +48,10 @@ class Extractor:
         tested = looks(structure, decisions)
         part = alone(structure, closure(structure, gates, tested))
         decisions = {gate.name: decisions[gate.name] for gate in part.tree.spare_gates}
-        events, _ = logic(structure, outlook(structure, gates, tested))
+        part = part.with_phases_for(phases_tested(structure, decisions.values()))
+        followed = outlook(structure, gates, tested)
+        events, _ = logic(structure, followed)
+        events += phases_tested(structure, (own for gate, own in decisions.items() if gate in followed))
         key = part.outline, tuple(d.renamed(part.number) for d in decisions.values()), tuple(map(part.number, gates))
         if key not in self._known:
             tolerated = (fact.steps for own in decisions.values() for fact in own.facts if fact.kind == "spent")

@@ -101,6 +101,10 @@ class Opener(NamedTuple):
         space = self.evaluator.chains.explored(explorer, "open choice", budget, share, scale)
         confined = Confinement(space, budget, never_give_up=self.objective.constraints.never_give_up)
         space = confined.space
+        if module.tree.phases:
+            from nddft.synthesis.phased.mdp import PhasedMDP  # this imports SciPy
+
+            return confined, PhasedMDP(space)
         if circuit.cyclic:
             from nddft.solvers.repair.mdp import RepairMDP  # this imports SciPy
 

@@ -12,7 +12,7 @@ from nddft.arrays import Bools, Floats, Ints
 from nddft.controller.decision import Fact, Test
 from nddft.evaluation.facts import Facts
 from nddft.evaluation.swaps import swaps
-from nddft.graphs import components
+from nddft.graphs import components, reachable
 from nddft.model.modules import MADE_UP
 from nddft.statespace.explore import StateSpace
 from nddft.statespace.frame import REASSIGNING, count
@@ -23,6 +23,7 @@ from nddft.tree.elements import ORDER_KINDS, operands
 _PRICES = {"failed": 1.0, "free": 1.01, "in_use": 1.02, "uses": 1.03, "disarmed": 1.0, "progress": 1.1, "spent": 1.2}
 _PRICE_OF_WHO_HOLDS_A_SPARE = 0.5
 _PRICE_PER_EVENT = 0.02
+_PRICE_OF_A_PHASE = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +67,11 @@ class _Sampler:
     def _all_facts(self) -> list[Fact]:
         circuit, tree = self.circuit, self.structure.tree
         spares = dict.fromkeys(unit for gate in tree.spare_gates for unit in gate.inputs[self._first_unit(gate.name) :])
+        # A rule set follows no during gate. It tests the gate's input, and which phases have begun.
+        phased = reachable((gate.name for gate in tree.gates if gate.during), self.structure.parents.__getitem__)
         seen = (name for name in circuit.names if MADE_UP not in name and (name != tree.top or not circuit.absorbing))
-        facts = [Fact("failed", name) for name in seen]
+        facts = [Fact("failed", name) for name in seen if name not in phased]
+        facts += [Fact("failed", phase.name) for phase in tree.phases[1:]]
         facts += [
             Fact(kind, unit) for kind in ("free", "in_use") for unit in self.structure.claimants if unit in spares
         ]
@@ -89,9 +93,9 @@ class _Sampler:
             plain = not (tree.has_repair or any(link.kind != "rdep" for link in tree.dependencies))
             counted = frozenset(Fact("failed", fact.element) if plain else fact for fact in facts)
             return Test(counted, min(at_least, facts[0].steps + 1))
-        gates = [tree[fact.element] for fact in facts]
-        if facts[0].kind != "disarmed" or getattr(gates[0], "kind", "") != "por":
+        if facts[0].kind != "disarmed" or getattr(tree[facts[0].element], "kind", "") != "por":
             return Test(frozenset(facts), at_least)
+        gates = [tree[fact.element] for fact in facts]
         inputs = frozenset(Fact("failed", name) for gate in gates for name in operands(gate)[1:])
         one_each = len(inputs) == len(gates) and all(len(operands(gate)) == 2 for gate in gates)
         return Test(inputs, at_least) if at_least == 1 or one_each else None
@@ -210,6 +214,8 @@ class _Sampler:
 
     def _price(self, facts: list[Fact], own: set[str]) -> float:
         tree, fact = self.structure.tree, facts[0]
+        if fact.element not in tree.by_name:
+            return _PRICE_OF_A_PHASE
         price = _PRICES[fact.kind]
         if fact.kind == "uses" and fact.unit != operands(tree[fact.element])[0]:
             price += _PRICE_OF_WHO_HOLDS_A_SPARE

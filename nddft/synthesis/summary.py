@@ -119,6 +119,7 @@ def recorded(strategy: Strategy, tree: Tree, objective: Objective, **more: Any) 
 def flight_record(tree: Tree, strategy: Strategy) -> dict[str, Any]:
     """Return the keys of a strategy file that tell a controller what it must know of the tree."""
     reports = alarms_json(tree) if tree.monitors else {"causes": causes_json(tree)}
+    reports |= {"phases": [phase.name for phase in tree.phases]} if tree.phases else {}
     return start_record(tree) | reports | {"escalation": escalation_json(tree, strategy)}
 
 

@@ -262,7 +262,7 @@ class _Synthesizer:
             if self.kept
             else (self.objective.integral or self.objective.moment == math.inf) and not fixed.system.is_one_module
         )
-        if self.model.tree.has_repair and not all(lifetime.is_one_model for lifetime in fixed.worst.values()):
+        if self.model.tree.has_repair and not all(own.is_one_model or own.changes for own in fixed.worst.values()):
             return False
         method = JointModules()
         if not (linked and method.applies(self.model.structure, self.model.reductions)):

@@ -69,8 +69,8 @@ class _Unfolding(Replay):
         abstain: set[bytes],
     ) -> None:
         super().__init__(circuit, Plan(decisions, ()))
-        self.watched = events
-        self.kept = circuit.numbers([*events, *commanded]).tolist()
+        self.watched = [name for name in events if name in circuit.index]
+        self.kept = circuit.numbers(name for name in (*events, *commanded) if name in circuit.index).tolist()
         self._commanded = {circuit.gates[name] for name in commanded}
         self._abstain = abstain
 
@@ -103,9 +103,11 @@ class _Observer:
         self.start, self.target = model.start.tolist(), model.target.tolist()
         self._turning = ((model.kind == CHOICE) & (model.degree == 1)).tolist()
         reporting = np.flatnonzero(frame.stage == REPORT)
-        failed, repaired = Observation(circuit, events).report(frame.take(reporting))
+        observation = Observation(circuit, events)
+        failed, repaired = observation.report(frame.take(reporting))
         kinds, which = np.unique((failed + 2 * repaired.astype(np.int8)).T, axis=0, return_inverse=True)
-        reports = [(frozenset(compress(events, line == 1)), frozenset(compress(events, line == 2))) for line in kinds]
+        names = observation.names
+        reports = [(frozenset(compress(names, line == 1)), frozenset(compress(names, line == 2))) for line in kinds]
         self.rank = {report: -rank for rank, report in enumerate(reports)}
         self.reports = {state: reports[index] for state, index in zip(reporting.tolist(), which.tolist(), strict=True)}
         free, everywhere = circuit.spares.free(frame), np.arange(model.states)
@@ -133,6 +135,19 @@ class _Observer:
                 else:
                     step = reassignments[change] = self._reassignment(state)
                 self.needs[state] = tuple(answer.after(*step) for answer in self.needs[after])
+        self._report_phases(events)
+
+    def _report_phases(self, events: Sequence[str]) -> None:
+        """Put a further state, which is a report, on each edge that begins a phase among the `events`."""
+        model, phases = self.space.model, self.space.circuit.tree.phases
+        for edge in np.flatnonzero(model.marked).tolist():
+            if (name := phases[self.space.phase[model.source[edge]] + 1].name) in events:
+                report, state = (frozenset([name]), frozenset[str]()), len(self.start) - 1
+                self.reports[state] = report
+                self.rank.setdefault(report, len(self.rank))
+                self.target.append(self.target[edge])
+                self.start.append(len(self.target))
+                self.target[edge] = state
 
     def _following(self, state: int) -> list[int]:
         return self.target[self.start[state] : self.start[state + 1]]

@@ -52,7 +52,11 @@ def _improve_mutually(families: list[Family], system: System, end: float, whole:
     So a module's failure at time t costs the integral of that importance from t on, given the other modules.
     The same holds for the service, where earnings that are missing at a time cost the importance then.
     """
-    players = [(f, own) for f, own in solved(families) if not (f.module.restorable or own.space.circuit.segmented)]
+    players = [
+        (family, own)
+        for family, own in solved(families)
+        if not (family.module.restorable or family.module.tree.phases or own.space.circuit.segmented)
+    ]
     if not players:
         return
     budget = whole.share(0.5)

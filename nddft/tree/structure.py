@@ -87,7 +87,8 @@ class Structure:
         return str(self.position.get(name, f"?{name}"))
 
     def name_of(self, number: str) -> str:
-        return self.tree.elements[int(number)].name
+        """The reverse of `number`. A name that is no element's, such as a mission phase's, stays as it was."""
+        return number[1:] if number.startswith("?") else self.tree.elements[int(number)].name
 
     @cached_property
     def shape(self) -> Hashable:

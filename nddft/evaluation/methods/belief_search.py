@@ -16,7 +16,7 @@ class BeliefSearch(Method):
 
     name = "belief search"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
-    handles |= features.START
+    handles |= features.START | features.MISSION_PHASES
 
     # The model may have so many settings of its spare gates, and so many states.
     most_settings = 100

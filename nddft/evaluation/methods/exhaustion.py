@@ -15,7 +15,7 @@ class ExhaustionBound(Method):
 
     name = "exhaustion bound"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
-    handles |= features.START
+    handles |= features.START | features.MISSION_PHASES
     handles -= features.RESTRICTIONS
 
     # Any further supply counts as perfect.

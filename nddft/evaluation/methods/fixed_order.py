@@ -13,4 +13,4 @@ class FixedOrder(Method):
 
     name = "fixed order"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES
-    handles |= features.START
+    handles |= features.START | features.MISSION_PHASES

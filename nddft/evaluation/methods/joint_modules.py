@@ -14,7 +14,7 @@ class JointModules(Method):
 
     name = "joint modules"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES
-    handles |= features.START
+    handles |= features.START | features.MISSION_PHASES
 
     # The joint model with open choices may have so many states, without repair and with it.
     most_states = 60_000

@@ -26,6 +26,8 @@ class MarkovChain(LifetimeMethod):
     most_monitored_repair_states = 15_000
     # A proof that such a strategy is valid solves no equations, and may have so many.
     most_monitored_proof_states = 1_000_000
+    # A module in which the mission phases change nothing is solved with them only up to so many edges.
+    most_edges_with_phases_as_a_clock = 200_000
 
     def for_monitored(self, tree: Tree, budget: Budget, *, absorbing: bool) -> Budget:
         """Return the budget within which the chain of a module must stay under a strategy for this tree."""

@@ -13,4 +13,4 @@ class PlainProcedures(Method):
 
     name = "procedures"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
-    handles |= features.START
+    handles |= features.START | features.MISSION_PHASES

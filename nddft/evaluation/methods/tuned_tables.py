@@ -15,7 +15,7 @@ class TunedTables(Method):
 
     name = "tuned tables"
     handles = features.BASIC_DFT | features.AGEING | features.REPAIR | features.SERVICES | features.MONITORING
-    handles |= features.START
+    handles |= features.START | features.MISSION_PHASES
 
     # With these features a switch takes time or a failure has a deadline. A large tree then gets tables alone.
     deadlines = features.DELAYS | features.SWITCHING_TIMES

@@ -47,17 +47,17 @@ def _steps(
     smallest: float,
     budget: Budget,
     *,
-    summed: bool = False,
     down: Floats | None = None,
+    income: Floats | float = 0.0,
 ) -> Iterator[Any]:
-    """The integrator after each of its steps through dV/dt = the sum of rate * (least V ahead - V).
+    """The integrator after each of its steps through dV/dt = `income` + the sum of rate * (least V ahead - V).
 
-    V is the chance of being down; or if `summed`, the share of the time to the end that is spent up, negated.
+    With no time left, V is `down`, or else the chance of being down.
     """
     from scipy.integrate import DOP853, Radau  # slow to import, and often not needed
 
     count, least = len(cyclic.resting), cyclic.least
-    start, income = (np.zeros(count), -cyclic.up / end) if summed else (1 - cyclic.up if down is None else down, 0.0)
+    start = 1 - cyclic.up if down is None else down
 
     rates = least.rates.tocoo()
 
@@ -143,6 +143,45 @@ def _is_stiff(cyclic: CyclicModel, end: float) -> bool:
     return cyclic.fastest * end > _STIFF_JUMPS
 
 
+def _slopes_allowed(cyclic: CyclicModel, end: float, stiff_work: float, budget: Budget) -> float:
+    """Return how often the slope may be computed. It is an error if the integration is hopeless from the start."""
+    jumps = cyclic.fastest * end
+    if jumps > _MOST_JUMPS or (
+        len(cyclic.resting) > _IMPLICIT_STATES and 3 * jumps * cyclic.model.transitions > _MOST_WORK
+    ):
+        raise LimitError(_TOO_LONG)
+    return stiff_work * budget.effort / work_per_tick(cyclic) if _is_stiff(cyclic, end) else math.inf
+
+
+class Precision(NamedTuple):
+    """Errors count relative to values above `smallest`. `stiff_work` is as in `least_down`."""
+
+    smallest: float
+    is_rough: bool = False
+    stiff_work: float = math.inf
+
+
+def least_before(
+    cyclic: CyclicModel, final: Floats, income: Floats | float, times: Floats, precision: Precision, budget: Budget
+) -> Floats:
+    """Return the least cost from each resting state, with each of these ascending times left (a column each).
+
+    A run costs the `income` of its state per unit of time, and the `final` value of the state in which it ends.
+    """
+    end, found = float(times[-1]), list[Floats]()
+    allowed = _slopes_allowed(cyclic, end, precision.stiff_work, budget)
+    accuracy = _ROUGH if precision.is_rough else _ACCURACY if len(final) <= _DENSE_STATES else _LARGE_ACCURACY
+    for steps, solver in enumerate(
+        _steps(cyclic, end, accuracy, precision.smallest, budget, down=final, income=income)
+    ):
+        if (passed := times[len(found) : np.searchsorted(times, solver.t, "right")]).size:
+            found += list(solver.dense_output()(passed).T)
+        spent = solver.nfev + _SLOPES_PER_FACTORISATION * solver.nlu
+        if spent > allowed or (steps > _MOST_STIFF_STEPS and _is_implicit(cyclic, end)):
+            raise LimitError("the best choices change too abruptly over time to integrate")
+    return np.array(found).T
+
+
 def _least(
     cyclic: CyclicModel,
     times: Floats,
@@ -153,24 +192,20 @@ def _least(
     stiff_work: float = math.inf,
 ) -> Floats:
     """`size` is no more than the last figure, if that much is known."""
-    jumps = cyclic.fastest * float(times[-1])
-    if jumps > _MOST_JUMPS or (
-        len(cyclic.resting) > _IMPLICIT_STATES and 3 * jumps * cyclic.model.transitions > _MOST_WORK
-    ):
-        raise LimitError(_TOO_LONG)
-
-    allowed = stiff_work * budget.effort / work_per_tick(cyclic) if _is_stiff(cyclic, float(times[-1])) else math.inf
-    spent = 0
+    end, spent = float(times[-1]), 0
+    allowed = _slopes_allowed(cyclic, end, stiff_work, budget)
+    # If summed, the figure is the share of the time to the end that is spent up, negated.
+    down, income = (np.zeros(len(cyclic.resting)), -cyclic.up / end) if summed else (None, 0.0)
 
     def integrated(accuracy: float, smallest: float) -> Floats | None:
         nonlocal spent
         found: list[Floats] = []
         before = spent
-        for steps, solver in enumerate(_steps(cyclic, float(times[-1]), accuracy, smallest, budget, summed=summed)):
+        for steps, solver in enumerate(_steps(cyclic, end, accuracy, smallest, budget, down=down, income=income)):
             if (passed := times[len(found) : np.searchsorted(times, solver.t, "right")]).size:
                 found += list(cyclic.least(solver.dense_output()(passed))[cyclic.least.initial])
             spent = before + solver.nfev + _SLOPES_PER_FACTORISATION * solver.nlu
-            if spent > allowed or (steps > _MOST_STIFF_STEPS and _is_implicit(cyclic, float(times[-1]))):
+            if spent > allowed or (steps > _MOST_STIFF_STEPS and _is_implicit(cyclic, end)):
                 return None
         return np.array(found)
 

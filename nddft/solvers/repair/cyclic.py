@@ -33,6 +33,7 @@ class Costs(NamedTuple):
     noise: Floats  # per edge, the size of the terms of which that is the difference
     longest: float  # the greatest finite value of any state
     visits: Callable[[], Floats]  # per state, how often it is entered
+    values: Floats  # the total from each resting state
 
 
 class CyclicModel(BackwardInduction):
@@ -156,7 +157,7 @@ class CyclicModel(BackwardInduction):
             return self.entries(spent[:, None], 1, scheduler)[:, 0]
 
         longest = float(value[value * self.cut_off < _INFINITE].max(initial=0))
-        return Costs(float(start @ value), *self._edges(scheduler, bases, offset, noise), longest, visits)
+        return Costs(float(start @ value), *self._edges(scheduler, bases, offset, noise), longest, visits, value)
 
     def _edges(
         self, scheduler: Ints, bases: Floats, resting_offset: Floats, resting_noise: Floats

@@ -9,6 +9,7 @@ from nddft.solvers.repair.optimum import discounted_optima, least_unreliability
 
 class RepairMDP(ModuleMDP):
     ideal: RepairLifetime
+    has_quick_ideal = False
 
     def __init__(self, ideal: RepairLifetime) -> None:
         self.ideal, self.leftmost = ideal, ideal.following(ideal.cyclic.fixed_order)

@@ -55,6 +55,10 @@ class Phases(Mechanism):
         """Per state, the number of its phase."""
         return frame.counters[self._line] if self.is_present else np.zeros(frame.size, np.uint8)
 
+    def was_reported(self, name: str, frame: Frame) -> Bools:
+        """Per state, whether the strategy has been told that this phase has begun. Of the first it never is."""
+        return self.current(frame) >= (self.names.index(name) or len(self.names))
+
     def needs(self, gate: Node, frame: Frame) -> Bools:
         """Per state, whether the current phase is one that this during gate lists."""
         return self._listed[gate][self.current(frame)]

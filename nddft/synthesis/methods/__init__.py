@@ -1,6 +1,7 @@
 """The way to a module's optimum, for each method of evaluation/methods/ that has one. The files have the same names."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from nddft.errors import LimitError
@@ -11,6 +12,7 @@ from nddft.evaluation.methods.markov_chain import MarkovChain
 from nddft.evaluation.methods.method import Method
 from nddft.evaluation.methods.ring_segments import RingSegments
 from nddft.evaluation.methods.shared_supplies import SharedSupplies
+from nddft.limits.fallback import attempt
 from nddft.solvers.acyclic import never_failing
 from nddft.synthesis.methods import fixed_order, hub, markov_chain, ring_segments, shared_supplies
 from nddft.synthesis.methods.question import OptimumQuestion
@@ -26,7 +28,8 @@ _OPTIMISERS: dict[type[Method], Callable[[Any, OptimumQuestion], None]] = {
 
 def module_optimum(question: OptimumQuestion) -> None:
     """Fill in the question's family by the first method in the list that can optimise its module."""
-    family = question.family
+    family, module = question.family, question.family.module
+    family.module = module.with_phases_for(())
     family.ideal, family.bound_methods = never_failing(), ()
 
     def optimise(method: Method) -> None:
@@ -38,3 +41,5 @@ def module_optimum(question: OptimumQuestion) -> None:
 
     methods = [method for method in METHODS if type(method) in _OPTIMISERS]
     first_answer(methods, family.module, question.opener.evaluator.model.reductions, optimise)
+    if family.module is not module:
+        attempt(partial(markov_chain.with_phases_as_a_clock, question, module), "its choices ignore the phases")

@@ -1,7 +1,8 @@
 """The best automaton that can be found for a small monitored tree, or for one module of a large one."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import compress
 from typing import Any, cast
@@ -13,7 +14,6 @@ from nddft.controller.machinery import Machine
 from nddft.controller.procedure import Procedure
 from nddft.errors import LimitError
 from nddft.evaluation.methods.belief_search import BeliefSearch
-from nddft.evaluation.methods.informed_bound import InformedBound
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import replay
 from nddft.evaluation.witness import endless
@@ -29,16 +29,16 @@ from nddft.solvers.optimum import Rewards
 from nddft.solvers.pomdp.controller import SILENT, FiniteController, Node
 from nddft.solvers.pomdp.process import START, STAY, Process
 from nddft.solvers.pomdp.search import Found, search
-from nddft.solvers.repair.cyclic import CyclicModel
 from nddft.solvers.repair.end_components import end_components
-from nddft.solvers.repair.lifetime import RepairLifetime
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import OpenSwitches
 from nddft.statespace.explore import Explorer
 from nddft.statespace.markov import TIMED
 from nddft.statespace.mechanisms.monitor import Monitors
+from nddft.statespace.mechanisms.phases import Phases
 from nddft.synthesis.answers import Answer, Report, Specification
 from nddft.synthesis.minimize import minimize
+from nddft.synthesis.monitored.bound import ideal_of
 from nddft.tree.structure import Structure
 from nddft.wording import counted
 
@@ -50,7 +50,9 @@ _MOST_PLAIN_NODES, _MOST_CYCLE_NODES = 2_000, 200
 class OpenTree:
     """A monitored tree in which every answer is left open. It is an error if that is too large.
 
-    A strategy knows its setting, its alarms and the latest report: together, the *situation*.
+    A strategy knows its setting, its alarms and the latest report: together, the *situation*. With mission phases, it
+    knows the phase too. The search takes each phase to end after a random time of the right mean. That serves for
+    choosing a strategy, but gives no bound.
     """
 
     def __init__(self, model: Model, part: Structure, budget: Budget, *, absorbing: bool) -> None:
@@ -63,12 +65,15 @@ class OpenTree:
             facts.append(space.size)
         frame = space.frame(space.model.choice_states)
         raised, cleared = monitors.unheard(frame)
-        seen = np.vstack([frame.using, frame.counters[monitors.alarms], raised, cleared])
+        phases, phase = circuit[Phases].names, circuit[Phases].current(frame)
+        seen = np.vstack([frame.using, frame.counters[monitors.alarms], raised, cleared, phase])
         _, examples, situation = np.unique(seen, axis=1, return_index=True, return_inverse=True)
-        self._situation, self._events = 1 + situation.ravel(), monitors.names
+        self._situation, self._events = 1 + situation.ravel(), [*monitors.names, *phases[1:]]
         self._reports: list[Report] = [(frozenset(), frozenset())]
         self._reports += [
             (frozenset(compress(monitors.names, raised[:, n])), frozenset(compress(monitors.names, cleared[:, n])))
+            if raised[:, n].any() or cleared[:, n].any()
+            else (frozenset([phases[phase[n]]]), frozenset())
             for n in examples
         ]
         gates = part.tree.spare_gates
@@ -87,15 +92,13 @@ class OpenTree:
 
     def informed(self) -> Lifetime:
         """The ideal for one who sees the whole state at each report. It acts only then, so a timeout may beat it."""
-        cyclic = CyclicModel(without_trying(self.space.model), self.space.down)
-        work = InformedBound.stiff_work(self._part)
-        return RepairLifetime(cyclic, None, absorbing=self.space.circuit.absorbing, stiff_work=work)
+        return ideal_of(self.space, lambda model, _: without_trying(model), math.inf)
 
     def solve(
         self, rewards: Rewards, plain: Sequence[Procedure], tolerance: float, effort: float, budget: Budget
     ) -> Found:
         """From these procedures. The search may take the `effort`, in estimated seconds."""
-        model, bounded = self.space.model, True
+        model, bounded = self.space.model, not self.space.model.marked.any()
         if is_race := BeliefSearch.is_race(self._part) and rewards.discount > 0:
             effort = min(effort, BeliefSearch.race_seconds)
         if not rewards.discount:
@@ -142,7 +145,7 @@ class OpenTree:
         situations, places, nodes = [START], {START: 0}, []
         for situation in situations:
             labels, (raised, _) = process.labels[situation].tolist(), self._reports[situation]
-            action = labels.index((labels[STAY] + 1) % len(labels)) if raised else STAY
+            action = labels.index((labels[STAY] + 1) % len(labels)) if raised & self._part.tree.alarms.keys() else STAY
             targets = process.step(situation, action).following if len(situations) < _MOST_CYCLE_NODES else {}
             for target in targets:
                 if places.setdefault(target, len(situations)) == len(situations):
@@ -175,6 +178,8 @@ class OpenTree:
         table = (recorder or asked(absorbing=self.space.circuit.absorbing)).specification()
         is_quick = BeliefSearch.is_race(self._part) and len(table) > BeliefSearch.most_race_states
         automaton = minimize(table, self._events, np.inf, budget, is_quick=is_quick)
+        unused = {phase.name for phase in self._part.tree.phases}.difference(*(t.on for t in automaton.transitions))
+        automaton = replace(automaton, events=tuple(name for name in automaton.events if name not in unused))
         return (automaton,) * bool(automaton.commanded)
 
 

@@ -6,12 +6,12 @@ only if a prompt monitor can report then. Any other module could be left dead to
 So does one that is too large, unless it is a ring or pool of plain units, whose losses can be counted.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
-
-import numpy as np
 
 from nddft.errors import LimitError
 from nddft.evaluation.chains import too_large
@@ -39,14 +39,18 @@ from nddft.solvers.repair.cyclic import CyclicModel
 from nddft.solvers.repair.lifetime import RepairLifetime
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import OpenSwitches
-from nddft.statespace.explore import Explorer
-from nddft.statespace.markov import FAILED_STATE, TIMED
+from nddft.statespace.explore import Explorer, StateSpace
+from nddft.statespace.markov import TIMED, MarkovAutomaton
 from nddft.statespace.mechanisms.mechanism import Clock
 from nddft.statespace.mechanisms.monitor import Monitors
+from nddft.statespace.stages import stages
 from nddft.synthesis.monitored.exhaustion import exhaustion_bound
+from nddft.synthesis.phased.course import Course
+from nddft.synthesis.phased.ideal import PhasedIdeal
 from nddft.synthesis.summary import ROUNDING
 from nddft.tree.elements import Dependency, Gate, Monitor, has_output, operands
 from nddft.tree.monitoring import is_prompt
+from nddft.tree.phases import ON_A_CHANGE
 from nddft.tree.structure import Structure
 
 
@@ -104,7 +108,8 @@ def _by_modules(evaluator: Evaluator, objective: Objective, notes: list[str], bu
 
     methods = [method for method in METHODS if isinstance(method, InformedBound | LossCounting)]
     lifetimes, limits, used = dict.fromkeys(parts.modules, never_failing()), [], list(static_methods(parts))
-    for name, module in parts.modules.items():
+    for name, whole in parts.modules.items():
+        module = whole.with_phases_for(())  # one who may act at any moment learns nothing from a phase
         step = partial(first_answer, methods, module, model.reductions, partial(ideal_by, module))
         found = attempt(step, f"{describe(module)} counts as perfect in the bound")
         if isinstance(found, TooLarge):
@@ -186,8 +191,25 @@ def _ideal(evaluator: Evaluator, module: Structure, objective: Objective, budget
         driver = OpenSwitches(circuit, InformedBound.most_settings)
         space = Explorer.of(evaluator.model, circuit, driver).everything(budget.capped(InformedBound.most_states))
         facts.append(space.size)
-    chain = space.model
-    waking = (chain.kind[chain.source] == TIMED) & (chain.label == circuit.clocks.index(Clock("", "wakes")))
-    free = without_trying(acting_at_any_time(chain, waking, objective.moment))
-    cyclic = CyclicModel(free, np.arange(free.states) == FAILED_STATE)
-    return RepairLifetime(cyclic, None, absorbing=True, stiff_work=InformedBound.stiff_work(module))
+
+    def free(chain: MarkovAutomaton, time: float) -> MarkovAutomaton:
+        waking = (chain.kind[chain.source] == TIMED) & (chain.label == circuit.clocks.index(Clock("", "wakes")))
+        return without_trying(acting_at_any_time(chain, waking, time))
+
+    return ideal_of(space, free, objective.moment)
+
+
+def ideal_of(space: StateSpace, freed: Callable[[MarkovAutomaton, float], MarkovAutomaton], end: float) -> Lifetime:
+    """Return the ideal of a module whose settings are left open, for one who sees the whole state.
+
+    `freed` makes a stationary model fit for solving, given the time that is spent in it before the `end`.
+    """
+    circuit = space.circuit
+    work, changes = InformedBound.stiff_work(circuit.structure), circuit.tree.phase_ends[:-1]
+    if not circuit.tree.phases:
+        cyclic = CyclicModel(freed(space.model, end), space.down)
+        return RepairLifetime(cyclic, None, absorbing=circuit.absorbing, stiff_work=work)
+    spans = pairwise([0.0, *changes, math.inf])
+    times = (min(stop, end if end > start * (1 + ON_A_CHANGE) else math.inf) - start for start, stop in spans)
+    own = [stage._replace(model=freed(stage.model, time)) for stage, time in zip(stages(space), times, strict=True)]
+    return PhasedIdeal(Course(own, changes, absorbing=circuit.absorbing), work)

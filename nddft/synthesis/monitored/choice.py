@@ -215,7 +215,7 @@ class _Chooser:
         self, module: Structure, own: list[Procedure], fading: float, among: int, budget: Budget
     ) -> tuple[Automaton, ...] | None:
         """With numbers for names. None if its procedures are as good."""
-        tree = OpenTree(self.model, module, budget, absorbing=self.objective.absorbing)
+        tree = OpenTree(self.model, module.with_phases_for(()), budget, absorbing=self.objective.absorbing)
         self.states += tree.space.model.states
         rewards = self.objective.rewards(tree.slowest)[0]
         found = tree.solve(

@@ -15,6 +15,10 @@ It holds for every strategy that hears alarms, with or without a clock. Each of 
 
 A mean time is the integral of the chance to last each time. A service is earned only while its inputs are active and
 working, so in the time for which it is earned they are subsystems without a delay.
+
+With mission phases, the mission is cut into stretches, each with a stationary tree that is no worse off than the true
+one (model/stretches.py). No state is better than the first, in which nothing has failed. So whatever came before, the
+chance to get through a stretch is at most the bound for a new system, and these chances multiply.
 """
 
 import math
@@ -30,6 +34,7 @@ from nddft.evaluation.methods.exhaustion import ExhaustionBound
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.model.lasting import NEVER, LastingLogic, Node, Part, valid_settings
+from nddft.model.stretches import Stretch, ways_to_cut
 from nddft.solvers.exhaustion import Subsystem, exhaustion, history_chances
 from nddft.solvers.resting import Grace, grace
 from nddft.tree.elements import Gate
@@ -57,19 +62,46 @@ class _Vote(NamedTuple):
 
 def exhaustion_bound(structure: Structure, objective: Objective, budget: Budget) -> float:
     """Return a figure that no strategy beats, for an objective that ends with the top event."""
-    logic = LastingLogic(structure)
-    fatal = [_Series(nodes, delay) for delay, nodes in logic.fatal().items()]
+    if not objective.integral and not 0 < objective.moment < math.inf:
+        return objective.unbeatable
+    figures = [_in_turn(own, objective, budget) for own in ways_to_cut(structure, objective.moment)]
+    return min(figures) if objective.maximised else max(figures)
+
+
+def _in_turn(stretches: Sequence[Stretch], objective: Objective, budget: Budget) -> float:
+    """Return the bound for a mission of these stretches. In a minor one, nothing is taken to fail."""
     work = ExhaustionBound.most_work * (1 if objective.is_timed else ExhaustionBound.share_for_means)
-    if not objective.integral:
-        if not 0 < objective.moment < math.inf:
-            return objective.unbeatable
-        return float(_System(structure, logic, fatal, work).failure(objective.moment, budget)[-1])
-    if not objective.earning:
-        return _System(structure, logic, fatal, work).mean_time(objective.moment, budget)
+    failed = total = 0.0
+    for number, (structure, duration, is_minor) in enumerate(stretches, 1):
+        if is_minor:
+            total += (1 - failed) * duration * (structure.tree.worth if objective.earning else 1)
+            continue
+        logic = LastingLogic(structure)
+        fatal = [_Series(nodes, delay) for delay, nodes in logic.fatal().items()]
+        if objective.integral and failed < 1:
+            total += (1 - failed) * _mean(structure, logic, fatal, work, duration, budget, earning=objective.earning)
+        if not objective.integral or number < len(stretches):
+            failed += (1 - failed) * float(_System(structure, logic, fatal, work).failure(duration, budget)[-1])
+    return total if objective.integral else failed
+
+
+def _mean(
+    structure: Structure,
+    logic: LastingLogic,
+    fatal: Sequence[_Series],
+    work: float,
+    end: float,
+    budget: Budget,
+    *,
+    earning: bool,
+) -> float:
+    """Return the greatest mean time up to the `end`; or if the tree is `earning`, the greatest service."""
+    if not earning:
+        return _System(structure, logic, fatal, work).mean_time(end, budget)
     total = 0.0
     for service in (service for service in structure.tree.services if service.value > 0):
         needed = _Series(Node(tuple(map(logic.node, service.inputs))).alternatives(), roots=service.inputs)
-        total += service.value * _System(structure, logic, [needed, *fatal], work).mean_time(objective.moment, budget)
+        total += service.value * _System(structure, logic, [needed, *fatal], work).mean_time(end, budget)
     return total
 
 

@@ -64,7 +64,12 @@ class Evidence:
 
     def _switch_is_fatal(self, gate: Gate) -> bool:
         deadline = self.deadlines[gate.name]
-        return bool(gate.switch) and deadline.weight == 1 and not deadline.time and not self.odds.long_run
+        return (
+            bool(gate.switch)
+            and deadline.weight == deadline.share == 1
+            and not deadline.time
+            and not self.odds.long_run
+        )
 
     @cached_property
     def symptoms(self) -> list[str]:

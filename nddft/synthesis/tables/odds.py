@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from nddft.model.laws import mean_life
@@ -15,11 +15,20 @@ _MOST_DOUBLINGS = 60
 
 
 class Deadline(NamedTuple):
-    """With the chance `weight`, a failure that lasts brings the top event, after delays of this `time` and `phases`."""
+    """With the chance `weight`, a failure that lasts brings the top event, after delays of this `time` and `phases`.
+
+    Beneath a during gate, that holds only for the `share` of the failures that come in the gate's mission phases.
+    """
 
     weight: float
     time: float = 0.0
     phases: int = 0
+    share: float = 1.0
+
+    @property
+    def urgency(self) -> tuple[float, float]:
+        """The more pressing of two deadlines has the greater."""
+        return self.weight * self.share, -self.time
 
 
 class Odds:
@@ -51,8 +60,38 @@ class Odds:
         """Return how often an event that is in use fails of its own accord."""
         if event.probability is not None:
             return event.probability
-        count = self.horizon / mean_life(event) if event.rate else 0.0
+        count = sum(self._exposures(event).values())
         return count if event.repair else -math.expm1(-count)
+
+    def _exposures(self, event: Event) -> dict[str, float]:
+        """Return, for each mission phase, how many of an event's mean lives pass in it before the horizon."""
+        if not (event.rate and self.tree.phases):
+            return {"": self.horizon / mean_life(event) if event.rate else 0.0}
+        stops = [min(time, self.horizon) for time in (0.0, *self.tree.phase_ends[:-1], math.inf)]
+        found = {}
+        for (name, _), (start, stop) in zip(self.tree.phases, pairwise(stops), strict=True):
+            pace = event.factor_in(name) * (1.0 if name in self._needed_in[event.name] else event.dormancy)
+            found[name] = pace * (stop - start) / mean_life(event)
+        return found
+
+    @cached_property
+    def _needed_in(self) -> dict[str, set[str]]:
+        """For each element, the mission phases in which no during gate keeps it dormant."""
+        found: dict[str, set[str]] = {}
+        for name in reversed(self.tree.bottom_up):
+            above = [(found[gate], getattr(self.tree[gate], "during", ())) for gate in self.structure.activators[name]]
+            passed = (own.intersection(listed or own) for own, listed in above)
+            found[name] = set().union(*passed) if above else {phase.name for phase in self.tree.phases}
+        return found
+
+    def _share_within(self, gate: Gate) -> float:
+        """Return the share of the failures beneath a during gate that come in its phases; 1 if none has a rate."""
+        beneath = self.tree.beneath([gate.name])
+        exposures = [
+            pair for event in self.tree.events if event.name in beneath for pair in self._exposures(event).items()
+        ]
+        total = sum(exposure for _, exposure in exposures)
+        return sum(exposure for name, exposure in exposures if name in gate.during) / total if total else 1.0
 
     def _chances(self) -> dict[str, float]:
         """Return for each element the chance that it is failed at the horizon, if every spare was taken at once."""
@@ -103,14 +142,16 @@ class Odds:
         for gate in map(self.tree.__getitem__, reversed(self.tree.bottom_up)):
             if not isinstance(gate, Gate):
                 continue
-            weight, time, phases = found[gate.name]
+            weight, time, phases, share = found[gate.name]
+            if gate.during:
+                share = min(share, self._share_within(gate))
             if gate.kind == "delay":
                 time, phases = time + gate.time, phases + gate.phases
             for name in gate.inputs:
                 others = sorted((self.chance[other] for other in gate.inputs if other != name), reverse=True)
                 needed = 1 if gate.kind == "spare" and not is_left(name) else needed_failures(gate)
-                own = Deadline(weight * math.prod(others[: needed - 1]), time, phases)
-                found[name] = max(found[name], own, key=lambda deadline: (deadline.weight, -deadline.time))
+                own = Deadline(weight * math.prod(others[: needed - 1]), time, phases, share)
+                found[name] = max(found[name], own, key=lambda deadline: deadline.urgency)
         return found
 
 

@@ -149,7 +149,7 @@ def stake_of(evidence: Evidence, alarms: Sequence[str], gates: Sequence[Gate]) -
     """Return what is at stake while these gates are down, of which these alarms tell."""
     odds = evidence.odds
     deadlines = (evidence.deadlines[gate.name] for gate in gates)
-    deadline = max(deadlines, key=lambda own: (own.weight, -own.time), default=Deadline(0.0))
+    deadline = max(deadlines, key=lambda own: own.urgency, default=Deadline(0.0))
     notice, switch = min(map(evidence.lateness, alarms), default=0.0), max(gate.switch for gate in gates)
     onto_dead_unit = max(odds.chance[gate.inputs[0]] for gate in gates) / 2
     wear = 0.0

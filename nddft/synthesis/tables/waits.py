@@ -129,13 +129,13 @@ class Trade:
 
     def _cost(self, fixed: Floats, mean: float) -> Floats:
         """Return the harm of one outage that lasts for each of these times, and for a random time of this mean."""
-        odds, (weight, time, phases) = self._odds, self._stake.deadline
+        odds, (weight, time, phases, share) = self._odds, self._stake.deadline
         lengths = fixed[..., None] + mean * _TIMES
         risk = gammainc(phases, lengths * phases / time) if time else (lengths > 0).astype(float)
         if odds.long_run:  # the system is down only for the rest of the outage
             risk = risk * lengths / (phases + 1) / odds.horizon
         lost = self._stake.service_share * lengths / odds.lost_service
-        return (weight * risk / odds.loss + _SERVICE_WEIGHT * lost) @ _CHANCES
+        return (weight * share * risk / odds.loss + _SERVICE_WEIGHT * lost) @ _CHANCES
 
 
 class Thrift(NamedTuple):
