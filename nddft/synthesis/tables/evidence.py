@@ -78,6 +78,10 @@ class Evidence:
         found = (alarm for alarm in self._audible if alarm in self._has_gates)
         return sorted(found, key=lambda alarm: (height[self.subject(alarm)], self._rank(alarm)))
 
+    @cached_property
+    def beneath_symptoms(self) -> dict[str, set[str]]:
+        return {symptom: self.tree.beneath([symptom]) for symptom in self.symptoms}
+
     def notice_time(self, alarm: str) -> float:
         """Return the mean time that the monitors take to raise or to clear an alarm."""
         monitors = [monitor for monitor in self.tree.alarms[alarm] if monitor.coverage]
@@ -135,7 +139,12 @@ class Evidence:
         return list(element.inputs) if isinstance(element, Gate) and element.needed == 1 else []
 
     def depends_on(self, unit: str, supply: str) -> bool:
-        return supply in reachable([unit], self._sole_causes)
+        """Return whether the failure of a supply is enough to fail a unit, if only by the chance of a pdep."""
+
+        def causes(name: str) -> list[str]:
+            return [*self._sole_causes(name), *(trigger for trigger, chance in self.odds.triggers(name) if chance)]
+
+        return supply in reachable([unit], causes)
 
     def beneath(self, alarm: str) -> list[Finding]:
         """Return all that can raise an alarm, from the top down, as seen from that alarm."""

@@ -89,7 +89,9 @@ class Leaving:
         comes_back = self._comes_back and gate.name not in self._tried
         purpose = f"{gate.name} leaves a unit that the alarm of {named(self.alarms, 'or')} shows to be bad"
         purpose += ", if that lasts" if wait else ""
-        purpose += f", and goes back to {self._primary} when that is well again." if comes_back else "."
+        upward = [] if gate.name in self._tried else list(self._steps_up())
+        back = list(dict.fromkeys([*[self._primary] * comes_back, *(shift.new for shift in upward)]))
+        purpose += f", and goes back to {named(back, 'or')} when that is well again." if back else "."
         draft = Draft(f"Units of {gate.name}", purpose, _WATCHING)
         for unit in gate.inputs:
             alarms = evidence.condemning(unit)
@@ -112,7 +114,20 @@ class Leaving:
         for spare in gate.inputs[1:] if comes_back else ():
             shifts = [Shift(gate.name, spare, self._primary)]
             draft.add(_WATCHING, possible(evidence, shifts), _WATCHING, shifts, remark="come back")
+        for shift in upward:
+            draft.add(_WATCHING, possible(evidence, [shift]), _WATCHING, [shift], remark="a better mode is well again")
         return draft
+
+    def _steps_up(self) -> Iterator[Shift]:
+        """Yield the shifts from one spare to another that earns more and may have recovered, the best first."""
+        evidence, (_, *spares) = self._evidence, self._gate.inputs
+        earned = {}
+        for unit in spares:
+            inside = evidence.tree.beneath([unit])
+            earned[unit] = sum(service.value for service in evidence.tree.services if inside.issuperset(service.inputs))
+        for better in sorted(spares, key=lambda unit: -earned[unit]):
+            if any(map(evidence.can_recover, evidence.condemning(better))):
+                yield from (Shift(self._gate.name, unit, better) for unit in spares if earned[unit] < earned[better])
 
     def _ways_out(self, unit: str) -> Iterator[tuple[Conditions, list[Shift], str]]:
         """Yield the ways to leave a unit, the best first: each with its tests, its shifts and a remark."""

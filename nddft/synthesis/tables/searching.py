@@ -85,6 +85,8 @@ class Search:
         odds, suspects = self._evidence.odds, self._suspicion.suspects
         if any(self._evidence.can_recover(unit) for suspect in suspects for unit in suspect.gate.inputs):
             return True
+        if self._suspicion.is_raced:
+            return True
         harm = max(odds.chance[s.gate.inputs[-1]] * self._suspicion.harm_if_left(s.gate.name) for s in suspects)
         return self._suspicion.needless_tries(self._wait) * harm > NEGLIGIBLE
 
@@ -180,6 +182,14 @@ class Search:
             self._add_success(state, "truce", self._truce())
         else:
             self._add_success(state)
+        if move.within:
+            label = state.removeprefix("verdict ")
+            states = [*(f"try {label}/{number + 1}" for number in range(len(move.within))), f"verdict {label}/end"]
+            self._draft.add(state, [self._on], states[0], remark="look within the new unit")
+            for own, inner, after in zip(move.within, states, states[1:], strict=False):
+                self._add_try(own, inner, after)
+            self._add_verdict(states[-1], move._replace(within=()), following)
+            return
         if move.is_undone:
             undoing = [shift.reverse for shift in move.shifts]
             tests = [self._on, *free_for(self._evidence, undoing)]

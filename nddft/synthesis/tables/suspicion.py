@@ -93,6 +93,20 @@ class Suspicion:
                 found |= dict.fromkeys((alarm, finding.uses) for alarm in own)
         return list(found)
 
+    @cached_property
+    def is_raced(self) -> bool:
+        """Whether another symptom shares some suspects, though neither lies beneath the other.
+
+        Their tables then try side by side, and a wrong try of the one seems to help when the other mends the failure.
+        """
+        evidence, gates = self.evidence, {suspect.gate.name for suspect in self.suspects}
+        own = evidence.beneath_symptoms[self.symptom]
+        return len(gates) > 1 and any(
+            not gates.isdisjoint(theirs) and evidence.subject(other) not in own
+            for other, theirs in evidence.beneath_symptoms.items()
+            if evidence.subject(self.symptom) not in theirs
+        )
+
     @property
     def is_about_one_gate(self) -> bool:
         """Whether the symptom stands for a spare gate, which is its only suspect."""

@@ -15,11 +15,15 @@ _MOST_SETTINGS = 16
 
 
 class Move(NamedTuple):
-    """One way to make a try: if the `conditions` hold, make the `shifts`. If that does not help, it `is_undone`."""
+    """One way to make a try: if the `conditions` hold, make the `shifts`. If that does not help, it `is_undone`.
+
+    Before that, the tries `within` the new unit are made, as a gate in there may be on a unit that has failed unseen.
+    """
 
     conditions: Conditions
     shifts: tuple[Shift, ...]
     is_undone: bool = True
+    within: tuple["Try", ...] = ()
 
 
 class Try(NamedTuple):
@@ -34,10 +38,14 @@ def tries_for(suspicion: Suspicion, *, going_back: bool) -> list[Try]:
     evidence, suspects = suspicion.evidence, suspicion.suspects
     if suspicion.is_about_one_gate and not is_in_a_pool(evidence, suspects[0].gate):
         return _rotation(evidence, suspects[0].gate)
-    outer = {gate for suspect in suspects for gate, _ in suspect.uses}
+    return _tries_among(suspicion, suspects, going_back=going_back)
+
+
+def _tries_among(suspicion: Suspicion, suspects: Sequence[Suspect], *, going_back: bool) -> list[Try]:
+    evidence, outer = suspicion.evidence, {gate for suspect in suspects for gate, _ in suspect.uses}
     found = []
     for group in ([s for s in suspects if (s.gate.name in outer) == is_outer] for is_outer in (False, True)):
-        weighed = [(suspect.unexplained, own) for suspect in group for own in _onward(evidence, suspect)]
+        weighed = [(suspect.unexplained, own) for suspect in group for own in _onward(suspicion, suspect)]
         if group and group[0].gate.name not in outer:
             weighed = sorted([*weighed, *_off_supplies(suspicion, group)], key=lambda pair: -pair[0])
         found += [own for _, own in weighed]
@@ -65,12 +73,21 @@ def _rotation(evidence: Evidence, gate: Gate) -> list[Try]:
     return [*(Try("the next unit", tuple(moves)) for _ in units[1:]), Try("back to where it was", tuple(moves))]
 
 
-def _onward(evidence: Evidence, suspect: Suspect) -> Iterator[Try]:
+def _onward(suspicion: Suspicion, suspect: Suspect) -> Iterator[Try]:
     """Yield the tries of the units after the present one: the next, the one after that, and so on."""
-    name, units = suspect.gate.name, in_order(evidence, suspect.gate)
+    name, units = suspect.gate.name, in_order(suspicion.evidence, suspect.gate)
+    within = {unit: _within(suspicion, suspect, unit) for unit in units[1:]}
     for step in range(1, len(units)):
         shifts = (Shift(name, old, new) for old, new in zip(units, units[step:], strict=False))
-        yield Try(f"{name} may have failed", tuple(_move(evidence, [suspect], [shift]) for shift in shifts))
+        moves = (_move(suspicion.evidence, [suspect], [shift])._replace(within=within[shift.new]) for shift in shifts)
+        yield Try(f"{name} may have failed", tuple(moves))
+
+
+def _within(suspicion: Suspicion, outer: Suspect, unit: str) -> tuple[Try, ...]:
+    """Return the tries of the suspects that are in use only while the outer one is on this unit."""
+    path = (*outer.uses, (outer.gate.name, unit))
+    inner = [suspect for suspect in suspicion.suspects if suspect.uses[: len(path)] == path]
+    return tuple(_tries_among(suspicion, inner, going_back=False))
 
 
 def _backward(evidence: Evidence, suspect: Suspect) -> Iterator[Try]:

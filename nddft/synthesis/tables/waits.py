@@ -17,6 +17,8 @@ from nddft.synthesis.tables.odds import Deadline, Odds
 
 # Losing 1 % more of the service weighs as much as this share of 1 % more of the unreliability.
 _SERVICE_WEIGHT = 0.3
+# No wait adds more than this share of all losses to save switches that are allowed.
+_GREAT_HARM = 0.05
 # The *plain* wait is so many times the mean time of what is waited for, but at most this share of the deadline.
 _PLAIN_TIMES, _PLAIN_SHARE = 3, 0.01
 # The waits that are tried run from this share of the shortest such time to so many times the longest.
@@ -161,5 +163,13 @@ def tuned_waits(trades: Sequence[Trade], thrift: Thrift) -> list[float]:
         places = [trade.best(price) for trade in trades]
         switches = sum(trade.switches[place] for trade, place in zip(trades, places, strict=True))
         if switches <= thrift.most * plain or price > 1 / plain:
-            return [float(trade.waits[place]) for trade, place in zip(trades, places, strict=True)]
+            break
         price *= 1.5
+    # A small rise of the price can make a wait leap, and so save far more switches than need be, at a great harm.
+    for number, trade in enumerate(trades):
+        others = switches - trade.switches[places[number]]
+        harms = np.where(others + trade.switches <= thrift.most * plain, trade.harm, np.inf)
+        if harms.min() < trade.harm[places[number]] - _GREAT_HARM:
+            places[number] = int(harms.argmin())
+            switches = others + trade.switches[places[number]]
+    return [float(trade.waits[place]) for trade, place in zip(trades, places, strict=True)]
