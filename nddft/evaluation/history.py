@@ -118,7 +118,8 @@ class History(Semantics):
         else:
             assert isinstance(self.driver, Replay)
             found = self.driver.automaton_states(frame)
-        return tuple(own[:2] if isinstance(own, Standing) else (own, 0) for own in found[: self._automata])
+        states: Sequence[Any] = found[: self._automata]
+        return tuple(own[:2] if isinstance(own, Standing) else (own, 0) for own in states)
 
     def _fired(self, frame: Frame, clock: int) -> Frame:
         """Return the state at the end of the instant that this clock begins."""

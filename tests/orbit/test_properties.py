@@ -2,6 +2,7 @@
 
 import random
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -10,11 +11,14 @@ from nddft.controller.onboard import Report
 from nddft.evaluation.resuming import at_start
 from nddft.evaluation.simulation import simulate
 from nddft.output.c.vectors import Vector
-from nddft.tree.start import start_of
+from nddft.synthesis.summary import flight_record
+from nddft.tree.start import start_of, started
+from tests.monitored.strategies import stored as with_automata
 from tests.support import naive, naive_monitored
 from tests.support.common import close, machines
 from tests.support.flight import compare, needs, seeds
-from tests.support.monitored_trees import monitored_tree
+from tests.support.monitored_trees import monitored_tree, random_automata
+from tests.support.naive_phased import Mission, phased, restated
 from tests.support.starts import random_start
 from tests.support.trees import contested_tree, random_tree, starting_tree, symmetric_tree
 
@@ -95,6 +99,34 @@ def test_with_monitors(seed, form, tmp_path):
     assert result.figures.unreliability == close(own)
     assert result.bound <= own * (1 + 1e-6)
     assert_simulated(text, start, strategy, (result.fixed_order.unreliability, own))
+
+
+@pytest.mark.parametrize("monitored", [False, True])
+@pytest.mark.parametrize("seed", seeds(6))
+def test_within_a_phase(seed, monitored, tmp_path):
+    plain, start = monitored_case(seed) if monitored else case(seed, repair=seed % 3 == 2)
+    text, automata, strategy = phased(plain, seed), random_automata(plain, seed) if monitored else [], None
+    start = start._replace(at=random.Random(seed).uniform(0, end := sum(restated(text)[0].values())))
+    try:
+        expected = Mission(text, automata, start=start)
+        if monitored and "repair" in text:  # for the availability, they must be valid past the top event too
+            Mission(text, automata, start=start, endless=True)
+    except (naive_monitored.TooBig, naive.Invalid):
+        pytest.skip("too large for the slow solver, or the random automata are invalid")
+    if expected.uptime == 0:
+        with pytest.raises(nddft.InputError, match="the top event"):
+            started(nddft.loads(text), start_of(*start))
+        return
+    tree = started(nddft.loads(text), start_of(*start))
+    if monitored:
+        strategy = replace(with_automata(automata, tmp_path), record=flight_record(tree, nddft.Strategy()))
+    result = nddft.analyze(nddft.loads(text), strategy=strategy, **({} if monitored else start.arguments))
+    figures = result.strategy or result.fixed_order
+    assert [phase.unreliability for phase in figures.phases] == pytest.approx(expected.down, rel=1e-6, abs=1e-12)
+    assert figures.phases[-1].end == close(end)
+    simulated = simulate(tree, None, strategy, runs=2000, confidence=0.99999)
+    estimate = (simulated.strategy or simulated.fixed_order)["unreliability"]
+    assert estimate.low - 1e-9 <= expected.down[-1] <= estimate.high + 1e-9
 
 
 @pytest.mark.parametrize("seed", seeds(12))

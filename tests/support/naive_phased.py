@@ -6,6 +6,7 @@ A phase is written as an event that is down while it is current, and a during ga
 import math
 import random
 from collections import Counter
+from itertools import accumulate
 
 import numpy as np
 from scipy.linalg import expm
@@ -58,14 +59,14 @@ class _Plant(_Phased, naive_monitored.Plant):
 class _ByTurns(naive.Model):
     """Gives the chances of the states in which an instant ends: at the start, after each move, and at a change."""
 
-    def __init__(self, text, machines, endless):
+    def __init__(self, text, machines, endless, first):
         durations, during, plain = restated(text)
         self.tree = t = _Tree(plain)
         t.during, t.phases, t.reported = during, set(durations), t.reported - set(durations)
         self.strategy, self.endless = machines or "fixed", endless
         using, mind = frozenset((g, units[0]) for g, units in t.spares.items()), tuple(m["initial"] for m in machines)
         s = naive.State(frozenset(), using=using, mind=mind, orders=((),) * len(mind))
-        (self.start,) = self.instant(t.entering(s, next(iter(durations))))
+        (self.start,) = self.instant(first(t, s))
 
     def waits(self, s):
         return [(rate, self.instant(following)[0], 0) for rate, following in self.moves(s)]
@@ -88,14 +89,14 @@ class _ByTurns(naive.Model):
 class _ByAlarms(naive_monitored.Closed):
     """The same for a monitored tree. It also counts the switches of each instant."""
 
-    def __init__(self, text, machines, endless):
+    def __init__(self, text, machines, endless, first):
         durations, during, plain = restated(text)
         self.plant = plant = _Plant(plain, endless=endless)
         plant.during, plant.phases = during, set(durations)
         self.machines, self.controllers = list(machines), {}
         self.heard, self.actions, self.ends, self.counts = {}, {}, {}, {}
         stops, mind = (
-            plant.run(plant.entering(plant.start, next(iter(durations)))),
+            plant.run(first(plant, plant.start)),
             tuple(m["initial"] for m in machines),
         )
         self.start, self.first_changes = self.finish(stops, mind), self.changes_after(stops, mind)
@@ -120,9 +121,17 @@ class Mission:
     `down` has the chance that the top event is failed at the end of each phase, and `switches` their number by then.
     """
 
-    def __init__(self, text, machines=(), *, endless=False, max_states=400):
-        play = (_ByAlarms if "observer" in text else _ByTurns)(text, machines, endless)
-        phases = list(restated(text)[0].items())
+    def __init__(self, text, machines=(), *, endless=False, max_states=400, start=None):
+        durations, at = restated(text)[0], start.at if start else 0
+        ends = zip(durations.items(), accumulate(durations.values()), strict=True)
+        phases = [(name, min(duration, end - at)) for (name, duration), end in ends if end > at]
+
+        def first(tree, s):
+            if start is None:
+                return tree.entering(s, phases[0][0])
+            return start._replace(failed=[*start.failed, phases[0][0]])(tree, s)
+
+        play = (_ByAlarms if "observer" in text else _ByTurns)(text, machines, endless, first)
         chances, self.down, self.uptime, self.switches = play.start, [], 0.0, getattr(play, "first_changes", 0.0)
         for number, (_, duration) in enumerate(phases):
             states, rates, counts = list(dict.fromkeys([OVER, *chances])), Counter(), Counter()

@@ -27,6 +27,8 @@ _AGREEMENT, _UNSEEN = 1e-8, 1e-25
 _NO_CHANCE = 1e-22
 # The factors of a chain fill up where its states all reach each other, so no more than so many may.
 _MOST_CONNECTED_STATES = 8_000
+# Where no more than so many do, the chain is nearly acyclic, and in its own order the factors hardly fill up at all.
+_FEW_CONNECTED_STATES = 64
 
 
 def extrapolated(rates: Any, start: Floats, observe: Floats, times: Floats, budget: Budget) -> Floats | None:
@@ -85,12 +87,19 @@ def _observed_steps(rates: Any, start: Floats, observe: Floats, pace: float, cou
 
 def _steps(rates: Any, start: Floats, pace: float, budget: Budget) -> Iterator[Floats]:
     """Yield the distribution after 0, 1, 2, ... implicit steps."""
-    matrix = (diags_array(rates.sum(axis=1) + pace) - rates).T.tocsc()
+    matrix, part = (
+        (diags_array(rates.sum(axis=1) + pace) - rates).T.tocsc(),
+        connected_components(rates, connection="strong")[1],
+    )
+    order, ordering = np.arange(len(start)), "MMD_AT_PLUS_A"
+    if np.bincount(part).max() <= _FEW_CONNECTED_STATES:  # SciPy numbers the parts so that no step leads to a later one
+        order, ordering = np.argsort(part, kind="stable"), "NATURAL"
+        matrix = matrix[order][:, order].tocsc()
     # With the pivots on the diagonal, the factors keep their signs, and so a tiny probability keeps its digits.
-    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    distribution = start
+    factors = splu(matrix, permc_spec=ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
+    distribution, back = start, np.argsort(order)
     while True:
         budget.tell(f"integrating over time: {len(start):,} states")
         yield distribution
-        distribution = factors.solve(distribution)
+        distribution = factors.solve(distribution[order])[back]
         distribution *= start.sum() / distribution.sum()  # by the pace, and so that rounding leaks nothing
