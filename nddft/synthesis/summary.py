@@ -135,11 +135,8 @@ def _idle_gates(structure: Structure, strategy: Strategy) -> list[str]:
 
     moved = {gate for machine in strategy.machines for gate in machine.commanded}
     mattering = closure(structure, [tree.top, *structure.serving], {}) - moved
-    idle = [
-        g.name
-        for g in tree.spare_gates
-        if g.name in mattering and g.inputs[1:] and g.name not in tree.failed_at_start and can_lose(g.inputs[g.using])
-    ]
+    whole = (g for g in tree.spare_gates if g.name in mattering and g.name not in tree.failed_at_start)
+    idle = [g.name for g in whole if len(set(g.inputs) - tree.failed_at_start) > 1 and can_lose(g.inputs[g.using])]
     if not idle:
         return []
     lead = "the strategy never switches" if moved else "the strategy does nothing: it never switches"
