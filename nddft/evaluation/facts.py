@@ -50,7 +50,7 @@ class Facts:
     def _holds(self, fact: Fact) -> Bools:
         circuit, frame = self._circuit, self._frame
         if fact.element not in circuit.index:
-            return circuit[Phases].was_reported(fact.element, frame)
+            return circuit[Phases].has_begun(fact.element, frame)
         node = circuit.index[fact.unit or fact.element]
         match fact.kind:
             case "failed":

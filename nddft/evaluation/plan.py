@@ -73,7 +73,7 @@ class Plan(NamedTuple):
 
 def _follows(model: Model, rules: RuleSet) -> bool:
     """Whether the rule set has the tree's own gates, all that it needs of them, and no cause to lose track."""
-    structure, names = model.structure, set(rules.names).difference(p.name for p in model.tree.phases)
+    structure, names = model.structure, set(rules.names).difference(p.name for p in model.tree.phases[1:])
     if "rules" not in structure.tree.hears.forms:
         return False
     if not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:

@@ -48,7 +48,10 @@ def at_start(tree: Tree, strategy: Strategy | None, start: Start | None) -> tupl
         outcome, notes = _replayed(then, now, strategy, changes, dict(start.using))
         automata = tuple(map(_resumed, automata, outcome.states))
     record = {**strategy.record, **start_record(now)}
-    return now, begun(replace(strategy, automata=automata, record=record, warnings=(*strategy.warnings, *notes)))
+    strategy = begun(replace(strategy, automata=automata, record=record, warnings=(*strategy.warnings, *notes)))
+    reported = {phase.name for phase in tree.phases[1 : 1 + len(tree.phases) - len(now.phases)]}
+    rules = tuple(replace(own, down=own.down | reported.intersection(own.events)) for own in strategy.rules)
+    return now, replace(strategy, rules=rules)
 
 
 def _units(tree: Tree) -> dict[str, str | None]:

@@ -357,7 +357,7 @@ class Wiring:
         phases = [phase.name for phase in self.tree.phases]
         if fact.element not in phases:
             return [fact]
-        return [Fact("failed", name) for name in phases[phases.index(fact.element) or len(phases) :]]
+        return [Fact("failed", name) for name in phases[phases.index(fact.element) :]]
 
     def _fact(self, fact: Fact) -> int:
         detail = operands(self.tree[fact.element]).index(fact.unit) if fact.kind == "uses" else fact.steps

@@ -55,9 +55,9 @@ class Phases(Mechanism):
         """Per state, the number of its phase."""
         return frame.counters[self._line] if self.is_present else np.zeros(frame.size, np.uint8)
 
-    def was_reported(self, name: str, frame: Frame) -> Bools:
-        """Per state, whether the strategy has been told that this phase has begun. Of the first it never is."""
-        return self.current(frame) >= (self.names.index(name) or len(self.names))
+    def has_begun(self, name: str, frame: Frame) -> Bools:
+        """Per state, whether this phase is current or over."""
+        return self.current(frame) >= self.names.index(name)
 
     def needs(self, gate: Node, frame: Frame) -> Bools:
         """Per state, whether the current phase is one that this during gate lists."""
