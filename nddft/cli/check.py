@@ -13,6 +13,7 @@ from nddft.formats.source import is_saml
 from nddft.model.inventory import inventory
 from nddft.output.tree_drawing import parameters
 from nddft.tree.tree import Tree
+from nddft.wording import counted
 
 _SHOWN_OF_A_KIND = 10
 # Words a time or a rate.
@@ -62,6 +63,7 @@ def _events(tree: Tree, options: argparse.Namespace) -> list[str]:
 def _listings(found: dict[str, Any], text: _Text) -> Iterator[tuple[str, list[str]]]:
     """The kinds of thing that get a line each."""
     names = ", ".join
+    yield "phase", [_phase(phase, text) for phase in found.get("phases", ())]
     yield "vote", [_vote(vote) for vote in found["votes"]]
     yield "spare pool", [f"{names(p['spares']) or 'no spare'} for {names(p['gates'])}" for p in found["pools"]]
     yield "monitor", [_monitor(monitor, text) for monitor in found["monitors"]]
@@ -76,6 +78,12 @@ def _listings(found: dict[str, Any], text: _Text) -> Iterator[tuple[str, list[st
         ],
     )
     yield "service", [f"{s['name']} earns {s['value']:g} with {names(s['inputs'])}" for s in found["services"]]
+
+
+def _phase(phase: dict[str, Any], text: _Text) -> str:
+    traits = [f"{phase['name']} lasts {text(phase['duration'], 'time')}"]
+    traits += [f"needs {', '.join(phase['needs'])}"] * bool(phase["needs"])
+    return "; ".join(traits + [f"changes {counted(len(phase['factors']), 'rate')}"] * bool(phase["factors"]))
 
 
 def _vote(vote: dict[str, Any]) -> str:

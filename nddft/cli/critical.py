@@ -114,7 +114,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if result.confirmed is not None:
         summary.append(("confirmed by Storm", "yes" if result.confirmed else "not asked; --confirm does"))
     lines = [found.title, *(show.start_lines(found.tree, figures=False) if found.tree else ()), "", *columns(summary)]
-    lines += _set_lines(result.sets, found.basis, full=options.full)
+    lines += _set_lines(result, found.basis, full=options.full)
     if options.full and saml:
         lines += [line for one in result.sets for line in _trace_lines(one)]
     if options.fmea:
@@ -185,7 +185,8 @@ def _hazard_rows(hazard: Mapping[str, float]) -> list[tuple[str, str]]:
     ]
 
 
-def _set_lines(sets: Sequence[CriticalSet], basis: str, *, full: bool) -> list[str]:
+def _set_lines(result: CriticalSets, basis: str, *, full: bool) -> list[str]:
+    sets = result.sets
     shown = sets if full else sets[:_SETS_SHOWN]
     if not shown:
         return []
@@ -194,6 +195,10 @@ def _set_lines(sets: Sequence[CriticalSet], basis: str, *, full: bool) -> list[s
         [str(len(s.members)), _figure(s.probability), ", ".join(s.members) or "(empty)", _witness(s, full=full)]
         for s in shown
     ]
+    if result.phases:
+        rows = [
+            [*row[:3], own, row[3]] for row, own in zip(rows, ["ends in", *map(result.phase_of, shown)], strict=True)
+        ]
     if shown[0].probability is None:
         rows = [[row[0], *row[2:]] for row in rows]
     rest = [f"  ... and {len(sets) - len(shown):,} more; --full or --json gives all"] * (len(shown) < len(sets))

@@ -8,7 +8,7 @@ from nddft.cli import options as shared
 from nddft.cli.console import Console
 from nddft.evaluation.curves import curves
 from nddft.evaluation.evaluator import Evaluator
-from nddft.evaluation.objectives import OBJECTIVES, checked_time, objective_of, objectives_of
+from nddft.evaluation.objectives import OBJECTIVES, mission_time_of, objective_of, objectives_of
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.limits.fallback import insist
 from nddft.model.model import Model
@@ -33,6 +33,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
     outputs = {p: shared.output_format(p, PICTURE_FORMATS, options.model, options.strategy) for p in options.output}
     budget, time, notes = shared.budget(options, console), options.mission_time, tuple[str, ...]()
     tree, strategy = shared.model_and_strategy(options)
+    time = mission_time_of(tree, time)
     if strategy is None:
         goal = shared.objective(options, tree)
         evaluator = Evaluator(Model(tree), goal.moment)
@@ -44,7 +45,7 @@ def run(options: argparse.Namespace, console: Console) -> None:
         goal = next((o for o in objectives_of(tree, time) if o.name == name), MTTF())
         if options.objective and (not (kind := OBJECTIVES[options.objective]).absorbing or kind.earning):
             goal = objective_of(tree, time, name)
-        evaluator = Evaluator(Model(tree), time_left(tree, checked_time(time)))
+        evaluator = Evaluator(Model(tree), time_left(tree, time))
     found = insist(partial(curves, evaluator, strategy, time, goal=goal), budget)
     console.warn(dict.fromkeys(notes + found.warnings))
     for path, suffix in outputs.items():

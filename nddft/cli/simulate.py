@@ -46,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="EVENT",
         help="instead, play these failures in turn and show each action and gate; +EVENT is a repair, "
         "!ELEMENT a slow monitor's report, =GATE the end of a switch, @ the next timeout, @TIME lets time pass, "
-        "and a delay gate's name lets it run out",
+        "a delay gate's name lets it run out, and a phase's name begins it",
     )
     parser.add_argument(
         "--time-limit", type=shared.seconds, metavar="SECONDS", help="for the whole run (default: none)"

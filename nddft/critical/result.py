@@ -44,6 +44,7 @@ class CriticalSets:
     probabilities: Mapping[str, float]
     warnings: tuple[str, ...] = ()
     confirmed: bool | None = None
+    phases: tuple[str, ...] = ()  # those of the mission
 
     def __repr__(self) -> str:
         return f"<CriticalSets: {len(self.sets)} sets, fault tolerance {self.fault_tolerance}>"
@@ -52,6 +53,10 @@ class CriticalSets:
     def orders(self) -> dict[int, int]:
         """How many sets there are of each size."""
         return dict(sorted(Counter(len(found.members) for found in self.sets).items()))
+
+    def phase_of(self, found: CriticalSet) -> str:
+        """The mission phase in which the set's witness reaches the hazard. Other runs may do so in other phases."""
+        return next((str(step) for step in reversed(found.witness) if step in self.phases), self.phases[0])
 
     def to_json(self) -> dict[str, Any]:
         """The document that `nddft critical --json` prints."""
@@ -65,6 +70,8 @@ class CriticalSets:
         }
         if any(found.loop is not None for found in self.sets):
             document["loops"] = [found.loop for found in self.sets]
+        if self.phases:
+            document["phases"] = list(map(self.phase_of, self.sets))
         if self.probabilities:
             document["probabilities"] = [found.probability for found in self.sets]
         if self.confirmed is not None:

@@ -16,6 +16,7 @@ from nddft.statespace.frame import REPORT, Edges, Frame
 from nddft.statespace.markov import CHANCE, FAILED, TIMED
 from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.mechanism import Clock
+from nddft.statespace.mechanisms.phases import Phases
 from nddft.statespace.relevance import forget
 from nddft.statespace.semantics import EditRates, Semantics
 from nddft.statespace.table import KeyTable
@@ -34,12 +35,14 @@ class FleetingError(Exception):
 def move_names(semantics: Semantics) -> list[tuple[str, str]]:
     """Each *move* as a prefix and an element, which together are its word in a trace.
 
-    The moves are the clocks, which begin with the failure of each event, and then the coins of monitors.
+    The moves are the clocks, which begin with the failure of each event, then the coins of monitors, and last the
+    start of each mission phase.
     """
     clocks = [(SIGNS.get(effect, ""), element) for element, effect in semantics.clocks]
     circuit = semantics.circuit
     coins = circuit.coverage_coins
-    return clocks + [(f"{monitor.name}:", circuit.names[event]) for monitor, event in coins]
+    overlooking = [(f"{monitor.name}:", circuit.names[event]) for monitor, event in coins]
+    return [*clocks, *overlooking, *(("", name) for name in circuit[Phases].names)]
 
 
 def moves(semantics: Semantics, frame: Frame, stage: int, edit_rates: EditRates | None = None) -> tuple[Edges, Ints]:
@@ -53,6 +56,9 @@ def moves(semantics: Semantics, frame: Frame, stage: int, edit_rates: EditRates 
         for gate, line in circuit[Delays].steps.items():
             last = (frame.counters[line] + 1 == circuit[Delays].phases[gate]) & frame.failed[gate.inputs].any(axis=0)
             move[(move == circuit.clocks.index(Clock(gate.name, "runs"))) & ~last[edges.source]] = NOTHING
+        if (begins := edges.label == circuit[Phases].clock).any():
+            first = len(semantics.clocks) + len(circuit.coverage_coins)
+            move[begins] = first + 1 + circuit[Phases].current(frame)[edges.source[begins]].astype(int)
         return edges, move
     coins = circuit.coverage_coins.items()
     overlooking = {line: move for move, ((m, _), line) in enumerate(coins, len(semantics.clocks)) if m.coverage}
@@ -84,7 +90,7 @@ class Runs:
         self._down = np.zeros(0, bool)
         self._table = KeyTable(self._layout.words)
         empty: Ints = np.zeros(0, np.int64)
-        self._first = self._degree = self.stage = self.target = self.move = empty
+        self._first = self._degree = self.stage = self.phase = self.target = self.move = empty
         self._number(self._semantics.start())
         self._grow()
 
@@ -123,6 +129,7 @@ class Runs:
     def _grow(self) -> None:
         new = self._layout.unpack(self._table.keys[:, len(self.stage) :])
         self.stage = np.concatenate([self.stage, new.stage])
+        self.phase = np.concatenate([self.phase, self.circuit[Phases].current(new)])
         self._down = np.concatenate([self._down, new.failed[self.circuit.top]])
         self._first = np.concatenate([self._first, np.full(new.size, -1)])
         self._degree = np.concatenate([self._degree, np.zeros(new.size, np.int64)])

@@ -93,9 +93,11 @@ class Search:
         useful[useful] = ~contain_any(keys[1:, useful], self._critical)
         numbers, keys = numbers[useful], keys[:, useful]
         hazard = self._runs.is_hazard(keys[0].astype(np.intp), self._budget)
-        sets, first = np.unique(keys[1:, hazard], axis=1, return_index=True)
+        before = self._pairs.keys[0, np.maximum(self._parent[numbers[hazard]], 0)].astype(np.intp)
+        fatal = np.flatnonzero(hazard)[np.argsort(self._runs.phase[before], kind="stable")]  # early phases first
+        sets, first = np.unique(keys[1:, fatal], axis=1, return_index=True)
         self._critical = np.hstack([self._critical, sets])
-        self.found += map(self._witness, unpacked(sets), numbers[hazard][first].tolist())
+        self.found += map(self._witness, unpacked(sets), numbers[fatal[first]].tolist())
         return numbers[~hazard]
 
     def _reached_with_less(self, keys: Keys) -> Bools:

@@ -9,6 +9,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from nddft.controller.strategy import Strategy
 from nddft.critical.families import ALWAYS, NEVER, Families, listable
 from nddft.critical.lasting import PatientRuns, Plays, with_sudden_delays
@@ -17,7 +19,7 @@ from nddft.critical.runs import FleetingError, Runs
 from nddft.critical.search import Found, Search
 from nddft.evaluation.analysis import mismatches
 from nddft.evaluation.chains import too_large
-from nddft.evaluation.objectives import checked_time
+from nddft.evaluation.objectives import mission_time_of
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.timeouts import TIMES_OUT, has_timeouts, with_any_timing
 from nddft.evaluation.trace import CLASSIC
@@ -30,6 +32,7 @@ from nddft.log import stage
 from nddft.model.laws import failed_by
 from nddft.model.model import Model
 from nddft.model.modules import MADE_UP, Looks, closure, decompose, undivided
+from nddft.model.stress import OwnTimes
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.driver import Driver
 from nddft.tree.elements import Event, can_fail
@@ -58,7 +61,7 @@ def critical_sets(
     Any delay may run out, any slow monitor may be too late, and any with a coverage may overlook a failure. But with
     `permanent`, under a strategy that hears alarms, a delay outlasts all that is under way; see lasting.py.
     """
-    mission_time = time_left(model.tree, checked_time(mission_time))
+    mission_time = time_left(model.tree, mission_time_of(model.tree, mission_time))
     check_order(max_order)
     tree, notes, budget = model.tree, list(model.warnings), budget or Budget()
     if tree.monitors and not strategy:
@@ -82,10 +85,15 @@ def critical_sets(
     if not exact:
         notes.append(f"the fault tolerance is at least {tolerance}; raise --max-order to learn more")
     failures = [event for event in tree.events if can_fail(event)]
-    chances = {event.name: own_chance(event, mission_time) for event in failures} if mission_time else {}
+    chances = (
+        {event.name: own_chance(event, _own_time(event, tree, mission_time)) for event in failures}
+        if mission_time
+        else {}
+    )
     chances |= {name: chances[name] * share for name, share in _shares(tree).items() if name in chances}
     sets = ranked(searches.sets(sizes), chances)
-    return CriticalSets(sets, tolerance, exact, complete, tuple(e.name for e in failures), chances, tuple(notes))
+    names, phases = tuple(event.name for event in failures), tuple(phase.name for phase in tree.phases)
+    return CriticalSets(sets, tolerance, exact, complete, names, chances, tuple(notes), phases=phases)
 
 
 def _lost_for_good(
@@ -158,6 +166,10 @@ def _shares(tree: Tree) -> dict[str, float]:
     return {d.trigger: d.value for d in tree.dependencies if d.kind == "pdep" and mentions[d.trigger] == 1}
 
 
+def _own_time(event: Event, tree: Tree, time: float) -> float:
+    return float(OwnTimes([event], tree.phases).at(np.array([time]))[0, 0]) if event.stress else time
+
+
 def own_chance(event: Event, time: float) -> float:
     """The probability that an event fails by then if it is active all the time and nothing else acts on it."""
     if event.probability is not None:
@@ -185,6 +197,24 @@ def _assembled(pieces: Iterable[_Piece]) -> CriticalSet:
     return CriticalSet(tuple(sorted(members)), at_start + later)
 
 
+def _by_phase(pieces: Sequence[_Piece], tree: Tree) -> CriticalSet:
+    """Independent parts pass through the phases together. In each, the draws that it begins with come first."""
+    phases, drawn = [phase.name for phase in tree.phases], {e.name for e in tree.events if e.probability is not None}
+    draws: list[list[Step]] = [[name] for name in phases]
+    others: list[list[Step]] = [[] for _ in phases]
+    last = 0
+    for piece in pieces:
+        phase, is_start = 0, False
+        for step in piece.later:
+            if step in phases:
+                phase, is_start = phases.index(str(step)), True
+            else:
+                (draws if (is_start := is_start and step in drawn) else others)[phase].append(step)
+        last = max(last, phase)
+    later = [step for phase in range(last + 1) for step in (*draws[phase], *others[phase])][1:]
+    return _assembled([*(piece._replace(later=()) for piece in pieces), _Piece((), (), tuple(later))])
+
+
 class Searches:
     """The searches in all dynamic modules of a qualitative tree. Modules of one shape share theirs.
 
@@ -203,13 +233,15 @@ class Searches:
         waiting: bool,
         played: Tree | None = None,
     ) -> None:
-        self._budget, self._permanent, self.are_played = budget, permanent, bool(played)
+        self._budget, self._permanent, self.are_played, self._tree = budget, permanent, bool(played), model.tree
+        waiting &= not model.tree.phases  # no run can put off the end of a phase
         looks = plan.looks(model.structure) if plan else {}
         if model.tree.monitors:
             self._parts = undivided(model.structure, looks)
         else:
             structure = model.structure if permanent else _without_harmless_repairs(model.structure, looks)
-            parts = decompose(structure, looks, absorbing=not waiting)
+            resting = {event.name for event in structure.tree.events if event.stress}  # they wait for their phases
+            parts = decompose(structure, looks, absorbing=not waiting, dynamic=resting)
             self._parts = parts.simplified() if model.reductions.logic else parts
         self._searches: dict[str, Search | Plays] = {}
         self._pieces: dict[str, _Piece] = {}  # a static event's goes by its name
@@ -217,6 +249,7 @@ class Searches:
         by_shape: dict[Hashable, Search | Plays] = {}
         for name, module in self._parts.modules.items():
             own = plan.within(module) if plan else None
+            module = module.with_phases_for(own.heard if own else ())
             key = module.shape, own and own.key(module)
             if key not in by_shape:
                 is_patient = permanent and bool(model.tree.monitors)
@@ -271,6 +304,8 @@ class Searches:
     def sets(self, sizes: Sequence[int]) -> Iterator[CriticalSet]:
         families, top = self._families()
         found = families.sets(top, sizes)
+        if self._searches and self._tree.phases:
+            return (_by_phase([self._pieces[key] for key in keys], self._tree) for keys in found)
         if self._searches:
             return (_assembled(map(self._pieces.__getitem__, keys)) for keys in found)
         # Static events can fail in any order, but for those that are drawn at time 0. There may be millions of sets.
@@ -308,9 +343,11 @@ class Searches:
 def _named(found: Found, search: Search | Plays, module: Structure) -> _Piece:
     """In the names of this module. The search may have been in another of the same shape."""
     names = [event.name for event in module.tree.events]
+    phases = {phase.name for phase in module.tree.phases}
     words = (search.move_names[move] for move in found.moves)
     steps = tuple(
-        prefix + (name if prefix == SIGNS[TIMES_OUT] else module.name_of(search.structure.number(name)))
+        prefix
+        + (name if prefix == SIGNS[TIMES_OUT] or name in phases else module.name_of(search.structure.number(name)))
         for prefix, name in words
     )
     return _Piece(tuple(names[m] for m in found.members), steps[: found.at_start], steps[found.at_start :])

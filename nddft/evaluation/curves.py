@@ -19,12 +19,13 @@ from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.figures import distance
 from nddft.evaluation.fitting import CoarseFitError
 from nddft.evaluation.methods.simulation import Simulation
-from nddft.evaluation.objectives import checked_time
+from nddft.evaluation.objectives import mission_time_of
 from nddft.evaluation.objectives.mttf import MTTF
 from nddft.evaluation.objectives.objective import Objective
 from nddft.limits.budget import Budget
 from nddft.limits.fallback import TooLarge, attempt
 from nddft.tree.elements import Law
+from nddft.tree.phases import ON_A_CHANGE
 from nddft.tree.start import time_left
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ _SHOWN = 0.95
 # A simulated curve rests on at least so many runs, if the work allows: its early part needs more than its end.
 _SMOOTH_RUNS = 20_000
 _SEED = 0
+_JUST_AFTER = 1 + 3 * ON_A_CHANGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,7 @@ class Curves:
     has_units: bool = False  # the times are in hours
     fixed_order_simulated: bool = False
     start: float = 0.0  # the time since launch from which the `times` count
+    phases: tuple[tuple[str, float], ...] = ()  # the mission phases that are shown, each with its start
 
 
 class _Curve(NamedTuple):
@@ -74,12 +77,15 @@ def curves(
     """Return the curves under which the figure of the `goal` lies, up to the `end` or until they have settled."""
     notes, tree = list(evaluator.model.warnings), evaluator.model.tree
     sides = Evaluation(evaluator), checked(evaluator, strategy, [goal], notes, budget)[0]
-    end = time_left(tree, checked_time(end)) or _rounded_up(
+    end = time_left(tree, mission_time_of(tree, end)) or _rounded_up(
         max(_span(side, goal, budget) for side in sides) * (1 if goal.absorbing else 2), tree.has_units
     )
     times = np.linspace(0, end, _POINTS + 1)
     times[0] = times[1] / 4
     times = np.insert(times, 0, end * 1e-9)  # shows the first drop, however long the time
+    starts = zip((phase.name for phase in tree.phases), (0.0, *tree.phase_ends), strict=False)
+    phases = tuple((name, start) for name, start in starts if start * _JUST_AFTER < end)
+    times = np.union1d(times, [start * share for _, start in phases[1:] for share in (1, _JUST_AFTER)])  # for the jumps
     fixed, own = (_curve(side, goal, times, budget) for side in sides)
     back = switching_back(evaluator, lambda other, small: _computed(other, goal, times, small).values, budget)
     return Curves(
@@ -96,6 +102,7 @@ def curves(
         has_units=tree.has_units,
         fixed_order_simulated=fixed.simulated,
         start=tree.start_time,
+        phases=phases,
     )
 
 

@@ -10,6 +10,7 @@ from nddft.arrays import Floats
 from nddft.limits.budget import Budget
 from nddft.model import laws
 from nddft.model.modules import Decomposition
+from nddft.model.stress import OwnTimes
 from nddft.solvers import transient
 from nddft.solvers.collocation import NODES, WEIGHTS, graded_mesh, points
 from nddft.solvers.formula import Formula
@@ -48,6 +49,7 @@ class System:
         self._rates = np.array([event.rate for event in parts.events.values()], float)[:, None]
         self._repairs = np.array([event.repair * (not absorbing) for event in parts.events.values()], float)[:, None]
         self._laws = {line: (e.law, e.rate) for line, e in enumerate(parts.events.values()) if e.law}
+        self._own_times = OwnTimes(parts.events.values(), parts.phases)
         self._drawn = np.array([event.probability or 0 for event in parts.events.values()], float)[:, None]
 
     @property
@@ -131,20 +133,22 @@ class System:
 
     def whole_life(self, lifetimes: Lifetimes, level: int, budget: Budget, end: float = math.inf) -> Floats:
         """A mesh up to `end`, or up to a time by which all that can fail has."""
-        rates = (self._rates + self._repairs)[self._rates + self._repairs > 0]
+        rates = (self._rates + self._repairs)[:, 0]
+        late = np.divide(80, rates, out=np.zeros_like(rates), where=rates > 0)
+        for line, (law, speed) in self._laws.items():
+            late[line] = max(late[line], laws.late_age(law, _OUTLIVING) / speed)
         ends = [lifetime.horizon(budget) for lifetime in set(lifetimes.values())]
-        ends += [laws.late_age(law, _OUTLIVING) / speed for law, speed in self._laws.values()]
-        return self.mesh(lifetimes, min(end, max([80 / rates.min(initial=np.inf), *ends]) or 1.0), level)
+        return self.mesh(lifetimes, min(end, max([self._own_times.reached_by(late), *ends]) or 1.0), level)
 
     def mesh(self, lifetimes: Lifetimes, end: float, level: int) -> Floats:
         """A mesh up to `end` that suits the fastest rate, and has a point wherever a module's curve may jump."""
-        changes = (time for lifetime in lifetimes.values() for time in lifetime.changes)
+        changes = [*self._own_times.changes, *(time for lifetime in lifetimes.values() for time in lifetime.changes)]
         return graded_mesh(end, self.fastest(lifetimes), level, changes)
 
     def fastest(self, lifetimes: Lifetimes) -> float:
         """The highest rate at which anything in the system changes."""
-        static = float((self._rates + self._repairs).sum())
-        static += sum(speed / laws.first_change(law) for law, speed in self._laws.values())
+        static = float((self._rates + self._repairs)[:, 0] @ (paces := self._own_times.quickest))
+        static += sum(speed * paces[line] / laws.first_change(law) for line, (law, speed) in self._laws.items())
         return static + sum(lifetime.fastest for lifetime in lifetimes.values())
 
     def integral(self, lifetimes: Lifetimes, budget: Budget, end: float = math.inf) -> tuple[float, Floats]:
@@ -175,9 +179,9 @@ class System:
         return np.array([curves[lifetimes[name]] for name in self.parts.modules]).reshape(-1, columns)
 
     def _lines(self, inputs: Inputs, part: slice) -> tuple[Floats, Floats]:
-        times = inputs.times[part]
+        times = self._own_times.at(inputs.times[part])
         pace = self._rates + self._repairs
-        exposure = np.multiply(pace, times, out=np.zeros((len(pace), len(times))), where=pace > 0)
+        exposure = np.multiply(pace, times, out=np.zeros_like(times), where=pace > 0)
         down, up = (
             np.divide(rate, pace, out=np.zeros_like(pace), where=pace > 0) for rate in (self._rates, self._repairs)
         )
@@ -185,5 +189,7 @@ class System:
         failed = np.vstack([inputs.failed[:, part], self._drawn * as_at_first + down * settled])
         working = np.vstack([inputs.working[:, part], (1 - self._drawn) * as_at_first + up * settled])
         for line, (law, speed) in self._laws.items():
-            failed[len(inputs.failed) + line], working[len(inputs.failed) + line] = laws.chances(law, speed * times)
+            failed[len(inputs.failed) + line], working[len(inputs.failed) + line] = laws.chances(
+                law, speed * times[line]
+            )
         return failed, working

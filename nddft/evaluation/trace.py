@@ -29,6 +29,7 @@ from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.dependency import Dependencies
 from nddft.statespace.mechanisms.mechanism import Clock
 from nddft.statespace.mechanisms.monitor import STALE, Monitors
+from nddft.statespace.mechanisms.phases import BEGINS, Phases
 from nddft.statespace.mechanisms.restriction import Restrictions
 from nddft.statespace.mechanisms.switch import Switches
 from nddft.statespace.mechanisms.wear import Wear
@@ -111,7 +112,8 @@ class Trace:
 
 def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None) -> Trace:
     """Each word is an event that fails, "+" and one that is repaired, a delay gate that runs out, "!" and an
-    element of which a slow monitor reports, or "=" and a spare gate that ends its switch.
+    element of which a slow monitor reports, or "=" and a spare gate that ends its switch. The name of a
+    mission phase begins it.
 
     "@" lets the next timeout run out, and "@30s" lets that time pass. "@table2" lets the timeout of the second table
     run out with no time passing for the others; with a "+" after it, together with the one that the next word names.
@@ -140,6 +142,7 @@ def _clocks(tree: Tree) -> dict[str, Clock]:
     plain = [Clock(e.name, "fails") for e in tree.events] + [
         Clock(g.name, "runs") for g in tree.gates if g.kind == "delay"
     ]
+    plain += [Clock(phase.name, BEGINS) for phase in tree.phases]
     return {SIGNS.get(clock.effect, "") + clock.element: clock for clock in (*signed, *plain)}
 
 
@@ -322,6 +325,8 @@ class _Player(Semantics):
         if clock is None or (word in self._coins and not (c.is_event(word) and c.events[c.index[word]].rate)):
             raise InputError(self._coins[word])
         name, effect = clock
+        if effect == BEGINS:
+            return self._begin_phase(name, frame)
         node = c.index[name]
         changes = effect not in ("is noticed", "ends its switch")
         if changes and frame.failed[node, 0] != (effect == "is repaired"):
@@ -337,9 +342,6 @@ class _Player(Semantics):
             verb = "fail" if effect == "fails" else "be repaired"
             raise InputError(f'"{name}" cannot {verb} here: {self._why(node, frame)}')
 
-        def pick(_: Frame, rates: Floats) -> None:
-            rates[np.arange(len(rates)) != line] = 0
-
         if effect != "is noticed":
             self._effects.append(Effect(name, "runs out" if effect == "runs" else effect))
         if changes:
@@ -349,6 +351,22 @@ class _Player(Semantics):
             frame.counters[c[Wear].steps[node]] = c.events[node].phases - 1
         if effect == "runs":
             frame.counters[c[Delays].steps[c.gates[name]]] = c[Delays].phases[c.gates[name]] - 1
+        return self._fired(line, frame)
+
+    def _begin_phase(self, name: str, frame: Frame) -> Frame:
+        phases = self.circuit[Phases]
+        current, *ahead = phases.names[phases.current(frame)[0] :]
+        if ahead[:1] != [name]:
+            cause = f'"{ahead[0]}" comes next' if ahead else "it is the last"
+            raise InputError(f'the phase "{name}" cannot begin here: "{current}" is current, and {cause}')
+        self._effects.append(Effect(name, "begins"))
+        assert phases.clock is not None
+        return self._fired(phases.clock, frame)
+
+    def _fired(self, clock: int, frame: Frame) -> Frame:
+        def pick(_: Frame, rates: Floats) -> None:
+            rates[np.arange(len(rates)) != clock] = 0
+
         return self.step(frame, TIMED, pick).targets
 
     def _why_silent(self, name: str, frame: Frame) -> str:
@@ -374,6 +392,10 @@ class _Player(Semantics):
             return "a seq or mutex blocks it"
         if event.rate and c[Restrictions].passes(frame, number)[0]:
             return "it is transient, and would not bring the top event at once"
+        if c.tree.phases and not event.factor_in(phase := c[Phases].names[c[Phases].current(frame)[0]]):
+            return f'its rate is 0 in the phase "{phase}"'
+        if c.tree.phases and event.rate and not event.dormancy:
+            return "it is dormant, and has dorm=0"
         return "it is a cold spare and dormant" if event.rate and not event.dormancy else "its rate is 0"
 
     def _toss(self, frame: Frame) -> Edges:
@@ -406,12 +428,12 @@ class _Player(Semantics):
         return (halted := self.driver.halts(frame)) is not None and bool(halted[0])
 
     def _note_report(self, frame: Frame, raised: Bools, cleared: Bools) -> None:
-        for name, on, off in zip(self.alarms, raised, cleared, strict=True):
+        for name, on, off in zip(self.alarms, raised, cleared, strict=False):
             if on or off:
                 self.alarms[name] = "on" if on else "off"
                 self._effects.append(Effect(name, "alarm is raised" if on else "alarm is cleared"))
         if self._tables:
-            report = (frozenset(compress(self.alarms, told)) for told in (raised, cleared))
+            report = (frozenset(compress(self.driver.watched, told)) for told in (raised, cleared))
             self._note_rows(self._tables.ensemble.interpreter.hear(*self._tables.state(frame), *report))
 
     def _note(self, frame: Frame) -> None:

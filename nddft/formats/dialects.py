@@ -7,6 +7,7 @@ from nddft.errors import listed
 from nddft.formats.differences import Differences
 from nddft.graphs import reachable
 from nddft.tree.elements import Element, Event, Gate, operands
+from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import overlapping_units
 
@@ -42,6 +43,9 @@ class Unsettled:
     def warnings(self, tree: Tree, dialect: str | None) -> Iterator[str]:
         """One warning on all that a dialect would settle, and one on each difference from Storm that none does."""
         differences = Differences(tree)
+        if tree.phases:  # no other tool reads such a tree
+            yield from self._failing_while_unneeded(differences.structure)
+            return
         if dialect is None and (doubts := list(self._doubts(differences))):
             text = "; ".join(text for _, text in doubts)
             advice = "Say which is meant in the file, or with --dialect storm or --dialect virsat"
@@ -50,6 +54,14 @@ class Unsettled:
             yield from storm_warnings(differences)
         if dialect == "storm":
             yield from exclusive_gates(differences)
+
+    def _failing_while_unneeded(self, structure: Structure) -> Iterator[str]:
+        tree = structure.tree
+        resting = tree.beneath(gate.name for gate in tree.gates if 0 < len(set(gate.during)) < len(tree.phases))
+        resting &= self.events - structure.always_active
+        if names := [e.name for e in tree.events if e.name in resting and e.rate and e.dormancy == 1]:
+            text = f"a missing dorm is 1 for {listed(names)}: the rate is the full one outside the phases of need too"
+            yield tree.remark(names[0], f"{text}. Give dorm=, as in dorm=0.1, or dorm=1 if that is meant")
 
     def _doubts(self, differences: Differences) -> Iterator[tuple[str, str]]:
         tree = differences.tree

@@ -32,4 +32,4 @@ def for_service(structure: Structure, looks: Looks, *, split: bool = True) -> De
         return Decomposition(_EARNING, {}, {}, modules)
     rest = decompose(structure.part(set().union(*apart.values()), _REST, [Gate(_REST, "or", tuple(apart))]), looks)
     gates = rest.gates | {_TOP: Threshold(1, (_EARNING, rest.top))}
-    return Decomposition(_TOP, gates, rest.events, modules | rest.modules)
+    return Decomposition(_TOP, gates, rest.events, modules | rest.modules, phases=rest.phases)

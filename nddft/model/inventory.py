@@ -5,6 +5,7 @@ from typing import Any
 
 from nddft.model.model import Model
 from nddft.tree.elements import operands
+from nddft.tree.phases import Phase
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 from nddft.tree.warnings import warnings
@@ -52,7 +53,18 @@ def inventory(tree: Tree) -> dict[str, Any]:
             if alarms
         ],
         "services": [{"name": s.name, "value": s.value, "inputs": list(s.inputs)} for s in tree.services],
+        **(
+            {"phases": [_phase(tree, *own) for own in zip(tree.phases, tree.phase_ends, strict=True)]}
+            if tree.phases
+            else {}
+        ),
         "descriptions": dict(tree.descriptions),
         "modules": len(Model(tree).decomposition({}).modules),
         "warnings": list(warnings(tree)),
     }
+
+
+def _phase(tree: Tree, phase: Phase, end: float) -> dict[str, Any]:
+    needs = [gate.inputs[0] for gate in tree.gates if phase.name in gate.during]
+    factors = {event.name: event.factor_in(phase.name) for event in tree.events if event.factor_in(phase.name) != 1}
+    return {"name": phase.name, "duration": phase.duration, "end": end, "needs": needs, "factors": factors}

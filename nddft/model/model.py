@@ -104,7 +104,9 @@ class Model:
                 return element
             chance = 0.5 if element.probability and can_fail(element) else element.probability
             rate, dormancy, repair = (float(value > 0) for value in (element.rate, element.dormancy, element.repair))
-            return replace(element, rate=rate, dormancy=dormancy, phases=1, probability=chance, repair=repair, law=None)
+            stress = tuple((phase, factor) for phase, factor in element.stress if not factor)
+            plain = replace(element, rate=rate, dormancy=dormancy, probability=chance, repair=repair, stress=stress)
+            return replace(plain, phases=1, law=None)
 
         tree = self.tree
         kept = (e for e in tree.elements if not (isinstance(e, Dependency) and e.kind == "rdep" and e.value > 0))

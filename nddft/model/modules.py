@@ -16,6 +16,7 @@ from nddft.graphs import Threshold, components, digraph, dominators, postorder, 
 from nddft.model.exclusion import Exclusion, exclusions
 from nddft.model.logic import simplified
 from nddft.tree.elements import STATIC_KINDS, Dependency, Element, Event, Gate
+from nddft.tree.phases import Phase
 from nddft.tree.structure import Structure
 
 # Names made up here hold a control character, which no name from a file can.
@@ -29,7 +30,7 @@ Looks = Mapping[str, Sequence[str]]
 class Decomposition:
     """Each name that `top` or a gate mentions is a gate, an event or a module. Dependencies can make cycles.
 
-    `exclusions` are the mutex groups that became static logic.
+    `exclusions` are the mutex groups that became static logic. The mission `phases` are those that events name.
     """
 
     top: str
@@ -37,6 +38,7 @@ class Decomposition:
     events: dict[str, Event]
     modules: dict[str, Structure]
     exclusions: tuple[Exclusion, ...] = ()
+    phases: tuple[Phase, ...] = ()
 
     def simplified(self) -> "Decomposition":
         return replace(self, gates=simplified(self.top, self.gates, MADE_UP + "group "))
@@ -109,16 +111,18 @@ def decompose(
     absorbing: bool = True,
     given: Set[str] = frozenset(),
     exclusive: bool = False,
+    dynamic: Set[str] = frozenset(),
 ) -> Decomposition:
     """With repair, the time of an `absorbing` top event composes only under or gates; being down, under all.
 
     Static elements that are `given` tie nothing together: each module that reads them gets a copy (supplies.py).
     If `exclusive`, a mutex that no dynamic element needs may become static logic (exclusion.py).
+    The `dynamic` elements get states, even where a formula would give their chances.
     """
     gates = structure.tree.gates if absorbing else ()
     timing = {gate.name for gate in gates if gate.kind != "or" and gate.name in structure.restorable}
     groups = exclusions(structure, MADE_UP) if exclusive else {}
-    return _Splitter(structure, looks, (structure.dynamic | timing).difference(groups), given, groups).run()
+    return _Splitter(structure, looks, (structure.dynamic | timing | dynamic).difference(groups), given, groups).run()
 
 
 def around_hub(module: Structure, looks: Looks, joined: Set[str] = frozenset()) -> Hub | None:
@@ -265,7 +269,8 @@ class _Splitter:
 
     def _result(self, static: list[str], entries: list[str]) -> Decomposition:
         groups = tuple(self.groups[name] for name in static if name in self.groups)
-        result = Decomposition(self.top, {}, {}, {name: self._module(name) for name in entries}, groups)
+        modules = {name: self._module(name) for name in entries}
+        result = Decomposition(self.top, {}, {}, modules, groups, self.structure.tree.phases)
         covered: set[str] = set()
         for group in groups:
             events, gates = group.logic()

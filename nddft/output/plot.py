@@ -8,6 +8,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import TYPE_CHECKING
 
 from nddft import units
@@ -149,5 +150,29 @@ def curves_figure(curves: Curves, name: str) -> Figure:
         axes.set_ylim(
             0 if highest > 0.5 else None, worth * (1 + 0.02 * (highest or 1)) if curves.worth is None else None
         )
+    _mark_phases(axes, [(name, (curves.start + start) / scale.size) for name, start in curves.phases])
     add_legend(figure)
     return figure
+
+
+def _mark_phases(axes: Axes, phases: list[tuple[str, float]]) -> None:
+    """A line at each change of phase, and the names above the chart. Those of short phases stand one above another."""
+    first, end = axes.get_xlim()
+    width, taken = axes.bbox.width / axes.figure.dpi, list[tuple[int, float, float]]()
+    for (name, start), stop in zip(phases, [*(start for _, start in phases[1:]), end], strict=False):
+        if start > first:
+            axes.axvline(start, color=_BACK_COLOUR, linewidth=0.7)
+        own = inches_wide(name, 9) / width + 0.02
+        left = min(max(((start + stop) / 2 - first) / (end - first) - own / 2, 0), max(1 - own, 0))
+        level = next(n for n in count() if not any(n == m and a < left + own and left < b for m, a, b in taken))
+        taken.append((level, left, left + own))
+        axes.annotate(
+            name,
+            (left + own / 2, 1),
+            (0, 3 + 12 * level),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha="center",
+            size=9,
+            parse_math=False,
+        )

@@ -62,6 +62,7 @@ _SYMBOLS = {
     "seq": (_BOX + "M-18 31H18M12 27L18 31L12 35", "SEQ"),
     "mutex": (_BOX, "MUTEX"),
     "delay": (_DELAY, "DELAY"),
+    "during": (_BOX, "DURING"),
     **{kind: (_DEPENDENCY, kind.upper()) for kind in ("fdep", "pdep", "rdep")},
 }
 
@@ -153,13 +154,14 @@ def tree_svg(tree: Tree) -> str:
 
 
 def legend(tree: Tree) -> list[str]:
-    """What the marks of monitors mean, as far as the drawing has them."""
+    """What the marks of monitors mean, as far as the drawing has them; and the mission phases."""
     texts = {
         _BELL: "A bell marks an element that a prompt monitor watches.",
         _CLOCK: "A clock marks an element that only slow monitors watch.",
     }
     marks = {_alarm_mark(monitors) for monitors in tree.alarms.values()}
-    return [text for mark, text in texts.items() if mark in marks]
+    phases = ", then ".join(f"{name} for {units.text(time, 'time', tree.has_units, 4)}" for name, time in tree.phases)
+    return [text for mark, text in texts.items() if mark in marks] + [f"Mission phases: {phases}."] * bool(phases)
 
 
 def _alarm_mark(monitors: tuple[Monitor, ...]) -> str:
@@ -333,6 +335,7 @@ def parameters(element: Element, has_units: bool) -> list[str]:
         *[f"dorm = {element.dormancy:.4g}"] * (element.dormancy != 1 and not element.redrawn),
         *[f"repair = {rate(element.repair)}"] * (element.repair > 0 and not element.restarts),
         *(f"{'restart' if alarms else 'repair'} = {rate(own)}" for own, alarms in element.restarts),
+        *(f"\u00d7{factor:.4g} in {phase}" for phase, factor in element.stress),
     ]
 
 
@@ -345,6 +348,8 @@ def _tooltip(tree: Tree, element: Element) -> str:
         lines.append(f"bears a failure for {text(element.time, 'time')}, in {counted(element.phases, 'phase')}")
     if isinstance(element, Gate) and element.switch:
         lines.append(f"takes {text(element.switch, 'time')} to switch, and counts as failed meanwhile")
+    if isinstance(element, Gate) and element.during:
+        lines.append(f"needs its input in {', '.join(element.during)}")
     for rate, alarms in element.restarts if isinstance(element, Event) else ():
         lines += [f"restarts at rate {text(rate, 'rate')} on the alarm of {' and of '.join(alarms)}"] * bool(alarms)
     for monitor in tree.alarms.get(element.name, ()):
@@ -399,6 +404,9 @@ def _symbol(tree: Tree, node: _Node, box: float, step: float, shared: bool) -> s
     if isinstance(element, Gate) and element.switch and node.inputs:
         label = f"switch {units.text(element.switch, 'time', tree.has_units, 3)}"
         shapes.append(_text(4, top + _SYMBOL + 13, label, f'{small} text-anchor="start"'))
+    if isinstance(element, Gate) and element.during and node.inputs:
+        for index, line in enumerate(textwrap.wrap(", ".join(element.during), 12, max_lines=3, placeholder=" \u2026")):
+            shapes.append(_text(4, top + _SYMBOL + 12 + 11 * index, line, f'{small} text-anchor="start"'))
     if name in tree.alarms:
         mark = _alarm_mark(tree.alarms[name])
         shapes.append(f'<path class="alarm" transform="translate(-41 {top - 5:.0f})" d="{mark}" fill="#fff"/>')

@@ -17,6 +17,7 @@ from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.objectives import objectives_of
 from nddft.evaluation.objectives.constraints import Constraints
 from nddft.evaluation.objectives.objective import Objective
+from nddft.evaluation.phase_figures import with_phases
 from nddft.evaluation.switches import with_switches
 from nddft.explanation.explain import explained
 from nddft.limits import thresholds
@@ -52,6 +53,14 @@ def _counting_switches(evaluator: Evaluator, objective: Objective, result: Synth
     return replace(result, strategy=replace(strategy, record={**strategy.record, "figures": result.recorded}))
 
 
+def _by_phase(evaluator: Evaluator, objective: Objective, result: Synthesis, budget: Budget) -> Synthesis:
+    """With the figures of each mission phase, for the strategy and for fixed order."""
+    notes, time = list(result.warnings), objective.mission_time
+    figures = with_phases(Evaluation(evaluator, result.strategy), result.figures, time, notes, budget)
+    fixed_order = with_phases(Evaluation(evaluator), result.fixed_order, time, notes, budget)
+    return replace(result, figures=figures, fixed_order=fixed_order, warnings=tuple(notes))
+
+
 def synthesize_and_compare(
     evaluator: Evaluator, objective: Objective, budget: Budget, tolerance: float, form: str = "auto"
 ) -> Synthesis:
@@ -59,6 +68,7 @@ def synthesize_and_compare(
     model, asked = evaluator.model, objective.constraints
     result = constrained(evaluator, objective, budget, tolerance, form)
     result = _counting_switches(evaluator, objective, result, budget) if result.monitored else result
+    result = _by_phase(evaluator, objective, result, budget) if model.tree.phases else result
     notes = lost_tolerance(evaluator, objective, result.strategy, budget)
     gives_up, prices = giving_up_on_purpose(result.strategy), list(result.prices)
     if result.sizes["model_states"] <= thresholds.PRICED_STATES and not asked.names:

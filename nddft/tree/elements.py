@@ -115,7 +115,7 @@ class Event(Coupled):
         if self.phases > 1 or self.restarts or (self.law and self.repair) or self.name in relations.sensitive:
             return (self.name,)
         has_history = self.failed and (self.repair or self.probability != 1)
-        return (self.name,) if has_history or (self.stress and self.rate) else ()
+        return (self.name,) if has_history or (self.stress and self.repair) else ()
 
 
 @dataclass(frozen=True, slots=True)

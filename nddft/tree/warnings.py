@@ -24,6 +24,7 @@ def warnings(tree: Tree) -> tuple[str, ...]:
         _spares_kept_active,
         _never_restored,
         _drawn_once,
+        _harmless_last_phase,
         uncalled_spares,
         unbridged_monitors,
         unbridged_switches,
@@ -90,6 +91,25 @@ def _drawn_once(structure: Structure) -> Iterator[tuple[str, str]]:
     if names := [name for name in once if name in standby]:
         text = f"prob of {listed(names)} is drawn only once, though repair lets the standby start many times"
         yield names[0], f"{text}. For a chance of failing at each start, write demand= in place of prob="
+
+
+def _harmless_last_phase(structure: Structure) -> Iterator[tuple[str, str]]:
+    """A system that is whole when such a phase begins lasts for ever."""
+    tree = structure.tree
+    if not tree.phases:
+        return
+    last = tree.phases[-1].name
+    failing = {name for dependency in tree.dependencies if dependency.kind != "rdep" for name in dependency.dependents}
+    failing |= {event.name for event in tree.events if event.probability or event.rate * event.factor_in(last)}
+    for gate in map(tree.__getitem__, tree.bottom_up):
+        needed = gate.needed or 1 if isinstance(gate, Gate) else 1
+        if sum(name in failing for name in operands(gate)) >= needed and last in (
+            getattr(gate, "during", ()) or [last]
+        ):
+            failing.add(gate.name)
+    if tree.top not in failing:
+        text = f'nothing that is needed can fail in the last phase, "{last}", which goes on for ever'
+        yield last, f"{text}. So the MTTF is infinite, if that phase can be reached"
 
 
 def _never_restored(structure: Structure) -> Iterator[tuple[str, str]]:

@@ -25,8 +25,6 @@ def assert_figures(found, expected):
 
 @pytest.mark.parametrize("case", reference_cases(*FILES))
 def test_fixed_order_and_stored_strategies_have_the_reference_figures(case, tmp_path):
-    if "ccf=" in case["galileo"] or "duty=" in case["galileo"]:
-        pytest.skip("a shorthand")
     tree, time = nddft.loads(case["galileo"]), case["mission_time"]
     assert_figures(nddft.analyze(tree, time).fixed_order, case["fixed_order"])
     for stored in case.get("strategies", ()):
