@@ -3,6 +3,7 @@
 import argparse
 import textwrap
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from nddft import units
@@ -43,8 +44,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=RANGE",
-        help="NAME is a parameter, an event, EVENT.repair, EVENT.dorm, or a pattern with *. RANGE is x3 (from a third "
-        "to three times), LOW:HIGH, either with :COUNT and :lin after it, or A,B,C; values may have units. "
+        help="NAME is a parameter, a phase, an event, EVENT.repair, EVENT.dorm, or a pattern with *. RANGE is x3 "
+        "(from a third to three times), LOW:HIGH, either with :COUNT and :lin after it, or A,B,C; values may have "
+        "units. "
         f"May be repeated (default: {_SAMPLES} samples of '{_EVERY_RATE}')",
     )
     parser.add_argument("--samples", type=int, metavar="N", help="draw N random points instead of a grid")
@@ -83,7 +85,8 @@ def run(options: argparse.Namespace, console: Console) -> None:
     if samples is None and options.seed:
         raise InputError("--seed is for random points; add --samples N")
     points = space.grid() if samples is None else space.samples(samples, options.seed)
-    question = Question(shared.objective(options, space.tree), options.tolerance)
+    follows = options.mission_time is None and space.may_move_the_end
+    question = Question(replace(shared.objective(options, space.tree), follows_phases=follows), options.tolerance)
     jobs, limits = _limits(options, budget)
     folder = None if options.save_strategies is None else output_folder(options.save_strategies)
     journal = Journal(Path(f"{options.output[0]}.partial")) if outputs else None

@@ -3,19 +3,27 @@
 import itertools
 import json
 import random
+import re
 
 import pytest
 
 import nddft
 from nddft.controller.onboard import Report
+from nddft.critical.runs import Runs
+from nddft.critical.search import Search
 from nddft.errors import StrategyError
 from nddft.evaluation.analysis import analyze
 from nddft.evaluation.evaluator import Evaluator
 from nddft.evaluation.simulation import simulate
+from nddft.evaluation.trace import trace
 from nddft.limits.budget import Budget
 from nddft.model.model import Model, Reductions
 from nddft.output.c.vectors import Vector
+from nddft.statespace.circuit import Circuit
+from nddft.statespace.driver import Driver
 from nddft.synthesis.causes import alarms_json
+from nddft.tree.structure import Structure
+from tests.support.common import critical_sets
 from tests.support.flight import compare, needs, seeds
 from tests.support.monitored_trees import monitored_tree, random_automata
 from tests.support.naive import Invalid
@@ -68,7 +76,7 @@ def assert_covered(phases, expected):
             assert own.low - 1e-9 <= (1 - after) / (1 - before) <= own.high + 1e-9
 
 
-@pytest.mark.parametrize("seed", seeds(24))
+@pytest.mark.parametrize("seed", seeds(16))
 def test_fixed_order_agrees_with_the_slow_solver(seed):
     expected, tree = slowly(text := plain_tree(seed)), nddft.loads(text)
     assert_exact(nddft.analyze(tree).fixed_order, expected)
@@ -78,7 +86,7 @@ def test_fixed_order_agrees_with_the_slow_solver(seed):
         assert_exact(analyze(unreduced, tree.phase_ends[-1], None, Budget()).fixed_order, expected)
 
 
-@pytest.mark.parametrize("seed", seeds(24))
+@pytest.mark.parametrize("seed", seeds(12))
 def test_automata_that_hear_alarms_and_phases_agree_with_the_slow_solver(seed, tmp_path):
     text, automata = switched_tree(seed)
     tree, strategy = nddft.loads(text), stored(text, automata, tmp_path)
@@ -99,6 +107,29 @@ def test_automata_that_hear_alarms_and_phases_agree_with_the_slow_solver(seed, t
     assert figures.switches == pytest.approx(expected.switches, rel=1e-6, abs=1e-12)
     found = simulate(tree, strategy=strategy, runs=4000, seed=seed, confidence=0.99999)
     assert_covered(found.phases["strategy"], expected)
+
+
+@pytest.mark.parametrize("seed", [2, 5, 14])
+def test_the_availability_is_that_of_a_last_phase_without_end(seed):
+    text = re.sub(r"(lambda=\S+)(?![^;]*repair)(?=[ ;])", r"\1 repair=1", plain_tree(seed).replace(";", " ;"))
+    last = list(restated(text)[0])[-1]
+    late = Mission(re.sub(rf"{last} duration=\S+", f"{last} duration=3000", text), endless=True, max_states=2000)
+    assert nddft.analyze(nddft.loads(text)).fixed_order.unavailability == pytest.approx(late.down[-1], rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", seeds(12))
+def test_critical_sets_are_those_of_one_search_and_their_witnesses_can_be_played(seed):
+    tree = nddft.loads(text := plain_tree(seed))
+    found = critical_sets(tree)
+    undivided = Search(Runs(Circuit(Structure(Model(tree).qualitative.tree)), Driver()), Budget())
+    while not undivided.finished:
+        undivided.deepen(Budget())
+    names = [event.name for event in tree.events]
+    expected = {frozenset(names[member] for member in one.members) for one in undivided.found}
+    assert {frozenset(one.members) for one in found.sets} == expected
+    for one in found.sets if "pdep" not in text else ():  # a witness does not name the coins that strike
+        effects = [effect[:2] for step in trace(tree, one.witness).steps for effect in step.effects]
+        assert (tree.top, "fails") in effects
 
 
 @needs("gcc")

@@ -16,7 +16,9 @@ from nddft.evaluation.witness import ENDLESS, SIGNS
 from nddft.output import js
 from nddft.output.report.page import _tree_json
 from nddft.statespace.circuit import Circuit
+from nddft.statespace.mechanisms.phases import Phases
 from nddft.tree.structure import Structure
+from tests.analysis.test_phase_properties import plain_tree, stored, switched_tree
 from tests.monitored.strategies import procedure_for, random_strategy
 from tests.support.flight import made
 from tests.support.monitored_trees import delayed_tree, monitored_tree, with_switching
@@ -36,6 +38,7 @@ WALK = """([tree, strategy, chosen, picks]) => {
     for (const name of mission.alarms?.keys() ?? []) all.push({ name, report: true });
     for (const name of mission.using.keys()) if (mission.alarms) all.push({ name, switched: true });
     if (mission.alarms) all.push({ timeout: true });
+    for (const name of tree.phases) all.push({ name, phase: true });
     const moves = all.filter((move) => !mission.obstacle(move));
     possible.push(moves.map(word));
     if (!moves.length) break;
@@ -67,7 +70,7 @@ class Reference(_Player):
         """A delay gate that only gives steps back is no move."""
         c, rates = self.circuit, self.rates(self.frame)[:, 0]
         return ["@"] * bool(self.running(self.frame) and not self.fault) + [
-            SIGNS.get(effect, "") + name
+            SIGNS.get(effect, "") + (name or c[Phases].names[c[Phases].current(self.frame)[0] + 1])
             for (name, effect), rate in zip(c.clocks, rates[: len(c.clocks)], strict=True)
             if rate and not self.fault and (effect != "runs" or self.frame.failed[c.gates[name].inputs].any())
         ]
@@ -230,3 +233,12 @@ def test_delay_gates_without_monitors(player, form):
             continue
         seen += compare(player, tree, strategy, seed)
     assert min(seen["runs out"], seen["claims"]) > 3
+
+
+def test_trees_with_mission_phases(player, tmp_path):
+    seen = Counter()
+    for seed in SEEDS[:8]:
+        seen += compare(player, nddft.loads(plain_tree(seed)), None, seed, runs=2)
+        text, automata = switched_tree(seed)
+        seen += compare(player, nddft.loads(text), stored(text, automata, tmp_path), seed, valid=False, runs=2)
+    assert seen["begins"] > 20

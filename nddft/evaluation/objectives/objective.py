@@ -28,12 +28,14 @@ class Objective(ABC):
     The `constraints` limit which strategies compete. They do not change what the figure is.
     If the tree `has_units`, so have the times in the objective's words.
     The mission time counts from launch, and all figures from the time `start`.
+    In a study of trees whose phases differ in length, the mission time may be one that `follows_phases`.
     """
 
     mission_time: float | None = None
     constraints: Constraints = field(default=FREE, compare=False)
     has_units: bool = field(default=False, compare=False)
     start: float = 0.0
+    follows_phases: bool = field(default=False, compare=False)
 
     name: ClassVar[str]  # as in --objective
     figure: ClassVar[str]  # as in `Figures`
@@ -68,6 +70,8 @@ class Objective(ABC):
     @property
     def when(self) -> str:
         """The `moment` in words and since launch, to follow "at" or "up to"."""
+        if self.follows_phases:
+            return "the mission's end"
         return units.text(self.start + self.moment, "time", self.has_units)
 
     def scale(self, *figures: float | None) -> units.Scale:

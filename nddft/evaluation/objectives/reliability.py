@@ -36,7 +36,7 @@ class Reliability(Objective):
 
     @property
     def goal(self) -> str:
-        return f"reliability at time {self.when}"
+        return f"reliability at {'time ' * (not self.follows_phases)}{self.when}"
 
     def of_system(self, system: System, lifetimes: Lifetimes, budget: Budget) -> float:
         return float(system.unreliability(lifetimes, np.array([self.moment]), budget)[0])

@@ -41,7 +41,11 @@ class Service(MTTF):
 
     @property
     def goal(self) -> str:  # type: ignore[override]
-        return f"the service up to time {self.when}" if self.mission_time else "the lifetime service"
+        return (
+            f"the service up to {'time ' * (not self.follows_phases)}{self.when}"
+            if self.mission_time
+            else "the lifetime service"
+        )
 
     def of_system(self, system: System, lifetimes: Lifetimes, budget: Budget) -> float:
         return system.worth and system.worth * system.mean_time(lifetimes, budget, self.moment)

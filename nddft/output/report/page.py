@@ -99,6 +99,9 @@ def _tree_json(tree: Tree) -> dict[str, Any]:
         "restrictions": [[r.kind, r.inputs, r.acts_on(structure)] for r in tree.restrictions],
         "activators": [[name, structure.activators[name]] for name in switched],
         "monitors": [[m.name, m.watched, m.rate, m.coverage] for m in tree.monitors],
+        "phases": [phase.name for phase in tree.phases],
+        "during": [[gate.name, gate.during] for gate in tree.gates if gate.during],
+        "resting": [[event.name, phase] for event in tree.events for phase, factor in event.stress if not factor],
         "switching": [gate.name for gate in tree.spare_gates if gate.switch],
         "alarms": [[name, sorted(tree.beneath([name]) & spares)] for name in tree.alarms],
     }

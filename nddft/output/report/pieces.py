@@ -36,7 +36,7 @@ def _inline(dot: str) -> Markup:
 def contents(tree: Tree) -> str:
     """What a tree holds, in a few words."""
     counts: dict[str, Sized] = {"event": tree.events, "gate": tree.gates, "restriction": tree.restrictions}
-    counts |= {"monitor": tree.monitors, "service": tree.services}
+    counts |= {"monitor": tree.monitors, "service": tree.services, "mission phase": tree.phases}
     found = [counted(len(elements), noun) for noun, elements in counts.items() if elements]
     if count := len(tree.dependencies):
         found.append("1 dependency" if count == 1 else f"{count:,} dependencies")

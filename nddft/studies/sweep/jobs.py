@@ -89,10 +89,18 @@ class Job:
     best: Outcome | None = None
 
     @property
+    def goal(self) -> Objective:
+        """The question's, with this tree's own mission time if that is to follow the phases."""
+        goal = self.question.goal
+        return (
+            replace(goal, mission_time=self.tree.phase_ends[-1], follows_phases=False) if goal.follows_phases else goal
+        )
+
+    @property
     def key(self) -> str:
         """Equal for jobs that ask the same, within whichever limits."""
         own = digest(self.strategy) if self.strategy else self.explain
-        goal = self.question.goal
+        goal = self.goal
         question = goal.name, goal.mission_time, self.question.tolerance, *goal.constraints.names
         if self.best and self.best.strategy:
             own = f"{own} {digest(self.best.strategy)} {self.best.figure}"
@@ -104,7 +112,7 @@ def perform(job: Job) -> Outcome:
     try:
         if job.version != __version__:
             raise InputError(f"a worker has nddft {__version__}, not {job.version}; install the same everywhere")
-        goal, budget = job.question.goal, Budget.of(*job.limits[:3], None, job.limits.precision)
+        goal, budget = job.goal, Budget.of(*job.limits[:3], None, job.limits.precision)
         effort = 1.0 if budget.precision else _EFFORT
         evaluator, notes = Evaluator(Model(job.tree), goal.moment), list[str]()
         if job.strategy:

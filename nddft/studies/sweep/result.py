@@ -141,7 +141,7 @@ class Sweep:
         }
         return {
             "objective": self.question.goal.name,
-            "mission_time": self.question.goal.mission_time,
+            "mission_time": None if self.question.goal.follows_phases else self.question.goal.mission_time,
             "figure": self.question.goal.figure,
             "points": [entry(row) for row in self.rows],
             "changes": [{"from": c.before, "to": c.after, "between": [c.low, c.high]} for c in self.changes],

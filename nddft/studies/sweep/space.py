@@ -16,6 +16,7 @@ from nddft.errors import InputError, listed, suggestion
 from nddft.formats.arithmetic import checked, evaluate
 from nddft.formats.slips import in_hours
 from nddft.tree.elements import Event
+from nddft.tree.phases import Phase
 from nddft.tree.tree import Tree
 
 MAX_POINTS = 100_000
@@ -31,9 +32,10 @@ Point = tuple[float, ...]
 
 @dataclass(frozen=True, slots=True)
 class Axis:
-    """A parameter, or the `attribute` of an `event`. On a grid it takes `values`.
+    """A parameter, the `attribute` of an `event`, or the duration of the mission `phase` of its name.
 
-    Samples are drawn from these if they are `listed`, else from between the first and the last.
+    On a grid it takes `values`. Samples are drawn from these if they are `listed`, else from between the first and
+    the last.
     """
 
     name: str
@@ -44,6 +46,7 @@ class Axis:
     event: str | None = None
     attribute: str = ""
     kind: units.Kind | None = None  # of its unit, if that is known
+    phase: bool = False
 
     @property
     def scale(self) -> units.Scale:
@@ -98,12 +101,21 @@ class Space:
             if name in varied:
                 axes[None, name] = varied[name]
                 continue
+            if name in (durations := dict(tree.phases)):
+                axis = Axis(name, durations[name], kind="time" if tree.has_units else None, phase=True)
+                axes[None, name] = _spanned(axis, request)
+                continue
             for axis in _of_events(tree, name, parameters, request):
                 axes[_varied_together(tree, axis)[0], axis.attribute] = _spanned(axis, request)
         tree = _with_notes_on_groups(tree, [axis for axis in axes.values() if axis.event is not None])
         tree = in_hours(tree, "--vary") if any(axis.kind for axis in axes.values()) else tree
         found = (replace(a, kind="rate") if tree.has_units and a.attribute in _RATES else a for a in axes.values())
         return cls(tree, build, tuple(found), assumed)
+
+    @property
+    def may_move_the_end(self) -> bool:
+        """Whether the mission phases may end at another time from point to point."""
+        return bool(self.tree.phases) and any(axis.event is None for axis in self.axes)
 
     def grid(self) -> list[Point]:
         if math.prod(len(axis.values) for axis in self.axes) > MAX_POINTS:
@@ -119,7 +131,9 @@ class Space:
 
     def tree_at(self, point: Point) -> Tree:
         settings = dict(zip(self.axes, point, strict=True))
-        parameters = {a.name: units.of_kind(value, a.kind) for a, value in settings.items() if a.event is None}
+        parameters = {
+            a.name: units.of_kind(value, a.kind) for a, value in settings.items() if a.event is None and not a.phase
+        }
         tree = self.build(parameters) if parameters else self.tree
         events, shorthands = _as_written(tree), tree.valid_shorthands
         for axis, value in settings.items():
@@ -128,7 +142,9 @@ class Space:
         shorthands = replace(shorthands, written={name: events[name] for name in shorthands.written})
         events |= shorthands.meant()
         elements = tuple(events.get(e.name, e) for e in tree.elements)
-        return replace(tree, elements=elements, places={}, notes=(), shorthands=shorthands)
+        durations = dict(tree.phases) | {axis.name: value for axis, value in settings.items() if axis.phase}
+        phases = tuple(Phase(*own) for own in durations.items())
+        return replace(tree, elements=elements, phases=phases, places={}, notes=(), shorthands=shorthands)
 
 
 def _as_written(tree: Tree) -> dict[str, Event]:
@@ -189,7 +205,7 @@ def _of_events(tree: Tree, pattern: str, parameters: Collection[str], request: s
             raise _refusal(request, f'"{stem}" is a common cause; vary a member, or write its factor as a parameter')
     fitting = (e for e in events.values() if fnmatchcase(e.name, stem) and _varies(e, _attribute(e, key)))
     if not (chosen := [events[stem]] if stem in events else list(fitting)):
-        advice = suggestion(stem, [*parameters, *events])
+        advice = suggestion(stem, [*parameters, *events, *dict(tree.phases)])
         raise _refusal(request, f"no parameter or basic event fits the name{'; ' * bool(advice)}{advice}")
     for event in chosen:
         attribute = _attribute(event, key)
@@ -222,6 +238,8 @@ def _bounds(axis: Axis, texts: Sequence[str]) -> tuple[Axis, list[float]]:
         raise InputError("give a unit to each value, all times or all rates, as in 100FIT:1000FIT")
     if kind and axis.event is not None:
         checked(max(values), "rate" if axis.attribute in _RATES else None, texts[-1], axis.name)
+    if kind and axis.phase:
+        checked(max(values), "time", texts[-1], axis.name)
     return replace(axis, kind=kind or axis.kind), list(map(float, values))
 
 

@@ -1,5 +1,6 @@
 // The whole tree under a strategy, or under fixed order if there is none, with the reader in place of chance.
 // A move is {name, repair}: an event fails or is repaired, or a delay gate runs out. monitors.js adds the alarms.
+// {name, phase: true}: that mission phase begins.
 
 class Mission extends Logic {
   /** `chosen` names the pdeps that strike, and the events with a probability that fail, whenever they are drawn. */
@@ -12,6 +13,8 @@ class Mission extends Logic {
     this.links = tree.dependencies.map(([name, kind, trigger, dependents, value]) => ({ name, kind, trigger, dependents, value }));
     this.delays = new Set(tree.gates.filter((gate) => gate.type === "delay").map((gate) => gate.name));
     this.chancy = [...this.events.values()].filter((event) => event.chance !== null);
+    this.phase = tree.phases[0];
+    this.during = new Map(tree.during); // per during gate, its phases
     this.drawn = new Set();
     this.tossed = new Map(); // per pdep whose trigger is failed: whether it struck
     this.guards = new Map();
@@ -28,20 +31,30 @@ class Mission extends Logic {
   /** For a subclass to set itself up before the instant at time 0. */
   prepare() {}
 
+  /** Whether the gate lets its input count now. Only a during gate may not. */
+  needs(gate) {
+    return this.during.get(gate)?.includes(this.phase) ?? true;
+  }
+
+  fails(gate, failed) {
+    return gate.type === "during" ? failed.has(gate.inputs[0]) && this.needs(gate.name) : super.fails(gate, failed);
+  }
+
   dormant() {
     const dormant = new Set();
     for (const [name, gates] of this.tree.activators) {
-      const passes = (gate) => !dormant.has(gate) && (!this.using.has(gate) || this.using.get(gate) === name);
+      const passes = (gate) => !dormant.has(gate) && this.needs(gate) && (!this.using.has(gate) || this.using.get(gate) === name);
       if (!gates.some(passes)) dormant.add(name);
     }
     return dormant;
   }
 
   /** Why the move cannot happen now; null if it can. */
-  obstacle({ name, repair }) {
+  obstacle({ name, repair, phase }) {
     const event = this.events.get(name);
     const acting = this.links.filter((link) => link.dependents.includes(name) && this.fires(link));
     if (this.fault !== null) return "the strategy has made an invalid action";
+    if (phase) return this.tree.phases[this.tree.phases.indexOf(this.phase) + 1] === name ? null : "it is not the next phase";
     if (this.failed.has(name) !== repair) return repair ? "it has not failed" : "it has failed already";
     if (this.delays.has(name)) {
       if (repair) return "it is restored when its inputs work again";
@@ -52,14 +65,25 @@ class Mission extends Logic {
       return acting.some((link) => link.kind !== "rdep") ? "a dependency is forcing it" : null;
     }
     if (!event.rate || acting.some((link) => link.kind === "rdep" && !link.value)) return "its rate is 0";
+    if (this.tree.resting.some(([own, when]) => own === name && when === this.phase)) return "its rate is 0 in this phase";
     if (!event.dormancy && this.dormant().has(name)) return "it is a cold spare, and dormant";
     if (this.isBlocked(name)) return "a seq or mutex blocks it";
     return this.isBlocked(name, true) ? "it is transient, and would not bring the top event at once" : null;
   }
 
   play(move) {
-    this.flip(move.name);
+    if (move.phase) this.phase = move.name;
+    else this.flip(move.name);
     this.runInstant(move);
+  }
+
+  /** The report of a new phase comes before anything spreads. It gives no gate a turn. */
+  hearPhase(name) {
+    for (const machine of (this.machines ?? []).filter(({ events }) => events.has(name))) {
+      const { actions, rows } = machine.react([name], []);
+      this.step.rows.push(...rows);
+      if (actions.length) this.fault = `the start of ${name} gives ${actions[0].gate} no turn`;
+    }
   }
 
   flip(name) {
@@ -96,6 +120,10 @@ class Mission extends Logic {
   runInstant(move) {
     this.step = { move, effects: [], rows: [] };
     this.note(move);
+    if (move?.phase) {
+      this.step.effects.push({ element: move.name, what: "begins" });
+      this.hearPhase(move.name);
+    }
     while (this.fault === null) {
       this.spread();
       if (this.tossOrDraw()) continue;

@@ -116,6 +116,11 @@ class MonitoredMission extends Mission {
     for (const { overlooks } of this.monitors) for (const name of overlooks.keys()) if (this.events.has(name) && !this.failed.has(name)) overlooks.delete(name);
   }
 
+  hearPhase(name) {
+    this.reply = this.interpreter.hear([name], []);
+    this.answer(this.failed);
+  }
+
   /** No failure is reported as such. */
   report() {
     this.unreported.clear();

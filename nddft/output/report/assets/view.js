@@ -29,7 +29,8 @@ function timeText(time) {
 const titleOf = (table) => parts[table].querySelector("summary").firstChild.textContent.replace(/, (starting in|when) [^,]*$/, "").trim();
 const stateName = (table, state) => data.strategy.automata[table].state_names?.[state] ?? state;
 
-function refusal({ name, repair, report, switched, timeout }, obstacle) {
+function refusal({ name, repair, report, switched, timeout, phase }, obstacle) {
+  if (phase) return `${name} cannot begin: ${obstacle}.`;
   if (timeout) return `No timeout can run out: ${obstacle}.`;
   if (switched) return `${name} cannot end a switch: ${obstacle}.`;
   const verb = report ? "be reported" : repair ? "be repaired" : mission.delays.has(name) ? "run out" : "fail";
@@ -98,11 +99,12 @@ function showTree() {
   }
   const down = mission.failed.has(data.tree.top);
   const verdict = down ? `The top event, ${data.tree.top}, has occurred.` : "The system works.";
-  $("verdict").textContent = mission.fault === null ? verdict : `The strategy is invalid here: ${mission.fault}.`;
+  const phase = mission.phase === undefined ? "" : ` The phase is ${mission.phase}.`;
+  $("verdict").textContent = mission.fault === null ? verdict + phase : `The strategy is invalid here: ${mission.fault}.`;
   $("verdict").className = down || mission.fault !== null ? "failed" : "";
 }
 
-/** The alarms, and what else the reader decides besides failures: reports, timeouts, delays, switches, and what monitors overlook. */
+/** The alarms, and what else the reader decides besides failures: reports, timeouts, delays, switches, phases, and what monitors overlook. */
 function showWaiting() {
   const offer = (text, move) => {
     if (mission.obstacle(move)) return [];
@@ -131,6 +133,7 @@ function showWaiting() {
   });
   const delays = [...mission.delays].flatMap((name) => offer(`Let ${name} run out`, { name, repair: false }));
   for (const name of mission.switching ?? []) delays.push(...offer(`Let ${name} end its switch`, { name, switched: true }));
+  for (const name of data.tree.phases) delays.push(...offer(`Let ${name} begin`, { name, phase: true }));
   const boxes = (mission.monitors ?? []).filter(({ coverage }) => coverage > 0 && coverage < 1).map(({ name }) => {
     const [label, box] = [make("label"), Object.assign(make("input"), { type: "checkbox", checked: mission.chosen.has(name) })];
     box.addEventListener("change", () => toggle(name));
