@@ -102,8 +102,9 @@ def _phased_lifetime(space: StateSpace, budget: Budget) -> Lifetime:
     from nddft.evaluation.phased import PhasedLifetime, in_turn, stays_down  # this imports SciPy
 
     circuit, changes, cut = space.circuit, space.circuit.tree.phase_ends[:-1], stages(space)
-    parts = [_stationary_lifetime(own, circuit) for own, _ in in_turn(cut, changes, budget)]
-    return PhasedLifetime(parts, changes, is_final=circuit.absorbing or stays_down(cut))
+    passages = list(in_turn(cut, changes, budget))
+    parts, uptimes = [_stationary_lifetime(own.stage, circuit) for own in passages], [own.uptime for own in passages]
+    return PhasedLifetime(parts, changes, is_final=circuit.absorbing or stays_down(cut), uptimes=uptimes)
 
 
 @contextmanager

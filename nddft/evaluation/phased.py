@@ -6,6 +6,7 @@ solvers of the single phases know nothing of the others.
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,18 +20,27 @@ from nddft.statespace.stages import Stage
 from nddft.tree.phases import ON_A_CHANGE
 
 
-def in_turn(stages: Sequence[Stage], changes: Sequence[float], budget: Budget) -> Iterator[tuple[Stage, Floats]]:
-    """Yield each stage as it is entered, with the chance of each of its states at its end; for the last, with zeros.
+class Passage(NamedTuple):
+    """A stage as it is entered, the chance of each of its states `at_end`, and the mean time that counts until then."""
+
+    stage: Stage
+    at_end: Floats
+    uptime: float
+
+
+def in_turn(stages: Sequence[Stage], changes: Sequence[float], budget: Budget) -> Iterator[Passage]:
+    """Yield the passage through each stage. That through the last has no end, and so has zeros.
 
     The stages follow each other at the times of the `changes`. Each choice in them takes its first edge.
     """
     stage = stages[0]
     for following, duration in zip(stages[1:], np.diff([0, *changes]).tolist(), strict=True):
         cyclic, at_end = CyclicModel(stage.model, stage.down), np.zeros(len(stage.states))
-        at_end[cyclic.resting] = distribution_after(*cyclic.chain(cyclic.fixed_order), duration, budget)
-        yield stage, at_end
+        rates, start = cyclic.chain(cyclic.fixed_order)
+        at_end[cyclic.resting], uptime = distribution_after(rates, start, cyclic.up, duration, budget)
+        yield Passage(stage, at_end, uptime)
         stage = following.entered(stage.handed_on(at_end, following))
-    yield stage, np.zeros(len(stage.states))
+    yield Passage(stage, np.zeros(len(stage.states)), 0.0)
 
 
 def stays_down(stages: Sequence[Stage]) -> bool:
@@ -50,13 +60,16 @@ class PhasedLifetime(Lifetime):
     """`parts` has a lifetime for each phase, counted from its start. The last goes on for ever.
 
     The curve may jump at a change of phase. Its value at that time is the one from before the change.
+    `uptimes` are the mean times of the whole phases, as far as they are known already.
     """
 
-    def __init__(self, parts: Sequence[Lifetime], changes: Sequence[float], *, is_final: bool) -> None:
+    def __init__(
+        self, parts: Sequence[Lifetime], changes: Sequence[float], *, is_final: bool, uptimes: Sequence[float] = ()
+    ) -> None:
         super().__init__()
         self.parts, self._changes, self._is_final = parts, tuple(changes), is_final
         self._starts = (0.0, *changes)
-        self._means: dict[float, float] = {}
+        self._means = dict(zip(zip(self._starts, changes, strict=False), uptimes, strict=False))  # by start and end
 
     @property
     def states(self) -> int:
@@ -106,12 +119,13 @@ class PhasedLifetime(Lifetime):
         return last if last == math.inf else last + self.mean_time_until(self._starts[-1], budget)
 
     def mean_time_until(self, end: float, budget: Budget) -> float:
-        if end not in self._means:
-            spans = zip(self.parts, self._starts, [*self._changes, math.inf], strict=True)
-            self._means[end] = sum(
-                part.mean_time_until(min(end, stop) - start, budget) for part, start, stop in spans if start < end
-            )
-        return self._means[end]
+        total = 0.0
+        for part, start, stop in zip(self.parts, self._starts, [*self._changes, math.inf], strict=True):
+            if start < (stop := min(stop, end)):
+                if (start, stop) not in self._means:
+                    self._means[start, stop] = part.mean_time_until(stop - start, budget)
+                total += self._means[start, stop]
+        return total
 
     def in_the_end(self, budget: Budget) -> tuple[float, float]:
         return self.parts[-1].in_the_end(budget)

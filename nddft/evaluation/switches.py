@@ -192,7 +192,7 @@ class _Count(NamedTuple):
             return float(at_start)
 
         at_start = counts.at_start + per_instant(cut[0])
-        for time, (_, at_end), ending, following in zip(
+        for time, (_, at_end, _), ending, following in zip(
             changes, in_turn(cut, changes, budget), cut, cut[1:], strict=False
         ):
             for down in (False, True):
@@ -215,7 +215,7 @@ def _earning(space: StateSpace, budget: Budget) -> Lifetime:
     if space.circuit.absorbing:
         return whole_lifetime(space.circuit.structure, space, budget)
     changes = space.circuit.tree.phase_ends[:-1]
-    models = (stage.model for stage, _ in in_turn(stages(space), changes, budget))
+    models = (passage.stage.model for passage in in_turn(stages(space), changes, budget))
     parts = [RepairLifetime(CyclicModel(m, np.arange(m.states) == FAILED_STATE), None, absorbing=True) for m in models]
     return PhasedLifetime(parts, changes, is_final=True) if changes else parts[0]
 

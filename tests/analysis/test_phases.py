@@ -109,9 +109,9 @@ def test_a_part_wears_by_its_own_time():
 
 
 def test_phases_that_change_nothing_leave_a_stiff_chain_its_figures():
-    """Six units with quick repair are too many for squaring, and too stiff to be followed jump by jump."""
-    units = "".join(f"U{n} lambda={1 + n}e-3 phases=3 repair={100 + n};" for n in range(6))
-    plain = f"toplevel T; T 4of6 {' '.join(f'U{n}' for n in range(6))}; {units}"
+    """Its 1,000 states are too many for squaring, and too stiff to be followed jump by jump."""
+    units = "".join(f"U{n} lambda={1 + n}e-2 phases=9 repair={100 + n};" for n in range(3))
+    plain = f"toplevel T; T and U0 U1 U2; {units}"
     phased = plain.replace("toplevel T;", "toplevel G; G during T One Two; One duration=4e4; Two duration=9e4;")
     expected, found = (nddft.analyze(nddft.loads(text), 1.3e5).fixed_order for text in (plain, phased))
     assert 0 < found.unreliability == close(expected.unreliability) and not found.simulated
@@ -132,8 +132,9 @@ def test_importance_sampling_finds_a_loss_in_a_short_launch():
 
 def test_phases_are_simulated_beside_the_exact_rest():
     tree = nddft.load(EXAMPLES / "satellite_phased.dft")
-    exact, found = (nddft.analyze(tree, **more).fixed_order for more in ({}, {"max_states": 20, "precision": 0.03}))
+    exact, found = (nddft.analyze(tree, **more).fixed_order for more in ({}, {"max_states": 12, "precision": 0.03}))
     assert found.phases[-1].unreliability == found.unreliability
+    assert "simulation" in found.methods["unreliability"] and "Markov chain" in found.methods["unreliability"]
     for own, expected in zip(found.phases, exact.phases, strict=True):
         assert own.to_json()["simulated"] == ["unreliability", "success"]
         assert own.unreliability == close(expected.unreliability, rel=0.1)

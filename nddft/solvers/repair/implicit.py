@@ -24,7 +24,7 @@ _FEWEST_STEPS, _FEWEST_DOUBLINGS, _MOST_DOUBLINGS = 16, 3, 8
 # Two extrapolations in a row must agree to this share of the figure, or to the second share of the largest figure.
 _AGREEMENT, _UNSEEN = 1e-8, 1e-25
 # The chance of a single state need not be known more closely than this.
-_NO_CHANCE = 1e-22
+_NO_CHANCE = 1e-24
 # The factors of a chain fill up where its states all reach each other, so no more than so many may.
 _MOST_CONNECTED_STATES = 8_000
 # Where no more than so many do, the chain is nearly acyclic, and in its own order the factors hardly fill up at all.

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.sparse import diags_array
+from scipy.sparse import block_array, csr_array, diags_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.special import gammaln, pdtrc, xlogy
 
@@ -16,6 +16,8 @@ from nddft.solvers.repair.implicit import extrapolated, extrapolated_distributio
 _SERIES_TERMS = 40
 _BLOCK = 64
 _ROUNDING = 1e-16
+# The share of a distribution that may be taken from it to measure a time.
+_LEAK = 1e-13
 # Rough seconds per multiplication in a dense and in a sparse product, and per call.
 _DENSE, _SPARSE, _CALL = 5e-11, 2e-9, 8e-6
 _PATIENCE_SECONDS = 300
@@ -80,8 +82,18 @@ def expected(rates: Any, start: Floats, values: Floats, times: Floats, budget: B
     return propagated(own, start[states], times, budget, forwards=True, observe=observe)
 
 
-def distribution_after(rates: Any, start: Floats, time: float, budget: Budget) -> Floats:
-    """The chance of each state after a time."""
+def distribution_after(rates: Any, start: Floats, counted: Floats, time: float, budget: Budget) -> tuple[Floats, float]:
+    """The chance of each state after a time; and the time until then, of which each state has a `counted` share.
+
+    That comes from one more state, into which the others leak too slowly to change their chances.
+    """
+    leak = _LEAK / time
+    with_leak = block_array([[rates, csr_array(leak * counted[:, None])], [None, csr_array((1, 1))]], format="csr")
+    found = _distribution(with_leak, np.append(start, 0.0), time, budget)
+    return found[:-1], float(found[-1] / leak)
+
+
+def _distribution(rates: Any, start: Floats, time: float, budget: Budget) -> Floats:
     states, found, times = reached(rates, start), np.zeros(len(start)), np.array([time])
     own, stiff = rates[states][:, states], None
     if min(_seconds(own, times)) > _QUICK_SECONDS / 4:
