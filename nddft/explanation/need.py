@@ -117,7 +117,7 @@ class Flows:
         times, spans, width = points(mesh), np.kron(np.diff(mesh), WEIGHTS), 2 * len(self.rows)
         phase = np.repeat(np.searchsorted(self.changes, mesh[:-1], "right"), NODES)
         found = np.zeros((width, 1 + len(times)))  # with a column for time 0
-        for number, (stage, at_end) in enumerate(in_turn(stages(self.space), self.changes, budget)):
+        for number, (stage, at_end, _) in enumerate(in_turn(stages(self.space), self.changes, budget)):
             if not (own := np.flatnonzero(phase == number)).size:
                 break
             cyclic, counts = CyclicModel(stage.model, stage.down), np.zeros((stage.model.states, width))

@@ -11,7 +11,7 @@ from nddft.errors import InputError, StrategyError
 from nddft.evaluation.simulation import simulate
 from nddft.synthesis.causes import alarms_json
 from nddft.tree.warnings import warnings
-from tests.support.common import EXAMPLES, close, reference_cases
+from tests.support.common import close, reference_cases
 
 FILES = [f"cases/phased/{name}.jsonl" for name in ("corners", "random", "monitored")]
 
@@ -131,10 +131,12 @@ def test_importance_sampling_finds_a_loss_in_a_short_launch():
 
 
 def test_phases_are_simulated_beside_the_exact_rest():
-    tree = nddft.load(EXAMPLES / "satellite_phased.dft")
+    events = "".join(f"{name} lambda=0.{n + 3} dorm=0.5;" for n, name in enumerate("PQRSU"))
+    pool = f"toplevel T; T or G N; N during V Cruise Disposal; V and X Y; X wsp P R S U; Y wsp Q R S U; {events}"
+    tree = nddft.loads(ENGINE.replace("toplevel G;", pool).replace("E lambda=1", "E lambda=0.01"))
     exact, found = (nddft.analyze(tree, **more).fixed_order for more in ({}, {"max_states": 12, "precision": 0.03}))
     assert found.phases[-1].unreliability == found.unreliability
-    assert "simulation" in found.methods["unreliability"] and "Markov chain" in found.methods["unreliability"]
+    assert {"simulation", "Markov chain"} <= set(found.methods["unreliability"])
     for own, expected in zip(found.phases, exact.phases, strict=True):
         assert own.to_json()["simulated"] == ["unreliability", "success"]
         assert own.unreliability == close(expected.unreliability, rel=0.1)

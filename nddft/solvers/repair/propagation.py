@@ -90,7 +90,7 @@ def distribution_after(rates: Any, start: Floats, counted: Floats, time: float, 
     leak = _LEAK / time
     with_leak = block_array([[rates, csr_array(leak * counted[:, None])], [None, csr_array((1, 1))]], format="csr")
     found = _distribution(with_leak, np.append(start, 0.0), time, budget)
-    return found[:-1], float(found[-1] / leak)
+    return found[:-1] * (start.sum() / found[:-1].sum()), float(found[-1] / leak)
 
 
 def _distribution(rates: Any, start: Floats, time: float, budget: Budget) -> Floats:
