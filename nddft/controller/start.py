@@ -1,6 +1,6 @@
 """What a strategy file says of a start in orbit, and how machines begin there."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -41,12 +41,15 @@ class Outset(NamedTuple):
         return tuple(placed(gate) if gate.kind == "spare" else gate for gate in gates)
 
 
-def start_record(tree: Tree) -> dict[str, Any]:
-    """Return the key of a strategy file that holds this tree's start, or nothing if it starts at launch."""
+def start_record(tree: Tree, phases: Iterable[str] = ()) -> dict[str, Any]:
+    """Return the key of a strategy file that holds this tree's start, or nothing if it starts at launch.
+
+    A strategy that has flown up to it has heard that some `phases` have begun.
+    """
     if tree.start is None:
         return {}
     down = [element.name for element in tree.elements if element.name in tree.failed_at_start]
-    return {KEY: {**tree.start.to_json(), "down": down}}
+    return {KEY: {**tree.start.to_json(), "down": [*down, *phases]}}
 
 
 def read_start(record: Mapping[str, Any], source: str = "the strategy") -> tuple[Start | None, Outset]:

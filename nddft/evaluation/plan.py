@@ -76,6 +76,8 @@ def _follows(model: Model, rules: RuleSet) -> bool:
     structure, names = model.structure, set(rules.names).difference(p.name for p in model.tree.phases[1:])
     if "rules" not in structure.tree.hears.forms:
         return False
+    if not rules.down <= structure.position.keys():  # it heard of phases before a start in orbit, which no state shows
+        return False
     if not names <= structure.position.keys() or logic(structure, names)[1] != rules.gates:
         return False
     complete = outlook(structure, rules.commanded, looks(structure, rules.by_gate)) <= names

@@ -32,7 +32,7 @@ def at_start(tree: Tree, strategy: Strategy | None, start: Start | None) -> tupl
     """
     if strategy is None:
         return started(tree, start), None
-    tree, (own, _) = with_added_monitors(tree, strategy), read_start(strategy.record)
+    tree, (own, outset) = with_added_monitors(tree, strategy), read_start(strategy.record)
     try:
         then = started(tree, own)
     except InputError as error:
@@ -44,10 +44,11 @@ def at_start(tree: Tree, strategy: Strategy | None, start: Start | None) -> tupl
         raise InputError(f"the strategy was made for a later start, at {tree.time_text(then.start_time)}; give --at")
     changes = _changes(then, now)
     automata, notes = strategy.automata, list[str]()
-    if changes or _units(then) != _units(now) or len(then.phases) > len(now.phases):
+    if changes or _units(then) != _units(now) or _begun(then, now):
         outcome, notes = _replayed(then, now, strategy, changes, dict(start.using))
         automata = tuple(map(_resumed, automata, outcome.states))
-    record = {**strategy.record, **start_record(now)}
+    heard = [phase.name for phase in tree.phases if phase.name in outset.down]
+    record = {**strategy.record, **start_record(now, [*heard, *_begun(then, now)])}
     strategy = begun(replace(strategy, automata=automata, record=record, warnings=(*strategy.warnings, *notes)))
     reported = {phase.name for phase in tree.phases[1 : 1 + len(tree.phases) - len(now.phases)]}
     rules = tuple(replace(own, down=own.down | reported.intersection(own.events)) for own in strategy.rules)
@@ -56,6 +57,11 @@ def at_start(tree: Tree, strategy: Strategy | None, start: Start | None) -> tupl
 
 def _units(tree: Tree) -> dict[str, str | None]:
     return {gate.name: gate.first_unit for gate in tree.spare_gates}
+
+
+def _begun(then: Tree, now: Tree) -> list[str]:
+    """Return the mission phases that have begun between two starts."""
+    return [phase.name for phase in then.phases[1 : 1 + len(then.phases) - len(now.phases)]]
 
 
 def _changes(then: Tree, now: Tree) -> list[str]:
@@ -73,7 +79,7 @@ def _replayed(
     """Return where the strategy stands, and what was assumed. The order given goes before others that fit as well."""
     history, wanted = History(then, strategy), _units(now)
     commanded = {gate for machine in strategy.machines for gate in machine.commanded}
-    passed = [phase.name for phase in then.phases[1 : 1 + len(then.phases) - len(now.phases)]]
+    passed = _begun(then, now)
     orders = ((*passed[:n], *own, *passed[n:]) for own in permutations(changes) for n in range(len(passed), -1, -1))
     outcomes = {order: history.after(order) for order in islice(orders, _MOST_ORDERS)}
 

@@ -1,10 +1,12 @@
 """A start in orbit on the command line: what is refused, what a file records, and the table that flies."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
 import nddft
+from nddft.controller.file import dumps
 from nddft.evaluation.resuming import at_start
 from nddft.evaluation.simulation import simulate
 from nddft.tree.elements import Start
@@ -146,6 +148,19 @@ def test_a_table_resumes_with_its_state_and_count(tmp_path):
     assert strategy.automata[0].resumes == (2, 1)
     mttf = simulate(tree, None, strategy, runs=10_000, confidence=0.9999).strategy["mttf"]
     assert mttf.low < 1 + 1 < mttf.high  # the life of S, and the delay
+
+
+@pytest.mark.parametrize("form", ["automata", "rules"])
+@pytest.mark.parametrize("at", [1.25, 2.5])
+def test_a_flying_strategy_knows_the_phase(form, at):
+    """From Late on, S1 is the better spare, and S2 is all but useless."""
+    text = "toplevel T; Early duration=1; Late duration=1; Last duration=1; T or G H; G csp P S1 S2; H csp Q S1 S2;"
+    text += "P lambda=1; Q lambda=0.5; S1 lambda=0.2 dorm=0; S2 lambda=0.2 dorm=0;"
+    tree = nddft.loads(text + "R1 rdep=90 Early S1; R2 rdep=90 Late S2; R3 rdep=90 Last S2;")
+    flying = nddft.synthesize(tree, form=form).strategy
+    assert "Late" in dumps(replace(flying, record={}))
+    found = nddft.analyze(tree, strategy=flying, at=at)
+    assert found.strategy.unreliability == close(nddft.synthesize(tree, at=at).figures.unreliability, rel=1e-4)
 
 
 @pytest.mark.parametrize("command", ["simulate", "critical"])

@@ -129,6 +129,22 @@ def test_within_a_phase(seed, monitored, tmp_path):
     assert estimate.low - 1e-9 <= expected.down[-1] <= estimate.high + 1e-9
 
 
+@pytest.mark.parametrize("seed", seeds(4))
+def test_synthesis_within_a_phase(seed):
+    plain, start = case(seed)
+    text, start = phased(plain, seed), start._replace(at=0.3)
+    try:
+        fixed = Mission(text, start=start)
+    except naive_monitored.TooBig:
+        pytest.skip("too large for the slow solver")
+    if fixed.uptime:
+        result = nddft.synthesize(nddft.loads(text), form="automata", **start.arguments)
+        automata = machines(result.strategy)
+        own = Mission(text, automata, start=start, max_states=4000).down[-1] if automata else fixed.down[-1]
+        assert result.figures.unreliability == pytest.approx(own, rel=1e-6, abs=1e-12)
+        assert result.bound - 1e-9 <= own <= fixed.down[-1] + 1e-9
+
+
 @pytest.mark.parametrize("seed", seeds(12))
 def test_the_controller_knows_what_has_failed(seed, tmp_path):
     text, start = case(seed, repair=seed % 3 == 0)

@@ -22,11 +22,13 @@ def test_fixed_order(case):
             assert found[name] == close(expected)
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if "duration" not in str(case.values)])
+@pytest.mark.parametrize("case", CASES)
 def test_optimum(case):
     tree, time = nddft.loads(case["galileo"]), case["mission_time"]
     goals = {"mttf": "mttf", "unreliability": "reliability", "service": "service", "lifetime_service": "service"}
     for figure, expected in case["optimum"].items():
+        if figure == "lifetime_service" and tree.phases:  # with phases there always is a mission time
+            continue
         result = nddft.synthesize(
             tree, None if figure == "lifetime_service" else time, objective=goals[figure], **start(case)
         )
