@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -77,6 +76,12 @@ class Difference(NamedTuple):
         return Difference(self.value * factor + 0, low, high)
 
 
+def _work(budget: Budget) -> float:
+    """Return the work of one figure. Many comparisons use all of theirs, so a coarse precision gets less."""
+    method = Simulation()
+    return method.aim(budget).work * min(method.precision / (budget.precision or method.precision), 1.0) ** 2
+
+
 class Comparison:
     """Compares one way of running a tree, the `base`, with variants. Its own runs are flown only once for all."""
 
@@ -133,7 +138,7 @@ class Comparison:
         """
         part = self._part(self._base)[0]
         mattering = [name for name in events if name in part.position]
-        work = Simulation().aim(budget).work * _IMPORTANCE_SHARE
+        work = _work(budget) * _IMPORTANCE_SHARE
         found = self._flown(budget).without_each(mattering, work, budget) if mattering else {}
         others = {name: Difference(0.0, 0.0, 0.0) for name in events if name not in part.position}
         return others | {name: Difference(*estimate[:3]) for name, estimate in found.items()}
@@ -152,7 +157,7 @@ class Comparison:
         from nddft.simulation.pairs import Pairs  # this imports SciPy
 
         if self._pairs is None:
-            work = Simulation().aim(budget).work * _WORK_SHARE
+            work = _work(budget) * _WORK_SHARE
             start = partial(Pairs, self._wiring(self._base), self._measure(budget), _SEED, work, budget)
             found = attempt(start, "no runs are paired")
             if isinstance(found, TooLarge) and isinstance(found.limit, ShareSpentError):
@@ -171,9 +176,7 @@ class Comparison:
         objective, (part, plan) = self._objective, self._part(self._base)
         if not objective.absorbing:
             method = Simulation()
-            aim = method.aim(budget)
-            aim = replace(aim, work=aim.work * _WORK_SHARE)
-            course = method.simulator(part, plan, aim, _SEED + 1, budget).long_run()
+            course = method.simulator(part, plan, method.aim(budget), _SEED + 1, budget).long_run()  # as for its figure
             return Measure(
                 course, lambda runs, _: runs["downtime"] / course.length, timescales(part).outage / course.length
             )

@@ -120,6 +120,9 @@ class _Chooser:
         """Return the strategy from a search in each module, if those that have a choice are several, and small."""
         if not 1 < len(self._small_modules()) == sum(bool(module.tree.spare_gates) for module in self._modules):
             return []
+        # It is a LimitError if the largest has too many states after all, and no search is begun in vain.
+        largest = max(self._small_modules(), key=lambda module: len(module.position))
+        OpenTree(self.model, largest, self.budget.share(0.1), absorbing=self.objective.absorbing)
         return self._by_module(self.budget.share(0.3))
 
     @cached_property
