@@ -85,7 +85,7 @@ def _simulated(base: Evaluation, time: float | None, budget: Budget) -> Importan
     """Return them from one set of weighted runs; and for each event that is too common for that, from paired runs."""
     tree, objective = base.evaluator.model.tree, Availability() if time is None else Reliability(time)
     events = [event for event in tree.events if MADE_UP not in event.name and can_fail(event)]
-    total, comparison = base.for_choosing(objective, budget).value, Comparison(base, objective)
+    total, comparison = base.value(objective, budget), Comparison(base, objective)
     gains = comparison.without_each([event.name for event in events], budget)
     common = [event for event in events if event.name not in gains]
     for event in common:
