@@ -1,6 +1,7 @@
 """The option --cross-check of synth and analyze."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 from nddft.cli.console import columns
@@ -34,7 +35,7 @@ def lines(check: CrossCheck | None, ours: Figures, time: float | None) -> list[s
     if not check.checkers:
         return ["", "Cross-check: no result"]
     who = " and ".join(check.checkers)
-    rows = [["", "nddft", who], *(row[:3] for row in figure_rows(ours, check.figures, time)[1:])]
+    rows = [["", "nddft", who], *(row[:3] for row in figure_rows(replace(ours, phases=()), check.figures, time)[1:])]
     verdict = f"{who} {'disagree' if check.disagreements else 'agree'}{'s' * (len(check.checkers) == 1)}"
     return ["", f"Cross-check: {verdict}", *columns(rows, right=(1, 2))]
 

@@ -8,6 +8,7 @@ from nddft.log import stage
 from nddft.model.earning import for_service
 from nddft.model.factoring import factored
 from nddft.model.modules import Decomposition, Looks, decompose, undivided
+from nddft.model.needs import with_separate_needs
 from nddft.model.races import Races
 from nddft.model.resolution import resolved
 from nddft.model.symmetry import Symmetry, symmetries
@@ -46,7 +47,9 @@ class Model:
     def __init__(self, tree: Tree, reductions: Reductions | None = None) -> None:
         self.tree, self.reductions = tree, reductions or Reductions()
         own = tree.hears.as_played(tree)
-        self.structure = Structure(factored(own) if self.reductions.modules and own.features <= _FACTORABLE else own)
+        if self.reductions.modules and own.features <= _FACTORABLE:
+            own = factored(with_separate_needs(own))
+        self.structure = Structure(own)
         self._decompositions: dict[Hashable, Decomposition] = {}
         self._symmetries: dict[Tree, list[Symmetry]] = {}
 

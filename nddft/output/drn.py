@@ -19,6 +19,8 @@ def check_drn(tree: Tree) -> None:
     """Refuse a tree that the format cannot hold."""
     if tree.monitors:
         raise InputError(".drn is not for monitored trees: a scheduler would see each failure, and not only the alarms")
+    if tree.phases:
+        raise InputError(".drn holds one Markov model, and so no mission phases, which change at fixed times")
     if ageing := next((event.name for event in tree.events if event.law), None):
         raise InputError(f'.drn has only constant rates, and the lifetime of "{ageing}" has none; give it phases=')
 
@@ -35,7 +37,6 @@ def drn(tree: Tree, budget: Budget, *, absorbing: bool = True) -> str:
     structure = Structure(tree)
     circuit = Circuit(structure, absorbing=absorbing or not structure.restorable)
     space = Explorer(circuit, OpenChoice(circuit)).everything(budget)
-    space.model.admit_as_stationary()
     model = space.model if circuit.cyclic else quotient(space.model).model
     failed = {FAILED_STATE} if circuit.absorbing else set(np.flatnonzero(space.down).tolist())
     rewards = None if model.earnings is None else (model.earnings * tree.worth).tolist()

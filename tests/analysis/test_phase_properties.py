@@ -132,6 +132,20 @@ def test_critical_sets_are_those_of_one_search_and_their_witnesses_can_be_played
         assert (tree.top, "fails") in effects
 
 
+@pytest.mark.parametrize("more", ["", "S service=1 All;", "S service=1 G0;", "F fdep All Z;"])
+def test_the_subsystems_beneath_one_during_gate_are_modules_of_their_own(more):
+    pairs = "".join(f"G{n} wsp P{n} S{n}; P{n} lambda=0.{n + 2} dorm=0.3; S{n} lambda=1 dorm=0.1;" for n in range(3))
+    text = f"""toplevel T; One duration=1; Two duration=2; Three duration=1; T or N Z; Z lambda=0.1;
+    N during All One Three; All or G0 Rest X; Rest or G1 G2 Y; X demand=0.1; Y lambda=0.2 dorm=0; {pairs} {more}"""
+    tree = nddft.loads(text)
+    found = nddft.analyze(tree).fixed_order
+    assert_exact(found, Mission(text))
+    if tree.services:
+        whole = analyze(Evaluator(Model(tree, Reductions(modules=False))), 4, None, Budget()).fixed_order
+        assert found.service == pytest.approx(whole.service, rel=1e-6)
+    assert more or len(Model(tree).decomposition({}).modules) == 4
+
+
 @needs("gcc")
 def test_the_c_code_answers_phases_as_the_controller_does(tmp_path):
     def inputs(onboard, seed):
