@@ -63,8 +63,40 @@ def is_lost_needlessly(tree, strategy, failures):
             "xa xb ya yb za zb",
             3,
         ),
+        (
+            "Lost delay=3h G; G csp H c switch=10s; H csp a b switch=10s; M observer G obsRate=1/20s;"
+            "N observer a b obsRate=1/2s;",
+            "a b c",
+            3,
+        ),
+        (
+            "Lost delay=3h V; V or G X; G csp H c switch=10s; H csp a b; X csp x y; M observer V obsRate=1/20s;"
+            "N observer a b obsRate=1/2s;",
+            "a b c x y",
+            3,
+        ),
+        (
+            "Lost delay=3h G; G csp U K f switch=10s; U or H e; H csp a b; K and c d;"
+            "M observer a b c d e f obsRate=1/2s;",
+            "a b c d e f",
+            4,
+        ),
+        (
+            "Lost delay=3h G; G csp a U s; U or b H; H csp c s switch=10s; M observer G obsRate=1/20s;"
+            "N observer a c obsRate=1/2s;",
+            "a b c s",
+            3,
+        ),
     ],
-    ids=["spare gates within a spare", "three levels", "symptoms that overlap"],
+    ids=[
+        "spare gates within a spare",
+        "three levels",
+        "symptoms that overlap",
+        "an inner gate runs out",
+        "an inner gate runs out beside another",
+        "only parts are watched",
+        "a spare that two levels share",
+    ],
 )
 def test_tables_find_a_setting_that_works_after_any_few_failures(text, parts, depth):
     tree, strategy = with_tables(f"toplevel Lost; {text}", parts)

@@ -66,6 +66,19 @@ def possible(evidence: Evidence, shifts: Sequence[Shift]) -> Conditions:
     return (*on_old, *(alarm_is(alarm, "off") for alarm in alarms), *free_for(evidence, shifts))
 
 
+def taking_back(evidence: Evidence, shift: Shift) -> Iterator[tuple[Conditions, list[Shift]]]:
+    """Yield the ways to make a shift whose new unit a gate further in holds, each with its tests.
+
+    That gate is not in use afterwards. So it is parked on its primary, whether that works or not.
+    """
+    inside = evidence.tree.beneath([shift.gate]) - evidence.tree.beneath([shift.new]) - {shift.gate}
+    for name in evidence.structure.claimants[shift.new]:
+        if name in inside and name in evidence.gates and (primary := evidence.gates[name].inputs[0]) != shift.new:
+            shifts = [Shift(name, shift.new, primary), shift]
+            clear = (alarm_is(alarm, "off") for alarm in evidence.condemning(shift.new))
+            yield (uses(shift.gate, shift.old), uses(name, shift.new), *clear, *free_for(evidence, shifts)), shifts
+
+
 def by_preference(evidence: Evidence, gate: str, units: Iterable[str]) -> list[str]:
     """Return these units of a gate in the order of taking: spares that few others can use first, the primary last."""
     listed = operands(evidence.tree[gate])

@@ -11,6 +11,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, cached_property
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 from nddft.graphs import reachable
@@ -23,6 +24,8 @@ Uses = tuple[tuple[str, str], ...]
 # An alarm comes too late to be waited for if it takes so many times as long as the symptom, and also this share of
 # the deadline; or without a deadline, of the horizon.
 _SLOWER, _OF_DEADLINE, _OF_HORIZON = 3, 1 / 50, 1 / 1000
+# At most so many sets of alarms are sought that show one gate to have failed.
+_MOST_SETS = 16
 
 
 class Finding(NamedTuple):
@@ -46,6 +49,7 @@ class Evidence:
     def __init__(self, structure: Structure, odds: Odds) -> None:
         self.structure, self.tree, self.odds = structure, structure.tree, odds
         self.condemning = cache(self._condemning)
+        self._exhausting: dict[str, list[tuple[str, ...]]] = {}
         self._has_gates = reachable(
             (g.name for g in self.tree.spare_gates if g.inputs[1:]), structure.parents.__getitem__
         )
@@ -131,6 +135,23 @@ class Evidence:
                     waiting.append((cause, is_told or bool(own)))
         return tuple(found)
 
+    def exhausting(self, unit: str) -> list[tuple[str, ...]]:
+        """Return the sets of alarms that condemn a unit only together, as they leave a gate in it too few inputs."""
+        if unit in self._exhausting:  # this also cuts a cycle of dependencies
+            return self._exhausting[unit]
+        told, found = self.tree.beneath(self.condemning(unit)), self._exhausting.setdefault(unit, [])
+        for name in sorted(reachable([unit], self._sole_causes) - told, key=self.structure.position.__getitem__):
+            gate = self.tree[name]
+            if isinstance(gate, Gate) and gate.kind in ("spare", "and", "vote") and gate.needed != 1:
+                signs = [self._signs(own) for own in gate.inputs]
+                groups = combinations(filter(None, signs), needed_failures(gate))
+                sets = (own for group in groups for own in product(*group))
+                found += (tuple(dict.fromkeys(a for sign in own for a in sign)) for own in islice(sets, _MOST_SETS))
+        return found
+
+    def _signs(self, unit: str) -> list[tuple[str, ...]]:
+        return [*((alarm,) for alarm in self.condemning(unit)), *self.exhausting(unit)]
+
     def _sole_causes(self, name: str) -> list[str]:
         """Return the elements whose failure fails this one at once, whatever units are in use."""
         element = self.tree[name]
@@ -182,9 +203,23 @@ class Evidence:
                 break  # the others on this element are slower
             is_acted_on = alarm in self._has_gates or not finding.uses or alarm in self.condemning(finding.uses[-1][1])
             if is_acted_on and alarm not in finding.specific:
-                missed = 1.0 if self._is_too_late(alarm, symptom) else self.miss_chance(alarm)
-                finding = finding._replace(specific=(*finding.specific, alarm), missed=finding.missed * missed)
+                missed = finding.missed * self._untold(alarm, symptom)
+                finding = finding._replace(specific=(*finding.specific, alarm), missed=missed)
         return finding
+
+    def _untold(self, alarm: str, symptom: str) -> float:
+        return 1.0 if self._is_too_late(alarm, symptom) else self.miss_chance(alarm)
+
+    def missed_by(self, finding: Finding, depth: int, symptom: str) -> float:
+        """Return the chance that no more specific alarm moves the gate at this depth of a finding's uses.
+
+        The alarm of a unit further in moves only its own gate, and does not say when that has no unit left.
+        """
+        if depth == len(finding.uses) - 1:
+            return finding.missed
+        gate, unit = finding.uses[depth]
+        moving = (a for a in finding.specific if a in self.condemning(unit) or gate in self.beneath_symptoms.get(a, ()))
+        return math.prod(self._untold(alarm, symptom) for alarm in moving)
 
     def _is_too_late(self, alarm: str, symptom: str) -> bool:
         deadline = self.deadlines[self.subject(symptom)]

@@ -4,6 +4,7 @@ That alone acts on a bus alarm, and enters and leaves a safe mode.
 """
 
 from collections.abc import Container, Iterator
+from itertools import combinations
 
 from nddft.controller.automaton import Automaton
 from nddft.synthesis.tables.draft import (
@@ -14,8 +15,10 @@ from nddft.synthesis.tables.draft import (
     by_preference,
     count_below,
     free_for,
+    in_order,
     named,
     possible,
+    taking_back,
     uses,
 )
 from nddft.synthesis.tables.evidence import Evidence
@@ -87,12 +90,17 @@ class Leaving:
     def _leaving(self, wait: float) -> Draft:
         gate, evidence = self._gate, self._evidence
         comes_back = self._comes_back and gate.name not in self._tried
-        purpose = f"{gate.name} leaves a unit that the alarm of {named(self.alarms, 'or')} shows to be bad"
+        exhausted = [] if gate.name in self._tried else list(self._steps_onward())
+        telling = list(dict.fromkeys([*self.alarms, *(alarm for together, _ in exhausted for alarm in together)]))
+        purpose = f"{gate.name} leaves a unit that the alarm of {named(telling, 'or')} shows to be bad"
         purpose += ", if that lasts" if wait else ""
         upward = [] if gate.name in self._tried else list(self._steps_up())
         back = list(dict.fromkeys([*[self._primary] * comes_back, *(shift.new for shift in upward)]))
         purpose += f", and goes back to {named(back, 'or')} when that is well again." if back else "."
         draft = Draft(f"Units of {gate.name}", purpose, _WATCHING)
+        for together, shift in exhausted:
+            tests = (*(alarm_is(alarm, "on") for alarm in together), *possible(evidence, [shift]))
+            draft.add(_WATCHING, tests, _WATCHING, [shift], remark=f"nothing is left within {shift.old}")
         for unit in gate.inputs:
             alarms = evidence.condemning(unit)
             signs = [
@@ -118,6 +126,16 @@ class Leaving:
             draft.add(_WATCHING, possible(evidence, [shift]), _WATCHING, [shift], remark="a better mode is well again")
         return draft
 
+    def _steps_onward(self) -> Iterator[tuple[tuple[str, ...], Shift]]:
+        """Yield the sets of alarms that together condemn a unit, each with a shift to a later one.
+
+        No row can test that a unit is free of all such sets. So these shifts never go back, and cannot go round.
+        """
+        units = in_order(self._evidence, self._gate)
+        for old, new in combinations(units, 2):
+            for together in self._evidence.exhausting(old):
+                yield together, Shift(self._gate.name, old, new)
+
     def _steps_up(self) -> Iterator[Shift]:
         """Yield the shifts from one spare to another that earns more and may have recovered, the best first."""
         evidence, (_, *spares) = self._evidence, self._gate.inputs
@@ -140,6 +158,8 @@ class Leaving:
             for making_way in self._making_way(other):
                 shifts = [making_way, Shift(name, unit, other)]
                 yield possible(evidence, shifts), shifts, f"{making_way.gate} makes way"
+            for tests, shifts in taking_back(evidence, Shift(name, unit, other)):
+                yield tests, shifts, f"{shifts[0].gate} makes way"
         if any(map(self._lags, evidence.condemning(unit))):
             return
         for other in others:
@@ -152,8 +172,8 @@ class Leaving:
         """Yield the shifts by which another gate can give up this unit, for one that this gate cannot use."""
         evidence = self._evidence
         for name in evidence.structure.claimants[unit]:
-            if name == self._gate.name or name not in evidence.gates:
-                continue
+            if name not in evidence.gates or self._gate.name in evidence.tree.beneath([name]):
+                continue  # while a gate above this one is on the unit, this one is not in use
             primary, *spares = operands(evidence.tree[name])
             # A primary that was left on its alarm is taken up again anyway. One that a try has left may be well.
             may_be_well = name in self._tried and evidence.can_recover(primary)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from nddft.controller.automaton import Automaton, Condition
 from nddft.synthesis.tables.draft import (
+    Conditions,
     Draft,
     Shift,
     alarm_is,
@@ -21,6 +22,7 @@ from nddft.synthesis.tables.draft import (
     possible,
     uses,
 )
+from nddft.synthesis.tables.evidence import Uses
 from nddft.synthesis.tables.suspicion import NEGLIGIBLE, Suspicion
 from nddft.synthesis.tables.tries import Move, Try, is_in_a_pool, tries_for
 from nddft.synthesis.tables.waits import rounded
@@ -138,8 +140,17 @@ class Search:
         for alarm, path in suspicion.explanations:
             if all(dict(suspicion.always_in_use).get(gate, unit) == unit for gate, unit in path):
                 sign = alarm_is(alarm, "off", negated=True) if self._evidence.nests(alarm) else alarm_is(alarm, "on")
-                found.append(([sign, *all_in_use(path)], f"{alarm} explains it"))
+                for tests in self._ways_to_leave(alarm, path):
+                    found.append(([sign, *all_in_use(path), *tests], f"{alarm} explains it"))
         return found
+
+    def _ways_to_leave(self, alarm: str, path: Uses) -> list[Conditions]:
+        """Where an outer gate could stand in, an alarm explains the symptom only while its own gate has a unit left."""
+        if not (use := self._suspicion.inner_use(alarm, path)):
+            return [()]
+        name, unit = use
+        others = self._evidence.gates[name].inputs if name in self._evidence.gates else ()
+        return [possible(self._evidence, [Shift(name, unit, other)]) for other in others if other != unit]
 
     def _add_waiting(self, first_try: str) -> str:
         """Add the rows up to the first try, and return the state in which a round begins."""

@@ -49,10 +49,11 @@ class Suspicion:
     def _suspects(self) -> list[Suspect]:
         evidence, places = self.evidence, defaultdict[tuple[str, Uses], list[_Failure]](list)
         for finding, event in self.failures:
-            times = evidence.odds.failures(event) * finding.likelihood * finding.missed
+            times = evidence.odds.failures(event) * finding.likelihood
             for depth, (gate, unit) in enumerate(finding.uses):
-                share = _EXHAUSTED ** (len(finding.uses) - 1 - depth)
-                places[gate, finding.uses[:depth]].append(_Failure(unit, event, times * share, finding.missed))
+                missed = evidence.missed_by(finding, depth, self.symptom)
+                share = missed * _EXHAUSTED ** (len(finding.uses) - 1 - depth)
+                places[gate, finding.uses[:depth]].append(_Failure(unit, event, times * share, missed))
         found = [
             Suspect(evidence.gates[gate], uses, sum(failure.times for failure in failures))
             for (gate, uses), failures in places.items()
@@ -88,10 +89,15 @@ class Suspicion:
             own = [alarm for alarm in finding.specific if evidence.subject(alarm) == finding.name]
             above = math.prod(evidence.miss_chance(alarm) for alarm in finding.specific if alarm not in own)
             if self.is_about_one_gate:  # a try would be the very move that the alarm of a unit calls for
-                own = [alarm for alarm in own if evidence.nests(alarm)]
+                own = [alarm for alarm in own if evidence.nests(alarm) or self.inner_use(alarm, finding.uses)]
             if finding.enough and above > NEGLIGIBLE:
                 found |= dict.fromkeys((alarm, finding.uses) for alarm in own)
         return list(found)
+
+    def inner_use(self, alarm: str, path: Uses) -> tuple[str, str] | None:
+        """Return the gate of a path that this alarm moves, with its unit, if a suspect further out could stand in."""
+        depth = next((n for n, (_, unit) in enumerate(path) if alarm in self.evidence.condemning(unit)), 0)
+        return path[depth] if any(suspect.gate.name in dict(path[:depth]) for suspect in self.suspects) else None
 
     @cached_property
     def is_raced(self) -> bool:

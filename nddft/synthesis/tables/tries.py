@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, islice, product
 from typing import NamedTuple
 
-from nddft.synthesis.tables.draft import Conditions, Shift, all_in_use, by_preference, in_order, possible
+from nddft.synthesis.tables.draft import Conditions, Shift, all_in_use, by_preference, in_order, possible, taking_back
 from nddft.synthesis.tables.evidence import Evidence
 from nddft.synthesis.tables.suspicion import Suspect, Suspicion
 from nddft.tree.elements import Gate
@@ -107,6 +107,9 @@ def _displacing(evidence: Evidence, suspect: Suspect, *, going_back: bool) -> It
                 if way_out not in gate.inputs:
                     shifts = Shift(rival.name, unit, way_out), Shift(gate.name, gate.inputs[0], unit)
                     moves.append(_move(evidence, [suspect], shifts))
+        for old in (old for old in gate.inputs if old != unit):
+            for tests, both in taking_back(evidence, Shift(gate.name, old, unit)):
+                moves.append(Move((*all_in_use(suspect.uses), *tests), tuple(both)))
         yield Try(f"{gate.name} may need {unit} more", tuple(moves))
 
 
