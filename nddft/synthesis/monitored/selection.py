@@ -83,11 +83,12 @@ class Selection:
         return self._figures[self._best_of(self._figures)]
 
     def _sharpen(self) -> None:
-        """Simulate those strategies more precisely whose figures cannot yet be told from the best."""
+        """Simulate those strategies more precisely whose figures cannot yet be told from the best, if that is cheap."""
         leader = self._leader()
         close = [own for own, figure in self._figures.items() if figure is leader or figure.overlaps(leader)]
         for own in close if len(close) > 1 else ():
-            if self._figures[own].work < Simulation.rough_work / 4:  # else more work would hardly help
+            figure = self._figures[own]
+            if figure.reach > Simulation.deciding_precision and figure.work < Simulation.rough_work / 4:
                 budget = self._budget.share(0.5)
                 self._figures[own] = own.for_choosing(self._objective, budget, Simulation.deciding_precision)
 
