@@ -49,10 +49,7 @@ def at_start(tree: Tree, strategy: Strategy | None, start: Start | None) -> tupl
         automata = tuple(map(_resumed, automata, outcome.states))
     heard = [phase.name for phase in tree.phases if phase.name in outset.down]
     record = {**strategy.record, **start_record(now, [*heard, *_begun(then, now)])}
-    strategy = begun(replace(strategy, automata=automata, record=record, warnings=(*strategy.warnings, *notes)))
-    reported = {phase.name for phase in tree.phases[1 : 1 + len(tree.phases) - len(now.phases)]}
-    rules = tuple(replace(own, down=own.down | reported.intersection(own.events)) for own in strategy.rules)
-    return now, replace(strategy, rules=rules)
+    return now, begun(replace(strategy, automata=automata, record=record, warnings=(*strategy.warnings, *notes)))
 
 
 def _units(tree: Tree) -> dict[str, str | None]:

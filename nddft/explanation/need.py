@@ -23,6 +23,7 @@ from nddft.statespace.frame import REPORT
 from nddft.statespace.markov import CHANCE, CHOICE, TIMED
 from nddft.statespace.semantics import Semantics
 from nddft.statespace.stages import stages
+from nddft.tree.phases import ends
 
 if TYPE_CHECKING:
     from nddft.solvers.repair.cyclic import CyclicModel
@@ -200,7 +201,7 @@ class Mission:
 
         def mesh_at(level: int) -> Floats:
             mesh = system.whole_life(lifetimes, level, self._budget, self._time or math.inf)
-            changes = [*flows.changes, *(time for lifetime in lifetimes.values() for time in lifetime.changes)]
+            changes = [*flows.changes, *ends(system.parts.phases)[:-1]]
             if self._time is None and self._is_endless:
                 end = max(mesh[-1], max(changes, default=0) + (2 * len(flows.model.layers) + 80) / induction.slowest)
             else:

@@ -47,15 +47,20 @@ def rows(automaton: Automaton, strategy: Strategy, notes: Notes | None = None) -
     Its "uses" are in words, and its "need" is the number alone.
     """
     table, time = automaton.renamed(quoted), partial(_time, has_units=strategy.has_units)
+    phases = set(map(quoted, strategy.phases))
     for source, numbers in enumerate(table.rows):
         if not numbers:
             yield {"state": state(table, source), "when": "anything", "do": "nothing", "next": "stay"}
         for number in numbers:
             row = table.transitions[number]
             when = table_words.occasion(table, row, time) or "always" * (not row.conditions)
+            if len(row.on) == 1 and row.on <= phases and not row.repaired:
+                when = words.trigger(table, row, phases)
+            elif not strategy.hears_alarms:
+                when = _failures(table, row)
             yield {
                 "state": state(table, source),
-                "when": when if strategy.hears_alarms else _failures(table, row),
+                "when": when,
                 "if": table_words.facts(row),
                 "do": _deeds(row),
                 "next": "stay" if row.target == source else state(table, row.target),

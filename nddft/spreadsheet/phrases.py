@@ -161,7 +161,7 @@ def _read_clause(text: _Text, clause: str, waiting: list[str], found: When) -> b
             raise text.puzzled(", ".join([*waiting, clause]), f"a count is tested alone, from 1 to {MOST_COUNT}")
         is_below = said[1].lower() not in ("at least", ">=", "≥")
         found.tests.append(Condition("count", negated=is_below, at_least=int(said[2])))
-    elif said := _match(clause, r"(.+?) (?:is |are )?(raised|cleared|failed|fails|repaired)"):
+    elif said := _match(clause, r"(.+?) (?:is |are )?(raised|cleared|failed|fails|repaired|begins)"):
         verb = said[2].lower()
         (found.repaired if verb in ("cleared", "repaired") else found.on).extend(subjects(said[1]))
         found.speaks_of_alarms |= verb in ("raised", "cleared")

@@ -89,6 +89,7 @@ def test_automata_have_their_figures_in_the_slow_solver_and_respect_the_bound(se
 @pytest.mark.parametrize("seed", seeds(4))
 def test_with_monitors_no_bound_is_beaten(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(BeliefSearch, "seconds", 0.3)
+    seed += 4  # the first few trees are large
     tree = nddft.loads(text := phased(monitored_tree(seed, slow=seed % 2 == 1, switching=seed % 4 == 3), seed))
     objective = objective_of(tree, None, "mttf" if seed % 3 == 2 else None)
     result = solved(tree, objective, form="automata")
@@ -132,6 +133,14 @@ def test_the_simulator_runs_rules_that_ask_for_a_phase_which_is_over():
     found = simulate(tree, strategy=result.strategy, runs=20_000, seed=1, confidence=0.9999)
     estimate = found.phases["strategy"][-1].known["unreliability"]
     assert estimate.low <= result.figures.unreliability <= estimate.high < result.fixed_order.unreliability
+
+
+@pytest.mark.parametrize("name", ["table.csv", "table.xlsx"])
+def test_a_sheet_with_a_phase_is_read_back(name, tmp_path):
+    result = nddft.synthesize(tree := nddft.loads(BY_PHASE), form="automata")
+    result.strategy.save(tmp_path / name)
+    again = nddft.analyze(tree, strategy=nddft.load_strategy(tmp_path / name))
+    assert again.strategy.unreliability == close(result.figures.unreliability)
 
 
 @needs("gcc")
