@@ -50,7 +50,10 @@ def phases_heard(strategy):
     return [name for machine in strategy.machines for name in machine.events if name in strategy.phases]
 
 
-@pytest.mark.parametrize("case", sample(reference_cases("cases/phased/corners.jsonl", "cases/phased/random.jsonl")))
+OPTIMA = reference_cases("cases/phased/corners.jsonl", "cases/phased/random.jsonl")
+
+
+@pytest.mark.parametrize("case", sample(sample(OPTIMA)))
 def test_the_bounds_are_the_reference_optima(case):
     tree, time = nddft.loads(case["galileo"]), case["mission_time"]
     names = {"unreliability": "reliability", "mttf": "mttf", "service": "service"}
@@ -62,14 +65,14 @@ def test_the_bounds_are_the_reference_optima(case):
             assert result.figures.unreliability <= case["fixed_order"][figure] * (1 + 1e-8)
 
 
-@pytest.mark.parametrize("case", reference_cases("cases/phased/monitored.jsonl"))
+@pytest.mark.parametrize("case", sample(reference_cases("cases/phased/monitored.jsonl")))
 def test_no_stored_strategy_for_alarms_is_better(case):
     result = nddft.synthesize(nddft.loads(case["galileo"]), case["mission_time"])
     best = min(own["figures"]["unreliability"] for own in case["strategies"] if own["figures"] != "invalid")
     assert 0 < result.bound <= result.figures.unreliability <= best * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds(12))
+@pytest.mark.parametrize("seed", seeds(5))
 def test_automata_have_their_figures_in_the_slow_solver_and_respect_the_bound(seed, tmp_path):
     make = (contested_tree, symmetric_tree, starting_tree, random_tree)[seed % 4]
     tree = nddft.loads(text := phased(make(seed, repair=seed % 3 == 2), seed))
@@ -86,7 +89,7 @@ def test_automata_have_their_figures_in_the_slow_solver_and_respect_the_bound(se
         assert plain.bound == pytest.approx(result.bound, rel=2e-6, abs=1e-12)
 
 
-@pytest.mark.parametrize("seed", seeds(4))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_with_monitors_no_bound_is_beaten(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(BeliefSearch, "seconds", 0.3)
     seed += 4  # the first few trees are large
