@@ -40,7 +40,10 @@ _ALARM_NOTES = (
 def notes(strategy: Strategy) -> list[str]:
     """For which start in orbit the tables are, if for any, and how to read them."""
     start, _ = read_start(strategy.record)
-    return [*([words.start_text(start, has_units=strategy.has_units)] if start else ()), *_reading(strategy)]
+    if start is None:
+        return _reading(strategy)
+    reading = (note.replace("starts on its primary", "starts as said above") for note in _reading(strategy))
+    return [words.start_text(start, has_units=strategy.has_units), *reading]
 
 
 def _reading(strategy: Strategy) -> list[str]:

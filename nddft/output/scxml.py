@@ -10,6 +10,7 @@ from nddft.controller.alarms import Alarms, check_described, read_alarms
 from nddft.controller.automaton import Automaton
 from nddft.controller.procedure import Procedure
 from nddft.controller.rules import RuleSet
+from nddft.controller.start import read_start
 from nddft.controller.strategy import Strategy
 from nddft.output import js
 from nddft.output.names import identifiers
@@ -42,7 +43,7 @@ _TABLE_GUIDE = """
 _TABLE_ANSWER = """
 var answer = (function () {{
 {runtime}
-const interpreter = new Interpreter(machinesOf({machines}), new Board({primaries}, {alarms}));
+const interpreter = new Interpreter(machinesOf({machines}), new Board({primaries}, {alarms}, {on}));
 const timers = new Timers(interpreter, seconds_per_unit);
 return function (event) {{
   if (!event) return timers.start();
@@ -121,6 +122,7 @@ def _tables(root: etree._Element, strategy: Strategy, alarms: Alarms, ids: dict[
         "machines": js.machines(Strategy(automata, procedures=procedures)),
         "primaries": [(ids[gate], unit and ids[unit]) for gate, unit in alarms.primaries.items()],
         "alarms": [(ids[a.name], [ids[g] for g in a.gates if g in ids]) for a in alarms.listed if a.name in heard],
+        "on": [ids[name] for name in heard if name in read_start(strategy.record)[1].down],
     }
     root.set("datamodel", "ecmascript")
     variables = _child(root, "datamodel")

@@ -11,15 +11,20 @@ import pytest
 
 import nddft
 from nddft.controller.onboard import Onboard, Report
+from nddft.controller.strategy import Strategy
+from nddft.evaluation.outlook import fixed_order, rule_sets
 from nddft.evaluation.trace import _Player
 from nddft.evaluation.witness import ENDLESS, SIGNS
 from nddft.output import js
 from nddft.output.report.page import _tree_json
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.mechanisms.phases import Phases
+from nddft.synthesis.monitored.procedures import procedures
+from nddft.tree.start import start_of, started
 from nddft.tree.structure import Structure
 from tests.analysis.test_phase_properties import plain_tree, stored, switched_tree
 from tests.monitored.strategies import procedure_for, random_strategy
+from tests.orbit.test_properties import case, monitored_case
 from tests.support.flight import made
 from tests.support.monitored_trees import delayed_tree, monitored_tree, with_switching
 from tests.support.tables import random_tables
@@ -116,6 +121,19 @@ def compare(player, tree, strategy, seed, *, valid=True, runs=4):
             assert sorted((e["element"], e["what"], e.get("unit", "")) for e in effects) == sorted(step.effects)
             seen.update([cause[:1], *(effect.what for effect in step.effects)])
     return seen
+
+
+@pytest.mark.parametrize("seed", SEEDS[:8])
+def test_from_a_start_in_orbit(player, seed):
+    text, start = case(seed, repair=seed % 3 == 0)
+    tree = started(nddft.loads(text), start_of(*start))
+    compare(player, tree, None, seed, runs=2)
+    rules = Strategy(rules=tuple(rule_sets(structure := Structure(tree), fixed_order(structure))))
+    compare(player, tree, rules, seed, valid=False, runs=2)
+    text, start = monitored_case(seed)
+    tree = started(nddft.loads(text), start_of(*start))
+    for strategy in (Strategy(procedures=tuple(procedures(Structure(tree)))), random_tables(tree, seed)):
+        compare(player, tree, strategy, seed, valid=False, runs=2)
 
 
 def plain(document):

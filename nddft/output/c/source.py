@@ -8,6 +8,7 @@ from importlib.resources import files
 from string import Template
 
 from nddft.controller.causes import Causes
+from nddft.controller.start import read_start
 from nddft.errors import InputError
 from nddft.output.c.tables import Tables
 from nddft.output.names import identifiers
@@ -170,6 +171,7 @@ def _features(tables: Tables) -> set[str]:
         "repairs": tables.repairs,
         "triggers": onboard.logic,
         "alarms": onboard.alarms,
+        "orbit": read_start(onboard.strategy.record)[0],
         "tables": onboard.strategy.tables,
         "timeouts": tables.ticks,
         "procedures": onboard.strategy.procedures,

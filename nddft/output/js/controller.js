@@ -7,7 +7,7 @@ const byGate = (decisions, firstTable) =>
 
 class RuleMachine extends Logic {
   constructor(rules, firstTable) {
-    super(rules.gates);
+    super(rules.gates, rules.start);
     this.events = new Set(rules.events);
     const { decisions, reassignments = [] } = rules;
     this.tables = decisions.length + reassignments.length;

@@ -10,6 +10,7 @@ class AutomatonMachine {
   constructor(automaton, table) {
     Object.assign(this, { automaton, table, events: new Set(automaton.events), state: automaton.initial });
     Object.assign(this, { count: 0, left: null, starts: 0, highestCount: 0, tests: [] });
+    if (automaton.start) Object.assign(this, { state: automaton.start[0], count: automaton.start[1] });
     Object.assign(this, { rows: new Map(), timeouts: new Map(), isTable: false });
     for (const [number, own] of automaton.transitions.entries()) {
       const { from, to, after, counts, actions } = own;
@@ -75,9 +76,10 @@ class AutomatonMachine {
 
 /** What the rows can test. During an answer, `moved` has the gates that are on another unit than before it. */
 class Board {
-  /** `primaries` lists each gate with its first unit, and `alarms` each alarm with the gates beneath it. */
-  constructor(primaries, alarms) {
+  /** `primaries` lists each gate with its first unit, and `alarms` each alarm with the gates beneath it. Some may be `on`. */
+  constructor(primaries, alarms, on = []) {
     Object.assign(this, { using: new Map(primaries), beneath: new Map(alarms), alarms: new Map(), moved: new Map() });
+    for (const name of on) this.alarms.set(name, "on");
   }
 
   unit(gate) {

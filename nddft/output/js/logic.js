@@ -24,16 +24,16 @@ function append(map, key, value) {
 }
 
 class Logic {
-  /** `gates` are as in a strategy file, in file order. */
-  constructor(gates) {
+  /** `gates` are as in a strategy file, in file order. At a `start` in orbit, some elements are down or off their primaries. */
+  constructor(gates, start = { down: [], using: [] }) {
     this.byName = new Map(gates.map((gate) => [gate.name, gate]));
     this.bottomUp = bottomUp(gates, this.byName);
     this.spareGates = gates.filter((gate) => gate.type === "spare");
     this.porGates = gates.filter((gate) => gate.type === "por");
     this.claimants = new Map();
     for (const gate of this.spareGates) for (const unit of gate.inputs) append(this.claimants, unit, gate);
-    this.failed = new Set();
-    this.using = new Map(this.spareGates.map((gate) => [gate.name, gate.inputs[0]]));
+    this.failed = new Set(start.down);
+    this.using = new Map(this.spareGates.map((gate) => [gate.name, gate.inputs[0]]).concat(start.using));
     this.ordered = new Map(); // per gate and input: it and the next failed in the right order
     this.unsettled = new Set(); // the gates that are due for a reassignment
     this.beginInstant();

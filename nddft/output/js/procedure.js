@@ -5,7 +5,7 @@ const IDLE = -1;
 const withUnit = (using, gate, place) => using.map((own, number) => (number === gate ? place : own));
 
 class ProcedureMachine {
-  constructor({ gates, symptoms, watched_units: units }) {
+  constructor({ gates, symptoms, watched_units: units, start = { down: [], using: [] } }) {
     Object.assign(this, { gates, units, symptoms: symptoms.map(({ alarm }) => alarm) });
     this.events = new Set([...this.symptoms, ...units]);
     this.above = gates.map(({ name }) => symptoms.filter((s) => s.gates.includes(name)).map(({ alarm }) => alarm));
@@ -18,7 +18,9 @@ class ProcedureMachine {
         own
           .map((_, index) => ({ gate, place: (index + 1) % own.length, displacing }))
           .filter(({ place }) => this.above[gate].length && (!displacing || this.rivals[gate][place].length))))));
-    this.state = { using: gates.map(() => 0), kept: gates.map(() => 0), on: [], borne: [], step: IDLE };
+    const moved = new Map(start.using);
+    const using = gates.map((gate) => (moved.has(gate.name) ? gate.units.indexOf(moved.get(gate.name)) : 0));
+    this.state = { using, kept: using, on: start.down, borne: this.symptoms.filter((alarm) => start.down.includes(alarm)), step: IDLE };
   }
 
   react(raised, cleared) {

@@ -66,7 +66,7 @@ def page(found: Findings) -> str:
         },
         events=_bars(weighed.events[:_EVENTS_SHOWN]) if weighed else [],
         modules=_bars(weighed.modules[:_EVENTS_SHOWN]) if weighed else [],
-        data={"tree": _tree_json(tree), "strategy": js.machines(result.strategy)},
+        data={"tree": _tree_json(found.tree), "strategy": js.machines(result.strategy)},
         style=Markup(_asset("report.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -93,6 +93,8 @@ def _tree_json(tree: Tree) -> dict[str, Any]:
     return {
         "top": tree.top,
         "hours": tree.has_units,
+        "start": js.start(tree.failed_at_start, tree.spare_gates),
+        "drawn": [event.name for event in tree.events if event.drawn],
         "events": [[e.name, e.rate, e.dormancy, e.probability, e.repair, e.restarts, e.redrawn] for e in tree.events],
         "gates": [gate_json(gate) for gate in (*gates, *delays)],
         "dependencies": [[d.name, d.kind, d.trigger, d.dependents, d.value] for d in tree.dependencies],

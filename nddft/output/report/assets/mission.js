@@ -5,7 +5,7 @@
 class Mission extends Logic {
   /** `chosen` names the pdeps that strike, and the events with a probability that fail, whenever they are drawn. */
   constructor(tree, strategy, chosen) {
-    super(tree.gates);
+    super(tree.gates, tree.start);
     Object.assign(this, { tree, chosen, machines: strategy && machinesOf(strategy) });
     this.events = new Map(
       tree.events.map(([name, rate, dormancy, chance, repair, restarts, redrawn]) => [name, { name, rate, dormancy, chance, repair, restarts, redrawn }]),
@@ -15,13 +15,14 @@ class Mission extends Logic {
     this.chancy = [...this.events.values()].filter((event) => event.chance !== null);
     this.phase = tree.phases[0];
     this.during = new Map(tree.during); // per during gate, its phases
-    this.drawn = new Set();
+    this.drawn = new Set(tree.drawn.map((name) => this.events.get(name)));
     this.tossed = new Map(); // per pdep whose trigger is failed: whether it struck
+    for (const link of this.links) if (link.kind === "pdep" && this.failed.has(link.trigger)) this.tossed.set(link, false);
     this.guards = new Map();
     for (const [kind, inputs, events] of tree.restrictions) for (const name of events) append(this.guards, name, { kind, inputs });
     this.unreported = new Set();
     this.unused = new Map(); // per machine, the actions of its latest answer that are left
-    this.noted = new Set();
+    this.noted = new Set(this.failed);
     this.fault = null;
     this.steps = [];
     this.prepare();

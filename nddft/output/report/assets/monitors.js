@@ -8,14 +8,14 @@ class MonitoredMission extends Mission {
     this.monitors = this.tree.monitors.map(([name, watched, rate, coverage]) => ({ name, watched, rate, coverage }));
     this.watchers = new Map();
     for (const monitor of this.monitors) {
-      monitor.overlooks = new Map(); // per failed element whose coin was tossed
+      monitor.overlooks = new Map(monitor.watched.filter((name) => this.failed.has(name)).map((name) => [name, false])); // per failed element whose coin was tossed
       for (const name of monitor.watched) append(this.watchers, name, monitor);
     }
-    this.alarms = new Map(this.tree.alarms.map(([name]) => [name, "off"]));
+    this.alarms = new Map(this.tree.alarms.map(([name]) => [name, this.failed.has(name) ? "on" : "off"]));
     this.unheard = new Set();
     this.switching = new Set();
     this.gatesBeneath = new Map(this.tree.alarms); // per watched element, the spare gates at or beneath it
-    this.interpreter = new Interpreter(this.machines, new Board(this.using, this.tree.alarms));
+    this.interpreter = new Interpreter(this.machines, new Board(this.using, this.tree.alarms, this.failed));
     this.reply = null; // to timeouts, until it is applied
   }
 
