@@ -32,7 +32,7 @@ class Sorter:
         unsorted = frame.take(others)
         if choosing.any():
             for gate in self._plain:  # which failed unit a due gate is about to leave does not matter
-                frame.using[gate.slot] *= ~is_due(gate, frame)
+                frame.using[gate.slot] *= ~(is_due(gate, frame) & frame.failed[gate.inputs[0]])
         for slots in self._slots:
             slots.sort(frame)
         for blocks in self._blocks:

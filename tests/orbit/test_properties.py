@@ -56,7 +56,7 @@ def assert_simulated(text, start, strategy, exact):
 
 
 @pytest.mark.parametrize("form", ["auto", "rules"])
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", [*seeds(6), 27, 35, 49])  # in the last three, a gate is on a spare beside its primary
 def test_mttf(seed, form, tmp_path):
     text, start = case(seed)
     try:

@@ -9,6 +9,8 @@ from lxml import etree
 
 import nddft
 from nddft.output.scxml import OWN, SCXML, scxml
+from nddft.tree.start import start_of, started
+from tests.orbit.test_properties import monitored_case
 from tests.support.flight import EVERYTHING, SHARED, example, made, odd_strategy, random_rules, seeds
 from tests.support.monitored_trees import monitored_tree
 from tests.support.tables import described, later, random_tables
@@ -144,6 +146,20 @@ def test_random_tables_answer_reports_and_timeouts_as_the_controller_does(applic
 
 
 PUMP = "toplevel T; T delay=1h G; G csp A B; A lambda=1/y; B lambda=1/y; M observer G obsRate=0;"
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_a_chart_begins_at_the_start_in_orbit(application, tmp_path, seed):
+    text, start = monitored_case(seed)
+    tree, r = started(nddft.loads(text), start_of(*start)), random.Random(seed)
+    strategy = random_tables(tree, seed, timeouts=False)
+    if not strategy.tables:
+        pytest.skip("these automata are no tables")
+    chart, controller = TimedChart(application, tmp_path / "a.scxml", scxml(strategy)), strategy.controller()
+    events = sorted({name for table in strategy.automata for name in table.events})
+    for _ in range(10):
+        report = r.sample([{r.choice(events)}, set()], 2)
+        assert chart.step({"raised": report[0], "cleared": report[1]}) == triples(controller.step(*report))
 
 
 def for_pump(*tables):
