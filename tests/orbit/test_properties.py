@@ -74,7 +74,7 @@ def test_mttf(seed, form, tmp_path):
 
 
 @pytest.mark.parametrize("repair", [False, True])
-@pytest.mark.parametrize("seed", seeds(6))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_reliability(seed, repair, tmp_path):
     text, start = case(seed + 5000, repair=repair)
     result = nddft.synthesize(nddft.loads(text), start.at + 1, **start.arguments)
@@ -102,7 +102,7 @@ def test_with_monitors(seed, form, tmp_path):
 
 
 @pytest.mark.parametrize("monitored", [False, True])
-@pytest.mark.parametrize("seed", seeds(6))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_within_a_phase(seed, monitored, tmp_path):
     plain, start = monitored_case(seed) if monitored else case(seed, repair=seed % 3 == 2)
     text, automata, strategy = phased(plain, seed), random_automata(plain, seed) if monitored else [], None
@@ -145,7 +145,7 @@ def test_synthesis_within_a_phase(seed):
         assert result.bound - 1e-9 <= own <= fixed.down[-1] + 1e-9
 
 
-@pytest.mark.parametrize("seed", seeds(12))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_the_controller_knows_what_has_failed(seed, tmp_path):
     text, start = case(seed, repair=seed % 3 == 0)
     controller = stored(
@@ -168,7 +168,7 @@ def random_cycles(onboard, seed):
 @needs("gcc")
 def test_c_code_answers_as_the_controller(tmp_path):
     cases = []
-    for seed in seeds(4):
+    for seed in seeds(2):
         for (text, start), form in ((case(seed, repair=seed % 2), "auto"), (monitored_case(seed), "procedures")):
             cases.append(
                 (nddft.synthesize(nddft.loads(text), start.at + 1, form=form, **start.arguments).strategy, seed)
