@@ -8,6 +8,7 @@ import re
 import pytest
 
 import nddft
+from nddft.controller.automaton import Action, Automaton, Condition, Transition
 from nddft.controller.onboard import Report
 from nddft.critical.runs import Runs
 from nddft.critical.search import Search
@@ -29,6 +30,7 @@ from tests.support.monitored_trees import monitored_tree, random_automata
 from tests.support.naive import Invalid
 from tests.support.naive_monitored import TooBig
 from tests.support.naive_phased import Mission, phased, restated
+from tests.support.tables import described
 from tests.support.trees import contested_tree, random_tree, starting_tree, symmetric_tree
 
 
@@ -158,3 +160,45 @@ def test_the_c_code_answers_phases_as_the_controller_does(tmp_path):
                 yield Vector(int(next(started)), 1, report, cycle=True)
 
     compare(tmp_path, [(stored(*switched_tree(seed), tmp_path), seed) for seed in range(4)], inputs)
+
+
+PHASED_PAIR = """toplevel T; Early duration=0.5; Late duration=1; T delay=0.5 G; G csp P S switch=0.05;
+P lambda=0.5 dorm=0; S lambda=1 dorm=0.2; R rdep=6 Late P; M observer G S obsRate=8;"""
+
+
+def table_for_a_phase(tree, wait):
+    """When the late phase begins it takes the spare, if that has no alarm; on an alarm it goes back to the primary."""
+    spare, primary = ((Action("claim", "G", unit),) for unit in "SP")
+    sound, raised = (Condition("alarm", "S", "off"),), (Condition("alarm", "G", "on"),)
+    rows = (
+        Transition(0, frozenset(["Late"]), 1, spare, conditions=sound),
+        Transition(0, frozenset(), 1, spare, conditions=raised),
+        Transition(1, frozenset(), 2, primary, after=wait, conditions=raised),
+    )
+    return described(tree, [Automaton(("G", "S", "Late"), 3, 0, rows)])
+
+
+def test_a_table_that_hears_a_phase_has_the_same_figures_exactly_and_in_the_simulator():
+    tree = nddft.loads(PHASED_PAIR)
+    exact = nddft.analyze(tree, strategy=table_for_a_phase(tree, None)).strategy
+    assert not exact.simulated
+    assert exact.switches > 1
+    for wait in (None, 1e-9):
+        found = simulate(tree, 1.5, table_for_a_phase(tree, wait), runs=100_000, confidence=0.9999).strategy
+        for name in ("unreliability", "switches"):
+            assert found[name].low <= getattr(exact, name) <= found[name].high
+
+
+@needs("gcc")
+def test_the_c_code_of_a_table_that_hears_a_phase(tmp_path):
+    def inputs(onboard, seed):
+        r = random.Random(seed)
+        for number in range(300):
+            raised = frozenset(r.sample(["G", "S", "Late"], r.randint(0, 2)))
+            cleared = frozenset(r.sample(["G", "S"], r.randint(0, 1))) - raised
+            if number % 3 == 2:
+                yield Vector(1, 1, Report(), ticks=r.choice((1, 2**31)))
+            else:
+                yield Vector(min(number % 6, 1), 1, Report(raised, cleared), cycle=True)
+
+    compare(tmp_path, [(table_for_a_phase(nddft.loads(PHASED_PAIR), 0.25), 0)], inputs)
