@@ -42,6 +42,8 @@ from nddft.tree.structure import Structure
 
 # The runs that count the switches are not those behind any other figure.
 _SEED = 3
+# Beside an exact figure, their simulation takes this share of its usual work.
+_EFFORT_BESIDE_EXACT = 0.1
 # The name under which the gates that cannot affect the top event stand beside the modules.
 _BESIDE = MADE_UP + "beside"
 
@@ -85,6 +87,8 @@ def _by_any_method(evaluation: Evaluation, time: float | None, main: Figure | No
         if not isinstance(found, TooLarge):
             return found
         evaluation.check_may_simulate(found.limit, budget)
+    if main and not main.simulated:  # they must not take far longer than the figure that was asked for
+        budget = replace(budget, effort=budget.effort * _EFFORT_BESIDE_EXACT)
     return simulated_switches(evaluation, time, budget)
 
 

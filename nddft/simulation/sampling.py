@@ -70,7 +70,7 @@ class Sampling:
         """Some plain runs that count for nothing, to see how long a run takes and how common a loss is."""
         task = f"simulating {self._what}: a first look"
         first = self.fleet.fly(self.course, self._first_runs, task)
-        more = int(min(_PILOT_WORK / first.outcomes["work"].mean(), _PILOT_RUNS, self.aim.runs or _PILOT_RUNS))
+        more = int(min(_PILOT_WORK * self._first_runs / first.work, _PILOT_RUNS, self.aim.runs or _PILOT_RUNS))
         return self.fleet.fly(self.course, more, task) if more > _FIRST_RUNS else first
 
     def losses(

@@ -114,7 +114,7 @@ def test_with_prompt_monitors_and_no_repair_the_mttf_is_the_optimum(monkeypatch)
     assert compared > len(SEEDS) / 2
 
 
-@every_kind
+@pytest.mark.parametrize("kind", [*KINDS, "switching"])
 def test_procedures_are_valid_to_the_end_and_keep_their_bound_on_steps(kind):
     flown = 0
     for text in few(kind):

@@ -99,7 +99,7 @@ def test_identifiers_are_distinct_even_where_a_name_looks_like_a_digest():
         (lambda text: text[: len(text) // 2], "cut off"),
         (lambda text: json.dumps({"nodes": []}), "not a strategy file"),
         (lambda text: "toplevel A;", "not valid JSON"),
-        (lambda text: text.replace('"version": 1', '"version": 4'), "upgrade nddft"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "upgrade nddft"),
     ],
 )
 @pytest.mark.parametrize("command", ["export", "analyze", "simulate"])

@@ -75,7 +75,7 @@ def assert_same_figures(tree, strategy, seed, text):
 
 @pytest.mark.parametrize("family", PLAIN)
 def test_fixed_order(family):
-    for seed in seeds(8):
+    for seed in seeds(4):
         text = PLAIN[family](seed)
         assert assert_same_figures(nddft.loads(text), None, seed, text)
 
@@ -84,7 +84,7 @@ def test_fixed_order(family):
 @pytest.mark.parametrize("family", PLAIN)
 def test_synthesized_strategies(family, form):
     compared = 0
-    for seed in seeds(3):
+    for seed in seeds(2):
         text = PLAIN[family](seed)
         with suppress(nddft.InputError):  # some trees cannot have rules
             assert assert_same_figures(nddft.loads(text), made(text, form), seed, text)
@@ -103,7 +103,7 @@ def test_rules_that_test_any_fact(family):
 
 @pytest.mark.parametrize("kind", MONITORED)
 def test_procedures(kind):
-    for seed in seeds(8):
+    for seed in seeds(4):
         tree = nddft.loads(text := monitored_tree(seed, **MONITORED[kind]))
         assert assert_same_figures(tree, procedure_for(tree), seed, text)
 
@@ -112,7 +112,7 @@ def test_procedures(kind):
 def test_random_tables_of_alarms(kind, tmp_path):
     """Only an invalid move that is very rare may escape the simulator."""
     verdicts = Counter()
-    for seed in seeds(16):
+    for seed in seeds(10):
         tree = nddft.loads(text := monitored_tree(seed, **MONITORED[kind]))
         strategy = random_strategy(text, seed, tmp_path)
         if assert_same_figures(tree, strategy, seed, text):

@@ -21,6 +21,8 @@ from nddft.synthesis.summary import ROUNDING
 
 # A simulated figure counts as the same as another if their intervals overlap, and they differ by at most this share.
 _NOISE = 0.03
+# An exact figure gives way to a simulated one only if that is surely better by this share.
+_SURE_GAIN = 0.01
 # Tables are taken if a strategy with the same figure loses so many times as much service.
 _MORE_SERVICE_LOST = 1.1
 # On a large tree they are also taken if the other strategy switches so many times as often.
@@ -72,9 +74,13 @@ class Selection:
         return tables[0] if count > _MORE_SWITCHES * of_tables else chosen
 
     def _is_near_the_bound(self, own: Evaluation) -> bool:
-        """Return whether a strategy is so good that a simulation of tables could show nothing, not even in service."""
-        has_services = bool(own.evaluator.model.tree.services) and not self._objective.earning
-        return own in self._figures and not has_services and distance(self._figures[own].value, self._bound) <= _NOISE
+        """Return whether a strategy is so good that a simulation of tables could show nothing.
+
+        For the reliability it could still show that the strategy idles in a safe mode, and so gives up service.
+        """
+        objective = self._objective
+        may_idle = bool(own.evaluator.model.tree.services) and not (objective.earning or objective.integral)
+        return own in self._figures and not may_idle and distance(self._figures[own].value, self._bound) <= _NOISE
 
     def _best_of(self, candidates: Iterable[Evaluation]) -> Evaluation:
         return (max if self._objective.maximised else min)(candidates, key=lambda own: self._figures[own].value)
@@ -107,8 +113,11 @@ class Selection:
             return False
         if self._is_within(self._close, figure.value, best):
             return True
-        leaders = (other for other in self._figures.values() if other.value == best)
-        return _acts(own) and all(map(figure.overlaps, leaders)) and self._is_within(_NOISE, figure.value, best)
+        leader = self._leader()
+        if leader.simulated and not figure.simulated:  # it must be the better even at the worse end of its interval
+            surely = leader.low if self._objective.maximised else leader.high
+            return _acts(own) and self._objective.gain(surely, figure.value) <= _SURE_GAIN
+        return _acts(own) and figure.overlaps(leader) and self._is_within(_NOISE, figure.value, best)
 
     def _is_within(self, share: float, figure: float, best: float) -> bool:
         """Return whether a figure is within this share of the best; and so is its complement, if users read that."""
@@ -117,9 +126,9 @@ class Selection:
         return distance(figure, best) <= share
 
     def _keeps_service(self, own: Evaluation, other: Evaluation) -> bool:
-        """Return whether the other strategy gives up much more service, for a gain that may be mere noise."""
+        """Return whether the other strategy gives up much more service, for a gain within noise or tolerance."""
         figure, theirs = self._figures[own], self._figures[other]
-        if not (figure.overlaps(theirs) and self._is_within(_NOISE, figure.value, theirs.value)):
+        if not self._is_within(_NOISE if figure.overlaps(theirs) else self._close, figure.value, theirs.value):
             return False
         tree, time = own.evaluator.model.tree, self._objective.mission_time
         service = next((objective for objective in objectives_of(tree, time) if objective.earning), None)
