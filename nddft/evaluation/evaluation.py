@@ -52,8 +52,7 @@ class Evaluation:
         self.is_safe = False  # it was also proved to do no harm past the top event
         self.is_proved = True  # its validity was proved, and not just tested in simulated runs
         self._is_monitored = bool(evaluator.model.tree.monitors)
-        # A start in orbit can bring a spacecraft's classic chain just within the limits, and take minutes to solve.
-        self._limited_like = evaluator.model.tree if strategy or evaluator.model.tree.start else None
+        self._tree = evaluator.model.tree  # with its monitors, even for fixed order
         self._loops: dict[tuple[bool, bool], ClosedLoop] = {}
         self._long_run: ClosedLoop | None = None
         self._figures: dict[Objective, Figure] = {}
@@ -68,8 +67,10 @@ class Evaluation:
             evaluator, plan = self.evaluator, self.plan
             if plan and self._is_monitored:
                 evaluator, plan = evaluator.restated(plan, absorbing=absorbing)
-            if self._limited_like:
-                budget = MarkovChain().for_monitored(self._limited_like, budget, absorbing=absorbing)
+            if plan:
+                budget = MarkovChain().for_monitored(self._tree, budget, absorbing=absorbing)
+            elif absorbing:
+                budget = MarkovChain().for_baseline(self._tree, evaluator.horizon, budget)
             self._loops[key] = evaluator.closed_loop(
                 plan, budget, absorbing=absorbing, earning=earning, allow_unsolved=allow_unsolved
             )

@@ -159,3 +159,10 @@ def test_a_far_smaller_table_is_named_with_the_way_to_get_it(run, tmp_path):
     assert small["strategy"]["mttf"] >= best["strategy"]["mttf"] * (1 - best["smaller"]["loss"] - 1e-4)
     assert "smaller" not in small
     assert "A far smaller table will do: --tolerance 0.01 gives" in run("synth", path)[1]
+
+
+def test_a_stiff_baseline_is_simulated_sooner_than_another(monkeypatch):
+    monkeypatch.setattr("nddft.evaluation.methods.markov_chain.MarkovChain.most_stiff_baseline_states", 2)
+    text = "toplevel G; G wsp A B; M observer G obsRate=0; A lambda=1 repair={}; B lambda=1;"
+    slow, quick = (nddft.analyze(nddft.loads(text.format(rate)), 1).fixed_order for rate in (1e3, 1e5))
+    assert (slow.simulated, "unreliability" in quick.simulated) == ((), True)

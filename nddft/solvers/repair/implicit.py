@@ -27,13 +27,15 @@ _AGREEMENT, _UNSEEN = 1e-8, 1e-25
 _NO_CHANCE = 1e-24
 # The factors of a chain fill up where its states all reach each other, so no more than so many may.
 _MOST_CONNECTED_STATES = 8_000
+# With more edges than this, the steps take over a minute.
+_MOST_EDGES = 2_000_000
 # Where no more than so many do, the chain is nearly acyclic, and in its own order the factors hardly fill up at all.
 _FEW_CONNECTED_STATES = 64
 
 
 def extrapolated(rates: Any, start: Floats, observe: Floats, times: Floats, budget: Budget) -> Floats | None:
     """Return `observe` times the distribution at each of these positive times; or None if that does not settle."""
-    if np.bincount(connected_components(rates, connection="strong")[1]).max() > _MOST_CONNECTED_STATES:
+    if _is_too_large(rates):
         return None
     slowest = np.ceil(np.log2(_FEWEST_STEPS / times)).astype(int)  # for each time, the exponent of its slowest pace
     tables: list[list[Floats]] = [[] for _ in times]  # for each time, the last line of its table of extrapolations
@@ -59,7 +61,7 @@ def extrapolated(rates: Any, start: Floats, observe: Floats, times: Floats, budg
 
 def extrapolated_distribution(rates: Any, start: Floats, time: float, budget: Budget) -> Floats | None:
     """Return the whole distribution at one time; or None if that does not settle. Here the number of steps is fixed."""
-    if np.bincount(connected_components(rates, connection="strong")[1]).max() > _MOST_CONNECTED_STATES:
+    if _is_too_large(rates):
         return None
     line: list[Floats] = []
     for doublings in range(_MOST_DOUBLINGS + 1):
@@ -70,6 +72,11 @@ def extrapolated_distribution(rates: Any, start: Floats, time: float, budget: Bu
         if doublings >= _FEWEST_DOUBLINGS and (np.abs(line[-1] - before[-1]) <= allowed).all():
             return np.maximum(line[-1], 0)
     return None
+
+
+def _is_too_large(rates: Any) -> bool:
+    parts = connected_components(rates, connection="strong")[1]
+    return bool(rates.nnz > _MOST_EDGES or np.bincount(parts).max() > _MOST_CONNECTED_STATES)
 
 
 def _next_line(line: list[Floats], smoothed: Floats) -> list[Floats]:
