@@ -13,7 +13,7 @@ from nddft.critical.metrics import Adaptability, adaptability
 from nddft.critical.result import CriticalSet, CriticalSets
 from nddft.critical.trees import critical_sets
 from nddft.errors import InputError, StrategyError
-from nddft.evaluation.trace import CLASSIC
+from nddft.evaluation.trace_words import CLASSIC
 from nddft.formats.source import is_saml
 from nddft.limits.budget import Budget
 from nddft.model.model import Model

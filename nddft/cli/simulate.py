@@ -16,7 +16,8 @@ from nddft.errors import InputError, StrategyError
 from nddft.evaluation.figures import FIGURES
 from nddft.evaluation.methods.simulation import Simulation
 from nddft.evaluation.simulation import DEFAULT_RUNS, Simulated, simulate
-from nddft.evaluation.trace import Step, Trace, trace
+from nddft.evaluation.trace import trace
+from nddft.evaluation.trace_record import Step, Trace
 from nddft.output import table_words
 from nddft.output.results import labelled
 from nddft.simulation.estimates import Estimate

@@ -22,7 +22,7 @@ from nddft.evaluation.chains import too_large
 from nddft.evaluation.objectives import mission_time_of
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.timeouts import TIMES_OUT, has_timeouts, with_any_timing
-from nddft.evaluation.trace import CLASSIC
+from nddft.evaluation.trace_words import CLASSIC
 from nddft.evaluation.verify import Verifier
 from nddft.evaluation.witness import SIGNS
 from nddft.limits import thresholds

@@ -4,10 +4,8 @@ import math
 import re
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import compress
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,19 +13,19 @@ from nddft.arrays import Bools, Floats
 from nddft.controller.interpreter import Reply
 from nddft.controller.machinery import is_table
 from nddft.controller.strategy import Strategy
-from nddft.errors import InputError, suggestion
+from nddft.errors import InputError
 from nddft.evaluation.analysis import mismatches
 from nddft.evaluation.plan import Plan
 from nddft.evaluation.replay import Replay, Switching, driver_of
 from nddft.evaluation.timeouts import TIMES_OUT, Expiring
-from nddft.evaluation.witness import ENDLESS, INVALID, SIGNS
-from nddft.formats.arithmetic import checked, evaluate
+from nddft.evaluation.trace_record import Effect, Running, Step, Taken, Trace
+from nddft.evaluation.trace_words import CLASSIC, TIME_SIGN, check_word, clock_words, coin_words, time_in
+from nddft.evaluation.witness import ENDLESS, INVALID
 from nddft.statespace.circuit import Circuit
 from nddft.statespace.frame import HALTED, REPORT, Edges, Frame
 from nddft.statespace.markov import CHANCE, TIMED
 from nddft.statespace.mechanisms.delay import Delays
 from nddft.statespace.mechanisms.dependency import Dependencies
-from nddft.statespace.mechanisms.mechanism import Clock
 from nddft.statespace.mechanisms.monitor import STALE, Monitors
 from nddft.statespace.mechanisms.phases import BEGINS, Phases
 from nddft.statespace.mechanisms.restriction import Restrictions
@@ -37,77 +35,8 @@ from nddft.statespace.semantics import Semantics
 from nddft.tree.structure import Structure
 from nddft.tree.tree import Tree
 
-CLASSIC = "fixed order is for the classic tree, in which each failure is seen at once and no monitor matters"
-_TIME, _TABLE = SIGNS[TIMES_OUT], re.compile(r"@table(\d+)\+?")
+_TABLE = re.compile(r"@table(\d+)\+?")
 _MOST_TIMEOUTS = 2_000  # for one word
-
-
-class Effect(NamedTuple):
-    """What happens to an element. docs/simulation.md lists the values of `what`.
-
-    `unit` is what a gate claims or frees, or the element that a monitor overlooks.
-    """
-
-    element: str
-    what: str
-    unit: str = ""
-
-
-class Taken(NamedTuple):
-    """A table has taken a row, after so many `effects` of the instant. Both are counted from 1, as in the file."""
-
-    table: int
-    row: int
-    effects: int
-
-
-class Step(NamedTuple):
-    """An instant. `cause` is the word of the sequence that began it, and empty for time 0. Time has `passed` before."""
-
-    cause: str
-    effects: tuple[Effect, ...]
-    rows: tuple[Taken, ...] = ()
-    passed: float = 0.0
-
-
-class Running(NamedTuple):
-    """The timeout of a `table` in a `state`, with the time that is `left` of it."""
-
-    table: int
-    state: str
-    left: float
-
-
-@dataclass(frozen=True, slots=True)
-class Trace:
-    """In the end, `using` has each spare gate's unit, and `alarms` says which are "off", "on" and "stale".
-
-    `fault` is the invalid action that stopped the trace, if any. `timeouts` are those that are still running.
-    """
-
-    steps: tuple[Step, ...]
-    top_failed: bool
-    using: dict[str, str | None]
-    alarms: dict[str, str]
-    fault: str | None
-    warnings: tuple[str, ...]
-    timeouts: tuple[Running, ...] = ()
-
-    def to_json(self) -> dict[str, Any]:
-        """The document that `nddft simulate --trace --json` prints."""
-        steps = [
-            {
-                "cause": step.cause or None,
-                "effects": [{k: v for k, v in e._asdict().items() if v} for e in step.effects],
-            }
-            | ({"rows": [{"table": row.table, "row": row.row} for row in step.rows]} if step.rows else {})
-            | ({"passed": step.passed} if step.passed else {})
-            for step in self.steps
-        ]
-        found = {"steps": steps, "top_failed": self.top_failed, "using": self.using, "valid": self.fault is None}
-        found |= {"alarms": self.alarms} if self.alarms else {}
-        found |= {"timeouts": [running._asdict() for running in self.timeouts]} if self.timeouts else {}
-        return found | ({"error": self.fault} if self.fault else {}) | {"warnings": list(self.warnings)}
 
 
 def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None) -> Trace:
@@ -123,7 +52,7 @@ def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None)
     """
     played = tree if strategy else tree.classic
     for word in sequence:
-        _check(word, tree, played)
+        check_word(word, tree, played)
     player = _Player(Circuit(Structure(played).unfitted, absorbing=False), strategy, sequence)
     player.play()
     notes = (
@@ -133,58 +62,6 @@ def trace(tree: Tree, sequence: Sequence[str], strategy: Strategy | None = None)
     return Trace(
         tuple(player.steps), player.top_failed, player.using, player.alarms, fault, tuple(notes), player.timeouts
     )
-
-
-def _clocks(tree: Tree) -> dict[str, Clock]:
-    """The words that begin an instant. An element's own name goes before a sign and another's."""
-    signed = [*(Clock(n, "is noticed") for n in tree.alarms), *(Clock(e.name, "is repaired") for e in tree.events)]
-    signed += [Clock(gate.name, "ends its switch") for gate in tree.spare_gates if gate.switch]
-    plain = [Clock(e.name, "fails") for e in tree.events] + [
-        Clock(g.name, "runs") for g in tree.gates if g.kind == "delay"
-    ]
-    plain += [Clock(phase.name, BEGINS) for phase in tree.phases]
-    return {SIGNS.get(clock.effect, "") + clock.element: clock for clock in (*signed, *plain)}
-
-
-def _coins(tree: Tree) -> dict[str, str]:
-    """The words that only name a coin, each with when that is tossed."""
-    found = {
-        d.name: f'the pdep "{d.name}" can strike only right after the failure of its trigger'
-        for d in tree.dependencies
-        if d.kind == "pdep"
-    }
-    for m in (monitor for monitor in tree.monitors if monitor.coverage < 1):
-        text = f'the monitor "{m.name}" can overlook only an element that it watches, right after its failure'
-        found |= dict.fromkeys([m.name, *(f"{m.name}:{name}" for name in m.watched)], text)
-    return found
-
-
-def _check(word: str, tree: Tree, played: Tree) -> None:
-    if word in (known := _clocks(played) | _coins(played)):
-        return
-    if word.startswith(_TIME):
-        return
-    if word in _clocks(tree) or word in _coins(tree):
-        raise InputError(f'"{word}" needs --strategy: {CLASSIC}')
-    if word.startswith("!") and word[1:] in tree.by_name:
-        raise InputError(f'"{word}" is no report: no monitor watches "{word[1:]}"')
-    if word.startswith("=") and word[1:] in tree.by_name:
-        raise InputError(f'"{word}" is no end of a switch: "{word[1:]}" has no switching time')
-    if any(monitor.name == word for monitor in tree.monitors):
-        advice = "to fail it, name what supplies it; for its report, write ! and the watched element"
-        raise InputError(f'the monitor "{word}" overlooks nothing, as it has full coverage; {advice}')
-    advice = "name the events beneath it" if word in tree.by_name else suggestion(word, known)
-    raise InputError(f'"{word}" is no basic event of {tree.name}' + f"; {advice}" * bool(advice))
-
-
-def _time(word: str) -> float:
-    try:
-        time = checked(evaluate(word[1:]), "time", word[1:], "a trace")
-    except InputError:
-        time = math.nan
-    if not 0 < time < math.inf:
-        raise InputError(f'"{word}" names no time above 0; write @ for the next timeout, or a time as in @30s or @0.5')
-    return time
 
 
 class _EndlessError(Exception):
@@ -224,7 +101,7 @@ class _Player(Semantics):
         self.fault: str | None = None
         self.timeouts: tuple[Running, ...] = ()
         self._rows: list[Taken] = []
-        self._clocks, self._coins = _clocks(tree), _coins(tree)
+        self._clocks, self._coins = clock_words(tree), coin_words(tree)
         self._watched = {line: event for (_, event), line in circuit.coverage_coins.items()}
         self._failed = circuit.mask(set(tree.failed_at_start))
         self._effects: list[Effect] = []
@@ -248,7 +125,7 @@ class _Player(Semantics):
 
     def instant(self, word: str, frame: Frame) -> Frame:
         """The state after all that a word begins; without one, after the instant at time 0."""
-        if not word.startswith(_TIME) or word in self._clocks or word in self._coins:
+        if not word.startswith(TIME_SIGN) or word in self._clocks or word in self._coins:
             return self._played(word, frame, partial(self._begin, word) if word else lambda _: self.start())
         if not (self._tables and self._tables.timed):
             raise InputError(f'"{word}" needs a --strategy that has timeouts; nothing else in a trace takes time')
@@ -271,7 +148,7 @@ class _Player(Semantics):
         def due() -> float:
             return min((running.left for running in self.running(frame)), default=math.inf)
 
-        whole = left = due() if word == _TIME else _time(word)
+        whole = left = due() if word == TIME_SIGN else time_in(word)
         if math.isinf(whole):
             raise InputError(f'"{word}" cannot come here: no timeout is running')
         for _ in range(_MOST_TIMEOUTS):
