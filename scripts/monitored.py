@@ -36,7 +36,8 @@ def outcome(path: Path, expected: dict[str, Any], timeout: float) -> dict[str, A
         ratio = (own["mttf"] or math.inf) / (classic["mttf"] or math.inf)
     else:
         ratio = classic["unavailability"] / own["unavailability"] if own["unavailability"] else 1
-    marks = (True, "simulated" in own, not ratio < 0.99, result["gap"] < 1e-2, result["gap"] < 5e-2)
+    is_simulated = result["objective"] in own.get("simulated", ())
+    marks = (True, is_simulated, not ratio < 0.99, result["gap"] < 1e-2, result["gap"] < 5e-2)
     found |= {"ratio": round(ratio, 4), "gap": result["gap"], **dict(zip(COLUMNS, marks, strict=True))}
     if expected and result["objective"] == "mttf":
         least = expected["best"]["mttf"][0]

@@ -25,7 +25,9 @@ from nddft.tree.elements import Gate, GateKind
 from nddft.tree.structure import Structure
 
 # The worth of time is tabulated at so many times between each two points of the mesh.
-_KNOTS_PER_POINT = 4
+_KNOTS_PER_POINT = 16
+# The time of its first point is halved so often.
+_HALVINGS = 16
 # This share of the worth of all time may lie beyond the time at which the runs stop.
 _TAIL = 1e-7
 
@@ -86,8 +88,11 @@ class _ExactRest(Rest):
             if without[0] > 0:
                 return math.inf, EVEN
             mesh, lasting = system.whole_life(lifetimes, 1, budget), float(with_part[0])
-        (_, with_part), (_, without) = self._either_way(system.on_mesh(lifetimes, mesh, budget))
-        times = points(mesh)
+        # The part may fail long before the rest changes at all, so the times also halve towards 0.
+        early = points(mesh)[0] * 2.0 ** -np.arange(_HALVINGS, 0, -1)
+        times = np.concatenate([early, points(mesh)])
+        stretches = system.at_times(lifetimes, early, budget), system.on_mesh(lifetimes, mesh, budget)
+        with_part, without = np.hstack([[survival for _, survival in self._either_way(own)] for own in stretches])
         steps = np.arange(_KNOTS_PER_POINT * len(times) + 1) / _KNOTS_PER_POINT
         knots = np.interp(steps, np.arange(len(times) + 1), np.append(0, times))
         alone, added = (_integral(times, values, knots) for values in (without, with_part - without))

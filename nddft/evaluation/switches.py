@@ -5,7 +5,7 @@ for as long as the rest of the tree lets the mission go on. Where the states are
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -35,13 +35,15 @@ from nddft.solvers import transient
 from nddft.solvers.collocation import NODES, WEIGHTS
 from nddft.solvers.lifetime import Lifetime
 from nddft.statespace.explore import StateSpace
-from nddft.statespace.markov import FAILED_STATE
+from nddft.statespace.markov import FAILED_STATE, TIMED
 from nddft.statespace.stages import Stage, stages
 from nddft.tree.phases import ON_A_CHANGE
 from nddft.tree.structure import Structure
 
 # The runs that count the switches are not those behind any other figure.
 _SEED = 3
+# The switches of a module among others are counted exactly if it has no more states than this.
+_MOST_COMPOSED_STATES = 600
 # Beside an exact figure, their simulation takes this share of its usual work.
 _EFFORT_BESIDE_EXACT = 0.1
 # The name under which the gates that cannot affect the top event stand beside the modules.
@@ -122,14 +124,22 @@ def _computed(evaluation: Evaluation, time: float | None, budget: Budget) -> Fig
         return Figure(0.0, 0.0, 0.0, (StaticLogic.name,))
     with stage("count the switches") as facts:
         loop, spaces = _parts(evaluation, budget, absorbing=time is not None)
-        counts = {
-            space: _Count.of(space, budget) for space in dict.fromkeys(spaces.values())
-        }  # equal modules share one
+        if time is not None and not loop.system.is_one_module:
+            _check_composable(spaces.values())
+        distinct = dict.fromkeys(spaces.values())  # equal modules share one
+        counts = {space: _Count.of(space, budget) for space in distinct}
         own = {name: counts[space] for name, space in spaces.items()}
         value = _long_run_rate(own, budget) if time is None else _until(time, loop, own, budget)
         facts.append(f"{value:.9g}")
     fitted = bool(loop.fitting) or any(event.law for space in counts for event in space.circuit.events)
     return Figure(value, value, value, in_order([*loop.methods, MarkovChain.name]), fitted=fitted)
+
+
+def _check_composable(spaces: Iterable[StateSpace]) -> None:
+    """Refuse parts with cycles that would take far longer to follow over time than a simulation does."""
+    for space in spaces:
+        if space.circuit.cyclic and (states := int((space.model.kind == TIMED).sum())) > _MOST_COMPOSED_STATES:
+            raise LimitError(f"following {states:,} states over time beside other modules takes long")
 
 
 def _parts(evaluation: Evaluation, budget: Budget, *, absorbing: bool) -> tuple[ClosedLoop, dict[str, StateSpace]]:

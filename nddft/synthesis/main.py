@@ -77,6 +77,7 @@ def synthesize_and_compare(
             if rules.names:
                 prices += price_of(evaluator, replace(objective, constraints=rules), result, small, tolerance)
     shown = [own for own in objectives_of(model.tree, objective.mission_time) if result.figures.figure(own.figure)]
+    shown = [own for own in shown if is_computed(result.fixed_order, own)]
     back = None
     if is_computed(result.fixed_order, objective):  # else that baseline is too large as well
         back = switching_back(evaluator, lambda other, small: other.figures(shown, [], small), budget)

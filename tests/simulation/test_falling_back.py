@@ -20,6 +20,7 @@ from nddft.statespace.driver import Driver
 from nddft.statespace.explore import Explorer
 from nddft.statespace.markov import FAILED_STATE
 from nddft.tree.structure import Structure
+from tests.support.trees import pool
 
 
 def test_random_walks_fail_as_often_as_the_chain_does():
@@ -59,3 +60,12 @@ def test_a_decision_diagram_that_is_too_large_is_tried_once(monkeypatch):
     assert figures.simulated == ("unreliability", "mttf")
     assert (figures.unreliability, figures.mttf) == pytest.approx((1 / 2, 1 / 3 + 1 / 2), rel=0.1)
     assert len(tries) == 1
+
+
+@pytest.mark.parametrize("rate", [1e-7, 1e-4, 0.1, 10])
+def test_the_mttf_is_right_however_much_longer_the_exact_rest_lives_than_the_simulated_part(rate):
+    text = pool(3, 3).replace("toplevel Top;", f"toplevel Whole; Whole or Top X; X lambda={rate};")
+    tree = nddft.loads(text)
+    exact, found = (nddft.analyze(tree, **limits).fixed_order for limits in ({}, {"max_states": 2, "precision": 0.005}))
+    assert found.methods["mttf"] == ("static logic", "simulation")
+    assert found.mttf == pytest.approx(exact.mttf, rel=0.01)

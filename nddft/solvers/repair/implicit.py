@@ -29,6 +29,8 @@ _NO_CHANCE = 1e-24
 _MOST_CONNECTED_STATES = 8_000
 # With more edges than this, the steps take over a minute.
 _MOST_EDGES = 2_000_000
+# Rough seconds for one pace: per cube of the states that reach each other, and per entry of the factors.
+_FACTORING, _STEPPING = 2e-11, 1e-6
 # Where no more than so many do, the chain is nearly acyclic, and in its own order the factors hardly fill up at all.
 _FEW_CONNECTED_STATES = 64
 
@@ -72,6 +74,13 @@ def extrapolated_distribution(rates: Any, start: Floats, time: float, budget: Bu
         if doublings >= _FEWEST_DOUBLINGS and (np.abs(line[-1] - before[-1]) <= allowed).all():
             return np.maximum(line[-1], 0)
     return None
+
+
+def seconds_needed(rates: Any, times: Floats) -> float:
+    """Return about how long it takes to reach these positive times. Each pace needs factors and steps of its own."""
+    sizes = np.bincount(connected_components(rates, connection="strong")[1]).astype(float)
+    paces = _FEWEST_DOUBLINGS + 2 + float(np.log2(times.max() / times.min()))
+    return paces * float(_FACTORING * (sizes**3).sum() + _STEPPING * (rates.nnz + (sizes**2).sum() / 4))
 
 
 def _is_too_large(rates: Any) -> bool:

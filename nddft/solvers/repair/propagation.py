@@ -11,7 +11,7 @@ from scipy.special import gammaln, pdtrc, xlogy
 from nddft.arrays import Floats, Ints
 from nddft.errors import LimitError
 from nddft.limits.budget import Budget
-from nddft.solvers.repair.implicit import extrapolated, extrapolated_distribution
+from nddft.solvers.repair.implicit import extrapolated, extrapolated_distribution, seconds_needed
 
 _SERIES_TERMS = 40
 _BLOCK = 64
@@ -73,7 +73,8 @@ def expected(rates: Any, start: Floats, values: Floats, times: Floats, budget: B
     by_jumps, by_squares = _seconds(own, times)
     if min(by_jumps, by_squares) > _QUICK_SECONDS:
         late = times > times.max() * _QUICK_SECONDS / 4 / by_jumps
-        if (stiff := extrapolated(own, start[states], observe, times[late], budget)) is not None:
+        is_quicker = seconds_needed(own, times[late]) < min(by_jumps, by_squares, _PATIENCE_SECONDS)
+        if is_quicker and (stiff := extrapolated(own, start[states], observe, times[late], budget)) is not None:
             found = np.zeros((*observe.shape[:-1], len(times)))
             found[..., late] = stiff
             if not late.all():
