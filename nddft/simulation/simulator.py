@@ -29,6 +29,8 @@ _MANY_RUNS, _FEW_RUNS = 512, 48
 # If its warm-up is then below this share of the least that is needed, the long run is unknown. So many runs, which are
 # so many times shorter, then only give a hint.
 _SHORTEST_WARM_UP, _FEWEST_LONG_RUNS, _BRIEF = 0.25, 8, 8
+# Whatever the precision, a mean life rests on so many runs, as far as those take no more than this work.
+_CHEAP_LIVES, _CHEAP_WORK = 20_000, 5e6
 # A top event comes at a constant rate, to this share, if its chance within the time that the tree remembers is so low.
 _RARE_IN_MEMORY = 0.01
 # A point of a curve of being down is replaced by the mean around it unless so many runs are down there.
@@ -124,6 +126,8 @@ class Simulator:
 
         if pilot.outcomes["unfinished"].any():
             return add(pilot)[1][0]
+        cheap = min(int(_CHEAP_WORK * len(pilot.outcomes) / pilot.work), _CHEAP_LIVES)
+        sampling.aim = replace(sampling.aim, fewest_runs=max(sampling.aim.fewest_runs, cheap))
         return sampling.rounds(add, pilot)[0]
 
     def _mttf_from_hazard(self, worth: Worth) -> Estimate | None:
