@@ -276,7 +276,7 @@ class Evaluation:
             return measure(Simulation().simulator(part, plan and plan.within(part), aim, seed, own), rest)
 
         loop = self._loops.get((objective.absorbing, objective.earning))
-        if loop and (found := split(loop, earning=objective.earning)):
+        if loop and (found := split(loop, earning=objective.earning, integral=objective.integral)):
             try:
                 return measured(found.part, loop.plan, found.rest)
             except (LimitError, StrategyError) as error:  # a plan need not be valid past the tree's own top event

@@ -15,6 +15,7 @@ from nddft.arrays import Floats
 from nddft.evaluation.closed_loop import ClosedLoop
 from nddft.evaluation.methods import in_order, static_methods
 from nddft.evaluation.system import Inputs, Lifetimes, System
+from nddft.limits import thresholds
 from nddft.limits.budget import Budget
 from nddft.model.modules import MADE_UP, Decomposition
 from nddft.simulation.estimates import Estimate
@@ -116,10 +117,15 @@ class Split(NamedTuple):
     rest: Rest
 
 
-def split(loop: ClosedLoop, *, earning: bool) -> Split | None:
-    """Return the modules without an exact lifetime as one part, and the rest. None if they cannot be made one."""
+def split(loop: ClosedLoop, *, earning: bool, integral: bool = False) -> Split | None:
+    """Return the modules without an exact lifetime as one part, and the rest. None if they cannot be made one.
+
+    For an `integral` over time, a large module is quicker to simulate than to follow, and so joins the part.
+    """
     parts, exact = loop.system.parts, {}
     for name, bracket in loop.brackets.items():
+        if integral and bracket.worst.transitions > thresholds.SIDE_FIGURE_EDGES:
+            continue
         if not bracket.cut and not any(event.law for event in parts.modules[name].tree.events):
             exact[name] = bracket
     names = [name for name in parts.modules if name not in exact]
